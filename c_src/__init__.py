@@ -1,0 +1,1 @@
+"""The C templates and test harness, installed as package data."""

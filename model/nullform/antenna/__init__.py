@@ -1,0 +1,1 @@
+"""Horn patterns: computed for the built-in reflector, or read from files."""

@@ -1,0 +1,66 @@
+"""Pattern files: one reader for each format, and the choice among them."""
+
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+
+from nullform.antenna.far_field import FarField
+from nullform.antenna.formats import (
+    cst_ascii,
+    cst_ffs,
+    feko_ffe,
+    grasp_cut,
+    grasp_grid,
+    hfss_ffd,
+    npz,
+    nsi,
+    table,
+)
+from nullform.antenna.formats.lines import Lines
+from nullform.errors import blame
+from nullform.text import check_size, read_text
+
+MAX_PATTERN_BYTES = 2**31
+
+_Reader = tuple[str, Callable[[Lines], list[FarField]]]
+_BY_SUFFIX: dict[str, _Reader] = {
+    ".grd": ("GRASP grid", grasp_grid.read),
+    ".cut": ("GRASP cuts", grasp_cut.read),
+    ".ffs": ("CST far-field source", cst_ffs.read),
+    ".ffd": ("HFSS far-field data", hfss_ffd.read),
+    ".ffe": ("FEKO far field", feko_ffe.read),
+}
+_BY_CONTENT: dict[str, _Reader] = {
+    "data starts on next line": ("NSI text", nsi.read),
+    "ax.ratio": ("CST ASCII export", cst_ascii.read),
+    "\n++++": _BY_SUFFIX[".grd"],
+    "cst farfield source": _BY_SUFFIX[".ffs"],
+    "##file type": _BY_SUFFIX[".ffe"],
+}
+SUFFIXES = (*_BY_SUFFIX, ".npz")
+
+
+def read_far_fields(path: Path) -> tuple[str, list[FarField]]:
+    """The name of the file's format, and every field in it."""
+    # Absurd numbers overflow on their way to FarField, which then refuses them.
+    with blame(path), np.errstate(over="ignore", invalid="ignore"):
+        if path.suffix.lower() == ".npz":
+            check_size(path, MAX_PATTERN_BYTES)
+            return "NumPy archive", npz.read(path, MAX_PATTERN_BYTES)
+        lines = Lines(read_text(path, MAX_PATTERN_BYTES).split("\n"))
+        name, read = _BY_SUFFIX.get(path.suffix.lower()) or _recognise(lines.all) or _TABLE
+        return name, read(lines)
+
+
+def looks_like_pattern(head: list[str]) -> bool:
+    """Whether a text file that begins with these lines is a pattern."""
+    return _recognise(head) is not None or table.find(head) is not None
+
+
+def _recognise(lines: list[str]) -> _Reader | None:
+    head = "\n".join(line[:400] for line in lines[:200]).lower()
+    return next((reader for mark, reader in _BY_CONTENT.items() if mark in head), None)
+
+
+_TABLE: _Reader = ("table", table.read)

@@ -1,0 +1,26 @@
+"""Type names shared by the whole model."""
+
+from collections.abc import Callable
+from typing import TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+BoolArray: TypeAlias = NDArray[np.bool_]
+ComplexArray: TypeAlias = NDArray[np.complex128]
+FloatArray: TypeAlias = NDArray[np.float64]
+IntArray: TypeAlias = NDArray[np.int64]
+SampleArray: TypeAlias = NDArray[np.uint16]
+
+Progress: TypeAlias = Callable[[float], None]
+"""Called during long work with the fraction done."""
+
+
+def no_progress(_fraction: float) -> None:
+    """The Progress that shows nothing."""
+
+
+def square_grid(half_width: float, points: int) -> ComplexArray:
+    """x + jy over a square about zero, shape (points, points), x along the last axis."""
+    axis = np.linspace(-half_width, half_width, points)
+    return np.asarray(axis[None, :] + 1j * axis[:, None], complex)

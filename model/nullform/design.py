@@ -1,0 +1,154 @@
+"""The design file: reading it, and saying exactly what is wrong with it."""
+
+import difflib
+import re
+import tomllib
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any, Self, get_args
+
+from pydantic import BaseModel, PrivateAttr, ValidationError, model_validator
+from pydantic_core import ErrorDetails
+
+from nullform import schema
+from nullform.errors import InputError, blame
+from nullform.text import read_text
+
+FORMAT = 1
+MAX_DESIGN_BYTES = 2**20
+_SENSOR_REQUIREMENTS = (
+    "pointing_error_deg",
+    "off_axis_error_deg",
+    "boresight_shift_deg",
+    "axes_skew_deg",
+    "sensitivity_db",
+)
+
+
+class Design(schema.Section):
+    """A whole design. Each attribute is a table of the design file."""
+
+    format: schema.Whole = FORMAT
+    reflector: schema.ReflectorSection | None = None
+    patterns: schema.PatternsSection | None = None
+    network: schema.NetworkSection | None = None
+    sensor: schema.SensorSection = schema.SensorSection()
+    weights: schema.WeightsSection | None = None
+    tolerances: schema.TolerancesSection = schema.TolerancesSection()
+    receiver: schema.ReceiverSection = schema.ReceiverSection()
+    front_end: schema.FrontEndSection = schema.FrontEndSection()
+    requirements: schema.RequirementsSection = schema.RequirementsSection()
+    loop: schema.LoopSection = schema.LoopSection()
+    codegen: schema.CodegenSection = schema.CodegenSection()
+    _path: Path | None = PrivateAttr(None)
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.reflector and self.patterns:
+            raise ValueError("give [reflector] or [patterns], not both")
+        needs_sensor = [key for key in _SENSOR_REQUIREMENTS if dict(self.requirements)[key]]
+        needs_sensor += [f"[{key}]" for key in ("network", "weights") if getattr(self, key)]
+        if needs_sensor and not self.has_sensor:
+            raise ValueError(f"{needs_sensor[0]} needs a sensor. Add [reflector] or [patterns]")
+        return self
+
+    @property
+    def has_sensor(self) -> bool:
+        return self.reflector is not None or self.patterns is not None
+
+    @property
+    def path(self) -> Path | None:
+        """The file that this design came from, if any."""
+        return self._path
+
+    @property
+    def name(self) -> str:
+        """What messages call this design."""
+        return str(self._path or "design")
+
+    def locate(self, file: Path) -> Path:
+        """Where a file that the design names lies. Windows separators are accepted."""
+        return (self._path.parent if self._path else Path()) / str(file).replace("\\", "/")
+
+
+def load_design(source: str | Path | Mapping[str, Any]) -> Design:
+    """A design from a TOML file, or from a mapping of the same shape. Raises InputError."""
+    if isinstance(source, Mapping):
+        return _validate(source, text="")
+    with blame(source):
+        text = read_text(Path(source), MAX_DESIGN_BYTES)
+        design = _validate(_parse(text), text)
+    design._path = Path(source)
+    return design
+
+
+def _parse(text: str) -> dict[str, Any]:
+    try:
+        return tomllib.loads(_literal_windows_paths(text))
+    except (ValueError, RecursionError) as error:
+        place = re.fullmatch(r"(.*) \(at (line \d+), column \d+\)", str(error))
+        cause = f"{place[2]}: {place[1]}" if place else str(error)
+        raise InputError(f"{cause}. A design file is TOML.") from None
+
+
+def _literal_windows_paths(text: str) -> str:
+    r"""No key has a use for escapes, so "data\new.csv" means a folder and not a new line."""
+    return re.sub(r'"[^"\n]*\\[^"\n]*"', lambda path: re.sub(r"\\+", "/", path[0]), text)
+
+
+def _validate(tables: Mapping[str, Any], text: str) -> Design:
+    if tables.get("format", FORMAT) != FORMAT:
+        raise InputError(
+            f"format = {tables['format']!r}, but this nullform reads format {FORMAT}. "
+            "A newer format needs a newer nullform."
+        )
+    try:
+        return Design.model_validate(tables)
+    except ValidationError as failure:
+        # A misspelt key also shows up as a missing one; the spelling is the better clue.
+        error = min(failure.errors(), key=lambda error: error["type"] != "extra_forbidden")
+        keys = [key for key in error["loc"] if isinstance(key, str)]
+        raise InputError(f"{_line_of(keys, text)}{_describe(keys, error)}.") from None
+
+
+def _describe(keys: list[str], error: ErrorDetails) -> str:
+    place = " ".join([f"[{keys[0]}]", *keys[1:]]) if keys else ""
+    if error["type"] == "extra_forbidden":
+        inside = f" in [{'.'.join(keys[:-1])}]" if keys[:-1] else ""
+        return f"unknown key {keys[-1]!r}{inside}. {_suggest(keys)}"
+    if error["type"] == "missing":
+        return f"{place} is {'missing' if isinstance(error['loc'][-1], str) else 'too short'}"
+    if error["type"] == "value_error":
+        return f"{place}: {error['ctx']['error']}".removeprefix(": ")
+    cause = re.sub(r"valid dictionary.*", "table", error["msg"]).replace("valid tuple", "list")
+    cause = cause.replace("Input", "it").replace("Tuple", "it").replace(" after validation", "")
+    return f"{place} = {error['input']!r:.60}: {cause}"
+
+
+def _suggest(keys: list[str]) -> str:
+    *table, key = keys
+    known = list(_known_keys(Design))
+    elsewhere = [path for path in known if path[-1] == key and path[:-1]]
+    if elsewhere:
+        return f"It belongs in [{'.'.join(elsewhere[0][:-1])}]"
+    siblings = [path[-1] for path in known if path[:-1] == table]
+    return f"The nearest known key is {difflib.get_close_matches(key.lower(), siblings, 1, 0)[0]!r}"
+
+
+def _known_keys(kind: Any) -> Iterator[list[str]]:
+    if isinstance(kind, type) and issubclass(kind, BaseModel):
+        for key, field in kind.model_fields.items():
+            yield [key]
+            yield from ([key, *rest] for rest in _known_keys(field.annotation))
+    for inner in get_args(kind):
+        yield from _known_keys(inner)
+
+
+def _line_of(keys: list[str], text: str) -> str:
+    """'line N: ' for the deepest of the keys that the text spells out, or nothing."""
+    start = None
+    for key in keys:
+        pattern = re.compile(rf"^[ \t]*\[*(\w+\.)?{re.escape(key)}[ \t]*[\]=]", re.MULTILINE)
+        if found := pattern.search(text, start or 0):
+            start = found.start()
+    return "" if start is None else f"line {text.count(chr(10), 0, start) + 1}: "

@@ -1,0 +1,1 @@
+"""The one-channel receiver, from the closed form down to its integers."""

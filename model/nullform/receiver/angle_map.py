@@ -1,0 +1,68 @@
+"""From E1 and E2 to angles, in fixed point: the model of the generated trx_angles."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from nullform.arrays import BoolArray, IntArray
+
+INPUT_FRAC_BITS = 23
+"""Outputs of any width are scaled to this, so one map serves every output_bits."""
+
+Polynomial = tuple[tuple[int, ...], ...]
+"""Row i holds the coefficients of x^i y^0, x^i y^1, and so on up to the degree."""
+
+
+@dataclass(frozen=True)
+class AngleMap:
+    """Two polynomials in x = E1 / reach and y = E2 / reach, and where they hold.
+
+    Coefficients count units of 2^unit_shift microdegrees, so that Horner's rule stays in 32 bits.
+    """
+
+    az: Polynomial
+    el: Polynomial
+    unit_shift: int
+    reach_shift: int
+    """reach = 2^−reach_shift, which keeps |x| and |y| under 1 and the coefficients small."""
+    max_error_output: int
+    """No fitted point had a longer (E1, E2) than this, in units of 2^−23."""
+    radius_udeg: int
+    """Results farther than this from the crossover are refused."""
+
+    @property
+    def degree(self) -> int:
+        return len(self.az) - 1
+
+    def angles_udeg(
+        self, e1: IntArray, e2: IntArray, frac_bits: int
+    ) -> tuple[BoolArray, IntArray, IntArray]:
+        """Whether each output lies in the fitted region, and its az and el there; else zeros."""
+        x, y = e1 << (INPUT_FRAC_BITS - frac_bits), e2 << (INPUT_FRAC_BITS - frac_bits)
+        valid = x * x + y * y <= self.max_error_output**2
+        x, y = x * valid << self.reach_shift, y * valid << self.reach_shift
+        az, el = (self._to_udeg(_evaluate(rows, x, y)) for rows in (self.az, self.el))
+        valid &= np.maximum(abs(az), abs(el)) <= self.radius_udeg
+        az, el = az * valid, el * valid
+        valid &= az * az + el * el <= self.radius_udeg**2
+        return valid, az * valid, el * valid
+
+    def _to_udeg(self, value: IntArray) -> IntArray:
+        if self.unit_shift >= 0:
+            return value << self.unit_shift
+        return _round_shift(value, -self.unit_shift)
+
+
+def _round_shift(value: IntArray, bits: int) -> IntArray:
+    return np.asarray(np.sign(value) * ((abs(value) + (1 << bits - 1)) >> bits))
+
+
+def _evaluate(rows: Polynomial, x: IntArray, y: IntArray) -> IntArray:
+    """Horner's rule in y inside Horner's rule in x, each product rounded to nearest."""
+    total = np.zeros_like(x)
+    for row in reversed(rows):
+        inner = np.zeros_like(y)
+        for coefficient in reversed(row):
+            inner = _round_shift(inner * y, INPUT_FRAC_BITS) + coefficient
+        total = _round_shift(total * x, INPUT_FRAC_BITS) + inner
+    return total

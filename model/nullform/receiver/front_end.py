@@ -1,0 +1,94 @@
+"""The sampled front end: modulator, thermal noise, square-law detector and ADC."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from nullform.arrays import ComplexArray, FloatArray, SampleArray
+from nullform.receiver.ideal import STATE_PHASORS, phasor
+from nullform.receiver.plan import ReceiverPlan
+from nullform.schema import FrontEndSection
+
+
+@dataclass(frozen=True)
+class FrontEnd:
+    """The hardware ahead of the generated code. Signals are scaled to |S| = 1 on boresight."""
+
+    plan: ReceiverPlan
+    settings: FrontEndSection
+
+    @property
+    def counts_per_power(self) -> float:
+        return float(self.plan.full_scale * 10 ** (self.settings.level_dbfs / 10))
+
+    @property
+    def noise_power(self) -> float:
+        return float(10 ** (-self.settings.snr_db / 10))
+
+    @property
+    def dark_counts(self) -> float:
+        """The true dark level, which the receiver knows only as its dark_level."""
+        return self.plan.settings.dark_level + self.settings.dark_error_lsb
+
+    @cached_property
+    def state_phasors(self) -> ComplexArray:
+        """What each settled state really multiplies the difference signal by."""
+        gain = 10 ** (np.array(self.settings.amplitude_error_db) / 20)
+        turn = np.exp(1j * np.radians(self.settings.phase_error_deg))
+        return np.asarray(STATE_PHASORS * gain * turn * phasor(self.settings.psi_error_deg))
+
+    def settle(self, start: ComplexArray, target: ComplexArray) -> ComplexArray:
+        """The modulator through one dwell, along a new last axis: a first-order lag.
+
+        A sample is taken one sample period after its state is commanded.
+        """
+        return np.asarray(target[..., None] + (start - target)[..., None] * self._unsettled)
+
+    @cached_property
+    def _unsettled(self) -> FloatArray:
+        lag_samples = self.settings.settling_time_s * self.plan.settings.sample_rate_hz
+        elapsed = np.arange(1, self.plan.settings.samples_per_dwell + 1)
+        return np.exp(-elapsed / lag_samples) if lag_samples else np.zeros(len(elapsed))
+
+    @cached_property
+    def modulator(self) -> ComplexArray:
+        """The modulator through a frame of an endless stream: shape (dwells, samples_per_dwell)."""
+        targets = self.state_phasors[list(self.plan.states)]
+        left = self._unsettled[-1]
+        # Each dwell starts where the last one ended: a circular one-pole filter of the targets.
+        memory = left ** np.arange(len(targets))
+        ends = np.fft.ifft(np.fft.fft(targets) * np.fft.fft(memory / memory.sum()))
+        return self.settle(np.roll(ends, 1), targets)
+
+    @cached_property
+    def gain(self) -> FloatArray:
+        """Power gain through a frame, shaped like `modulator`.
+
+        Every frame ramps about a gain of 1: the output sees only the ramp, and a long run
+        then stays at the stated level.
+        """
+        index = np.arange(self.plan.frame_samples).reshape(len(self.plan.states), -1)
+        time_s = (index - index.mean()) / self.plan.settings.sample_rate_hz
+        return np.maximum(1 + self.settings.gain_drift_per_s * time_s, 0)
+
+    def digitise(
+        self, voltage: ComplexArray, gain: FloatArray, rng: np.random.Generator
+    ) -> SampleArray:
+        """ADC counts for the complex envelope at the detector, with fresh noise."""
+        deviation = np.sqrt(self.noise_power / 2)
+        real = voltage.real + rng.normal(0, deviation, voltage.shape)
+        imag = voltage.imag + rng.normal(0, deviation, voltage.shape)
+        counts = self.counts_per_power * gain * (real**2 + imag**2) + self.dark_counts
+        if self.settings.adc_noise_lsb:
+            counts += rng.normal(0, self.settings.adc_noise_lsb, voltage.shape)
+        return np.asarray(np.rint(counts).clip(0, self.plan.full_scale), np.uint16)
+
+    def samples(
+        self, sum_port: ArrayLike, difference: ArrayLike, rng: np.random.Generator | None = None
+    ) -> SampleArray:
+        """A stream with one frame for each pair of S and X − jY."""
+        s, d = (np.reshape(port, (-1, 1, 1)) for port in (sum_port, difference))
+        rng = rng or np.random.default_rng(self.settings.seed)
+        return self.digitise(s + 0.5 * self.modulator * d, self.gain, rng).reshape(-1)

@@ -1,0 +1,112 @@
+"""The integer model: the one right answer for every frame, stated as arithmetic."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from nullform.arrays import ComplexArray, IntArray, SampleArray
+from nullform.errors import InputError
+from nullform.receiver.calibration import ROTATION_FRAC_BITS, Calibration
+from nullform.receiver.plan import Flag, ReceiverPlan
+
+OUTPUT_FIELDS = ("e1", "e2", "level", "flags")
+
+
+@dataclass(frozen=True)
+class Outputs:
+    """The receiver's outputs, one element for each frame."""
+
+    e1: IntArray
+    e2: IntArray
+    level: IntArray
+    flags: IntArray
+
+    def __len__(self) -> int:
+        return len(self.e1)
+
+    def table(self) -> IntArray:
+        """Shape (frames, 4): e1, e2, level, flags."""
+        return np.stack([self.e1, self.e2, self.level, self.flags], axis=-1)
+
+    def error_lsb(self) -> ComplexArray:
+        """e1 + j e2."""
+        return np.asarray(self.e1 + 1j * self.e2, complex)
+
+
+def as_samples(values: ArrayLike) -> SampleArray:
+    """A contiguous stream of ADC counts. Nothing is wrapped or rounded to make it fit."""
+    samples = np.asarray(values)
+    if samples.dtype != np.uint16 and samples.size:
+        if samples.dtype.kind not in "iu":
+            raise InputError(f"samples must be integers, not {samples.dtype}.")
+        if samples.min() < 0 or samples.max() > 0xFFFF:
+            raise InputError("samples must lie from 0 to 65,535.")
+    return np.ascontiguousarray(samples, np.uint16).reshape(-1)
+
+
+def run_model(
+    plan: ReceiverPlan, samples: ArrayLike, calibration: Calibration | None = None
+) -> Outputs:
+    """The output of each whole frame of a stream that starts at a frame's start."""
+    return outputs_of_sums(plan, state_sums(plan, as_samples(samples)), calibration)
+
+
+def phase_sequence(plan: ReceiverPlan, positions: IntArray) -> IntArray:
+    """The modulator's state for the samples at these positions in the stream."""
+    dwells = positions // plan.settings.samples_per_dwell
+    return np.asarray(np.array(plan.states)[dwells % len(plan.states)], np.int64)
+
+
+def state_sums(plan: ReceiverPlan, samples: SampleArray) -> IntArray:
+    """A_k, the sum of each frame's kept samples in state k: shape (frames, 4)."""
+    frames, dwells = len(samples) // plan.frame_samples, len(plan.states)
+    whole = samples[: frames * plan.frame_samples]
+    by_dwell = whole.reshape(frames, dwells, plan.settings.samples_per_dwell)
+    sums = by_dwell[:, :, plan.settings.blanked_samples :].sum(axis=2, dtype=np.uint32)
+    return sums @ np.eye(4, dtype=np.int64)[list(plan.states)]
+
+
+def outputs_of_sums(
+    plan: ReceiverPlan, sums: IntArray, calibration: Calibration | None = None
+) -> Outputs:
+    """e = round(2^(f+1) (C + jZ) ((A0 − A2) + j (A3 − A1)) / (2^30 T)), with level and flags.
+
+    int64 is exact here: each product is under 2^60, and each divisor under 2^54.
+    """
+    calibration = calibration or plan.calibration
+    c, z = calibration.cos_psi, calibration.sin_psi
+    a0, a1, a2, a3 = sums.T
+    total = a0 + a1 + a2 + a3 - plan.kept_per_frame * calibration.dark_level
+    level = round_ratio(np.maximum(total, 0), plan.kept_per_frame)
+    beacon = (total > 0) & (level >= plan.settings.beacon_threshold)
+
+    divisor = np.maximum(total, 1) << (ROTATION_FRAC_BITS - plan.frac_bits - 1)
+    e1 = round_ratio(c * (a0 - a2) - z * (a3 - a1), divisor) * beacon
+    e2 = round_ratio(z * (a0 - a2) + c * (a3 - a1), divisor) * beacon
+
+    limit = plan.output_one - 1
+    flags = (
+        Flag.NO_BEACON.value * ~beacon
+        + Flag.CLIPPED.value * (sums.max(axis=1) >= plan.kept_per_state * plan.full_scale)
+        + Flag.LIMITED.value * ((abs(e1) > limit) | (abs(e2) > limit))
+    )
+    return Outputs(e1.clip(-limit, limit), e2.clip(-limit, limit), level, flags)
+
+
+def round_ratio(numerator: IntArray, divisor: IntArray | int) -> IntArray:
+    """The nearest integer to numerator / divisor, ties away from zero."""
+    return np.asarray(np.sign(numerator) * ((2 * abs(numerator) + divisor) // (2 * divisor)))
+
+
+def samples_with_sums(plan: ReceiverPlan, sums: IntArray, blanked: int = 0) -> SampleArray:
+    """The flattest stream whose frames have these state sums, which have shape (frames, 4)."""
+    base, extra = np.divmod(sums, plan.kept_per_state)
+    states = np.array(plan.states)
+    visit = np.argsort(np.argsort(states, kind="stable")) % (len(states) // 4)
+    rank = visit[:, None] * plan.kept_per_dwell + np.arange(plan.kept_per_dwell)
+    frames = np.full((len(sums), len(states), plan.settings.samples_per_dwell), blanked, np.uint16)
+    kept = frames[:, :, plan.settings.blanked_samples :]
+    kept[:] = base[:, states, None]
+    kept += rank < extra[:, states, None]
+    return frames.reshape(-1)

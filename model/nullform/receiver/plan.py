@@ -1,0 +1,72 @@
+"""Everything that fixes a receiver's output bits."""
+
+from dataclasses import dataclass
+from enum import IntFlag
+
+from nullform.receiver.angle_map import AngleMap
+from nullform.receiver.calibration import Calibration
+from nullform.receiver.sequences import states_of
+from nullform.schema import ReceiverSection
+
+
+class Flag(IntFlag):
+    """The bits of an output's `flags`."""
+
+    NO_BEACON = 1
+    CLIPPED = 2
+    LIMITED = 4
+    OVERRUN = 8
+    CALIBRATION_LOST = 16
+
+
+@dataclass(frozen=True)
+class ReceiverPlan:
+    """A [receiver] table with ψ settled, and the numbers that follow from it."""
+
+    settings: ReceiverSection
+    psi_deg: float
+    angle_map: AngleMap | None = None
+
+    @property
+    def states(self) -> tuple[int, ...]:
+        """The state of each dwell."""
+        return states_of(self.settings.sequence)
+
+    @property
+    def frame_samples(self) -> int:
+        return len(self.states) * self.settings.samples_per_dwell
+
+    @property
+    def kept_per_dwell(self) -> int:
+        return self.settings.samples_per_dwell - self.settings.blanked_samples
+
+    @property
+    def kept_per_state(self) -> int:
+        return self.kept_per_dwell * len(self.states) // 4
+
+    @property
+    def kept_per_frame(self) -> int:
+        return 4 * self.kept_per_state
+
+    @property
+    def update_rate_hz(self) -> float:
+        return self.settings.sample_rate_hz / self.frame_samples
+
+    @property
+    def full_scale(self) -> int:
+        """The ADC's top code."""
+        return (1 << self.settings.adc_bits) - 1
+
+    @property
+    def frac_bits(self) -> int:
+        return self.settings.output_bits - 1
+
+    @property
+    def output_one(self) -> int:
+        """E = 1 in output LSB. Outputs are limited to one less."""
+        return 1 << self.frac_bits
+
+    @property
+    def calibration(self) -> Calibration:
+        """The built-in calibration."""
+        return Calibration.from_psi(self.psi_deg, self.settings.dark_level)

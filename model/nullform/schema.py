@@ -1,0 +1,237 @@
+"""The sections of a design file, with their defaults and limits."""
+
+import re
+from pathlib import Path
+from typing import Annotated, Literal, Self, TypeAlias, get_args
+
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    PlainValidator,
+    Strict,
+    model_validator,
+)
+
+from nullform.receiver.sequences import check_sequence, states_of
+
+MAX_FRAME_SAMPLES = 65_536
+MAX_HORNS = 64
+
+Method: TypeAlias = Literal["conventional", "least-squares", "orthogonal"]
+Polarisation: TypeAlias = Literal["strongest", "x", "y", "rhc", "lhc"]
+Cpu: TypeAlias = Literal["cortex-m0", "cortex-m3", "cortex-m4", "rv32imac", "ppc750", "leon3"]
+METHODS: tuple[Method, ...] = get_args(Method)
+CPUS: tuple[Cpu, ...] = get_args(Cpu)
+
+
+def _as_list(value: object) -> object:
+    return value if isinstance(value, list | tuple) else [value]
+
+
+def _as_re_im(value: object) -> object:
+    return value if isinstance(value, list | tuple) else [value, 0.0]
+
+
+def _check_prefix(prefix: str) -> str:
+    # Every name must stay distinct within the 31 characters that C99 promises a linker keeps.
+    if not re.fullmatch(r"[A-Za-z][A-Za-z0-9_]{0,23}", prefix):
+        raise ValueError(
+            f"{prefix!r} is not a usable C identifier. Start with a letter and use at most 24 "
+            "letters, digits and underscores"
+        )
+    if prefix.lower() in _TAKEN_PREFIXES or re.fullmatch(r"u?int(_[a-z]+)?\d+", prefix.lower()):
+        raise ValueError(f"{prefix!r} would clash with a name in the C library. Choose another")
+    return prefix
+
+
+_TAKEN_PREFIXES = frozenset(
+    {"size", "ssize", "ptrdiff", "wchar", "intptr", "uintptr", "intmax", "uintmax", "time"}
+    | {"clock", "div", "off", "stdint", "stddef", "stdbool", "stdio", "stdlib", "features"}
+)
+
+Whole: TypeAlias = Annotated[int, Strict()]
+Real: TypeAlias = Annotated[float, Strict(), Field(allow_inf_nan=False, ge=-1e12, le=1e12)]
+Positive: TypeAlias = Annotated[Real, Field(gt=1e-12)]
+NonNegative: TypeAlias = Annotated[Real, Field(ge=0)]
+Decibels: TypeAlias = Annotated[Real, Field(ge=-200, le=200)]
+Seed: TypeAlias = Annotated[Whole, Field(ge=0)]
+Port: TypeAlias = Annotated[Whole, Field(ge=1)]
+Pair: TypeAlias = tuple[Real, Real]
+ReIm: TypeAlias = Annotated[Pair, BeforeValidator(_as_re_im)]
+PerState: TypeAlias = Annotated[tuple[Decibels, ...], Field(min_length=4, max_length=4)]
+Frequencies: TypeAlias = Annotated[
+    tuple[Positive, ...], BeforeValidator(_as_list), Field(min_length=1, max_length=16)
+]
+
+
+class Section(BaseModel):
+    """A table of the design file."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid")
+
+
+class ReflectorSection(Section):
+    frequency_ghz: Frequencies
+    diameter_m: Positive
+    focal_length_m: Positive
+    offset_m: NonNegative
+    edge_taper_db: Annotated[Real, Field(ge=0, le=30)]
+    scan_beamwidths: Pair
+    horn_spacing_beamwidths: Annotated[Real, Field(ge=0.1, le=2)]
+
+
+class PatternsSection(Section):
+    files: Annotated[tuple[Path, ...], Field(min_length=1, max_length=MAX_HORNS)]
+    frequency_ghz: Frequencies | None = None
+    polarisation: Polarisation = "strongest"
+    conjugate: Annotated[bool, Strict()] = False
+    origins_m: tuple[tuple[Real, Real, Real], ...] | None = None
+    levels_db: tuple[Decibels, ...] | None = None
+
+    @model_validator(mode="after")
+    def _one_entry_for_each_file(self) -> Self:
+        for key, entries in (("origins_m", self.origins_m), ("levels_db", self.levels_db)):
+            if entries is not None and len(entries) != len(self.files):
+                raise ValueError(f"{key} has {len(entries)} entries for {len(self.files)} files")
+        return self
+
+
+class NetworkSection(Section):
+    x: tuple[ReIm, ...] | None = None
+    y: tuple[ReIm, ...] | None = None
+    s: tuple[ReIm, ...] | None = None
+    touchstone: Path | None = None
+    horn_ports: tuple[Port, ...] | None = None
+    x_port: Port | None = None
+    y_port: Port | None = None
+    s_port: Port | None = None
+
+    @model_validator(mode="after")
+    def _one_whole_form(self) -> Self:
+        given = {key for key, value in self if value is not None}
+        if given not in ({"x", "y", "s"}, type(self).model_fields.keys() - {"x", "y", "s"}):
+            raise ValueError(
+                "give either x, y and s, or touchstone, horn_ports, x_port, y_port and s_port"
+            )
+        return self
+
+
+class Constraint(Section):
+    port: Literal["x", "y", "s"]
+    offset_beamwidths: Pair
+    value: ReIm = (0.0, 0.0)
+
+
+class SensorSection(Section):
+    method: Method = "least-squares"
+    crossover_deg: Pair | None = None
+    beamwidth_deg: Annotated[Real, Field(ge=1e-4, le=120)] | None = None
+    quadrants: tuple[Whole, ...] | None = None
+    constraints: Annotated[tuple[Constraint, ...], Field(max_length=10_000)] = ()
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.quadrants is not None and sorted(self.quadrants) != [1, 2, 3, 4]:
+            raise ValueError("quadrants must hold each of 1, 2, 3 and 4 once")
+        if self.constraints and all(point.value == (0, 0) for point in self.constraints):
+            raise ValueError("every constraint asks for zero. Give one a value, such as s = 1")
+        return self
+
+
+class WeightsSection(Section):
+    attenuator_step_db: Annotated[Real, Field(ge=0.001, le=10)]
+    phase_step_deg: Annotated[Real, Field(ge=0.001, le=180)]
+    attenuator_range_db: Annotated[Real, Field(ge=0, le=200)] = 31.5
+    phase_range_deg: Annotated[Real, Field(ge=0, le=360)] = 360.0
+
+
+class TolerancesSection(Section):
+    amplitude_db: Annotated[Real, Field(ge=0, le=3)] = 0.1
+    phase_deg: Annotated[Real, Field(ge=0, le=30)] = 1.0
+    trials: Annotated[Whole, Field(ge=100, le=2_000_000)] = 100_000
+    target_yield: Annotated[Real, Field(gt=0, lt=1)] = 0.99
+    seed: Seed = 0
+
+
+class ReceiverSection(Section):
+    adc_bits: Annotated[Whole, Field(ge=8, le=16)] = 12
+    sample_rate_hz: Positive = 256_000.0
+    sequence: Annotated[str | tuple[int, ...], PlainValidator(check_sequence)] = "balanced"
+    samples_per_dwell: Annotated[Whole, Field(ge=1)] = 64
+    blanked_samples: Annotated[Whole, Field(ge=0)] = 4
+    output_bits: Annotated[Whole, Field(ge=8, le=24)] = 16
+    dark_level: Annotated[Whole, Field(ge=0, le=65_535)] = 0
+    beacon_threshold: Annotated[Whole, Field(ge=0, le=65_535)] = 0
+    psi_deg: Real | None = None
+    pin_codes: tuple[Annotated[Whole, Field(ge=0, lt=2**32)], ...] = (0, 1, 2, 3)
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.blanked_samples >= self.samples_per_dwell:
+            raise ValueError(
+                f"blanked_samples = {self.blanked_samples} leaves no sample of a dwell of "
+                f"{self.samples_per_dwell}. Blank fewer, or raise samples_per_dwell"
+            )
+        frame_samples = len(states_of(self.sequence)) * self.samples_per_dwell
+        if frame_samples > MAX_FRAME_SAMPLES:
+            raise ValueError(
+                f"a frame would have {frame_samples:,} samples; the limit is "
+                f"{MAX_FRAME_SAMPLES:,}. Lower samples_per_dwell or shorten the sequence"
+            )
+        if len(self.pin_codes) != 4 or len(set(self.pin_codes)) != 4:
+            raise ValueError("pin_codes needs four different codes, one for each state")
+        return self
+
+
+class FrontEndSection(Section):
+    level_dbfs: Decibels = -6.0
+    snr_db: Decibels = 30.0
+    adc_noise_lsb: Annotated[Real, Field(ge=0, le=65_535)] = 0.0
+    dark_error_lsb: Annotated[Real, Field(ge=-65_535, le=65_535)] = 0.0
+    gain_drift_per_s: Real = 0.0
+    settling_time_s: NonNegative = 0.0
+    phase_error_deg: PerState = (0.0, 0.0, 0.0, 0.0)
+    amplitude_error_db: PerState = (0.0, 0.0, 0.0, 0.0)
+    psi_error_deg: Real = 0.0
+    seed: Seed = 0
+
+
+class RequirementsSection(Section):
+    pointing_error_deg: Positive | None = None
+    off_axis_error_deg: Positive | None = None
+    output_error: Positive | None = None
+    update_rate_hz: Positive | None = None
+    level_range_db: Positive | None = None
+    boresight_shift_deg: Positive | None = None
+    axes_skew_deg: Positive | None = None
+    sensitivity_db: Real | None = None
+
+
+class LoopSection(Section):
+    duration_s: Positive = 4.0
+    proportional_per_s: Positive = 10.0
+    integral_per_s2: NonNegative = 1.0
+    rate_limit_deg_s: Positive = 1.0
+    start_beamwidths: Pair = (0.3, 0.3)
+    drift_deg_s: Pair = (0.0, 0.0)
+    jitter_deg: NonNegative = 0.0
+    jitter_time_s: Positive = 0.1
+    fade_db: Annotated[Real, Field(ge=0, le=200)] = 0.0
+    fade_s: Pair | None = None
+    loss_s: Pair | None = None
+    seed: Seed = 0
+
+    @model_validator(mode="after")
+    def _intervals_run_forward(self) -> Self:
+        for key, interval in (("fade_s", self.fade_s), ("loss_s", self.loss_s)):
+            if interval is not None and interval[0] >= interval[1]:
+                raise ValueError(f"{key} is [start, end], and must end after it starts")
+        return self
+
+
+class CodegenSection(Section):
+    prefix: Annotated[str, Strict(), AfterValidator(_check_prefix)] = "trx"
+    cpu: Cpu | None = None

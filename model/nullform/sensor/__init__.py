@@ -1,0 +1,1 @@
+"""The RF sensor: feed network, weights, and how well they track."""

@@ -1,0 +1,72 @@
+"""How E1 + jE2 behaves near the crossover, for any number of weight sets at once."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from nullform.arrays import ComplexArray, FloatArray
+from nullform.sensor.sensor import Sensor
+
+_NEWTON_STEPS = 5
+
+
+def to_offset(change: ComplexArray, d_az: ComplexArray, d_el: ComplexArray) -> ComplexArray:
+    """The az + j·el that makes this change in a complex quantity with these two slopes."""
+    area = (d_az.conj() * d_el).imag
+    area = np.where(area == 0, 1e-100, area)  # a blind axis: huge, yet a number
+    return np.asarray(((change.conj() * d_el).imag + 1j * (d_az.conj() * change).imag) / area)
+
+
+@dataclass(frozen=True)
+class Response:
+    """Each array has the shape of the weights, less their last axis."""
+
+    d_az: ComplexArray
+    """∂E/∂az per degree at the crossover, with ψ = 0."""
+    d_el: ComplexArray
+    shift_deg: ComplexArray
+    """Where E = 0, from the patterns' second-order expansion."""
+    gain: FloatArray
+    """B · |S| with the largest weight scaled to 1, over twice the mean |f_i|."""
+
+    @classmethod
+    def of(cls, sensor: Sensor, weights: ComplexArray) -> Self:
+        d = np.moveaxis(weights @ (sensor.taylor * sensor.network.difference).T, -1, 0)
+        s = np.moveaxis(weights @ (sensor.taylor[:3] * sensor.network.s).T, -1, 0)
+        ratio = d[0] / s[0]
+        d_ratio = (d[1:3] - ratio * s[1:3]) / s[0]
+        scale = 4 + abs(ratio) ** 2
+        d_az, d_el = 4 * (d_ratio * scale - 2 * ratio * (ratio.conj() * d_ratio).real) / scale**2
+        gain = abs(s[0]) / abs(weights).max(axis=-1) / (2 * abs(sensor.taylor[0]).mean())
+        return cls(d_az, d_el, _null_deg(d, sensor.beamwidth_deg), gain * sensor.beamwidth_deg)
+
+    @property
+    def wanted(self) -> ComplexArray:
+        """E ≈ wanted · (az − j·el) + mirrored · (az + j·el). ψ undoes the phase of `wanted`."""
+        return (self.d_az + 1j * self.d_el) / 2
+
+    @property
+    def mirrored(self) -> ComplexArray:
+        return (self.d_az - 1j * self.d_el) / 2
+
+    @property
+    def axes_angle_deg(self) -> FloatArray:
+        return np.asarray(np.angle(self.d_az * self.d_el.conj(), deg=True))
+
+    @property
+    def sensitivity_db(self) -> FloatArray:
+        weakest_slope = abs(abs(self.wanted) - abs(self.mirrored))
+        return np.asarray(20 * np.log10(np.maximum(weakest_slope * self.gain, 1e-16)))
+
+
+def _null_deg(d: ComplexArray, beamwidth_deg: float) -> ComplexArray:
+    """Newton's method on the quadratic, held within a beamwidth, beyond which it means nothing."""
+    null = np.zeros_like(d[0])
+    for _ in range(_NEWTON_STEPS):
+        az, el = null.real, null.imag
+        d_az, d_el = d[1] + d[3] * az + d[4] * el, d[2] + d[4] * az + d[5] * el
+        value = d[0] + (d[1] + d_az) * az / 2 + (d[2] + d_el) * el / 2
+        null = null - to_offset(value, d_az, d_el)
+        null = null / np.maximum(abs(null) / beamwidth_deg, 1)
+    return np.asarray(null)

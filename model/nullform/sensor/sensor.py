@@ -1,0 +1,102 @@
+"""Horns and network together, seen from the crossover."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from nullform.antenna import beams
+from nullform.antenna.patterns import PatternSet
+from nullform.arrays import ComplexArray
+from nullform.errors import InputError
+from nullform.receiver.ideal import error_outputs, phasor
+from nullform.schema import SensorSection
+from nullform.sensor.network import FeedNetwork
+
+_STEP_BEAMWIDTHS = 1e-3
+
+
+@dataclass(frozen=True)
+class Sensor:
+    """The sensor at one frequency. An offset is az + j·el from the crossover, in degrees."""
+
+    patterns: PatternSet
+    network: FeedNetwork
+    crossover_deg: complex
+    beamwidth_deg: float
+    quadrants: tuple[int, ...] | None = None
+    """Where each horn's beam lies, when the network is the ideal one."""
+
+    def fields(self, offset_deg: ArrayLike) -> ComplexArray:
+        """f_i, with the horns along a new last axis."""
+        return self.patterns.fields(self.crossover_deg + np.asarray(offset_deg))
+
+    def ports(self, weights: ComplexArray, offset_deg: ArrayLike) -> ComplexArray:
+        """X, Y and S along a new first axis (Ueno, eq. 3); NaN outside the patterns."""
+        fields = self.patterns.fields_or_nan(self.crossover_deg + np.asarray(offset_deg))
+        rows = np.array([self.network.x, self.network.y, self.network.s]) * weights
+        return np.moveaxis(fields @ rows.T, -1, 0)
+
+    def signals(
+        self, weights: ComplexArray, offset_deg: ArrayLike
+    ) -> tuple[ComplexArray, ComplexArray]:
+        """S and X − jY, scaled so that S = 1 at the crossover."""
+        x, y, s = self.ports(weights, offset_deg) / (self.taylor[0] @ (weights * self.network.s))
+        return s, x - 1j * y
+
+    def outputs(self, weights: ComplexArray, psi_deg: float, offset_deg: ArrayLike) -> ComplexArray:
+        """E1 + jE2 of an ideal receiver."""
+        sum_port, difference = self.signals(weights, offset_deg)
+        with np.errstate(invalid="ignore", divide="ignore"):
+            return error_outputs(phasor(psi_deg) * difference / sum_port)
+
+    @cached_property
+    def taylor(self) -> ComplexArray:
+        """f, ∂az, ∂el, ∂az², ∂az ∂el and ∂el² of each horn at the crossover: shape (6, horns).
+
+        The phase that all horns share is taken out. It cancels from every ratio of ports, and
+        without it a few terms reach much farther.
+        """
+        step = _STEP_BEAMWIDTHS * self.beamwidth_deg
+        f = self.fields(step * np.add.outer([-1, 0, 1], [-1j, 0, 1j]))
+        f = f * np.exp(-1j * np.angle(f @ f[1, 1].conj()))[..., None]
+        return np.array(
+            [
+                f[1, 1],
+                (f[2, 1] - f[0, 1]) / (2 * step),
+                (f[1, 2] - f[1, 0]) / (2 * step),
+                (f[2, 1] - 2 * f[1, 1] + f[0, 1]) / step**2,
+                (f[2, 2] - f[2, 0] - f[0, 2] + f[0, 0]) / (4 * step**2),
+                (f[1, 2] - 2 * f[1, 1] + f[1, 0]) / step**2,
+            ]
+        )
+
+
+def locate_sensor(
+    patterns: PatternSet, settings: SensorSection, network: FeedNetwork | None = None
+) -> Sensor:
+    """The sensor, with whatever [sensor] leaves unstated found from the patterns."""
+    horns = len(patterns.horns)
+    if horns != 4 and (network is None or horns < 4):
+        raise InputError(
+            f"there {'is 1 horn' if horns == 1 else f'are {horns} horns'}. A sensor has four, "
+            "or more with a [network]."
+        )
+    beams.check_distinct(patterns)
+    peaks_deg = beams.beam_peaks_deg(patterns)
+    beamwidth_deg = settings.beamwidth_deg or beams.beamwidth_deg(patterns, peaks_deg)
+    if settings.crossover_deg:
+        crossover_deg = complex(*settings.crossover_deg)
+    else:
+        crossover_deg = beams.crossover_deg(patterns, peaks_deg, beamwidth_deg)
+    # Every later figure needs the 3 dB square, so find out now if the patterns lack it.
+    corners = np.array([0, 1 + 1j, -1 + 1j, -1 - 1j, 1 - 1j]) * beamwidth_deg / 2
+    if not patterns.fields(crossover_deg + corners)[0].all():
+        raise InputError("a horn has no field at the crossover. Check the polarisation.")
+    beams.check_resolved(patterns, np.full(horns, crossover_deg), beamwidth_deg)
+    if network is not None:
+        return Sensor(patterns, network, crossover_deg, beamwidth_deg)
+    offsets = (peaks_deg - crossover_deg) / beamwidth_deg
+    quadrants = settings.quadrants or beams.quadrants(patterns, offsets)
+    return Sensor(patterns, FeedNetwork.ideal(quadrants), crossover_deg, beamwidth_deg, quadrants)

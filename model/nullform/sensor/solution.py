@@ -1,0 +1,178 @@
+"""A design's sensor, solved by every method, with the chosen one as it will be built."""
+
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from nullform.antenna.sources import load_patterns
+from nullform.arrays import ComplexArray
+from nullform.design import Design
+from nullform.errors import InputError, blame
+from nullform.receiver.ideal import wrap_deg
+from nullform.schema import METHODS, Method
+from nullform.sensor.merit import Merit, figures_of_merit
+from nullform.sensor.network import stated_network
+from nullform.sensor.response import Response
+from nullform.sensor.sensor import Sensor, locate_sensor
+from nullform.sensor.settings import (
+    Settings,
+    best_settings,
+    exact_settings,
+    nearest_settings,
+    tracking_error_deg,
+)
+from nullform.sensor.weights import solve_weights
+
+MAX_PSI_MISMATCH_DEG = 5.0
+
+
+@dataclass(frozen=True)
+class Solution:
+    design: Design
+    sensors: tuple[Sensor, ...]
+    """One for each beacon frequency. Single figures are for the first."""
+    exact_weights: dict[Method, ComplexArray]
+    """By each method that has a solution, before any steps."""
+    settings: Settings
+    """For the design's method, as built."""
+
+    @property
+    def sensor(self) -> Sensor:
+        return self.sensors[0]
+
+    @property
+    def method(self) -> Method:
+        return self.design.sensor.method
+
+    @property
+    def weights(self) -> ComplexArray:
+        """As built, one for each horn in the user's order."""
+        return self.settings.weights
+
+    @cached_property
+    def merits(self) -> tuple[Merit, ...]:
+        """As built, at each frequency."""
+        return tuple(figures_of_merit(sensor, self.weights) for sensor in self.sensors)
+
+    @property
+    def merit(self) -> Merit:
+        return self.merits[0]
+
+    @cached_property
+    def by_method(self) -> dict[Method, Merit]:
+        return {name: figures_of_merit(self.sensor, w) for name, w in self.exact_weights.items()}
+
+    @cached_property
+    def psi_deg(self) -> float:
+        """The ψ that the weights call for, over all frequencies.
+
+        It is rounded to 0.001°, so that the last bits of one machine's arithmetic do not reach
+        the generated C.
+        """
+        wanted = sum(Response.of(sensor, self.weights).wanted for sensor in self.sensors)
+        return round(-float(np.angle(wanted, deg=True)), 3) + 0.0
+
+    @property
+    def receiver_psi_deg(self) -> float:
+        """The ψ that the receiver uses: the stated one, or else the one above."""
+        stated_deg = self.design.receiver.psi_deg
+        return self.psi_deg if stated_deg is None else stated_deg
+
+    @property
+    def warnings(self) -> list[str]:
+        found = list(dict.fromkeys(w for sensor in self.sensors for w in sensor.patterns.warnings))
+        if faults := next((merit.faults for merit in self.merits if merit.faults), None):
+            found.append(f"The {self.method} weights leave {' and '.join(faults)}. {self._cure()}")
+        if abs(wrap_deg(self.receiver_psi_deg - self.psi_deg)) > MAX_PSI_MISMATCH_DEG:
+            found.append(
+                f"[receiver] states psi_deg = {self.receiver_psi_deg:g}, but the patterns call "
+                f"for {self.psi_deg:g}. Unless the hardware makes up the rest, the axes will turn."
+            )
+        return found
+
+    def _cure(self) -> str:
+        for name, weights in self.exact_weights.items():
+            if not any(figures_of_merit(sensor, weights).faults for sensor in self.sensors):
+                if name == self.method:
+                    return "The exact weights do not: the parts in [weights] are the limit."
+                return f'Set method = "{name}" in [sensor] to cure it.'
+        return "No method cures it with these horns."
+
+    def to_json(self) -> dict[str, Any]:
+        sensor = self.sensor
+        return {
+            "method": self.method,
+            "horns": sensor.patterns.names,
+            "quadrants": sensor.quadrants,
+            "crossover_deg": [sensor.crossover_deg.real, sensor.crossover_deg.imag],
+            "beamwidth_deg": sensor.beamwidth_deg,
+            **asdict(self.merit),
+            "receiver_psi_deg": self.receiver_psi_deg,
+            "attenuator_db": self.settings.attenuation_db.tolist(),
+            "phase_shifter_deg": self.settings.phase_deg.tolist(),
+            "steps": self._cost_of_steps(),
+            "methods": {name: asdict(merit) for name, merit in self.by_method.items()},
+            "frequencies": [
+                {"frequency_hz": each.patterns.frequency_hz, **asdict(merit)}
+                for each, merit in zip(self.sensors, self.merits, strict=True)
+            ],
+            "warnings": self.warnings,
+        }
+
+    def _cost_of_steps(self) -> dict[str, Any] | None:
+        if self.design.weights is None:
+            return None
+        exact = self.exact_weights[self.method]
+        nearest = nearest_settings(exact_settings(exact), self.design.weights).weights
+        return {
+            name: {
+                "tracking_error_deg": float(tracking_error_deg(self.sensors, weights)),
+                **asdict(figures_of_merit(self.sensor, weights)),
+            }
+            for name, weights in (("exact", exact), ("nearest", nearest), ("chosen", self.weights))
+        }
+
+
+def solve(design: Design) -> Solution:
+    """Load the design's horn patterns and solve for the weights."""
+    sets = load_patterns(design)
+    horns = len(sets[0].horns)
+    networks = [
+        stated_network(design, horns, each.frequency_hz) if design.network else None
+        for each in sets
+    ]
+    with blame(_sources(design)):
+        if any(len(each.horns) != horns for each in sets):
+            raise InputError("the frequencies have different numbers of horns.")
+        first = locate_sensor(sets[0], design.sensor, networks[0])
+        sensors = tuple(
+            replace(first, patterns=each, network=network or first.network)
+            for each, network in zip(sets, networks, strict=True)
+        )
+        weights = _by_every_method(design, sensors)
+        settings = exact_settings(weights[design.sensor.method])
+        if design.weights:
+            settings = best_settings(sensors, settings, design.weights)
+        if abs(Response.of(first, settings.weights).wanted) * first.beamwidth_deg < 1e-6:
+            raise InputError("the outputs do not change with direction. Check the horn order.")
+    return Solution(design, sensors, weights, settings)
+
+
+def _by_every_method(design: Design, sensors: Sequence[Sensor]) -> dict[Method, ComplexArray]:
+    weights = {}
+    for method in METHODS:
+        try:
+            weights[method] = solve_weights(sensors, method, design.sensor.constraints)
+        except InputError:
+            if method == design.sensor.method:  # the others are only for comparison
+                raise
+    return weights
+
+
+def _sources(design: Design) -> str:
+    if design.patterns is None:
+        return design.name
+    return f"{design.name} ({', '.join(str(file) for file in design.patterns.files)})"

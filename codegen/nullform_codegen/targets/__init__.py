@@ -1,0 +1,1 @@
+"""The generated C on emulated flight processors."""

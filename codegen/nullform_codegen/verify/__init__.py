@@ -1,0 +1,1 @@
+"""Bit-for-bit comparison of the C with the integer model."""

@@ -29,9 +29,16 @@ class Outputs:
         """Shape (frames, 4): e1, e2, level, flags."""
         return np.stack([self.e1, self.e2, self.level, self.flags], axis=-1)
 
-    def error_lsb(self) -> ComplexArray:
+    def as_complex(self) -> ComplexArray:
         """e1 + j e2."""
         return np.asarray(self.e1 + 1j * self.e2, complex)
+
+    def angles(self, plan: ReceiverPlan) -> IntArray:
+        """What trx_angles gives, shape (frames, 3): valid, az and el in microdegrees."""
+        if plan.angle_map is None:
+            raise InputError("this receiver has no angles, since its design has no sensor.")
+        angles = np.stack(plan.angle_map.angles_udeg(self.e1, self.e2, plan.frac_bits), axis=-1)
+        return np.asarray(angles * (self.flags & Flag.NO_BEACON.value == 0)[:, None])
 
 
 def as_samples(values: ArrayLike) -> SampleArray:

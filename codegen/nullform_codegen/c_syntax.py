@@ -1,0 +1,42 @@
+"""Template filters that spell numbers and lists as C."""
+
+import textwrap
+from collections.abc import Callable, Iterable
+from typing import Any
+
+LINE_WIDTH = 96
+
+
+def hexadecimal(value: int, digits: int = 1) -> str:
+    return f"0x{value:0{digits}X}u"
+
+
+def signed(value: int) -> str:
+    """A 32-bit constant for a macro, whatever the width of int."""
+    return f"INT32_C({value})" if value >= 0 else f"(-INT32_C({-value}))"
+
+
+def initialiser(values: Iterable[int], hex: bool = False) -> str:
+    """Unsigned values in braces: on one line if they are few, else in rows."""
+    words = [hexadecimal(value) if hex else f"{value}u" for value in values]
+    if len(", ".join(words)) <= 40:
+        return "{" + ", ".join(words) + "}"
+    per_row = max(n for n in (4, 8, 16) if n * (max(map(len, words)) + 2) < LINE_WIDTH)
+    rows = (", ".join(words[start : start + per_row]) for start in range(0, len(words), per_row))
+    return "{\n" + "".join(f"    {row},\n" for row in rows) + "}"
+
+
+def sum_of(indices: Iterable[int], array: str, column: int) -> str:
+    """`(uint32_t)s[0] + s[1] + ...`, wrapped to start each line at this column."""
+    terms = " +~".join(f"{array}[{index}]" for index in indices)
+    lines = textwrap.wrap("(uint32_t)" * bool(terms) + terms, LINE_WIDTH - column)
+    return ("\n" + " " * column).join(lines).replace("~", " ")
+
+
+FILTERS: dict[str, Callable[..., Any]] = {
+    "grouped": "{:,}".format,
+    "hex": hexadecimal,
+    "initialiser": initialiser,
+    "signed": signed,
+    "sum_of": sum_of,
+}

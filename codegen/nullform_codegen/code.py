@@ -1,0 +1,50 @@
+"""A receiver's C source, as generated or as found in a folder."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Self
+
+from nullform.errors import InputError, blame
+from nullform.receiver.plan import ReceiverPlan
+from nullform.schema import CodegenSection
+from nullform.text import read_text
+
+MAX_SOURCE_BYTES = 2**24
+
+
+@dataclass(frozen=True)
+class Code:
+    """Source files by relative path, with the plan that they are meant to follow."""
+
+    plan: ReceiverPlan
+    settings: CodegenSection
+    files: Mapping[str, str]
+
+    @classmethod
+    def from_folder(cls, folder: Path, plan: ReceiverPlan, settings: CodegenSection) -> Self:
+        """The C in a folder as it is, with every header beside it."""
+        prefix = settings.prefix
+        if not (folder / f"{prefix}.c").exists() and (folder / "c" / f"{prefix}.c").exists():
+            folder /= "c"
+        for name in (f"{prefix}.c", f"{prefix}.h"):
+            if not (folder / name).is_file():
+                raise InputError(f"{folder}: there is no {name}. Check the folder and the prefix.")
+        files = {}
+        for path in (*folder.glob("*.h"), *folder.glob(f"{prefix}*.c")):
+            with blame(path):
+                files[path.name] = read_text(path, MAX_SOURCE_BYTES)
+        return cls(plan, settings, files)
+
+    @property
+    def prefix(self) -> str:
+        return self.settings.prefix
+
+    @property
+    def has_selftest(self) -> bool:
+        return f"{self.prefix}_selftest.c" in self.files
+
+    @property
+    def units(self) -> list[str]:
+        """The files that a flight build compiles."""
+        return [f"{self.prefix}.c", *[f"{self.prefix}_selftest.c"] * self.has_selftest]

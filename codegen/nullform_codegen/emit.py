@@ -1,0 +1,69 @@
+"""Renders the C. Every decision is made in layout.py; the templates only spell it out."""
+
+import re
+from functools import cache
+from importlib import resources
+from typing import Any
+
+import jinja2
+
+from nullform.receiver import calibration
+from nullform.receiver.plan import Flag, ReceiverPlan
+from nullform.schema import CodegenSection
+from nullform_codegen.c_syntax import FILTERS
+from nullform_codegen.code import Code
+from nullform_codegen.known_answers import example_counts, known_answers
+from nullform_codegen.layout import Layout, is_power_of_two
+
+_OUTPUTS = {
+    "{}.h": "receiver.h.j2",
+    "{}.c": "receiver.c.j2",
+    "{}_selftest.h": "selftest.h.j2",
+    "{}_selftest.c": "selftest.c.j2",
+    "example/{}_example.c": "example.c.j2",
+}
+
+
+def emit(plan: ReceiverPlan, settings: CodegenSection | None = None) -> Code:
+    """The receiver's C. The same plan and settings give the same bytes."""
+    settings = settings or CodegenSection()
+    context = {
+        "c": Layout(plan, settings),
+        "plan": plan,
+        "rx": plan.settings,
+        "flag": {flag.name: flag.value for flag in Flag},
+        "record": calibration,
+        "vectors": known_answers(plan),
+        "example_counts": example_counts(plan),
+    }
+    files = {
+        name.format(settings.prefix): render(f"templates/{template}", settings.prefix, **context)
+        for name, template in _OUTPUTS.items()
+    }
+    return Code(plan, settings, files)
+
+
+def render(template: str, prefix: str, **context: Any) -> str:
+    return _environment(prefix).get_template(template).render(context)
+
+
+def rename(text: str, prefix: str) -> str:
+    """Templates are written for the prefix trx, so that they read as C."""
+    return re.sub(
+        r"\b(trx|TRX)(?=[_.])", lambda name: prefix if name[0] == "trx" else prefix.upper(), text
+    )
+
+
+@cache
+def _environment(prefix: str) -> jinja2.Environment:
+    root = resources.files("nullform_c")
+    environment = jinja2.Environment(
+        loader=jinja2.FunctionLoader(lambda name: rename((root / name).read_text("ascii"), prefix)),
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+        keep_trailing_newline=True,
+    )
+    environment.filters.update(FILTERS)
+    environment.tests["power_of_two"] = is_power_of_two
+    return environment

@@ -1,0 +1,107 @@
+"""The Python side of c_src/harness/harness.c.j2: a list of calls in, a record of them out."""
+
+from dataclasses import dataclass
+from enum import IntEnum
+from typing import Literal, Protocol
+
+import numpy as np
+
+from nullform.arrays import IntArray, SampleArray
+from nullform.receiver.plan import Flag
+from nullform_codegen.code import Code
+from nullform_codegen.emit import render
+
+HARNESS = "nullform-harness.c"
+OUTPUT_WORDS = ("ready", "e1", "e2", "level", "flags", "has_angles", "az_udeg", "el_udeg")
+UNTOUCHED = 7
+"""What the harness puts in an output beforehand, to see whether it is left alone."""
+MACROS = (
+    "DWELL_SAMPLES",
+    "FRAME_DWELLS",
+    "FRAME_SAMPLES",
+    "E_FRAC_BITS",
+    *(f"FLAG_{flag.name}" for flag in Flag),
+)
+_HEADER_WORDS = 6
+
+
+class Op(IntEnum):
+    """A call is (op, start, count), where `start` is an index into the samples."""
+
+    INIT = 0
+    PHASE = 1
+    STEP = 2
+    FEED = 3
+    READ = 4
+    CALIBRATE = 5
+    DAMAGE = 6
+    UPSET = 7
+    CONSTANT = 8
+    SELFTEST = 9
+    STATE_BYTES = 10
+
+
+class Crash(Exception):
+    """The code under test faulted, or did not return."""
+
+
+class Machine(Protocol):
+    """Something that runs the harness."""
+
+    name: str
+    compiler: str
+    byte_order: Literal["<", ">", "="]
+
+    def run(self, memory: bytes) -> bytes:
+        """A job's memory after harness_run. Raises Crash."""
+
+
+@dataclass(frozen=True)
+class Record:
+    results: IntArray
+    """One for each call."""
+    outputs: IntArray
+    """One row of OUTPUT_WORDS for each READ."""
+    phases: np.ndarray
+    """What trx_step returned, at the index of each stepped sample."""
+
+
+def harness_files(code: Code) -> dict[str, str]:
+    """The code's files and the harness that drives them."""
+    source = render(
+        "harness/harness.c.j2",
+        code.prefix,
+        ops=list(Op),
+        macros=MACROS,
+        untouched=UNTOUCHED,
+        selftest=code.has_selftest,
+        angles=code.plan.angle_map is not None,
+    )
+    return {**code.files, HARNESS: source}
+
+
+def run_calls(machine: Machine, calls: IntArray, samples: SampleArray) -> Record:
+    """Make the calls, which have shape (calls, 3), on the machine."""
+    order = machine.byte_order
+    reads = np.count_nonzero(calls[:, 0] == Op.READ)
+    part_words = [calls.size, len(samples) // 2 + 1, len(calls), reads * len(OUTPUT_WORDS)]
+    starts = np.cumsum([_HEADER_WORDS, *part_words])
+    at_calls, at_samples, at_results, at_outputs, at_phases = starts
+
+    memory = np.zeros(at_phases + len(samples) // 4 + 1, f"{order}u4")
+    memory[:at_calls] = len(calls), *starts
+    memory[at_calls:at_samples] = calls.ravel()
+    memory[at_samples:].view(f"{order}u2")[: len(samples)] = samples
+
+    memory = np.frombuffer(machine.run(memory.tobytes()), memory.dtype)
+    outputs = memory[at_outputs:at_phases].view(f"{order}i4").reshape(reads, len(OUTPUT_WORDS))
+    return Record(
+        memory[at_results:at_outputs].astype(np.int64),
+        outputs.astype(np.int64),
+        memory[at_phases:].view(np.uint8)[: len(samples)],
+    )
+
+
+def time_limit_s(memory: bytes) -> float:
+    """Far longer than a job of this size takes on the slowest emulator."""
+    return 5 + len(memory) / 2e5

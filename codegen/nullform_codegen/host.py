@@ -1,0 +1,117 @@
+"""The generated C on this computer: compiled, loaded through cffi, and driven with numpy arrays."""
+
+import os
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import cffi
+import numpy as np
+from numpy.typing import ArrayLike
+
+from nullform.errors import InputError
+from nullform.receiver.calibration import RECORD_BYTES
+from nullform.receiver.integer import OUTPUT_FIELDS, Outputs, as_samples
+from nullform_codegen.code import Code
+from nullform_codegen.emit import rename
+from nullform_codegen.harness import HARNESS, harness_files
+from nullform_codegen.tools import cached_build, find_tool, run_tool, tool_version
+
+_LIBRARY = "receiver.dll" if os.name == "nt" else "receiver.so"
+_DECLARATIONS = """
+    typedef struct { int32_t e1, e2; uint32_t level; uint16_t flags; } output_t;
+    void trx_init(void *rx);
+    uint8_t trx_phase(const void *rx);
+    uint8_t trx_step(void *rx, uint16_t sample);
+    size_t trx_feed(void *rx, const uint16_t *samples, size_t count);
+    bool trx_read(void *rx, output_t *out);
+    bool trx_calibrate(void *rx, const uint8_t *record);
+    bool trx_angles(const output_t *out, int32_t *az_udeg, int32_t *el_udeg);
+    size_t harness_state_bytes(void);
+    size_t harness_stream(void *rx, const uint16_t *, size_t count, output_t *, size_t room);
+"""
+_OUTPUT_DTYPE = np.dtype(list(zip(OUTPUT_FIELDS, ("i4", "i4", "u4", "u2"), strict=True)), align=True)
+
+Output = tuple[int, int, int, int]
+"""e1, e2, level and flags."""
+
+
+def host_compiler() -> tuple[str, ...]:
+    return find_tool(
+        os.environ.get("CC") or "cc",
+        "nullform needs a C compiler: install gcc or clang, or name one in CC.",
+    )
+
+
+def compile_library(code: Code, flags: Sequence[str] = ("-O2",)) -> Path:
+    """The receiver and the harness as a shared library, cached by content."""
+    compiler = host_compiler()
+    sources = [*code.units, HARNESS]
+    command = [*compiler, "-std=c99", "-shared", "-fPIC", *flags, *sources, "-o", _LIBRARY]
+
+    def build(folder: Path) -> None:
+        run_tool(command, folder)
+
+    return cached_build(harness_files(code), [*command, tool_version(compiler)], build) / _LIBRARY
+
+
+class CompiledReceiver:
+    """One trx_t in the compiled C. The methods are the C functions, less their prefix."""
+
+    def __init__(self, code: Code) -> None:
+        self.plan = code.plan
+        self._prefix = code.prefix
+        self._ffi = cffi.FFI()
+        self._ffi.cdef(rename(_DECLARATIONS, code.prefix))
+        self._library: Any = self._ffi.dlopen(str(compile_library(code)))
+        self._start()
+
+    def another(self) -> "CompiledReceiver":
+        """A fresh receiver that shares this one's loaded library."""
+        twin = object.__new__(CompiledReceiver)
+        twin.__dict__.update(self.__dict__)
+        twin._start()
+        return twin
+
+    def _start(self) -> None:
+        self._state = self._ffi.new("uint64_t[]", self._library.harness_state_bytes() // 8 + 1)
+        self.init()
+
+    def _call(self, name: str, *arguments: Any) -> Any:
+        return getattr(self._library, f"{self._prefix}_{name}")(*arguments)
+
+    def init(self) -> None:
+        self._call("init", self._state)
+
+    def phase(self) -> int:
+        return int(self._call("phase", self._state))
+
+    def step(self, sample: int) -> int:
+        return int(self._call("step", self._state, int(as_samples(sample)[0])))
+
+    def feed(self, samples: ArrayLike) -> int:
+        """Take samples up to a frame's end, and return how many."""
+        pointer = self._ffi.from_buffer("uint16_t[]", as_samples(samples))
+        return int(self._call("feed", self._state, pointer, len(pointer)))
+
+    def read(self) -> Output | None:
+        out: Any = self._ffi.new("output_t *")
+        return (out.e1, out.e2, out.level, out.flags) if self._call("read", self._state, out) else None
+
+    def calibrate(self, record: bytes) -> bool:
+        return len(record) == RECORD_BYTES and bool(self._call("calibrate", self._state, record))
+
+    def angles(self, output: Output) -> tuple[int, int] | None:
+        """Azimuth and elevation in microdegrees, or None where trx_angles returns false."""
+        if self.plan.angle_map is None:
+            raise InputError("this receiver has no angles, since its design has no sensor.")
+        out, udeg = self._ffi.new("output_t *", tuple(output)), self._ffi.new("int32_t[2]")
+        return (udeg[0], udeg[1]) if self._call("angles", out, udeg, udeg + 1) else None
+
+    def run(self, samples: ArrayLike) -> Outputs:
+        """Feed a whole stream, carrying on from the last call, and read every frame."""
+        pointer = self._ffi.from_buffer("uint16_t[]", as_samples(samples))
+        outputs = np.zeros(len(pointer) // self.plan.frame_samples + 3, _OUTPUT_DTYPE)
+        room = self._ffi.from_buffer("output_t[]", outputs.view(np.uint8).data)
+        frames = self._library.harness_stream(self._state, pointer, len(pointer), room, len(outputs))
+        return Outputs(*(outputs[name][:frames].astype(np.int64) for name in OUTPUT_FIELDS))

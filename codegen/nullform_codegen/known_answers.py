@@ -1,0 +1,51 @@
+"""The self-test's vectors, with the integer model's answers."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from nullform.arrays import IntArray
+from nullform.receiver.integer import run_model
+from nullform.receiver.plan import ReceiverPlan
+
+RIPPLE_STEP = 37
+
+
+@dataclass(frozen=True)
+class KnownAnswer:
+    name: str
+    base: list[int]
+    ripple: int
+    output: list[int]
+    angles: list[int] | None
+
+
+def known_answers(plan: ReceiverPlan) -> list[KnownAnswer]:
+    cases = {
+        "a beacon near the crossover": (_counts(plan, 510, 493, 490, 507), 15),
+        "one side of it": (_counts(plan, 640, 560, 360, 440), 7),
+        "the other side": (_counts(plan, 301, 377, 699, 623), 3),
+        "darkness": ([0, 0, 0, 0], 0),
+        "state 0 alone, at full scale": ([plan.full_scale, 0, 0, 0], 0),
+        "state 1 alone, at the largest sample": ([0, 0xFFFF, 0, 0], 0),
+        "the largest sums": ([0xFF00, 0xFF00, 0xC123, 0xEDCB], 0xFF),
+    }
+    return [_answer(plan, name, base, ripple) for name, (base, ripple) in cases.items()]
+
+
+def example_counts(plan: ReceiverPlan) -> list[int]:
+    """A sample for each state, for the example program's beacon."""
+    return _counts(plan, 550, 520, 450, 480)
+
+
+def _counts(plan: ReceiverPlan, *thousandths: int) -> list[int]:
+    """Levels part of the way from the dark level to full scale."""
+    dark = min(plan.settings.dark_level, plan.full_scale - 16)
+    return [dark + (plan.full_scale - 16 - dark) * part // 1000 for part in thousandths]
+
+
+def _answer(plan: ReceiverPlan, name: str, base: list[int], ripple: int) -> KnownAnswer:
+    dwell: IntArray = RIPPLE_STEP * np.arange(plan.settings.samples_per_dwell) & ripple
+    outputs = run_model(plan, np.array(base)[list(plan.states), None] + dwell)
+    angles = outputs.angles(plan)[0].tolist() if plan.angle_map else None
+    return KnownAnswer(name, base, ripple, outputs.table()[0].tolist(), angles)

@@ -1,0 +1,154 @@
+"""Range analysis: every width and loop shape of one design's C, decided before any rendering."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+from nullform.receiver.angle_map import INPUT_FRAC_BITS
+from nullform.receiver.plan import ReceiverPlan
+from nullform.schema import CodegenSection
+from nullform.version import VERSION
+from nullform_codegen.tuning import (
+    TUNINGS,
+    Kernel,
+    LevelEstimate,
+    Tuning,
+    choose_kernel,
+    estimate_level,
+)
+
+MAX_BLOCK = 20
+MAX_ESTIMATED_DIGIT_BITS = 8
+
+
+@dataclass(frozen=True)
+class Division:
+    """Long division in `steps` digits. The last `spare_bits` of the quotient only round it."""
+
+    steps: int
+    digit_bits: int
+    spare_bits: int
+
+
+@dataclass(frozen=True)
+class Angles:
+    terms: int
+    stretch: str
+    input_scale: int
+    reach: int
+    reach_squared: int
+    sum_bits: int
+
+
+def unsigned_type(largest: int) -> str:
+    return next(f"uint{bits}_t" for bits in (8, 16, 32) if largest < 2**bits)
+
+
+def is_power_of_two(value: int) -> bool:
+    return value.bit_count() == 1
+
+
+@dataclass(frozen=True)
+class Layout:
+    plan: ReceiverPlan
+    settings: CodegenSection
+    version: str = VERSION
+
+    @property
+    def options(self) -> list[tuple[str, str]]:
+        """Every choice that shapes the code, for its banner."""
+        values = dict(self.plan.settings) | {"psi_deg": self.plan.psi_deg} | dict(self.settings)
+        values["cpu"] = values["cpu"] or "portable"
+        return [(key, _spell(value)) for key, value in values.items()]
+
+    @property
+    def dwells(self) -> int:
+        return len(self.plan.states)
+
+    @property
+    def dwell_type(self) -> str:
+        return unsigned_type(self.dwells - 1)
+
+    @property
+    def offset_type(self) -> str:
+        return unsigned_type(self.plan.settings.samples_per_dwell - 1)
+
+    @property
+    def pin_type(self) -> str:
+        return unsigned_type(max(self.plan.settings.pin_codes))
+
+    @property
+    def pin_sequence(self) -> list[int]:
+        return [self.plan.settings.pin_codes[state] for state in self.plan.states]
+
+    @property
+    def sum_bits(self) -> int:
+        """Any uint16_t is a legal sample, so the ADC's width does not narrow this."""
+        return (self.plan.kept_per_state * 0xFFFF).bit_length()
+
+    @property
+    def block(self) -> int:
+        """Samples to a pass of the portable loop: the size that makes the shortest code."""
+        kept = self.plan.kept_per_dwell
+        return min(range(12, MAX_BLOCK + 1), key=lambda size: (kept % size + kept // size, -size))
+
+    @property
+    def blocks(self) -> int:
+        """Passes of that loop, or 0 for a dwell short enough to write out."""
+        passes = self.plan.kept_per_dwell // self.block
+        return passes if passes > 1 else 0
+
+    @cached_property
+    def division(self) -> Division:
+        room = max(32 - (self.sum_bits + 2), 1)
+        if self.soft_multiply:
+            room = min(room, MAX_ESTIMATED_DIGIT_BITS)
+        needed = self.plan.frac_bits + 1
+        steps = -(-needed // room)
+        digit_bits = -(-needed // steps)
+        return Division(steps, digit_bits, steps * digit_bits - self.plan.frac_bits)
+
+    @property
+    def kernel(self) -> Kernel | None:
+        return choose_kernel(self.plan, TUNINGS[self.settings.cpu]) if self.settings.cpu else None
+
+    @property
+    def tuning(self) -> Tuning | None:
+        """The CPU's tuning, unless it has nothing to offer this design."""
+        tuned = self.settings.cpu and (self.kernel or self.soft_multiply)
+        return TUNINGS[self.settings.cpu] if self.settings.cpu and tuned else None
+
+    @property
+    def soft_multiply(self) -> bool:
+        return self.settings.cpu is not None and not TUNINGS[self.settings.cpu].has_long_multiply
+
+    @property
+    def soft_divide(self) -> bool:
+        return self.soft_multiply and self.division.digit_bits > 1
+
+    @property
+    def level_estimate(self) -> LevelEstimate | None:
+        if not self.soft_multiply or is_power_of_two(self.plan.kept_per_frame):
+            return None
+        return estimate_level(self.plan.kept_per_frame, self.sum_bits + 2)
+
+    @property
+    def angles(self) -> Angles | None:
+        fit = self.plan.angle_map
+        if fit is None:
+            return None
+        widening = INPUT_FRAC_BITS - self.plan.frac_bits
+        sizes = [sum(abs(value) for row in rows for value in row) for rows in (fit.az, fit.el)]
+        return Angles(
+            terms=sum(map(len, fit.az)),
+            stretch=f"{1 << fit.reach_shift} " if fit.reach_shift else "",
+            input_scale=1 << widening + fit.reach_shift,
+            reach=fit.max_error_output >> widening,
+            reach_squared=fit.max_error_output**2 >> 2 * widening,
+            sum_bits=max(sizes).bit_length(),
+        )
+
+
+def _spell(value: object) -> str:
+    if isinstance(value, tuple):
+        return " ".join(map(str, value))
+    return f"{value:.10g}" if isinstance(value, float) else str(value)

@@ -1,0 +1,112 @@
+"""What the receiver costs on a target: memory from the ELF, instructions from the emulator."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from nullform.receiver.plan import ReceiverPlan
+from nullform_codegen.code import Code
+from nullform_codegen.harness import HARNESS, Op, harness_files, run_calls
+from nullform_codegen.targets.cross import Program, Toolchain
+from nullform_codegen.targets.emulator import Emulator
+from nullform_codegen.targets.image import loaded_sections, read_elf, symbols
+from nullform_codegen.targets.meter import Meter
+from nullform_codegen.verify.splits import blocks_of, single_steps
+from nullform_codegen.verify.streams import STREAMS, Source
+from nullform_codegen.verify.trial import Trial
+
+_METERED_SAMPLES = 2**14
+_MAX_METERED_FRAMES = 32
+_FUNCTIONS = ("init", "step", "feed", "read", "calibrate", "angles")
+
+
+def load(code: Code, toolchain: Toolchain) -> tuple[Emulator, Program]:
+    program = toolchain.build(harness_files(code), [*code.units, HARNESS], "harness_run")
+    return Emulator(toolchain.cpu, program.image, "harness_run", toolchain.description), program
+
+
+def measure_cost(code: Code, toolchain: Toolchain) -> dict[str, Any]:
+    """A frame is one trx_feed and one trx_read. Means are on a beacon; worsts on all streams."""
+    emulator, _ = load(code, toolchain)
+    plan, prefix = code.plan, code.prefix
+    meters = {name: meter_frames(code, emulator, name) for name in STREAMS}
+    frames = {name: frame_instructions(meter, prefix) for name, meter in meters.items()}
+
+    rng = np.random.default_rng(0)
+    trial, stepped = Trial(plan, "cost", rng), _meter(code, emulator)
+    trial.calibrate(plan.calibration.record())
+    samples = Source(plan, plan.calibration, 1, rng).beacon()
+    trial.stream(samples, single_steps(plan, len(samples), rng))
+    run_calls(stepped, trial.calls, trial.samples)
+    steps = stepped.instructions[f"{prefix}_step"]
+    angles = [n for meter in meters.values() for n in meter.instructions[f"{prefix}_angles"]]
+
+    # The receiver is sized alone, since a program that never asks for angles links none of them.
+    flash_bytes, helpers = _flash(code, toolchain)
+    receiver_bytes = _flash(_without_angles(code), toolchain)[0] if angles else flash_bytes
+    state = run_calls(emulator, np.array([[Op.STATE_BYTES, 0, 0]]), np.zeros(0, np.uint16))
+    return {
+        "flash_bytes": receiver_bytes,
+        "ram_bytes": int(state.results[0]),
+        "stack_bytes": max(max(meter.stack_bytes.values()) for meter in (*meters.values(), stepped)),
+        "helpers": helpers,
+        "frame_instructions": {
+            "mean": float(frames["beacon"].mean()),
+            "worst": int(max(counts.max() for counts in frames.values())),
+        },
+        "step_instructions": {"mean": float(np.mean(steps)), "worst": max(steps)},
+        "angles": {"flash_bytes": flash_bytes - receiver_bytes, "worst_instructions": max(angles)}
+        if angles
+        else None,
+    }
+
+
+def metered_samples(plan: ReceiverPlan, stream: str) -> np.ndarray:
+    frames = min(max(_METERED_SAMPLES // plan.frame_samples, 2), _MAX_METERED_FRAMES)
+    return STREAMS[stream](Source(plan, plan.calibration, frames, np.random.default_rng(0)))
+
+
+def meter_frames(
+    code: Code, emulator: Emulator, stream: str, block: int | None = None, unaligned: bool = False
+) -> Meter:
+    """Feed a stream in blocks, by default whole frames, and read each frame once."""
+    plan, meter = code.plan, _meter(code, emulator)
+    samples = metered_samples(plan, stream)
+    split = blocks_of(block or plan.frame_samples, plan, len(samples))
+    trial = Trial(plan, "cost", np.random.default_rng(0))
+    trial.stream(samples, replace(split, read=split.ends % plan.frame_samples == 0), unaligned)
+    run_calls(meter, trial.calls, trial.samples)
+    return meter
+
+
+def frame_instructions(meter: Meter, prefix: str) -> np.ndarray:
+    """For each frame, when each took the same number of trx_feed calls."""
+    reads = np.array(meter.instructions[f"{prefix}_read"])
+    feeds = np.reshape(meter.instructions[f"{prefix}_feed"], (len(reads), -1))
+    return np.asarray(reads + feeds.sum(axis=1))
+
+
+def _meter(code: Code, emulator: Emulator) -> Meter:
+    return Meter(emulator, [f"{code.prefix}_{name}" for name in _FUNCTIONS])
+
+
+def _without_angles(code: Code) -> Code:
+    source = code.files[f"{code.prefix}.c"].partition("\n/* ---- Angles")[0]
+    files = {**code.files, f"{code.prefix}.c": source}
+    files.pop(f"{code.prefix}_selftest.c", None)
+    return Code(replace(code.plan, angle_map=None), code.settings, files)
+
+
+def _flash(code: Code, toolchain: Toolchain) -> tuple[int, list[str]]:
+    """Bytes of code and constants with the compiler's helper routines, and the helpers' names."""
+    _, program = load(code, toolchain)
+    objects = {unit: read_elf(path) for unit, path in program.objects.items()}
+    receiver = objects[f"{code.prefix}.c"]
+    own = {s.name for elf in objects.values() for s in symbols(elf) if s["st_shndx"] != "SHN_UNDEF"}
+    helper_bytes = {
+        address for name, span in program.image.functions.items() if name not in own for address in span
+    }
+    called = sorted(s.name for s in symbols(receiver) if s.name and s["st_shndx"] == "SHN_UNDEF")
+    size = sum(section["sh_size"] for _, section in loaded_sections(receiver))
+    return size + len(helper_bytes), [name for name in called if name in program.image.functions]

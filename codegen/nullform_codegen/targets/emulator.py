@@ -1,0 +1,79 @@
+"""A program on an emulated CPU, under Unicorn."""
+
+import importlib
+from typing import Any
+
+import unicorn
+
+from nullform.schema import Cpu
+from nullform_codegen.harness import Crash, time_limit_s
+from nullform_codegen.targets.cpus import ARM, TARGETS
+from nullform_codegen.targets.image import Image
+
+JOB_ADDRESS = 0x2100_0000
+STACK = range(0x2080_0000, 0x2081_0000)
+_RETURN_ADDRESS = 0x1FF0_0000
+_PAGE = 0x1000
+
+
+class Emulator:
+    """A Machine that calls `entry(job)`. Code is read-only, and stray addresses are unmapped."""
+
+    def __init__(self, cpu: Cpu, image: Image, entry: str, compiler: str) -> None:
+        self.name: str = cpu
+        self.compiler = compiler
+        self.image = image
+        self.target = TARGETS[cpu]
+        self.byte_order = self.target.family.byte_order
+        self._entry = image.functions[entry].start
+        self._constants = importlib.import_module(f"unicorn.{self.target.family.arch.lower()}_const")
+
+    def register(self, name: str) -> int:
+        return int(getattr(self._constants, f"UC_{self.target.family.arch}_REG_{name}"))
+
+    def run(self, memory: bytes) -> bytes:
+        return self.run_on(self.start(), memory, time_limit_s(memory))
+
+    def start(self) -> Any:
+        """A fresh CPU with the program loaded."""
+        family = self.target.family
+        mode = sum(getattr(unicorn, f"UC_MODE_{name}") for name in family.modes)
+        cpu = unicorn.Uc(getattr(unicorn, f"UC_ARCH_{family.arch}"), mode)
+        cpu.ctl_set_cpu_model(getattr(self._constants, f"UC_CPU_{self.target.model}"))
+        access = unicorn.UC_PROT_READ | unicorn.UC_PROT_EXEC
+        access |= unicorn.UC_PROT_WRITE * self.image.writable
+        pages = {
+            page
+            for address, data in self.image.segments
+            for page in range(address // _PAGE, (address + len(data)) // _PAGE + 1)
+        }
+        for page in pages | {_RETURN_ADDRESS // _PAGE}:
+            cpu.mem_map(page * _PAGE, _PAGE, access)
+        for address, data in self.image.segments:
+            cpu.mem_write(address, data)
+        cpu.mem_map(STACK.start, len(STACK), unicorn.UC_PROT_READ | unicorn.UC_PROT_WRITE)
+        return cpu
+
+    def run_on(self, cpu: Any, memory: bytes, limit_s: float) -> bytes:
+        family, thumb = self.target.family, self.target.family is ARM
+        size = (len(memory) // _PAGE + 1) * _PAGE
+        cpu.mem_map(JOB_ADDRESS, size, unicorn.UC_PROT_READ | unicorn.UC_PROT_WRITE)
+        cpu.mem_write(JOB_ADDRESS, memory)
+        cpu.reg_write(self.register(family.stack_pointer), STACK.stop - 256)
+        cpu.reg_write(self.register(family.argument), JOB_ADDRESS)
+        cpu.reg_write(self.register(family.link), _RETURN_ADDRESS + 16 - family.return_skip + thumb)
+        try:
+            cpu.emu_start(self._entry + thumb, _RETURN_ADDRESS + 16, timeout=int(limit_s * 1e6))
+        except unicorn.UcError as error:
+            raise Crash(f"the code crashed in {self._place(cpu)}: {error}") from None
+        if cpu.reg_read(self.register("PC")) // _PAGE != _RETURN_ADDRESS // _PAGE:
+            raise Crash(
+                f"the code did not return within {limit_s:.0f} s: an endless loop in "
+                f"{self._place(cpu)}"
+            )
+        return bytes(cpu.mem_read(JOB_ADDRESS, len(memory)))
+
+    def _place(self, cpu: Any) -> str:
+        address = cpu.reg_read(self.register("PC"))
+        names = (name for name, span in self.image.functions.items() if address in span)
+        return next(names, f"address {address:#x}")

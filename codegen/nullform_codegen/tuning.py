@@ -1,0 +1,137 @@
+"""What `[codegen] cpu` changes: how a dwell is summed, and how a CPU without a divider divides."""
+
+from dataclasses import dataclass
+
+from nullform.receiver.plan import ReceiverPlan
+from nullform.schema import Cpu
+
+MIN_WORDS = 4
+MIN_PAIRED_GROUP = 8
+"""With fewer words between checks, adding two samples at once no longer pays."""
+
+
+@dataclass(frozen=True)
+class Tuning:
+    guard: str
+    """The compiler's own macros that show the CPU."""
+    template: str
+    can_pair: bool = True
+    """Whether it pays to add both samples of a word at once and then check their range."""
+    max_group: int = 32
+    registers: tuple[str, ...] = ()
+    """For load-multiple, in a loop written in assembly. Such a loop also has an exact form."""
+    loop_register: str = ""
+    word_step: str = ""
+    """Otherwise: the instructions that load the word at a byte offset, add it and note its bits."""
+    address_constraint: str = "r"
+    has_long_multiply: bool = True
+
+    def loads(self, words: int, looped: bool = False, held: bool = False) -> list[list[str]]:
+        """The register lists that load this many words. r2, if `held`, is loaded only once."""
+        free = [name for name in self.registers if not (name == self.loop_register and (looped or held))]
+        lists = []
+        while words > 0:
+            lists.append(free[:words])
+            words -= len(free)
+            free = [name for name in free if not (held and name == "r2")]
+        return lists
+
+
+_THUMB1 = ("r2", "r3", "r4", "r5", "r6", "r7")
+_THUMB2 = ("r0", *_THUMB1, "r8", "r10", "r11")
+_ADD_AND_NOTE = "; add %%[sum], %%[sum], %%[word]; or %%[seen], %%[seen], %%[word]"
+
+TUNINGS: dict[Cpu, Tuning] = {
+    "cortex-m0": Tuning(
+        "defined(__ARM_ARCH_6M__)",
+        "thumb1.c.j2",
+        max_group=16,
+        registers=_THUMB1,
+        has_long_multiply=False,
+    ),
+    "cortex-m3": Tuning(
+        "defined(__thumb2__)", "thumb2.c.j2", can_pair=False, registers=_THUMB2, loop_register="r0"
+    ),
+    "cortex-m4": Tuning(
+        "defined(__thumb2__) && defined(__ARM_FEATURE_SIMD32)",
+        "thumb2.c.j2",
+        registers=_THUMB2,
+        loop_register="r0",
+    ),
+    "rv32imac": Tuning(
+        "defined(__riscv) && (__riscv_xlen == 32)",
+        "words.c.j2",
+        word_step="lw %%[word], %d(%%[at])" + _ADD_AND_NOTE,
+    ),
+    "ppc750": Tuning(
+        "defined(__powerpc__) && !defined(__powerpc64__)",
+        "words.c.j2",
+        word_step="lwz %%[word], %d(%%[at])" + _ADD_AND_NOTE,
+        address_constraint="b",
+    ),
+    "leon3": Tuning(
+        "defined(__sparc__) && !defined(__arch64__)",
+        "words.c.j2",
+        word_step="ld [%%[at] + %d], %%[word]; add %%[sum], %%[word], %%[sum]; "
+        "or %%[seen], %%[word], %%[seen]",
+    ),
+}
+
+
+@dataclass(frozen=True)
+class Kernel:
+    """A dwell's words, as `groups` runs of `group` words and one of `rest`."""
+
+    paired: bool
+    borrows: bool
+    """Whether an unaligned dwell is read from its last blanked sample."""
+    words: int
+    group: int
+    groups: int
+    rest: int
+
+    @property
+    def looped(self) -> bool:
+        return self.groups + bool(self.rest) > 2
+
+    @property
+    def unrolled(self) -> list[int]:
+        """The runs that are written out, after any loop."""
+        return [self.group] * (0 if self.looped else self.groups) + [self.rest] * bool(self.rest)
+
+
+def choose_kernel(plan: ReceiverPlan, tuning: Tuning) -> Kernel | None:
+    """The fastest way to sum this design's dwell, or None if the portable one is."""
+    borrows = plan.kept_per_dwell % 2 == 0 and plan.settings.blanked_samples > 0
+    words = (plan.kept_per_dwell - (not borrows)) // 2
+    safe_words = 0xFFFE // plan.full_scale
+    paired = tuning.can_pair and safe_words >= MIN_PAIRED_GROUP
+    if words < MIN_WORDS or not (paired or tuning.registers):
+        return None
+    most = min(words, tuning.max_group, safe_words if paired else words)
+    # The fewest runs, and equal ones if that will do. A run needs two words to start its sum.
+    group = min(
+        (size for size in range(2, most + 1) if words % size != 1),
+        key=lambda size: (-(-words // size), words % size != 0, -size),
+        default=None,
+    )
+    return Kernel(paired, borrows, words, group, *divmod(words, group)) if group else None
+
+
+@dataclass(frozen=True)
+class LevelEstimate:
+    """T / n ≈ ((T >> dropped_bits) · factor) >> shift, from 16-bit factors."""
+
+    dropped_bits: int
+    factor: int
+    shift: int
+    shortfall: int
+
+
+def estimate_level(kept_per_frame: int, total_bits: int) -> LevelEstimate:
+    dropped_bits = total_bits - 16
+    shift = kept_per_frame.bit_length() + 15 - dropped_bits
+    factor = (1 << dropped_bits + shift) // kept_per_frame
+    # One each for the dropped bits and the rounded factor, in counts; then the floor and the half.
+    shortfall = int(2**dropped_bits / kept_per_frame + 2 ** (16 - shift) + 1.5)
+    return LevelEstimate(dropped_bits, factor, shift, shortfall)

@@ -1,0 +1,111 @@
+"""Which trials a verification runs."""
+
+import itertools
+import math
+import struct
+from collections.abc import Iterator
+
+import numpy as np
+
+from nullform.receiver.calibration import NORM_TOLERANCE, RECORD_BYTES, Calibration, seal
+from nullform.receiver.plan import ReceiverPlan
+from nullform_codegen.verify.splits import SPLITS, whole_frames
+from nullform_codegen.verify.streams import STREAMS, Source
+from nullform_codegen.verify.trial import STATE_FILL_BYTES, Trial
+
+MIN_TRIAL_FRAMES = 8
+MAX_TRIAL_FRAMES = 2**14
+MAX_TRIAL_SAMPLES = 2**20
+_FAULT_TRIAL_SAMPLES = 2**19
+_CALIBRATION_BITS = 128
+
+
+def trials(plan: ReceiverPlan, samples: int, seed: int) -> Iterator[Trial]:
+    """Every stream split every way, with the built-in and with uplinked calibrations.
+
+    Rounds repeat until there have been this many samples. Trials are made one at a time, so
+    memory does not grow with their number.
+    """
+    rng = np.random.default_rng(seed)
+    pairs = list(itertools.product(SPLITS, STREAMS))
+    wanted = math.ceil(samples / plan.frame_samples / len(pairs))
+    most = min(MAX_TRIAL_FRAMES, MAX_TRIAL_SAMPLES // plan.frame_samples)
+    rounds = max(2, math.ceil(wanted / most))
+    frames = max(MIN_TRIAL_FRAMES, math.ceil(wanted / rounds))
+    for turn, (index, (split, stream)) in itertools.product(range(rounds), enumerate(pairs)):
+        trial = Trial(plan, f"{stream} stream in {split}", rng)
+        if turn % 2:
+            trial.calibrate(_uplinked(plan, index // len(STREAMS) + turn // 2, rng).record())
+        drawn = STREAMS[stream](Source(plan, trial.calibration, frames, rng))
+        trial.stream(drawn, SPLITS[split](plan, len(drawn), rng), bool((turn + index) % 2))
+        yield trial
+    yield _records(plan, rng)
+    yield _damage(plan, rng)
+    yield _upsets(plan, rng)
+    trial = Trial(plan, "constants and self-test", rng)
+    trial.check_constants()
+    trial.run_selftest()
+    yield trial
+
+
+def _uplinked(plan: ReceiverPlan, index: int, rng: np.random.Generator) -> Calibration:
+    """ψ on an axis allows exact ties; 45° and a high dark level give the largest products."""
+    dark = int(rng.integers(1, plan.full_scale // 4))
+    choices = [(0, 0), (-135, 0), (90, dark), (rng.uniform(-180, 180), dark), (180, 0xC001)]
+    return Calibration.from_psi(*choices[index % len(choices)])
+
+
+def _add_frame(trial: Trial, rng: np.random.Generator) -> None:
+    """One frame whose output shows any slip in the calibration or the sums."""
+    samples = Source(trial.plan, trial.calibration, 1, rng).random_16_bit()
+    samples[: trial.plan.settings.samples_per_dwell] //= 2
+    trial.stream(samples, whole_frames(trial.plan, len(samples), rng))
+
+
+def _affordable(plan: ReceiverPlan, most: int) -> int:
+    return min(most, _FAULT_TRIAL_SAMPLES // plan.frame_samples)
+
+
+def _records(plan: ReceiverPlan, rng: np.random.Generator) -> Trial:
+    """Records that are sound, damaged in each byte, of other formats, and no rotation."""
+    trial, one = Trial(plan, "calibration records", rng), 2**30
+    good = Calibration.from_psi(-57.3, 0x1235).record()
+    records = [good]
+    for byte in range(RECORD_BYTES):
+        records.append((int.from_bytes(good) ^ 1 << 8 * byte + byte % 8).to_bytes(RECORD_BYTES))
+    records += [seal(struct.pack(">HHii", version, 0, one, 0)) for version in (0, 2, 0x101)]
+    edge = math.isqrt(NORM_TOLERANCE)
+    pairs = [(one, edge), (one, edge + 1), (one + 1, 0), (one - 1, 0), (one - 2, edge)]
+    pairs += [(one - 2, edge + 1), (0, 0), (-2 * one, -2 * one), (2 * one - 1, 0), (0, -one)]
+    records += [Calibration(cos, sin, 3).record() for cos, sin in pairs]
+    for index, record in enumerate(records):
+        trial.calibrate(record)
+        if index % (len(records) // _affordable(plan, len(records))) == 0:
+            _add_frame(trial, rng)
+    return trial
+
+
+def _damage(plan: ReceiverPlan, rng: np.random.Generator) -> Trial:
+    """Each bit of the stored calibration upset, alone and in two words at once."""
+    trial = Trial(plan, "a damaged calibration", rng)
+    flips = [[bit] for bit in range(_CALIBRATION_BITS)]
+    flips += [[one + 5, two + 5] for one, two in itertools.combinations(range(0, 128, 32), 2)]
+    for index in rng.permutation(len(flips))[: _affordable(plan, len(flips))]:
+        trial.calibrate(Calibration.from_psi(rng.uniform(-180, 180), 100).record())
+        for bit in flips[index]:
+            trial.damage_calibration(bit)
+        _add_frame(trial, rng)
+    _add_frame(trial, rng)
+    return trial
+
+
+def _upsets(plan: ReceiverPlan, rng: np.random.Generator) -> Trial:
+    """The whole state overwritten; the first full frame afterwards must be right."""
+    trial = Trial(plan, "an upset of the whole state", rng)
+    edges = {0, 0xFF, len(plan.states) % 256, plan.settings.samples_per_dwell % 256}
+    states = [bytes([value]) * STATE_FILL_BYTES for value in sorted(edges) for _ in range(2)]
+    states += [rng.bytes(STATE_FILL_BYTES) for _ in range(56)]
+    for index, state in enumerate(states[: _affordable(plan, len(states))]):
+        trial.upset(state, stepped=bool(index % 2))
+        _add_frame(trial, rng)
+    return trial

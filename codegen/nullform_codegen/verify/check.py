@@ -1,0 +1,91 @@
+"""Running the trials on a machine, and keeping the input that shows a mismatch."""
+
+import io
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from nullform.arrays import Progress, no_progress
+from nullform.receiver.plan import ReceiverPlan
+from nullform_codegen.harness import Crash, Machine, run_calls
+from nullform_codegen.verify.campaign import trials
+from nullform_codegen.verify.trial import Difference, Trial
+
+DEFAULT_SAMPLES = 10_000_000
+EVIDENCE_FORMAT = 1
+
+
+@dataclass(frozen=True)
+class Mismatch:
+    message: str
+    difference: Difference | None
+    """None if the code crashed or did not return."""
+    trial: Trial = field(repr=False)
+
+    def evidence(self) -> bytes:
+        """An .npz of the stream and its calibration, and of the exact calls that were made."""
+        trial, file = self.trial, io.BytesIO()
+        np.savez_compressed(
+            file,
+            format=EVIDENCE_FORMAT,
+            samples=np.concatenate([np.empty(0, np.uint16), *trial.streams]),
+            calibration=np.frombuffer(trial.calibration.record(), np.uint8),
+            calls=trial.calls,
+            call_samples=trial.samples,
+        )
+        return file.getvalue()
+
+
+@dataclass(frozen=True)
+class Check:
+    """The outcome on one machine."""
+
+    target: str
+    compiler: str
+    samples: int
+    frames: int
+    mismatch: Mismatch | None = None
+    cost: dict[str, Any] | None = None
+
+    @property
+    def passed(self) -> bool:
+        return self.mismatch is None
+
+    def to_json(self) -> dict[str, Any]:
+        mismatch = self.mismatch and {
+            "message": self.mismatch.message,
+            **(vars(self.mismatch.difference) if self.mismatch.difference else {}),
+        }
+        return {**vars(self), "passed": self.passed, "mismatch": mismatch}
+
+
+def check(
+    plan: ReceiverPlan,
+    machine: Machine,
+    samples: int = DEFAULT_SAMPLES,
+    seed: int = 0,
+    progress: Progress = no_progress,
+) -> Check:
+    """Compare the machine with the model on at least this many samples, or up to a mismatch."""
+    done, mismatch = 0, None
+    for trial in trials(plan, samples, seed):
+        done += trial.stream_samples
+        if mismatch := run_trial(machine, trial):
+            break
+        progress(min(done / samples, 1))
+    return Check(machine.name, machine.compiler, done, done // plan.frame_samples, mismatch)
+
+
+def run_trial(machine: Machine, trial: Trial) -> Mismatch | None:
+    try:
+        found = trial.first_difference(run_calls(machine, trial.calls, trial.samples))
+    except Crash as crash:
+        return Mismatch(f"{trial.name}: {crash}.", None, trial)
+    if found is None:
+        return None
+    message = (
+        f"{trial.name}, frame {found.frame}: {found.field} is {found.actual} in the C, "
+        f"and {found.expected} in the model."
+    )
+    return Mismatch(message, found, trial)

@@ -1,0 +1,68 @@
+"""The harness in a child process, so that a crash or an endless loop is only a failed check."""
+
+import contextlib
+import signal
+import subprocess
+import sys
+import tempfile
+import threading
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Literal, Self
+
+from nullform_codegen.code import Code
+from nullform_codegen.harness import Crash, time_limit_s
+from nullform_codegen.host import compile_library, host_compiler
+from nullform_codegen.tools import tool_version
+
+
+class ProcessMachine:
+    """A Machine for any program that speaks the protocol of worker.py."""
+
+    name = "host"
+    byte_order: Literal["<", ">", "="] = "="
+
+    def __init__(self, command: Sequence[str]) -> None:
+        self.compiler = tool_version(host_compiler())
+        self._errors = tempfile.TemporaryFile()  # noqa: SIM115 (closed in __exit__)
+        self._process = subprocess.Popen(
+            command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, stderr=self._errors
+        )
+
+    @classmethod
+    def for_code(cls, code: Code, flags: Sequence[str] = ("-O2",)) -> Self:
+        worker = Path(__file__).with_name("worker.py")
+        return cls([sys.executable, "-P", str(worker), str(compile_library(code, flags))])
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        with contextlib.suppress(subprocess.TimeoutExpired, OSError):
+            self._process.communicate(timeout=2)
+        self._process.kill()
+        self._process.wait()
+        self._errors.close()
+
+    def run(self, memory: bytes) -> bytes:
+        process, limit_s = self._process, time_limit_s(memory)
+        assert process.stdin and process.stdout
+        watchdog = threading.Timer(limit_s, process.kill)
+        watchdog.start()
+        try:
+            with contextlib.suppress(BrokenPipeError):
+                process.stdin.write(len(memory).to_bytes(4, sys.byteorder) + memory)
+                process.stdin.flush()
+            answer = process.stdout.read(len(memory))
+            timed_out = watchdog.finished.is_set()
+        finally:
+            watchdog.cancel()
+        if len(answer) == len(memory):
+            return answer
+        if timed_out:
+            raise Crash(f"the code did not return within {limit_s:.0f} s: an endless loop")
+        status = process.wait()
+        self._errors.seek(0)
+        said = self._errors.read().decode(errors="replace").strip()[-2000:]
+        cause = signal.strsignal(-status) if status < 0 else said or f"exit status {status}"
+        raise Crash(f"the code crashed: {cause}")

@@ -1,0 +1,154 @@
+"""Sample streams that press on each part of the receiver."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from nullform.arrays import ComplexArray, IntArray, SampleArray
+from nullform.receiver.accuracy import exact_outputs_lsb
+from nullform.receiver.calibration import Calibration
+from nullform.receiver.front_end import FrontEnd
+from nullform.receiver.ideal import phasor
+from nullform.receiver.integer import samples_with_sums
+from nullform.receiver.plan import ReceiverPlan
+from nullform.schema import FrontEndSection
+
+_TIE_CANDIDATES = 24
+_BEACON_FRAME_SAMPLES = 2**17
+
+
+@dataclass(frozen=True)
+class Source:
+    """Draws `frames` frames of each kind of stream, for a receiver under one calibration."""
+
+    plan: ReceiverPlan
+    calibration: Calibration
+    frames: int
+    rng: np.random.Generator
+
+    def beacon(self) -> SampleArray:
+        """A noisy beacon in all directions, from faint to well up the ADC's range."""
+        front_end = FrontEnd(self.plan, FrontEndSection(level_dbfs=-4, snr_db=20))
+        # Simulating is far slower than checking, so long streams reuse their frames.
+        fresh = min(self.frames, max(_BEACON_FRAME_SAMPLES // self.plan.frame_samples, 4))
+        level = 10 ** self.rng.uniform(-0.7, 0, fresh)
+        samples = front_end.samples(level, level * self._in_disc(fresh, 1.1), self.rng)
+        return np.resize(samples, self._size)
+
+    def random(self) -> SampleArray:
+        return self.rng.integers(0, self.plan.full_scale, self._size, np.uint16, endpoint=True)
+
+    def random_16_bit(self) -> SampleArray:
+        return self.rng.integers(0, 0xFFFF, self._size, np.uint16, endpoint=True)
+
+    def spikes(self) -> SampleArray:
+        """Rare samples past the ADC's range, among others from empty to nearly full."""
+        floor = self.rng.choice([0, self.plan.full_scale // 2, self.plan.full_scale], self.frames)
+        samples = floor.astype(np.uint16).repeat(self.plan.frame_samples)
+        where = self.rng.integers(0, self._size, 2 * self.frames)
+        heights = (1 << self.rng.integers(0, 17, len(where))) - self.rng.integers(0, 3, len(where))
+        samples[where] = (samples[where] + heights).clip(0, 0xFFFF)
+        return samples
+
+    def dark(self) -> SampleArray:
+        """Totals within a few counts of no beacon, of the threshold, and of a step in level."""
+        kept = self.plan.kept_per_frame
+        edges = [0, 0, kept // 2, self.plan.settings.beacon_threshold * kept - kept // 2]
+        totals = self.rng.choice(edges, self.frames) + self.rng.integers(-2, 4, self.frames)
+        shares = self.rng.dirichlet(np.full(4, 0.5), self.frames)
+        sums = self.rng.multinomial((totals + self._dark_sum).clip(0), shares)
+        sums[::7] = 0
+        return self._stream(sums)
+
+    def full_scale(self) -> SampleArray:
+        """Sums on either side of clipping, and the largest that there are."""
+        top = self.plan.kept_per_state * self.plan.full_scale
+        choices = [top - 1, top, top + 1, self._largest_sum, top // 2]
+        sums = self.rng.choice(choices, (self.frames, 4), p=[0.4, 0.15, 0.05, 0.1, 0.3])
+        sums[::8] = self._largest_sum
+        return self._stream(sums)
+
+    def one_state(self) -> SampleArray:
+        sums = np.zeros((self.frames, 4), np.int64)
+        levels = np.maximum(self._log_uniform(4 * self._largest_sum, self.frames), 1)
+        sums[np.arange(self.frames), np.arange(self.frames) % 4] = levels
+        return self._stream(sums)
+
+    def ties(self) -> SampleArray:
+        """Outputs on a rounding tie where the sums allow one, and next to one elsewhere."""
+        sums = self.sums_near_ties(_TIE_CANDIDATES)
+        period = 4 * self.plan.output_one
+        most = (2 * self._largest_sum - self._dark_sum) // period
+        if most > 0 and self.calibration.cos_psi * self.calibration.sin_psi == 0:
+            # With T = m · 2^(f+2), any odd multiple of m lands exactly on a half.
+            multiples = self.rng.integers(1, most, len(sums[::2]), endpoint=True)
+            reach = self.plan.output_one // 2
+            odd = 2 * self.rng.integers(-reach, reach, (2, len(multiples))) + 1
+            sums[::2] = self._sums(multiples * period, *(multiples * odd))
+        return self._stream(sums)
+
+    def limits(self) -> SampleArray:
+        """Either output within an LSB or two of either limit."""
+        edge = 1 - self.rng.uniform(-1.5, 2.5, self.frames) / self.plan.output_one
+        outputs = edge + 1j * self.rng.uniform(-0.4, 0.4, self.frames)
+        outputs *= 1j ** (np.arange(self.frames) % 4)
+        totals = self.rng.integers(self._largest_sum // 2, self._largest_sum, self.frames)
+        return self._stream(self._sums_giving(outputs, totals))
+
+    def sums_near_ties(self, candidates: int) -> IntArray:
+        """For each frame, the one of many random sums whose output lies nearest a half."""
+        count = self.frames * candidates
+        totals = self._log_uniform(3 * self._largest_sum, self.frames).repeat(candidates)
+        sums = self._sums_giving(self._in_disc(count, 1), totals + self.rng.integers(0, 99, count))
+        exact = exact_outputs_lsb(self.plan, sums, self.calibration.psi_deg, self._dark_sum)
+        distance = np.minimum(abs(exact.real % 1 - 0.5), abs(exact.imag % 1 - 0.5))
+        nearest = distance.reshape(self.frames, candidates).argmin(axis=1)
+        return sums[np.arange(self.frames) * candidates + nearest]
+
+    def _sums_giving(self, outputs: ComplexArray, totals: IntArray) -> IntArray:
+        swing = outputs * phasor(-self.calibration.psi_deg) * totals / 2
+        return self._sums(totals, *np.rint([swing.real, swing.imag]).astype(np.int64))
+
+    def _sums(self, totals: IntArray, in_phase: IntArray, lagging: IntArray) -> IntArray:
+        """Sums with this T, A0 − A2 and A3 − A1, as nearly as their range allows."""
+        spare = (totals + self._dark_sum - abs(in_phase) - abs(lagging)) // 2
+        even, odd = spare // 2, spare - spare // 2
+        swings = np.stack([in_phase, -lagging, -in_phase, lagging], axis=-1).clip(0)
+        return (swings + np.stack([even, odd, even, odd], axis=-1)).clip(0, self._largest_sum)
+
+    def _stream(self, sums: IntArray) -> SampleArray:
+        blanked = int(self.rng.choice([1, self.plan.full_scale, 0xFFFF]))
+        return samples_with_sums(self.plan, sums.clip(0, self._largest_sum), blanked)
+
+    def _in_disc(self, count: int, radius: float) -> ComplexArray:
+        turns = self.rng.random(count)
+        return np.asarray(radius * np.sqrt(self.rng.random(count)) * np.exp(2j * np.pi * turns))
+
+    def _log_uniform(self, largest: int, count: int) -> IntArray:
+        return (float(largest) ** self.rng.random(count) ** 0.5).astype(np.int64)
+
+    @property
+    def _size(self) -> int:
+        return self.frames * self.plan.frame_samples
+
+    @property
+    def _largest_sum(self) -> int:
+        return self.plan.kept_per_state * 0xFFFF
+
+    @property
+    def _dark_sum(self) -> int:
+        return self.plan.kept_per_frame * self.calibration.dark_level
+
+
+STREAMS: dict[str, Callable[[Source], SampleArray]] = {
+    "beacon": Source.beacon,
+    "random": Source.random,
+    "random 16-bit": Source.random_16_bit,
+    "spikes": Source.spikes,
+    "dark": Source.dark,
+    "full scale": Source.full_scale,
+    "one state": Source.one_state,
+    "rounding ties": Source.ties,
+    "limiting": Source.limits,
+}

@@ -1,0 +1,165 @@
+"""A trial: calls to make on the C, and what the model says that each must return."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from nullform.arrays import IntArray, SampleArray
+from nullform.receiver.calibration import Calibration
+from nullform.receiver.integer import phase_sequence, run_model
+from nullform.receiver.plan import Flag, ReceiverPlan
+from nullform_codegen.harness import MACROS, OUTPUT_WORDS, UNTOUCHED, Op, Record
+from nullform_codegen.verify.splits import Split
+
+STATE_FILL_BYTES = 256
+"""More than any trx_t has."""
+_FLAGS = OUTPUT_WORDS.index("flags")
+_RESULT_NAMES = {
+    Op.PHASE: "phase",
+    Op.FEED: "samples taken",
+    Op.CALIBRATE: "calibration accepted",
+    Op.UPSET: "recovery from an upset",
+    Op.CONSTANT: "a macro or pin table",
+    Op.SELFTEST: "self-test passed",
+}
+
+
+@dataclass(frozen=True)
+class Difference:
+    frame: int
+    field: str
+    expected: int
+    actual: int
+
+
+class Trial:
+    """Built call by call, following the receiver's state through the model."""
+
+    def __init__(self, plan: ReceiverPlan, name: str, rng: np.random.Generator) -> None:
+        self.plan, self.name = plan, name
+        self.calibration = plan.calibration
+        self.streams: list[SampleArray] = []
+        self._lost = False
+        self._samples: list[SampleArray] = []
+        self._calls: list[IntArray] = []
+        """Rows of op, start, count, the expected result, and the frame."""
+        self._outputs = [np.empty((0, len(OUTPUT_WORDS)), np.int64)]
+        self._phases: list[np.ndarray] = []
+        self._call(Op.INIT, rng.bytes(STATE_FILL_BYTES))
+        self._call(Op.PHASE, expected=plan.states[0])
+
+    @property
+    def calls(self) -> IntArray:
+        return np.vstack(self._calls)[:, :3]
+
+    @property
+    def samples(self) -> SampleArray:
+        """The streams, and the bytes that other calls take."""
+        return np.concatenate(self._samples)
+
+    @property
+    def stream_samples(self) -> int:
+        return sum(map(len, self.streams))
+
+    def calibrate(self, record: bytes) -> None:
+        try:
+            self.calibration, self._lost = Calibration.from_record(record), False
+        except ValueError:
+            self._call(Op.CALIBRATE, record, expected=0)
+        else:
+            self._call(Op.CALIBRATE, record, expected=1)
+
+    def damage_calibration(self, bit: int) -> None:
+        self._call(Op.DAMAGE, count=bit)
+        self.calibration, self._lost = self.plan.calibration, True
+
+    def upset(self, state: bytes, stepped: bool) -> None:
+        """Overwrite the whole state, then run to the next frame's end."""
+        self._call(Op.UPSET, state, count=stepped, expected=1)
+        self.calibration, self._lost = self.plan.calibration, False
+
+    def check_constants(self) -> None:
+        plan, pins = self.plan, self.plan.settings.pin_codes
+        macros = [plan.settings.samples_per_dwell, len(plan.states), plan.frame_samples]
+        macros += [plan.frac_bits, *Flag]
+        assert len(macros) == len(MACROS)
+        values = np.array([*macros, *pins, *(pins[state] for state in plan.states)])
+        self._calls.append(_rows(Op.CONSTANT, 0, np.arange(len(values)), values, 0))
+
+    def run_selftest(self) -> None:
+        self._call(Op.SELFTEST, bytes(self.plan.settings.samples_per_dwell + 1), expected=1)
+
+    def stream(self, samples: SampleArray, split: Split, unaligned: bool = False) -> None:
+        """Whole frames, in these pieces, starting on or off a word boundary."""
+        plan, ends = self.plan, split.ends
+        self._store(np.zeros((self._stored + unaligned) % 2, np.uint16))
+        starts = np.append(0, ends[:-1])
+        lengths = ends - starts
+        # At a frame's end trx_feed must stop by itself, so there it is offered more.
+        at_end = (ends % plan.frame_samples == 0) & (lengths > 0) & ~split.stepped
+        surplus = np.minimum(len(samples) - ends, np.resize([0, 1, plan.frame_samples], len(ends)))
+        frames = self.stream_samples // plan.frame_samples + (ends - 1).clip(0) // plan.frame_samples
+        ops = np.where(split.stepped, Op.STEP, Op.FEED)
+        pieces = [
+            _rows(ops, self._stored + starts, lengths + surplus * at_end, lengths * ~split.stepped, frames),
+            _rows(Op.PHASE, 0, 0, phase_sequence(plan, ends), frames),
+            _rows(Op.READ, 0, 0, 0, frames),
+        ]
+        wanted = np.stack([np.ones_like(split.read)] * 2 + [split.read], axis=1)
+        self._calls.append(np.stack(pieces, axis=1)[wanted])
+        self._outputs.append(self._reads(samples, ends[split.read] // plan.frame_samples))
+
+        next_phases = phase_sequence(plan, np.arange(plan.frame_samples) + 1).astype(np.uint8)
+        phases = np.tile(next_phases, len(samples) // plan.frame_samples)
+        self._store(samples, phases * split.stepped.repeat(lengths))
+        self.streams.append(samples)
+
+    def first_difference(self, record: Record) -> Difference | None:
+        """The earliest call whose result is not the model's."""
+        calls, outputs = np.vstack(self._calls), np.vstack(self._outputs)
+        phases = np.concatenate(self._phases)
+        found: list[tuple[int, str, int, int]] = []
+        for call in np.flatnonzero(record.results != calls[:, 3])[:1]:
+            name = _RESULT_NAMES.get(Op(calls[call, 0]), "the harness's own record")
+            found.append((call, name, calls[call, 3], record.results[call]))
+        for read, word in np.argwhere(record.outputs != outputs)[:1]:
+            call = np.flatnonzero(calls[:, 0] == Op.READ)[read]
+            found.append((call, OUTPUT_WORDS[word], outputs[read, word], record.outputs[read, word]))
+        for index in np.flatnonzero(record.phases != phases)[:1]:
+            call = np.argmax((calls[:, 0] == Op.STEP) & (calls[:, 1] + calls[:, 2] > index))
+            found.append((call, "phase", phases[index], record.phases[index]))
+        if not found:
+            return None
+        first, field, expected, actual = min(found)
+        return Difference(int(calls[first, 4]), field, int(expected), int(actual))
+
+    def _reads(self, samples: SampleArray, frames_done: IntArray) -> IntArray:
+        """What each trx_read gives, when this many frames have ended before it."""
+        outputs = run_model(self.plan, samples, self.calibration)
+        no_angles = [0, UNTOUCHED, UNTOUCHED]
+        angles = outputs.angles(self.plan) if self.plan.angle_map else [no_angles] * len(outputs)
+        rows = np.column_stack([np.ones(len(outputs), np.int64), outputs.table(), angles])
+        rows = rows[frames_done - 1]
+        fresh = np.diff(frames_done, prepend=0)
+        rows[fresh > 1, _FLAGS] |= Flag.OVERRUN.value
+        rows[np.argmax(fresh > 0), _FLAGS] |= Flag.CALIBRATION_LOST.value * self._lost
+        rows[fresh == 0] = [0, *[UNTOUCHED] * 4, *no_angles]
+        self._lost = False
+        return rows
+
+    def _call(self, op: Op, data: bytes = b"", count: int = 0, expected: int = 0) -> None:
+        frame = self.stream_samples // self.plan.frame_samples
+        self._calls.append(np.array([[op, self._stored, count, expected, frame]], np.int64))
+        self._store(np.frombuffer(data, np.uint8).astype(np.uint16))
+
+    def _store(self, samples: SampleArray, phases: np.ndarray | None = None) -> None:
+        self._samples.append(samples)
+        self._phases.append(np.zeros(len(samples), np.uint8) if phases is None else phases)
+
+    @property
+    def _stored(self) -> int:
+        return sum(map(len, self._samples))
+
+
+def _rows(*columns: IntArray | int) -> IntArray:
+    return np.stack(np.broadcast_arrays(*columns), axis=-1).astype(np.int64)

@@ -30,7 +30,9 @@ _DECLARATIONS = """
     size_t harness_state_bytes(void);
     size_t harness_stream(void *rx, const uint16_t *, size_t count, output_t *, size_t room);
 """
-_OUTPUT_DTYPE = np.dtype(list(zip(OUTPUT_FIELDS, ("i4", "i4", "u4", "u2"), strict=True)), align=True)
+_OUTPUT_DTYPE = np.dtype(
+    list(zip(OUTPUT_FIELDS, ("i4", "i4", "u4", "u2"), strict=True)), align=True
+)
 
 Output = tuple[int, int, int, int]
 """e1, e2, level and flags."""
@@ -96,7 +98,9 @@ class CompiledReceiver:
 
     def read(self) -> Output | None:
         out: Any = self._ffi.new("output_t *")
-        return (out.e1, out.e2, out.level, out.flags) if self._call("read", self._state, out) else None
+        return (
+            (out.e1, out.e2, out.level, out.flags) if self._call("read", self._state, out) else None
+        )
 
     def calibrate(self, record: bytes) -> bool:
         return len(record) == RECORD_BYTES and bool(self._call("calibrate", self._state, record))
@@ -113,5 +117,7 @@ class CompiledReceiver:
         pointer = self._ffi.from_buffer("uint16_t[]", as_samples(samples))
         outputs = np.zeros(len(pointer) // self.plan.frame_samples + 3, _OUTPUT_DTYPE)
         room = self._ffi.from_buffer("output_t[]", outputs.view(np.uint8).data)
-        frames = self._library.harness_stream(self._state, pointer, len(pointer), room, len(outputs))
+        frames = self._library.harness_stream(
+            self._state, pointer, len(pointer), room, len(outputs)
+        )
         return Outputs(*(outputs[name][:frames].astype(np.int64) for name in OUTPUT_FIELDS))

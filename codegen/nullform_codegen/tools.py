@@ -39,6 +39,7 @@ def run_tool(command: Sequence[str], folder: Path | None = None) -> str:
         result = subprocess.run(
             command,
             cwd=folder,
+            env=os.environ | {"PWD": str(folder)} if folder else None,  # Frama-C trusts PWD
             stdin=subprocess.DEVNULL,
             stdout=subprocess.PIPE,
             stderr=subprocess.STDOUT,
@@ -53,7 +54,9 @@ def run_tool(command: Sequence[str], folder: Path | None = None) -> str:
     if result.returncode:
         lines = result.stdout.splitlines()
         complaints = [line for line in lines if "error" in line.lower()] or lines
-        raise InputError("\n".join([f"{name} failed (status {result.returncode}).", *complaints[:6]]))
+        raise InputError(
+            "\n".join([f"{name} failed (status {result.returncode}).", *complaints[:6]])
+        )
     return result.stdout
 
 

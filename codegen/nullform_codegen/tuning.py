@@ -28,7 +28,9 @@ class Tuning:
 
     def loads(self, words: int, looped: bool = False, held: bool = False) -> list[list[str]]:
         """The register lists that load this many words. r2, if `held`, is loaded only once."""
-        free = [name for name in self.registers if not (name == self.loop_register and (looped or held))]
+        free = [
+            name for name in self.registers if not (name == self.loop_register and (looped or held))
+        ]
         lists = []
         while words > 0:
             lists.append(free[:words])

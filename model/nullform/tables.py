@@ -60,6 +60,10 @@ class Table:
     def _rows(self) -> list[str]:
         return [line for line in self.lines if line[:1].isdigit() or not is_blank(line)]
 
+    @property
+    def has_rows(self) -> bool:
+        return bool(self._rows)
+
     def line_of(self, row: int) -> int:
         """The line number in the file of a row of `numbers`."""
         kept = [index for index, line in enumerate(self.lines) if not is_blank(line)]
@@ -143,6 +147,30 @@ def find_table(lines: Sequence[str], is_header: Callable[[list[str]], bool]) -> 
                 if is_header(headings):
                     return Table(headings, delimiter, lines[index + 1 :], index + 2)
     return None
+
+
+def guess_table(lines: Sequence[str]) -> Table | None:
+    """The table that starts at the first rows of numbers, whatever its header says, if any."""
+    filled = [index for index, line in enumerate(lines[:MAX_TITLE_LINES]) if not is_blank(line)]
+    for place, index in enumerate(filled):
+        delimiter = next(mark for mark in _DELIMITERS if mark is None or mark in lines[index])
+        rows = [_numeric_cells(lines[each], delimiter) for each in filled[place : place + 3]]
+        # A row of numbers alone is data. One that mixes in text may be a title.
+        if not any(rows[0]) or not (all(rows[0]) or rows == [rows[0]] * 3):
+            continue
+        above = next((line for line in reversed(lines[:index]) if line.strip(" \t,;")), "")
+        headings = split_cells(above.lstrip("#% "), delimiter)[: len(rows[0])]
+        if len(headings) < len(rows[0]) or not all(headings):
+            headings = [f"column {number + 1}" for number in range(len(rows[0]))]
+        return Table(headings, delimiter, lines[index:], index + 1)
+    return None
+
+
+def _numeric_cells(line: str, delimiter: str | None) -> list[bool]:
+    cells = split_cells(line.rstrip(" \t,;"), delimiter)
+    return [
+        bool(re.fullmatch(r"'?[-+−]?[\d.,]*\d[.,]?([eED][-+]?\d+)?|nan", c, re.I)) for c in cells
+    ]
 
 
 def find_column(headings: Sequence[str], *names: str) -> int | None:

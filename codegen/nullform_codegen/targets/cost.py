@@ -12,9 +12,9 @@ from nullform_codegen.targets.cross import Program, Toolchain
 from nullform_codegen.targets.emulator import Emulator
 from nullform_codegen.targets.image import loaded_sections, read_elf, symbols
 from nullform_codegen.targets.meter import Meter
-from nullform_codegen.verify.splits import blocks_of, single_steps
-from nullform_codegen.verify.streams import STREAMS, Source
-from nullform_codegen.verify.trial import Trial
+from nullform_codegen.trials.splits import blocks_of, single_steps
+from nullform_codegen.trials.streams import STREAMS, Source
+from nullform_codegen.trials.trial import Trial
 
 _METERED_SAMPLES = 2**14
 _MAX_METERED_FRAMES = 32
@@ -49,7 +49,9 @@ def measure_cost(code: Code, toolchain: Toolchain) -> dict[str, Any]:
     return {
         "flash_bytes": receiver_bytes,
         "ram_bytes": int(state.results[0]),
-        "stack_bytes": max(max(meter.stack_bytes.values()) for meter in (*meters.values(), stepped)),
+        "stack_bytes": max(
+            max(meter.stack_bytes.values()) for meter in (*meters.values(), stepped)
+        ),
         "helpers": helpers,
         "frame_instructions": {
             "mean": float(frames["beacon"].mean()),
@@ -105,7 +107,10 @@ def _flash(code: Code, toolchain: Toolchain) -> tuple[int, list[str]]:
     receiver = objects[f"{code.prefix}.c"]
     own = {s.name for elf in objects.values() for s in symbols(elf) if s["st_shndx"] != "SHN_UNDEF"}
     helper_bytes = {
-        address for name, span in program.image.functions.items() if name not in own for address in span
+        address
+        for name, span in program.image.functions.items()
+        if name not in own
+        for address in span
     }
     called = sorted(s.name for s in symbols(receiver) if s.name and s["st_shndx"] == "SHN_UNDEF")
     size = sum(section["sh_size"] for _, section in loaded_sections(receiver))

@@ -39,7 +39,9 @@ TARGETS: dict[Cpu, Target] = {
     "cortex-m0": Target(ARM, "thumb-freestanding-eabi", "cortex_m0", "ARM_CORTEX_M0"),
     "cortex-m3": Target(ARM, "thumb-freestanding-eabi", "cortex_m3", "ARM_CORTEX_M3"),
     "cortex-m4": Target(ARM, "thumb-freestanding-eabi", "cortex_m4", "ARM_CORTEX_M4"),
-    "rv32imac": Target(RISCV, "riscv32-freestanding-none", "generic_rv32+m+a+c", "RISCV32_SIFIVE_E31"),
+    "rv32imac": Target(
+        RISCV, "riscv32-freestanding-none", "generic_rv32+m+a+c", "RISCV32_SIFIVE_E31"
+    ),
     "ppc750": Target(PPC, "powerpc-freestanding-eabi", "750", "PPC32_750_V3_1"),
     "leon3": Target(SPARC, "sparc-freestanding-none", "leon3", "SPARC32_LEON3"),
 }

@@ -38,7 +38,9 @@ class Toolchain:
         if cc:
             return cls(cpu, find_tool(cc, "Check --cc."), flags, ("-nostdlib", "-lgcc"))
         for_cpu = ("-target", target.zig_target, f"-mcpu={target.zig_cpu}")
-        return cls(cpu, (sys.executable, "-m", "ziglang", "cc"), (*for_cpu, *_ZIG_FLAGS, *flags), ())
+        return cls(
+            cpu, (sys.executable, "-m", "ziglang", "cc"), (*for_cpu, *_ZIG_FLAGS, *flags), ()
+        )
 
     @property
     def description(self) -> str:
@@ -72,4 +74,6 @@ class Toolchain:
             or (elf.elfclass, elf.little_endian) != (32, family.byte_order == "<")
         ):
             name = Path(self.command[0]).name
-            raise InputError(f"{name} did not make ELF code for {self.cpu}. Check --cc and --cflags.")
+            raise InputError(
+                f"{name} did not make ELF code for {self.cpu}. Check --cc and --cflags."
+            )

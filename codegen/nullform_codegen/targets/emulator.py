@@ -26,7 +26,9 @@ class Emulator:
         self.target = TARGETS[cpu]
         self.byte_order = self.target.family.byte_order
         self._entry = image.functions[entry].start
-        self._constants = importlib.import_module(f"unicorn.{self.target.family.arch.lower()}_const")
+        self._constants = importlib.import_module(
+            f"unicorn.{self.target.family.arch.lower()}_const"
+        )
 
     def register(self, name: str) -> int:
         return int(getattr(self._constants, f"UC_{self.target.family.arch}_REG_{name}"))

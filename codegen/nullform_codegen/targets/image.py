@@ -96,7 +96,9 @@ def _relocate(memory: bytearray, elf: Any, bases: dict[int, int], exported: dict
             else:
                 raise InputError(f"the code calls {symbol.name}, and leon3 has no library to link.")
             if kind not in _SPARC_RELOCATIONS:
-                raise InputError(f"SPARC relocation {kind} is not supported. Compile with -fno-pic.")
+                raise InputError(
+                    f"SPARC relocation {kind} is not supported. Compile with -fno-pic."
+                )
             shift, bits, relative = _SPARC_RELOCATIONS[kind]
             place = bases[section["sh_info"]] + entry["r_offset"]
             field = (value + entry["r_addend"] - place * relative) >> shift

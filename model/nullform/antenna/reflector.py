@@ -106,7 +106,9 @@ class Reflector:
         beams = unit_vectors(beams_deg)
         rays = 2 * np.outer(beams @ normal, normal) / (normal @ normal) - beams
         to_focus = self._focus_m - self._centre_m
-        return np.asarray(self._centre_m + rays * (to_focus @ to_focus / (rays @ to_focus))[:, None])
+        return np.asarray(
+            self._centre_m + rays * (to_focus @ to_focus / (rays @ to_focus))[:, None]
+        )
 
     def _feed_cosines(self, points_m: FloatArray, horn_m: FloatArray) -> FloatArray:
         """The cosine of each point's angle from the axis of a horn aimed at the dish's centre."""

@@ -1,0 +1,1 @@
+"""Recorded ADC samples, and a board's own log of its outputs."""

@@ -73,6 +73,16 @@ class FrontEnd:
         time_s = (index - index.mean()) / self.plan.settings.sample_rate_hz
         return np.maximum(1 + self.settings.gain_drift_per_s * time_s, 0)
 
+    @cached_property
+    def state_moments(self) -> tuple[FloatArray, ComplexArray, FloatArray]:
+        """The means of g, g·m and g·|m|² over each state's kept samples: gain g, modulator m."""
+        membership = np.eye(4)[list(self.plan.states)] / self.plan.kept_per_state
+        flat, turn, square = (
+            (self.gain * factor)[:, self.plan.settings.blanked_samples :].sum(axis=1) @ membership
+            for factor in (1, self.modulator, abs(self.modulator) ** 2)
+        )
+        return flat, turn, square
+
     def digitise(
         self, voltage: ComplexArray, gain: FloatArray, rng: np.random.Generator
     ) -> SampleArray:

@@ -62,7 +62,7 @@ def read_touchstone(path: Path) -> Any:
             import skrf
         except ImportError:
             raise InputError(
-                'Touchstone needs scikit-rf. In the nullform folder: pip install ".[formats]"'
+                'Touchstone needs scikit-rf. In the nullform folder: pip install ".[touchstone]"'
             ) from None
         # Network(path) would first try to unpickle the file, and so run whatever it holds.
         network = skrf.Network()

@@ -42,7 +42,7 @@ class Sensor:
         self, weights: ComplexArray, offset_deg: ArrayLike
     ) -> tuple[ComplexArray, ComplexArray]:
         """S and X − jY, scaled so that S = 1 at the crossover."""
-        x, y, s = self.ports(weights, offset_deg) / (self.taylor[0] @ (weights * self.network.s))
+        x, y, s = self.ports(weights / (self.taylor[0] @ (weights * self.network.s)), offset_deg)
         return s, x - 1j * y
 
     def outputs(self, weights: ComplexArray, psi_deg: float, offset_deg: ArrayLike) -> ComplexArray:
@@ -50,6 +50,15 @@ class Sensor:
         sum_port, difference = self.signals(weights, offset_deg)
         with np.errstate(invalid="ignore", divide="ignore"):
             return error_outputs(phasor(psi_deg) * difference / sum_port)
+
+    def slopes(
+        self, weights: ComplexArray, psi_deg: float, offset_deg: ArrayLike
+    ) -> tuple[ComplexArray, ComplexArray]:
+        """∂E/∂az and ∂E/∂el per degree."""
+        step_deg = _STEP_BEAMWIDTHS * self.beamwidth_deg / 2
+        around_deg = np.add.outer(step_deg * np.array([1, -1, 1j, -1j]), offset_deg)
+        right, left, up, down = self.outputs(weights, psi_deg, around_deg)
+        return (right - left) / (2 * step_deg), (up - down) / (2 * step_deg)
 
     @cached_property
     def taylor(self) -> ComplexArray:

@@ -24,7 +24,9 @@ class Settings:
 
     @property
     def weights(self) -> ComplexArray:
-        return np.asarray(10 ** (-self.attenuation_db / 20) * np.exp(1j * np.radians(self.phase_deg)))
+        return np.asarray(
+            10 ** (-self.attenuation_db / 20) * np.exp(1j * np.radians(self.phase_deg))
+        )
 
 
 def exact_settings(weights: ComplexArray) -> Settings:
@@ -79,7 +81,9 @@ def _in_steps(settings: Settings, parts: WeightsSection) -> FloatArray:
 
 def _on_parts(steps: FloatArray, parts: WeightsSection) -> Settings:
     attenuation, phase = np.split(steps, 2, axis=-1)
-    attenuation = attenuation.clip(0, int(parts.attenuator_range_db / parts.attenuator_step_db + 1e-9))
+    attenuation = attenuation.clip(
+        0, int(parts.attenuator_range_db / parts.attenuator_step_db + 1e-9)
+    )
     last_phase = int(parts.phase_range_deg / parts.phase_step_deg + 1e-9)
     turn = 360 / parts.phase_step_deg
     if last_phase + 1 >= turn and turn.is_integer():

@@ -89,7 +89,7 @@ class Solution:
         if abs(wrap_deg(self.receiver_psi_deg - self.psi_deg)) > MAX_PSI_MISMATCH_DEG:
             found.append(
                 f"[receiver] states psi_deg = {self.receiver_psi_deg:g}, but the patterns call "
-                f"for {self.psi_deg:g}. Unless the hardware makes up the rest, the axes will turn."
+                f"for {self.psi_deg:g}. Unless the hardware adds the rest, the axes will turn."
             )
         return found
 

@@ -26,7 +26,7 @@ _DAMAGE = (ValueError, EOFError, RuntimeError, MemoryError, SyntaxError, TokenEr
 
 
 def read(path: Path, max_bytes: int) -> list[FarField]:
-    arrays = _load(path, max_bytes)
+    arrays = load_arrays(path, max_bytes)
     axes = next((names for names in _AXES if arrays.keys() >= set(names)), None)
     components = next((names for names in _COMPONENTS if arrays.keys() >= set(names)), None)
     if axes is None or components is None:
@@ -68,7 +68,7 @@ def read(path: Path, max_bytes: int) -> list[FarField]:
     ]
 
 
-def _load(path: Path, max_bytes: int) -> dict[str, np.ndarray]:
+def load_arrays(path: Path, max_bytes: int) -> dict[str, np.ndarray]:
     try:
         with zipfile.ZipFile(path) as archive:
             if sum(entry.file_size for entry in archive.infolist()) <= max_bytes:

@@ -9,9 +9,9 @@ import numpy as np
 
 from nullform.receiver.calibration import NORM_TOLERANCE, RECORD_BYTES, Calibration, seal
 from nullform.receiver.plan import ReceiverPlan
-from nullform_codegen.verify.splits import SPLITS, whole_frames
-from nullform_codegen.verify.streams import STREAMS, Source
-from nullform_codegen.verify.trial import STATE_FILL_BYTES, Trial
+from nullform_codegen.trials.splits import SPLITS, whole_frames
+from nullform_codegen.trials.streams import STREAMS, Source
+from nullform_codegen.trials.trial import STATE_FILL_BYTES, Trial
 
 MIN_TRIAL_FRAMES = 8
 MAX_TRIAL_FRAMES = 2**14

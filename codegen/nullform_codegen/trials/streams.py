@@ -77,7 +77,7 @@ class Source:
 
     def ties(self) -> SampleArray:
         """Outputs on a rounding tie where the sums allow one, and next to one elsewhere."""
-        sums = self.sums_near_ties(_TIE_CANDIDATES)
+        sums = self._sums_near_ties(_TIE_CANDIDATES)
         period = 4 * self.plan.output_one
         most = (2 * self._largest_sum - self._dark_sum) // period
         if most > 0 and self.calibration.cos_psi * self.calibration.sin_psi == 0:
@@ -96,7 +96,14 @@ class Source:
         totals = self.rng.integers(self._largest_sum // 2, self._largest_sum, self.frames)
         return self._stream(self._sums_giving(outputs, totals))
 
-    def sums_near_ties(self, candidates: int) -> IntArray:
+    def unflagged_sums(self, count: int) -> IntArray:
+        """Sums within the ADC's range, for outputs all over the square in which none is limited."""
+        outputs = self.rng.uniform(-1, 1, 2 * count).view(complex)
+        headroom = self.plan.kept_per_frame * self.plan.full_scale - self._dark_sum
+        totals = self.rng.uniform(0.1, 1, count) * max(headroom, 0) / (1 + 2 * abs(outputs))
+        return self._sums_giving(outputs, totals.astype(np.int64))
+
+    def _sums_near_ties(self, candidates: int) -> IntArray:
         """For each frame, the one of many random sums whose output lies nearest a half."""
         count = self.frames * candidates
         totals = self._log_uniform(3 * self._largest_sum, self.frames).repeat(candidates)

@@ -9,8 +9,8 @@ import numpy as np
 from nullform.arrays import Progress, no_progress
 from nullform.receiver.plan import ReceiverPlan
 from nullform_codegen.harness import Crash, Machine, run_calls
-from nullform_codegen.verify.campaign import trials
-from nullform_codegen.verify.trial import Difference, Trial
+from nullform_codegen.trials.campaign import trials
+from nullform_codegen.trials.trial import Difference, Trial
 
 DEFAULT_SAMPLES = 10_000_000
 EVIDENCE_FORMAT = 1

@@ -9,7 +9,7 @@ from nullform.receiver.calibration import Calibration
 from nullform.receiver.integer import phase_sequence, run_model
 from nullform.receiver.plan import Flag, ReceiverPlan
 from nullform_codegen.harness import MACROS, OUTPUT_WORDS, UNTOUCHED, Op, Record
-from nullform_codegen.verify.splits import Split
+from nullform_codegen.trials.splits import Split
 
 STATE_FILL_BYTES = 256
 """More than any trx_t has."""
@@ -98,10 +98,18 @@ class Trial:
         # At a frame's end trx_feed must stop by itself, so there it is offered more.
         at_end = (ends % plan.frame_samples == 0) & (lengths > 0) & ~split.stepped
         surplus = np.minimum(len(samples) - ends, np.resize([0, 1, plan.frame_samples], len(ends)))
-        frames = self.stream_samples // plan.frame_samples + (ends - 1).clip(0) // plan.frame_samples
+        frames = (
+            self.stream_samples // plan.frame_samples + (ends - 1).clip(0) // plan.frame_samples
+        )
         ops = np.where(split.stepped, Op.STEP, Op.FEED)
         pieces = [
-            _rows(ops, self._stored + starts, lengths + surplus * at_end, lengths * ~split.stepped, frames),
+            _rows(
+                ops,
+                self._stored + starts,
+                lengths + surplus * at_end,
+                lengths * ~split.stepped,
+                frames,
+            ),
             _rows(Op.PHASE, 0, 0, phase_sequence(plan, ends), frames),
             _rows(Op.READ, 0, 0, 0, frames),
         ]
@@ -124,7 +132,9 @@ class Trial:
             found.append((call, name, calls[call, 3], record.results[call]))
         for read, word in np.argwhere(record.outputs != outputs)[:1]:
             call = np.flatnonzero(calls[:, 0] == Op.READ)[read]
-            found.append((call, OUTPUT_WORDS[word], outputs[read, word], record.outputs[read, word]))
+            found.append(
+                (call, OUTPUT_WORDS[word], outputs[read, word], record.outputs[read, word])
+            )
         for index in np.flatnonzero(record.phases != phases)[:1]:
             call = np.argmax((calls[:, 0] == Op.STEP) & (calls[:, 1] + calls[:, 2] > index))
             found.append((call, "phase", phases[index], record.phases[index]))

@@ -1,0 +1,144 @@
+"""Commands for files from a solver, a test range or a bench."""
+
+import sys
+from pathlib import Path
+from typing import Any
+
+import click
+
+import nullform
+import nullform_codegen as api
+from nullform.arrays import IntArray
+from nullform_codegen import summary
+from nullform_codegen.cli.common import (
+    PATH,
+    calibration_option,
+    design_argument,
+    finish,
+    folder_option,
+    json_option,
+    seed_option,
+    shown_stages,
+)
+from nullform_codegen.cli.contents import describe
+from nullform_codegen.output import write_new
+from nullform_codegen.stages import no_stages
+from nullform_codegen.vectors import OUTPUT_HEADER, csv_rows
+
+_MAX_JSON_FRAMES = 1_000_000
+dtype_option = click.option(
+    "--dtype", help="Of raw binary samples, such as uint16, int16 or '>u2'."
+)
+
+
+@click.command()
+@click.argument("file", type=PATH)
+@dtype_option
+@json_option
+def inspect(file: Path, dtype: str | None, as_json: bool) -> None:
+    """Say what a pattern, network or capture file holds."""
+    result = nullform.inspect_file(file, dtype)
+    finish(result, as_json, [describe(result)])
+
+
+@click.command()
+@design_argument
+@click.argument("capture", type=PATH)
+@click.option(
+    "--start", type=click.IntRange(0), help="The first frame's first sample.  [default: 0]"
+)
+@click.option("--find-start", is_flag=True, help="Find it from the dwell edges instead.")
+@click.option("--channel", help="A channel or column, by name or by number from 1.")
+@dtype_option
+@click.option("--scale", type=float, help="Counts per unit of the file's values.")
+@click.option("--offset", type=float, help="Counts to add, after any scale.")
+@calibration_option
+@click.option("--against", type=PATH, help="A board's log of e1 and e2, to compare.")
+@json_option
+def replay(
+    design: Path,
+    capture: Path,
+    start: int | None,
+    find_start: bool,
+    calibration: nullform.Calibration | None,
+    against: Path | None,
+    as_json: bool,
+    **options: Any,
+) -> None:
+    """Run recorded samples through the C and the model, to CSV."""
+    if find_start and start is not None:
+        raise nullform.InputError("give --start or --find-start, not both.")
+    kept: list[list[int]] = []
+
+    def keep(rows: IntArray) -> None:
+        kept.extend(rows.tolist())
+        if len(kept) > _MAX_JSON_FRAMES:
+            raise nullform.InputError(
+                f"--json holds at most {_MAX_JSON_FRAMES:,} frames. Use the CSV."
+            )
+
+    def write(rows: IntArray) -> None:
+        click.echo(f"{OUTPUT_HEADER}\n" * int(rows[0, 0] == 0) + csv_rows(rows), nl=False)
+
+    with shown_stages() as stages:
+        result = api.replay(
+            design,
+            capture,
+            keep if as_json else write,
+            options=api.CaptureOptions(**options),
+            start="auto" if find_start else start or 0,
+            calibration=calibration,
+            against=against,
+            stages=no_stages if sys.stdout.isatty() else stages,
+        )
+    if as_json:
+        finish({**result.to_json(), "columns": OUTPUT_HEADER.split(","), "outputs": kept}, True, [])
+    lines = [*result.notes, result.mismatch and f"The C and the model differ: {result.mismatch}"]
+    if result.log_difference:
+        lines += [
+            f"{against}, {result.log_difference}",
+            result.log_cause or "No usual cause explains it.",
+        ]
+    elif against:
+        lines.append(
+            f"{against} matches the model in all {result.log_frames_compared:,} frames compared."
+        )
+    for line in filter(None, lines):
+        click.echo(line, err=True)
+    sys.exit(0 if result.passed else 1)
+
+
+@click.command()
+@design_argument
+@folder_option
+@click.option("--frames", type=int, default=8, show_default=True, help="Of each kind of stream.")
+@seed_option
+@json_option
+def vectors(design: Path, folder: Path, frames: int, seed: int, as_json: bool) -> None:
+    """Export test vectors as CSV and hex."""
+    files = [path.name for path in api.export_vectors(design, folder, frames=frames, seed=seed)]
+    finish(
+        {"folder": folder, "files": files}, as_json, [], f"Wrote {', '.join(files)} in {folder}."
+    )
+
+
+@click.command()
+@design_argument
+@click.argument("scan", type=PATH)
+@calibration_option
+@click.option(
+    "-o", "--output", type=PATH, default="calibration.bin", show_default=True, help="The record."
+)
+@json_option
+def calibrate(
+    design: Path, scan: Path, calibration: nullform.Calibration | None, output: Path, as_json: bool
+) -> None:
+    """Estimate ψ from a measured scan, and write the record to uplink.
+
+    SCAN has the columns az_deg, el_deg, e1 and e2. The angles are the beacon's from the
+    crossover, so turning the antenna by +0.01° makes az_deg −0.01.
+    """
+    estimate = api.calibrate(design, scan, calibration=calibration)
+    write_new(output, estimate.calibration.record())
+    result = {**estimate.to_json(), "record": output}
+    finish(result, as_json, summary.calibration(result))

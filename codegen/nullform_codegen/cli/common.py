@@ -1,0 +1,100 @@
+"""What the commands share: arguments, progress, and printing."""
+
+import sys
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, NoReturn
+
+import click
+from rich import progress
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+from nullform.arrays import Progress
+from nullform.receiver.calibration import Calibration
+from nullform.schema import CPUS
+from nullform_codegen.results import to_json_text
+from nullform_codegen.simulation import read_calibration
+from nullform_codegen.stages import Stages, no_stages
+from nullform_codegen.summary import Block
+
+PATH = click.Path(path_type=Path, readable=False)
+_PIPED_WIDTH = 200
+
+
+def _calibration(_context: object, _option: object, path: Path | None) -> Calibration | None:
+    return path and read_calibration(path)
+
+
+design_argument = click.argument("design", type=PATH)
+json_option = click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
+folder_option = click.option(
+    "-o", "--output", "folder", type=PATH, default="out", show_default=True, help="Output folder."
+)
+code_option = click.option("--code", type=PATH, help="Check the C in this folder, as it is.")
+target_option = click.option(
+    "--target", "targets", type=click.Choice(CPUS), multiple=True, help="Also on this emulated CPU."
+)
+seed_option = click.option(
+    "--seed", type=click.IntRange(0), default=0, help="For the test streams."
+)
+calibration_option = click.option(
+    "--calibration", type=PATH, callback=_calibration, help="A record that the receiver has taken."
+)
+
+
+@contextmanager
+def shown_stages() -> Iterator[Stages]:
+    """A progress bar on standard error, if that is a terminal."""
+    if not sys.stderr.isatty():
+        yield no_stages
+        return
+    columns = (
+        progress.TextColumn("{task.description}"),
+        progress.BarColumn(),
+        progress.TimeElapsedColumn(),
+    )
+    console = Console(stderr=True)
+    with progress.Progress(*columns, console=console, transient=True, redirect_stdout=False) as bar:
+
+        def stage(name: str) -> Progress:
+            for finished in bar.task_ids:
+                bar.remove_task(finished)
+            task = bar.add_task(name, total=None)
+            return lambda fraction: bar.update(task, total=1, completed=fraction)
+
+        yield stage
+
+
+def finish(
+    result: dict[str, Any], as_json: bool, blocks: Iterable[Block], last: str = ""
+) -> NoReturn:
+    """Print the result, and exit with 1 if it failed."""
+    if as_json:
+        click.echo(to_json_text(result), nl=False)
+    else:
+        console = Console(width=None if sys.stdout.isatty() else _PIPED_WIDTH, soft_wrap=True)
+        warnings = [Block("", f"Warning: {text}") for text in result.get("warnings", [])]
+        for index, block in enumerate([*blocks, *warnings, *[Block("", last)] * bool(last)]):
+            if index:
+                console.print()
+            _show(console, block)
+    sys.exit(0 if result.get("passed", True) else 1)
+
+
+def _show(console: Console, block: Block) -> None:
+    for text, style in ((block.title, "bold"), (block.text, "")):
+        if text:
+            console.print(Text(text, style))
+    if block.rows:
+        table = Table(box=None, header_style="dim")
+        for index, heading in enumerate(block.headings):
+            wordy = index == 0 or heading == "verdict"
+            table.add_column(Text(heading), justify="left" if wordy else "right", overflow="fold")
+        for row in block.rows:
+            table.add_row(*map(Text, row))
+        console.print(table, soft_wrap=False)
+    if block.note:
+        console.print(Text(block.note))

@@ -1,0 +1,60 @@
+"""What `inspect` found, as a table."""
+
+from nullform_codegen.summary import Block, Json
+
+
+def describe(found: Json) -> Block:
+    return {"patterns": _patterns, "network": _network, "capture": _capture}[found["kind"]](found)
+
+
+def _patterns(found: Json) -> Block:
+    layouts = {
+        "Grid: {}, {}. Components: {}.".format(
+            field["grid"],
+            " by ".join(
+                "{start:g} to {stop:g} ({points})".format(**axis) for axis in field["axes"]
+            ),
+            field["components"],
+        ): None
+        for field in found["fields"]
+    }
+    rows = [
+        [
+            field["horn"] or str(number),
+            f"{field['frequency_hz'] / 1e9:g}" if field["frequency_hz"] else "not stated",
+            f"{field['peak']:.6g}",
+            f"{field['peak_db']:.3f}",
+            "{:.6g}, {:.6g}".format(*field["peak_at"]),
+        ]
+        for number, field in enumerate(found["fields"], 1)
+    ]
+    first, notes = found["fields"][0], []
+    if first["level_db"]:
+        notes.append(f"The header's {first['level_db']:g} dB is added back when it is used.")
+    if any(first["origin_m"]):
+        notes.append("Its phase origin is at {:g}, {:g}, {:g} m.".format(*first["origin_m"]))
+    headings = ["field", "GHz", "peak", "peak (dB)", "at"]
+    return Block(
+        f"Patterns: {found['format']}", "\n".join(layouts), headings, rows, " ".join(notes)
+    )
+
+
+def _network(found: Json) -> Block:
+    low_hz, high_hz = found["frequency_range_hz"]
+    peak = found["peak"]
+    text = (
+        f"{found['ports']} ports at {found['frequencies']:,} frequencies, {low_hz / 1e9:g} to "
+        f"{high_hz / 1e9:g} GHz.\nAt {peak['frequency_hz'] / 1e9:g} GHz the largest transmission is "
+        "from port {from_port} to {to_port}: {level_db:.3f} dB, {phase_deg:.2f}°.".format(**peak)
+    )
+    return Block("Network: Touchstone", text)
+
+
+def _capture(found: Json) -> Block:
+    rate = f"{found['sample_rate_hz']:g} Hz" if found["sample_rate_hz"] else "not stated"
+    rows = [
+        [each["name"], f"{each['samples']:,}", f"{each['least']:g}", f"{each['peak']:g}"]
+        for each in found["channels"]
+    ]
+    text = f"Values: {found['value_type']}. Sample rate: {rate}."
+    return Block(f"Capture: {found['format']}", text, ["channel", "samples", "least", "peak"], rows)

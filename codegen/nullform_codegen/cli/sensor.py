@@ -1,0 +1,65 @@
+"""Commands that study the sensor."""
+
+from pathlib import Path
+
+import click
+
+import nullform
+import nullform_codegen as api
+from nullform_codegen import summary
+from nullform_codegen.cli.common import (
+    calibration_option,
+    design_argument,
+    finish,
+    json_option,
+    shown_stages,
+)
+
+_PLOTS = "For plots: nullform build DESIGN --study {}"
+
+
+@click.command()
+@design_argument
+@json_option
+def solve(design: Path, as_json: bool) -> None:
+    """Solve the horn weights, and compare the methods."""
+    result = nullform.solve(nullform.load_design(design)).to_json()
+    finish(result, as_json, [*summary.weights(result), *summary.methods(result)])
+
+
+@click.command()
+@design_argument
+@json_option
+def tolerance(design: Path, as_json: bool) -> None:
+    """Find what errors in the weights do, and the yield."""
+    with shown_stages() as stages:
+        progress = stages("Running trials")
+        solution = nullform.solve(nullform.load_design(design))
+        result = nullform.run_tolerances(solution, progress).to_json()
+    finish(result, as_json, summary.tolerances(result), _PLOTS.format("tolerances"))
+
+
+@click.command("scan-map")
+@design_argument
+@click.option("--reach", default=12.0, show_default=True, help="In beamwidths, each way.")
+@click.option(
+    "--points", type=click.IntRange(2, 41), default=9, show_default=True, help="To a side."
+)
+@json_option
+def scan_map(design: Path, reach: float, points: int, as_json: bool) -> None:
+    """Map where in the focal plane each method works."""
+    with shown_stages() as stages:
+        progress = stages("Mapping scan positions")
+        result = nullform.map_scan(nullform.load_design(design), reach, points, progress).to_json()
+    finish(result, as_json, summary.scan_map(result), _PLOTS.format("scan-map"))
+
+
+@click.command()
+@design_argument
+@calibration_option
+@json_option
+def simulate(design: Path, calibration: nullform.Calibration | None, as_json: bool) -> None:
+    """Run the compiled C in a two-axis pointing loop."""
+    with shown_stages() as stages:
+        result = api.simulate(design, calibration=calibration, stages=stages).to_json()
+    finish(result, as_json, summary.loop(result), _PLOTS.format("loop"))

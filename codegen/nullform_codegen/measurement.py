@@ -1,0 +1,97 @@
+"""Errors measured through the compiled C, to set beside the bound and the closed forms."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from nullform.arrays import ComplexArray, IntArray
+from nullform.receiver.accuracy import exact_outputs_lsb
+from nullform.receiver.budget import MIN_DITHER_LSB, Budget, Error
+from nullform.receiver.ideal import demodulate, state_powers
+from nullform.receiver.integer import samples_with_sums
+from nullform.receiver.plan import ReceiverPlan
+from nullform_codegen.host import CompiledReceiver
+from nullform_codegen.trials.streams import Source
+
+_BATCH_SAMPLES = 2**20
+_SEARCH_CANDIDATES = 200_000
+_CLIMBS = 12
+
+
+@dataclass(frozen=True)
+class Arithmetic:
+    """The C against eq. 2 on the same samples, over frames that raised no flag."""
+
+    measured_lsb: float
+    rms_lsb: float
+    bias_lsb: tuple[float, float]
+    frames: int
+
+
+def measure_arithmetic(receiver: CompiledReceiver, seed: int) -> Arithmetic:
+    """RMS and bias on random frames; the worst also on frames chosen to be as bad as can be."""
+    plan, rng = receiver.plan, np.random.default_rng(seed)
+    frames = int(np.clip(2**23 // plan.frame_samples, 512, 20_000))
+    source = Source(plan, plan.calibration, frames, rng)
+    typical = _errors_lsb(receiver, source.unflagged_sums(frames))
+    worst = _errors_lsb(receiver, _worst_sums(plan, source, rng))
+    parts = np.concatenate([typical, worst]).view(float)
+    if not len(typical):
+        return Arithmetic(float(abs(parts).max(initial=0)), 0.0, (0.0, 0.0), len(worst))
+    bias = complex(typical.mean())
+    rms_lsb = float(np.sqrt(np.mean(typical.view(float) ** 2)))
+    return Arithmetic(float(abs(parts).max()), rms_lsb, (bias.real, bias.imag), len(parts) // 2)
+
+
+def _worst_sums(plan: ReceiverPlan, source: Source, rng: np.random.Generator) -> IntArray:
+    """Climb toward outputs that are on a tie just where the rounded ψ pulls them off it."""
+    dark_sum = plan.kept_per_frame * plan.settings.dark_level
+    rotation = complex(plan.calibration.cos_psi, plan.calibration.sin_psi) / 2**30
+    sums = source.unflagged_sums(_SEARCH_CANDIDATES)
+    for _ in range(_CLIMBS):
+        exact = exact_outputs_lsb(plan, sums, plan.psi_deg, dark_sum).view(float)
+        turned = (rotation * exact_outputs_lsb(plan, sums, 0, dark_sum)).view(float)
+        predicted = abs(np.rint(turned) - exact) * (abs(turned) < plan.output_one - 1)
+        best = sums[np.argsort(-predicted.reshape(-1, 2).max(axis=1), kind="stable")[:64]]
+        moves = rng.integers(-40, 41, (256, *best.shape))
+        moves[0] = 0
+        sums = (best + moves).reshape(-1, 4).clip(0, plan.kept_per_state * plan.full_scale - 1)
+    return best
+
+
+def _errors_lsb(receiver: CompiledReceiver, sums: IntArray) -> ComplexArray:
+    plan, errors = receiver.plan, []
+    dark_sum = plan.kept_per_frame * plan.settings.dark_level
+    for batch in np.array_split(sums, len(sums) * plan.frame_samples // _BATCH_SAMPLES + 1):
+        outputs = receiver.run(samples_with_sums(plan, batch))
+        exact = exact_outputs_lsb(plan, batch, plan.psi_deg, dark_sum)
+        errors.append((outputs.as_complex() - exact)[outputs.flags == 0])
+    return np.concatenate(errors)
+
+
+def simulate_error(budget: Budget, receiver: CompiledReceiver, point: int, frames: int) -> Error:
+    """The total error at one of the budget's points, from the sampled front end and the C.
+
+    The result is shaped like the budget's own, with that point's error at every point.
+    """
+    front_end, plan = budget.front_end, receiver.plan
+    rng = np.random.default_rng([front_end.settings.seed, point])
+    # Noise too weak to dither a quantiser leaves an error that depends on where a level falls
+    # between its steps. The budget averages over that, so the beacon wanders by a few steps.
+    wander = np.zeros((3, frames))
+    if budget.dither_lsb() < MIN_DITHER_LSB:
+        wander += 2 / front_end.counts_per_power
+    elif budget.total().rms()[point] < 2 / plan.output_one:
+        wander[1:] += 2 / plan.output_one
+    wander = np.minimum(wander, 0.05) * rng.normal(size=wander.shape)
+    amplitude = np.sqrt(budget.beacon)
+    sum_port = amplitude * budget.points.sum_port[point] * (1 + wander[0])
+    difference = amplitude * (budget.points.difference[point] + wander[1] + 1j * wander[2])
+
+    batches = np.array_split(np.arange(frames), frames * plan.frame_samples // _BATCH_SAMPLES + 1)
+    outputs = [receiver.run(front_end.samples(sum_port[b], difference[b], rng)) for b in batches]
+    errors = np.concatenate([each.as_complex() for each in outputs]) / plan.output_one
+    errors -= demodulate(state_powers(sum_port, difference), plan.psi_deg)
+    everywhere = np.ones(len(budget.points.sum_port))
+    scatter = np.outer(errors - errors.mean(), everywhere) / np.sqrt(frames)
+    return Error(errors.mean() * everywhere, scatter, budget.total().slope)

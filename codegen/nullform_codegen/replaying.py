@@ -1,0 +1,148 @@
+"""Recorded samples through the compiled C and the model together."""
+
+import itertools
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, Literal
+
+import numpy as np
+
+from nullform.arrays import IntArray, SampleArray
+from nullform.captures.alignment import find_start
+from nullform.captures.board_log import DIAGNOSED_FRAMES, BoardLog
+from nullform.captures.capture import Capture, CaptureOptions
+from nullform.captures.formats import open_capture
+from nullform.errors import InputError, blame
+from nullform.receiver.calibration import Calibration
+from nullform.receiver.integer import OUTPUT_FIELDS, run_model
+from nullform.receiver.plan import ReceiverPlan
+from nullform.tracker import DesignLike, as_tracker
+from nullform_codegen.generation import compile_receiver
+from nullform_codegen.stages import Stages, no_stages
+
+_ALIGNMENT_SAMPLES = 2**21
+_MAX_BATCH_FRAMES = 2**15
+
+
+@dataclass
+class Replay:
+    """What a replay found. The outputs themselves go to `on_frames` as they are made."""
+
+    start: int
+    frames: int
+    leftover_samples: int
+    notes: list[str]
+    mismatch: str | None = None
+    """Between the C and the model."""
+    log_frames_compared: int | None = None
+    log_difference: str | None = None
+    log_cause: str | None = None
+    passed: bool = field(default=True)
+
+    def to_json(self) -> dict[str, Any]:
+        return dict(vars(self))
+
+
+def replay(
+    design: DesignLike,
+    capture: Path | str,
+    on_frames: Callable[[IntArray], object],
+    *,
+    options: CaptureOptions | None = None,
+    start: int | Literal["auto"] = 0,
+    calibration: Calibration | None = None,
+    against: Path | str | None = None,
+    stages: Stages = no_stages,
+) -> Replay:
+    """Call `on_frames` with rows of frame, e1, e2, level and flags, a batch at a time.
+
+    The whole capture is checked first, so that bad input gives no partial output.
+    """
+    tracker, options = as_tracker(design), options or CaptureOptions()
+    plan, recording = tracker.plan, open_capture(Path(capture), options.dtype)
+    log = BoardLog.read(Path(against)) if against else None
+    stages("Checking the capture")
+    result = _survey(plan, recording, options, start)
+    if log and log.frames[0] >= result.frames:
+        raise InputError(f"{against}: it starts at frame {log.frames[0]}, after the capture's end.")
+    with blame(capture):
+        record = recording.calibration_record
+        calibration = calibration or (
+            Calibration.from_record(record) if record else plan.calibration
+        )
+    receiver = compile_receiver(tracker)
+    receiver.calibrate(calibration.record())
+
+    done, progress = 0, stages("Replaying")
+    for samples in _whole_frames(plan, recording.counts(options), result.start):
+        outputs, model = (
+            receiver.run(samples).table(),
+            run_model(plan, samples, calibration).table(),
+        )
+        on_frames(np.column_stack([done + np.arange(len(outputs)), outputs]))
+        for row, column in np.argwhere(outputs != model)[:1]:
+            result.mismatch = result.mismatch or (
+                f"frame {done + row}: {OUTPUT_FIELDS[column]} is {outputs[row, column]} in the C, "
+                f"and {model[row, column]} in the model."
+            )
+        if log:
+            compared, difference = log.compare(done, model)
+            result.log_frames_compared = (result.log_frames_compared or 0) + compared
+            if difference and not result.log_difference:
+                result.log_difference = difference
+                result.log_cause = log.explain(done, model[:DIAGNOSED_FRAMES], calibration.psi_deg)
+        done += len(outputs)
+        progress(done / result.frames)
+    if log and not result.frames == result.log_frames_compared == len(log.frames):
+        result.notes.append(
+            f"The log has {len(log.frames):,} frames and the capture {result.frames:,}; "
+            f"{result.log_frames_compared:,} were compared."
+        )
+    result.passed = not (result.mismatch or result.log_difference)
+    return result
+
+
+def _survey(
+    plan: ReceiverPlan, capture: Capture, options: CaptureOptions, start: int | Literal["auto"]
+) -> Replay:
+    count, largest, head, notes = 0, 0, [], list(capture.notes)
+    for samples in capture.counts(options):
+        head += [samples] * (count < _ALIGNMENT_SAMPLES)
+        count, largest = count + len(samples), max(largest, int(samples.max(initial=0)))
+    with blame(capture.path):
+        if start == "auto":
+            alignment = find_start(plan, np.concatenate(head)[:_ALIGNMENT_SAMPLES])
+            start = alignment.start
+            notes.append(alignment.note)
+        frames, leftover = divmod(count - start, plan.frame_samples)
+        if start < 0 or frames < 1:
+            raise InputError(
+                f"it has {count:,} samples, so no whole frame of {plan.frame_samples:,} starts at "
+                f"sample {start:,}."
+            )
+    rate_hz = plan.settings.sample_rate_hz
+    if leftover:
+        notes.append(f"The last {leftover:,} samples are a partial frame, and give no output.")
+    if largest > plan.full_scale:
+        notes.append(
+            f"Samples reach {largest:,}, past the {plan.settings.adc_bits}-bit ADC's range. "
+            "They may be left-justified, or in the other byte order."
+        )
+    if capture.sample_rate_hz and abs(capture.sample_rate_hz - rate_hz) > 1e-4 * rate_hz:
+        notes.append(
+            f"It was recorded at {capture.sample_rate_hz:g} Hz; the design has {rate_hz:g} Hz."
+        )
+    return Replay(start, frames, leftover, notes)
+
+
+def _whole_frames(
+    plan: ReceiverPlan, pieces: Iterator[SampleArray], start: int
+) -> Iterator[SampleArray]:
+    carried = np.empty(0, np.uint16)
+    for piece in pieces:
+        carried, start = np.concatenate([carried, piece[start:]]), max(start - len(piece), 0)
+        whole = len(carried) // plan.frame_samples * plan.frame_samples
+        cuts = [*range(0, whole, _MAX_BATCH_FRAMES * plan.frame_samples), whole]
+        yield from (carried[begin:end] for begin, end in itertools.pairwise(cuts))
+        carried = carried[whole:]

@@ -1,0 +1,43 @@
+"""What all of the report's figures share."""
+
+import base64
+import io
+from contextlib import AbstractContextManager
+
+import matplotlib
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+# Okabe and Ito's colours, which stay distinct with any common colour blindness.
+BLUE, ORANGE, GREEN, RED, GREY = "#0072B2", "#E69F00", "#009E73", "#D55E00", "#666666"
+WIDTH_INCHES = 9.0
+_DOTS_PER_INCH = 140
+
+
+def style() -> AbstractContextManager[None]:
+    """A context in which the user's own matplotlib settings do not apply, and text stays text."""
+    defaults = {key: value for key, value in matplotlib.rcParamsDefault.items() if key != "backend"}
+    ours = {"font.size": 9, "axes.titlesize": 10, "text.parse_math": False, "legend.frameon": False}
+    return matplotlib.rc_context(defaults | ours)
+
+
+def panels(rows: int, columns: int, height_inches: float) -> tuple[Figure, list[Axes]]:
+    figure = Figure(figsize=(WIDTH_INCHES, height_inches), layout="constrained")
+    return figure, list(figure.subplots(rows, columns, squeeze=False).flat)
+
+
+def log_axis(axes: Axes) -> None:
+    """Plain numbers on the ticks, since the usual ones are typeset as mathematics."""
+    axes.set_yscale("log")
+    axes.yaxis.set_major_formatter("{x:g}")
+    axes.yaxis.set_minor_formatter("")
+
+
+def png(figure: Figure) -> bytes:
+    file = io.BytesIO()
+    figure.savefig(file, format="png", dpi=_DOTS_PER_INCH, metadata={"Software": None})
+    return file.getvalue()
+
+
+def data_uri(figure: Figure) -> str:
+    return "data:image/png;base64," + base64.b64encode(png(figure)).decode()

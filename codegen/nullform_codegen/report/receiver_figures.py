@@ -1,0 +1,55 @@
+"""The modulator's timing, the budget, and the error against level."""
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from nullform.receiver.plan import ReceiverPlan
+from nullform_codegen.report.drawing import BLUE, GREEN, ORANGE, log_axis, panels
+from nullform_codegen.summary import Json
+
+MAX_DWELLS_SHOWN = 32
+
+
+def timing(plan: ReceiverPlan) -> Figure:
+    figure, (axes,) = panels(1, 1, 2.0)
+    states, settings = plan.states[:MAX_DWELLS_SHOWN], plan.settings
+    sample_ms = 1000 / settings.sample_rate_hz
+    edges_ms = np.arange(len(states) + 1) * settings.samples_per_dwell * sample_ms
+    axes.stairs(90 * np.array(states), edges_ms, baseline=None, color=BLUE, lw=2, label="commanded")
+    if settings.blanked_samples:
+        spans = [(start, settings.blanked_samples * sample_ms) for start in edges_ms[:-1]]
+        axes.broken_barh(spans, (-30, 330), color=ORANGE, alpha=0.5, lw=0, label="blanked")
+    axes.set(xlabel="time into the frame (ms)", ylabel="modulator phase (°)", ylim=(-30, 300))
+    axes.set(yticks=[0, 90, 180, 270], xlim=(0, edges_ms[-1]))
+    figure.legend(loc="outside right upper")
+    return figure
+
+
+def budget(accuracy: Json) -> Figure:
+    sources = sorted(accuracy["budget"].items(), key=lambda item: item[1]["worst_lsb"])
+    rows = {name: row for name, row in sources if row["worst_lsb"]} | {"total": accuracy["total"]}
+    figure, (axes,) = panels(1, 1, 0.8 + 0.32 * len(rows))
+    for key, colour, shift in (("boresight", BLUE, 0.19), ("worst", ORANGE, -0.19)):
+        widths = [row[f"{key}_lsb"] for row in rows.values()]
+        axes.barh(np.arange(len(rows)) + shift, widths, 0.38, color=colour, label=key)
+    axes.set(yticks=range(len(rows)), yticklabels=list(rows), xlabel="RMS error (LSB)")
+    figure.legend(loc="outside right upper")
+    return figure
+
+
+def error_against_level(accuracy: Json) -> Figure:
+    figure, all_axes = panels(1, 2, 3.0)
+    names = {"beacon": "beacon level", "gain": "amplifier gain"}
+    for axes, (key, name) in zip(all_axes, names.items(), strict=True):
+        sweep = accuracy["level"][key]
+        axes.plot(sweep["change_db"], sweep["boresight_lsb"], color=BLUE, label="boresight")
+        axes.plot(sweep["change_db"], sweep["worst_lsb"], "--", color=ORANGE, label="worst")
+        if sweep["usable_db"]:
+            axes.axvspan(*sweep["usable_db"], color=GREEN, alpha=0.15, lw=0)
+        log_axis(axes)
+        axes.set(xlabel=f"{name}, from the design's (dB)", ylabel="RMS error (LSB)")
+        axes.set_title(f"Usable over {sweep['range_db']:g} dB of {name}")
+        axes.legend(loc="lower left")
+    all_axes[1].sharey(all_axes[0])
+    log_axis(all_axes[1])
+    return figure

@@ -1,0 +1,67 @@
+"""Figures for the studies that run on request."""
+
+import matplotlib
+import numpy as np
+from matplotlib.figure import Figure
+
+from nullform.sensor.tolerances import ToleranceRun
+from nullform_codegen.report.drawing import BLUE, GREY, ORANGE, RED, panels
+from nullform_codegen.simulation import LoopResult
+from nullform_codegen.summary import Json
+
+
+def tolerances(run: ToleranceRun) -> Figure:
+    figure, all_axes = panels(1, 3, 2.5)
+    spread = run.spread
+    figures = {
+        "boresight shift (m°)": 1000
+        * np.hypot(spread["boresight_az_deg"], spread["boresight_el_deg"]),
+        "angle between the axes (°)": spread["axes_angle_deg"],
+        "sensitivity (dB)": spread["sensitivity_db"],
+    }
+    for axes, (label, values) in zip(all_axes, figures.items(), strict=True):
+        axes.hist(values.round(9), 60, color=BLUE)
+        axes.set(xlabel=label, ylabel="trials")
+    return figure
+
+
+def scan_map(result: Json) -> Figure:
+    figure, all_axes = panels(1, 3, 3.0)
+    axis = np.array(result["scan_beamwidths"])
+    colours = matplotlib.colormaps["viridis"].with_extremes(bad="#dddddd")
+    least_db = result["least_sensitivity_db"]
+    for axes, (method, each) in zip(all_axes, result["methods"].items(), strict=True):
+        levels = np.array(each["sensitivity_db"], float)
+        mesh = axes.pcolormesh(
+            axis, axis, levels, cmap=colours, vmin=least_db - 14, vmax=least_db + 6
+        )
+        rows, columns = np.nonzero(each["works"])
+        axes.scatter(axis[columns], axis[rows], s=14, c="w", edgecolors="k", linewidths=0.6)
+        axes.set(title=method, aspect="equal", xlabel="azimuth scan (beamwidths)")
+    all_axes[0].set_ylabel("elevation scan (beamwidths)")
+    figure.colorbar(mesh, ax=all_axes, label="sensitivity (dB)", shrink=0.8, extend="both")
+    return figure
+
+
+def loop(result: LoopResult) -> Figure:
+    figure = Figure(figsize=(9, 3.2), layout="constrained")
+    left, right = figure.subplots(1, 2, width_ratios=[2, 1])
+    run, band_deg = result.run, result.summary["settled_band_deg"]
+    left.plot(run.time_s, run.error_deg.real, color=BLUE, lw=1, label="azimuth")
+    left.plot(run.time_s, run.error_deg.imag, "--", color=ORANGE, lw=1, label="elevation")
+    for edge_deg in (-band_deg, band_deg):
+        left.axhline(edge_deg, color=GREY, lw=0.6, ls=":")
+    if not run.beacon_seen.all():
+        shade = {"color": GREY, "alpha": 0.2, "lw": 0, "transform": left.get_xaxis_transform()}
+        left.fill_between(run.time_s, 0, 1, ~run.beacon_seen, label="no beacon", **shade)
+    left.set(xlabel="time (s)", ylabel="pointing error (°)", title="Pulling in and holding")
+    left.legend(loc="upper right")
+
+    region = result.summary["pull_in"]
+    starts, pulls_in = np.array(region["start_beamwidths"]), np.array(region["pulls_in"])
+    for chosen, colour, marker in ((pulls_in, BLUE, "o"), (~pulls_in, RED, "x")):
+        rows, columns = np.nonzero(chosen)
+        right.scatter(starts[columns], starts[rows], s=16, c=colour, marker=marker, linewidths=1)
+    right.set(xlabel="azimuth start (beamwidths)", ylabel="elevation start (beamwidths)")
+    right.set(title="● pulls in    × does not", aspect="equal")
+    return figure

@@ -1,0 +1,52 @@
+"""Test vectors for another implementation of the receiver, such as one in an FPGA."""
+
+from pathlib import Path
+
+import numpy as np
+
+from nullform.arrays import IntArray
+from nullform.errors import InputError
+from nullform.receiver.integer import OUTPUT_FIELDS, phase_sequence, run_model
+from nullform.tracker import DesignLike, as_tracker
+from nullform_codegen.output import write_files
+from nullform_codegen.trials.streams import STREAMS, Source
+
+MAX_VECTOR_SAMPLES = 5_000_000
+OUTPUT_HEADER = ",".join(["frame", *OUTPUT_FIELDS])
+
+
+def export_vectors(
+    design: DesignLike, folder: Path | str, *, frames: int = 8, seed: int = 0
+) -> list[Path]:
+    """Write this many frames of each verification stream, held to the ADC's range, with answers."""
+    plan, rng = as_tracker(design).plan, np.random.default_rng(seed)
+    most = MAX_VECTOR_SAMPLES // (len(STREAMS) * plan.frame_samples)
+    if not 1 <= frames <= most:
+        raise InputError(f"frames must be from 1 to {most:,} for this design.")
+    source = Source(plan, plan.calibration, frames, rng)
+    samples = np.concatenate([draw(source) for draw in STREAMS.values()]).clip(0, plan.full_scale)
+    outputs, index = run_model(plan, samples), np.arange(len(samples))
+    phases, bits = phase_sequence(plan, index), plan.settings.output_bits
+    answers = np.column_stack([np.arange(len(outputs)), outputs.table()])
+    files = {
+        "samples.csv": "index,phase,sample\n" + csv_rows(np.column_stack([index, phases, samples])),
+        "outputs.csv": f"{OUTPUT_HEADER}\n{csv_rows(answers)}",
+        "samples.hex": _hex_words(samples.astype(np.int64), plan.settings.adc_bits),
+        "phases.hex": _hex_words(phases, 2),
+        "e1.hex": _hex_words(outputs.e1, bits),
+        "e2.hex": _hex_words(outputs.e2, bits),
+        "level.hex": _hex_words(outputs.level, 16),
+        "flags.hex": _hex_words(outputs.flags, 8),
+    }
+    paths = {Path(folder, name): text for name, text in files.items()}
+    write_files(paths)
+    return list(paths)
+
+
+def csv_rows(table: IntArray) -> str:
+    return (",".join(["%d"] * table.shape[1]) + "\n") * len(table) % tuple(table.ravel().tolist())
+
+
+def _hex_words(values: IntArray, bits: int) -> str:
+    """One two's-complement word a line, as Verilog's $readmemh and VHDL's hread take them."""
+    return f"%0{-(-bits // 4)}x\n" * len(values) % tuple((values % (1 << bits)).tolist())

@@ -1,0 +1,109 @@
+"""Verifying a design's C on the host and on emulated targets."""
+
+import importlib.util
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from nullform.errors import InputError, blame
+from nullform.schema import CPUS, Cpu
+from nullform.tracker import DesignLike
+from nullform_codegen.code import Code
+from nullform_codegen.generation import code_of
+from nullform_codegen.layout import Layout
+from nullform_codegen.output import digest, write_new
+from nullform_codegen.stages import Stages, no_stages
+from nullform_codegen.trials.check import DEFAULT_SAMPLES, Check, check
+from nullform_codegen.trials.process import ProcessMachine
+
+MAX_SAMPLES = 10**12
+_INSTALL = 'In the nullform folder: pip install ".[targets]"'
+
+
+@dataclass(frozen=True)
+class Verification:
+    checks: list[Check]
+    seed: int
+    warnings: list[str]
+    saved_input: Path | None = None
+
+    @property
+    def passed(self) -> bool:
+        return all(each.passed for each in self.checks)
+
+    def to_json(self) -> dict[str, Any]:
+        return {
+            "passed": self.passed,
+            "seed": self.seed,
+            "samples": self.checks[0].samples,
+            "checks": [each.to_json() for each in self.checks],
+            "saved_input": self.saved_input and str(self.saved_input),
+            "warnings": self.warnings,
+        }
+
+
+def verify(
+    design: DesignLike,
+    *,
+    code: Path | str | None = None,
+    targets: Sequence[Cpu] = (),
+    cc: str | None = None,
+    cflags: str | None = None,
+    samples: int = DEFAULT_SAMPLES,
+    seed: int = 0,
+    save_in: Path | str | None = None,
+    stages: Stages = no_stages,
+) -> Verification:
+    """Compare the C with the integer model, bit for bit, on the host and on each target.
+
+    `code` is a folder of C to check as it is. `cc` and `cflags` replace zig for one target. The
+    input that shows a mismatch is saved in `save_in`. The CPU that the design is tuned for is
+    always a target if it can be, because the host runs only the portable fallback.
+    """
+    if not 1 <= samples <= MAX_SAMPLES or seed < 0:
+        raise InputError(f"samples must be from 1 to {MAX_SAMPLES:,}, and the seed at least 0.")
+    source = code_of(design, code)
+    cpus, warnings = _choose_targets(source, targets, cc, cflags)
+    with blame(code or "the generated C"), ProcessMachine.for_code(source) as machine:
+        checks = [check(source.plan, machine, samples, seed, stages("Verifying on the host"))]
+    for cpu in cpus:
+        from nullform_codegen.targets.cost import load, measure_cost
+        from nullform_codegen.targets.cross import Toolchain
+
+        progress = stages(f"Verifying on an emulated {cpu}")
+        with blame(cpu):
+            toolchain = Toolchain.choose(cpu, cc, cflags)
+            outcome = check(source.plan, load(source, toolchain)[0], samples, seed, progress)
+            checks.append(
+                replace(outcome, cost=measure_cost(source, toolchain))
+                if outcome.passed
+                else outcome
+            )
+
+    mismatch, saved = next((each.mismatch for each in checks if each.mismatch), None), None
+    if mismatch and save_in is not None:
+        evidence = mismatch.evidence()
+        saved = Path(save_in, f"mismatch-{digest(evidence)[:8]}.npz")
+        write_new(saved, evidence)
+    return Verification(checks, seed, warnings, saved)
+
+
+def _choose_targets(
+    code: Code, targets: Sequence[Cpu], cc: str | None, cflags: str | None
+) -> tuple[list[Cpu], list[str]]:
+    cpus, tuned_for = list(dict.fromkeys(targets)), code.settings.cpu
+    if unknown := set(cpus) - set(CPUS):
+        raise InputError(f"{unknown.pop()!r} is not one of {', '.join(CPUS)}.")
+    needed = ["unicorn", "elftools", *([] if cc else ["ziglang"])]
+    available = all(importlib.util.find_spec(name) for name in needed)
+    if cpus and not available:
+        raise InputError(f"emulated targets need an extra. {_INSTALL}")
+    if tuned_for and available and not (cpus and (cc or cflags)) and tuned_for not in cpus:
+        cpus.append(tuned_for)
+    if (cc or cflags) and len(cpus) != 1:
+        raise InputError("--cc and --cflags are for one CPU. Give exactly one --target.")
+    if tuned_for in cpus or not Layout(code.plan, code.settings).tuning:
+        return cpus, []
+    cure = f"Add --target {tuned_for}." if available else _INSTALL
+    return cpus, [f"The code tuned for {tuned_for} was not run, only its portable fallback. {cure}"]

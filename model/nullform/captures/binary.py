@@ -1,0 +1,170 @@
+"""Captures that are an array at some place in a file: raw, .npy, WAV and SigMF."""
+
+import json
+import re
+import tarfile
+import warnings
+import zipfile
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import scipy
+
+from nullform.antenna.formats.npz import load_arrays
+from nullform.captures.capture import CHUNK_SAMPLES, Capture
+from nullform.errors import InputError
+from nullform.text import read_text
+
+MAX_CHANNELS = 256
+MAX_METADATA_BYTES = 2**26
+MAX_ARCHIVE_BYTES = 2**28
+
+
+def read_raw(path: Path, dtype: str | None) -> Capture:
+    try:
+        kind = np.dtype(dtype or "uint16")
+    except (TypeError, ValueError, SyntaxError):
+        raise InputError(
+            f"{dtype!r} is not a type such as uint16, int16, >u2 or float32."
+        ) from None
+    kind = kind.newbyteorder("<") if kind.byteorder == "=" else kind
+    capture = _stored(path, "raw binary", kind, 0, path.stat().st_size, 1)
+    note = "Raw samples were read as little-endian uint16. State --dtype if they are not."
+    return replace(capture, notes=(note,) * (dtype is None))
+
+
+def read_npy(path: Path) -> Capture:
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            array = np.lib.format.open_memmap(path, "r")
+    except Exception as error:  # a damaged header fails in many ways, since it is parsed as Python
+        raise InputError(f"it is cut off, or not a plain NumPy array ({error}).") from None
+    if array.ndim not in (1, 2):
+        raise InputError(f"the array has shape {array.shape}. Save one dimension, or two.")
+    channels = min(array.shape) if array.ndim == 2 else 1
+    capture = _stored(path, "NumPy array", array.dtype, array.offset, array.nbytes, channels)
+    if channels == 1 or (array.shape[1] == channels) != np.isfortran(array):
+        return capture
+    size = array.nbytes // channels  # each channel lies whole, one after another
+
+    def values(channel: int) -> Iterator[np.ndarray]:
+        return _stored(path, "", array.dtype, array.offset + channel * size, size, 1).values(0)
+
+    return replace(capture, values=values)
+
+
+def read_npz(path: Path) -> Capture:
+    """An archive with `samples`, such as the one that a failed verification saves."""
+    arrays = load_arrays(path, MAX_ARCHIVE_BYTES)
+    samples = arrays.get("samples")
+    if samples is None or samples.ndim != 1 or samples.dtype.kind not in "iuf":
+        raise InputError("it holds no one-dimensional array of real numbers named samples.")
+    record = arrays["calibration"].tobytes() if "calibration" in arrays else None
+    name = samples.dtype.name
+    return Capture(
+        path, "NumPy archive", name, ["1"], lambda _: iter([samples]), calibration_record=record
+    )
+
+
+def holds_samples(path: Path) -> bool:
+    try:
+        with zipfile.ZipFile(path) as archive:
+            return "samples.npy" in archive.namelist()
+    except (zipfile.BadZipFile, ValueError, NotImplementedError):
+        return False
+
+
+def read_wav(path: Path) -> Capture:
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            rate_hz, data = scipy.io.wavfile.read(path, mmap=True)
+    except Exception as error:  # scipy has no exception class for a bad file
+        raise InputError(f"it is cut off, or not 8, 16 or 32-bit WAV ({error}).") from None
+    channels = data.shape[1] if data.ndim == 2 else 1
+    capture = _stored(
+        path, "WAV", data.dtype, getattr(data, "offset", 0) or 0, data.nbytes, channels
+    )
+    return replace(capture, sample_rate_hz=float(rate_hz))
+
+
+def read_sigmf(path: Path) -> Capture:
+    """Read here, because the sigmf package returns scaled floats and hashes the whole file."""
+    try:
+        metadata, data_path, start, size = _sigmf_parts(path)
+        facts = metadata["global"]
+        datatype, channels = str(facts["core:datatype"]), int(facts.get("core:num_channels", 1))
+        headers = [int(each.get("core:header_bytes", 0)) for each in metadata.get("captures", [])]
+        trailer, rate_hz = int(facts.get("core:trailing_bytes", 0)), facts.get("core:sample_rate")
+        rate_hz = rate_hz and float(rate_hz)
+    except InputError:
+        raise
+    except (
+        ValueError,
+        LookupError,
+        TypeError,
+        AttributeError,
+        OverflowError,
+        tarfile.TarError,
+    ) as error:
+        raise InputError(f"the SigMF metadata is damaged or incomplete ({error}).") from None
+    found = re.fullmatch(r"([rc])(f(?=32|64)|[iu])(8|16|32|64)(?:_([lb])e)?", datatype)
+    if not found or found[1] == "c":
+        raise InputError(
+            f"core:datatype is {datatype!r}. A detector's samples are real, as ru16_le."
+        )
+    if any(headers[1:]) or min([trailer, *headers]) < 0:
+        raise InputError("headers between the captures are not supported.")
+    kind = np.dtype(f"{'>' if found[4] == 'b' else '<'}{found[2]}{int(found[3]) // 8}")
+    skip = sum(headers)
+    capture = _stored(data_path, "SigMF", kind, start + skip, size - skip - trailer, channels)
+    note = (
+        f"The recording has {len(headers)} segments. They were joined, so gaps will shift frames."
+    )
+    return replace(capture, sample_rate_hz=rate_hz, notes=(note,) * (len(headers) > 1))
+
+
+def _sigmf_parts(path: Path) -> tuple[Any, Path, int, int]:
+    """The metadata, and the file, start and size of the samples."""
+    if path.suffix.lower() != ".sigmf":
+        meta_path, data_path = path.with_suffix(".sigmf-meta"), path.with_suffix(".sigmf-data")
+        for needed in (meta_path, data_path):
+            if not needed.is_file():
+                raise InputError(f"{needed.name} is missing. SigMF needs both files.")
+        metadata = json.loads(read_text(meta_path, MAX_METADATA_BYTES))
+        return metadata, data_path, 0, data_path.stat().st_size
+    with tarfile.open(path, "r:") as archive:
+        members = {Path(member.name).suffix: member for member in archive if member.isfile()}
+        file, data = archive.extractfile(members[".sigmf-meta"]), members[".sigmf-data"]
+        return (
+            json.loads(file.read(MAX_METADATA_BYTES) if file else ""),
+            path,
+            data.offset_data,
+            data.size,
+        )
+
+
+def _stored(
+    path: Path, name: str, dtype: np.dtype, start: int, size: int, channels: int
+) -> Capture:
+    """Interleaved channels. They are read, not mapped, since mapped pages count as memory."""
+    if dtype.kind not in "iuf":
+        raise InputError(f"the values are {dtype}. A detector's samples are real numbers.")
+    if not 1 <= channels <= MAX_CHANNELS:
+        raise InputError(f"it has {channels} channels; the limits are 1 and {MAX_CHANNELS}.")
+    rows, spare = divmod(size, dtype.itemsize * channels)
+    if spare or size < 0 or start + size > path.stat().st_size:
+        raise InputError(
+            f"{size:,} bytes are not a whole number of {dtype} samples. It may be cut off."
+        )
+
+    def values(channel: int) -> Iterator[np.ndarray]:
+        step = CHUNK_SAMPLES // channels
+        with path.open("rb") as file:
+            file.seek(start)
+            for done in range(0, rows, step):
+                yield np.fromfile(file, dtype, min(step, rows - done) * channels)[channel::channels]
+
+    return Capture(path, name, dtype.name, [str(n + 1) for n in range(channels)], values)

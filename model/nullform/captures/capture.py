@@ -1,0 +1,82 @@
+"""A recording as a stream of ADC counts, read in pieces so that its size does not matter."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from nullform.arrays import SampleArray
+from nullform.errors import InputError, blame
+
+MAX_CAPTURE_BYTES = 2**40
+CHUNK_SAMPLES = 2**21
+
+
+@dataclass(frozen=True)
+class CaptureOptions:
+    """What a file cannot say for itself. counts = round(value · scale + offset)."""
+
+    channel: str | None = None
+    """A channel or column: its number from 1, or its heading."""
+    dtype: str | None = None
+    """For raw binary: a NumPy type such as uint16, int16 or >u2."""
+    scale: float | None = None
+    offset: float | None = None
+
+
+@dataclass(frozen=True)
+class Capture:
+    path: Path
+    format: str
+    value_type: str
+    channels: list[str]
+    values: Callable[[int], Iterator[np.ndarray]]
+    """One channel's values as stored, in pieces."""
+    default_channel: int | None = None
+    sample_rate_hz: float | None = None
+    calibration_record: bytes | None = None
+    notes: tuple[str, ...] = ()
+
+    def counts(self, options: CaptureOptions) -> Iterator[SampleArray]:
+        with blame(self.path):
+            position = 0
+            for values in self.values(self._channel(options.channel)):
+                yield _to_counts(values, options, position)
+                position += len(values)
+            if position == 0:
+                raise InputError("it holds no samples.")
+
+    def _channel(self, wanted: str | None) -> int:
+        if wanted is None and (len(self.channels) == 1 or self.default_channel is not None):
+            return self.default_channel or 0
+        for index, name in enumerate(self.channels):
+            if wanted is not None and wanted.lower() in (name.lower(), str(index + 1)):
+                return index
+        raise InputError(
+            f"it has {len(self.channels)} channels or columns ({', '.join(self.channels[:8])}). "
+            "Choose one with --channel, by its name or its number from 1."
+        )
+
+
+def _to_counts(values: np.ndarray, options: CaptureOptions, position: int) -> SampleArray:
+    stated = options.scale is not None or options.offset is not None
+    if values.dtype.kind == "u" and values.itemsize <= 2 and not stated:
+        return values.astype(np.uint16, copy=False)
+    with np.errstate(over="ignore", invalid="ignore"):
+        counts = values.astype(float) * (1 if options.scale is None else options.scale)
+        counts += options.offset or 0
+    rounded = np.rint(counts)
+    faults = {
+        "which is not a finite number": ~np.isfinite(counts),
+        "which is not a whole count. State --scale, the counts per unit": (rounded != counts)
+        & (options.scale is None),
+        "which is below zero as a count. State an --offset to add": rounded < 0,
+        "which is over 65,535 as a count. State a --scale or --offset": rounded > 0xFFFF,
+    }
+    for cause, where in faults.items():
+        if where.any():
+            raise InputError(
+                f"sample {position + where.argmax():,} is {values[where][0]}, {cause}."
+            )
+    return np.asarray(rounded, np.uint16)

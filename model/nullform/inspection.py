@@ -1,0 +1,118 @@
+"""What a pattern, network or capture file holds."""
+
+import re
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from nullform.antenna import formats
+from nullform.antenna.far_field import FarField
+from nullform.antenna.grids import directions_deg
+from nullform.captures import binary
+from nullform.captures.columns import head_of
+from nullform.captures.formats import is_binary, open_capture
+from nullform.errors import InputError, blame
+from nullform.sensor.network import read_touchstone
+
+
+def inspect_file(path: Path | str, dtype: str | None = None) -> dict[str, Any]:
+    """The file's kind and format, and its grids, frequencies, components and peaks."""
+    path = Path(path)
+    suffix = path.suffix.lower()
+    if re.fullmatch(r"\.(s\d+p|ts)", suffix):
+        return _network(path)
+    with blame(path):
+        if suffix == ".npz":
+            is_pattern = not binary.holds_samples(path)
+        else:
+            is_text = not dtype and not is_binary(path)
+            is_pattern = suffix in formats.SUFFIXES or (
+                is_text and formats.looks_like_pattern(head_of(path))
+            )
+    return _patterns(path) if is_pattern else _capture(path, dtype)
+
+
+def _patterns(path: Path) -> dict[str, Any]:
+    name, fields = formats.read_far_fields(path)
+    return {
+        "kind": "patterns",
+        "format": name,
+        "frequencies_hz": sorted({field.frequency_hz for field in fields if field.frequency_hz}),
+        "fields": [_field(field) for field in fields],
+        "warnings": list(dict.fromkeys(text for field in fields for text in field.warnings)),
+    }
+
+
+def _field(field: FarField) -> dict[str, Any]:
+    magnitude = field.magnitude()
+    row, column = np.unravel_index(np.nanargmax(magnitude), magnitude.shape)
+    direction = directions_deg(field.grid.vectors(field.first[row], field.second[column]))
+    return {
+        "horn": field.label,
+        "frequency_hz": field.frequency_hz,
+        "grid": field.grid.value,
+        "axes": [
+            {"start": axis.min(), "stop": axis.max(), "points": len(axis)}
+            for axis in (field.first, field.second)
+        ],
+        "components": field.basis.value,
+        "peak": magnitude[row, column],
+        "peak_db": 20 * np.log10(max(magnitude[row, column], 1e-300)),
+        "peak_at": [field.first[row], field.second[column]],
+        "peak_az_el_deg": [float(direction.real), float(direction.imag)],
+        "level_db": field.level_db,
+        "origin_m": field.origin_m,
+    }
+
+
+def _network(path: Path) -> dict[str, Any]:
+    network = read_touchstone(path)
+    middle = len(network.f) // 2
+    paths = network.s[middle] * (1 - np.eye(network.nports) * (network.nports > 1))
+    to_port, from_port = np.unravel_index(abs(paths).argmax(), paths.shape)
+    return {
+        "kind": "network",
+        "format": "Touchstone",
+        "ports": network.nports,
+        "frequencies": len(network.f),
+        "frequency_range_hz": [network.f[0], network.f[-1]],
+        "peak": {
+            "frequency_hz": network.f[middle],
+            "to_port": int(to_port) + 1,
+            "from_port": int(from_port) + 1,
+            "level_db": 20 * np.log10(max(abs(paths).max(), 1e-300)),
+            "phase_deg": np.angle(paths[to_port, from_port], deg=True),
+        },
+        "warnings": [],
+    }
+
+
+def _capture(path: Path, dtype: str | None) -> dict[str, Any]:
+    capture, channels, faults = open_capture(path, dtype), [], []
+    for index, name in enumerate(capture.channels):
+        try:
+            with blame(path):
+                pieces = [
+                    (len(v), float(v.min()), float(v.max()))
+                    for v in capture.values(index)
+                    if len(v)
+                ]
+        except InputError as error:  # a column of time stamps need not stop the others
+            faults.append(error)
+            continue
+        if pieces:
+            counts, lows, highs = zip(*pieces, strict=True)
+            channels.append(
+                {"name": name, "samples": sum(counts), "least": min(lows), "peak": max(highs)}
+            )
+    if not channels:
+        raise faults[0] if faults else InputError(f"{path}: it holds no samples.")
+    return {
+        "kind": "capture",
+        "format": capture.format,
+        "value_type": capture.value_type,
+        "sample_rate_hz": capture.sample_rate_hz,
+        "channels": channels,
+        "warnings": [*capture.notes, *map(str, faults)],
+    }

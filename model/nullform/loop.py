@@ -1,0 +1,232 @@
+"""The two-axis pointing loop: sensor, front end, receiver, PI controller and rate-limited drive.
+
+Pairs of axes are complex, az + j·el. An offset is the beacon's, from the crossover.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+import numpy as np
+import scipy
+
+from nullform.arrays import (
+    BoolArray,
+    ComplexArray,
+    FloatArray,
+    Progress,
+    SampleArray,
+    no_progress,
+    square_grid,
+)
+from nullform.errors import InputError
+from nullform.receiver.front_end import FrontEnd
+from nullform.receiver.plan import Flag
+from nullform.schema import LoopSection
+from nullform.sensor.response import Response
+from nullform.sensor.solution import Solution
+
+SETTLED_BEAMWIDTHS = 0.02
+PULL_IN_REACH_BEAMWIDTHS, PULL_IN_POINTS = 1.2, 13
+MAX_SAMPLES, MAX_DWELLS, MIN_FRAMES = 10**8, 2 * 10**6, 10
+
+
+class Receiver(Protocol):
+    def phase(self) -> int: ...
+    def feed(self, samples: SampleArray, /) -> int: ...
+    def read(self) -> tuple[int, int, int, int] | None: ...
+
+
+@dataclass(frozen=True)
+class Run:
+    """One element for each frame."""
+
+    time_s: FloatArray
+    error_deg: ComplexArray
+    """The offset less the sensor's own boresight shift, which no loop can see."""
+    drive_deg: ComplexArray
+    beacon_seen: BoolArray
+
+
+class Loop:
+    """Any number of antennas, run side by side, each with a receiver of its own."""
+
+    def __init__(self, solution: Solution, front_end: FrontEnd, receivers: list[Receiver]) -> None:
+        self._solution, self._front_end, self._receivers = solution, front_end, receivers
+        self._settings = solution.design.loop
+        self._rng = np.random.default_rng([self._settings.seed, front_end.settings.seed])
+        self._frame_s = 1 / front_end.plan.update_rate_hz
+        # One gain for both axes, from their mean slope, as an on-focus sensor would be given.
+        slope_per_deg = float(abs(Response.of(solution.sensor, solution.weights).wanted))
+        self._deg_per_lsb = 1 / (slope_per_deg * front_end.plan.output_one)
+        self.drive_deg, self._rate, self._integral, self._modulator = np.zeros(
+            (4, len(receivers)), complex
+        )
+
+    def keep(self, chosen: BoolArray) -> None:
+        self._receivers = [each for each, kept in zip(self._receivers, chosen, strict=True) if kept]
+        self.drive_deg, self._rate = self.drive_deg[chosen], self._rate[chosen]
+        self._integral, self._modulator = self._integral[chosen], self._modulator[chosen]
+
+    def frame(
+        self, beacon_deg: ComplexArray, amplitude: float = 1.0
+    ) -> tuple[ComplexArray, BoolArray]:
+        """Run one frame. Returns the offset at its middle, and whether the beacon was seen."""
+        offset_deg = beacon_deg - self.drive_deg - self._rate * self._frame_s / 2
+        self.drive_deg = self.drive_deg + self._rate * self._frame_s
+        signals = self._solution.sensor.signals(self._solution.weights, offset_deg)
+        e1, e2, _, flags = self._receive(*(amplitude * np.nan_to_num(port) for port in signals)).T
+        seen = flags & Flag.NO_BEACON.value == 0
+        self._control((e1 - 1j * e2) * self._deg_per_lsb, seen)
+        return offset_deg, seen
+
+    def _receive(self, sum_port: ComplexArray, difference: ComplexArray) -> np.ndarray:
+        """Each dwell's samples follow the phase that the receiver itself asks for."""
+        front_end = self._front_end
+        for gain in front_end.gain:
+            targets = front_end.state_phasors[[receiver.phase() for receiver in self._receivers]]
+            modulator = front_end.settle(self._modulator, targets)
+            self._modulator = modulator[:, -1]
+            voltage = sum_port[:, None] + 0.5 * modulator * difference[:, None]
+            dwells = front_end.digitise(voltage, gain, self._rng)
+            for receiver, samples in zip(self._receivers, dwells, strict=True):
+                receiver.feed(samples)
+        return np.array([receiver.read() for receiver in self._receivers])
+
+    def _control(self, error_deg: ComplexArray, seen: BoolArray) -> None:
+        """With no beacon the drive stops. The integral stands still then, and at the rate limit."""
+        settings = self._settings
+        integral = self._integral + settings.integral_per_s2 * error_deg * self._frame_s * seen
+        wanted = ((settings.proportional_per_s * error_deg + integral) * seen).view(float)
+        rate = wanted.clip(-settings.rate_limit_deg_s, settings.rate_limit_deg_s)
+        kept = np.where(rate == wanted, integral.view(float), self._integral.view(float))
+        self._rate, self._integral = rate.view(complex), kept.view(complex)
+
+
+@dataclass(frozen=True)
+class Simulation:
+    solution: Solution
+    front_end: FrontEnd
+    new_receiver: Callable[[], Receiver]
+
+    @property
+    def settings(self) -> LoopSection:
+        return self.solution.design.loop
+
+    def run(self, progress: Progress = no_progress) -> Run:
+        """From the stated start, through the stated drift, jitter, fade and loss."""
+        settings, time_s = self.settings, self._times_s()
+        beacon_deg = complex(*settings.start_beamwidths) * self.solution.sensor.beamwidth_deg
+        beacon_deg = beacon_deg + complex(*settings.drift_deg_s) * time_s + self._jitter_deg(time_s)
+        amplitude = np.where(_during(settings.fade_s, time_s), 10 ** (-settings.fade_db / 20), 1)
+        amplitude = amplitude * ~_during(settings.loss_s, time_s)
+
+        loop, rows = Loop(self.solution, self.front_end, [self.new_receiver()]), []
+        for index in range(len(time_s)):
+            offset_deg, seen = loop.frame(beacon_deg[index : index + 1], amplitude[index])
+            rows.append((offset_deg[0] - self._null_deg, loop.drive_deg[0], seen[0]))
+            progress((index + 1) / len(time_s))
+        return Run(time_s, *(np.array(column) for column in zip(*rows, strict=True)))
+
+    def pull_in(self, progress: Progress = no_progress) -> BoolArray:
+        """Whether the loop settles from each start of a square grid, indexed by el then az."""
+        sensor, frames = self.solution.sensor, len(self._times_s())
+        starts_deg = square_grid(PULL_IN_REACH_BEAMWIDTHS * sensor.beamwidth_deg, PULL_IN_POINTS)
+        loop = Loop(self.solution, self.front_end, [self.new_receiver() for _ in starts_deg.flat])
+        running, settled = np.arange(starts_deg.size), np.zeros(starts_deg.size, bool)
+        # A start on an unstable null must not count, so each has to stay for a while.
+        hold_frames = min(
+            frames // 4, 10 * self.front_end.plan.update_rate_hz / self.settings.proportional_per_s
+        )
+        held = np.zeros(starts_deg.size)
+        for index in range(frames):
+            error_deg = loop.frame(starts_deg.ravel()[running])[0] - self._null_deg
+            near = abs(error_deg) < 5 * SETTLED_BEAMWIDTHS * sensor.beamwidth_deg
+            held[running] = (held[running] + 1) * near
+            settled |= held >= max(hold_frames, 1)
+            going = ~settled[running] & (
+                abs(error_deg) < 2 * PULL_IN_REACH_BEAMWIDTHS * sensor.beamwidth_deg
+            )
+            loop.keep(going)
+            running = running[going]
+            progress(max((index + 1) / frames, 1 - len(running) / starts_deg.size))
+            if not len(running):
+                break
+        return settled.reshape(starts_deg.shape)
+
+    def summarise(self, run: Run, pulls_in: BoolArray | None) -> dict[str, Any]:
+        """Settling is judged before any loss, and the residual over the last half of the run."""
+        band_deg = SETTLED_BEAMWIDTHS * self.solution.sensor.beamwidth_deg
+        lost = _during(self.settings.loss_s, run.time_s)
+        before = int(lost.argmax()) if lost.any() and not lost[0] else len(lost)
+        axes_deg = run.error_deg.real, run.error_deg.imag
+        settling_s = [
+            _settling_s(run.time_s[:before], axis[:before], band_deg) for axis in axes_deg
+        ]
+        late = (run.time_s >= run.time_s[-1] / 2) & (~lost | lost[-1])
+        warnings = []
+        if (run.beacon_seen & lost).any():
+            warnings.append(
+                "The receiver took noise for a beacon during the loss, so the drive wandered. "
+                "Set beacon_threshold in [receiver] above the noise."
+            )
+        return {
+            "passed": None not in settling_s and bool(abs(run.error_deg[-1]) < 5 * band_deg),
+            "settling_time_s": settling_s,
+            "settled_band_deg": band_deg,
+            "residual_deg": [float(np.sqrt(np.mean(axis[late] ** 2))) for axis in axes_deg],
+            "frames": len(run.time_s),
+            "frames_without_beacon": int(np.count_nonzero(~run.beacon_seen)),
+            "pull_in": None if pulls_in is None else _describe_pull_in(pulls_in),
+            "warnings": warnings,
+        }
+
+    @property
+    def _null_deg(self) -> complex:
+        return complex(*self.solution.merit.boresight_shift_deg)
+
+    def _times_s(self) -> FloatArray:
+        plan = self.front_end.plan
+        frames = round(self.settings.duration_s * plan.update_rate_hz)
+        most = min(MAX_SAMPLES // plan.frame_samples, MAX_DWELLS // len(plan.states))
+        if not MIN_FRAMES <= frames <= most:
+            raise InputError(
+                f"{self.solution.design.name}: [loop] duration_s gives {frames:,} frames. "
+                f"It must give {MIN_FRAMES} to {most:,}."
+            )
+        return (np.arange(frames) + 0.5) / plan.update_rate_hz
+
+    def _jitter_deg(self, time_s: FloatArray) -> ComplexArray:
+        """A first-order Markov process on each axis."""
+        memory = np.exp(-(time_s[1] - time_s[0]) / self.settings.jitter_time_s)
+        kicks = (
+            np.random.default_rng([self.settings.seed, 1])
+            .normal(size=2 * len(time_s))
+            .view(complex)
+        )
+        kicks[1:] *= np.sqrt(1 - memory**2)
+        return np.asarray(self.settings.jitter_deg * scipy.signal.lfilter([1], [1, -memory], kicks))
+
+
+def _during(interval_s: tuple[float, float] | None, time_s: FloatArray) -> BoolArray:
+    start_s, end_s = interval_s or (0, 0)
+    return (time_s >= start_s) & (time_s < end_s)
+
+
+def _settling_s(time_s: FloatArray, error_deg: FloatArray, band_deg: float) -> float | None:
+    """When the error enters the band for good; None unless the last tenth of the run is in it."""
+    outside = np.flatnonzero(abs(error_deg) > band_deg)
+    if not len(outside):
+        return 0.0
+    return float(time_s[outside[-1] + 1]) if outside[-1] + 1 < 0.9 * len(time_s) else None
+
+
+def _describe_pull_in(pulls_in: BoolArray) -> dict[str, Any]:
+    starts = square_grid(PULL_IN_REACH_BEAMWIDTHS, PULL_IN_POINTS)
+    nearest_failure = abs(starts[~pulls_in]).min(initial=np.inf)
+    inside = abs(starts)[abs(starts) < nearest_failure - 1e-9]
+    return {
+        "radius_beamwidths": min(float(inside.max(initial=0)), PULL_IN_REACH_BEAMWIDTHS),
+        "start_beamwidths": starts[0].real.tolist(),
+        "pulls_in": pulls_in.tolist(),
+    }

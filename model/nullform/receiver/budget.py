@@ -1,0 +1,230 @@
+"""The error budget in closed form: what each flaw of the front end does to E1 and E2.
+
+A figure is the RMS error of the worse output, against eq. 2 for a perfect front end.
+"""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+import scipy
+
+from nullform.arrays import ComplexArray, FloatArray, square_grid
+from nullform.receiver.front_end import FrontEnd
+from nullform.receiver.ideal import STATE_PHASORS, demodulate, phasor, state_powers
+from nullform.schema import FrontEndSection
+from nullform.sensor.response import to_offset
+from nullform.sensor.solution import Solution
+
+SQUARE_POINTS = 7
+PLAIN_SQUARE_RATIO = 0.8
+"""Without patterns, |X/S| and |Y/S| up to this stand in for the 3 dB square."""
+MIN_DITHER_LSB = 0.5
+
+_PERFECT = FrontEndSection(snr_db=200)
+FLAWS = {
+    "noise power in the total": "snr_db",
+    "dark-level error": "dark_error_lsb",
+    "gain drift": "gain_drift_per_s",
+    "modulator settling": "settling_time_s",
+    "modulator phase error": "phase_error_deg",
+    "modulator amplitude error": "amplitude_error_db",
+    "error in ψ": "psi_error_deg",
+}
+"""The sources of steady error that one [front_end] key controls."""
+
+
+@dataclass(frozen=True)
+class Points:
+    """Where the budget is taken: boresight first, then a grid over the 3 dB square."""
+
+    sum_port: ComplexArray
+    difference: ComplexArray
+    slopes: tuple[ComplexArray, ComplexArray] | None
+    """∂E/∂az and ∂E/∂el per degree, if there is a sensor."""
+
+    @classmethod
+    def of(cls, solution: Solution | None) -> Self:
+        square = square_grid(1, SQUARE_POINTS).ravel()
+        if solution is None:
+            difference = np.append(0, PLAIN_SQUARE_RATIO * square)
+            return cls(np.ones_like(difference), difference, None)
+        sensor, weights = solution.sensor, solution.weights
+        null_deg = complex(*solution.merit.boresight_shift_deg)
+        null_deg *= abs(null_deg) < sensor.beamwidth_deg / 2
+        offsets_deg = np.append(null_deg, square * sensor.beamwidth_deg * 0.499)
+        slopes = sensor.slopes(weights, solution.receiver_psi_deg, offsets_deg)
+        return cls(*sensor.signals(weights, offsets_deg), slopes)
+
+    def to_deg(self, error: ComplexArray) -> ComplexArray:
+        """The pointing error that this error in E looks like. Points are its last axis."""
+        assert self.slopes is not None
+        return to_offset(error, *self.slopes)
+
+
+@dataclass(frozen=True)
+class Error:
+    """An error in E: a steady part, and independent random parts along a first axis."""
+
+    bias: ComplexArray
+    deviations: ComplexArray
+    slope: FloatArray | float = 1.0
+    """The share of the ideal slope that is left."""
+
+    def rms(self) -> FloatArray:
+        return _worse_axis(self.bias, self.deviations)
+
+    def rms_deg(self, points: Points) -> FloatArray:
+        return _worse_axis(points.to_deg(self.bias), points.to_deg(self.deviations)) / self.slope
+
+
+def _worse_axis(bias: ComplexArray, deviations: ComplexArray) -> FloatArray:
+    squares = [part(bias) ** 2 + (part(deviations) ** 2).sum(axis=0) for part in (np.real, np.imag)]
+    return np.asarray(np.sqrt(np.maximum(*squares)))
+
+
+@dataclass(frozen=True)
+class Budget:
+    """The beacon's level and the amplifier's gain are power ratios to the design's own.
+
+    Give them shape (levels, 1) to sweep them.
+    """
+
+    front_end: FrontEnd
+    points: Points
+    beacon: FloatArray | float = 1.0
+    gain: FloatArray | float = 1.0
+
+    def sources(self) -> dict[str, Error]:
+        """Each source's error, were it the only one. Steady errors can cancel in the total."""
+        none = np.zeros((1, len(self.points.sum_port)), complex)
+        total = self.total()
+        errors = {
+            name: Error(none[0], self._deviations(variance), total.slope)
+            for name, variance in self._variances().items()
+        }
+        errors["output rounding"] = Error(none[0], none + self._rounding, total.slope)
+        clipping = _without_float_noise(total.bias - self._bias(self._counts()))
+        errors["ADC clipping"] = Error(clipping, none, total.slope)
+        for name, key in FLAWS.items():
+            keys = {each: getattr(self.front_end.settings, each) for each in (key, "level_dbfs")}
+            alone = replace(
+                self, front_end=FrontEnd(self.front_end.plan, _PERFECT.model_copy(update=keys))
+            )
+            errors[name] = Error(alone._bias(alone._counts()), none, total.slope)
+        return errors
+
+    def total(self) -> Error:
+        counts = self._counts()
+        random = self._deviations(sum(self._variances().values(), np.zeros_like(counts)))
+        rounding = np.full_like(random[:1], self._rounding)
+        signal = self._scale * self._signal_powers().sum(axis=-1, keepdims=True)
+        slope = (signal / self._total(counts))[..., 0].clip(1e-9, 1)
+        return Error(self._bias(self._clipped(counts)), np.concatenate([random, rounding]), slope)
+
+    def in_range(self) -> np.ndarray:
+        """Whether no state's mean is clipped and the beacon is seen, at every point."""
+        counts, settings = self._counts(), self.front_end.plan.settings
+        level = counts.mean(axis=-1) - settings.dark_level
+        seen = level >= max(settings.beacon_threshold, 0.5)
+        return np.asarray((seen & (counts.max(axis=-1) < self.front_end.plan.full_scale)).all(-1))
+
+    def dither_lsb(self) -> float:
+        """The noise at the ADC on boresight, in its own steps."""
+        return float(np.sqrt(self._sample_variance()[0].mean() + self._adc_variance))
+
+    def ideal(self) -> ComplexArray:
+        powers = state_powers(self.points.sum_port, self.points.difference)
+        return demodulate(powers, self.front_end.plan.psi_deg)
+
+    def _signal_powers(self) -> FloatArray:
+        """The mean of |S + ½ m D|² over each state's kept samples, with the gain's drift."""
+        flat, turn, square = self.front_end.state_moments
+        s, d = self.points.sum_port[:, None], self.points.difference[:, None]
+        powers = abs(s) ** 2 * flat + (s.conj() * d * turn).real + abs(d) ** 2 * square / 4
+        return np.asarray(np.expand_dims(self.beacon, -1) * powers.clip(0))
+
+    def _counts(self) -> FloatArray:
+        """Each state's mean at an ADC with no limits."""
+        noise = self.front_end.noise_power * self.front_end.state_moments[0]
+        return np.asarray(
+            self._scale * (self._signal_powers() + noise) + self.front_end.dark_counts
+        )
+
+    def _clipped(self, counts: FloatArray) -> FloatArray:
+        """The mean after clipping. Detected noise is noncentral χ², and normal when weak."""
+        top = self.front_end.plan.full_scale
+        deviation = np.sqrt(self._sample_variance() + self._adc_variance) + 1e-9
+        clipped = counts - _normal_excess(counts - top, deviation)
+        unit = np.broadcast_to(self._scale * self.front_end.noise_power / 2, counts.shape)
+        centre = np.broadcast_to(
+            2 * self._signal_powers() / self.front_end.noise_power, counts.shape
+        )
+        skewed = (
+            (centre < 2000) & (counts + 12 * deviation > top) & (self.front_end.dark_counts < top)
+        )
+        edge, centre = (top - self.front_end.dark_counts) / unit[skewed], centre[skewed]
+        below = [scipy.special.chndtr(edge, freedom, centre) for freedom in (2, 4, 6)]
+        mean = edge * (1 - below[0]) + 2 * below[1] + centre * below[2]
+        clipped[skewed] = unit[skewed] * mean + self.front_end.dark_counts
+        return clipped.clip(0)
+
+    def _sample_variance(self) -> FloatArray:
+        noise = self.front_end.noise_power
+        return np.asarray(self._scale**2 * noise * (2 * self._signal_powers() + noise))
+
+    def _variances(self) -> dict[str, FloatArray]:
+        """Of each state's mean, in counts²."""
+        kept, thermal = self.front_end.plan.kept_per_state, self._sample_variance()
+        # The quantiser's sawtooth, smoothed by the noise: what is left of it does not average out.
+        harmonics = np.arange(1, 4)
+        damping = np.exp(
+            -4 * np.pi**2 * np.multiply.outer(thermal + self._adc_variance, harmonics**2)
+        )
+        weights = 1 / (2 * np.pi**2 * harmonics**2)
+        steady = damping @ weights + (1 / 12 - weights.sum()) * damping[..., -1] ** 4
+        return {
+            "thermal noise": thermal / kept,
+            "ADC noise": np.full_like(thermal, self._adc_variance / kept),
+            "ADC quantisation": steady + (1 / 12 - steady) / kept,
+        }
+
+    def _deviations(self, variances: FloatArray) -> ComplexArray:
+        """∂E/∂P_k times each state's deviation, with k moved to the first axis."""
+        counts, plan = self._counts(), self.front_end.plan
+        outputs = demodulate(counts - plan.settings.dark_level, plan.psi_deg)
+        pull = 2 * phasor(plan.psi_deg) * STATE_PHASORS.conj() - outputs[..., None]
+        return np.moveaxis(pull * np.sqrt(variances) / self._total(counts), -1, 0)
+
+    def _bias(self, counts: FloatArray) -> ComplexArray:
+        plan = self.front_end.plan
+        bias = demodulate(counts - plan.settings.dark_level, plan.psi_deg) - self.ideal()
+        return _without_float_noise(bias)
+
+    def _total(self, counts: FloatArray) -> FloatArray:
+        above_dark = counts - self.front_end.plan.settings.dark_level
+        return np.asarray(above_dark.sum(axis=-1, keepdims=True).clip(1e-9))
+
+    @property
+    def _scale(self) -> FloatArray:
+        return np.asarray(np.expand_dims(self.gain, -1) * self.front_end.counts_per_power)
+
+    @property
+    def _adc_variance(self) -> float:
+        return self.front_end.settings.adc_noise_lsb**2
+
+    @property
+    def _rounding(self) -> complex:
+        return (1 + 1j) / math.sqrt(12) / self.front_end.plan.output_one
+
+
+def _without_float_noise(error: ComplexArray) -> ComplexArray:
+    return np.where(abs(error) < 1e-12, 0, error)
+
+
+def _normal_excess(mean: FloatArray, deviation: FloatArray) -> FloatArray:
+    """The mean of max(x, 0) for a normal x."""
+    z = (mean / deviation).clip(-30, 30)
+    density = np.exp(-(z**2) / 2) / math.sqrt(2 * math.pi)
+    return np.asarray(mean * scipy.special.ndtr(z) + deviation * density)

@@ -1,0 +1,117 @@
+"""A design held against its [requirements], and over the levels that it must work at."""
+
+from dataclasses import dataclass, replace
+from typing import Literal
+
+import numpy as np
+
+from nullform.arrays import FloatArray
+from nullform.receiver.budget import Budget, Error, Points
+from nullform.schema import RequirementsSection
+from nullform.sensor.solution import Solution
+from nullform.sensor.tolerances import meets, worst_figures
+
+ERROR_LIMITS = ("pointing_error_deg", "off_axis_error_deg", "output_error")
+DEFAULT_OUTPUT_ERROR = 0.01
+"""What 'usable' means for a design that states no limit on its error."""
+SWEEP_DB = np.arange(-80, 40.1, 0.5)
+
+
+@dataclass(frozen=True)
+class Verdict:
+    name: str
+    limit: float
+    value: float
+    met: bool
+    cause: str | None = None
+    """For a miss: the largest contributor."""
+
+
+@dataclass(frozen=True)
+class Sweep:
+    """The error against the beacon's level or the amplifier's gain, in dB from the design's."""
+
+    change_db: FloatArray
+    boresight: FloatArray
+    worst: FloatArray
+    usable_db: tuple[float, float] | None
+
+    @property
+    def range_db(self) -> float:
+        return self.usable_db[1] - self.usable_db[0] if self.usable_db else 0.0
+
+
+def figure(name: str, error: Error, points: Points) -> FloatArray:
+    """The value of one of ERROR_LIMITS."""
+    if name == "output_error":
+        return np.asarray(error.rms().max(axis=-1))
+    rms_deg = error.rms_deg(points)
+    return np.asarray(rms_deg[..., 0] if name == "pointing_error_deg" else rms_deg.max(axis=-1))
+
+
+def error_limits(limits: RequirementsSection) -> dict[str, float]:
+    return {name: getattr(limits, name) for name in ERROR_LIMITS if getattr(limits, name)}
+
+
+def sweep(budget: Budget, limits: RequirementsSection, of: Literal["beacon", "gain"]) -> Sweep:
+    """A fading beacon sinks into fixed noise. A changing gain moves both together."""
+    ratios = 10 ** (SWEEP_DB[:, None] / 10)
+    swept = replace(budget, beacon=ratios) if of == "beacon" else replace(budget, gain=ratios)
+    error, usable = swept.total(), swept.in_range()
+    for name, limit in (error_limits(limits) or {"output_error": DEFAULT_OUTPUT_ERROR}).items():
+        usable &= figure(name, error, budget.points) <= limit
+    edges = np.flatnonzero(np.diff(usable, prepend=False, append=False))
+    runs = [
+        (float(SWEEP_DB[start]), float(SWEEP_DB[stop - 1])) for start, stop in edges.reshape(-1, 2)
+    ]
+    best = max(runs, key=lambda run: (run[0] <= 0 <= run[1], run[1] - run[0]), default=None)
+    return Sweep(SWEEP_DB, error.rms()[:, 0], error.rms().max(axis=-1), best)
+
+
+def judge_receiver(budget: Budget, limits: RequirementsSection) -> list[Verdict]:
+    """The requirements that the receiver's widths and dwell can affect."""
+    total = budget.total()
+    values = {name: float(figure(name, total, budget.points)) for name in error_limits(limits)}
+    if limits.update_rate_hz:
+        values["update_rate_hz"] = budget.front_end.plan.update_rate_hz
+    if limits.level_range_db:
+        values["level_range_db"] = sweep(budget, limits, "beacon").range_db
+    return _verdicts(values, limits)
+
+
+def judge(budget: Budget, solution: Solution | None, limits: RequirementsSection) -> list[Verdict]:
+    """Every stated requirement, with the largest contributor to each miss."""
+    verdicts = [
+        verdict if verdict.met else replace(verdict, cause=cause_of(verdict.name, budget, limits))
+        for verdict in judge_receiver(budget, limits)
+    ]
+    if solution:
+        figures = worst_figures(solution.sensors, solution.weights)
+        for verdict in _verdicts({name: float(value) for name, value in figures.items()}, limits):
+            cause = None if verdict.met else f"the {solution.method} weights as built"
+            verdicts.append(replace(verdict, cause=cause))
+    return verdicts
+
+
+def cause_of(name: str, budget: Budget, limits: RequirementsSection) -> str:
+    if name == "update_rate_hz":
+        return f"the frame's length of {budget.front_end.plan.frame_samples:,} samples"
+    if name in ERROR_LIMITS:
+        shares = {
+            key: figure(name, error, budget.points) for key, error in budget.sources().items()
+        }
+        return max(shares, key=lambda key: float(shares[key]))
+    usable_db = sweep(budget, limits, "beacon").usable_db
+    faint = replace(budget, beacon=10 ** ((usable_db[0] - 0.5) / 10)) if usable_db else budget
+    stated = error_limits(limits) or {"output_error": DEFAULT_OUTPUT_ERROR}
+    missed = [key for key in stated if figure(key, faint.total(), budget.points) > stated[key]]
+    cause = cause_of(missed[0], faint, limits) if missed else "the beacon threshold"
+    return f"{cause}, at the faint end" if usable_db else cause
+
+
+def _verdicts(values: dict[str, float], limits: RequirementsSection) -> list[Verdict]:
+    return [
+        Verdict(name, limit, value, bool(meets(name, value, limit)))
+        for name, value in values.items()
+        if (limit := getattr(limits, name)) is not None
+    ]

@@ -1,0 +1,130 @@
+"""Fitting the map from E1 and E2 back to the beacon's offset."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from nullform.arrays import ComplexArray, FloatArray
+from nullform.receiver.angle_map import INPUT_FRAC_BITS, AngleMap, Polynomial
+from nullform.sensor.solution import Solution
+
+RADIUS_BEAMWIDTHS = 0.5
+MAX_ERROR_BEAMWIDTHS = 0.002
+DEGREES = range(3, 14, 2)
+_GOOD_ENOUGH_BEAMWIDTHS = 0.001
+_MARGIN = 1.03
+"""Results are accepted a little past the radius, so that their own error refuses none inside."""
+
+
+@dataclass(frozen=True)
+class AngleFit:
+    map: AngleMap
+    radius_beamwidths: float
+    folds_at_beamwidths: float | None
+    """How near the crossover two directions give one output, if within the usual radius."""
+    error_beamwidths: float
+    """The worst error of the fit and its fixed-point arithmetic, on points not fitted."""
+    plain_slope_error_beamwidths: float
+    refused_fraction: float
+
+    @property
+    def warnings(self) -> list[str]:
+        found = []
+        if self.folds_at_beamwidths is not None:
+            found.append(
+                f"The angle map folds over {self.folds_at_beamwidths:.2f} beamwidths from the "
+                f"crossover, so angles are given only within {self.radius_beamwidths:.2f}."
+            )
+        if self.error_beamwidths > MAX_ERROR_BEAMWIDTHS:
+            found.append(f"On-board angles err by up to {self.error_beamwidths:.2g} beamwidths.")
+        return found
+
+    def to_json(self) -> dict[str, Any]:
+        figures = {key: value for key, value in vars(self).items() if key != "map"}
+        return {"degree": self.map.degree, **figures, "warnings": self.warnings}
+
+
+def fit_angles(solution: Solution, frac_bits: int) -> AngleFit:
+    """The polynomial of least degree that is good enough, for the weights as built.
+
+    It is for outputs that ψ has aligned with the axes, whatever ψ the hardware needs for that.
+    """
+    beamwidth_deg = solution.sensor.beamwidth_deg
+    folds_at = _fold_radius_beamwidths(solution)
+    radius = RADIUS_BEAMWIDTHS if folds_at is None else max(0.8 * folds_at, 0.01)
+    radius_deg = radius * beamwidth_deg
+    # Rings crowd toward the rim, where a polynomial would otherwise stray.
+    rings = np.sin(np.linspace(0.02, 1, 30) * np.pi / 2)
+    fitted = _sample(solution, _MARGIN * radius_deg * np.outer(rings, _ring(72, 0)))
+    rings = np.linspace(0.013, 1, 41)
+    offsets, outputs = _sample(solution, radius_deg * np.outer(rings, _ring(101, 0.37)))
+
+    def errors(fit: AngleMap, bits: int) -> tuple[float, float]:
+        e1, e2 = np.rint(np.array([outputs.real, outputs.imag]) * 2**bits).astype(np.int64)
+        valid, az_udeg, el_udeg = fit.angles_udeg(e1, e2, bits)
+        error_deg = abs((az_udeg + 1j * el_udeg) / 1e6 - offsets)[valid]
+        return float(error_deg.max(initial=0) / beamwidth_deg), float(1 - valid.mean())
+
+    maps = [_fit(*fitted, degree, _MARGIN * radius_deg) for degree in DEGREES]
+    best = min(
+        maps, key=lambda fit: max(sum(errors(fit, INPUT_FRAC_BITS)), _GOOD_ENOUGH_BEAMWIDTHS)
+    )
+    error, refused = errors(best, frac_bits)
+    line = np.stack([outputs.real, outputs.imag, np.ones(len(outputs))], axis=1)
+    plain_deg = abs(line @ np.linalg.lstsq(line, offsets)[0] - offsets).max()
+    return AngleFit(best, radius, folds_at, error, float(plain_deg / beamwidth_deg), refused)
+
+
+def _ring(points: int, turn: float) -> ComplexArray:
+    return np.asarray(np.exp(2j * np.pi * (np.arange(points) + turn) / points), complex)
+
+
+def _sample(solution: Solution, offsets_deg: ComplexArray) -> tuple[ComplexArray, ComplexArray]:
+    """Offsets and their outputs at every frequency, in one flat list."""
+    offsets_deg = offsets_deg.ravel()
+    outputs = np.concatenate(
+        [each.outputs(solution.weights, solution.psi_deg, offsets_deg) for each in solution.sensors]
+    )
+    known = np.isfinite(outputs)
+    return np.tile(offsets_deg, len(solution.sensors))[known], outputs[known]
+
+
+def _fold_radius_beamwidths(solution: Solution) -> float | None:
+    """The nearest ring on which the map's Jacobian changes sign."""
+    radii = np.linspace(0.01, _MARGIN * RADIUS_BEAMWIDTHS, 52)
+    offsets_deg = solution.sensor.beamwidth_deg * np.outer(radii, _ring(72, 0))
+    folded = np.zeros(len(radii), bool)
+    for sensor in solution.sensors:
+        d_az, d_el = sensor.slopes(solution.weights, 0, offsets_deg)
+        area = (d_az.conj() * d_el).imag
+        folded |= (area * area[0, 0] <= 0).any(axis=1)
+    return float(radii[folded.argmax()]) if folded.any() else None
+
+
+def _fit(
+    offsets_deg: ComplexArray, outputs: ComplexArray, degree: int, radius_deg: float
+) -> AngleMap:
+    reach = min(float(abs(outputs).max()) + 2**-7, 1)  # room for the coarsest output's rounding
+    reach_shift = int(-math.log2(reach))
+    x, y = outputs.real * 2**reach_shift, outputs.imag * 2**reach_shift
+    powers = [(i, j) for i in range(degree + 1) for j in range(degree + 1 - i)]
+    basis = np.polynomial.polynomial.polyvander2d(x, y, [degree, degree])
+    basis = basis[:, [i * (degree + 1) + j for i, j in powers]]
+    targets_udeg = 1e6 * np.stack([offsets_deg.real, offsets_deg.imag], axis=1)
+    coefficients = np.linalg.lstsq(basis, targets_udeg, rcond=1e-7)[0]
+    # As fine a unit as 30 bits allow, but no finer than is of use: the fewer digits that are
+    # kept, the less one machine's last bits can show in the generated C.
+    unit_shift = max(
+        math.ceil(math.log2(abs(coefficients).sum(axis=0).max() + 1)) - 30,
+        math.floor(math.log2(radius_deg * 1e6)) - 17,
+    )
+    az, el = (_rows(column / 2.0**unit_shift, degree) for column in coefficients.T)
+    longest = math.floor(reach * 2**10) << INPUT_FRAC_BITS - 10
+    return AngleMap(az, el, unit_shift, reach_shift, longest, math.ceil(radius_deg * 1e6))
+
+
+def _rows(coefficients: FloatArray, degree: int) -> Polynomial:
+    ends = np.cumsum(np.arange(degree + 1, 1, -1))
+    return tuple(tuple(round(value) for value in row) for row in np.split(coefficients, ends))

@@ -1,0 +1,92 @@
+"""Where in the built-in reflector's focal plane each method still gives a working sensor."""
+
+import itertools
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from nullform.antenna.reflector import MAX_SCAN_BEAMWIDTHS, Reflector
+from nullform.arrays import Progress, no_progress
+from nullform.design import Design
+from nullform.errors import InputError, blame
+from nullform.schema import METHODS, Method, ReflectorSection, SensorSection
+from nullform.sensor.merit import Merit, figures_of_merit
+from nullform.sensor.sensor import locate_sensor
+from nullform.sensor.weights import solve_weights
+
+ALLOWED_LOSS_DB = 6.0
+_GRID_POINTS = 29
+
+Cell = dict[Method, Merit]
+"""Empty where the beams are too distorted to form a sensor."""
+
+
+@dataclass(frozen=True)
+class ScanMap:
+    scan_beamwidths: list[float]
+    cells: list[list[Cell]]
+    """Indexed by elevation, then azimuth."""
+    least_sensitivity_db: float
+
+    def works(self, cell: Cell, method: Method) -> bool:
+        """Whether the axes are square and equal, and enough sensitivity is left."""
+        merit = cell.get(method)
+        return bool(
+            merit and not merit.faults and merit.sensitivity_db >= self.least_sensitivity_db
+        )
+
+    def to_json(self) -> dict[str, Any]:
+        def table(method: Method, figure: str) -> list[list[float | None]]:
+            return [[getattr(cell.get(method), figure, None) for cell in row] for row in self.cells]
+
+        methods = {
+            method: {
+                "works": [[self.works(cell, method) for cell in row] for row in self.cells],
+                **{
+                    f: table(method, f) for f in ("axes_angle_deg", "slope_ratio", "sensitivity_db")
+                },
+            }
+            for method in METHODS
+        }
+        return {
+            "scan_beamwidths": self.scan_beamwidths,
+            "least_sensitivity_db": self.least_sensitivity_db,
+            "methods": methods,
+        }
+
+
+def map_scan(
+    design: Design, reach_beamwidths: float = 12, points: int = 9, progress: Progress = no_progress
+) -> ScanMap:
+    """Solve the design's reflector over a square of scan positions, with ideal parts."""
+    if design.reflector is None:
+        raise InputError(f"{design.name}: a scan map needs the built-in [reflector].")
+    if not 0 < reach_beamwidths * 2**0.5 <= MAX_SCAN_BEAMWIDTHS:
+        raise InputError(
+            f"a scan map reaches at most {MAX_SCAN_BEAMWIDTHS / 2**0.5:.0f} beamwidths."
+        )
+    with blame(design.name):
+        on_focus = _solve_at(design.reflector, 0, 0)["conventional"]
+    least_db = design.requirements.sensitivity_db
+    axis = np.linspace(-reach_beamwidths, reach_beamwidths, points).tolist()
+    cells: list[list[Cell]] = [[{} for _ in axis] for _ in axis]
+    for done, (row, column) in enumerate(itertools.product(range(points), repeat=2), 1):
+        try:
+            cells[row][column] = _solve_at(design.reflector, axis[column], axis[row])
+        except InputError:
+            continue
+        finally:
+            progress(done / points**2)
+    return ScanMap(
+        axis, cells, on_focus.sensitivity_db - ALLOWED_LOSS_DB if least_db is None else least_db
+    )
+
+
+def _solve_at(settings: ReflectorSection, az_beamwidths: float, el_beamwidths: float) -> Cell:
+    reflector = Reflector(
+        settings.model_copy(update={"scan_beamwidths": (az_beamwidths, el_beamwidths)})
+    )
+    patterns = reflector.patterns(reflector.centre_hz, _GRID_POINTS)
+    sensor = locate_sensor(patterns, SensorSection(quadrants=(1, 2, 3, 4)))
+    return {name: figures_of_merit(sensor, solve_weights([sensor], name)) for name in METHODS}

@@ -1,0 +1,124 @@
+"""What random errors in the attenuators and phase shifters do to the sensor."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from nullform.arrays import ComplexArray, FloatArray, Progress, no_progress
+from nullform.schema import RequirementsSection
+from nullform.sensor.response import Response
+from nullform.sensor.sensor import Sensor
+from nullform.sensor.solution import Solution
+
+MAX_SCALE = 8.0
+_BLOCK = 50_000
+_BISECTIONS = 12
+_SEARCH_TRIALS = 100_000
+
+
+@dataclass(frozen=True)
+class ToleranceRun:
+    spread: dict[str, FloatArray]
+    """Each figure for each trial, at the first frequency."""
+    amplitude_db: float
+    phase_deg: float
+    target_yield: float
+    achieved_yield: float | None
+    """None if [requirements] sets no limit on the sensor."""
+    scale: float | None
+    """The largest factor on both tolerances that reaches the target; None if none does."""
+
+    @property
+    def passed(self) -> bool:
+        return self.achieved_yield is None or self.achieved_yield >= self.target_yield
+
+    def to_json(self) -> dict[str, Any]:
+        allowed = self.scale and {
+            "amplitude_db": self.scale * self.amplitude_db,
+            "phase_deg": self.scale * self.phase_deg,
+        }
+        return {
+            "passed": self.passed,
+            "trials": len(self.spread["axes_angle_deg"]),
+            "amplitude_db": self.amplitude_db,
+            "phase_deg": self.phase_deg,
+            "spread": {name: _statistics(values) for name, values in self.spread.items()},
+            "yield": self.achieved_yield,
+            "target_yield": self.target_yield,
+            "allowed": allowed,
+        }
+
+
+def worst_figures(sensors: Sequence[Sensor], weights: ComplexArray) -> dict[str, FloatArray]:
+    """The figures that [requirements] can limit, each at its worst frequency."""
+    responses = [Response.of(sensor, weights) for sensor in sensors]
+    return {
+        "boresight_shift_deg": np.max([abs(each.shift_deg) for each in responses], axis=0),
+        "axes_skew_deg": np.max([abs(each.axes_angle_deg - 90) for each in responses], axis=0),
+        "sensitivity_db": np.min([each.sensitivity_db for each in responses], axis=0),
+    }
+
+
+def run_tolerances(solution: Solution, progress: Progress = no_progress) -> ToleranceRun:
+    """Independent normal errors on every horn's level and phase, as [tolerances] states."""
+    settings, limits = solution.design.tolerances, solution.design.requirements
+    draws = np.random.default_rng(settings.seed).normal(
+        size=(2, settings.trials, len(solution.weights))
+    )
+    errors = draws[0] * settings.amplitude_db * np.log(10) / 20
+    errors = errors + 1j * draws[1] * np.radians(settings.phase_deg)
+
+    def yield_at(scale: float, trials: int) -> float:
+        blocks = np.array_split(errors[:trials], trials // _BLOCK + 1)
+        met = [
+            _meets(solution, solution.weights * np.exp(scale * block), limits) for block in blocks
+        ]
+        return float(np.concatenate(met).mean())
+
+    response = Response.of(solution.sensor, solution.weights * np.exp(errors))
+    spread = {
+        "boresight_az_deg": response.shift_deg.real,
+        "boresight_el_deg": response.shift_deg.imag,
+        "axes_angle_deg": response.axes_angle_deg,
+        "sensitivity_db": response.sensitivity_db,
+    }
+    achieved, low, high = None, 0.0, MAX_SCALE
+    if any(
+        getattr(limits, name) is not None
+        for name in worst_figures(solution.sensors, solution.weights)
+    ):
+        achieved = yield_at(1, settings.trials)
+        for step in range(_BISECTIONS):
+            middle = (low + high) / 2
+            enough = yield_at(middle, _SEARCH_TRIALS) >= settings.target_yield
+            low, high = (middle, high) if enough else (low, middle)
+            progress((step + 1) / _BISECTIONS)
+    return ToleranceRun(
+        spread,
+        settings.amplitude_db,
+        settings.phase_deg,
+        settings.target_yield,
+        achieved,
+        low or None,
+    )
+
+
+def meets(name: str, value: FloatArray | float, limit: float) -> np.ndarray:
+    """Sensitivity, rate and range are least values; every other requirement is a most."""
+    is_least = name in ("sensitivity_db", "update_rate_hz", "level_range_db")
+    return np.asarray(value >= limit if is_least else value <= limit)
+
+
+def _meets(solution: Solution, weights: ComplexArray, limits: RequirementsSection) -> np.ndarray:
+    met = np.ones(len(weights), bool)
+    for name, values in worst_figures(solution.sensors, weights).items():
+        if (limit := getattr(limits, name)) is not None:
+            met &= meets(name, values, limit)
+    return met
+
+
+def _statistics(values: FloatArray) -> dict[str, float]:
+    low, high = np.percentile(values, [1, 99])
+    return {"mean": values.mean(), "deviation": values.std(), "p1": low, "p99": high}

@@ -1,0 +1,59 @@
+"""A design worked out: the sensor solved, ψ settled, and the receiver planned."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+from nullform.design import Design, load_design
+from nullform.receiver.budget import Budget, Points
+from nullform.receiver.front_end import FrontEnd
+from nullform.receiver.plan import ReceiverPlan
+from nullform.sensor.angle_fit import AngleFit, fit_angles
+from nullform.sensor.solution import Solution, solve
+
+
+@dataclass(frozen=True)
+class Tracker:
+    """Each part is worked out when it is first asked for."""
+
+    design: Design
+
+    @cached_property
+    def solution(self) -> Solution | None:
+        return solve(self.design) if self.design.has_sensor else None
+
+    @cached_property
+    def angle_fit(self) -> AngleFit | None:
+        return self.solution and fit_angles(self.solution, self.design.receiver.output_bits - 1)
+
+    @cached_property
+    def plan(self) -> ReceiverPlan:
+        settings = self.design.receiver
+        psi_deg = self.solution.receiver_psi_deg if self.solution else settings.psi_deg or 0.0
+        return ReceiverPlan(settings, psi_deg, self.angle_fit and self.angle_fit.map)
+
+    @cached_property
+    def front_end(self) -> FrontEnd:
+        return FrontEnd(self.plan, self.design.front_end)
+
+    @cached_property
+    def budget(self) -> Budget:
+        return Budget(self.front_end, Points.of(self.solution))
+
+    @property
+    def warnings(self) -> list[str]:
+        return [text for part in (self.solution, self.angle_fit) if part for text in part.warnings]
+
+    def require_solution(self) -> Solution:
+        """The solution; for a design without a sensor, the error that says so."""
+        return self.solution or solve(self.design)
+
+
+DesignLike = Tracker | Design | Path | str | dict[str, Any]
+
+
+def as_tracker(design: DesignLike) -> Tracker:
+    if isinstance(design, Tracker):
+        return design
+    return Tracker(design if isinstance(design, Design) else load_design(design))

@@ -81,7 +81,7 @@ def simulate_error(budget: Budget, receiver: CompiledReceiver, point: int, frame
     wander = np.zeros((3, frames))
     if budget.dither_lsb() < MIN_DITHER_LSB:
         wander += 2 / front_end.counts_per_power
-    elif budget.total().rms()[point] < 2 / plan.output_one:
+    if np.linalg.norm(budget.total().deviations[:, point]) < 2 / plan.output_one:
         wander[1:] += 2 / plan.output_one
     wander = np.minimum(wander, 0.05) * rng.normal(size=wander.shape)
     amplitude = np.sqrt(budget.beacon)

@@ -52,10 +52,12 @@ class Points:
             return cls(np.ones_like(difference), difference, None)
         sensor, weights = solution.sensor, solution.weights
         null_deg = complex(*solution.merit.boresight_shift_deg)
-        null_deg *= abs(null_deg) < sensor.beamwidth_deg / 2
-        offsets_deg = np.append(null_deg, square * sensor.beamwidth_deg * 0.499)
+        has_null = abs(null_deg) < sensor.beamwidth_deg / 2
+        offsets_deg = np.append(null_deg * has_null, square * sensor.beamwidth_deg * 0.499)
         slopes = sensor.slopes(weights, solution.receiver_psi_deg, offsets_deg)
-        return cls(*sensor.signals(weights, offsets_deg), slopes)
+        sum_port, difference = sensor.signals(weights, offsets_deg)
+        difference[0] *= not has_null  # exactly nothing, and not the solver's remainder
+        return cls(sum_port, difference, slopes)
 
     def to_deg(self, error: ComplexArray) -> ComplexArray:
         """The pointing error that this error in E looks like. Points are its last axis."""

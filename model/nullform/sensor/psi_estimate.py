@@ -85,7 +85,7 @@ def estimate_psi(
     variance = np.sum(abs(outputs - basis @ coefficients) ** 2) / (2 * (len(outputs) - 3))
     deviation = float(np.sqrt(variance) * np.linalg.norm(inverse[1]))
 
-    if abs(b) > abs(a) + 4 * deviation:
+    if abs(b) > 1.1 * abs(a) + 4 * deviation:
         raise InputError(f"an axis is mirrored, which no ψ can cure. {_likely_mirror(b)}")
     if abs(a) <= 1e-9 * abs(outputs).max() or deviation > abs(a) * np.radians(MAX_UNCERTAINTY_DEG):
         raise InputError(

@@ -1,0 +1,43 @@
+PYTHON ?= python3
+VENV := .venv
+BIN := $(VENV)/bin
+
+.PHONY: run test lint bench mutation example clean
+
+# The main job, for the paper's antenna.
+run: $(VENV)/.installed
+	$(BIN)/nullform build examples/paper.toml -o out
+
+test: $(VENV)/.installed-dev
+	$(BIN)/pytest -n auto --dist worksteal $(PYTEST_FLAGS)
+
+lint: $(VENV)/.installed-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+bench: $(VENV)/.installed-dev
+	$(BIN)/python benchmarks/instructions.py
+	$(BIN)/python benchmarks/desktop.py
+
+mutation: $(VENV)/.installed-dev
+	$(BIN)/python benchmarks/mutation.py
+
+# Refresh what is generated but committed.
+example: $(VENV)/.installed
+	$(BIN)/nullform generate examples/receiver.toml -o c_src/example
+	$(BIN)/python docs/picture.py
+
+clean:
+	rm -rf $(VENV) build *.egg-info
+
+$(BIN)/python:
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.installed: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check -e .
+	touch $@
+
+$(VENV)/.installed-dev: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check -e ".[dev]"
+	touch $(VENV)/.installed $@

@@ -1,0 +1,173 @@
+"""Instructions for one frame on emulated Cortex-M, beside a receiver written on CMSIS-DSP.
+
+Both are built in this run by arm-none-eabi-gcc. CMSIS-DSP is downloaded, and never committed.
+"""
+
+import subprocess
+import sys
+import tarfile
+from pathlib import Path
+
+import numpy as np
+
+import nullform
+import nullform_codegen as api
+from nullform.schema import CPUS
+from nullform_codegen.targets.cost import (
+    frame_instructions,
+    load,
+    measure_cost,
+    meter_frames,
+    metered_samples,
+)
+from nullform_codegen.targets.cross import Toolchain
+from nullform_codegen.targets.emulator import Emulator
+from nullform_codegen.targets.meter import Meter
+
+HERE = Path(__file__).parent
+DOWNLOADS = HERE.parent / "build" / "peer"
+PEER_VERSION = "1.10.3"
+PEER_SOURCES = (
+    "StatisticsFunctions/arm_mean_q15.c",
+    "FastMathFunctions/arm_divide_q31.c",
+    "BasicMathFunctions/arm_abs_q31.c",
+)
+ARM = ("cortex-m0", "cortex-m3", "cortex-m4")
+CASE = {"sequence": "rotating", "samples_per_dwell": 64, "blanked_samples": 4, "psi_deg": 20.0}
+VARIANTS = {
+    "the case": ({}, None, False),
+    "balanced (8 dwells)": ({"sequence": "balanced"}, None, False),
+    "dwell of 63": ({"samples_per_dwell": 63}, None, False),
+    "dwell of 65": ({"samples_per_dwell": 65}, None, False),
+    "16-bit ADC": ({"adc_bits": 16}, None, False),
+    "half-frame blocks": ({}, 128, False),
+    "unaligned buffer": ({}, None, True),
+}
+
+
+def gcc(cpu, flags="-O2"):
+    return Toolchain.choose(cpu, "arm-none-eabi-gcc", f"-mcpu={cpu} -mthumb {flags}")
+
+
+def peer_folder():
+    folder = DOWNLOADS / f"cmsisdsp-{PEER_VERSION}"
+    if not folder.exists():
+        options = ["--quiet", "--no-deps", "--no-binary", "cmsisdsp", "--dest", DOWNLOADS]
+        subprocess.run(
+            [sys.executable, "-m", "pip", "download", *options, f"cmsisdsp=={PEER_VERSION}"],
+            check=True,
+        )
+        with tarfile.open(f"{folder}.tar.gz") as archive:
+            archive.extractall(DOWNLOADS, filter="data")
+    return folder
+
+
+def peer_instructions(cpu, receiver, unaligned=False, flags="-O2"):
+    """The mean for a frame, once the peer is seen to give the right answers."""
+    plan, folder = api.generate({"receiver": receiver}).plan, peer_folder()
+    calibration = plan.calibration
+    defines = {
+        "STATES": ",".join(map(str, plan.states)),
+        "DWELL": plan.settings.samples_per_dwell,
+        "COS_Q31": 2 * calibration.cos_psi,
+        "SIN_Q31": 2 * calibration.sin_psi,
+    }
+    flags += "".join(f" -D{name}={value}" for name, value in defines.items())
+    flags += (
+        f" -D__GNUC_PYTHON__ -DARM_MATH_LOOPUNROLL -I{folder}/Include -I{folder}/PrivateInclude"
+    )
+    files = {Path(name).name: (folder / "Source" / name).read_text() for name in PEER_SOURCES}
+    files["peer.c"] = (HERE / "cmsis_receiver.c").read_text()
+    image = gcc(cpu, flags).build(files, list(files), "harness").image
+    meter = Meter(Emulator(cpu, image, "harness", ""), ["peer_frame"])
+
+    samples = metered_samples(plan, "beacon") >> max(
+        plan.settings.adc_bits - 15, 0
+    )  # q15 is signed
+    model = nullform.run_model(plan, samples)
+    head = np.array([len(model), unaligned], "<u4").tobytes() + bytes(
+        8 * len(model) + 2 * unaligned
+    )
+    memory = meter.run(head + samples.astype("<u2").tobytes() + bytes(4))
+    outputs = np.frombuffer(memory, "<i4", 2 * len(model), 8).astype(float).view(complex) / 2**30
+    assert abs(outputs - model.as_complex() / 2**15).max() < 0.02, "the peer is wrong"
+    return np.mean(meter.instructions["peer_frame"])
+
+
+def our_instructions(cpu, receiver, block=None, unaligned=False, tuned=True):
+    code = api.generate({"receiver": receiver, "codegen": {"cpu": cpu} if tuned else {}})
+    meter = meter_frames(code, load(code, gcc(cpu))[0], "beacon", block, unaligned)
+    return frame_instructions(meter, "trx").mean(), np.mean(meter.instructions["trx_read"])
+
+
+def row(name, cells):
+    print(f"| {name} | {' | '.join(cells)} |", flush=True)
+
+
+def header(*cells):
+    print()
+    row(cells[0], cells[1:])
+    row("---", ["---"] * (len(cells) - 1))
+
+
+def main():
+    print("Mean instructions under emulation, not cycles. In brackets: CMSIS-DSP at -O2 over ours.")
+    header("one frame", *ARM)
+    peer = {cpu: peer_instructions(cpu, CASE) for cpu in ARM}
+    row("CMSIS-DSP, `-O2`, unrolled", [f"{peer[cpu]:.0f}" for cpu in ARM])
+    row(
+        "CMSIS-DSP, `-O3 -flto`",
+        [f"{peer_instructions(cpu, CASE, flags='-O3 -flto'):.0f}" for cpu in ARM],
+    )
+    for name, tuned in (("nullform, portable", False), ("nullform, tuned", True)):
+        ours = {cpu: our_instructions(cpu, CASE, tuned=tuned) for cpu in ARM}
+        row(name, [f"{ours[cpu][0]:.0f} ({peer[cpu] / ours[cpu][0]:.2f})" for cpu in ARM])
+    row("of which `trx_read`", [f"{ours[cpu][1]:.0f}" for cpu in ARM])
+
+    header("tuned, other cases", *ARM)
+    for name, (changes, block, unaligned) in list(VARIANTS.items())[1:]:
+        ours = {cpu: our_instructions(cpu, CASE | changes, block, unaligned)[0] for cpu in ARM}
+        row(
+            name,
+            [
+                f"{ours[cpu]:.0f} ({peer_instructions(cpu, CASE | changes, unaligned) / ours[cpu]:.2f})"
+                for cpu in ARM
+            ],
+        )
+
+    header(
+        "portable / tuned",
+        "compiler",
+        "flash (B)",
+        "stack (B)",
+        "frame, mean",
+        "frame, worst",
+        "step, mean",
+        "step, worst",
+    )
+    for cpu in CPUS:
+        toolchain = gcc(cpu) if cpu in ARM else Toolchain.choose(cpu)
+        costs = [
+            measure_cost(api.generate({"receiver": CASE, "codegen": codegen}), toolchain)
+            for codegen in ({}, {"cpu": cpu})
+        ]
+        columns = [
+            [
+                cost["flash_bytes"],
+                cost["stack_bytes"],
+                *cost["frame_instructions"].values(),
+                *cost["step_instructions"].values(),
+            ]
+            for cost in costs
+        ]
+        row(
+            cpu,
+            [
+                "gcc" if cpu in ARM else "zig",
+                *(f"{a:.0f} / {b:.0f}" for a, b in zip(*columns, strict=True)),
+            ],
+        )
+
+
+if __name__ == "__main__":
+    main()

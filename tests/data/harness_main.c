@@ -1,0 +1,38 @@
+/* The harness as a program, for sanitizers and gcov. It speaks the protocol of worker.py. */
+
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include "trx.h"
+
+void harness_run(uint32_t *memory);
+size_t __real_trx_feed(trx_t *rx, const trx_sample_t *samples, size_t count);
+
+/* Each call gets a buffer of exactly its count, so that a read on either side of it shows. */
+size_t __wrap_trx_feed(trx_t *rx, const trx_sample_t *samples, size_t count)
+{
+    trx_sample_t *copy = memcpy(malloc(count * sizeof *copy), samples, count * sizeof *copy);
+    const size_t taken = __real_trx_feed(rx, copy, count);
+
+    free(copy);
+    return taken;
+}
+
+int main(void)
+{
+    uint32_t size;
+
+    while (fread(&size, sizeof size, 1, stdin) == 1) {
+        uint32_t *memory = malloc(size);
+
+        if (fread(memory, 1, size, stdin) != size) {
+            return 1;
+        }
+        harness_run(memory);
+        fwrite(memory, 1, size, stdout);
+        fflush(stdout);
+        free(memory);
+    }
+    return 0;
+}

@@ -1,0 +1,166 @@
+"""What the tests share."""
+
+import json
+import os
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+from click.testing import CliRunner
+from hypothesis import strategies as st
+
+import nullform
+from nullform_codegen.cli import main
+
+ROOT = Path(__file__).resolve().parents[1]
+EXAMPLES = ROOT / "examples"
+SAMPLES = Path(os.environ.get("NULLFORM_SAMPLES", ROOT.parent / "shared" / "formats")).resolve()
+
+# A separate solution of the equations for the two simulated pattern sets in examples/.
+EXPECTED = json.loads((ROOT / "tests" / "data" / "sensor_expected.json").read_text())
+
+# Receivers at the edges of what is legal.
+SHORTEST = {
+    "sequence": "rotating",
+    "samples_per_dwell": 1,
+    "blanked_samples": 0,
+    "adc_bits": 8,
+    "output_bits": 8,
+}
+LONGEST = {
+    "sequence": "rotating",
+    "samples_per_dwell": 16384,
+    "blanked_samples": 0,
+    "adc_bits": 16,
+    "output_bits": 24,
+    "psi_deg": -135.0,
+    "dark_level": 9,
+    "beacon_threshold": 5,
+}
+AWKWARD = {
+    "sequence": [3, 1, 0, 2, 2, 2, 0, 1, 3, 3, 1, 0],
+    "samples_per_dwell": 37,
+    "blanked_samples": 2,
+    "adc_bits": 10,
+    "output_bits": 19,
+    "psi_deg": 77.7,
+    "dark_level": 31,
+    "beacon_threshold": 12,
+    "pin_codes": [1, 256, 65536, 2**31],
+}
+SCRAMBLED = {
+    "sequence": "scrambled",
+    "samples_per_dwell": 300,
+    "blanked_samples": 21,
+    "psi_deg": 180.0,
+}
+RECEIVERS = {
+    "default": {},
+    "shortest": SHORTEST,
+    "longest": LONGEST,
+    "awkward": AWKWARD,
+    "scrambled": SCRAMBLED,
+}
+
+
+@st.composite
+def receivers(draw, longest_dwell=200):
+    dwell = draw(st.integers(1, longest_dwell))
+    own = st.integers(1, 5).flatmap(lambda n: st.permutations([0, 1, 2, 3] * n))
+    return {
+        "adc_bits": draw(st.integers(8, 16)),
+        "sequence": draw(st.sampled_from(["rotating", "balanced", "scrambled"]) | own),
+        "samples_per_dwell": dwell,
+        "blanked_samples": draw(st.integers(0, dwell - 1)),
+        "output_bits": draw(st.integers(8, 24)),
+        "dark_level": draw(st.integers(0, 300) | st.integers(0, 65535)),
+        "beacon_threshold": draw(st.integers(0, 300) | st.integers(0, 65535)),
+        "psi_deg": draw(st.floats(-360, 360)),
+    }
+
+
+def table_design(file="scan_across.csv", method="least-squares", **tables):
+    stated = {key: EXPECTED[file][key] for key in ("crossover_deg", "beamwidth_deg")}
+    sensor = {"method": method, **stated, **tables.pop("sensor", {})}
+    return {"patterns": {"files": [str(EXAMPLES / file)]}, "sensor": sensor, **tables}
+
+
+def tracker_of(**tables):
+    return nullform.Tracker(nullform.load_design(tables))
+
+
+def solve(design):
+    return nullform.solve(nullform.load_design(design))
+
+
+def write_design(tables, path="design.toml"):
+    lines = [
+        line
+        for table, keys in tables.items()
+        for line in (f"[{table}]", *(f"{key} = {json.dumps(value)}" for key, value in keys.items()))
+    ]
+    Path(path).write_text("\n".join(lines) + "\n")
+    return path
+
+
+def run(*arguments, status=0):
+    result = CliRunner().invoke(main, [str(each) for each in arguments], catch_exceptions=False)
+    assert result.exit_code == status, result.output
+    return result
+
+
+def run_json(*arguments, status=0):
+    return json.loads(run(*arguments, "--json", status=status).stdout)
+
+
+def refusal(*arguments):
+    """The one message that bad input must get."""
+    result = run(*arguments, status=2)
+    assert result.stdout == ""
+    assert result.stderr.startswith("nullform: ")
+    return result.stderr
+
+
+def edited(code, old, new, name="trx.c"):
+    assert old in code.files[name]
+    return replace(code, files={**code.files, name: code.files[name].replace(old, new, 1)})
+
+
+def save_code(code, folder="c"):
+    for name, text in code.files.items():
+        Path(folder, name).parent.mkdir(parents=True, exist_ok=True)
+        Path(folder, name).write_text(text)
+    return folder
+
+
+def horn_field(horn, u, v, beamwidth_deg=0.2, centre_deg=1.0 + 0.3j, ramp=900.0):
+    """A Gaussian beam with astigmatism and a steep phase ramp, known in every direction."""
+    z = (180 / np.pi * (u + 1j * v) - centre_deg) / beamwidth_deg
+    d = z - 0.4 * [1 + 1j, -1 + 1j, -1 - 1j, 1 - 1j][horn]
+    phase = 1.1 * d.real * d.imag + 0.3 * horn + ramp * v
+    return (1 + 0.02 * horn) * np.exp(-2 * np.log(2) * abs(d) ** 2 + 1j * phase)
+
+
+@st.composite
+def damaged(draw, content):
+    """The bytes with a few cuts, losses and substitutions, most of them near the header."""
+    junk = [
+        b"",
+        b"0",
+        b"-",
+        b"9" * 12,
+        b"e999",
+        b"nan",
+        b"\n",
+        b",",
+        b" ",
+        b'"',
+        b"\xff",
+        b"\0",
+        b"-1",
+    ]
+    for _ in range(draw(st.integers(1, 3))):
+        at = draw(st.integers(0, min(len(content), 400)) | st.integers(0, len(content)))
+        lost = draw(st.sampled_from([0, 1, 1, 2, 9, 80, len(content)]))
+        content = content[:at] + draw(st.sampled_from(junk)) + content[at + lost :]
+    return content

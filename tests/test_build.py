@@ -1,0 +1,185 @@
+import html
+import json
+import os
+import re
+import shutil
+import subprocess
+import sys
+import tomllib
+from pathlib import Path
+
+import pytest
+
+import nullform
+import nullform_codegen as api
+from nullform_codegen import verification
+from support import (
+    EXAMPLES,
+    EXPECTED,
+    ROOT,
+    edited,
+    refusal,
+    run,
+    run_json,
+    table_design,
+    write_design,
+)
+
+
+def snapshot(folder):
+    return {path: path.read_bytes() for path in Path(folder).rglob("*") if path.is_file()}
+
+
+@pytest.mark.parametrize("file", EXPECTED)
+def test_build_runs_through_on_each_pattern_set(file):
+    printed = run_json("build", write_design(table_design(file)), "-o", "out")
+    assert printed == json.loads(Path("out/results.json").read_text())
+    assert (printed["format"], printed["passed"], printed["loop"]) == (1, True, None)
+    assert bool(printed["warnings"]) == (file == "scan_along.csv")
+    psi_deg = re.search(r"psi_deg += (\S+)", Path("out/c/trx.c").read_text())[1]
+    assert float(psi_deg) == pytest.approx(EXPECTED[file]["least-squares"]["psi_deg"], abs=0.1)
+    assert subprocess.check_output(["sha256sum", "out/c/trx.c"], text=True).startswith(
+        printed["code_sha256"]["trx.c"]
+    )
+
+
+def test_files_that_are_not_the_generators_are_never_touched():
+    design = write_design({"receiver": {}})
+    run("generate", design, "-o", "out")
+    Path("out/mine.c").write_text("mine")
+    run("generate", write_design({"receiver": {"psi_deg": 5}}), "-o", "out")
+    assert "psi = 5 degrees" in Path("out/trx.c").read_text()
+    assert Path("out/mine.c").read_text() == "mine"
+
+    with Path("out/trx_selftest.c").open("a") as file:
+        file.write("/* my change */")
+    before = snapshot("out")
+    assert "was edited" in refusal(
+        "generate", write_design({"receiver": {"psi_deg": 6}}), "-o", "out"
+    )
+    assert "is not nullform's" in refusal(
+        "generate", write_design({"codegen": {"prefix": "mine"}}), "-o", "out"
+    )
+    assert snapshot("out") == before
+
+
+def test_a_failed_write_leaves_the_previous_output_whole(monkeypatch):
+    api.generate({}, "out")
+    before, write = snapshot("out"), Path.write_bytes
+
+    def disk_full(path, data):
+        if "selftest" in path.name:
+            raise OSError(28, "No space left on device")
+        write(path, data)
+
+    monkeypatch.setattr(Path, "write_bytes", disk_full)
+    assert "No space" in refusal(
+        "generate", write_design({"receiver": {"psi_deg": 5}}), "-o", "out"
+    )
+    assert snapshot("out") == before
+
+
+def test_c_that_fails_verification_is_not_written(monkeypatch):
+    monkeypatch.setattr(
+        verification,
+        "code_of",
+        lambda design, _: edited(api.generate(design), "+ 4u) >> 3", "+ 0u) >> 3"),
+    )
+    assert (
+        "was not written"
+        in run("build", write_design({"receiver": {}}), "-o", "out", status=1).stdout
+    )
+    assert [path.suffix for path in Path("out").iterdir()] == [".npz"]
+
+
+PROBE = """<script>onload = () => { document.body.textContent = JSON.stringify({
+  title: document.title, text: document.body.innerText, injected: document.querySelectorAll("b, i").length,
+  widths: [...document.images].map(image => image.naturalWidth), fetched: performance.getEntriesByType("resource").length,
+  overflows: document.documentElement.scrollWidth > innerWidth, design: document.getElementById("design").textContent,
+  checks: [...document.querySelectorAll("#verdict tr")].map(row => row.cells[1].textContent) }) }</script>"""
+
+
+def in_chromium(page):
+    """What the browser makes of the page, with a probe in place of its ban on scripts."""
+    Path("probe.html").write_text(re.sub(r"<meta http-equiv[^>]*>", PROBE, Path(page).read_text()))
+    flags = "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking --disable-component-update --disable-sync --dump-dom"
+    command = ["chromium", *flags.split(), f"--user-data-dir={Path('profile').resolve()}"]
+    command += ["--no-sandbox"] * (hasattr(os, "geteuid") and os.geteuid() == 0)
+    dom = subprocess.run(
+        [*command, Path("probe.html").resolve().as_uri()],
+        capture_output=True,
+        text=True,
+        timeout=120,
+    ).stdout
+    return json.loads(html.unescape(re.search(r"<body>(.*)</body>", dom, re.S)[1]))
+
+
+@pytest.mark.needs("chromium")
+def test_the_report_opens_offline_and_markup_stays_text():
+    names = "<b>a", "<i>b$x^$", "c&amp;", "d</script>"
+    text = re.sub(
+        r"(?m)^(\d),",
+        lambda found: f"{names[int(found[1]) - 1]},",
+        (EXAMPLES / "scan_across.csv").read_text(),
+    )
+    Path("<i>horns.csv").write_text(text)
+    tables = {
+        "patterns": {"files": ["<i>horns.csv"]},
+        "loop": {"duration_s": 0.5, "proportional_per_s": 50},
+        "tolerances": {"trials": 1000},
+    }
+    design = write_design(tables, "<b>bold.toml")
+    run("build", design, "--study", "loop", "--study", "tolerances")
+    page = in_chromium("out/report.html")
+    assert page["title"].startswith("<b>bold.toml")
+    assert all(name in page["text"] for name in (*names, "<i>horns.csv"))
+    assert (page["injected"], page["fetched"], page["overflows"]) == (0, 0, False)
+    assert len(page["widths"]) == 8 and min(page["widths"]) > 1000
+    assert page["checks"] == [
+        "passed",
+        "not run",
+        "passed",
+        "not run",
+        "not run",
+        "not run",
+        "passed",
+        "not run",
+    ]
+    assert (
+        nullform.load_design(tomllib.loads(page["design"])).model_dump()
+        == nullform.load_design(design).model_dump()
+    )
+
+
+@pytest.mark.needs("chromium")
+def test_a_receiver_alone_gets_the_parts_that_apply_and_a_miss_shows():
+    run("build", write_design({"requirements": {"output_error": 1e-4}}), status=1)
+    page = in_chromium("out/report.html")
+    assert "A check failed" in page["text"] and "Weights" not in page["text"]
+    assert len(page["widths"]) == 3
+    assert page["checks"][:4] == ["passed", "not run", "passed", "failed"]
+
+
+def test_the_model_never_imports_the_generator():
+    assert not [
+        path for path in (ROOT / "model").rglob("*.py") if "nullform_codegen" in path.read_text()
+    ]
+
+
+def test_a_wheel_works_away_from_the_checkout():
+    source = shutil.copytree(
+        ROOT, "source", ignore=shutil.ignore_patterns(".*", "build", "out", "*.egg-info")
+    )
+    pip = [sys.executable, "-m", "pip", "--quiet", "--disable-pip-version-check"]
+    subprocess.run([*pip, "install", "--no-deps", "--target", "site", f"./{source}"], check=True)
+    installed = {path.name for path in Path("site").iterdir() if path.suffix != ".dist-info"}
+    assert installed == {"bin", "nullform", "nullform_c", "nullform_codegen"}
+    program = (
+        "import nullform_c, nullform_codegen as api; api.init_design()\n"
+        "assert api.build('design.toml', 'out')['passed']\n"
+        "api.generate({'codegen': {'cpu': 'cortex-m0'}})\n"
+        "print(api.__file__, nullform_c.__file__)"
+    )
+    environment = os.environ | {"PYTHONPATH": str(Path("site").resolve())}
+    printed = subprocess.check_output([sys.executable, "-c", program], env=environment, text=True)
+    assert printed.count(str(Path("site").resolve())) == 2

@@ -1,0 +1,270 @@
+import io
+from pathlib import Path
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import nullform
+import pattern_writers as write
+from pattern_writers import cosd, sind
+from support import EXAMPLES, damaged, horn_field, refusal, solve, table_design, write_design
+
+STATED = {"crossover_deg": [1.0, 0.3], "beamwidth_deg": 0.2}
+
+
+def known_weights(crossover_deg=1 + 0.3j, **beam):
+    """Least squares on the horns' formula, with no file and no interpolation."""
+    x, y, s = np.array([[1, -1, -1, 1], [1, 1, -1, -1], [1, 1, 1, 1]]) / 2
+    z = crossover_deg + 0.1 * np.array([-1j, 0, 1j, -1, 0, 1, 0])
+    f = np.transpose(
+        [horn_field(n, sind(z.real) * cosd(z.imag), sind(z.imag), **beam) for n in range(4)]
+    )
+    weights = np.linalg.lstsq(f * [x, x, x, y, y, y, s], np.eye(7)[6])[0]
+    return weights / weights[0]
+
+
+def weights_of(files, sensor=STATED, **patterns):
+    weights = solve({"patterns": {"files": files, **patterns}, "sensor": sensor}).weights
+    return weights / weights[0]
+
+
+FORMATS = {
+    **{
+        f"grd {igrid}": (write.grd, ".grd", {"igrid": igrid, "basis": "theta-phi"})
+        for igrid in write.IGRIDS
+    },
+    "grd circular sets": (write.grd, ".grd", {"basis": "circular", "together": True}),
+    "grd klimit and centre": (write.grd, ".GRD", {"klimit": 1, "centre": (40, -7)}),
+    "polar cuts": (write.cut, ".cut", {"together": True}),
+    "conical cuts": (write.cut, ".cut", {"conical": True}),
+    "cuts on the negative side": (
+        write.cut,
+        ".cut",
+        {"theta": -write.THETA, "phi": write.PHI + 180},
+    ),
+    "ffs": (write.ffs, ".ffs", {}),
+    "cst": (write.cst_ascii, ".txt", {}),
+    "cst circular": (write.cst_ascii, ".txt", {"basis": "circular"}),
+    "ffd": (write.ffd, ".ffd", {}),
+    "ffe": (write.ffe, ".ffe", {"together": True}),
+    "nsi": (write.nsi, ".txt", {}),
+}
+
+
+@pytest.mark.parametrize(("writer", "suffix", "options"), FORMATS.values(), ids=FORMATS)
+def test_every_format_grid_and_basis_gives_the_same_weights(writer, suffix, options):
+    assert weights_of(write.save(writer, suffix, **options)) == pytest.approx(
+        known_weights(), abs=2e-4
+    )
+
+
+@pytest.mark.parametrize(
+    ("writer", "suffix", "theta", "phi"),
+    [
+        (write.ffd, ".ffd", np.linspace(0, 0.5, 26), np.linspace(0, 360, 73)),
+        (write.cut, ".cut", np.linspace(-0.5, 0.5, 51), np.arange(0, 180, 5)),
+    ],
+)
+def test_a_sensor_on_the_pole_gives_the_same_weights(writer, suffix, theta, phi):
+    files = write.save(writer, suffix, theta=theta, phi=phi, centre_deg=0)
+    sensor = STATED | {"crossover_deg": [0, 0]}
+    assert weights_of(files, sensor) == pytest.approx(known_weights(0, centre_deg=0), abs=2e-4)
+
+
+def test_a_ramp_that_the_grid_undersamples_does_no_harm():
+    files = write.save(write.ffd, ".ffd", ramp=6000.0)
+    assert weights_of(files) == pytest.approx(known_weights(), abs=2e-4)
+
+
+def test_phase_origins_come_from_the_file_or_the_design():
+    origins_m = [[0.1, 0, 0], [0, -0.2, 0], [0, 0, 0.3], [0.05, 0.05, 0]]
+    files = [f"{horn}.ffs" for horn in range(4)]
+    for horn, file in enumerate(files):
+        Path(file).write_text(write.ffs([horn], origins_m[horn]))
+    assert weights_of(files) == pytest.approx(known_weights(), abs=2e-4)
+    assert weights_of(files, origins_m=origins_m) == pytest.approx(known_weights(), abs=2e-4)
+    assert weights_of(files, origins_m=[[0, 0, 0]] * 4) != pytest.approx(known_weights(), abs=0.1)
+
+
+def test_the_design_can_set_levels_conjugate_and_choose_a_polarisation():
+    files, known = write.save(write.grd, ".grd"), known_weights()
+    assert weights_of(files, levels_db=[0, 6.0206, 0, 0]) == pytest.approx(
+        known / [1, 2, 1, 1], abs=2e-4
+    )
+    assert weights_of(files, conjugate=True) == pytest.approx(known.conj(), abs=2e-4)
+    right_hand = 1 - 0.1 * np.array([-1, 0, 1, 2])
+    assert weights_of(files, polarisation="rhc") == pytest.approx(
+        known / right_hand * right_hand[0], abs=2e-4
+    )
+
+
+def test_a_normalised_export_without_its_peak_gets_a_warning():
+    files = write.save(write.nsi, ".txt", states_peak=False)
+    assert "levels_db" in solve({"patterns": {"files": files}}).warnings[0]
+
+
+def test_the_frequency_is_chosen_and_never_guessed():
+    az, el = np.meshgrid(write.AZ, write.EL)
+    field = np.array([horn_field(n, sind(az) * cosd(el), sind(el)) for n in range(4)])
+    np.savez(
+        "all.npz",
+        az_deg=write.AZ,
+        el_deg=write.EL,
+        field=[field.conj(), field],
+        frequency_hz=[20e9, 30e9],
+    )
+    assert weights_of(["all.npz"], frequency_ghz=30) == pytest.approx(known_weights(), abs=2e-4)
+    for choice, words in (
+        ({}, "Choose with frequency_ghz"),
+        ({"frequency_ghz": 25}, "20, 30 GHz, not the 25"),
+    ):
+        with pytest.raises(nullform.InputError, match=words):
+            weights_of(["all.npz"], **choice)
+
+
+CLEAN = (EXAMPLES / "scan_across.csv").read_text()
+HEADER, *ROWS = CLEAN.splitlines()
+HORN, AZ, EL, DB, DEG = np.loadtxt(ROWS, delimiter=",").T
+FIELD = 10 ** (DB / 20) * np.exp(1j * np.radians(DEG))
+
+
+def table(header, *columns, delimiter=","):
+    file = io.StringIO()
+    np.savetxt(file, np.column_stack(columns), "%.12g", delimiter, header=header, comments="")
+    return file.getvalue()
+
+
+def by_horn(*columns):
+    return [column.reshape(4, -1)[horn] for horn in range(4) for column in columns]
+
+
+TABLES = {
+    "byte-order mark": CLEAN.encode("utf-8-sig"),
+    "UTF-16 with tabs": CLEAN.replace(",", "\t").replace("\n", "\r\n").encode("utf-16"),
+    "code page with units": "\n".join(
+        ["Horn,Az (°),El (°),Amplitude [dB],PHASE (°)", *ROWS]
+    ).encode("cp1252"),
+    "decimal commas": CLEAN.replace(",", ";").replace(".", ",").encode(),
+    "title and blank rows": "\n".join(
+        ["Range 2, azimuth scan", ",,,,", HEADER, "", *ROWS[:9], ",,,,", *ROWS[9:], ""]
+    ).encode(),
+    "rows reversed": "\n".join([HEADER, *ROWS[::-1]]).encode(),
+    "quoted and named": "\n".join([HEADER, *(f'"H{row[0]}"{row[1:]}' for row in ROWS)]).encode(),
+    "other columns and units": table(
+        "Phase [rad],Elevation [mrad],Mag [mV],Azimuth,Feed",
+        np.radians(DEG),
+        np.radians(EL) * 1e3,
+        abs(FIELD) * 1e3,
+        AZ,
+        HORN,
+    ).encode(),
+    "real and imaginary": table(
+        "horn az_deg el_deg re im", HORN, AZ, EL, FIELD.real, FIELD.imag, delimiter=" "
+    ).encode(),
+    "a pair for each horn": table(
+        "az_deg,el_deg,"
+        + ",".join(f"Horn {n} amplitude (dB),Horn {n} phase (deg)" for n in "1234"),
+        *by_horn(AZ, EL)[:2],
+        *by_horn(DB, DEG),
+    ).encode(),
+}
+
+
+@pytest.mark.parametrize("content", TABLES.values(), ids=TABLES)
+def test_tables_as_people_save_them_give_the_same_weights(content, across):
+    Path("horns.csv").write_bytes(content)
+    got = solve(table_design() | {"patterns": {"files": ["horns.csv"]}}).weights
+    assert got == pytest.approx(across.solution.weights, abs=1e-8)
+
+
+def kept(chosen):
+    return table(HEADER, *(column[chosen] for column in (HORN, AZ, EL, DB, DEG)))
+
+
+def on_steps(angles, every):
+    return np.rint(angles / 0.0125) % every == 0
+
+
+def without_last_lines(text, count):
+    return "".join(text.splitlines(keepends=True)[:-count])
+
+
+BAD = {
+    "NaN": (".csv", CLEAN.replace("-21.0184", "NaN", 1), "line 4: amplitude_db is nan"),
+    "text": (".csv", CLEAN.replace("-21.0184", "n/a", 1), "line 4: amplitude_db is 'n/a'"),
+    "missing point": (".csv", kept(np.arange(len(AZ)) != 3400), "horn 3 has no value at az"),
+    "two values": (".csv", CLEAN + "1,0.7875,-0.2500,-1,0\n", "two different values"),
+    "narrow grid": (".csv", kept(AZ < 1.06), "does not cover the beam"),
+    "coarse grid": (".csv", kept(on_steps(AZ, 7) & on_steps(EL, 7)), "too coarse"),
+    "identical horns": (
+        ".csv",
+        table(HEADER, HORN, AZ, EL, *(np.tile(c[:1681], 4) for c in (DB, DEG))),
+        "identical",
+    ),
+    "three horns": (".csv", kept(HORN < 4), "3 horns"),
+    "no phase": (
+        ".csv",
+        table("horn,az_deg,el_deg,amplitude_db", HORN, AZ, EL, DB),
+        "no column for the phase",
+    ),
+    "no unit": (".csv", CLEAN.replace("amplitude_db", "amplitude"), "dB or linear"),
+    "commas for both": (".csv", CLEAN.replace(".", ","), "decimal commas"),
+    "three cuts": (".cut", write.cut(range(4), phi=np.array([0, 45, 90])), "too few for a map"),
+    "cut off": (".grd", without_last_lines(write.grd([0]), 9), "cut off"),
+    "cut in a number": (".grd", write.grd([0])[:-4], "cut off"),
+    "rows to spare": (".ffd", write.ffd([0]) + "1 2 3 4\n", "more rows"),
+    "a vast promise": (
+        ".ffd",
+        "0 180 20000000\n0 360 20000000\n1 2 3 4\n",
+        "promises 400,000,000,000,000 rows",
+    ),
+    "near field": (".grd", write.grd([0]).replace("1 3 2 9", "1 3 3 3"), "near field"),
+    "powers": (".grd", write.grd([0]).replace("1 3 2 9", "1 9 2 9"), "no phase"),
+    "empty": (".csv", "", "empty"),
+}
+
+
+@pytest.mark.parametrize(("suffix", "text", "words"), BAD.values(), ids=BAD)
+def test_a_bad_pattern_file_is_refused_with_its_cause(suffix, text, words):
+    Path(f"bad{suffix}").write_text(text)
+    message = refusal("solve", write_design({"patterns": {"files": [f"bad{suffix}"]}}))
+    assert f"bad{suffix}" in message
+    assert words in message
+
+
+def small_archive():
+    file, az, el = io.BytesIO(), write.AZ[::3], write.EL[::3]
+    np.savez(
+        file,
+        az_deg=az,
+        el_deg=el,
+        field=[horn_field(n, sind(az), sind(el)[:, None]) for n in range(4)],
+    )
+    return file.getvalue()
+
+
+VALID = {
+    "a.grd": write.grd([0], klimit=1).encode(),
+    "a.cut": write.cut([0]).encode(),
+    "a.ffs": write.ffs([0]).encode(),
+    "a.ffd": write.ffd([0]).encode(),
+    "a.ffe": write.ffe([0]).encode(),
+    "cst.txt": write.cst_ascii([0]).encode(),
+    "nsi.txt": write.nsi([0]).encode(),
+    "a.csv": kept(on_steps(AZ, 3) & on_steps(EL, 3)).encode(),
+    "a.npz": small_archive(),
+}
+
+
+@pytest.mark.parametrize("name", VALID)
+@settings(max_examples=60)
+@given(data=st.data())
+def test_a_damaged_file_gives_a_value_or_a_clear_error(name, data):
+    Path(name).write_bytes(data.draw(damaged(VALID[name])))
+    try:
+        assert nullform.inspect_file(name)["kind"] in ("patterns", "capture")
+        assert np.isfinite(solve({"patterns": {"files": [name]}}).weights).all()
+    except nullform.InputError as error:
+        assert name in str(error)

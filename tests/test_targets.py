@@ -1,0 +1,274 @@
+import importlib.util
+import re
+import subprocess
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import nullform_codegen as api
+from nullform.schema import CPUS
+from nullform_codegen.harness import HARNESS, harness_files
+from nullform_codegen.targets.cost import load, measure_cost
+from nullform_codegen.targets.cross import Toolchain
+from nullform_codegen.targets.emulator import Emulator
+from nullform_codegen.targets.meter import Meter
+from nullform_codegen.trials.check import check, run_trial
+from nullform_codegen.trials.splits import SPLITS
+from nullform_codegen.trials.streams import STREAMS, Source
+from nullform_codegen.trials.trial import Trial
+from nullform_codegen.tuning import estimate_level
+from support import (
+    AWKWARD,
+    EXAMPLES,
+    LONGEST,
+    ROOT,
+    edited,
+    refusal,
+    run,
+    run_json,
+    save_code,
+    table_design,
+    write_design,
+)
+
+WARNINGS = "-std=c99 -pedantic -Wall -Wextra -Wconversion -Wshadow -Werror"
+ARM = ("cortex-m0", "cortex-m3", "cortex-m4")
+
+
+def gcc(cpu, level="-O2"):
+    return Toolchain.choose(cpu, "arm-none-eabi-gcc", f"-mcpu={cpu} -mthumb {level} {WARNINGS}")
+
+
+def mismatch_on(toolchain, design):
+    code = api.generate(design)
+    return check(code.plan, load(code, toolchain)[0], samples=1).mismatch
+
+
+@pytest.mark.parametrize("cpu", CPUS)
+def test_the_command_verifies_and_costs_each_target(cpu):
+    design = write_design(table_design(receiver=AWKWARD))
+    _, emulated = run_json("verify", design, "--target", cpu, "--samples", 1)["checks"]
+    cost = emulated["cost"]
+    assert (emulated["target"], emulated["passed"], cost["ram_bytes"]) == (cpu, True, 52)
+    assert 2 * 12 * 35 < cost["frame_instructions"]["mean"] <= cost["frame_instructions"]["worst"]
+    assert 0 < cost["stack_bytes"] < 256
+    assert cost["angles"]["flash_bytes"] > 8 * 36
+    assert not [name for name in cost["helpers"] if re.search("ldiv|divdi|moddi|mem", name)]
+
+
+def dwell(samples, blanked, **others):
+    return {
+        "sequence": "rotating",
+        "samples_per_dwell": samples,
+        "blanked_samples": blanked,
+        "psi_deg": 20.0,
+        **others,
+    }
+
+
+# Between them: even, odd and unblanked dwells; one, two and many runs; paired and exact sums.
+SHAPES = [
+    dwell(64, 4),
+    dwell(38, 0, adc_bits=8, output_bits=24),
+    dwell(301, 2, adc_bits=13),
+    dwell(150, 6, adc_bits=16, output_bits=8),
+]
+
+
+@pytest.mark.parametrize("receiver", SHAPES, ids=lambda r: str(r["samples_per_dwell"]))
+@pytest.mark.parametrize("cpu", CPUS)
+def test_tuned_code_gives_the_same_bits(cpu, receiver):
+    design = {"receiver": receiver, "codegen": {"cpu": cpu}}
+    assert mismatch_on(Toolchain.choose(cpu, None, WARNINGS), design) is None
+
+
+@pytest.mark.needs("arm-none-eabi-gcc")
+@pytest.mark.parametrize("level", ["-O0", "-Os", "-O3"])
+@pytest.mark.parametrize("cpu", ARM)
+def test_tuned_code_is_right_under_gcc_at_any_level(cpu, level):
+    assert mismatch_on(gcc(cpu, level), {"receiver": AWKWARD, "codegen": {"cpu": cpu}}) is None
+
+
+@pytest.mark.needs("arm-none-eabi-gcc")
+@pytest.mark.parametrize("cpu", ["cortex-m0", "cortex-m4"])
+def test_tuned_code_is_right_for_the_longest_dwell(cpu):
+    code, rng = (
+        api.generate({"receiver": LONGEST | {"adc_bits": 12}, "codegen": {"cpu": cpu}}),
+        np.random.default_rng(0),
+    )
+    emulator, _ = load(code, gcc(cpu))
+    for index, draw in enumerate(STREAMS.values()):
+        trial, samples = (
+            Trial(code.plan, "", rng),
+            draw(Source(code.plan, code.plan.calibration, 8, rng)),
+        )
+        trial.stream(samples, SPLITS["whole frames"](code.plan, len(samples), rng), bool(index % 2))
+        assert run_trial(emulator, trial) is None
+
+
+@pytest.mark.needs("arm-none-eabi-gcc")
+@pytest.mark.parametrize(
+    ("cpu", "peer", "ratio"),
+    [("cortex-m0", 3352, 3), ("cortex-m3", 1061, 2), ("cortex-m4", 928, 2)],
+)
+def test_it_takes_fewer_instructions_than_cmsis_dsp(cpu, peer, ratio):
+    """The peer's counts are those that benchmarks/instructions.py measures."""
+    tuned, portable = (
+        measure_cost(api.generate({"receiver": SHAPES[0], "codegen": codegen}), gcc(cpu))
+        for codegen in ({"cpu": cpu}, {})
+    )
+    assert tuned["frame_instructions"]["mean"] * ratio < peer
+    assert portable["frame_instructions"]["worst"] < peer
+    assert max(tuned["stack_bytes"], portable["stack_bytes"]) <= 128
+    if cpu == "cortex-m4":
+        assert tuned["step_instructions"]["mean"] < 25
+        assert max(tuned["flash_bytes"], portable["flash_bytes"]) <= 1536
+
+
+@pytest.mark.needs("arm-none-eabi-gcc")
+def test_a_users_own_compiler_is_used_and_checked():
+    arguments = "verify", EXAMPLES / "receiver.toml", "--samples", 1, "--cc", "arm-none-eabi-gcc"
+    result = run_json(
+        *arguments, "--target", "cortex-m3", "--cflags", "-mcpu=cortex-m3 -mthumb -Os"
+    )
+    assert "arm-none-eabi-gcc" in result["checks"][1]["compiler"]
+    too_new = run(
+        *arguments, "--target", "cortex-m0", "--cflags", "-mcpu=cortex-m4 -mthumb -O2", status=1
+    )
+    assert "crashed" in too_new.stdout
+    assert "did not make ELF code for leon3" in refusal(*arguments, "--target", "leon3")
+
+
+@pytest.mark.needs("arm-none-eabi-gcc")
+def test_the_meter_counts_a_known_program():
+    source = r"""
+        __attribute__((naked)) void known(void) { __asm__(
+            "push {r4, r5, r6, lr}\n movs r0, #10\n"
+            "1: cmp r0, #5\n ite lt\n addlt.w r1, r1, r0, lsl #3\n movge r1, #0\n subs r0, #1\n bne 1b\n"
+            "pop {r4, r5, r6, pc}"); }
+        void harness(volatile int *job) { known(); *job = 1; }
+    """
+    image = gcc("cortex-m3", "-O1 -w").build({"a.c": source}, ["a.c"], "harness").image
+    meter = Meter(Emulator("cortex-m3", image, "harness", ""), ["known"])
+    meter.run(bytes(4))
+    assert (meter.instructions["known"], meter.stack_bytes["known"]) == ([2 + 10 * 6 + 1], 16)
+
+
+@pytest.mark.parametrize(
+    ("fault", "words"),
+    [
+        ("for (;;) { *(volatile uint8_t *)rx = 0; }", "endless loop in trx_read"),
+        ("*(volatile int *)0x70000000 = 0;", "crashed in trx_read"),
+        ("out->level ^= ready;", "level is"),
+    ],
+)
+def test_a_fault_on_the_target_alone_fails_with_its_cause(fault, words):
+    guarded = f"#ifdef __riscv\n    {fault}\n#endif\n    return ready;"
+    folder = save_code(edited(api.generate({}), "    return ready;", guarded))
+    arguments = (
+        write_design({"receiver": {}}),
+        "--code",
+        folder,
+        "--target",
+        "rv32imac",
+        "--samples",
+        1,
+    )
+    host, emulated = run_json("verify", *arguments, status=1)["checks"]
+    assert host["passed"]
+    assert words in emulated["mismatch"]["message"]
+
+
+def test_a_tuned_design_is_verified_on_its_cpu_or_says_that_it_was_not(monkeypatch):
+    design = write_design({"codegen": {"cpu": "cortex-m4"}})
+    assert [each["target"] for each in run_json("verify", design, "--samples", 1)["checks"]] == [
+        "host",
+        "cortex-m4",
+    ]
+    monkeypatch.setattr(importlib.util, "find_spec", lambda name: None)
+    assert "was not run" in run_json("verify", design, "--samples", 1)["warnings"][0]
+    assert 'pip install ".[targets]"' in refusal("verify", design, "--target", "leon3")
+
+
+def test_the_cortex_m0_reciprocal_is_close_enough_for_every_divisor():
+    source = api.generate({"codegen": {"cpu": "cortex-m0"}}).files["trx.c"]
+    start, slope = map(
+        int, re.search(r"inverse = (\d+)u - \(\(top \* (\d+)u\) >> 8\)", source).groups()
+    )
+    top = np.arange(2**15 + 1, 2**16 + 1)
+    inverse = start - (top * slope >> 8)
+    inverse = inverse * (2**32 - top * inverse >> 16) >> 15
+    assert (inverse * top <= 2**31).all()
+    # A digit is under 2^8. It loses this share of itself, and under 2^-7 for the bits dropped.
+    assert (2**8 * (1 - inverse * (top - 1) / 2**31) + 2**-7).max() < 1
+
+
+@pytest.mark.parametrize("kept", [12, 240, 252, 260, 65532])
+def test_the_cortex_m0_level_estimate_is_as_close_as_it_says(kept):
+    bits = (kept * 65535).bit_length()
+    estimate = estimate_level(kept, bits)
+    totals = np.append(np.random.default_rng(0).integers(0, 2**bits, 10**6), 2**bits - 1)
+    products = (totals >> estimate.dropped_bits) * estimate.factor
+    shortfall = (totals + kept // 2) // kept - (products >> estimate.shift)
+    assert products.max() < 2**32
+    assert 0 <= shortfall.min() <= shortfall.max() <= estimate.shortfall
+
+
+class Avr:
+    """An ATmega1284P under simavr. Each job is linked into a program of its own."""
+
+    name, compiler, byte_order = "avr", "avr-gcc", "<"
+    CC = ("avr-gcc", "-mmcu=atmega1284p", "-Os", "-I.")
+
+    def __init__(self, code):
+        save_code(type(code)(code.plan, code.settings, harness_files(code)), ".")
+        subprocess.run([*self.CC, *WARNINGS.split(), "-c", *code.units], check=True)
+        subprocess.run([*self.CC, "-std=c99", "-c", HARNESS], check=True)
+
+    def run(self, memory):
+        words = np.frombuffer(memory, "<u4")
+        Path("job.h").write_text(
+            f"static uint32_t job[] = {{{', '.join(f'{w}ul' for w in words)}}};\n"
+        )
+        subprocess.run(
+            [*self.CC, *Path().glob("*.o"), ROOT / "tests/data/avr_main.c", "-o", "job.elf"],
+            check=True,
+        )
+        command = ["simavr", "-m", "atmega1284p", "-f", "16000000", "job.elf"]
+        printed = subprocess.run(command, capture_output=True, text=True, timeout=120)
+        tail = bytes.fromhex(
+            "".join(re.findall(r":([0-9a-f]+)\.", printed.stdout + printed.stderr))
+        )
+        assert len(tail) == len(memory) - 4 * words[3]
+        return memory[: 4 * words[3]] + tail
+
+
+@pytest.mark.needs("avr-gcc", "simavr")
+@pytest.mark.parametrize(
+    "design", [{"receiver": SHAPES[0]}, table_design(receiver=AWKWARD)], ids=["plain", "angles"]
+)
+def test_it_is_right_with_a_16_bit_int(design):
+    code, rng = api.generate(design), np.random.default_rng(0)
+    avr, splits = Avr(code), list(SPLITS.values())
+    for index, (name, draw) in enumerate(STREAMS.items()):
+        trial = Trial(code.plan, name, rng)
+        if index % 2:
+            trial.calibrate(type(trial.calibration).from_psi(-135, 200).record())
+        samples = draw(Source(code.plan, trial.calibration, 4, rng))
+        trial.stream(samples, splits[index % len(splits)](code.plan, len(samples), rng))
+        assert run_trial(avr, trial) is None
+
+
+@pytest.mark.needs("avr-gcc", "simavr")
+def test_a_long_frame_passes_its_self_test_with_a_16_bit_int_and_a_narrow_sum_does_not():
+    code = api.generate(
+        {"receiver": {"sequence": "scrambled", "samples_per_dwell": 600, "output_bits": 24}}
+    )
+    trial = Trial(code.plan, "", np.random.default_rng(0))
+    trial.run_selftest()
+    assert run_trial(Avr(code), trial) is None
+    narrow = edited(
+        code, "(uint32_t)s[0] + s[1] + s[2] + s[3] + s[4]", "s[0] + s[1] + s[2] + s[3] + s[4]"
+    )
+    assert "self-test" in run_trial(Avr(narrow), trial).message

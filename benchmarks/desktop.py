@@ -18,7 +18,8 @@ EXAMPLES = Path(__file__).resolve().parents[1] / "examples"
 # A child's peak memory starts at its parent's, so a small process stands between.
 LAUNCHER = (
     "import resource, subprocess, sys; subprocess.run(sys.argv[1:], stdout=subprocess.DEVNULL, "
-    "stderr=subprocess.DEVNULL, check=True); print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
+    "stderr=subprocess.DEVNULL, check=True); "
+    "print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
 )
 
 
@@ -76,7 +77,8 @@ def pattern_file(path, megabytes):
 def integer_model():
     plan = nullform.Tracker(nullform.load_design({})).plan
     samples = np.random.default_rng(0).integers(0, 4096, 2**25, np.uint16)
-    return f"{best_s(lambda: nullform.run_model(plan, samples)) / best_s(samples.sum):.1f} times `numpy.sum`"
+    ratio = best_s(lambda: nullform.run_model(plan, samples)) / best_s(samples.sum)
+    return f"{ratio:.1f} times `numpy.sum`"
 
 
 def replay(path):

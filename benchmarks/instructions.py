@@ -1,11 +1,12 @@
 """Instructions for one frame on emulated Cortex-M, beside a receiver written on CMSIS-DSP.
 
-Both are built in this run by arm-none-eabi-gcc. CMSIS-DSP is downloaded, and never committed.
+Both are built in this run by arm-none-eabi-gcc, with newlib. CMSIS-DSP is downloaded to build/.
 """
 
 import subprocess
 import sys
 import tarfile
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -78,7 +79,9 @@ def peer_instructions(cpu, receiver, unaligned=False, flags="-O2"):
     )
     files = {Path(name).name: (folder / "Source" / name).read_text() for name in PEER_SOURCES}
     files["peer.c"] = (HERE / "cmsis_receiver.c").read_text()
-    image = gcc(cpu, flags).build(files, list(files), "harness").image
+    # Hosted, so that the library's memcpy of a word becomes a load, as in its users' builds.
+    toolchain = replace(gcc(cpu, f"{flags} -fhosted"), libraries=("-nostdlib", "-lc", "-lgcc"))
+    image = toolchain.build(files, list(files), "harness").image
     meter = Meter(Emulator(cpu, image, "harness", ""), ["peer_frame"])
 
     samples = metered_samples(plan, "beacon") >> max(
@@ -127,12 +130,10 @@ def main():
     header("tuned, other cases", *ARM)
     for name, (changes, block, unaligned) in list(VARIANTS.items())[1:]:
         ours = {cpu: our_instructions(cpu, CASE | changes, block, unaligned)[0] for cpu in ARM}
+        peer = {cpu: peer_instructions(cpu, CASE | changes, unaligned) for cpu in ARM}
         row(
             name,
-            [
-                f"{ours[cpu]:.0f} ({peer_instructions(cpu, CASE | changes, unaligned) / ours[cpu]:.2f})"
-                for cpu in ARM
-            ],
+            [f"{ours[cpu]:.0f} ({peer[cpu] / ours[cpu]:.2f})" for cpu in ARM],
         )
 
     header(

@@ -1,6 +1,6 @@
 """Changes each operator and constant of the portable C in turn, and counts what verify catches.
 
-A survivor must be listed, with the reason that it cannot be told apart, in equivalent_mutants.toml.
+A survivor must fail the Frama-C proof, or be listed with its reason in equivalent_mutants.toml.
 """
 
 import os
@@ -16,6 +16,7 @@ from pathlib import Path
 
 import nullform
 import nullform_codegen as api
+from nullform_codegen.tools import scratch_folder
 from nullform_codegen.trials.check import check
 from nullform_codegen.trials.process import ProcessMachine
 
@@ -38,7 +39,8 @@ SWAPS = {
     "||": "&&", "+=": "-=", "-=": "+=", "|=": "&=", "^=": "|=", "%=": "/=", "<<=": ">>=",
 }  # fmt: skip
 TOKEN = re.compile(
-    r"/\*.*?\*/|(?<=\s)(?P<operator>[-+*/%<>&|^=!]{1,3})(?= )|\b(?P<number>0x[0-9A-F]+|\d+)(?=u?\b)",
+    r"/\*.*?\*/|(?<=\s)(?P<operator>[-+*/%<>&|^=!]{1,3})(?= )"
+    r"|\b(?P<number>0x[0-9A-F]+|\d+)(?=u?\b)",
     re.DOTALL,
 )
 
@@ -65,20 +67,33 @@ def fate(source):
     code = replace(original(), files={**original().files, "trx.c": source})
     try:
         with ProcessMachine.for_code(code, ["-O1"]) as machine:
-            return "survived" if check(code.plan, machine).passed else "killed"
+            if not check(code.plan, machine).passed:
+                return "killed"
     except nullform.InputError:
         return "did not compile"
+    return "survived"
+
+
+def is_undefined(source):
+    with scratch_folder({**original().files, "trx.c": source}) as folder:
+        return not api.prove(DESIGN, code=folder).passed
 
 
 def main():
     excused = tomllib.loads((HERE / "equivalent_mutants.toml").read_text())["equivalent"]
-    patterns = [pattern for entry in excused for pattern in entry["lines"]]
+    patterns = [part for entry in excused for part in entry["lines"]]
     lines, sources = zip(*mutants(), strict=True)
     with tempfile.TemporaryDirectory() as cache_folder, ProcessPoolExecutor() as pool:
         os.environ["NULLFORM_CACHE"] = cache_folder
         assert fate(original().files["trx.c"]) == "survived"
         fates = list(pool.map(fate, sources))
-    survivors = [line for line, each in zip(lines, fates, strict=True) if each == "survived"]
+    survivors = []
+    for index, line in enumerate(lines):
+        if fates[index] == "survived":
+            if not any(part in line for part in patterns) and is_undefined(sources[index]):
+                fates[index] = "undefined behaviour, which prove reports"
+            else:
+                survivors.append(line)
     unexplained = [line for line in survivors if not any(part in line for part in patterns)]
     print(
         f"{len(fates)} mutants: {dict(Counter(fates))}; {len(unexplained)} survivors unexplained."

@@ -93,8 +93,10 @@ def ffs(horns, origin_m=(0, 0, 0)):
     r = np.stack([sind(theta) * cosd(phi), sind(theta) * sind(phi), cosd(theta)], axis=-1)
     moved = np.exp(-2j * np.pi * HZ / 299_792_458 * r @ origin_m)[..., None]
     return (
-        f"// CST Farfield Source File\n\n// Version:\n3.0\n// Data Type\nFarfield\n// #Frequencies\n1\n"
-        f"// Position\n{rows(*origin_m)}// zAxis\n0 0 1\n// xAxis\n1 0 0\n// Powers\n1\n1\n1\n{HZ}\n\n"
+        f"// CST Farfield Source File\n\n// Version:\n3.0\n// Data Type\nFarfield\n"
+        "// #Frequencies\n1\n"
+        f"// Position\n{rows(*origin_m)}// zAxis\n0 0 1\n// xAxis\n1 0 0\n"
+        f"// Powers\n1\n1\n1\n{HZ}\n\n"
         f"// Totals\n{len(PHI)} {len(THETA)}\n\n// Rows\n"
     ) + rows(phi, theta, *re_im(polar(*horns, theta, phi, "theta-phi") * moved))
 
@@ -115,7 +117,8 @@ def cst_ascii(horns, basis="theta-phi"):
 
 
 def ffd(horns, theta=THETA, phi=PHI, **beam):
-    text = f"{theta[0]} {theta[-1]} {len(theta)}\n{phi[0]} {phi[-1]} {len(phi)}\nFrequencies 1\nFrequency {HZ}\n"
+    text = f"{theta[0]} {theta[-1]} {len(theta)}\n{phi[0]} {phi[-1]} {len(phi)}\n"
+    text += f"Frequencies 1\nFrequency {HZ}\n"
     return text + rows(*re_im(polar(*horns, theta[:, None], phi[None, :], "theta-phi", **beam)))
 
 
@@ -123,7 +126,8 @@ def ffe(horns):
     theta, phi = np.meshgrid(THETA, PHI)
     text = "##File Type: Far field\n##File Format: 7\n** A comment\n"
     for horn in horns:
-        text += f"\n#Frequency: {HZ}\n#Coordinate System: Spherical\n#No. of Theta Samples: {len(THETA)}\n"
+        text += f"\n#Frequency: {HZ}\n#Coordinate System: Spherical\n"
+        text += f"#No. of Theta Samples: {len(THETA)}\n"
         text += f"#No. of Phi Samples: {len(PHI)}\n#Result Type: Gain\n#No. of Header Lines: 1\n"
         text += '# "Theta" "Phi" "Re(Etheta)" "Im(Etheta)" "Re(Ephi)" "Im(Ephi)""Gain(Total)"\n'
         text += rows(theta, phi, *re_im(polar(horn, theta, phi, "theta-phi")), 0 * phi)
@@ -142,7 +146,8 @@ def nsi(horns, states_peak=True):
     text += f"Far-field display setup\n #pts = {len(AZ)}\n #pts = {len(EL)}\n"
     text += " Coordinate system: Az/El; Polarization: L3 Az/El, Auto Tau: Off\n1  30.0000000  GHz\n"
     for name, part in (("P", values[..., 0]), ("X", values[..., 1] + 1e-9)):
-        text += f"\nAzimuth(deg)  Elevation(deg)    Amp     Phase    {name}-pol Data starts on next line:\n"
+        text += "\nAzimuth(deg)  Elevation(deg)    Amp     Phase    "
+        text += f"{name}-pol Data starts on next line:\n"
         text += rows(az, el, 20 * np.log10(abs(part)) - peak_db, np.angle(part, deg=True))
     return text
 

@@ -155,7 +155,7 @@ def test_gain_cancels_but_a_fading_beacon_does_not():
     assert sweeps["beacon"].boresight[faded] == pytest.approx(
         sweeps["beacon"].boresight[nominal] * 10**0.5, rel=0.02
     )
-    # The strongest state is (1 + 0.4)² + 0.4² of the boresight level, which is 6 dB under full scale.
+    # The strongest state is (1 + 0.4)² + 0.4² of the boresight level, which is at −6 dBFS.
     assert sweeps["gain"].usable_db[1] == pytest.approx(6 - 10 * math.log10(2.12), abs=0.5)
     assert sweeps["gain"].range_db > sweeps["beacon"].range_db + 20
 

@@ -93,16 +93,21 @@ def test_c_that_fails_verification_is_not_written(monkeypatch):
 
 
 PROBE = """<script>onload = () => { document.body.textContent = JSON.stringify({
-  title: document.title, text: document.body.innerText, injected: document.querySelectorAll("b, i").length,
-  widths: [...document.images].map(image => image.naturalWidth), fetched: performance.getEntriesByType("resource").length,
-  overflows: document.documentElement.scrollWidth > innerWidth, design: document.getElementById("design").textContent,
-  checks: [...document.querySelectorAll("#verdict tr")].map(row => row.cells[1].textContent) }) }</script>"""
+  title: document.title, text: document.body.innerText,
+  injected: document.querySelectorAll("b, i").length,
+  widths: [...document.images].map(image => image.naturalWidth),
+  fetched: performance.getEntriesByType("resource").length,
+  overflows: document.documentElement.scrollWidth > innerWidth,
+  design: document.getElementById("design").textContent,
+  checks: [...document.querySelectorAll("#verdict tr")].map(row => row.cells[1].textContent)
+}) }</script>"""
 
 
 def in_chromium(page):
     """What the browser makes of the page, with a probe in place of its ban on scripts."""
     Path("probe.html").write_text(re.sub(r"<meta http-equiv[^>]*>", PROBE, Path(page).read_text()))
-    flags = "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking --disable-component-update --disable-sync --dump-dom"
+    flags = "--headless --disable-gpu --disable-quic --no-first-run --disable-sync "
+    flags += "--disable-background-networking --disable-component-update --dump-dom"
     command = ["chromium", *flags.split(), f"--user-data-dir={Path('profile').resolve()}"]
     command += ["--no-sandbox"] * (hasattr(os, "geteuid") and os.geteuid() == 0)
     dom = subprocess.run(

@@ -186,7 +186,8 @@ def test_a_matching_log_passes_and_so_does_replays_own_output():
         (TURNED, "another ψ, 33.00° where the model has 20.00°"),
         (
             E + 1j * (np.arange(12) == 7),
-            f"frame 7: e2 is {OUTPUTS.e2[7] + 1} in the log, and {OUTPUTS.e2[7]} in the model.\nNo usual",
+            f"frame 7: e2 is {OUTPUTS.e2[7] + 1} in the log, and {OUTPUTS.e2[7]} in the model."
+            "\nNo usual",
         ),
     ],
 )
@@ -209,7 +210,8 @@ def test_vectors_agree_between_csv_hex_and_the_c():
 
 VALID = {name: CAPTURES[name][0] for name in ("titled.csv", "plain.txt", "plain.npy", "mono.wav")}
 VALID["run.sigmf-meta"] = (
-    b'{"global": {"core:datatype": "ru16_le", "core:num_channels": 1, "core:sample_rate": 9}, "captures": [{"core:header_bytes": 0}]}'
+    b'{"global": {"core:datatype": "ru16_le", "core:num_channels": 1, "core:sample_rate": 9},'
+    b' "captures": [{"core:header_bytes": 0}]}'
 )
 VALID["net.s2p"] = b"# GHz S MA R 50\n1 0.1 0 0.9 10 0.9 10 0.1 0\n2 0.1 0 0.9 20 0.9 20 0.1 0\n"
 VALID["log.csv"] = CSV.encode()

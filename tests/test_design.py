@@ -40,7 +40,8 @@ def test_a_bad_design_is_named_and_nothing_is_written(text, words):
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
 def test_a_design_saved_on_windows_opens(encoding):
-    text = '# 20° off\r\n[patterns]\r\nfiles = ["data\\new\\horns.csv"]\r\n[receiver]\r\npsi_deg = 20\r\n'
+    text = '# 20° off\r\n[patterns]\r\nfiles = ["data\\new\\horns.csv"]\r\n'
+    text += "[receiver]\r\npsi_deg = 20\r\n"
     Path("design.toml").write_bytes(text.encode(encoding))
     design = nullform.load_design("design.toml")
     assert design.receiver.psi_deg == 20

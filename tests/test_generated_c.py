@@ -148,6 +148,8 @@ def test_the_streams_reach_every_branch(name):
         ("offset >= BLANKED_SAMPLES) {", "offset > BLANKED_SAMPLES) {", "e[12]|level"),
         ("a3 >= CLIPPED_SUM", "a3 > CLIPPED_SUM", "flags"),
         ("rounded > E_LIMIT", "rounded >= E_LIMIT", "flags"),
+        ("(total == 0u)", "(total <= 1u)", "flags|e[12]"),
+        ("(swing < 0) ? (0u -", "(swing < 0) ? (1u -", "e[12]"),
         ("0x7FFFFFu", "0x7FFFFu", "e[12]|level"),
         ("(FRAME_READY | TRX_FLAG_OVERRUN)", "FRAME_READY", "flags"),
         ("return trx_phase(rx);", "return state_of_dwell[dwell];", "phase"),
@@ -167,7 +169,7 @@ def test_verify_catches_a_seeded_fault_and_saves_the_input(old, new, field):
     with np.load(result["saved_input"]) as saved:
         assert saved["format"] == 1
         assert len(saved["samples"]) > 512 * mismatch["frame"]
-    if mismatch["field"] in ("e1", "e2", "level") and "damaged" not in mismatch["message"]:
+    if mismatch["field"] in ("e1", "e2", "level") and "stream" in mismatch["message"]:
         replayed = run_json("replay", "design.toml", result["saved_input"])
         assert (
             replayed["outputs"][mismatch["frame"]][replayed["columns"].index(mismatch["field"])]

@@ -187,7 +187,7 @@ def test_the_tolerance_run_agrees_with_first_order_theory():
     solution = solve(table_design(method="orthogonal", tolerances=errors))
     spread = nullform.run_tolerances(solution).to_json()["spread"]
     sensor, weights = solution.sensor, solution.weights
-    # An error ε on horn i adds ε · c_i (x_i − j y_i) f_i / S to E, which the slopes turn into a shift.
+    # An error ε on horn i adds ε · c_i (x_i − j y_i) f_i / S to E. The slopes make that a shift.
     terms = weights * (X - 1j * Y) * sensor.fields(0) / (weights * S * sensor.fields(0)).sum()
     changes = np.append(terms * 0.02 * np.log(10) / 20, 1j * terms * np.radians(0.2))
     d_az, d_el = sensor.slopes(weights, 0, 0)

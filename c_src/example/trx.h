@@ -62,14 +62,14 @@ typedef struct {
     uint32_t sum[4];      /* of each state's kept samples, in the frame under way */
     uint32_t finished[4]; /* the same, for the last whole frame */
     struct {
-        int32_t cos_psi;  /* scaled by 2^30 */
+        int32_t cos_psi;   /* scaled by 2^30 */
         int32_t sin_psi;
         uint32_t dark_sum; /* the dark level times the kept samples in a frame */
         uint32_t check;
     } calibration;
+    uint8_t unread;       /* not 0 while a frame waits for trx_read */
     uint8_t dwell;        /* in the frame, 0..3 */
     uint8_t offset;       /* in the dwell, 0..63 */
-    uint8_t unread;       /* not 0 while a frame waits for trx_read */
 } trx_t;
 
 /* What to put on the modulator's pins: for each state, and for each dwell of a frame. */

@@ -38,7 +38,12 @@ class Op(IntEnum):
     UPSET = 7
     CONSTANT = 8
     SELFTEST = 9
-    STATE_BYTES = 10
+    ANGLES = 10
+    """Its start and count are e1 and e2."""
+    STATE_BYTES = 11
+
+
+OPS_WITH_OUTPUT = (Op.READ, Op.ANGLES)
 
 
 class Crash(Exception):
@@ -61,7 +66,7 @@ class Record:
     results: IntArray
     """One for each call."""
     outputs: IntArray
-    """One row of OUTPUT_WORDS for each READ."""
+    """One row of OUTPUT_WORDS for each call among OPS_WITH_OUTPUT."""
     phases: np.ndarray
     """What trx_step returned, at the index of each stepped sample."""
 
@@ -83,7 +88,7 @@ def harness_files(code: Code) -> dict[str, str]:
 def run_calls(machine: Machine, calls: IntArray, samples: SampleArray) -> Record:
     """Make the calls, which have shape (calls, 3), on the machine."""
     order = machine.byte_order
-    reads = np.count_nonzero(calls[:, 0] == Op.READ)
+    reads = np.count_nonzero(np.isin(calls[:, 0], OPS_WITH_OUTPUT))
     part_words = [calls.size, len(samples) // 2 + 1, len(calls), reads * len(OUTPUT_WORDS)]
     starts = np.cumsum([_HEADER_WORDS, *part_words])
     at_calls, at_samples, at_results, at_outputs, at_phases = starts

@@ -93,7 +93,7 @@ class CompiledReceiver:
 
     def feed(self, samples: ArrayLike) -> int:
         """Take samples up to a frame's end, and return how many."""
-        pointer = self._ffi.from_buffer("uint16_t[]", as_samples(samples))
+        pointer = self._ffi.from_buffer("uint16_t[]", as_samples(samples).data)
         return int(self._call("feed", self._state, pointer, len(pointer)))
 
     def read(self) -> Output | None:
@@ -114,7 +114,7 @@ class CompiledReceiver:
 
     def run(self, samples: ArrayLike) -> Outputs:
         """Feed a whole stream, carrying on from the last call, and read every frame."""
-        pointer = self._ffi.from_buffer("uint16_t[]", as_samples(samples))
+        pointer = self._ffi.from_buffer("uint16_t[]", as_samples(samples).data)
         outputs = np.zeros(len(pointer) // self.plan.frame_samples + 3, _OUTPUT_DTYPE)
         room = self._ffi.from_buffer("output_t[]", outputs.view(np.uint8).data)
         frames = self._library.harness_stream(

@@ -17,6 +17,8 @@ from nullform_codegen.tuning import (
 )
 
 MAX_BLOCK = 20
+MAX_WRITTEN_STEPS = 5
+MIN_PLAIN_DIGIT_BITS = 4
 MAX_ESTIMATED_DIGIT_BITS = 8
 
 
@@ -114,8 +116,19 @@ class Layout:
     @property
     def tuning(self) -> Tuning | None:
         """The CPU's tuning, unless it has nothing to offer this design."""
-        tuned = self.settings.cpu and (self.kernel or self.soft_multiply)
+        tuned = self.settings.cpu and (self.kernel or self.soft_multiply or self.plain_digit_limit)
         return TUNINGS[self.settings.cpu] if self.settings.cpu and tuned else None
+
+    @property
+    def plain_digit_limit(self) -> int | None:
+        """The first digit at which trx_read leaves its assembly for plain frames, if it has any.
+
+        With a lower one, no output can round up to its limit. It is one that Thumb-2 can compare.
+        """
+        bits, cpu = self.division.digit_bits, self.settings.cpu
+        if not (cpu and TUNINGS[cpu].has_plain_read) or self.division.steps > MAX_WRITTEN_STEPS:
+            return None
+        return (1 << bits) - (2 << max(bits - 8, 0)) if bits >= MIN_PLAIN_DIGIT_BITS else None
 
     @property
     def soft_multiply(self) -> bool:

@@ -39,7 +39,8 @@ def plain(value: Any) -> Any:
 def provenance(design: Design, code: Code) -> dict[str, Any]:
     """The design with its defaults filled in, the versions, and each file's SHA-256."""
     named = [*(design.patterns.files if design.patterns else ())]
-    named += filter(None, [design.network and design.network.touchstone])
+    if design.network and design.network.touchstone:
+        named.append(design.network.touchstone)
     inputs = {design.path.name: design.path} if design.path else {}
     inputs |= {str(file): design.locate(file) for file in named}
     libraries = {name: metadata.version(name) for name in ("numpy", "scipy", "cffi", "jinja2")}

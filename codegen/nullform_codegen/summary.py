@@ -85,9 +85,10 @@ def methods(sensor: Json) -> list[Block]:
 
 def angles(fit: Json) -> list[Block]:
     text = (
-        f"Within {fit['radius_beamwidths']:.2g} beamwidths of the crossover, a polynomial of degree "
-        f"{fit['degree']} and its arithmetic err by at most {fit['error_beamwidths']:.2g} "
-        f"beamwidths. The best plain slope errs by {fit['plain_slope_error_beamwidths']:.2g}."
+        f"Within {fit['radius_beamwidths']:.2g} beamwidths of the crossover, a polynomial of "
+        f"degree {fit['degree']} and its arithmetic err by at most "
+        f"{fit['error_beamwidths']:.2g} beamwidths. The best plain slope errs by "
+        f"{fit['plain_slope_error_beamwidths']:.2g}."
     )
     return [Block("Angles on board", text)]
 
@@ -132,7 +133,8 @@ def arithmetic(result: Json) -> list[Block]:
     total, levels = result["total"], result["level"]
     pointing = f" ({total['boresight_deg']:.2g}°)" if total["boresight_deg"] is not None else ""
     text = (
-        f"Arithmetic: bound {result['bound_lsb']:.5f} LSB, worst found {result['measured_lsb']:.5f}, "
+        f"Arithmetic: bound {result['bound_lsb']:.5f} LSB, "
+        f"worst found {result['measured_lsb']:.5f}, "
         f"RMS {result['rms_lsb']:.3f}, bias {_pair(result['bias_lsb'], 3)}.\n"
         f"With the front end: {_figure(total['boresight_lsb'])} LSB{pointing} RMS on boresight, "
         f"{result['update_rate_hz']:g} times a second.\n"
@@ -197,7 +199,7 @@ def tolerances(result: Json) -> list[Block]:
         f"and {result['phase_deg']:g}° on each horn."
     )
     if result["yield"] is None:
-        note = "For a yield, limit boresight_shift_deg, axes_skew_deg or sensitivity_db in [requirements]."
+        note = "A yield needs boresight_shift_deg, axes_skew_deg or sensitivity_db limited."
     else:
         cure = "No tolerance reaches that: the weights as built miss the requirements."
         if result["allowed"]:
@@ -205,7 +207,8 @@ def tolerances(result: Json) -> list[Block]:
                 **result["allowed"]
             )
         verdict = "meets" if result["passed"] else "MISSES"
-        note = f"The yield of {result['yield']:.2%} {verdict} the target of {result['target_yield']:.2%}. {cure}"
+        target = f"the target of {result['target_yield']:.2%}"
+        note = f"The yield of {result['yield']:.2%} {verdict} {target}. {cure}"
     rows = [
         [name, *(f"{v:.4g}" for v in spread.values())] for name, spread in result["spread"].items()
     ]
@@ -242,9 +245,10 @@ def loop(result: Json) -> list[Block]:
             ("azimuth", "elevation"), result["settling_time_s"], result["residual_deg"], strict=True
         )
     ]
-    text = f"The loop {'holds' if result['passed'] else 'DOES NOT HOLD'} the beacon, over {result['frames']:,} simulated frames."
-    if region := result["pull_in"]:
-        text += f" It pulls in from every start tried within {region['radius_beamwidths']:.2g} beamwidths."
+    verdict = "holds" if result["passed"] else "DOES NOT HOLD"
+    text = f"The loop {verdict} the beacon, over {result['frames']:,} simulated frames."
+    if radius := result["pull_in"] and result["pull_in"]["radius_beamwidths"]:
+        text += f" It pulls in from every start tried within {radius:.2g} beamwidths."
     headings = ["axis", f"settles to {result['settled_band_deg']:.2g}° in (s)", "residual RMS (°)"]
     return [Block("Closed loop", text, headings, rows)]
 

@@ -1,6 +1,7 @@
 """Running compilers and analysers, and keeping what they build."""
 
 import os
+import re
 import shlex
 import shutil
 import subprocess
@@ -53,7 +54,7 @@ def run_tool(command: Sequence[str], folder: Path | None = None) -> str:
         raise InputError(f"{name} could not be run: {error.strerror}.") from None
     if result.returncode:
         lines = result.stdout.splitlines()
-        complaints = [line for line in lines if "error" in line.lower()] or lines
+        complaints = [line for line in lines if re.search("(?i)error|undefined", line)] or lines
         raise InputError(
             "\n".join([f"{name} failed (status {result.returncode}).", *complaints[:6]])
         )

@@ -25,6 +25,7 @@ class Tuning:
     """Otherwise: the instructions that load the word at a byte offset, add it and note its bits."""
     address_constraint: str = "r"
     has_long_multiply: bool = True
+    has_plain_read: bool = False
 
     def loads(self, words: int, looped: bool = False, held: bool = False) -> list[list[str]]:
         """The register lists that load this many words. r2, if `held`, is loaded only once."""
@@ -52,13 +53,19 @@ TUNINGS: dict[Cpu, Tuning] = {
         has_long_multiply=False,
     ),
     "cortex-m3": Tuning(
-        "defined(__thumb2__)", "thumb2.c.j2", can_pair=False, registers=_THUMB2, loop_register="r0"
+        "defined(__thumb2__)",
+        "thumb2.c.j2",
+        can_pair=False,
+        registers=_THUMB2,
+        loop_register="r0",
+        has_plain_read=True,
     ),
     "cortex-m4": Tuning(
         "defined(__thumb2__) && defined(__ARM_FEATURE_SIMD32)",
         "thumb2.c.j2",
         registers=_THUMB2,
         loop_register="r0",
+        has_plain_read=True,
     ),
     "rv32imac": Tuning(
         "defined(__riscv) && (__riscv_xlen == 32)",

@@ -116,8 +116,8 @@ class Simulation:
     def run(self, progress: Progress = no_progress) -> Run:
         """From the stated start, through the stated drift, jitter, fade and loss."""
         settings, time_s = self.settings, self._times_s()
-        beacon_deg = complex(*settings.start_beamwidths) * self.solution.sensor.beamwidth_deg
-        beacon_deg = beacon_deg + complex(*settings.drift_deg_s) * time_s + self._jitter_deg(time_s)
+        start_deg = complex(*settings.start_beamwidths) * self.solution.sensor.beamwidth_deg
+        beacon_deg = start_deg + complex(*settings.drift_deg_s) * time_s + self._jitter_deg(time_s)
         amplitude = np.where(_during(settings.fade_s, time_s), 10 ** (-settings.fade_db / 20), 1)
         amplitude = amplitude * ~_during(settings.loss_s, time_s)
 

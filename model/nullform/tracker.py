@@ -25,13 +25,14 @@ class Tracker:
 
     @cached_property
     def angle_fit(self) -> AngleFit | None:
-        return self.solution and fit_angles(self.solution, self.design.receiver.output_bits - 1)
+        frac_bits = self.design.receiver.output_bits - 1
+        return fit_angles(self.solution, frac_bits) if self.solution else None
 
     @cached_property
     def plan(self) -> ReceiverPlan:
         settings = self.design.receiver
         psi_deg = self.solution.receiver_psi_deg if self.solution else settings.psi_deg or 0.0
-        return ReceiverPlan(settings, psi_deg, self.angle_fit and self.angle_fit.map)
+        return ReceiverPlan(settings, psi_deg, self.angle_fit.map if self.angle_fit else None)
 
     @cached_property
     def front_end(self) -> FrontEnd:

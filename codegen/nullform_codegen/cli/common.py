@@ -25,7 +25,7 @@ _PIPED_WIDTH = 200
 
 
 def _calibration(_context: object, _option: object, path: Path | None) -> Calibration | None:
-    return path and read_calibration(path)
+    return read_calibration(path) if path else None
 
 
 design_argument = click.argument("design", type=PATH)

@@ -42,10 +42,11 @@ def _patterns(found: Json) -> Block:
 def _network(found: Json) -> Block:
     low_hz, high_hz = found["frequency_range_hz"]
     peak = found["peak"]
+    path = "port {from_port} to {to_port}: {level_db:.3f} dB, {phase_deg:.2f}°".format(**peak)
     text = (
         f"{found['ports']} ports at {found['frequencies']:,} frequencies, {low_hz / 1e9:g} to "
-        f"{high_hz / 1e9:g} GHz.\nAt {peak['frequency_hz'] / 1e9:g} GHz the largest transmission is "
-        "from port {from_port} to {to_port}: {level_db:.3f} dB, {phase_deg:.2f}°.".format(**peak)
+        f"{high_hz / 1e9:g} GHz.\nAt {peak['frequency_hz'] / 1e9:g} GHz the largest "
+        f"transmission is from {path}."
     )
     return Block("Network: Touchstone", text)
 

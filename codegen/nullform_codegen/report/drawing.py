@@ -4,7 +4,7 @@ import base64
 import io
 from contextlib import AbstractContextManager
 
-import matplotlib
+import matplotlib.style
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
@@ -16,9 +16,8 @@ _DOTS_PER_INCH = 140
 
 def style() -> AbstractContextManager[None]:
     """A context in which the user's own matplotlib settings do not apply, and text stays text."""
-    defaults = {key: value for key, value in matplotlib.rcParamsDefault.items() if key != "backend"}
     ours = {"font.size": 9, "axes.titlesize": 10, "text.parse_math": False, "legend.frameon": False}
-    return matplotlib.rc_context(defaults | ours)
+    return matplotlib.style.context(["default", ours])
 
 
 def panels(rows: int, columns: int, height_inches: float) -> tuple[Figure, list[Axes]]:

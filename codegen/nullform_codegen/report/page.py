@@ -99,7 +99,7 @@ def _sensor(tracker: Tracker, results: Json) -> list[Block | Picture]:
         ),
         _picture(
             sensor_figures.difference_patterns(solution),
-            "The difference patterns. A null along a line keeps the axes apart; a null at a point may not.",
+            "The difference patterns. X should be null along elevation, and Y along azimuth.",
         ),
         _picture(
             sensor_figures.error_outputs(solution),
@@ -125,8 +125,9 @@ def _receiver(tracker: Tracker, accuracy: Json) -> list[Block | Picture]:
         *summary.arithmetic(accuracy),
         _picture(
             receiver_figures.error_against_level(accuracy),
-            "One channel divides out its own gain, so the error is flat until the ADC's steps or its "
-            "top are reached. A fading beacon sinks into the noise first. The usable range is shaded.",
+            "One channel divides out its own gain, so the error is flat until the ADC's steps "
+            "or its top are reached. A fading beacon sinks into the noise first. The usable "
+            "range is shaded.",
         ),
     ]
 

@@ -6,6 +6,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
 
 from nullform.arrays import ComplexArray, square_grid
+from nullform.schema import Method
 from nullform.sensor.response import Response
 from nullform.sensor.solution import Solution
 from nullform_codegen.report.drawing import panels
@@ -64,8 +65,10 @@ def error_outputs(solution: Solution) -> Figure:
     return figure
 
 
-def _before_and_after(solution: Solution) -> dict[str, ComplexArray]:
-    before = {name: w for name, w in solution.exact_weights.items() if name == "conventional"}
+def _before_and_after(solution: Solution) -> dict[Method, ComplexArray]:
+    before: dict[Method, ComplexArray] = {
+        name: w for name, w in solution.exact_weights.items() if name == "conventional"
+    }
     return {**before, solution.method: solution.weights}
 
 

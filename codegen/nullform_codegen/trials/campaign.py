@@ -9,6 +9,7 @@ import numpy as np
 
 from nullform.receiver.calibration import NORM_TOLERANCE, RECORD_BYTES, Calibration, seal
 from nullform.receiver.plan import ReceiverPlan
+from nullform_codegen.trials.edges import angle_edge, last_bits
 from nullform_codegen.trials.splits import SPLITS, whole_frames
 from nullform_codegen.trials.streams import STREAMS, Source
 from nullform_codegen.trials.trial import STATE_FILL_BYTES, Trial
@@ -39,6 +40,9 @@ def trials(plan: ReceiverPlan, samples: int, seed: int) -> Iterator[Trial]:
         drawn = STREAMS[stream](Source(plan, trial.calibration, frames, rng))
         trial.stream(drawn, SPLITS[split](plan, len(drawn), rng), bool((turn + index) % 2))
         yield trial
+    yield last_bits(plan, rng)
+    if plan.angle_map:
+        yield angle_edge(plan, rng)
     yield _records(plan, rng)
     yield _damage(plan, rng)
     yield _upsets(plan, rng)

@@ -111,7 +111,7 @@ class Source:
         exact = exact_outputs_lsb(self.plan, sums, self.calibration.psi_deg, self._dark_sum)
         distance = np.minimum(abs(exact.real % 1 - 0.5), abs(exact.imag % 1 - 0.5))
         nearest = distance.reshape(self.frames, candidates).argmin(axis=1)
-        return sums[np.arange(self.frames) * candidates + nearest]
+        return np.asarray(sums[np.arange(self.frames) * candidates + nearest])
 
     def _sums_giving(self, outputs: ComplexArray, totals: IntArray) -> IntArray:
         swing = outputs * phasor(-self.calibration.psi_deg) * totals / 2
@@ -122,7 +122,9 @@ class Source:
         spare = (totals + self._dark_sum - abs(in_phase) - abs(lagging)) // 2
         even, odd = spare // 2, spare - spare // 2
         swings = np.stack([in_phase, -lagging, -in_phase, lagging], axis=-1).clip(0)
-        return (swings + np.stack([even, odd, even, odd], axis=-1)).clip(0, self._largest_sum)
+        return np.asarray(swings + np.stack([even, odd, even, odd], axis=-1)).clip(
+            0, self._largest_sum
+        )
 
     def _stream(self, sums: IntArray) -> SampleArray:
         blanked = int(self.rng.choice([1, self.plan.full_scale, 0xFFFF]))

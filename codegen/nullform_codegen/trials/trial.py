@@ -8,7 +8,7 @@ from nullform.arrays import IntArray, SampleArray
 from nullform.receiver.calibration import Calibration
 from nullform.receiver.integer import phase_sequence, run_model
 from nullform.receiver.plan import Flag, ReceiverPlan
-from nullform_codegen.harness import MACROS, OUTPUT_WORDS, UNTOUCHED, Op, Record
+from nullform_codegen.harness import MACROS, OPS_WITH_OUTPUT, OUTPUT_WORDS, UNTOUCHED, Op, Record
 from nullform_codegen.trials.splits import Split
 
 STATE_FILL_BYTES = 256
@@ -89,6 +89,13 @@ class Trial:
     def run_selftest(self) -> None:
         self._call(Op.SELFTEST, bytes(self.plan.settings.samples_per_dwell + 1), expected=1)
 
+    def angles(self, e1: IntArray, e2: IntArray) -> None:
+        """Call trx_angles on outputs that no frame need have given."""
+        assert self.plan.angle_map is not None
+        self._calls.append(_rows(Op.ANGLES, e1 % 2**32, e2 % 2**32, 0, np.arange(len(e1))))
+        angles = self.plan.angle_map.angles_udeg(e1, e2, self.plan.frac_bits)
+        self._outputs.append(_rows(*[0] * OUTPUT_WORDS.index("has_angles"), *angles))
+
     def stream(self, samples: SampleArray, split: Split, unaligned: bool = False) -> None:
         """Whole frames, in these pieces, starting on or off a word boundary."""
         plan, ends = self.plan, split.ends
@@ -126,12 +133,12 @@ class Trial:
         """The earliest call whose result is not the model's."""
         calls, outputs = np.vstack(self._calls), np.vstack(self._outputs)
         phases = np.concatenate(self._phases)
-        found: list[tuple[int, str, int, int]] = []
+        found: list[tuple[int | np.intp, str, int, int]] = []
         for call in np.flatnonzero(record.results != calls[:, 3])[:1]:
             name = _RESULT_NAMES.get(Op(calls[call, 0]), "the harness's own record")
             found.append((call, name, calls[call, 3], record.results[call]))
         for read, word in np.argwhere(record.outputs != outputs)[:1]:
-            call = np.flatnonzero(calls[:, 0] == Op.READ)[read]
+            call = np.flatnonzero(np.isin(calls[:, 0], OPS_WITH_OUTPUT))[read]
             found.append(
                 (call, OUTPUT_WORDS[word], outputs[read, word], record.outputs[read, word])
             )
@@ -171,5 +178,5 @@ class Trial:
         return sum(map(len, self._samples))
 
 
-def _rows(*columns: IntArray | int) -> IntArray:
+def _rows(*columns: np.ndarray | int) -> IntArray:
     return np.stack(np.broadcast_arrays(*columns), axis=-1).astype(np.int64)

@@ -127,7 +127,7 @@ class Reflector:
         nodes, weights = np.polynomial.legendre.leggauss(RADIAL_POINTS)
         radii = (nodes + 1) / 2
         areas_m2 = np.pi * self.settings.diameter_m**2 / 4 * weights * radii / ANGULAR_POINTS
-        return self._surface_m(np.outer(radii, _RING).ravel()), areas_m2.repeat(ANGULAR_POINTS)
+        return self._surface_m((radii[:, None] * _RING).ravel()), areas_m2.repeat(ANGULAR_POINTS)
 
     def _surface_m(self, aperture: ComplexArray) -> FloatArray:
         """The dish under points x + jy of the unit aperture."""
@@ -148,4 +148,4 @@ class Reflector:
         return np.array([0, 0, self.settings.focal_length_m])
 
 
-_RING = np.exp(2j * np.pi * np.arange(ANGULAR_POINTS) / ANGULAR_POINTS)
+_RING: ComplexArray = np.exp(2j * np.pi * np.arange(ANGULAR_POINTS) / ANGULAR_POINTS)

@@ -34,7 +34,7 @@ def load_patterns(design: Design) -> tuple[PatternSet, ...]:
         raise InputError(f"{design.name}: there is no sensor. Add [reflector] or [patterns].")
     files = [design.locate(file) for file in design.patterns.files]
     contents = [read_far_fields(file)[1] for file in files]
-    wanted_hz = [1e9 * ghz for ghz in design.patterns.frequency_ghz or ()]
+    wanted_hz: list[float | None] = [1e9 * ghz for ghz in design.patterns.frequency_ghz or ()]
     return tuple(
         _assemble(_horns_at(files, contents, hz), design.patterns, hz) for hz in wanted_hz or [None]
     )

@@ -27,7 +27,8 @@ class Alignment:
             return f"{found} They cannot tell a delay in the detector from a later start."
         return (
             f"{found} They cannot tell which state is which: --start "
-            f"{', '.join(map(str, self.rivals[:7]))} would fit as well, and turn or mirror E1 and E2."
+            f"{', '.join(map(str, self.rivals[:7]))} would fit as well, "
+            "and turn or mirror E1 and E2."
         )
 
 

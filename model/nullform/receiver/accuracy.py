@@ -29,4 +29,4 @@ def error_bound_lsb(plan: ReceiverPlan) -> float:
     calibration = plan.calibration
     rotation = complex(calibration.cos_psi, calibration.sin_psi) / 2**ROTATION_FRAC_BITS
     slip = abs(rotation - phasor(math.fmod(plan.psi_deg, 360))) / abs(rotation)
-    return 0.5 + math.sqrt(2) * plan.output_one * slip + _FLOAT_SLACK_LSB
+    return 0.5 + math.sqrt(2) * plan.output_one * float(slip) + _FLOAT_SLACK_LSB

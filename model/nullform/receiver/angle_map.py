@@ -34,17 +34,23 @@ class AngleMap:
     def degree(self) -> int:
         return len(self.az) - 1
 
+    @property
+    def radius_squared(self) -> int:
+        """3 modulo 4, which no sum of two squares is, so that no result lies on the edge itself."""
+        return self.radius_udeg**2 | 3
+
     def angles_udeg(
         self, e1: IntArray, e2: IntArray, frac_bits: int
     ) -> tuple[BoolArray, IntArray, IntArray]:
         """Whether each output lies in the fitted region, and its az and el there; else zeros."""
-        x, y = e1 << (INPUT_FRAC_BITS - frac_bits), e2 << (INPUT_FRAC_BITS - frac_bits)
+        far = 2 << frac_bits  # past any region, yet safe to square
+        x, y = (e.clip(-far, far) << INPUT_FRAC_BITS - frac_bits for e in (e1, e2))
         valid = x * x + y * y <= self.max_error_output**2
         x, y = x * valid << self.reach_shift, y * valid << self.reach_shift
         az, el = (self._to_udeg(_evaluate(rows, x, y)) for rows in (self.az, self.el))
         valid &= np.maximum(abs(az), abs(el)) <= self.radius_udeg
         az, el = az * valid, el * valid
-        valid &= az * az + el * el <= self.radius_udeg**2
+        valid &= az * az + el * el < self.radius_squared
         return valid, az * valid, el * valid
 
     def _to_udeg(self, value: IntArray) -> IntArray:

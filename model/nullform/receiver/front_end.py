@@ -71,7 +71,7 @@ class FrontEnd:
         """
         index = np.arange(self.plan.frame_samples).reshape(len(self.plan.states), -1)
         time_s = (index - index.mean()) / self.plan.settings.sample_rate_hz
-        return np.maximum(1 + self.settings.gain_drift_per_s * time_s, 0)
+        return np.asarray(1 + self.settings.gain_drift_per_s * time_s).clip(0)
 
     @cached_property
     def state_moments(self) -> tuple[FloatArray, ComplexArray, FloatArray]:

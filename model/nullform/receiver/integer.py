@@ -71,7 +71,7 @@ def state_sums(plan: ReceiverPlan, samples: SampleArray) -> IntArray:
     whole = samples[: frames * plan.frame_samples]
     by_dwell = whole.reshape(frames, dwells, plan.settings.samples_per_dwell)
     sums = by_dwell[:, :, plan.settings.blanked_samples :].sum(axis=2, dtype=np.uint32)
-    return sums @ np.eye(4, dtype=np.int64)[list(plan.states)]
+    return np.asarray(sums @ np.eye(4, dtype=np.int64)[list(plan.states)])
 
 
 def outputs_of_sums(

@@ -1,5 +1,6 @@
 """What each column of a pattern table means, from its heading."""
 
+import itertools
 import re
 from dataclasses import dataclass
 
@@ -134,7 +135,7 @@ def _horn_in(heading: str) -> str:
     """The number or letter in a heading such as 'amp_3_db' or 'Horn B phase'."""
     words = _words(heading)
     digits = [word for word in words if word.isdigit()]
-    after_horn = [two for one, two in zip(words, words[1:], strict=False) if one == "horn"]
+    after_horn = [two for one, two in itertools.pairwise(words) if one == "horn"]
     return (digits or [word.upper() for word in after_horn if len(word) == 1] or [""])[0]
 
 

@@ -14,7 +14,7 @@ def read(lines: Lines) -> list[FarField]:
         raise lines.error(f"this is version {version:g} of .ffs. Export version 3.")
     if lines.take("the data type").lower() != "farfield":
         raise lines.error("the data type is not Farfield. Export the far field.")
-    count = lines.count(*lines.numbers(1, "the number of frequencies"), "the number of frequencies")
+    count = lines.count(lines.numbers(1, "the number of frequencies")[0], "that number")
     origin_m = tuple(lines.numbers(3, "the position"))
     axes = lines.numbers(3, "the z axis") + lines.numbers(3, "the x axis")
     warning = "its axes are turned from the model's; directions are taken in the file's own frame."

@@ -44,7 +44,7 @@ def _read_block(lines: Lines) -> FarField:
     grid, *axes = _SYSTEMS[system]
     if not {*axes, *_COMPONENTS} <= set(headings):
         raise lines.error("the block has no Re and Im columns of Etheta and Ephi, so no phase.")
-    one, two = (lines.count(*numbers(f"no. of {axis} samples", 1), "a count") for axis in axes)
+    one, two = (lines.count(numbers(f"no. of {axis} samples", 1)[0], "a count") for axis in axes)
     origin_m = tuple(numbers("origin", 3, "0 0 0"))
     turned = numbers("u-vector", 3, "1 0 0") + numbers("v-vector", 3, "0 1 0") != [1, 0, 0, 0, 1, 0]
     warnings = ("its axes are turned; directions are taken in the request's own frame.",) * turned

@@ -1,5 +1,7 @@
 """Ansys HFSS .ffd: θ and φ components with no angles on the rows, φ fastest."""
 
+import re
+
 import numpy as np
 
 from nullform.antenna.far_field import Basis, FarField
@@ -28,7 +30,7 @@ def read(lines: Lines) -> list[FarField]:
 def _keyword(lines: Lines) -> float:
     """The number on a 'Frequencies' or 'Frequency' line."""
     line = lines.take("a Frequency line").lower()
-    values = parse_numbers(line.lstrip("frequencyis")) if line.startswith("freq") else None
+    values = parse_numbers(re.sub("^[a-z]+", "", line)) if line.startswith("freq") else None
     if not values or len(values) != 1:
         raise lines.error(f"expected a Frequency line, but found {line[:60]!r}.")
     return values[0]

@@ -150,6 +150,7 @@ TABLES = {
     "title and blank rows": "\n".join(
         ["Range 2, azimuth scan", ",,,,", HEADER, "", *ROWS[:9], ",,,,", *ROWS[9:], ""]
     ).encode(),
+    "a row of units": "\n".join(["horn,az,el,amplitude,phase", "-,deg,deg,dB,deg", *ROWS]).encode(),
     "rows reversed": "\n".join([HEADER, *ROWS[::-1]]).encode(),
     "quoted and named": "\n".join([HEADER, *(f'"H{row[0]}"{row[1:]}' for row in ROWS)]).encode(),
     "other columns and units": table(

@@ -5,13 +5,14 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from unicorn import UC_HOOK_MEM_READ
 
 import nullform_codegen as api
 from nullform.schema import CPUS
-from nullform_codegen.harness import HARNESS, harness_files
+from nullform_codegen.harness import HARNESS, Op, harness_files, run_calls
 from nullform_codegen.targets.cost import load, measure_cost
 from nullform_codegen.targets.cross import Toolchain
-from nullform_codegen.targets.emulator import Emulator
+from nullform_codegen.targets.emulator import JOB_ADDRESS, Emulator
 from nullform_codegen.targets.meter import Meter
 from nullform_codegen.trials.check import check, run_trial
 from nullform_codegen.trials.splits import SPLITS
@@ -81,6 +82,31 @@ SHAPES = [
 def test_tuned_code_gives_the_same_bits(cpu, receiver):
     design = {"receiver": receiver, "codegen": {"cpu": cpu}}
     assert mismatch_on(Toolchain.choose(cpu, None, WARNINGS), design) is None
+
+
+@pytest.mark.parametrize("receiver", SHAPES[:3], ids=lambda r: str(r["samples_per_dwell"]))
+@pytest.mark.parametrize("cpu", ["cortex-m0", "cortex-m3", "cortex-m4", "rv32imac"])
+def test_tuned_code_reads_aligned_words_within_its_buffer(cpu, receiver):
+    """The emulator lets some unaligned loads pass that a chip would not."""
+    code = api.generate({"receiver": receiver, "codegen": {"cpu": cpu}})
+    emulator, count = load(code, Toolchain.choose(cpu, None, WARNINGS))[0], code.plan.frame_samples
+    start_cpu, reads = emulator.start, []
+
+    def watched_cpu():
+        machine = start_cpu()
+        machine.hook_add(UC_HOOK_MEM_READ, lambda *hook: reads.append(hook[2:4]))
+        return machine
+
+    emulator.start = watched_cpu
+    for first in (100, 101):
+        reads.clear()
+        calls = np.array([[Op.INIT, 0, 0], [Op.FEED, first, count]])
+        assert run_calls(emulator, calls, np.ones(count + 200, np.uint16)).results[1] == count
+        samples_at = JOB_ADDRESS + 4 * (6 + calls.size)
+        fed = [(at - samples_at, size) for at, size in reads if at >= samples_at + 2 * 64]
+        assert {size for _, size in fed} >= {4}
+        assert all(at % size == 0 for at, size in fed)
+        assert all(2 * first <= at <= 2 * (first + count) - size for at, size in fed)
 
 
 @pytest.mark.needs("arm-none-eabi-gcc")

@@ -142,12 +142,6 @@ static uint32_t sum_run(const trx_sample_t *samples, size_t first, size_t end)
     return sum;
 }
 
-/* How many dwells a count of samples holds, up to a frame's. */
-static size_t whole_dwells(size_t count)
-{
-    return (count >= TRX_FRAME_SAMPLES) ? TRX_FRAME_DWELLS : (count / TRX_DWELL_SAMPLES);
-}
-
 /* All 60 kept samples of a dwell, 20 at a time to spare the loop. */
 static uint32_t sum_dwell(const trx_sample_t *kept)
 {
@@ -165,7 +159,8 @@ static uint32_t sum_dwell(const trx_sample_t *kept)
 /* Takes whole dwells from the first one on, up to the frame's end, and returns how many. */
 static size_t take_dwells(trx_t *rx, size_t first, const trx_sample_t *samples, size_t count)
 {
-    const size_t offered = whole_dwells(count);
+    const size_t offered =
+        (count >= TRX_FRAME_SAMPLES) ? TRX_FRAME_DWELLS : (count / TRX_DWELL_SAMPLES);
     size_t dwells = 0u;
 
     for (size_t dwell = first; (dwell < TRX_FRAME_DWELLS) && (dwells < offered); dwell++) {

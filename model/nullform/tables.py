@@ -14,6 +14,8 @@ from nullform.errors import InputError
 MAX_TITLE_LINES = 200
 MAX_LINE_CHARACTERS = 100_000
 _DELIMITERS = ("\t", ";", ",", "|", None)
+_NO_VALUE = re.compile(r"\s*(#[A-Z/0]+[!?]|#?N/A\b|#{3,}[,;\t]|-?inf\b)", re.IGNORECASE)
+"""How spreadsheets and programs spell a missing number. These are not comments or headings."""
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
 
 
@@ -35,7 +37,9 @@ def words_of(heading: str) -> list[str]:
 
 
 def is_blank(line: str) -> bool:
-    return not line.strip(' \t,;|"\xa0\n') or line.lstrip().startswith("#")
+    return not line.strip(' \t,;|"\xa0\n') or (
+        line.lstrip().startswith("#") and not _NO_VALUE.match(line)
+    )
 
 
 def parse_number(cell: str) -> float:
@@ -145,25 +149,50 @@ def find_table(lines: Sequence[str], is_header: Callable[[list[str]], bool]) -> 
             if delimiter is None or delimiter in line:
                 headings = split_cells(line.lstrip("#% "), delimiter)
                 if is_header(headings):
-                    return Table(headings, delimiter, lines[index + 1 :], index + 2)
+                    return _with_units(Table(headings, delimiter, lines[index + 1 :], index + 2))
     return None
+
+
+def _with_units(table: Table) -> Table:
+    """A row of units under the header joins the headings."""
+    units = split_cells(table.lines[0], table.delimiter) if table.lines else []
+    if len(units) != len(table.headings) or re.search(r"\d", "".join(units)) or not any(units):
+        return table
+    headings = [f"{name} {unit}".strip() for name, unit in zip(table.headings, units, strict=True)]
+    return Table(headings, table.delimiter, table.lines[1:], table.first_line + 1)
 
 
 def guess_table(lines: Sequence[str]) -> Table | None:
-    """The table that starts at the first rows of numbers, whatever its header says, if any."""
+    """The table that holds the first rows of numbers, whatever its header says, if any."""
     filled = [index for index, line in enumerate(lines[:MAX_TITLE_LINES]) if not is_blank(line)]
     for place, index in enumerate(filled):
         delimiter = next(mark for mark in _DELIMITERS if mark is None or mark in lines[index])
-        rows = [_numeric_cells(lines[each], delimiter) for each in filled[place : place + 3]]
+        first, *later = (_numeric_cells(lines[each], delimiter) for each in filled[place:][:3])
         # A row of numbers alone is data. One that mixes in text may be a title.
-        if not any(rows[0]) or not (all(rows[0]) or rows == [rows[0]] * 3):
-            continue
-        above = next((line for line in reversed(lines[:index]) if line.strip(" \t,;")), "")
-        headings = split_cells(above.lstrip("#% "), delimiter)[: len(rows[0])]
-        if len(headings) < len(rows[0]) or not all(headings):
-            headings = [f"column {number + 1}" for number in range(len(rows[0]))]
-        return Table(headings, delimiter, lines[index:], index + 1)
+        if any(first) and (all(first) or later == [first] * 2):
+            return _under_header(lines, index, delimiter, len(first))
     return None
+
+
+def _under_header(lines: Sequence[str], start: int, delimiter: str | None, width: int) -> Table:
+    """The rows from `start`, with any damaged ones between them and a header kept as rows."""
+    header = None
+    for index in reversed(range(start)):
+        cells = split_cells(lines[index].lstrip("#% ").rstrip(" \t,;"), delimiter)
+        damaged = any(_numeric_cells(lines[index], delimiter)) or _NO_VALUE.match(lines[index])
+        if len(cells) == width and all(cells) and not damaged:
+            table = Table(cells, delimiter, lines[index + 1 :], index + 2)
+            if header:  # the lower of two rows of text may be units
+                return (
+                    _with_units(table) if header.first_line == index + 3 and width > 1 else header
+                )
+            header = table
+        elif header:
+            break
+        elif _NO_VALUE.match(lines[index]):
+            start = index
+    names = [f"column {number + 1}" for number in range(width)]
+    return header or Table(names, delimiter, lines[start:], start + 1)
 
 
 def _numeric_cells(line: str, delimiter: str | None) -> list[bool]:

@@ -45,7 +45,8 @@ def open_text(path: Path, max_bytes: int) -> io.TextIOWrapper:
 
 def read_text(path: Path, max_bytes: int) -> str:
     with open_text(path, max_bytes) as file:
-        return file.read().rstrip("\x1a")  # the end-of-file mark of DOS programs
+        # DOS programs end a file with a mark, and word processors make spaces unbreakable.
+        return file.read().rstrip("\x1a").replace("\xa0", " ")
 
 
 def _encoding(head: bytes) -> str:

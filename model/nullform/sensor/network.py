@@ -1,5 +1,6 @@
 """The comparator that combines the horns into the X, Y and S ports."""
 
+import io
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -11,7 +12,7 @@ import numpy as np
 from nullform.arrays import ComplexArray
 from nullform.design import Design
 from nullform.errors import InputError, blame
-from nullform.text import check_size
+from nullform.text import read_text
 
 MAX_TOUCHSTONE_BYTES = 2**28
 _MAGIC_T = np.array([[1, -1, -1, 1], [1, 1, -1, -1], [1, 1, 1, 1]]) / 2
@@ -57,7 +58,8 @@ def stated_network(design: Design, horns: int, frequency_hz: float | None) -> Fe
 def read_touchstone(path: Path) -> Any:
     """The file as a scikit-rf Network."""
     with blame(path):
-        check_size(path, MAX_TOUCHSTONE_BYTES)
+        file = io.StringIO(read_text(path, MAX_TOUCHSTONE_BYTES))
+        file.name = path.name  # the suffix gives the number of ports
         try:
             import skrf
         except ImportError:
@@ -68,7 +70,7 @@ def read_touchstone(path: Path) -> Any:
         network = skrf.Network()
         try:
             with warnings.catch_warnings(action="ignore"):
-                network.read_touchstone(str(path))
+                network.read_touchstone(file)
         except Exception as error:  # scikit-rf has no exception class for a bad file
             raise InputError(f"it is cut off, or not Touchstone ({error}).") from None
         if not len(network.f) or not np.all(abs(network.s) < 1e6):

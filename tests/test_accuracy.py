@@ -165,6 +165,11 @@ def test_gain_cancels_but_a_fading_beacon_does_not():
     [
         ({"requirements": {"pointing_error_deg": 1e-4}}, "thermal noise"),
         ({"requirements": {"output_error": 0.01}, "front_end": {"psi_error_deg": 3}}, "error in ψ"),
+        ({"requirements": {"pointing_error_deg": 1}, "front_end": {"level_dbfs": 9}}, "clipping"),
+        (
+            {"requirements": {"pointing_error_deg": 1}, "receiver": {"beacon_threshold": 2000}},
+            "threshold",
+        ),
         ({"requirements": {"update_rate_hz": 501}}, "512 samples"),
         ({"requirements": {"level_range_db": 40}}, "faint end"),
         ({"requirements": {"boresight_shift_deg": 0.001}}, "least-squares weights"),

@@ -23,7 +23,7 @@ from support import EXAMPLES, refusal, run
         ("[codegen]\nprefix = '2 fast */'", ["line 2", "C identifier"]),
         ("[codegen]\nprefix = 'uint8'", ["clash"]),
         ("[reflector]\nfrequency_ghz = 30", ["diameter_m is missing"]),
-        ("[requirements]\npointing_error_deg = 0.01", ["needs a sensor"]),
+        ("[requirements]\nsensitivity_db = 0", ["needs a sensor"]),
         ("format = 2", ["newer"]),
         ("[receiver\n", ["line 1", "TOML"]),
         ("receiver = 3", ["table"]),

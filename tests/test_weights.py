@@ -111,6 +111,10 @@ def test_an_unbalanced_network_is_divided_out(method, form):
     assert relative(measured.weights) == pytest.approx(relative(ideal.weights / gains), abs=1e-8)
 
 
+def test_a_mirrored_horn_order_is_named():
+    assert "mirrored" in solve(table_design(sensor={"quadrants": [2, 1, 4, 3]})).warnings[0]
+
+
 def test_a_touchstone_file_is_never_unpickled():
     Path("net.s7p").write_bytes(b"cos\nmkdir\n(Vunpickled\ntR.")
     assert "net.s7p" in refusal("inspect", "net.s7p")

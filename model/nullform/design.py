@@ -46,7 +46,8 @@ class Design(schema.Section):
     def _consistent(self) -> Self:
         if self.reflector and self.patterns:
             raise ValueError("give [reflector] or [patterns], not both")
-        needs_sensor = [key for key in _SENSOR_REQUIREMENTS if dict(self.requirements)[key]]
+        stated = self.requirements.model_dump(exclude_none=True)
+        needs_sensor = [key for key in _SENSOR_REQUIREMENTS if key in stated]
         needs_sensor += [f"[{key}]" for key in ("network", "weights") if getattr(self, key)]
         if needs_sensor and not self.has_sensor:
             raise ValueError(f"{needs_sensor[0]} needs a sensor. Add [reflector] or [patterns]")

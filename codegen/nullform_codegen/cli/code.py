@@ -70,7 +70,8 @@ def build(
     last = f"The C is in {folder / 'c'}, and the evidence in {folder / 'report.html'}."
     if not results["verification"]["passed"]:
         last = "The C was not written."
-    finish(results, as_json, blocks, f"{'Passed' if results['passed'] else 'FAILED'}. {last}")
+    verdict = "Passed, with warnings" if results["warnings"] else "Passed"
+    finish(results, as_json, blocks, f"{verdict if results['passed'] else 'FAILED'}. {last}")
 
 
 @click.command()

@@ -107,7 +107,8 @@ class Budget:
             for name, variance in self._variances().items()
         }
         errors["output rounding"] = Error(none[0], none + self._rounding, total.slope)
-        clipping = _without_float_noise(total.bias - self._bias(self._counts()))
+        counts = self._counts()
+        clipping = _without_float_noise(self._bias(self._clipped(counts)) - self._bias(counts))
         errors["ADC clipping"] = Error(clipping, none, total.slope)
         for name, key in FLAWS.items():
             keys = {each: getattr(self.front_end.settings, each) for each in (key, "level_dbfs")}
@@ -122,15 +123,26 @@ class Budget:
         random = self._deviations(sum(self._variances().values(), np.zeros_like(counts)))
         rounding = np.full_like(random[:1], self._rounding)
         signal = self._scale * self._signal_powers().sum(axis=-1, keepdims=True)
-        slope = (signal / self._total(counts))[..., 0].clip(1e-9, 1)
-        return Error(self._bias(self._clipped(counts)), np.concatenate([random, rounding]), slope)
+        # With every state clipped, or no beacon seen, the outputs are steady only by being blind.
+        seen = self._seen(counts)
+        responds = seen & (counts.min(axis=-1) < self.front_end.plan.full_scale)
+        slope = (responds * (signal / self._total(counts))[..., 0]).clip(1e-9, 1)
+        bias = np.where(seen, self._bias(self._clipped(counts)), -self.ideal())
+        return Error(bias, np.concatenate([random, rounding]), slope)
 
     def in_range(self) -> np.ndarray:
         """Whether no state's mean is clipped and the beacon is seen, at every point."""
-        counts, settings = self._counts(), self.front_end.plan.settings
+        counts = self._counts()
+        unclipped = counts.max(axis=-1) < self.front_end.plan.full_scale
+        return np.asarray((self._seen(counts) & unclipped).all(axis=-1))
+
+    def sees_beacon(self) -> bool:
+        return bool(self._seen(self._counts()).all())
+
+    def _seen(self, counts: FloatArray) -> np.ndarray:
+        settings = self.front_end.plan.settings
         level = counts.mean(axis=-1) - settings.dark_level
-        seen = level >= max(settings.beacon_threshold, 0.5)
-        return np.asarray((seen & (counts.max(axis=-1) < self.front_end.plan.full_scale)).all(-1))
+        return np.asarray((level > 0) & (level >= settings.beacon_threshold - 0.5))
 
     def dither_lsb(self) -> float:
         """The noise at the ADC on boresight, in its own steps."""

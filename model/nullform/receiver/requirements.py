@@ -96,6 +96,10 @@ def judge(budget: Budget, solution: Solution | None, limits: RequirementsSection
 def cause_of(name: str, budget: Budget, limits: RequirementsSection) -> str:
     if name == "update_rate_hz":
         return f"the frame's length of {budget.front_end.plan.frame_samples:,} samples"
+    if not budget.sees_beacon():
+        return "the beacon threshold"
+    if name in ERROR_LIMITS and np.min(budget.total().slope) < 1e-6 and not budget.in_range():
+        return "ADC clipping"
     if name in ERROR_LIMITS:
         shares = {
             key: figure(name, error, budget.points) for key, error in budget.sources().items()

@@ -87,10 +87,10 @@ def locate_sensor(
 ) -> Sensor:
     """The sensor, with whatever [sensor] leaves unstated found from the patterns."""
     horns = len(patterns.horns)
-    if horns != 4 and (network is None or horns < 4):
+    if horns != 4 and (network is None or horns < 3):
         raise InputError(
             f"there {'is 1 horn' if horns == 1 else f'are {horns} horns'}. A sensor has four, "
-            "or more with a [network]."
+            "unless [network] states how three or more are combined."
         )
     beams.check_distinct(patterns)
     peaks_deg = beams.beam_peaks_deg(patterns)

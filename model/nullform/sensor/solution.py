@@ -94,12 +94,18 @@ class Solution:
         return found
 
     def _cure(self) -> str:
+        if all(merit.axes_angle_deg < 0 for merit in self.merits) and self._order_is_stated:
+            return "One axis is mirrored: check the horns' order in quadrants or [network]."
         for name, weights in self.exact_weights.items():
             if not any(figures_of_merit(sensor, weights).faults for sensor in self.sensors):
                 if name == self.method:
                     return "The exact weights do not: the parts in [weights] are the limit."
                 return f'Set method = "{name}" in [sensor] to cure it.'
         return "No method cures it with these horns."
+
+    @property
+    def _order_is_stated(self) -> bool:
+        return bool(self.design.network or self.design.sensor.quadrants)
 
     def to_json(self) -> dict[str, Any]:
         sensor = self.sensor

@@ -69,9 +69,9 @@ def solve_weights(
         targets.append(desired)
     weights, _, rank, _ = np.linalg.lstsq(np.vstack(blocks), np.hstack(targets), rcond=1e-9)
     sum_port = weights * reference
-    if rank < 4 or abs(sum_port.sum()) <= 1e-9 * abs(sum_port).sum():
+    if rank < min(4, len(weights)) or abs(sum_port.sum()) <= 1e-9 * abs(sum_port).sum():
         raise InputError(
-            f"the {method} equations do not fix the weights: fewer than four are independent, or "
+            f"the {method} equations do not fix the weights: too few are independent, or "
             "the sum port comes out empty. Check the horns, the network and the constraints."
         )
     return np.asarray(weights, complex)

@@ -124,6 +124,15 @@ def test_the_frequency_is_chosen_and_never_guessed():
             weights_of(["all.npz"], **choice)
 
 
+def test_one_set_is_chosen_from_cuts_that_repeat_for_each_frequency():
+    files = [f"{horn}.cut" for horn in range(4)]
+    for horn, file in enumerate(files):
+        Path(file).write_text(write.cut([0, horn]))
+    assert weights_of(files, set_number=2) == pytest.approx(known_weights(), abs=2e-4)
+    with pytest.raises(nullform.InputError, match=r"8 horns.*set_number"):
+        weights_of(files)
+
+
 CLEAN = (EXAMPLES / "scan_across.csv").read_text()
 HEADER, *ROWS = CLEAN.splitlines()
 HORN, AZ, EL, DB, DEG = np.loadtxt(ROWS, delimiter=",").T

@@ -58,6 +58,19 @@ def test_any_output_that_gets_angles_gets_the_right_ones(across):
     assert abs(back - e[valid] / 32768).max() < 0.002
 
 
+def test_a_released_design_keeps_its_angles():
+    """The tests above show that angles are right. This one holds their last bits still."""
+    released = {
+        (0, 0): (-12, 22),
+        (12345, -6789): (45097, 23605),
+        (-20000, 9000): (-78760, -32451),
+        (3, 24000): (6095, -96691),
+    }
+    receiver = api.compile_receiver(EXAMPLES / "table.toml")
+    assert {e: receiver.angles((*e, 9, 0)) for e in released} == released
+    assert receiver.plan.psi_deg == 0.383
+
+
 def test_a_map_that_folds_is_cut_back_and_named():
     tracker = tracker_of(**table_design(sensor={"beamwidth_deg": 0.4}))
     assert any("folds" in warning for warning in tracker.warnings)

@@ -58,7 +58,7 @@ Positive: TypeAlias = Annotated[Real, Field(gt=1e-12)]
 NonNegative: TypeAlias = Annotated[Real, Field(ge=0)]
 Decibels: TypeAlias = Annotated[Real, Field(ge=-200, le=200)]
 Seed: TypeAlias = Annotated[Whole, Field(ge=0)]
-Port: TypeAlias = Annotated[Whole, Field(ge=1)]
+Ordinal: TypeAlias = Annotated[Whole, Field(ge=1)]
 Pair: TypeAlias = tuple[Real, Real]
 ReIm: TypeAlias = Annotated[Pair, BeforeValidator(_as_re_im)]
 PerState: TypeAlias = Annotated[tuple[Decibels, ...], Field(min_length=4, max_length=4)]
@@ -86,6 +86,7 @@ class ReflectorSection(Section):
 class PatternsSection(Section):
     files: Annotated[tuple[Path, ...], Field(min_length=1, max_length=MAX_HORNS)]
     frequency_ghz: Frequencies | None = None
+    set_number: Ordinal | None = None
     polarisation: Polarisation = "strongest"
     conjugate: Annotated[bool, Strict()] = False
     origins_m: tuple[tuple[Real, Real, Real], ...] | None = None
@@ -104,10 +105,10 @@ class NetworkSection(Section):
     y: tuple[ReIm, ...] | None = None
     s: tuple[ReIm, ...] | None = None
     touchstone: Path | None = None
-    horn_ports: tuple[Port, ...] | None = None
-    x_port: Port | None = None
-    y_port: Port | None = None
-    s_port: Port | None = None
+    horn_ports: tuple[Ordinal, ...] | None = None
+    x_port: Ordinal | None = None
+    y_port: Ordinal | None = None
+    s_port: Ordinal | None = None
 
     @model_validator(mode="after")
     def _one_whole_form(self) -> Self:

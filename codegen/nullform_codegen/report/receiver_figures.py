@@ -42,7 +42,8 @@ def error_against_level(accuracy: Json) -> Figure:
     names = {"beacon": "beacon level", "gain": "amplifier gain"}
     for axes, (key, name) in zip(all_axes, names.items(), strict=True):
         sweep = accuracy["level"][key]
-        axes.plot(sweep["change_db"], sweep["boresight_lsb"], color=BLUE, label="boresight")
+        boresight_lsb = np.array(sweep["boresight_lsb"], float)
+        axes.plot(sweep["change_db"], boresight_lsb, color=BLUE, label="boresight")
         axes.plot(sweep["change_db"], sweep["worst_lsb"], "--", color=ORANGE, label="worst")
         if sweep["usable_db"]:
             axes.axvspan(*sweep["usable_db"], color=GREEN, alpha=0.15, lw=0)
@@ -50,6 +51,4 @@ def error_against_level(accuracy: Json) -> Figure:
         axes.set(xlabel=f"{name}, from the design's (dB)", ylabel="RMS error (LSB)")
         axes.set_title(f"Usable over {sweep['range_db']:g} dB of {name}")
         axes.legend(loc="lower left")
-    all_axes[1].sharey(all_axes[0])
-    log_axis(all_axes[1])
     return figure

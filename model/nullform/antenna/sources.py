@@ -33,11 +33,18 @@ def load_patterns(design: Design) -> tuple[PatternSet, ...]:
     if design.patterns is None:
         raise InputError(f"{design.name}: there is no sensor. Add [reflector] or [patterns].")
     files = [design.locate(file) for file in design.patterns.files]
-    contents = [read_far_fields(file)[1] for file in files]
+    contents = [_read(file, design.patterns.set_number) for file in files]
     wanted_hz: list[float | None] = [1e9 * ghz for ghz in design.patterns.frequency_ghz or ()]
     return tuple(
         _assemble(_horns_at(files, contents, hz), design.patterns, hz) for hz in wanted_hz or [None]
     )
+
+
+def _read(file: Path, set_number: int | None) -> list[FarField]:
+    fields = read_far_fields(file)[1]
+    if set_number and set_number > len(fields):
+        raise InputError(f"{file}: it holds {len(fields)} sets, so it has no set {set_number}.")
+    return [fields[set_number - 1]] if set_number else fields
 
 
 def _horns_at(files: list[Path], contents: list[list[FarField]], hz: float | None) -> list[_Horn]:

@@ -22,6 +22,7 @@ PLAIN_SQUARE_RATIO = 0.8
 """Without patterns, |X/S| and |Y/S| up to this stand in for the 3 dB square."""
 MIN_DITHER_LSB = 0.5
 
+_NO_SLOPE = 1e-9
 _PERFECT = FrontEndSection(snr_db=200)
 FLAWS = {
     "noise power in the total": "snr_db",
@@ -73,6 +74,10 @@ class Error:
     deviations: ComplexArray
     slope: FloatArray | float = 1.0
     """The share of the ideal slope that is left."""
+
+    @property
+    def is_blind(self) -> np.ndarray:
+        return np.asarray(self.slope <= _NO_SLOPE)
 
     def rms(self) -> FloatArray:
         return _worse_axis(self.bias, self.deviations)
@@ -126,7 +131,7 @@ class Budget:
         # With every state clipped, or no beacon seen, the outputs are steady only by being blind.
         seen = self._seen(counts)
         responds = seen & (counts.min(axis=-1) < self.front_end.plan.full_scale)
-        slope = (responds * (signal / self._total(counts))[..., 0]).clip(1e-9, 1)
+        slope = (responds * (signal / self._total(counts))[..., 0]).clip(_NO_SLOPE, 1)
         bias = np.where(seen, self._bias(self._clipped(counts)), -self.ideal())
         return Error(bias, np.concatenate([random, rounding]), slope)
 

@@ -33,6 +33,7 @@ class Sweep:
 
     change_db: FloatArray
     boresight: FloatArray
+    """NaN where the receiver is blind, since a steady output then means nothing."""
     worst: FloatArray
     usable_db: tuple[float, float] | None
 
@@ -65,7 +66,11 @@ def sweep(budget: Budget, limits: RequirementsSection, of: Literal["beacon", "ga
         (float(SWEEP_DB[start]), float(SWEEP_DB[stop - 1])) for start, stop in edges.reshape(-1, 2)
     ]
     best = max(runs, key=lambda run: (run[0] <= 0 <= run[1], run[1] - run[0]), default=None)
-    return Sweep(SWEEP_DB, error.rms()[:, 0], error.rms().max(axis=-1), best)
+    # The forms are first order, and run past full scale when only noise is left.
+    rms = error.rms().clip(max=1)
+    return Sweep(
+        SWEEP_DB, np.where(error.is_blind[:, 0], np.nan, rms[:, 0]), rms.max(axis=-1), best
+    )
 
 
 def judge_receiver(budget: Budget, limits: RequirementsSection) -> list[Verdict]:
@@ -98,7 +103,7 @@ def cause_of(name: str, budget: Budget, limits: RequirementsSection) -> str:
         return f"the frame's length of {budget.front_end.plan.frame_samples:,} samples"
     if not budget.sees_beacon():
         return "the beacon threshold"
-    if name in ERROR_LIMITS and np.min(budget.total().slope) < 1e-6 and not budget.in_range():
+    if name in ERROR_LIMITS and budget.total().is_blind.any():
         return "ADC clipping"
     if name in ERROR_LIMITS:
         shares = {

@@ -91,6 +91,8 @@ def locate_sensor(
         raise InputError(
             f"there {'is 1 horn' if horns == 1 else f'are {horns} horns'}. A sensor has four, "
             "unless [network] states how three or more are combined."
+            + " If each file repeats one horn, choose with set_number in [patterns]."
+            * (horns > 4)
         )
     beams.check_distinct(patterns)
     peaks_deg = beams.beam_peaks_deg(patterns)

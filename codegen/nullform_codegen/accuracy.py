@@ -16,6 +16,7 @@ from nullform_codegen.emit import emit
 from nullform_codegen.generation import compile_receiver
 from nullform_codegen.host import CompiledReceiver
 from nullform_codegen.measurement import Arithmetic, measure_arithmetic, simulate_error
+from nullform_codegen.results import plain
 
 _MARGINS = (0.0, 0.02, 0.05, 0.1, 0.2)
 
@@ -68,8 +69,8 @@ class Accuracy:
                     "range_db": each.range_db,
                     "usable_db": each.usable_db,
                     "change_db": each.change_db[::2].tolist(),
-                    "boresight_lsb": (each.boresight[::2] * self.tracker.plan.output_one).tolist(),
-                    "worst_lsb": (each.worst[::2] * self.tracker.plan.output_one).tolist(),
+                    "boresight_lsb": plain(each.boresight[::2] * self.tracker.plan.output_one),
+                    "worst_lsb": plain(each.worst[::2] * self.tracker.plan.output_one),
                 }
                 for name, each in self.sweeps.items()
             },

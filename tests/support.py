@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 
 import nullform
 from nullform_codegen.cli import main
+from nullform_codegen.harness import harness_files
 
 ROOT = Path(__file__).resolve().parents[1]
 EXAMPLES = ROOT / "examples"
@@ -124,6 +125,10 @@ def refusal(*arguments):
 def edited(code, old, new, name="trx.c"):
     assert old in code.files[name]
     return replace(code, files={**code.files, name: code.files[name].replace(old, new, 1)})
+
+
+def with_harness(code):
+    return replace(code, files=harness_files(code))
 
 
 def save_code(code, folder="c"):

@@ -10,7 +10,7 @@ from hypothesis import given, settings
 
 import nullform
 import nullform_codegen as api
-from nullform_codegen.harness import HARNESS, harness_files
+from nullform_codegen.harness import HARNESS
 from nullform_codegen.host import compile_library
 from nullform_codegen.trials.check import check, run_trial
 from nullform_codegen.trials.process import ProcessMachine
@@ -29,6 +29,7 @@ from support import (
     save_code,
     table_design,
     tracker_of,
+    with_harness,
     write_design,
 )
 
@@ -82,7 +83,7 @@ def test_any_receiver_compiles_cleanly_and_gives_the_models_bits(receiver):
 
 
 def sanitized(code):
-    folder = save_code(type(code)(code.plan, code.settings, harness_files(code)))
+    folder = save_code(with_harness(code))
     flags = [
         "-O1",
         "-fsanitize=address,undefined",
@@ -115,7 +116,7 @@ def test_the_sanitizers_catch_a_harmless_looking_read_past_the_count():
 @pytest.mark.parametrize("name", ["default", "longest", "with angles", "coarse angles"])
 def test_the_streams_reach_every_branch(name):
     code = api.generate(DESIGNS[name])
-    save_code(type(code)(code.plan, code.settings, harness_files(code)), ".")
+    save_code(with_harness(code), ".")
     shell("cc", "--coverage", "-c", *code.units, HARNESS)
     shell(
         "cc",

@@ -9,7 +9,7 @@ from unicorn import UC_HOOK_MEM_READ
 
 import nullform_codegen as api
 from nullform.schema import CPUS
-from nullform_codegen.harness import HARNESS, Op, harness_files, run_calls
+from nullform_codegen.harness import HARNESS, Op, run_calls
 from nullform_codegen.targets.cost import load, measure_cost
 from nullform_codegen.targets.cross import Toolchain
 from nullform_codegen.targets.emulator import JOB_ADDRESS, Emulator
@@ -30,6 +30,7 @@ from support import (
     run_json,
     save_code,
     table_design,
+    with_harness,
     write_design,
 )
 
@@ -249,7 +250,7 @@ class Avr:
     CC = ("avr-gcc", "-mmcu=atmega1284p", "-Os", "-I.")
 
     def __init__(self, code):
-        save_code(type(code)(code.plan, code.settings, harness_files(code)), ".")
+        save_code(with_harness(code), ".")
         subprocess.run([*self.CC, *WARNINGS.split(), "-c", *code.units], check=True)
         subprocess.run([*self.CC, "-std=c99", "-c", HARNESS], check=True)
 

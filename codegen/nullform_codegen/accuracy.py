@@ -1,6 +1,8 @@
 """Is this fixed point good enough? The bound, the budget and the requirements together."""
 
+from collections.abc import Iterable
 from dataclasses import asdict, dataclass
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -8,9 +10,16 @@ import numpy as np
 from nullform.errors import InputError
 from nullform.receiver.accuracy import error_bound_lsb
 from nullform.receiver.budget import MIN_DITHER_LSB, Budget, Error
-from nullform.receiver.requirements import Sweep, Verdict, error_limits, figure, judge, sweep
+from nullform.receiver.requirements import (
+    Sweep,
+    Verdict,
+    error_limits,
+    figure,
+    judge,
+    judge_sensor,
+    sweep,
+)
 from nullform.receiver.sizing import Sizer
-from nullform.schema import RequirementsSection
 from nullform.tracker import DesignLike, Tracker, as_tracker
 from nullform_codegen.emit import emit
 from nullform_codegen.generation import compile_receiver
@@ -83,11 +92,8 @@ class Accuracy:
 def check_accuracy(design: DesignLike) -> Accuracy:
     """The arithmetic's bound and measured error, the budget, and each requirement's verdict."""
     tracker = as_tracker(design)
-    budget, limits, receiver = (
-        tracker.budget,
-        tracker.design.requirements,
-        compile_receiver(tracker),
-    )
+    budget, limits = tracker.budget, tracker.design.requirements
+    receiver = compile_receiver(tracker)
     return Accuracy(
         tracker,
         error_bound_lsb(tracker.plan),
@@ -132,7 +138,7 @@ def size_receiver(design: DesignLike) -> Sizing:
             f"{tracker.design.name}: a search needs a limit in [requirements], such as "
             "pointing_error_deg or output_error."
         )
-    for verdict in judge(tracker.budget, tracker.solution, _sensor_limits(limits)):
+    for verdict in judge_sensor(tracker.solution, limits):
         if not verdict.met:
             reason = f"{verdict.name} is set by {verdict.cause}, which no receiver can change."
             return Sizing({}, {}, reason=reason)
@@ -141,16 +147,10 @@ def size_receiver(design: DesignLike) -> Sizing:
         sizer = Sizer(tracker.budget, limits.model_copy(update=tightened))
         if (found := sizer.smallest()) is None:
             return Sizing({}, {}, margin, sizer.why_not())
-        receiver = CompiledReceiver(emit(found.front_end.plan))
-        confirmed = {name: _simulate(name, found, receiver) for name in tightened}
+        confirmed = _simulated_limits(found, tightened)
         if all(confirmed[name] <= getattr(limits, name) for name in confirmed):
             return Sizing(_changes(tracker.budget, found), confirmed, margin)
     return Sizing({}, confirmed, margin, "The compiled C did not confirm what the budget allows.")
-
-
-def _sensor_limits(limits: RequirementsSection) -> RequirementsSection:
-    names = ("boresight_shift_deg", "axes_skew_deg", "sensitivity_db")
-    return RequirementsSection(**{name: getattr(limits, name) for name in names})
 
 
 def _changes(old: Budget, new: Budget) -> dict[str, dict[str, float]]:
@@ -166,29 +166,40 @@ def _changes(old: Budget, new: Budget) -> dict[str, dict[str, float]]:
     return {table: keys for table, keys in tables.items() if keys}
 
 
-def _simulate(name: str, budget: Budget, receiver: CompiledReceiver) -> float:
-    """One of ERROR_LIMITS, simulated at the point where the budget says that it is reached."""
-
-    def values(error: Error) -> np.ndarray:
-        return (
-            error.rms() if name in ("output_error", "boresight") else error.rms_deg(budget.points)
-        )
-
-    point = (
-        0 if name in ("pointing_error_deg", "boresight") else int(values(budget.total()).argmax())
-    )
-    frames = int(np.clip(2**22 // receiver.plan.frame_samples, 300, 4000))
-    return float(values(simulate_error(budget, receiver, point, frames))[point])
-
-
 def _simulated_row(budget: Budget, receiver: CompiledReceiver) -> dict[str, float | None]:
-    one, has_sensor = receiver.plan.output_one, budget.points.slopes is not None
+    """Like `_row` of the total, each figure simulated where the budget says that it is reached."""
+    frames = int(np.clip(2**22 // receiver.plan.frame_samples, 300, 4000))
+    total, points, one = budget.total(), budget.points, receiver.plan.output_one
+
+    @cache
+    def at(point: int) -> Error:
+        return simulate_error(budget, receiver, point, frames)
+
+    def lsb(point: int) -> float:
+        return one * float(at(point).rms()[point])
+
+    def deg(point: int) -> float:
+        return float(at(point).rms_deg(points)[point])
+
+    in_deg = points.slopes is not None
     return {
-        "boresight_lsb": one * _simulate("boresight", budget, receiver),
-        "worst_lsb": one * _simulate("output_error", budget, receiver),
-        "boresight_deg": _simulate("pointing_error_deg", budget, receiver) if has_sensor else None,
-        "worst_deg": _simulate("off_axis_error_deg", budget, receiver) if has_sensor else None,
+        "boresight_lsb": lsb(0),
+        "worst_lsb": lsb(int(total.rms().argmax())),
+        "boresight_deg": deg(0) if in_deg else None,
+        "worst_deg": deg(int(total.rms_deg(points).argmax())) if in_deg else None,
     }
+
+
+def _simulated_limits(budget: Budget, names: Iterable[str]) -> dict[str, float]:
+    """These of ERROR_LIMITS, through the compiled C of the budget's own receiver."""
+    plan = budget.front_end.plan
+    row = _simulated_row(budget, CompiledReceiver(emit(plan)))
+    figures = {
+        "pointing_error_deg": row["boresight_deg"],
+        "off_axis_error_deg": row["worst_deg"],
+        "output_error": (row["worst_lsb"] or 0) / plan.output_one,
+    }
+    return {name: value for name in names if (value := figures[name]) is not None}
 
 
 def _row(budget: Budget, error: Error) -> dict[str, float | None]:

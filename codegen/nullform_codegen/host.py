@@ -1,5 +1,6 @@
 """The generated C on this computer: compiled, loaded through cffi, and driven with numpy arrays."""
 
+import copy
 import os
 from collections.abc import Sequence
 from pathlib import Path
@@ -70,8 +71,7 @@ class CompiledReceiver:
 
     def another(self) -> "CompiledReceiver":
         """A fresh receiver that shares this one's loaded library."""
-        twin = object.__new__(CompiledReceiver)
-        twin.__dict__.update(self.__dict__)
+        twin = copy.copy(self)
         twin._start()
         return twin
 

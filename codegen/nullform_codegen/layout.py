@@ -84,8 +84,7 @@ class Layout:
 
     @property
     def sum_bits(self) -> int:
-        """Any uint16_t is a legal sample, so the ADC's width does not narrow this."""
-        return (self.plan.kept_per_state * 0xFFFF).bit_length()
+        return self.plan.largest_sum.bit_length()
 
     @property
     def block(self) -> int:

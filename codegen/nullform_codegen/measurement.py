@@ -55,7 +55,7 @@ def _worst_sums(plan: ReceiverPlan, source: Source, rng: np.random.Generator) ->
         best = sums[np.argsort(-predicted.reshape(-1, 2).max(axis=1), kind="stable")[:64]]
         moves = rng.integers(-40, 41, (256, *best.shape))
         moves[0] = 0
-        sums = (best + moves).reshape(-1, 4).clip(0, plan.kept_per_state * plan.full_scale - 1)
+        sums = (best + moves).reshape(-1, 4).clip(0, plan.clipped_sum - 1)
     return best
 
 

@@ -61,11 +61,9 @@ def _check_ours(path: Path, content: bytes, hashes: Mapping[str, str]) -> None:
         if not os.path.lexists(path):
             return
         if path.is_file() and not path.is_symlink():
-            present = path.read_bytes().replace(b"\r\n", b"\n")  # as version control may leave it
-            if {digest(present), digest(path.read_bytes())} & {
-                hashes.get(path.name),
-                digest(content),
-            }:
+            present = path.read_bytes()
+            unix = present.replace(b"\r\n", b"\n")  # version control may have changed line ends
+            if {digest(present), digest(unix)} & {hashes.get(path.name), digest(content)}:
                 return
         why = "was edited since nullform wrote it" if path.name in hashes else "is not nullform's"
         raise InputError(f"this file {why}, so nothing was written. Move it, or write elsewhere.")

@@ -2,7 +2,7 @@
 
 import itertools
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Literal
 
@@ -38,10 +38,13 @@ class Replay:
     log_frames_compared: int | None = None
     log_difference: str | None = None
     log_cause: str | None = None
-    passed: bool = field(default=True)
+
+    @property
+    def passed(self) -> bool:
+        return not (self.mismatch or self.log_difference)
 
     def to_json(self) -> dict[str, Any]:
-        return dict(vars(self))
+        return {**vars(self), "passed": self.passed}
 
 
 def replay(
@@ -76,10 +79,8 @@ def replay(
 
     done, progress = 0, stages("Replaying")
     for samples in _whole_frames(plan, recording.counts(options), result.start):
-        outputs, model = (
-            receiver.run(samples).table(),
-            run_model(plan, samples, calibration).table(),
-        )
+        outputs = receiver.run(samples).table()
+        model = run_model(plan, samples, calibration).table()
         on_frames(np.column_stack([done + np.arange(len(outputs)), outputs]))
         for row, column in np.argwhere(outputs != model)[:1]:
             result.mismatch = result.mismatch or (
@@ -99,7 +100,6 @@ def replay(
             f"The log has {len(log.frames):,} frames and the capture {result.frames:,}; "
             f"{result.log_frames_compared:,} were compared."
         )
-    result.passed = not (result.mismatch or result.log_difference)
     return result
 
 

@@ -30,7 +30,7 @@ def last_bits(plan: ReceiverPlan, rng: np.random.Generator) -> Trial:
     # With sin ψ = 2^-30, each count of A3 − A1 moves a product one unit off an exact tie.
     trial.calibrate(Calibration(2**ROTATION_FRAC_BITS, 1, 0).record())
     quarter = plan.output_one
-    if quarter + 3 <= plan.kept_per_state * 0xFFFF:
+    if quarter + 3 <= plan.largest_sum:
         near = [(1, 0, 0, -1), (0, 0, 1, -1), (1, -1, 0, 0), (0, -1, 1, 0)]
         _add(trial, quarter + np.array(near), rng)
     return trial

@@ -63,15 +63,15 @@ class Source:
 
     def full_scale(self) -> SampleArray:
         """Sums on either side of clipping, and the largest that there are."""
-        top = self.plan.kept_per_state * self.plan.full_scale
-        choices = [top - 1, top, top + 1, self._largest_sum, top // 2]
+        top = self.plan.clipped_sum
+        choices = [top - 1, top, top + 1, self.plan.largest_sum, top // 2]
         sums = self.rng.choice(choices, (self.frames, 4), p=[0.4, 0.15, 0.05, 0.1, 0.3])
-        sums[::8] = self._largest_sum
+        sums[::8] = self.plan.largest_sum
         return self._stream(sums)
 
     def one_state(self) -> SampleArray:
         sums = np.zeros((self.frames, 4), np.int64)
-        levels = np.maximum(self._log_uniform(4 * self._largest_sum, self.frames), 1)
+        levels = np.maximum(self._log_uniform(4 * self.plan.largest_sum, self.frames), 1)
         sums[np.arange(self.frames), np.arange(self.frames) % 4] = levels
         return self._stream(sums)
 
@@ -79,7 +79,7 @@ class Source:
         """Outputs on a rounding tie where the sums allow one, and next to one elsewhere."""
         sums = self._sums_near_ties(_TIE_CANDIDATES)
         period = 4 * self.plan.output_one
-        most = (2 * self._largest_sum - self._dark_sum) // period
+        most = (2 * self.plan.largest_sum - self._dark_sum) // period
         if most > 0 and self.calibration.cos_psi * self.calibration.sin_psi == 0:
             # With T = m · 2^(f+2), any odd multiple of m lands exactly on a half.
             multiples = self.rng.integers(1, most, len(sums[::2]), endpoint=True)
@@ -93,7 +93,7 @@ class Source:
         edge = 1 - self.rng.uniform(-1.5, 2.5, self.frames) / self.plan.output_one
         outputs = edge + 1j * self.rng.uniform(-0.4, 0.4, self.frames)
         outputs *= 1j ** (np.arange(self.frames) % 4)
-        totals = self.rng.integers(self._largest_sum // 2, self._largest_sum, self.frames)
+        totals = self.rng.integers(self.plan.largest_sum // 2, self.plan.largest_sum, self.frames)
         return self._stream(self._sums_giving(outputs, totals))
 
     def unflagged_sums(self, count: int) -> IntArray:
@@ -106,7 +106,7 @@ class Source:
     def _sums_near_ties(self, candidates: int) -> IntArray:
         """For each frame, the one of many random sums whose output lies nearest a half."""
         count = self.frames * candidates
-        totals = self._log_uniform(3 * self._largest_sum, self.frames).repeat(candidates)
+        totals = self._log_uniform(3 * self.plan.largest_sum, self.frames).repeat(candidates)
         sums = self._sums_giving(self._in_disc(count, 1), totals + self.rng.integers(0, 99, count))
         exact = exact_outputs_lsb(self.plan, sums, self.calibration.psi_deg, self._dark_sum)
         distance = np.minimum(abs(exact.real % 1 - 0.5), abs(exact.imag % 1 - 0.5))
@@ -123,12 +123,12 @@ class Source:
         even, odd = spare // 2, spare - spare // 2
         swings = np.stack([in_phase, -lagging, -in_phase, lagging], axis=-1).clip(0)
         return np.asarray(swings + np.stack([even, odd, even, odd], axis=-1)).clip(
-            0, self._largest_sum
+            0, self.plan.largest_sum
         )
 
     def _stream(self, sums: IntArray) -> SampleArray:
         blanked = int(self.rng.choice([1, self.plan.full_scale, 0xFFFF]))
-        return samples_with_sums(self.plan, sums.clip(0, self._largest_sum), blanked)
+        return samples_with_sums(self.plan, sums.clip(0, self.plan.largest_sum), blanked)
 
     def _in_disc(self, count: int, radius: float) -> ComplexArray:
         turns = self.rng.random(count)
@@ -140,10 +140,6 @@ class Source:
     @property
     def _size(self) -> int:
         return self.frames * self.plan.frame_samples
-
-    @property
-    def _largest_sum(self) -> int:
-        return self.plan.kept_per_state * 0xFFFF
 
     @property
     def _dark_sum(self) -> int:

@@ -5,6 +5,7 @@ A figure is the RMS error of the worse output, against eq. 2 for a perfect front
 
 import math
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -127,7 +128,7 @@ class Budget:
         counts = self._counts()
         random = self._deviations(sum(self._variances().values(), np.zeros_like(counts)))
         rounding = np.full_like(random[:1], self._rounding)
-        signal = self._scale * self._signal_powers().sum(axis=-1, keepdims=True)
+        signal = self._scale * self._signal_powers.sum(axis=-1, keepdims=True)
         # With every state clipped, or no beacon seen, the outputs are steady only by being blind.
         seen = self._seen(counts)
         responds = seen & (counts.min(axis=-1) < self.front_end.plan.full_scale)
@@ -157,6 +158,7 @@ class Budget:
         powers = state_powers(self.points.sum_port, self.points.difference)
         return demodulate(powers, self.front_end.plan.psi_deg)
 
+    @cached_property
     def _signal_powers(self) -> FloatArray:
         """The mean of |S + ½ m D|² over each state's kept samples, with the gain's drift."""
         flat, turn, square = self.front_end.state_moments
@@ -167,9 +169,7 @@ class Budget:
     def _counts(self) -> FloatArray:
         """Each state's mean at an ADC with no limits."""
         noise = self.front_end.noise_power * self.front_end.state_moments[0]
-        return np.asarray(
-            self._scale * (self._signal_powers() + noise) + self.front_end.dark_counts
-        )
+        return np.asarray(self._scale * (self._signal_powers + noise) + self.front_end.dark_counts)
 
     def _clipped(self, counts: FloatArray) -> FloatArray:
         """The mean after clipping. Detected noise is noncentral χ², and normal when weak."""
@@ -177,9 +177,7 @@ class Budget:
         deviation = np.sqrt(self._sample_variance() + self._adc_variance) + 1e-9
         clipped = counts - _normal_excess(counts - top, deviation)
         unit = np.broadcast_to(self._scale * self.front_end.noise_power / 2, counts.shape)
-        centre = np.broadcast_to(
-            2 * self._signal_powers() / self.front_end.noise_power, counts.shape
-        )
+        centre = np.broadcast_to(2 * self._signal_powers / self.front_end.noise_power, counts.shape)
         skewed = (
             (centre < 2000) & (counts + 12 * deviation > top) & (self.front_end.dark_counts < top)
         )
@@ -191,7 +189,7 @@ class Budget:
 
     def _sample_variance(self) -> FloatArray:
         noise = self.front_end.noise_power
-        return np.asarray(self._scale**2 * noise * (2 * self._signal_powers() + noise))
+        return np.asarray(self._scale**2 * noise * (2 * self._signal_powers + noise))
 
     def _variances(self) -> dict[str, FloatArray]:
         """Of each state's mean, in counts²."""

@@ -58,6 +58,16 @@ class ReceiverPlan:
         return (1 << self.settings.adc_bits) - 1
 
     @property
+    def clipped_sum(self) -> int:
+        """A state's sum when its mean is the ADC's top code."""
+        return self.kept_per_state * self.full_scale
+
+    @property
+    def largest_sum(self) -> int:
+        """Any uint16_t is a legal sample, so the ADC's width does not lower this."""
+        return self.kept_per_state * 0xFFFF
+
+    @property
     def frac_bits(self) -> int:
         return self.settings.output_bits - 1
 

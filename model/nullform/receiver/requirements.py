@@ -54,12 +54,16 @@ def error_limits(limits: RequirementsSection) -> dict[str, float]:
     return {name: getattr(limits, name) for name in ERROR_LIMITS if getattr(limits, name)}
 
 
+def _usable_limits(limits: RequirementsSection) -> dict[str, float]:
+    return error_limits(limits) or {"output_error": DEFAULT_OUTPUT_ERROR}
+
+
 def sweep(budget: Budget, limits: RequirementsSection, of: Literal["beacon", "gain"]) -> Sweep:
     """A fading beacon sinks into fixed noise. A changing gain moves both together."""
     ratios = 10 ** (SWEEP_DB[:, None] / 10)
     swept = replace(budget, beacon=ratios) if of == "beacon" else replace(budget, gain=ratios)
     error, usable = swept.total(), swept.in_range()
-    for name, limit in (error_limits(limits) or {"output_error": DEFAULT_OUTPUT_ERROR}).items():
+    for name, limit in _usable_limits(limits).items():
         usable &= figure(name, error, budget.points) <= limit
     edges = np.flatnonzero(np.diff(usable, prepend=False, append=False))
     runs = [
@@ -90,12 +94,19 @@ def judge(budget: Budget, solution: Solution | None, limits: RequirementsSection
         verdict if verdict.met else replace(verdict, cause=cause_of(verdict.name, budget, limits))
         for verdict in judge_receiver(budget, limits)
     ]
-    if solution:
-        figures = worst_figures(solution.sensors, solution.weights)
-        for verdict in _verdicts({name: float(value) for name, value in figures.items()}, limits):
-            cause = None if verdict.met else f"the {solution.method} weights as built"
-            verdicts.append(replace(verdict, cause=cause))
-    return verdicts
+    return verdicts + judge_sensor(solution, limits)
+
+
+def judge_sensor(solution: Solution | None, limits: RequirementsSection) -> list[Verdict]:
+    """The requirements that the weights alone decide."""
+    if solution is None:
+        return []
+    figures = worst_figures(solution.sensors, solution.weights)
+    cause = f"the {solution.method} weights as built"
+    return [
+        verdict if verdict.met else replace(verdict, cause=cause)
+        for verdict in _verdicts({name: float(value) for name, value in figures.items()}, limits)
+    ]
 
 
 def cause_of(name: str, budget: Budget, limits: RequirementsSection) -> str:
@@ -112,7 +123,7 @@ def cause_of(name: str, budget: Budget, limits: RequirementsSection) -> str:
         return max(shares, key=lambda key: float(shares[key]))
     usable_db = sweep(budget, limits, "beacon").usable_db
     faint = replace(budget, beacon=10 ** ((usable_db[0] - 0.5) / 10)) if usable_db else budget
-    stated = error_limits(limits) or {"output_error": DEFAULT_OUTPUT_ERROR}
+    stated = _usable_limits(limits)
     missed = [key for key in stated if figure(key, faint.total(), budget.points) > stated[key]]
     cause = cause_of(missed[0], faint, limits) if missed else "the beacon threshold"
     return f"{cause}, at the faint end" if usable_db else cause

@@ -67,10 +67,13 @@ def fit_angles(solution: Solution, frac_bits: int) -> AngleFit:
         error_deg = abs((az_udeg + 1j * el_udeg) / 1e6 - offsets)[valid]
         return float(error_deg.max(initial=0) / beamwidth_deg), float(1 - valid.mean())
 
-    maps = [_fit(*fitted, degree, _MARGIN * radius_deg) for degree in DEGREES]
-    best = min(
-        maps, key=lambda fit: max(sum(errors(fit, INPUT_FRAC_BITS)), _GOOD_ENOUGH_BEAMWIDTHS)
-    )
+    shortfalls: dict[AngleMap, float] = {}
+    for degree in DEGREES:
+        fit = _fit(*fitted, degree, _MARGIN * radius_deg)
+        shortfalls[fit] = sum(errors(fit, INPUT_FRAC_BITS))
+        if shortfalls[fit] <= _GOOD_ENOUGH_BEAMWIDTHS:
+            break
+    best = min(shortfalls, key=shortfalls.__getitem__)
     error, refused = errors(best, frac_bits)
     line = np.stack([outputs.real, outputs.imag, np.ones(len(outputs))], axis=1)
     plain_deg = abs(line @ np.linalg.lstsq(line, offsets)[0] - offsets).max()

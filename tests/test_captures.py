@@ -198,6 +198,13 @@ def test_a_differing_log_exits_1_with_its_cause(logged, words):
     assert words in against(logged, 1)
 
 
+@pytest.mark.parametrize("missing", ["nan", "#N/A", "#VALUE!"])
+def test_a_first_row_of_missing_values_is_not_taken_for_units(missing):
+    np.save("a.npy", SAMPLES)
+    Path("log.csv").write_text(f"e1,e2\n{missing},{missing}\n1,2\n")
+    assert "log.csv, line 2" in refusal("replay", "design.toml", "a.npy", "--against", "log.csv")
+
+
 def test_vectors_agree_between_csv_hex_and_the_c():
     run("vectors", "design.toml", "-o", "v", "--frames", 4)
     assert run("replay", "design.toml", "v/samples.csv").stdout == Path("v/outputs.csv").read_text()

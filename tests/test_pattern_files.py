@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 
 import nullform
 import pattern_writers as write
+from nullform.antenna.formats import read_far_fields
 from pattern_writers import cosd, sind
 from support import EXAMPLES, damaged, horn_field, refusal, solve, table_design, write_design
 
@@ -71,6 +72,52 @@ def test_a_sensor_on_the_pole_gives_the_same_weights(writer, suffix, theta, phi)
     files = write.save(writer, suffix, theta=theta, phi=phi, centre_deg=0)
     sensor = STATED | {"crossover_deg": [0, 0]}
     assert weights_of(files, sensor) == pytest.approx(known_weights(0, centre_deg=0), abs=2e-4)
+
+
+def ludwig_3_x(u, v):
+    """The unit vector of a field that is purely x-polarised."""
+    w = np.sqrt(1 - u**2 - v**2)
+    return np.array([1 - u**2 / (1 + w), -u * v / (1 + w), -u])
+
+
+def only_field(name, text):
+    Path(name).write_text(text)
+    (field,) = read_far_fields(Path(name))[1]
+    assert field.component("x") == pytest.approx(1, abs=1e-6)
+    assert field.component("y") == pytest.approx(0, abs=1e-6)
+    return field
+
+
+def test_cst_azimuth_and_elevation_components_become_ludwig_3():
+    az, el = np.meshgrid(np.linspace(-50, 40, 7), np.linspace(-30, 60, 5))
+    vector = ludwig_3_x(sind(az) * cosd(el), sind(el))
+    along_az = (vector * [cosd(az), 0 * az, -sind(az)]).sum(axis=0)
+    along_el = (vector * [-sind(az) * sind(el), cosd(el), -cosd(az) * sind(el)]).sum(axis=0)
+    header = "Elev.[deg.] Azim.[deg.] Abs(E)[V/m] Abs(Eleva)[V/m] Phase(Eleva)[deg.] "
+    header += "Abs(Azimu)[V/m] Phase(Azimu)[deg.] Ax.Ratio[]\n-----\n"
+    polar = [part for c in (along_el, along_az) for part in (abs(c), 180 * (c < 0))]
+    field = only_field("a.txt", header + write.rows(el, az, 1 + 0 * az, *polar, 0 * az))
+    assert (field.first[0], field.second[-1]) == (-50, 60)
+
+
+def test_feko_u_v_grids_and_origins_are_read():
+    u, v = np.meshgrid(np.linspace(-0.4, 0.5, 4), np.linspace(-0.2, 0.6, 5))
+    phi = np.arctan2(v, u)
+    header = "#Frequency: 1e9\n#Coordinate System: Cartesian\n#Origin: (0.1, -0.2, 0.3)\n"
+    header += "#No. of U Samples: 4\n#No. of V Samples: 5\n"
+    header += '# "U" "V" "Re(Etheta)" "Im(Etheta)" "Re(Ephi)" "Im(Ephi)"\n'
+    field = only_field("a.ffe", header + write.rows(u, v, np.cos(phi), 0 * u, -np.sin(phi), 0 * u))
+    assert (field.first[0], field.second[-1], field.origin_m) == (-0.4, 0.6, (0.1, -0.2, 0.3))
+
+
+def test_nsi_theta_and_phi_components_become_ludwig_3():
+    theta, phi = np.meshgrid(np.linspace(0, 30, 4), np.linspace(10, 310, 6))
+    text = "Far-field amplitude, Eprincipal: Linear, Tau = 0.000  deg\nFar-field display setup\n"
+    text += "#pts = 4\n#pts = 6\nCoordinate system: Th-Phi; Polarization: Eth-Eph\n"
+    for name, part in (("P", cosd(phi)), ("X", -sind(phi))):
+        text += f"Theta(deg) Phi(deg) Amp Phase {name}-pol Data starts on next line:\n"
+        text += write.rows(theta, phi, 20 * np.log10(abs(part)), 180 * (part < 0))
+    assert only_field("a.txt", text).second[-1] == 310
 
 
 def test_a_ramp_that_the_grid_undersamples_does_no_harm():

@@ -30,7 +30,7 @@ def test_amplitudes_match_the_outside_solver(file, scan):
     patterns = solve(paper_design(scan_beamwidths=scan)).sensor.patterns
     ours = abs(patterns.fields(az + 1j * el))[np.arange(len(horn)), horn.astype(int) - 1]
     theirs = 10 ** (level_db / 20)
-    assert abs(ours / ours.max() - theirs / theirs.max()).max() < 0.045  # stated as 4 %
+    assert abs(ours / ours.max() - theirs / theirs.max()).max() < 0.04
 
 
 def test_conventional_weights_lose_an_axis_at_six_beamwidths():

@@ -14,7 +14,7 @@ from nullform.errors import InputError
 MAX_TITLE_LINES = 200
 MAX_LINE_CHARACTERS = 100_000
 _DELIMITERS = ("\t", ";", ",", "|", None)
-_NO_VALUE = re.compile(r"\s*(#[A-Z/0]+[!?]|#?N/A\b|#{3,}[,;\t]|-?inf\b)", re.IGNORECASE)
+_NO_VALUE = re.compile(r"\s*(#[A-Z/0]+[!?]|#?N/A\b|#{3,}[,;\t]|-?(inf|nan)\b)", re.IGNORECASE)
 """How spreadsheets and programs spell a missing number. These are not comments or headings."""
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
 
@@ -156,7 +156,8 @@ def find_table(lines: Sequence[str], is_header: Callable[[list[str]], bool]) -> 
 def _with_units(table: Table) -> Table:
     """A row of units under the header joins the headings."""
     units = split_cells(table.lines[0], table.delimiter) if table.lines else []
-    if len(units) != len(table.headings) or re.search(r"\d", "".join(units)) or not any(units):
+    is_data = any(re.search(r"\d", cell) or _NO_VALUE.match(cell) for cell in units)
+    if len(units) != len(table.headings) or is_data or not any(units):
         return table
     headings = [f"{name} {unit}".strip() for name, unit in zip(table.headings, units, strict=True)]
     return Table(headings, table.delimiter, table.lines[1:], table.first_line + 1)

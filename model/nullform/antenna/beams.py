@@ -4,9 +4,10 @@ import itertools
 
 import numpy as np
 import scipy
+from numpy.typing import ArrayLike
 
-from nullform.antenna.grids import describe_direction
-from nullform.antenna.patterns import PatternSet
+from nullform.antenna.grids import describe_direction, unit_vectors
+from nullform.antenna.patterns import Pattern, PatternSet
 from nullform.arrays import ComplexArray, FloatArray, square_grid
 from nullform.errors import InputError
 
@@ -16,13 +17,17 @@ MIN_STEPS_PER_BEAMWIDTH = 3
 def beam_peaks_deg(patterns: PatternSet) -> ComplexArray:
     """Each horn's peak, az + j·el, by closing in on its strongest sample."""
     peaks = []
-    for index, horn in enumerate(patterns.horns):
+    for horn in patterns.horns:
         peak, reach = horn.peak_deg, horn.step_deg(horn.peak_deg)
         for zoom in range(8):
             near = (peak + square_grid(reach / 4**zoom, 9)).ravel()
-            peak = near[np.nan_to_num(abs(patterns.fields_or_nan(near)[:, index])).argmax()]
+            peak = near[np.nan_to_num(_level(horn, near)).argmax()]
         peaks.append(peak)
     return np.array(peaks)
+
+
+def _level(horn: Pattern, direction_deg: ArrayLike) -> FloatArray:
+    return np.asarray(abs(horn(unit_vectors(np.asarray(direction_deg, complex)))))
 
 
 def beamwidth_deg(patterns: PatternSet, peaks_deg: ComplexArray) -> float:
@@ -38,11 +43,11 @@ def beamwidth_deg(patterns: PatternSet, peaks_deg: ComplexArray) -> float:
 def _half_power_distance_deg(
     patterns: PatternSet, horn: int, peak_deg: complex, heading: complex
 ) -> float:
-    half_power = abs(patterns.fields(peak_deg)[horn]) / np.sqrt(2)
+    half_power = _level(patterns.horns[horn], peak_deg) / np.sqrt(2)
 
     def excess(distance_deg: FloatArray | float) -> FloatArray:
-        fields = patterns.fields_or_nan(peak_deg + heading * distance_deg)
-        return np.asarray(abs(fields[..., horn]) - half_power)
+        level = _level(patterns.horns[horn], peak_deg + heading * distance_deg)
+        return np.asarray(level - half_power)
 
     distances = np.append(0, np.geomspace(1e-5, 90, 400))
     levels = excess(distances)

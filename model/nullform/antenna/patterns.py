@@ -1,17 +1,34 @@
 """Sampled horn patterns that can be evaluated in any direction that they cover."""
 
 from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Protocol
 
 import numpy as np
 import scipy
 from numpy.typing import ArrayLike
 
 from nullform.antenna.grids import Grid, describe_direction, directions_deg, unit_vectors
+from nullform.antenna.ramp import BEAM, phase_ramp
 from nullform.antenna.regrid import tidy_grid
 from nullform.arrays import BoolArray, ComplexArray, FloatArray
 from nullform.errors import InputError
 
 _HOLE_MARGIN_CELLS = 2
+
+
+class Pattern(Protocol):
+    """One horn's complex field, whether interpolated or fitted."""
+
+    @property
+    def peak_deg(self) -> complex:
+        """The direction of the strongest sample."""
+
+    def __call__(self, vectors: FloatArray, /) -> ComplexArray:
+        """The field along these unit vectors; NaN where the samples do not reach."""
+
+    def step_deg(self, direction_deg: complex, /) -> float:
+        """How far apart the samples are in this direction."""
 
 
 class HornPattern:
@@ -29,9 +46,9 @@ class HornPattern:
         values: ComplexArray,
         ramp_hint: FloatArray | None = None,
     ) -> None:
-        self._grid = grid
-        self._first, self._second, values = tidy_grid(grid, first, second, values)
-        vectors = grid.vectors(self._first[:, None], self._second[None, :])
+        self.grid = grid
+        self.first, self.second, values = tidy_grid(grid, first, second, values)
+        vectors = grid.vectors(self.first[:, None], self.second[None, :])
         missing = np.isnan(values) | np.isnan(vectors[..., 2])
         vectors, values = np.nan_to_num(vectors), np.where(missing, 0, values)
 
@@ -39,27 +56,32 @@ class HornPattern:
         if not forward.any():
             raise InputError("the field is zero everywhere ahead of the antenna.")
         self.peak_deg = complex(directions_deg(vectors.reshape(-1, 3)[forward.argmax()]))
-        self.ramp = _phase_ramp(vectors, values * (forward > 0.25 * forward.max()), ramp_hint)
-        smooth = values * np.exp(-1j * vectors @ self.ramp)
+        self.ramp = _grid_ramp(vectors, values * (forward > BEAM * forward.max()), ramp_hint)
+        self.smooth = np.where(missing, np.nan, values * np.exp(-1j * vectors @ self.ramp))
+        """The samples without the ramp."""
 
         self._unusable: BoolArray | None = None
+        if missing.any():
+            self._unusable = scipy.ndimage.maximum_filter(missing, 2 * _HOLE_MARGIN_CELLS + 1)
+
+    @cached_property
+    def _splines(self) -> list["scipy.interpolate.RectBivariateSpline"]:
+        smooth, missing = self.smooth, np.isnan(self.smooth)
         if missing.any():
             nearest = scipy.ndimage.distance_transform_edt(
                 missing, return_distances=False, return_indices=True
             )
             smooth = smooth[tuple(np.asarray(nearest))]
-            self._unusable = scipy.ndimage.maximum_filter(missing, 2 * _HOLE_MARGIN_CELLS + 1)
         # Quintic splines follow a beam best, but ring farther from the edge of a hole.
-        degree = 3 if missing.any() or min(values.shape) < 6 else 5
-        self._splines = [
+        degree = 3 if missing.any() or min(smooth.shape) < 6 else 5
+        return [
             scipy.interpolate.RectBivariateSpline(
-                self._first, self._second, part, kx=degree, ky=degree
+                self.first, self.second, part, kx=degree, ky=degree
             )
             for part in (smooth.real, smooth.imag)
         ]
 
     def __call__(self, vectors: FloatArray) -> ComplexArray:
-        """The field along these unit vectors; NaN where the samples do not reach."""
         first, second, covered = self._locate(vectors)
         real, imag = (spline.ev(first, second) for spline in self._splines)
         return np.where(covered, (real + 1j * imag) * np.exp(1j * vectors @ self.ramp), np.nan)
@@ -68,28 +90,28 @@ class HornPattern:
         """The longer side of the grid's cell in this direction."""
         first, second, _ = self._locate(unit_vectors(np.array(direction_deg)))
         row, column = self._cell(first, second)
-        corners = self._grid.vectors(
-            self._first[row + np.array([0, -1, 0])], self._second[column + np.array([0, 0, -1])]
+        corners = self.grid.vectors(
+            self.first[row + np.array([0, -1, 0])], self.second[column + np.array([0, 0, -1])]
         )
         return float(np.degrees(np.linalg.norm(corners[1:] - corners[0], axis=-1).max()))
 
     def _locate(self, vectors: FloatArray) -> tuple[FloatArray, FloatArray, BoolArray]:
-        first, second = self._grid.coordinates(vectors)
-        if self._grid is not Grid.UV:
-            first, second = _onto_axis(first, self._first), _onto_axis(second, self._second)
-        covered = _within(first, self._first) & _within(second, self._second)
-        if self._grid is Grid.THETA_PHI and self._first[0] < 0:
+        first, second = self.grid.coordinates(vectors)
+        if self.grid is not Grid.UV:
+            first, second = _onto_axis(first, self.first), _onto_axis(second, self.second)
+        covered = _within(first, self.first) & _within(second, self.second)
+        if self.grid is Grid.THETA_PHI and self.first[0] < 0:
             first = np.where(covered, first, -first)
-            second = np.where(covered, second, _onto_axis(second + 180, self._second))
-            covered = _within(first, self._first) & _within(second, self._second)
+            second = np.where(covered, second, _onto_axis(second + 180, self.second))
+            covered = _within(first, self.first) & _within(second, self.second)
         if self._unusable is not None:
             covered &= ~self._unusable[self._cell(first, second)]
         return np.nan_to_num(first), np.nan_to_num(second), covered
 
     def _cell(self, first: FloatArray, second: FloatArray) -> tuple[np.ndarray, np.ndarray]:
         return (
-            np.searchsorted(self._first, first).clip(1, len(self._first) - 1),
-            np.searchsorted(self._second, second).clip(1, len(self._second) - 1),
+            np.searchsorted(self.first, first).clip(1, len(self.first) - 1),
+            np.searchsorted(self.second, second).clip(1, len(self.second) - 1),
         )
 
 
@@ -103,22 +125,12 @@ def _within(values: FloatArray, axis: FloatArray) -> BoolArray:
     return np.asarray((values >= axis[0] - 1e-9) & (values <= axis[-1] + 1e-9))
 
 
-def _phase_ramp(vectors: FloatArray, beam: ComplexArray, hint: FloatArray | None) -> FloatArray:
-    """The k for which e^{j k·r} best explains the phase steps between neighbours in the beam."""
+def _grid_ramp(vectors: FloatArray, beam: ComplexArray, hint: FloatArray | None) -> FloatArray:
     turns = np.concatenate(
         [(beam[1:] * beam[:-1].conj()).ravel(), (beam[:, 1:] * beam[:, :-1].conj()).ravel()]
     )
     steps = np.concatenate([np.diff(vectors[..., :2], axis=n).reshape(-1, 2) for n in (0, 1)])
-    turns, steps = turns[turns != 0], steps[turns != 0]
-    ramp = np.zeros(2) if hint is None else hint[:2]
-    if len(turns):
-        # Short steps cannot wrap, so they lead; longer ones then refine what is left.
-        length = np.linalg.norm(steps, axis=1)
-        for longest in np.quantile(length, [0.1, 0.3, 0.6, 1, 1, 1, 1]):
-            weight = abs(turns) * (length <= longest * 1.001)
-            left = np.angle(turns * np.exp(-1j * steps @ ramp))
-            ramp = ramp + np.linalg.lstsq(steps * weight[:, None], left * weight, rcond=1e-2)[0]
-    return np.append(ramp, 0.0)
+    return np.append(phase_ramp(steps, turns, np.zeros(2) if hint is None else hint[:2]), 0.0)
 
 
 @dataclass(frozen=True)
@@ -126,7 +138,7 @@ class PatternSet:
     """Every horn's pattern at one frequency, in the user's order, on a common phase origin."""
 
     names: tuple[str, ...]
-    horns: tuple[HornPattern, ...]
+    horns: tuple[Pattern, ...]
     frequency_hz: float | None = None
     origins_rad: FloatArray | None = None
     """Each horn's own phase origin times the wavenumber: shape (horns, 3)."""
@@ -139,13 +151,17 @@ class PatternSet:
         for *point, horn in np.argwhere(np.isnan(fields))[:1]:
             raise InputError(
                 f"the grid does not cover the beam: horn {self.names[horn]} is needed at "
-                f"{describe_direction(direction_deg[tuple(point)])}. Export a wider grid."
+                f"{describe_direction(direction_deg[tuple(point)])}, past its edge or in a hole. "
+                "Export a wider grid."
             )
         return fields
 
     def fields_or_nan(self, direction_deg: ArrayLike) -> ComplexArray:
         vectors = unit_vectors(np.asarray(direction_deg, complex))
         fields = np.stack([horn(vectors) for horn in self.horns], axis=-1)
-        if self.origins_rad is not None:
-            fields *= np.exp(1j * vectors @ self.origins_rad.T)
-        return fields
+        return fields if self.origins_rad is None else fields * self.origin_phasors(vectors)
+
+    def origin_phasors(self, vectors: FloatArray) -> ComplexArray:
+        """What moves each horn's phase to the common origin, with the horns along a last axis."""
+        origins_rad = np.zeros((1, 3)) if self.origins_rad is None else self.origins_rad
+        return np.asarray(np.exp(1j * vectors @ origins_rad.T))

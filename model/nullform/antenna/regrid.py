@@ -8,6 +8,8 @@ from nullform.errors import InputError
 
 MIN_POINTS = 4
 MAX_PHI_STEP_DEG = 30.0
+_ROUNDING_STEPS = 0.05
+"""Files round their angles, so two within this share of a step are the same."""
 _WRAP_COLUMNS = 8
 
 Gridded = tuple[FloatArray, FloatArray, ComplexArray]
@@ -19,8 +21,10 @@ def tidy_grid(grid: Grid, first: FloatArray, second: FloatArray, values: Complex
     second, columns = np.unique(second, return_index=True)
     values = values[rows][:, columns]
     if grid is Grid.THETA_PHI and len(first) >= MIN_POINTS:
+        first, values = _centre_on_pole(first, values)
         first, second, values = _fold_negative_theta(first, second, values)
-        if len(second) < MIN_POINTS or np.diff(second).max() > MAX_PHI_STEP_DEG + 1e-6:
+        widest_step_deg = np.diff(second).max(initial=0)
+        if len(second) < MIN_POINTS or widest_step_deg > MAX_PHI_STEP_DEG * (1 + _ROUNDING_STEPS):
             raise InputError(
                 f"{len(columns)} cuts are too few for a map. Export a grid, or cuts at most "
                 f"{MAX_PHI_STEP_DEG:g}° apart."
@@ -38,18 +42,43 @@ def tidy_grid(grid: Grid, first: FloatArray, second: FloatArray, values: Complex
     return first, second, values
 
 
+def _slack_deg(axis_deg: FloatArray) -> float:
+    return _ROUNDING_STEPS * float(np.diff(axis_deg).min(initial=360))
+
+
 def _is_full_turn(axis_deg: FloatArray) -> bool:
-    return len(axis_deg) > 1 and np.ptp(axis_deg) + 1.01 * np.diff(axis_deg).max() >= 360
+    widest_step_deg = np.diff(axis_deg).max(initial=0)
+    return bool(np.ptp(axis_deg) + (1 + _ROUNDING_STEPS) * widest_step_deg >= 360)
+
+
+def _centre_on_pole(theta: FloatArray, values: ComplexArray) -> tuple[FloatArray, ComplexArray]:
+    """A θ that goes right round, from wherever it starts, becomes −180° to 180°."""
+    if not _is_full_turn(theta):
+        return theta, values
+    turn = np.flatnonzero(theta < theta[0] + 360 - _slack_deg(theta))
+    rows = np.tile(turn, 3)
+    continued = np.concatenate([theta[turn] - 360, theta[turn], theta[turn] + 360])
+    kept = abs(continued) <= 180 + _slack_deg(theta)
+    return continued[kept], values[rows[kept]]
 
 
 def _fold_negative_theta(theta: FloatArray, phi: FloatArray, values: ComplexArray) -> Gridded:
     """Cuts through the pole become half cuts all round it: (−θ, φ) is (θ, φ + 180°)."""
-    slack = 1e-3 * np.diff(theta).min()
-    all_phi, columns = np.unique(np.append(phi, phi + 180).round(6) % 360, return_index=True)
-    if not (np.allclose(theta, -theta[::-1], rtol=0, atol=slack) and _is_full_turn(all_phi)):
+    all_phi, columns = _distinct_in_turn(np.append(phi, phi + 180), _slack_deg(phi))
+    is_even = np.allclose(theta, -theta[::-1], rtol=0, atol=_slack_deg(theta))
+    if not (is_even and _is_full_turn(all_phi)):
         return theta, phi, values
     # Negative θ stays, so that the spline runs through the pole and does not end there.
-    return theta, all_phi, np.hstack([values, values[::-1]])[:, columns]
+    return (theta - theta[::-1]) / 2, all_phi, np.hstack([values, values[::-1]])[:, columns]
+
+
+def _distinct_in_turn(angles_deg: FloatArray, slack_deg: float) -> tuple[FloatArray, np.ndarray]:
+    """The different angles in one turn, rising, and where each first appears."""
+    in_turn = (angles_deg.round(6) + slack_deg) % 360 - slack_deg
+    order = np.argsort(in_turn)
+    starts = np.flatnonzero(np.diff(in_turn[order], prepend=-np.inf) > slack_deg)
+    firsts = np.minimum.reduceat(order, starts)
+    return in_turn[firsts], firsts
 
 
 def _mend_pole(theta: FloatArray, values: ComplexArray) -> ComplexArray:
@@ -65,6 +94,6 @@ def _mend_pole(theta: FloatArray, values: ComplexArray) -> ComplexArray:
 def _continue_turn(axis_deg: FloatArray, values: ComplexArray) -> tuple[FloatArray, ComplexArray]:
     if not _is_full_turn(axis_deg):
         return axis_deg, values
-    count = np.count_nonzero(axis_deg < axis_deg[0] + 360 - 1e-3 * np.diff(axis_deg).min())
+    count = np.count_nonzero(axis_deg < axis_deg[0] + 360 - _slack_deg(axis_deg))
     turns, index = np.divmod(np.arange(-_WRAP_COLUMNS, count + _WRAP_COLUMNS), count)
     return axis_deg[index] + 360 * turns, values[:, index]

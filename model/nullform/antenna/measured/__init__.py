@@ -1,0 +1,1 @@
+"""Patterns with errors in them: finding the noise, and fitting through it."""

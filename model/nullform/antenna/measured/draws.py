@@ -1,0 +1,72 @@
+"""Other fits that the same antenna might have given, drawn from the residuals: a wild bootstrap.
+
+The points fall into groups whose errors are taken as independent. Each group's pull on the fit is
+multiplied by a random number, the same for every horn, so that errors which the horns share stay
+shared. The groups are whole lines if the residuals are alike along them, and else single points.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+import scipy
+
+from nullform.antenna.measured.horn import FittedHorn
+from nullform.antenna.measured.lines import lines_are_alike, shared_lines
+from nullform.antenna.measured.smoothing import Smoother, solve_normal, times
+from nullform.arrays import ComplexArray, FloatArray, IntArray
+
+DRAWS = 400
+_POINT_GROUPS, _LINE_GROUPS = 251, 48
+
+
+def draw_errors(horns: Sequence[FittedHorn]) -> list[ComplexArray]:
+    """Errors in each horn's coefficients: shape (waves, DRAWS)."""
+    rng = np.random.default_rng(0)
+    # Signs are quick to draw, and many of them add up to a normal error. Few lines would not.
+    by_point, by_line = _signs(rng, _POINT_GROUPS), rng.normal(size=(2, _LINE_GROUPS, DRAWS))
+    ways, all_lines = np.flatnonzero(lines_are_alike(horns)), shared_lines(horns)
+    line_counts = np.hstack(all_lines).max(axis=1) + 1
+
+    errors = []
+    for horn, lines in zip(horns, all_lines, strict=True):
+        error = _smoothed_away(horn.smoother, rng)
+        for way in ways:
+            groups = lines[way] * _LINE_GROUPS // line_counts[way]
+            error += times(by_line[way].T, _line_pulls(horn.smoother, groups)).T
+        if not len(ways):
+            groups = (37 * lines[0] + lines[1]) % _POINT_GROUPS  # no two near points share one
+            error += times(by_point.T, _point_pulls(horn.smoother, groups)).T
+        errors.append(error)
+    return errors
+
+
+def _signs(rng: np.random.Generator, rows: int) -> FloatArray:
+    return np.where(rng.integers(2, size=(rows, DRAWS), dtype=bool), 1.0, -1.0)
+
+
+def _smoothed_away(smoother: Smoother, rng: np.random.Generator) -> ComplexArray:
+    """What the fit takes from a true pattern by holding its fast waves down.
+
+    Their expected powers are only a guess, so twice as much is allowed for.
+    """
+    signs = _signs(rng, smoother.count) + 1j * _signs(rng, smoother.count)
+    spread = np.sqrt(smoother.penalty * smoother.noise_power)
+    return times(smoother.inverse * spread, signs)
+
+
+def _point_pulls(smoother: Smoother, groups: IntArray) -> ComplexArray:
+    """Shape (groups, waves)."""
+    points = np.arange(len(groups))
+    shape = _POINT_GROUPS, len(groups)
+    by_group = scipy.sparse.csr_array((smoother.restored_residuals, (groups, points)), shape)
+    return times(smoother.inverse, (by_group @ smoother.waves).T).T
+
+
+def _line_pulls(smoother: Smoother, groups: IntArray) -> ComplexArray:
+    """How the coefficients change when each group is held out: shape (groups, waves)."""
+    pulls = np.zeros((_LINE_GROUPS, smoother.count), complex)
+    for group in np.unique(groups):
+        waves, residuals = smoother.waves[groups == group], smoother.residuals[groups == group]
+        without = smoother.normal_matrix - waves.T @ waves
+        pulls[group] = solve_normal(without, times(waves.T, residuals))
+    return pulls

@@ -57,15 +57,15 @@ IGRIDS = {
 }
 
 
-def grd(horns, igrid=9, basis="ludwig-3", klimit=0, centre=(0, 0)):
+def grd(horns, igrid=9, basis="ludwig-3", klimit=0, centre=(0, 0), gains=None):
     xs, ys, to_uv = IGRIDS[igrid]
     xs, ys = (np.linspace(axis[0], axis[-1], len(axis)) for axis in (xs, ys))
     x, y = np.meshgrid(xs, ys)
     shift_x, shift_y = centre[0] * (xs[1] - xs[0]), centre[1] * (ys[1] - ys[0])
     text = "VERSION: TICRA-EM-FIELD-V0.1\nFREQUENCIES [GHz]:\n 0.3000000000E+02\n++++\n1\n"
     text += f"{len(horns)} {ICOMP[basis]} 2 {igrid}\n" + "{} {}\n".format(*centre) * len(horns)
-    for horn in horns:
-        values = components(horn, *to_uv(x, y), basis)
+    for horn, gain in zip(horns, gains or [1] * len(horns), strict=True):
+        values = gain * components(horn, *to_uv(x, y), basis)
         text += rows(xs[0] - shift_x, ys[0] - shift_y, xs[-1] - shift_x, ys[-1] - shift_y)
         text += f"{len(xs)} {len(ys)} {klimit}\n"
         for index, row in enumerate(values):

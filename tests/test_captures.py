@@ -63,6 +63,7 @@ CAPTURES = {
         [],
     ),
     "units.csv": (text("time,adc\ns,counts\n", "{1},{0}").encode(), []),
+    "odd first count.csv": (text("n,adc\n", "{1},{0}").replace("\n0,", "\n?,").encode(), []),
     "columns.csv": (text("a,b\n", "{1},{0}").encode(), ["--channel", "B"]),
     "volts.csv": (text("volts\n", "{:.5f}", SAMPLES / 1000).encode(), ["--scale", 1000]),
     "plain.npy": (npy(SAMPLES.astype(np.int64)), []),
@@ -85,6 +86,112 @@ def test_every_kind_of_capture_gives_the_models_outputs(name, monkeypatch):
     assert {channel["samples"] for channel in run_json("inspect", name)["channels"]} == {
         len(SAMPLES)
     }
+
+
+def scope(header, pattern):
+    rows = (
+        pattern.format(n=n, wrapped=n % 256, s=n / 250e3, us=4 * n, volts=count / 1000)
+        for n, count in enumerate(SAMPLES)
+    )
+    return header + "\n".join(rows) + "\n"
+
+
+SETTINGS = "Model,Made up\nRecord Length,1536\nVertical Scale,0.5\nVertical Offset,0\n"
+SCOPES = {
+    "a counter": (scope("Sample,CH1\n", "{n},{volts}"), [], "'CH1'", None),
+    "a counter that wraps": (scope("count,level\n", "{wrapped},{volts}"), [], "'level'", None),
+    "a channel's number": (scope("Sample,CH1\n", "{n},{volts}"), ["--channel", 1], "'CH1'", None),
+    "no header": (scope("", "{s:.6f} {volts}"), [], "column 2", 250e3),
+    "microseconds": (scope("t (µs),out\n", "{us},{volts}"), [], "'out'", 250e3),
+    "channels named by number": (
+        scope("x-axis,1,2\nsecond,Volt,Volt\n", "{s:.4e},0,{volts}"),
+        ["--channel", 2],
+        "column 3",
+        250e3,
+    ),
+    "trailing commas": (
+        scope("X,CH1,\nSecond,Volt,\n", "{s:.4e},{volts},"),
+        ["--channel", "ch1"],
+        "CH1",
+        250e3,
+    ),
+    "an increment in the header": (
+        scope("X,CH1,CH2,Start,Increment,\nSequence,Volt,Volt,-1e-3,4e-06\n", "{n},0,{volts},"),
+        ["--channel", "CH2"],
+        "CH2",
+        250e3,
+    ),
+    "settings above": (
+        scope(f"{SETTINGS}Vertical Units,V\nTIME,CH1\n", "{s:.4e},{volts}"),
+        ["--channel", "CH1"],
+        "'CH1'",
+        250e3,
+    ),
+    "a rate among the settings": (
+        scope(f"{SETTINGS}Sample Rate,250 kSa/s\n\nindex,CH1\n", "{n},{volts}"),
+        [],
+        "'CH1'",
+        250e3,
+    ),
+    "settings beside": (
+        scope("", ",,,{s:.4e},{volts},").replace(",,,", "Record Length,1536,,", 1),
+        [],
+        "column 5",
+        250e3,
+    ),
+}
+
+
+@pytest.mark.parametrize("kind", SCOPES)
+def test_an_instruments_samples_are_found_and_its_rate_is_noted(kind):
+    content, options, column, rate_hz = SCOPES[kind]
+    Path("a.csv").write_text(content, "utf-8")
+    result = run("replay", "design.toml", "a.csv", "--scale", 1000, *options)
+    assert result.stdout == CSV
+    assert column in result.stderr.splitlines()[0]
+    assert ("250000 Hz; the design has 256000" in result.stderr) == bool(rate_hz)
+
+
+def test_a_time_column_at_the_designs_rate_gets_no_note():
+    Path("a.csv").write_text(
+        "time,adc\n" + "".join(f"{n / 256e3:.6f},{v}\n" for n, v in enumerate(SAMPLES))
+    )
+    assert "Hz" not in run("replay", "design.toml", "a.csv").stderr
+
+
+@pytest.mark.parametrize(
+    ("name", "content", "options"),
+    [
+        ("a.csv", scope("time,adc\n", "{s},{n}").encode(), ["--channel", "time"]),
+        ("a.csv", scope("", "{n},{volts}").encode(), ["--channel", 1]),
+        ("a.csv", scope("time_us\n", "{us}").encode(), []),
+        ("a.csv", scope("Sample\n", "{n}").encode(), []),
+        ("a.npy", npy(np.column_stack([np.arange(len(SAMPLES)), SAMPLES])), ["--channel", 1]),
+    ],
+    ids=["by name", "by number", "alone", "a counter alone", "in an array"],
+)
+def test_a_time_or_a_counter_is_never_replayed(name, content, options):
+    Path(name).write_bytes(content)
+    assert "a time or a counter" in refusal("replay", "design.toml", name, *options)
+
+
+@pytest.mark.parametrize("count", [0x0960, 0x0A35, 0x4130])
+def test_raw_samples_that_are_all_printable_are_not_text(count):
+    samples = (count + np.arange(len(SAMPLES)) % 5).astype("<u2")
+    samples.tofile("a.dat")
+    outputs = np.array(run_json("replay", "design.toml", "a.dat")["outputs"])
+    assert (outputs[:, 1:] == nullform.run_model(PLAN, samples).table()).all()
+    Path("b.dat").write_text(text("adc\n", "{}"))
+    assert run("replay", "design.toml", "b.dat").stdout == CSV
+
+
+def test_an_archive_of_two_recordings_is_not_guessed_at():
+    Path("meta").write_bytes(VALID["run.sigmf-meta"])
+    SAMPLES.tofile("data")
+    with tarfile.open("two.sigmf", "w") as archive:
+        for name in ("a.sigmf-meta", "b.sigmf-meta", "b.sigmf-data", "a.sigmf-data"):
+            archive.add(name[-4:], name)
+    assert "2 recordings (a, b)" in refusal("replay", "design.toml", "two.sigmf")
 
 
 def test_sigmf_integers_are_taken_unscaled():
@@ -114,6 +221,8 @@ def test_sigmf_integers_are_taken_unscaled():
         ("a.txt", text("", "{}").encode() + b"oops\n", "line 1537"),
         ("a.csv", text("adc\nn/a\n", "{}").encode(), "line 2"),
         ("a.csv", text("adc\n7\n#DIV/0!\n", "{}").encode(), "line 3"),
+        ("a.csv", text("n,adc\n0,\n", "{1},{0}").encode(), "line 2"),
+        ("a.csv", text("0,12x\n", "{1},{0}").encode(), "line 1"),
         ("a.txt", text("", "{}").encode() + b"70000\n", "sample 1,536"),
     ],
     ids=lambda value: value if isinstance(value, str) else "",

@@ -3,6 +3,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import scipy
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -171,6 +172,22 @@ def test_the_frequency_is_chosen_and_never_guessed():
             weights_of(["all.npz"], **choice)
 
 
+@pytest.mark.parametrize("fastest", ["beam", "frequency"])
+def test_a_grid_of_several_beams_at_several_frequencies_is_sorted_out(fastest):
+    sets = [(horn, gain) for gain in (1, 2) for horn in range(4)]
+    horns, gains = zip(*(sets if fastest == "beam" else sorted(sets)), strict=True)
+    gains = [gain**horn for horn, gain in zip(horns, gains, strict=True)]
+    Path("a.grd").write_text(write.grd(horns, gains=gains).replace(" 0.3000000000E+02", " 20 30"))
+    assert weights_of(["a.grd"], frequency_ghz=20) == pytest.approx(known_weights(), abs=2e-4)
+    expected = known_weights() / [1, 2, 4, 8]
+    assert weights_of(["a.grd"], frequency_ghz=30) == pytest.approx(expected, abs=2e-4)
+
+
+def test_beams_that_all_point_one_way_cannot_be_sorted_out():
+    Path("a.grd").write_text(write.grd([0] * 8).replace(" 0.3000000000E+02", " 20 30"))
+    assert "4 beams at 2 frequencies" in refusal("inspect", "a.grd")
+
+
 def test_one_set_is_chosen_from_cuts_that_repeat_for_each_frequency():
     files = [f"{horn}.cut" for horn in range(4)]
     for horn, file in enumerate(files):
@@ -249,10 +266,9 @@ def without_last_lines(text, count):
 
 
 BAD = {
-    "NaN": (".csv", CLEAN.replace("-21.0184", "NaN", 1), "line 4: amplitude_db is nan"),
-    "text": (".csv", CLEAN.replace("-21.0184", "n/a", 1), "line 4: amplitude_db is 'n/a'"),
-    "missing point": (".csv", kept(np.arange(len(AZ)) != 3400), "horn 3 has no value at az"),
-    "two values": (".csv", CLEAN + "1,0.7875,-0.2500,-1,0\n", "two different values"),
+    "text": (".csv", CLEAN.replace("-21.0184", "low", 1), "line 4: amplitude_db is 'low'"),
+    "a short row": (".csv", CLEAN + "4,1.3,0.3\n", "has no value"),
+    "no horn column": (".csv", CLEAN.replace("horn", "unit", 1), "two different values"),
     "narrow grid": (".csv", kept(AZ < 1.06), "does not cover the beam"),
     "coarse grid": (".csv", kept(on_steps(AZ, 7) & on_steps(EL, 7)), "too coarse"),
     "identical horns": (
@@ -291,9 +307,9 @@ def test_a_bad_pattern_file_is_refused_with_its_cause(suffix, text, words):
     assert words in message
 
 
-def small_archive():
+def small_archive(save):
     file, az, el = io.BytesIO(), write.AZ[::3], write.EL[::3]
-    np.savez(
+    save(
         file,
         az_deg=az,
         el_deg=el,
@@ -311,7 +327,8 @@ VALID = {
     "cst.txt": write.cst_ascii([0]).encode(),
     "nsi.txt": write.nsi([0]).encode(),
     "a.csv": kept(on_steps(AZ, 3) & on_steps(EL, 3)).encode(),
-    "a.npz": small_archive(),
+    "a.npz": small_archive(np.savez),
+    "a.mat": small_archive(lambda file, **arrays: scipy.io.savemat(file, arrays)),
 }
 
 

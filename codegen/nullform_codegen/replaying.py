@@ -12,6 +12,7 @@ from nullform.arrays import IntArray, SampleArray
 from nullform.captures.alignment import find_start
 from nullform.captures.board_log import DIAGNOSED_FRAMES, BoardLog
 from nullform.captures.capture import Capture, CaptureOptions
+from nullform.captures.channels import choose_channel, describe_channel
 from nullform.captures.formats import open_capture
 from nullform.errors import InputError, blame
 from nullform.receiver.calibration import Calibration
@@ -38,6 +39,8 @@ class Replay:
     log_frames_compared: int | None = None
     log_difference: str | None = None
     log_cause: str | None = None
+    channel: str | None = None
+    """The name of the channel or column that was read."""
 
     @property
     def passed(self) -> bool:
@@ -66,7 +69,8 @@ def replay(
     plan, recording = tracker.plan, open_capture(Path(capture), options.dtype)
     log = BoardLog.read(Path(against)) if against else None
     stages("Checking the capture")
-    result = _survey(plan, recording, options, start)
+    channel = choose_channel(recording, options.channel)
+    result = _survey(plan, recording, channel, options, start)
     if log and log.frames[0] >= result.frames:
         raise InputError(f"{against}: it starts at frame {log.frames[0]}, after the capture's end.")
     with blame(capture):
@@ -78,7 +82,7 @@ def replay(
     receiver.calibrate(calibration.record())
 
     done, progress = 0, stages("Replaying")
-    for samples in _whole_frames(plan, recording.counts(options), result.start):
+    for samples in _whole_frames(plan, recording.counts(channel, options), result.start):
         outputs = receiver.run(samples).table()
         model = run_model(plan, samples, calibration).table()
         on_frames(np.column_stack([done + np.arange(len(outputs)), outputs]))
@@ -104,11 +108,16 @@ def replay(
 
 
 def _survey(
-    plan: ReceiverPlan, capture: Capture, options: CaptureOptions, start: int | Literal["auto"]
+    plan: ReceiverPlan,
+    capture: Capture,
+    channel: int,
+    options: CaptureOptions,
+    start: int | Literal["auto"],
 ) -> Replay:
     count, largest, head, notes = 0, 0, [], list(capture.notes)
-    for samples in capture.counts(options):
-        head += [samples] * (count < _ALIGNMENT_SAMPLES)
+    for samples in capture.counts(channel, options):
+        if count < _ALIGNMENT_SAMPLES:
+            head.append(samples)
         count, largest = count + len(samples), max(largest, int(samples.max(initial=0)))
     with blame(capture.path):
         if start == "auto":
@@ -122,6 +131,8 @@ def _survey(
                 f"sample {start:,}."
             )
     rate_hz = plan.settings.sample_rate_hz
+    if len(capture.channels) > 1:
+        notes.append(f"The samples were read from {describe_channel(capture, channel)}.")
     if leftover:
         notes.append(f"The last {leftover:,} samples are a partial frame, and give no output.")
     if largest > plan.full_scale:
@@ -133,7 +144,7 @@ def _survey(
         notes.append(
             f"It was recorded at {capture.sample_rate_hz:g} Hz; the design has {rate_hz:g} Hz."
         )
-    return Replay(start, frames, leftover, notes)
+    return Replay(start, frames, leftover, notes, channel=capture.channels[channel])
 
 
 def _whole_frames(

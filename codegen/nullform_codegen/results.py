@@ -44,10 +44,13 @@ def provenance(design: Design, code: Code) -> dict[str, Any]:
     inputs = {design.path.name: design.path} if design.path else {}
     inputs |= {str(file): design.locate(file) for file in named}
     libraries = {name: metadata.version(name) for name in ("numpy", "scipy", "cffi", "jinja2")}
+    digests = {name: _file_digest(path) for name, path in inputs.items()}
+    if design.patterns and design.patterns.arrays:
+        digests["arrays"] = design.patterns.arrays.sha256()
     return {
-        "design": design.model_dump(exclude_none=True),
+        "design": design.model_dump(exclude_none=True, exclude={"patterns": {"arrays"}}),
         "versions": {"nullform": VERSION, "python": platform.python_version(), **libraries},
-        "inputs_sha256": {name: _file_digest(path) for name, path in inputs.items()},
+        "inputs_sha256": digests,
         "code_sha256": {name: digest(text) for name, text in code.files.items()},
     }
 

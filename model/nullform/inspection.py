@@ -8,21 +8,27 @@ import numpy as np
 
 from nullform.antenna import formats
 from nullform.antenna.far_field import FarField
+from nullform.antenna.formats import foreign
 from nullform.antenna.grids import directions_deg
 from nullform.captures import binary
+from nullform.captures.capture import MAX_CAPTURE_BYTES
 from nullform.captures.columns import head_of
 from nullform.captures.formats import is_binary, open_capture
 from nullform.errors import InputError, blame
 from nullform.sensor.network import read_touchstone
+from nullform.text import check_size
 
 
 def inspect_file(path: Path | str, dtype: str | None = None) -> dict[str, Any]:
     """The file's kind and format, and its grids, frequencies, components and peaks."""
     path = Path(path)
     suffix = path.suffix.lower()
-    if re.fullmatch(r"\.(s\d+p|ts)", suffix):
+    if re.fullmatch(r"\.([syz]\d+p|ts)", suffix):
         return _network(path)
     with blame(path):
+        check_size(path, MAX_CAPTURE_BYTES)
+        if not dtype:
+            foreign.check_file(path)
         if suffix == ".npz":
             is_pattern = not binary.holds_samples(path)
         else:
@@ -46,20 +52,23 @@ def _patterns(path: Path) -> dict[str, Any]:
 
 def _field(field: FarField) -> dict[str, Any]:
     magnitude = field.magnitude()
-    row, column = np.unravel_index(np.nanargmax(magnitude), magnitude.shape)
-    direction = directions_deg(field.grid.vectors(field.first[row], field.second[column]))
+    peak = np.unravel_index(np.nanargmax(magnitude), magnitude.shape)
+    peak_at = [each[peak] for each in field.coordinates]
+    direction = directions_deg(field.grid.vectors(*peak_at))
     return {
         "horn": field.label,
         "frequency_hz": field.frequency_hz,
         "grid": field.grid.value,
         "axes": [
-            {"start": axis.min(), "stop": axis.max(), "points": len(axis)}
+            {"start": axis.min(), "stop": axis.max(), "points": len(np.unique(axis))}
             for axis in (field.first, field.second)
         ],
-        "components": field.basis.value,
-        "peak": magnitude[row, column],
-        "peak_db": 20 * np.log10(max(magnitude[row, column], 1e-300)),
-        "peak_at": [field.first[row], field.second[column]],
+        "scattered_points": None if field.is_gridded else len(field.values),
+        "tidying": dict(field.tidying),
+        "components": field.convention.components,
+        "peak": magnitude[peak],
+        "peak_db": 20 * np.log10(max(magnitude[peak], 1e-300)),
+        "peak_at": peak_at,
         "peak_az_el_deg": [float(direction.real), float(direction.imag)],
         "level_db": field.level_db,
         "origin_m": field.origin_m,

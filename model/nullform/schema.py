@@ -1,20 +1,24 @@
 """The sections of a design file, with their defaults and limits."""
 
 import re
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Literal, Self, TypeAlias, get_args
 
+import numpy as np
 from pydantic import (
     AfterValidator,
     BaseModel,
     BeforeValidator,
     ConfigDict,
     Field,
+    PlainSerializer,
     PlainValidator,
     Strict,
     model_validator,
 )
 
+from nullform.archives import NamedArrays
 from nullform.receiver.sequences import check_sequence, states_of
 
 MAX_FRAME_SAMPLES = 65_536
@@ -22,6 +26,7 @@ MAX_HORNS = 64
 
 Method: TypeAlias = Literal["conventional", "least-squares", "orthogonal"]
 Polarisation: TypeAlias = Literal["strongest", "x", "y", "rhc", "lhc"]
+Smoothing: TypeAlias = Literal["auto", "none", "fit"]
 Cpu: TypeAlias = Literal["cortex-m0", "cortex-m3", "cortex-m4", "rv32imac", "ppc750", "leon3"]
 METHODS: tuple[Method, ...] = get_args(Method)
 CPUS: tuple[Cpu, ...] = get_args(Cpu)
@@ -31,7 +36,18 @@ def _as_list(value: object) -> object:
     return value if isinstance(value, list | tuple) else [value]
 
 
+def _without_numpy(value: object) -> object:
+    """numpy's numbers and arrays as Python's own, which are all that a strict check accepts."""
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    if isinstance(value, list | tuple):
+        return [_without_numpy(each) for each in value]
+    return value
+
+
 def _as_re_im(value: object) -> object:
+    if isinstance(value, complex):
+        return [value.real, value.imag]
     return value if isinstance(value, list | tuple) else [value, 0.0]
 
 
@@ -47,10 +63,19 @@ def _check_prefix(prefix: str) -> str:
     return prefix
 
 
+def _check_column(column: object) -> str | int:
+    column = _without_numpy(column)
+    if isinstance(column, str) or (type(column) is int and column >= 1):
+        return column
+    raise ValueError(f"{column!r} is not a column's heading, or its number from 1")
+
+
 _TAKEN_PREFIXES = frozenset(
     {"size", "ssize", "ptrdiff", "wchar", "intptr", "uintptr", "intmax", "uintmax", "time"}
     | {"clock", "div", "off", "stdint", "stddef", "stdbool", "stdio", "stdlib", "features"}
 )
+
+_AS_GIVEN = PlainSerializer(lambda arrays: arrays.by_name)
 
 Whole: TypeAlias = Annotated[int, Strict()]
 Real: TypeAlias = Annotated[float, Strict(), Field(allow_inf_nan=False, ge=-1e12, le=1e12)]
@@ -72,6 +97,13 @@ class Section(BaseModel):
 
     model_config = ConfigDict(frozen=True, extra="forbid")
 
+    @model_validator(mode="before")
+    @classmethod
+    def _plain_numbers(cls, keys: object) -> object:
+        if isinstance(keys, Mapping):
+            return {key: _without_numpy(value) for key, value in keys.items()}
+        return keys
+
 
 class ReflectorSection(Section):
     frequency_ghz: Frequencies
@@ -84,7 +116,10 @@ class ReflectorSection(Section):
 
 
 class PatternsSection(Section):
-    files: Annotated[tuple[Path, ...], Field(min_length=1, max_length=MAX_HORNS)]
+    files: Annotated[tuple[Path, ...], Field(max_length=MAX_HORNS)] = ()
+    arrays: Annotated[NamedArrays, PlainValidator(NamedArrays.of), _AS_GIVEN] | None = None
+    columns: dict[str, Annotated[str | int, PlainValidator(_check_column)]] | None = None
+    smoothing: Smoothing = "auto"
     frequency_ghz: Frequencies | None = None
     set_number: Ordinal | None = None
     polarisation: Polarisation = "strongest"
@@ -94,6 +129,10 @@ class PatternsSection(Section):
 
     @model_validator(mode="after")
     def _one_entry_for_each_file(self) -> Self:
+        if bool(self.files) == bool(self.arrays):
+            raise ValueError(
+                "files is missing or empty" if not self.files else "give files or arrays, not both"
+            )
         for key, entries in (("origins_m", self.origins_m), ("levels_db", self.levels_db)):
             if entries is not None and len(entries) != len(self.files):
                 raise ValueError(f"{key} has {len(entries)} entries for {len(self.files)} files")

@@ -9,7 +9,8 @@ def describe(found: Json) -> Block:
 
 def _patterns(found: Json) -> Block:
     layouts = {
-        "Grid: {}, {}. Components: {}.".format(
+        "{}: {}, {}. Components: {}.".format(
+            "Scattered points" if field["scattered_points"] else "Grid",
             field["grid"],
             " by ".join(
                 "{start:g} to {stop:g} ({points})".format(**axis) for axis in field["axes"]
@@ -33,6 +34,9 @@ def _patterns(found: Json) -> Block:
         notes.append(f"The header's {first['level_db']:g} dB is added back when it is used.")
     if any(first["origin_m"]):
         notes.append("Its phase origin is at {:g}, {:g}, {:g} m.".format(*first["origin_m"]))
+    for number, field in enumerate(found["fields"], 1):
+        for what, count in field["tidying"].items():
+            notes.append(f"Field {field['horn'] or number}, points {what}: {count:,}.")
     headings = ["field", "GHz", "peak", "peak (dB)", "at"]
     return Block(
         f"Patterns: {found['format']}", "\n".join(layouts), headings, rows, " ".join(notes)

@@ -1,25 +1,36 @@
 """From a design's [reflector] or [patterns] to a PatternSet for each beacon frequency."""
 
-from dataclasses import dataclass
-from pathlib import Path
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from nullform.antenna.far_field import POLARISATIONS, Basis, FarField, wavenumber_per_m
-from nullform.antenna.formats import read_far_fields
-from nullform.antenna.patterns import HornPattern, PatternSet
+from nullform.antenna.assembly import Horn, Horns
+from nullform.antenna.conventions import POLARISATIONS
+from nullform.antenna.far_field import FarField, wavenumber_per_m
+from nullform.antenna.formats import read_arrays, read_far_fields
+from nullform.antenna.patterns import PatternSet
+from nullform.antenna.pole import check_one_value_at_pole, settle_axes
 from nullform.antenna.reflector import Reflector
 from nullform.design import Design
 from nullform.errors import InputError, blame
-from nullform.schema import MAX_HORNS, PatternsSection
+from nullform.schema import MAX_HORNS, PatternsSection, SensorSection
 
 FREQUENCY_TOLERANCE = 1e-4
 
 
 @dataclass(frozen=True)
+class _Source:
+    """A file, or arrays given in its place."""
+
+    name: str
+    stem: str | None
+    fields: list[FarField]
+
+
+@dataclass(frozen=True)
 class _Horn:
     name: str
-    file: Path
+    file: str
     file_index: int
     field: FarField
 
@@ -30,34 +41,52 @@ def load_patterns(design: Design) -> tuple[PatternSet, ...]:
         with blame(design.name):
             reflector = Reflector(design.reflector)
             return tuple(reflector.patterns(1e9 * ghz) for ghz in design.reflector.frequency_ghz)
-    if design.patterns is None:
+    settings = design.patterns
+    if settings is None:
         raise InputError(f"{design.name}: there is no sensor. Add [reflector] or [patterns].")
-    files = [design.locate(file) for file in design.patterns.files]
-    contents = [_read(file, design.patterns.set_number) for file in files]
-    wanted_hz: list[float | None] = [1e9 * ghz for ghz in design.patterns.frequency_ghz or ()]
-    return tuple(
-        _assemble(_horns_at(files, contents, hz), design.patterns, hz) for hz in wanted_hz or [None]
-    )
+    sources = [_one_set(source, settings.set_number) for source in _read(design, settings)]
+    wanted_hz: list[float | None] = [1e9 * ghz for ghz in settings.frequency_ghz or ()]
+    sets = [
+        _prepare(_horns_at(sources, hz), settings, design.sensor, hz) for hz in wanted_hz or [None]
+    ]
+    if any(horns.must_be_fitted(settings.smoothing) for horns in sets):
+        return tuple(horns.fitted() for horns in sets)
+    return tuple(horns.exact() for horns in sets)
 
 
-def _read(file: Path, set_number: int | None) -> list[FarField]:
-    fields = read_far_fields(file)[1]
-    if set_number and set_number > len(fields):
-        raise InputError(f"{file}: it holds {len(fields)} sets, so it has no set {set_number}.")
-    return [fields[set_number - 1]] if set_number else fields
+def _read(design: Design, settings: PatternsSection) -> list[_Source]:
+    if settings.arrays:
+        return [_Source("arrays", None, read_arrays(settings.arrays.by_name))]
+    files = [design.locate(file) for file in settings.files]
+    return [_Source(str(f), f.stem, read_far_fields(f, settings.columns)[1]) for f in files]
 
 
-def _horns_at(files: list[Path], contents: list[list[FarField]], hz: float | None) -> list[_Horn]:
+def _one_set(source: _Source, number: int | None) -> _Source:
+    if number is None:
+        return source
+    if number > len(source.fields):
+        raise InputError(
+            f"{source.name}: it holds {len(source.fields)} sets, so it has no set {number}."
+        )
+    return replace(source, fields=[source.fields[number - 1]])
+
+
+def _horns_at(sources: list[_Source], hz: float | None) -> list[_Horn]:
     horns: list[_Horn] = []
-    for index, (file, fields) in enumerate(zip(files, contents, strict=True)):
-        with blame(file):
-            chosen = _at_frequency(fields, hz)
+    for index, source in enumerate(sources):
+        with blame(source.name):
+            chosen = _at_frequency(source.fields, hz)
             if len(horns) + len(chosen) > MAX_HORNS:
                 raise InputError(f"there are more than the limit of {MAX_HORNS} horns.")
+        stem = source.stem if len(chosen) == 1 else None
         for field in chosen:
-            name = field.label or (file.stem if len(chosen) == 1 else str(len(horns) + 1))
-            horns.append(_Horn(name, file, index, field))
-    return horns
+            horns.append(
+                _Horn(field.label or stem or str(len(horns) + 1), source.name, index, field)
+            )
+    if len({horn.name for horn in horns}) < len(horns):
+        horns = [replace(horn, name=str(number)) for number, horn in enumerate(horns, 1)]
+    settled = settle_axes([horn.field for horn in horns])
+    return [replace(horn, field=field) for horn, field in zip(horns, settled, strict=True)]
 
 
 def _at_frequency(fields: list[FarField], hz: float | None) -> list[FarField]:
@@ -73,18 +102,20 @@ def _at_frequency(fields: list[FarField], hz: float | None) -> list[FarField]:
     return [field for field in fields if field.frequency_hz == nearest_hz]
 
 
-def _assemble(horns: list[_Horn], settings: PatternsSection, hz: float | None) -> PatternSet:
+def _prepare(
+    horns: list[_Horn], settings: PatternsSection, sensor: SensorSection, hz: float | None
+) -> Horns:
     hz = _common_frequency(horns, settings, hz)
     polarisation = _polarisation(horns, settings)
-    patterns: list[HornPattern] = []
+    prepared = []
     for horn in horns:
         field = horn.field
         level_db = field.level_db + (settings.levels_db or [0] * MAX_HORNS)[horn.file_index]
         values = field.component(polarisation) * 10 ** (level_db / 20)
         values = values.conj() if settings.conjugate else values
-        hint = patterns[0].ramp if patterns else None
         with blame(horn.file):
-            patterns.append(HornPattern(field.grid, field.first, field.second, values, hint))
+            check_one_value_at_pole(field, values)
+        prepared.append(Horn(horn.name, horn.file, field, values))
 
     origins_m = np.array(
         [
@@ -96,11 +127,8 @@ def _assemble(horns: list[_Horn], settings: PatternsSection, hz: float | None) -
         raise InputError(f"{horns[0].file}: origins_m needs a frequency. Give frequency_ghz too.")
     warnings = {f"{horn.file}: {text}": None for horn in horns for text in horn.field.warnings}
     warnings |= dict.fromkeys(_normalisation_warnings(horns, settings))
-    names = [horn.name for horn in horns]
-    if len(set(names)) < len(names):
-        names = [str(number) for number in range(1, len(horns) + 1)]
     origins_rad = origins_m * wavenumber_per_m(hz) if hz and origins_m.any() else None
-    return PatternSet(tuple(names), tuple(patterns), hz, origins_rad, tuple(warnings))
+    return Horns(prepared, sensor, hz, origins_rad, tuple(warnings))
 
 
 def _common_frequency(
@@ -126,7 +154,7 @@ def _polarisation(horns: list[_Horn], settings: PatternsSection) -> str:
         # Conjugating a field swaps its hands.
         swapped = {"rhc": "lhc", "lhc": "rhc"} if settings.conjugate else {}
         return swapped.get(settings.polarisation, settings.polarisation)
-    fields = [horn.field for horn in horns if horn.field.basis is not Basis.SCALAR]
+    fields = [horn.field for horn in horns if horn.field.convention.is_pair]
     return max(
         POLARISATIONS,
         key=lambda name: sum(np.nanmax(abs(field.component(name))) ** 2 for field in fields),

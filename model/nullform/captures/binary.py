@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 import scipy
 
-from nullform.antenna.formats.npz import load_arrays
+from nullform.archives import load_npz
 from nullform.captures.capture import CHUNK_SAMPLES, Capture
 from nullform.errors import InputError
 from nullform.text import read_text
@@ -33,7 +33,7 @@ def read_raw(path: Path, dtype: str | None) -> Capture:
     kind = kind.newbyteorder("<") if kind.byteorder == "=" else kind
     capture = _stored(path, "raw binary", kind, 0, path.stat().st_size, 1)
     note = "Raw samples were read as little-endian uint16. State --dtype if they are not."
-    return replace(capture, notes=(note,) * (dtype is None))
+    return capture if dtype else replace(capture, notes=(note,))
 
 
 def read_npy(path: Path) -> Capture:
@@ -58,7 +58,7 @@ def read_npy(path: Path) -> Capture:
 
 def read_npz(path: Path) -> Capture:
     """An archive with `samples`, such as the one that a failed verification saves."""
-    arrays = load_arrays(path, MAX_ARCHIVE_BYTES)
+    arrays = load_npz(path, MAX_ARCHIVE_BYTES)
     samples = arrays.get("samples")
     if samples is None or samples.ndim != 1 or samples.dtype.kind not in "iuf":
         raise InputError("it holds no one-dimensional array of real numbers named samples.")
@@ -123,7 +123,7 @@ def read_sigmf(path: Path) -> Capture:
     note = (
         f"The recording has {len(headers)} segments. They were joined, so gaps will shift frames."
     )
-    return replace(capture, sample_rate_hz=rate_hz, notes=(note,) * (len(headers) > 1))
+    return replace(capture, sample_rate_hz=rate_hz, notes=(note,) if len(headers) > 1 else ())
 
 
 def _sigmf_parts(path: Path) -> tuple[Any, Path, int, int]:
@@ -136,8 +136,16 @@ def _sigmf_parts(path: Path) -> tuple[Any, Path, int, int]:
         metadata = json.loads(read_text(meta_path, MAX_METADATA_BYTES))
         return metadata, data_path, 0, data_path.stat().st_size
     with tarfile.open(path, "r:") as archive:
-        members = {Path(member.name).suffix: member for member in archive if member.isfile()}
-        file, data = archive.extractfile(members[".sigmf-meta"]), members[".sigmf-data"]
+        members = {member.name: member for member in archive if member.isfile()}
+        names = [n.removesuffix(".sigmf-meta") for n in members if n.endswith(".sigmf-meta")]
+        names = [name for name in names if not Path(name).name.startswith("._")]  # macOS adds these
+        if len(names) > 1:
+            raise InputError(
+                f"it holds {len(names)} recordings ({', '.join(names[:8])}). Unpack it with tar, "
+                "and name one recording's .sigmf-meta."
+            )
+        file = archive.extractfile(members[f"{names[0]}.sigmf-meta"])
+        data = members[f"{names[0]}.sigmf-data"]
         return (
             json.loads(file.read(MAX_METADATA_BYTES) if file else ""),
             path,

@@ -9,9 +9,11 @@ import numpy as np
 
 from nullform.arrays import ComplexArray, IntArray
 from nullform.errors import InputError, blame
+from nullform.guessed_tables import guess_table
+from nullform.headings import words_of
 from nullform.receiver.ideal import wrap_deg
 from nullform.receiver.integer import OUTPUT_FIELDS
-from nullform.tables import Table, find_column, find_table, guess_table, words_of
+from nullform.tables import Table, find_column, find_table
 from nullform.text import read_text
 
 MAX_LOG_BYTES = 2**28

@@ -1,6 +1,6 @@
 """A recording as a stream of ADC counts, read in pieces so that its size does not matter."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -18,7 +18,7 @@ class CaptureOptions:
     """What a file cannot say for itself. counts = round(value · scale + offset)."""
 
     channel: str | None = None
-    """A channel or column: its number from 1, or its heading."""
+    """A channel or column: its heading, or its number from 1."""
     dtype: str | None = None
     """For raw binary: a NumPy type such as uint16, int16 or >u2."""
     scale: float | None = None
@@ -33,30 +33,21 @@ class Capture:
     channels: list[str]
     values: Callable[[int], Iterator[np.ndarray]]
     """One channel's values as stored, in pieces."""
-    default_channel: int | None = None
+    first_values: Callable[[int], np.ndarray | None] | None = None
+    """A quicker way to a channel's first few values, or to None if it is not numbers."""
+    names_without_units: Sequence[str] = ()
     sample_rate_hz: float | None = None
     calibration_record: bytes | None = None
     notes: tuple[str, ...] = ()
 
-    def counts(self, options: CaptureOptions) -> Iterator[SampleArray]:
+    def counts(self, channel: int, options: CaptureOptions) -> Iterator[SampleArray]:
         with blame(self.path):
             position = 0
-            for values in self.values(self._channel(options.channel)):
+            for values in self.values(channel):
                 yield _to_counts(values, options, position)
                 position += len(values)
             if position == 0:
                 raise InputError("it holds no samples.")
-
-    def _channel(self, wanted: str | None) -> int:
-        if wanted is None and (len(self.channels) == 1 or self.default_channel is not None):
-            return self.default_channel or 0
-        for index, name in enumerate(self.channels):
-            if wanted is not None and wanted.lower() in (name.lower(), str(index + 1)):
-                return index
-        raise InputError(
-            f"it has {len(self.channels)} channels or columns ({', '.join(self.channels[:8])}). "
-            "Choose one with --channel, by its name or its number from 1."
-        )
 
 
 def _to_counts(values: np.ndarray, options: CaptureOptions, position: int) -> SampleArray:

@@ -1,6 +1,7 @@
 """Captures that are columns of text, with or without a header."""
 
 import itertools
+import re
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
@@ -8,25 +9,33 @@ from pathlib import Path
 import numpy as np
 
 from nullform.captures.capture import MAX_CAPTURE_BYTES, Capture
+from nullform.captures.channels import is_clock, is_time, time_unit_s
 from nullform.errors import InputError
-from nullform.tables import MAX_LINE_CHARACTERS, MAX_TITLE_LINES, Table, guess_table, words_of
+from nullform.guessed_tables import HEAD_LINES, guess_table, is_number
+from nullform.tables import MAX_LINE_CHARACTERS, Table, is_blank, parse_number, split_cells
 from nullform.text import open_text
 
 _CHUNK_LINES = 2**17
-_SAMPLE_WORDS = {"adc", "count", "counts", "code", "sample", "samples", "value"}
-_INDEX_WORDS = {"index", "number", "no", "time", "n"}
+_SETTING = re.compile(
+    r"sampl(?:e|ing) ?(interval|period|rate)\W{0,3}(?:\(\w+\))?[\s,;:=\"]+(?:ch\d:)?"
+    r"(\d[\d.]*(?:e[-+]?\d+)?) ?([kMGmun]?)(?:Sa|Hz|s)?(?![a-z\d])",
+    re.IGNORECASE,
+)
+_MULTIPLES = {"": 1, "k": 1e3, "K": 1e3, "M": 1e6, "G": 1e9, "m": 1e-3, "u": 1e-6, "n": 1e-9}
 
 
 def head_of(path: Path) -> list[str]:
     with open_text(path, MAX_CAPTURE_BYTES) as file:
-        lines = (file.readline(MAX_LINE_CHARACTERS + 2) for _ in range(MAX_TITLE_LINES))
-        return [line.rstrip("\n") for line in lines]
+        lines = (file.readline(MAX_LINE_CHARACTERS + 2) for _ in range(HEAD_LINES))
+        return [line.rstrip("\n\x1a") for line in lines]
 
 
 def read_columns(path: Path) -> Capture:
-    layout = guess_table(head_of(path))
+    head = head_of(path)
+    layout = guess_table(head)
     if layout is None:
-        raise InputError("no rows of numbers were found near its top.")
+        raise InputError("no rows of numbers were found near its top. If it is raw, state --dtype.")
+    rows = [split_cells(line, layout.delimiter) for line in layout.rows]
 
     def values(column: int) -> Iterator[np.ndarray]:
         with open_text(path, MAX_CAPTURE_BYTES) as file:
@@ -37,14 +46,52 @@ def read_columns(path: Path) -> Capture:
                     yield piece.numbers([column])[:, 0]
                 first += len(lines)
 
-    return Capture(path, "text", "decimal", layout.headings, values, _sample_column(layout))
+    def first_values(column: int) -> np.ndarray | None:
+        numbers = [_number(row[column]) for row in rows if column < len(row)]
+        found = [number for number in numbers if number is not None]
+        return np.array(found) if len(found) > len(rows) / 2 else None
+
+    capture = Capture(path, "text", "decimal", layout.headings, values, first_values, layout.names)
+    rate_hz = _rate_in_settings_hz(head, layout) or _rate_of_times_hz(capture)
+    titles = sum(not is_blank(line) for line in head[: layout.first_line - 1])
+    note = f"It has no header. The samples were taken to start on line {layout.first_line}."
+    notes = (note,) if titles and layout.names[0] == "column 1" else ()
+    return replace(capture, sample_rate_hz=rate_hz, notes=notes)
 
 
-def _sample_column(table: Table) -> int | None:
-    """The column whose heading marks it as the samples, if just one does."""
-    named = [
-        index
-        for index, words in enumerate(map(words_of, table.headings))
-        if _SAMPLE_WORDS.intersection(words) and not _INDEX_WORDS.intersection(words)
-    ]
-    return named[0] if len(named) == 1 else None
+def _number(cell: str) -> float | None:
+    try:
+        return parse_number(cell) if is_number(cell) else None
+    except ValueError:
+        return None
+
+
+def _rate_in_settings_hz(head: list[str], layout: Table) -> float | None:
+    """From a line such as 'Sample Interval,4e-06', or from the number under Rigol's Increment."""
+    above = [split_cells(line, layout.delimiter) for line in head[: layout.first_line - 1]]
+    for names, values in itertools.pairwise(above):
+        step_s = _number(dict(zip(names, values, strict=False)).get("Increment", ""))
+        if step_s and step_s > 0:
+            return 1 / step_s
+    found = _SETTING.search("\n".join(line[:400] for line in head[: layout.first_line + 20]))
+    value = (_number(found[2]) or 0) * _MULTIPLES.get(found[3], 0) if found else 0
+    if not found or not 0 < value < np.inf:
+        return None
+    return value if found[1].lower() == "rate" else 1 / value
+
+
+def _rate_of_times_hz(capture: Capture) -> float | None:
+    """From a time column. One without a unit is in seconds, unless it counts whole ticks."""
+    assert capture.first_values
+    for index, heading in enumerate(capture.channels):
+        times = capture.first_values(index)
+        if times is None or len(times) < 3 or not is_clock(capture, index):
+            continue
+        with np.errstate(all="ignore"):
+            steps = np.arange(len(times)) - (len(times) - 1) / 2
+            step = steps @ (times - times[0]) / (steps @ steps)  # fitted, as times are rounded
+            is_seconds = (is_time(heading) or step < 1) and np.any(times % 1)
+        unit_s = time_unit_s(heading) or (1.0 if is_seconds else 0.0)
+        if 1e-15 < step * unit_s < 1e6:
+            return float(1 / (step * unit_s))
+    return None

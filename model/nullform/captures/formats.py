@@ -21,10 +21,23 @@ _RAW_TYPES = {".bin": None, ".raw": None, ".u8": "uint8", ".u16": "uint16", ".s1
 def is_binary(path: Path) -> bool:
     suffix = path.suffix.lower()
     if suffix == ".dat":  # a name used for text and for raw samples alike
-        with path.open("rb") as file:
-            head = file.read(4096)
-        return not head.startswith((b"\xff\xfe", b"\xfe\xff")) and any(byte < 9 for byte in head)
+        return _looks_raw(path)
     return suffix in _READERS or suffix in _RAW_TYPES
+
+
+def _looks_raw(path: Path) -> bool:
+    """Raw samples can be all printable, but then every other byte, the high one, hardly changes."""
+    with path.open("rb") as file:
+        head = file.read(4096)
+    if head.startswith((b"\xff\xfe", b"\xfe\xff")):
+        return False
+    halves = head[::2], head[1::2]
+    if min(head) < 9 or any(max(half, default=0) < 16 for half in halves):
+        return True
+    text = head.decode("latin-1")
+    numbers = sum(character in "0123456789+-.,;eE \t\r\n" for character in text)
+    is_numbers = numbers > len(text) / 2 and len(text.splitlines()) > 2
+    return not is_numbers and min(len(set(half)) for half in halves) <= 16
 
 
 def open_capture(path: Path, dtype: str | None = None) -> Capture:

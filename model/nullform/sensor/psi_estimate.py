@@ -8,10 +8,11 @@ import numpy as np
 
 from nullform.arrays import ComplexArray
 from nullform.errors import InputError, blame
+from nullform.headings import degrees_per_unit, words_of
 from nullform.receiver.calibration import Calibration
 from nullform.receiver.ideal import wrap_deg
 from nullform.sensor.solution import Solution
-from nullform.tables import degrees_per_unit, find_column, find_table, words_of
+from nullform.tables import find_column, find_table
 from nullform.text import read_text
 
 MAX_SCAN_BYTES = 2**27
@@ -52,7 +53,8 @@ def read_scan(path: Path) -> tuple[ComplexArray, ComplexArray]:
         az, el, e1, e2 = table.numbers(found).T
         if max(abs(az).max(), abs(el).max(), abs(e1).max(), abs(e2).max()) > 1e12:
             raise InputError("a value is over 10^12. Check the units.")
-    az_scale, el_scale = (degrees_per_unit(table.headings[column]) for column in found[:2])
+        names = _COLUMNS[0] + _COLUMNS[1]
+        az_scale, el_scale = (degrees_per_unit(table.bracketed[n], names) for n in found[:2])
     return az * az_scale + 1j * el * el_scale, e1 + 1j * e2
 
 

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from nullform.antenna import beams
+from nullform.antenna.measured.patterns import FittedPatterns
 from nullform.antenna.patterns import PatternSet
 from nullform.arrays import ComplexArray
 from nullform.errors import InputError
@@ -27,10 +28,21 @@ class Sensor:
     beamwidth_deg: float
     quadrants: tuple[int, ...] | None = None
     """Where each horn's beam lies, when the network is the ideal one."""
+    peaks_deg: tuple[complex, ...] = ()
 
     def fields(self, offset_deg: ArrayLike) -> ComplexArray:
         """f_i, with the horns along a new last axis."""
         return self.patterns.fields(self.crossover_deg + np.asarray(offset_deg))
+
+    @cached_property
+    def at_crossover(self) -> ComplexArray:
+        return self.fields(0)
+
+    @cached_property
+    def along_axes(self) -> ComplexArray:
+        """f_i within B/2 of the crossover, along azimuth and along elevation."""
+        offsets_deg = np.outer([1, 1j], np.linspace(-0.5, 0.5, 101) * self.beamwidth_deg)
+        return self.patterns.fields_or_nan(self.crossover_deg + offsets_deg)
 
     def ports(self, weights: ComplexArray, offset_deg: ArrayLike) -> ComplexArray:
         """X, Y and S along a new first axis (Ueno, eq. 3); NaN outside the patterns."""
@@ -42,7 +54,7 @@ class Sensor:
         self, weights: ComplexArray, offset_deg: ArrayLike
     ) -> tuple[ComplexArray, ComplexArray]:
         """S and X − jY, scaled so that S = 1 at the crossover."""
-        x, y, s = self.ports(weights / (self.taylor[0] @ (weights * self.network.s)), offset_deg)
+        x, y, s = self.ports(weights, offset_deg) / (self.taylor[0] @ (weights * self.network.s))
         return s, x - 1j * y
 
     def outputs(self, weights: ComplexArray, psi_deg: float, offset_deg: ArrayLike) -> ComplexArray:
@@ -69,7 +81,7 @@ class Sensor:
         """
         step = _STEP_BEAMWIDTHS * self.beamwidth_deg
         f = self.fields(step * np.add.outer([-1, 0, 1], [-1j, 0, 1j]))
-        f = f * np.exp(-1j * np.angle(f @ f[1, 1].conj()))[..., None]
+        f = f * np.exp(-1j * np.angle(np.vecdot(f[1, 1], f)))[..., None]
         return np.array(
             [
                 f[1, 1],
@@ -88,11 +100,10 @@ def locate_sensor(
     """The sensor, with whatever [sensor] leaves unstated found from the patterns."""
     horns = len(patterns.horns)
     if horns != 4 and (network is None or horns < 3):
+        hint = " If each file repeats one horn, choose with set_number in [patterns]."
         raise InputError(
             f"there {'is 1 horn' if horns == 1 else f'are {horns} horns'}. A sensor has four, "
-            "unless [network] states how three or more are combined."
-            + " If each file repeats one horn, choose with set_number in [patterns]."
-            * (horns > 4)
+            f"unless [network] states how three or more are combined.{hint if horns > 4 else ''}"
         )
     beams.check_distinct(patterns)
     peaks_deg = beams.beam_peaks_deg(patterns)
@@ -105,9 +116,11 @@ def locate_sensor(
     corners = np.array([0, 1 + 1j, -1 + 1j, -1 - 1j, 1 - 1j]) * beamwidth_deg / 2
     if not patterns.fields(crossover_deg + corners)[0].all():
         raise InputError("a horn has no field at the crossover. Check the polarisation.")
-    beams.check_resolved(patterns, np.full(horns, crossover_deg), beamwidth_deg)
-    if network is not None:
-        return Sensor(patterns, network, crossover_deg, beamwidth_deg)
-    offsets = (peaks_deg - crossover_deg) / beamwidth_deg
-    quadrants = settings.quadrants or beams.quadrants(patterns, offsets)
-    return Sensor(patterns, FeedNetwork.ideal(quadrants), crossover_deg, beamwidth_deg, quadrants)
+    if not isinstance(patterns, FittedPatterns):  # a fit has checked its own points
+        beams.check_resolved(patterns, np.full(horns, crossover_deg), beamwidth_deg)
+    quadrants = None
+    if network is None:
+        offsets = (peaks_deg - crossover_deg) / beamwidth_deg
+        quadrants = settings.quadrants or beams.quadrants(patterns, offsets)
+        network = FeedNetwork.ideal(quadrants)
+    return Sensor(patterns, network, crossover_deg, beamwidth_deg, quadrants, tuple(peaks_deg))

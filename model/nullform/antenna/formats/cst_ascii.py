@@ -4,63 +4,74 @@ import re
 
 import numpy as np
 
-from nullform.antenna.far_field import Basis, FarField
-from nullform.antenna.formats.lines import Lines, from_polar, to_grid
+from nullform.antenna.conventions import Axes, Convention, Parts
+from nullform.antenna.far_field import DIRECTIVITY_WARNING, FarField
+from nullform.antenna.formats.lines import Lines, from_polar
+from nullform.antenna.formats.points import to_grid
 from nullform.antenna.grids import Grid
-from nullform.arrays import ComplexArray, FloatArray
+from nullform.units import DEGREES, amplitude_scale, unit_of
 
-# Headings: the meaning, and the order that makes them ours.
-_GRIDS = {("theta", "phi"): (Grid.THETA_PHI, [0, 1]), ("elev", "azim"): (Grid.AZ_EL, [1, 0])}
-_BASES = {
-    ("theta", "phi"): (Basis.THETA_PHI, [0, 1]),
-    ("horiz", "verti"): (Basis.LUDWIG_3, [0, 1]),
-    ("copol", "cross"): (Basis.LUDWIG_3, [0, 1]),
-    ("cross", "copol"): (Basis.LUDWIG_3, [0, 1]),
-    ("left", "right"): (Basis.CIRCULAR, [1, 0]),
-    ("azimu", "eleva"): (Basis.LUDWIG_2, [0, 1]),
-    ("eleva", "azimu"): (Basis.LUDWIG_2, [1, 0]),
+# Each grid's headings in our order, and those of the components along them.
+_GRIDS = {
+    Grid.THETA_PHI: (("theta", "phi"), ("theta", "phi")),
+    Grid.AZ_EL: (("azim", "elev"), ("azimu", "eleva")),
+    Grid.EL_OVER_AZ: (("alpha", "epsi"), ("alpha", "epsil")),
 }
-_DIRECTIVITY = (
-    "directivity hides each horn's own loss, so the relative levels may be wrong. Export the "
-    "E-field or realised gain, or give levels_db in [patterns]."
-)
+_LUDWIG_3 = (("horiz", "verti"), ("copol", "cross"), ("cross", "copol"))
+_CIRCULAR = ("right", "left")
 
 
 def read(lines: Lines) -> list[FarField]:
     lines.comment = ("---",)
-    while "ax.ratio" not in (header := lines.take("the header").lower().replace(" ", "")):
+    while "ax.ratio" not in (header := lines.take("the header").replace(" ", "")).lower():
         pass
-    columns = re.findall(r"([a-z.]+)(?:\((.*?)\))?\[(.*?)\]", header)
+    columns = re.findall(r"([a-z.]+?)\.?(?:\((.*?)\))?\[(.*?)\]", header.lower())
     if len(columns) != 8 or columns[4][0] != "phase":
         raise lines.error("expected CST's eight columns, with a phase for each component.")
-    angles = columns[0][0].strip("."), columns[1][0].strip(".")
-    components = columns[3][1], columns[5][1]
-    if angles not in _GRIDS or components not in _BASES:
-        raise lines.error(
-            f"{'/'.join(components)} components over {'/'.join(angles)} are not supported. "
-            "Export spherical or Ludwig-3 components over theta and phi."
-        )
-    (grid, angle_order), (basis, component_order) = _GRIDS[angles], _BASES[components]
-    if basis is Basis.LUDWIG_2 and grid is Grid.THETA_PHI:
-        raise lines.error("Ludwig-2 components over theta and phi are ambiguous. Export Ludwig-3.")
+    names, quantities, units = zip(*columns, strict=True)
+    angles, components = (names[0], names[1]), (quantities[3], quantities[5])
+    convention, order = _convention(lines, angles, components)
+    is_power = not quantities[2].startswith(("e", "v"))
+    degrees = [DEGREES.get(unit_of(units[column])) for column in (0, 1, 4, 6)]
+    one, two = (amplitude_scale(_level_unit(units[column]), is_power) for column in (3, 5))
+    if not (all(degrees) and one and two):
+        known = zip((0, 1, 4, 6, 3, 5), [*degrees, one, two], strict=True)
+        unknown = next(units[column] for column, found in known if not found)
+        raise lines.error(f"the unit {unknown!r} is not known. Export degrees, and volts or dB.")
 
     lines.peek()
     rows = lines.block(sum(1 for line in lines.all[lines.position :] if line.strip()) or 1, 8)
-    quantity, unit = columns[2][1], columns[3][2]
-    magnitude = rows[:, [3, 5]]
-    if unit.startswith("db"):
-        magnitude = 10 ** (magnitude / 20)
-    elif not unit.startswith("v"):
-        magnitude = np.sqrt(abs(magnitude))  # linear directivity and gain are powers
-    values = from_polar(magnitude, rows[:, [4, 6]])[:, component_order]
-    first, second, values = to_grid(rows[:, angle_order[0]], rows[:, angle_order[1]], values)
-    if basis is Basis.CIRCULAR and grid is Grid.THETA_PHI and first[0] == 0:
-        values = _steady_at_pole(second, values)
-    warnings = (_DIRECTIVITY,) * quantity.startswith("dir")
-    return [FarField(grid, first, second, basis, values, warnings=warnings)]
+    rows[:, [0, 1, 4, 6]] *= np.array(degrees)
+    magnitudes = np.stack([one.magnitude(rows[:, 3]), two.magnitude(rows[:, 5])], axis=1)
+    values = from_polar(magnitudes, rows[:, [4, 6]])[:, [components.index(name) for name in order]]
+    first, second = (rows[:, angles.index(name)] for name in _GRIDS[convention.grid][0])
+    warnings = (DIRECTIVITY_WARNING,) if quantities[2].startswith("dir") else ()
+    return [FarField(convention, *to_grid(first, second, values), warnings=warnings)]
 
 
-def _steady_at_pole(phi_deg: FloatArray, values: ComplexArray) -> ComplexArray:
-    """Circular components formed from θ and φ ones wind once round the pole. Unwind those."""
-    unwound = values * np.exp(1j * np.radians(phi_deg)[:, None] * [1, -1])
-    return min(values, unwound, key=lambda option: option[0].var(axis=0).sum())
+def _level_unit(text: str) -> str:
+    """CST leaves the brackets of a linear gain empty."""
+    return unit_of(text) or "linear"
+
+
+def _convention(
+    lines: Lines, angles: tuple[str, str], components: tuple[str, str]
+) -> tuple[Convention, tuple[str, str]]:
+    """What the headings mean, and the components in our order."""
+    for grid, (own_angles, own_components) in _GRIDS.items():
+        if set(angles) != set(own_angles):
+            continue
+        if set(components) == set(own_components):
+            return Convention(grid, Parts.LINEAR, Axes.GRID), own_components
+        if components in _LUDWIG_3:
+            return Convention(grid, Parts.LINEAR, Axes.LUDWIG_3), components
+        if set(components) == set(_CIRCULAR):
+            # Over θ and φ, the spherical and the Ludwig-3 settings give the same headings.
+            axes = Axes.UNSTATED if grid is Grid.THETA_PHI else Axes.GRID
+            return Convention(grid, Parts.CIRCULAR, axes), _CIRCULAR
+        if set(components) == {"theta", "phi"}:
+            return Convention(grid, Parts.LINEAR, Axes.DIRECTION), ("theta", "phi")
+    raise lines.error(
+        f"{'/'.join(components)} components over {'/'.join(angles)} are not supported. "
+        "Export spherical or Ludwig-3 components over theta and phi."
+    )

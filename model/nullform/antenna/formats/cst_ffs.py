@@ -2,9 +2,13 @@
 
 import numpy as np
 
-from nullform.antenna.far_field import Basis, FarField
-from nullform.antenna.formats.lines import Lines, complex_pairs, to_grid
+from nullform.antenna.conventions import Axes, Convention, Parts
+from nullform.antenna.far_field import FarField
+from nullform.antenna.formats.lines import Lines, complex_pairs
+from nullform.antenna.formats.points import to_grid
 from nullform.antenna.grids import Grid
+
+_CONVENTION = Convention(Grid.THETA_PHI, Parts.LINEAR, Axes.GRID)
 
 
 def read(lines: Lines) -> list[FarField]:
@@ -27,14 +31,7 @@ def read(lines: Lines) -> list[FarField]:
         theta, phi, values = to_grid(rows[:, 1], rows[:, 0], complex_pairs(rows[:, 2:]))
         fields.append(
             FarField(
-                Grid.THETA_PHI,
-                theta,
-                phi,
-                Basis.THETA_PHI,
-                values,
-                float(hz),
-                origin_m=origin_m,
-                warnings=warnings,
+                _CONVENTION, theta, phi, values, float(hz), origin_m=origin_m, warnings=warnings
             )
         )
     lines.finish()

@@ -2,12 +2,18 @@
 
 import re
 
-from nullform.antenna.far_field import Basis, FarField
-from nullform.antenna.formats.lines import Lines, complex_pairs, parse_numbers, to_grid
+from nullform.antenna.conventions import Axes, Convention, Parts
+from nullform.antenna.far_field import FarField
+from nullform.antenna.formats.lines import Lines, complex_pairs, parse_numbers
+from nullform.antenna.formats.points import to_grid
 from nullform.antenna.grids import Grid
 
 _COMPONENTS = ("re(etheta)", "im(etheta)", "re(ephi)", "im(ephi)")
-_SYSTEMS = {"spherical": (Grid.THETA_PHI, "theta", "phi"), "cartesian": (Grid.UV, "u", "v")}
+_SYSTEMS = {
+    "spherical": (Convention(Grid.THETA_PHI, Parts.LINEAR, Axes.GRID), "theta", "phi"),
+    "cartesian": (Convention(Grid.UV, Parts.LINEAR, Axes.DIRECTION), "u", "v"),
+}
+_TURNED = "its axes are turned; directions are taken in the request's own frame."
 
 
 def read(lines: Lines) -> list[FarField]:
@@ -41,17 +47,15 @@ def _read_block(lines: Lines) -> FarField:
     system = keys.get("coordinate system", "spherical")
     if system not in _SYSTEMS:
         raise lines.error(f"{system!r} is not a far field's coordinate system.")
-    grid, *axes = _SYSTEMS[system]
+    convention, *axes = _SYSTEMS[system]
     if not {*axes, *_COMPONENTS} <= set(headings):
         raise lines.error("the block has no Re and Im columns of Etheta and Ephi, so no phase.")
     one, two = (lines.count(numbers(f"no. of {axis} samples", 1)[0], "a count") for axis in axes)
     origin_m = tuple(numbers("origin", 3, "0 0 0"))
     turned = numbers("u-vector", 3, "1 0 0") + numbers("v-vector", 3, "0 1 0") != [1, 0, 0, 0, 1, 0]
-    warnings = ("its axes are turned; directions are taken in the request's own frame.",) * turned
+    warnings = (_TURNED,) if turned else ()
 
     rows = lines.block(one * two, len(headings))
     rows = rows[:, [headings.index(name) for name in (*axes, *_COMPONENTS)]]
     first, second, values = to_grid(rows[:, 0], rows[:, 1], complex_pairs(rows[:, 2:]))
-    return FarField(
-        grid, first, second, Basis.THETA_PHI, values, hz, origin_m=origin_m, warnings=warnings
-    )
+    return FarField(convention, first, second, values, hz, origin_m=origin_m, warnings=warnings)

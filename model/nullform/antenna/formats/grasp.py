@@ -1,21 +1,28 @@
 """What GRASP's .grd and .cut files share."""
 
-from nullform.antenna.far_field import Basis
+from nullform.antenna.conventions import Axes, Convention, Parts
 from nullform.antenna.formats.lines import Lines
+from nullform.antenna.grids import Grid
 
-_BASES = {1: Basis.THETA_PHI, 2: Basis.CIRCULAR, 3: Basis.LUDWIG_3}
+_MODIFIED = "its polarisation system is modified (ICOMP < 0); components are taken as they are."
 
 
-def basis_of(lines: Lines, icomp: float, ncomp: float) -> tuple[Basis, tuple[str, ...]]:
-    """The basis that ICOMP and NCOMP name, and any warning about it."""
+def convention_of(
+    lines: Lines, grid: Grid, icomp: float, ncomp: float, theta_phi: Axes
+) -> tuple[Convention, tuple[str, ...]]:
+    """What ICOMP and NCOMP name, and any warning. Grids and cuts differ in their θ̂ and φ̂."""
+    conventions = {
+        1: Convention(grid, Parts.LINEAR, theta_phi),
+        2: Convention(grid, Parts.CIRCULAR, Axes.LUDWIG_3),
+        3: Convention(grid, Parts.LINEAR, Axes.LUDWIG_3),
+    }
     if ncomp == 3:
         raise lines.error("NCOMP = 3 marks a near field. Export the far field.")
     if ncomp != 2:
         raise lines.error(f"NCOMP is {ncomp:g}; a far field has 2 components.")
-    if abs(icomp) not in _BASES:
+    if abs(icomp) not in conventions:
         raise lines.error(
             f"ICOMP = {icomp:g} gives powers, ratios or ellipse axes, with no phase for each "
             "component. Export linear, circular or theta-phi components."
         )
-    warning = "its polarisation system is modified (ICOMP < 0); components are taken as they are."
-    return _BASES[int(abs(icomp))], (warning,) * (icomp < 0)
+    return conventions[int(abs(icomp))], (_MODIFIED,) if icomp < 0 else ()

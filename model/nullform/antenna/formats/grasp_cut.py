@@ -2,8 +2,9 @@
 
 import numpy as np
 
+from nullform.antenna.conventions import Axes
 from nullform.antenna.far_field import FarField
-from nullform.antenna.formats.grasp import basis_of
+from nullform.antenna.formats.grasp import convention_of
 from nullform.antenna.formats.lines import Lines, complex_pairs, parse_numbers
 from nullform.antenna.grids import Grid
 from nullform.arrays import ComplexArray
@@ -20,7 +21,7 @@ def read(lines: Lines) -> list[FarField]:
         start, step, count, angle, icomp, icut, ncomp = lines.numbers(
             7, "V_INI V_INC V_NUM C ICOMP ICUT NCOMP"
         )
-        basis, warnings = basis_of(lines, icomp, ncomp)
+        convention, warnings = convention_of(lines, Grid.THETA_PHI, icomp, ncomp, Axes.GRID)
         if icut not in (_POLAR, _CONICAL):
             raise lines.error(f"ICUT is {icut:g}; a far-field cut has 1 (polar) or 2 (conical).")
         layout = layout or (start, step, count, icomp, icut)
@@ -38,5 +39,5 @@ def read(lines: Lines) -> list[FarField]:
         angles, values = np.array(list(group)), np.array(list(group.values()))
         theta, phi = (along, angles) if icut == _POLAR else (angles, along)
         values = values.swapaxes(0, 1) if icut == _POLAR else values
-        fields.append(FarField(Grid.THETA_PHI, theta, phi, basis, values, warnings=warnings))
+        fields.append(FarField(convention, theta, phi, values, warnings=warnings))
     return fields

@@ -1,14 +1,17 @@
 """TICRA GRASP .grd: one or more sets of values on a grid."""
 
 import re
+from dataclasses import replace
 
 import numpy as np
 
+from nullform.antenna.conventions import Axes
 from nullform.antenna.far_field import SPEED_OF_LIGHT_M_S, FarField
-from nullform.antenna.formats.grasp import basis_of
+from nullform.antenna.formats.grasp import convention_of
 from nullform.antenna.formats.lines import MAX_GRID_POINTS, Lines, complex_pairs
 from nullform.antenna.grids import Grid
 from nullform.arrays import ComplexArray, FloatArray
+from nullform.errors import InputError
 
 # IGRID: the grid, and the sign that makes X rise with u.
 _GRIDS = {
@@ -31,21 +34,18 @@ def read(lines: Lines) -> list[FarField]:
     if lines.numbers(1, "KTYPE") != [1]:
         raise lines.error("KTYPE must be 1.")
     nset, icomp, ncomp, igrid = lines.numbers(4, "NSET ICOMP NCOMP IGRID")
-    basis, warnings = basis_of(lines, icomp, ncomp)
     if igrid not in _GRIDS:
-        raise lines.error(f"IGRID = {igrid:g} is not a far-field grid. Export the far field.")
+        raise lines.error(
+            f"IGRID = {igrid:g} marks a near field or a surface. Export the far field."
+        )
     grid, sign = _GRIDS[int(igrid)]
+    convention, warnings = convention_of(lines, grid, icomp, ncomp, Axes.DIRECTION)
     sets = lines.count(nset, "NSET")
     if listed_hz and sets % len(listed_hz):
         raise lines.error(f"{sets} sets do not divide among {len(listed_hz)} frequencies.")
-    if sets > len(listed_hz) > 1:
-        raise lines.error(
-            f"{sets} sets hold several beams at several frequencies, in an order that the file "
-            "does not state. Export a file for each beam."
-        )
 
     fields, room = [], MAX_GRID_POINTS
-    for index, (ix, iy) in enumerate(lines.block(sets, 2)):
+    for ix, iy in lines.block(sets, 2):
         xs, ys, xe, ye = lines.numbers(4, "XS YS XE YE")
         nx, ny, klimit = lines.numbers(3, "NX NY KLIMIT")
         shape = lines.count(nx, "NX"), lines.count(ny, "NY")
@@ -58,10 +58,38 @@ def read(lines: Lines) -> list[FarField]:
         x, y = sign * _axis(xs, xe, shape[0], ix), _axis(ys, ye, shape[1], iy)
         first, second = (y, x) if grid is Grid.THETA_PHI else (x, y)
         values = values if grid is Grid.THETA_PHI else values.swapaxes(0, 1)
-        hz = listed_hz[index % len(listed_hz)] if listed_hz else None
-        fields.append(FarField(grid, first, second, basis, values, hz, warnings=warnings))
+        fields.append(FarField(convention, first, second, values, warnings=warnings))
     lines.finish()
-    return fields
+    if not listed_hz:
+        return fields
+    which = _frequency_of_each_set(fields, len(listed_hz))
+    return [replace(f, frequency_hz=listed_hz[n]) for f, n in zip(fields, which, strict=True)]
+
+
+def _frequency_of_each_set(fields: list[FarField], frequencies: int) -> np.ndarray:
+    """The file does not say whether beams or frequencies change fastest, but a beam stays put."""
+    beams, sets = len(fields) // frequencies, np.arange(len(fields))
+    if beams == 1 or frequencies == 1:
+        return sets % frequencies
+    centres = np.array([_centre(field) for field in fields])
+    width = np.sqrt(np.mean(1 - np.sum(centres**2, axis=1)).clip(0))
+    wander_by_beam = np.linalg.norm(centres.reshape(beams, frequencies, 3).std(axis=1))
+    wander_by_frequency = np.linalg.norm(centres.reshape(frequencies, beams, 3).std(axis=0))
+    least, most = sorted([wander_by_beam, wander_by_frequency])
+    if not most > max(3 * least, 0.3 * width):
+        raise InputError(
+            f"{len(fields)} sets hold {beams} beams at {frequencies} frequencies, in an order that "
+            "neither the file nor the beams' directions show. Export a file for each beam."
+        )
+    return sets % frequencies if least == wander_by_beam else sets // beams
+
+
+def _centre(field: FarField) -> FloatArray:
+    """The mean unit vector of the main beam. The wider that is, the shorter this."""
+    vectors = np.nan_to_num(field.grid.vectors(*field.coordinates))
+    power = np.nan_to_num(field.magnitude()) ** 2
+    weight = (power - power.max() / 4).clip(1e-300)
+    return np.asarray(np.tensordot(weight, vectors, 2) / weight.sum())
 
 
 def _axis(start: float, end: float, count: int, centre_steps: float) -> FloatArray:

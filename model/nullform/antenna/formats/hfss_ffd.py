@@ -4,9 +4,12 @@ import re
 
 import numpy as np
 
-from nullform.antenna.far_field import Basis, FarField
+from nullform.antenna.conventions import Axes, Convention, Parts
+from nullform.antenna.far_field import FarField
 from nullform.antenna.formats.lines import Lines, complex_pairs, parse_numbers
 from nullform.antenna.grids import Grid
+
+_CONVENTION = Convention(Grid.THETA_PHI, Parts.LINEAR, Axes.GRID)
 
 
 def read(lines: Lines) -> list[FarField]:
@@ -22,7 +25,7 @@ def read(lines: Lines) -> list[FarField]:
         values = complex_pairs(lines.block(shape[0] * shape[1], 4)).reshape(*shape, 2)
         theta = np.linspace(theta_start, theta_stop, shape[0])
         phi = np.linspace(phi_start, phi_stop, shape[1])
-        fields.append(FarField(Grid.THETA_PHI, theta, phi, Basis.THETA_PHI, values, hz))
+        fields.append(FarField(_CONVENTION, theta, phi, values, hz))
     lines.finish()
     return fields
 

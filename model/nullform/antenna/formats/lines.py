@@ -111,28 +111,3 @@ def complex_pairs(values: FloatArray) -> ComplexArray:
 
 def from_polar(magnitude: FloatArray, phase_deg: FloatArray) -> ComplexArray:
     return np.asarray(magnitude * np.exp(1j * np.radians(phase_deg)), complex)
-
-
-def to_grid(
-    first: FloatArray, second: FloatArray, values: ComplexArray
-) -> tuple[FloatArray, FloatArray, ComplexArray]:
-    """Rows that carry their own coordinates, in any order, as a full grid."""
-    (first_axis, rows), (second_axis, columns) = axis_of(first), axis_of(second)
-    shape = len(first_axis), len(second_axis)
-    cells = rows * shape[1] + columns
-    if shape[0] * shape[1] != len(values) or np.bincount(cells).max() > 1:
-        raise InputError(
-            f"{len(values):,} rows do not fill a grid of {shape[0]} × {shape[1]} directions, each "
-            "once. The file may be cut off."
-        )
-    gridded = np.empty_like(values)
-    gridded[cells] = values
-    return first_axis, second_axis, gridded.reshape(*shape, -1)
-
-
-def axis_of(coordinates: FloatArray) -> tuple[FloatArray, np.ndarray]:
-    """The distinct coordinates, ignoring rounding noise, and each row's index among them."""
-    axis = np.unique(coordinates)
-    gaps = np.diff(axis)
-    axis = axis[np.append(True, gaps > 1e-4 * gaps.max(initial=0))]
-    return axis, np.searchsorted(axis, coordinates, side="right") - 1

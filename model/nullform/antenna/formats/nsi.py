@@ -4,9 +4,12 @@ import re
 
 import numpy as np
 
-from nullform.antenna.far_field import Basis, FarField
-from nullform.antenna.formats.lines import Lines, from_polar, to_grid
+from nullform.antenna.conventions import Axes, Convention, Parts
+from nullform.antenna.far_field import FarField
+from nullform.antenna.formats.lines import Lines, from_polar
+from nullform.antenna.formats.points import to_grid
 from nullform.antenna.grids import Grid
+from nullform.arrays import ComplexArray, FloatArray
 from nullform.errors import InputError
 
 MAX_DRIFT_DEG = 2.0
@@ -37,16 +40,20 @@ def read(lines: Lines) -> list[FarField]:
     values = np.stack([from_polar(10 ** (rows[:, 2] / 20), rows[:, 3]) for rows in blocks], -1)
     first, second, values = to_grid(blocks[0][:, 0], blocks[0][:, 1], values)
 
-    grid, basis = _grid(lines, title, header), _basis(header)
-    if basis is Basis.SCALAR or len(blocks) == 1:
-        basis, values = Basis.SCALAR, values[..., :1]
+    grid, axes = _grid(lines, title, header), _axes(header)
+    if axes is Axes.NSI and _pole_is_like_the_rest(first, values):
+        axes = Axes.DIRECTION
+    if axes and len(blocks) == 2:
+        convention = Convention(grid, Parts.LINEAR, axes)
+    else:
+        convention, values = Convention(grid, Parts.ONE), values[..., :1]
     level_db, warnings = _level_db(header)
     drift_deg = _number(rf"amp/phase drift *=.*?, *{_NUMBER}", header) or 0
     if abs(drift_deg) > MAX_DRIFT_DEG:
         warnings += (f"the range drifted by {drift_deg:g}° of phase during the scan.",)
     found = re.search(rf"^\d+ +{_NUMBER} +([gm])hz", header, re.MULTILINE)
     hz = float(found[1]) * {"g": 1e9, "m": 1e6}[found[2]] if found else None
-    return [FarField(grid, first, second, basis, values, hz, level_db=level_db, warnings=warnings)]
+    return [FarField(convention, first, second, values, hz, level_db=level_db, warnings=warnings)]
 
 
 def _grid(lines: Lines, title: str, header: str) -> Grid:
@@ -58,16 +65,21 @@ def _grid(lines: Lines, title: str, header: str) -> Grid:
     return Grid.EL_OVER_AZ if "system: el/az" in header else Grid.AZ_EL
 
 
-def _basis(header: str) -> Basis:
+def _axes(header: str) -> Axes | None:
     """Unless the pair is known to be the grid's own or Ludwig-3, the principal one stands alone."""
     system = re.search(r"system: *([\w/-]+); *polarization: *([^,\n]+)", header)
     if not system or "eprincipal: linear" not in header or _number(rf"tau = *{_NUMBER}", header):
-        return Basis.SCALAR
+        return None
     if system[2].startswith("l3"):
-        return Basis.LUDWIG_3
+        return Axes.LUDWIG_3
     if system[1].startswith("th") and "th" in system[2]:
-        return Basis.THETA_PHI
-    return Basis.LUDWIG_2 if system[1] in system[2] else Basis.SCALAR
+        return Axes.NSI
+    return Axes.GRID if system[1] in system[2] else None
+
+
+def _pole_is_like_the_rest(theta_deg: FloatArray, values: ComplexArray) -> bool:
+    """An export through the pole negates it. Of one that starts there, only the values tell."""
+    return bool(len(theta_deg) > 1 and theta_deg[0] == 0 and np.vdot(values[0], values[1]).real > 0)
 
 
 def _level_db(header: str) -> tuple[float, tuple[str, ...]]:

@@ -1,118 +1,174 @@
-"""Pattern tables: a row for each horn and direction, or a pair of columns for each horn."""
+"""Pattern tables: a row for each horn and direction, or columns for each horn or cut."""
 
 import re
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 
-from nullform.antenna.far_field import Basis, FarField
-from nullform.antenna.formats import columns
-from nullform.antenna.formats.lines import Lines, axis_of
-from nullform.antenna.grids import Grid
-from nullform.arrays import ComplexArray, FloatArray
-from nullform.errors import InputError
+from nullform.antenna.far_field import DIRECTIVITY_WARNING, FarField
+from nullform.antenna.formats.column import Column
+from nullform.antenna.formats.layout import Layout, Numbers, is_header, layout_of
+from nullform.antenna.formats.lines import Lines
+from nullform.antenna.formats.points import field_of_points
+from nullform.errors import InputError, blame
+from nullform.guessed_tables import guess_table
+from nullform.headings import words_of
 from nullform.schema import MAX_HORNS
-from nullform.tables import Table, find_table
+from nullform.tables import Table, find_table, split_cells
+
+StatedColumns = Mapping[str, str | int]
+"""For each heading that we understand, the file's own heading or a column's number from 1."""
+
+_CURE = "The design can state the columns and their units: see columns in [patterns]."
+_REPEAT_WORDS = {"pass", "run", "repeat", "scan", "sweep", "trial", "direction", "dir", "time"}
 
 
 def find(lines: Sequence[str]) -> Table | None:
-    return find_table(lines, columns.is_header)
+    return find_table(lines, is_header)
 
 
-def read(lines: Lines) -> list[FarField]:
-    table = find(lines.all)
-    if table is None:
-        raise InputError(
-            "no header names two angles and a field. A pattern table begins "
-            "horn,az_deg,el_deg,amplitude_db,phase_deg."
-        )
+def read(lines: Lines, stated: StatedColumns | None = None) -> list[FarField]:
+    table, columns = _stated(lines.all, stated) if stated else _found(lines.all)
     try:
-        layout = columns.layout_of(table.headings)
+        layout = layout_of(columns)
     except InputError as error:
-        raise InputError(f"line {table.first_line - 1}: {error}") from None
-    numbers, horn_names, horn_of_row = _numbers(table, layout)
-    first, second = (numbers[column] * scale for column, scale in layout.angles)
-    hz = numbers[layout.frequency[0]] * layout.frequency[1] if layout.frequency else 0 * first
-
-    fields = []
-    for frequency_hz in np.unique(hz):
-        rows = np.flatnonzero(hz == frequency_hz)
-        sampling = _Sampling(table, layout.grid, rows, first[rows], second[rows])
-        for label, pairs in layout.fields.items():
-            values = np.stack([pair.values(numbers)[rows] for pair in pairs], axis=-1)
-            for index, name in enumerate(horn_names or [label]):
-                gridded = sampling.grid_of(horn_of_row[rows] == index, values, name)
-                basis = layout.basis if len(pairs) > 1 else Basis.SCALAR
-                axes = sampling.first, sampling.second
-                fields.append(
-                    FarField(layout.grid, *axes, basis, gridded, frequency_hz or None, name or None)
-                )
+        raise InputError(f"line {max(table.first_line - 1, 1)}: {error} {_CURE}") from None
+    if layout.horn and layout.horn.index == 0 and not table.has_rows:
+        table = _with_hashes_as_names(table)
+    numbers, horn_rows = _numbers(table, layout)
+    _check_angles_without_units(layout, numbers)
+    fields = list(_fields(layout, numbers, horn_rows))
+    if not all(field.is_gridded for field in fields):
+        used = {column.index for column in [*layout.numeric, layout.horn] if column}
+        _check_no_sweep(table, layout, numbers, [c for c in columns if c.index not in used])
     return sorted(fields, key=lambda field: _natural_order(field.label or ""))
 
 
-def _numbers(
-    table: Table, layout: columns.Layout
-) -> tuple[dict[int, FloatArray], list[str], np.ndarray]:
-    """The numeric columns by index, the names in the horn column, and each row's index there."""
+def _found(lines: Sequence[str]) -> tuple[Table, list[Column]]:
+    table = find(lines)
+    if table is None:
+        guessed = guess_table(lines)
+        seen = f" Its columns are {', '.join(guessed.headings[:8])}." if guessed else ""
+        raise InputError(
+            "no header names two angles and a field, as horn,az_deg,el_deg,amplitude_db,phase_deg "
+            f"does.{seen} {_CURE}"
+        )
+    return table, [Column(index, heading) for index, heading in enumerate(table.bracketed)]
 
-    def load(wanted: list[int]) -> dict[int, FloatArray]:
-        return dict(zip(wanted, table.numbers(wanted).T, strict=True))
 
+def _stated(lines: Sequence[str], stated: StatedColumns) -> tuple[Table, list[Column]]:
+    names = {_squeezed(name) for name in stated.values() if isinstance(name, str)}
+    table = find_table(lines, lambda cells: names <= set(map(_squeezed, cells))) if names else None
+    table = table or guess_table(lines)
+    if table is None:
+        raise InputError("no table of numbers was found near its top.")
+    own: dict[str | int, int] = {_squeezed(name): n for n, name in enumerate(table.names)}
+    own |= {index + 1: index for index in range(len(table.names))}
+    columns = []
+    for heading, name in stated.items():
+        index = own.get(_squeezed(name) if isinstance(name, str) else name)
+        if index is None:
+            raise InputError(f"it has no column {name!r}, only {', '.join(table.names[:12])}.")
+        column = Column(index, heading)
+        if not (column.role or column.part):
+            raise InputError(f"{heading!r}, of columns in [patterns], is not a known heading.")
+        columns.append(column)
+    return table, columns
+
+
+def _squeezed(name: str) -> str:
+    return "".join(name.lower().split())
+
+
+def _with_hashes_as_names(table: Table) -> Table:
+    """Where every row looks like a comment, the horns are named #1, #2 and so on."""
+
+    def quoted(line: str) -> str:
+        name, *rest = split_cells(line, table.delimiter) or [""]
+        is_row = len(rest) >= len(table.names) - 1 and re.fullmatch(r"# ?\w+", name)
+        return line.replace(name, f'"{name}"', 1) if is_row else line
+
+    return replace(table, lines=[quoted(line) for line in table.lines])
+
+
+def _numbers(table: Table, layout: Layout) -> tuple[Numbers, dict[str, np.ndarray | slice]]:
+    """The numeric columns, and the rows of each horn that a horn column names."""
+    wanted = [column.index for column in layout.numeric]
+    numbers = dict(zip(wanted, table.numbers_with_gaps(wanted).T, strict=True))
     if layout.horn is None:
-        numbers = load(layout.numeric)
-        return numbers, [], np.zeros(len(numbers[layout.numeric[0]]), int)
+        return numbers, {"": slice(None)}
     try:
-        numbers = load([*layout.numeric, layout.horn])
-        horns, horn_of_row = np.unique(numbers[layout.horn], return_inverse=True)
+        horns, horn_of_row = np.unique(table.numbers([layout.horn.index]), return_inverse=True)
         names = [f"{horn:g}" for horn in horns]
-    except InputError:  # horns may have names; any other fault is raised again here
-        numbers = load(layout.numeric)
-        labels, horn_of_row = np.unique(table.labels(layout.horn), return_inverse=True)
+    except InputError:  # horns may have names
+        labels, horn_of_row = np.unique(table.labels(layout.horn.index), return_inverse=True)
         names = labels.tolist()
     if len(names) > MAX_HORNS:
         raise InputError(f"the horn column names {len(names):,} horns; the limit is {MAX_HORNS}.")
-    return numbers, names, horn_of_row
+    return numbers, {name: np.flatnonzero(horn_of_row == n) for n, name in enumerate(names)}
+
+
+def _fields(
+    layout: Layout, numbers: Numbers, horn_rows: dict[str, np.ndarray | slice]
+) -> Iterator[FarField]:
+    pieces: dict[str, list[tuple[np.ndarray, ...]]] = defaultdict(list)
+    for trace in layout.traces:
+        places = [layout.place(role, trace, numbers) for role in (*layout.axes, "frequency")]
+        values = np.stack([pair.values(numbers) for pair in trace.pairs], axis=-1)
+        for name, rows in horn_rows.items():
+            pieces[name or trace.horn].append(tuple(each[rows] for each in (*places, values)))
+
+    notes = (
+        (DIRECTIVITY_WARNING,) if any(column.is_directivity for column in layout.numeric) else ()
+    )
+    for horn, parts in pieces.items():
+        first, second, hz, values = map(np.concatenate, zip(*parts, strict=True))
+        whose = f"horn {horn}" if horn else "the table"
+        if np.isnan(hz).any():
+            raise InputError(f"a row of {whose} has no frequency.")
+        for frequency_hz in np.unique(hz):
+            rows = hz == frequency_hz
+            with blame(whose):
+                field = field_of_points(layout.convention, first[rows], second[rows], values[rows])
+            yield replace(
+                field, frequency_hz=frequency_hz or None, label=horn or None, warnings=notes
+            )
+
+
+def _check_angles_without_units(layout: Layout, numbers: Numbers) -> None:
+    """Degrees are assumed, unless a phase or φ stops at just π or 2π."""
+    for column in layout.numeric:
+        if (column.part == "phase" or column.role == "phi") and not column.has_angle_unit:
+            half_turns = np.nan_to_num(abs(numbers[column.index])).max() / np.pi
+            if 0.93 < half_turns < 1.001 or 1.86 < half_turns < 2.002:
+                raise InputError(
+                    f"{column.heading!r} has no unit, and its values look like radians. "
+                    f"Add _rad or _deg to it. {_CURE}"
+                )
+
+
+def _check_no_sweep(table: Table, layout: Layout, numbers: Numbers, unused: list[Column]) -> None:
+    """Rows that repeat a direction for each value of some variable are not one pattern."""
+    places = np.column_stack([numbers[column.index] for column, _ in layout.places.values()])
+    rows = [split_cells(line, table.delimiter) for line in table.rows] if unused else []
+
+    def cells(index: int) -> list[str]:
+        return [row[index] if index < len(row) else "" for row in rows]
+
+    horns = cells(layout.horn.index) if layout.horn else [""] * len(rows)
+    points = list(zip(map(bytes, places), horns, strict=False))
+    for column in unused:
+        settings = cells(column.index)
+        separates = len(set(zip(points, settings, strict=True))) > 1.5 * len(set(points))
+        is_repeat = not _REPEAT_WORDS.isdisjoint(words_of(column.heading))
+        if separates and len(set(settings)) <= MAX_HORNS and not is_repeat:
+            raise InputError(
+                f"directions are repeated for {len(set(settings))} values of {column.heading!r}. "
+                f"Export one value. If they are horns or repeats: {_CURE}"
+            )
 
 
 def _natural_order(name: str) -> list[str]:
     return [part.zfill(20) if part.isdigit() else part for part in re.split(r"(\d+)", name.lower())]
-
-
-class _Sampling:
-    """The grid that some rows of a table span."""
-
-    def __init__(
-        self, table: Table, grid: Grid, rows: np.ndarray, first: FloatArray, second: FloatArray
-    ) -> None:
-        self._table, self._grid, self._rows = table, grid, rows
-        (self.first, along), (self.second, across) = axis_of(first), axis_of(second)
-        self._cells = along * len(self.second) + across
-        self._size = len(self.first) * len(self.second)
-        if self._size > 4 * len(rows) + 100:
-            raise InputError(
-                f"{len(rows):,} rows have {len(self.first):,} and {len(self.second):,} different "
-                "angles, which is no grid. Give the commanded angles of a regular grid."
-            )
-
-    def grid_of(self, chosen: np.ndarray, values: ComplexArray, horn: str) -> ComplexArray:
-        cells, values, rows = self._cells[chosen], values[chosen], self._rows[chosen]
-        gridded = np.full((self._size, values.shape[1]), np.nan, complex)
-        gridded[cells] = values
-        whose = f"horn {horn}" if horn else "the table"
-        for row in np.flatnonzero((gridded[cells] != values).any(axis=1))[:1]:
-            raise InputError(
-                f"line {self._table.line_of(rows[row])}: {whose} has two different values at "
-                f"{self._describe(cells[row])}. Each direction may appear once."
-            )
-        for cell in np.flatnonzero(np.isnan(gridded[:, 0]))[:1]:
-            near = rows[abs(cells - cell).argmin()] if len(rows) else 0
-            raise InputError(
-                f"line {self._table.line_of(near)}: {whose} has no value at "
-                f"{self._describe(int(cell))}. Every horn needs the same full grid."
-            )
-        return gridded.reshape(len(self.first), len(self.second), -1)
-
-    def _describe(self, cell: int) -> str:
-        row, column = divmod(cell, len(self.second))
-        (one, two), unit = self._grid.value.split("-"), "°" * (self._grid is not Grid.UV)
-        return f"{one} {self.first[row]:g}{unit}, {two} {self.second[column]:g}{unit}"

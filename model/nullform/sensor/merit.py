@@ -32,20 +32,23 @@ class Merit:
     @property
     def faults(self) -> list[str]:
         """What keeps the two axes from tracking alike; empty if nothing does."""
+        return self.faults_with(0, 0)
+
+    def faults_with(self, more_skew_deg: float, more_slope_ratio: float) -> list[str]:
         faults = []
-        if abs(self.axes_angle_deg - 90) > MAX_SKEW_DEG:
+        if abs(self.axes_angle_deg - 90) + more_skew_deg > MAX_SKEW_DEG:
             faults.append(f"the axes {self.axes_angle_deg:.0f}° apart instead of 90°")
-        if self.slope_ratio > MAX_SLOPE_RATIO:
+        if self.slope_ratio + more_slope_ratio > MAX_SLOPE_RATIO:
             faults.append(f"the slopes unequal, {self.slope_ratio:.1f} to 1")
         return faults
 
 
 def figures_of_merit(sensor: Sensor, weights: ComplexArray) -> Merit:
     response = Response.of(sensor, weights)
-    axis_deg = np.linspace(-0.5, 0.5, 101) * sensor.beamwidth_deg
-    x_leak = abs(sensor.ports(weights, 1j * axis_deg)[0]).max()
-    y_leak = abs(sensor.ports(weights, axis_deg)[1]).max()
-    sum_level = abs(sensor.ports(weights, 0)[2])
+    network, (along_az, along_el) = sensor.network, sensor.along_axes
+    x_leak = abs(along_el @ (weights * network.x)).max()
+    y_leak = abs(along_az @ (weights * network.y)).max()
+    sum_level = abs(sensor.at_crossover @ (weights * network.s))
     return Merit(
         weights_db=tuple(_db(level) for level in abs(weights) / abs(weights).max()),
         weights_deg=tuple(np.angle(weights * weights[0].conj(), deg=True).tolist()),

@@ -20,7 +20,7 @@ def to_offset(change: ComplexArray, d_az: ComplexArray, d_el: ComplexArray) -> C
 
 @dataclass(frozen=True)
 class Response:
-    """Each array has the shape of the weights, less their last axis."""
+    """Each array has the shape of the weights, less their last axis, or of a sensor's draws."""
 
     d_az: ComplexArray
     """∂E/∂az per degree at the crossover, with ψ = 0."""
@@ -32,13 +32,13 @@ class Response:
 
     @classmethod
     def of(cls, sensor: Sensor, weights: ComplexArray) -> Self:
-        d = np.moveaxis(weights @ (sensor.taylor * sensor.network.difference).T, -1, 0)
-        s = np.moveaxis(weights @ (sensor.taylor[:3] * sensor.network.s).T, -1, 0)
+        d = _weighted(sensor.taylor * sensor.network.difference, weights)
+        s = _weighted(sensor.taylor[:3] * sensor.network.s, weights)
         ratio = d[0] / s[0]
         d_ratio = (d[1:3] - ratio * s[1:3]) / s[0]
         scale = 4 + abs(ratio) ** 2
         d_az, d_el = 4 * (d_ratio * scale - 2 * ratio * (ratio.conj() * d_ratio).real) / scale**2
-        gain = abs(s[0]) / abs(weights).max(axis=-1) / (2 * abs(sensor.taylor[0]).mean())
+        gain = abs(s[0]) / abs(weights).max(axis=-1) / (2 * abs(sensor.taylor[0]).mean(axis=-1))
         return cls(d_az, d_el, _null_deg(d, sensor.beamwidth_deg), gain * sensor.beamwidth_deg)
 
     @property
@@ -58,6 +58,11 @@ class Response:
     def sensitivity_db(self) -> FloatArray:
         weakest_slope = abs(abs(self.wanted) - abs(self.mirrored))
         return np.asarray(20 * np.log10(np.maximum(weakest_slope * self.gain, 1e-16)))
+
+
+def _weighted(terms: ComplexArray, weights: ComplexArray) -> ComplexArray:
+    """Each term summed over the horns. Either the weights or the terms may be many."""
+    return np.asarray(np.tensordot(terms, weights, (-1, -1)))
 
 
 def _null_deg(d: ComplexArray, beamwidth_deg: float) -> ComplexArray:

@@ -7,12 +7,15 @@ from typing import Any
 
 import numpy as np
 
+from nullform.antenna.measured.patterns import FittedPatterns
 from nullform.antenna.sources import load_patterns
 from nullform.arrays import ComplexArray
 from nullform.design import Design
 from nullform.errors import InputError, blame
 from nullform.receiver.ideal import wrap_deg
 from nullform.schema import METHODS, Method
+from nullform.sensor import advice
+from nullform.sensor.drawn import drawn
 from nullform.sensor.merit import Merit, figures_of_merit
 from nullform.sensor.network import stated_network
 from nullform.sensor.response import Response
@@ -24,6 +27,7 @@ from nullform.sensor.settings import (
     nearest_settings,
     tracking_error_deg,
 )
+from nullform.sensor.uncertainty import DEVIATIONS, MeritUncertainty, WeightUncertainty
 from nullform.sensor.weights import solve_weights
 
 MAX_PSI_MISMATCH_DEG = 5.0
@@ -82,11 +86,37 @@ class Solution:
         return self.psi_deg if stated_deg is None else stated_deg
 
     @property
+    def noise_db(self) -> float | None:
+        """The patterns' RMS noise against their peak; None if they were taken as exact."""
+        patterns = self.sensor.patterns
+        return patterns.noise_db if isinstance(patterns, FittedPatterns) else None
+
+    @cached_property
+    def possible_sensors(self) -> tuple[Sensor, ...]:
+        """For each frequency, the draws of what the true sensor may be; none if it is exact."""
+        return () if self.noise_db is None else tuple(map(drawn, self.sensors))
+
+    @cached_property
+    def uncertainties(self) -> tuple[MeritUncertainty, ...]:
+        """Of `merits`; zeros if the patterns were taken as exact."""
+        return self._uncertainties(self.weights)
+
+    def _uncertainties(self, weights: ComplexArray) -> tuple[MeritUncertainty, ...]:
+        if not self.possible_sensors:
+            return (MeritUncertainty(),) * len(self.sensors)
+        pairs = zip(self.sensors, self.possible_sensors, strict=True)
+        return tuple(MeritUncertainty.of(sensor, possible, weights) for sensor, possible in pairs)
+
+    @property
     def warnings(self) -> list[str]:
         found = list(dict.fromkeys(w for sensor in self.sensors for w in sensor.patterns.warnings))
-        if faults := next((merit.faults for merit in self.merits if merit.faults), None):
+        figures = list(zip(self.merits, self.uncertainties, strict=True))
+        if faults := advice.surely_wrong(figures):
             found.append(f"The {self.method} weights leave {' and '.join(faults)}. {self._cure()}")
-        if abs(wrap_deg(self.receiver_psi_deg - self.psi_deg)) > MAX_PSI_MISMATCH_DEG:
+        elif advice.perhaps_wrong(figures):
+            found.append(advice.doubt(self.method, figures))
+        allowed_deg = MAX_PSI_MISMATCH_DEG + DEVIATIONS * self.uncertainties[0].psi_deg
+        if abs(wrap_deg(self.receiver_psi_deg - self.psi_deg)) > allowed_deg:
             found.append(
                 f"[receiver] states psi_deg = {self.receiver_psi_deg:g}, but the patterns call "
                 f"for {self.psi_deg:g}. Unless the hardware adds the rest, the axes will turn."
@@ -94,18 +124,14 @@ class Solution:
         return found
 
     def _cure(self) -> str:
-        if all(merit.axes_angle_deg < 0 for merit in self.merits) and self._order_is_stated:
+        order_is_stated = self.design.network or self.design.sensor.quadrants
+        if order_is_stated and all(merit.axes_angle_deg < 0 for merit in self.merits):
             return "One axis is mirrored: check the horns' order in quadrants or [network]."
+        exact = {}
         for name, weights in self.exact_weights.items():
-            if not any(figures_of_merit(sensor, weights).faults for sensor in self.sensors):
-                if name == self.method:
-                    return "The exact weights do not: the parts in [weights] are the limit."
-                return f'Set method = "{name}" in [sensor] to cure it.'
-        return "No method cures it with these horns."
-
-    @property
-    def _order_is_stated(self) -> bool:
-        return bool(self.design.network or self.design.sensor.quadrants)
+            merits = [figures_of_merit(sensor, weights) for sensor in self.sensors]
+            exact[name] = list(zip(merits, self._uncertainties(weights), strict=True))
+        return advice.cure(self.method, exact)
 
     def to_json(self) -> dict[str, Any]:
         sensor = self.sensor
@@ -120,13 +146,33 @@ class Solution:
             "attenuator_db": self.settings.attenuation_db.tolist(),
             "phase_shifter_deg": self.settings.phase_deg.tolist(),
             "steps": self._cost_of_steps(),
-            "methods": {name: asdict(merit) for name, merit in self.by_method.items()},
+            "noise_db": self.noise_db,
+            "uncertainty": self._uncertainty_json(),
+            "fit": sensor.patterns.to_json()
+            if isinstance(sensor.patterns, FittedPatterns)
+            else None,
+            "methods": {
+                name: self._merit_json(merit, self._uncertainties(self.exact_weights[name])[0])
+                for name, merit in self.by_method.items()
+            },
             "frequencies": [
-                {"frequency_hz": each.patterns.frequency_hz, **asdict(merit)}
-                for each, merit in zip(self.sensors, self.merits, strict=True)
+                {"frequency_hz": each.patterns.frequency_hz, **self._merit_json(merit, spread)}
+                for each, merit, spread in zip(
+                    self.sensors, self.merits, self.uncertainties, strict=True
+                )
             ],
             "warnings": self.warnings,
         }
+
+    def _merit_json(self, merit: Merit, spread: MeritUncertainty) -> dict[str, Any]:
+        return {**asdict(merit), "uncertainty": asdict(spread) if self.possible_sensors else None}
+
+    def _uncertainty_json(self) -> dict[str, Any] | None:
+        if not self.possible_sensors:
+            return None
+        exact = self.exact_weights[self.method]
+        of_weights = WeightUncertainty.of(self.sensors, self.design.sensor, exact)
+        return asdict(of_weights) | asdict(self.uncertainties[0])
 
     def _cost_of_steps(self) -> dict[str, Any] | None:
         if self.design.weights is None:
@@ -179,6 +225,6 @@ def _by_every_method(design: Design, sensors: Sequence[Sensor]) -> dict[Method, 
 
 
 def _sources(design: Design) -> str:
-    if design.patterns is None:
+    if design.patterns is None or not design.patterns.files:
         return design.name
     return f"{design.name} ({', '.join(str(file) for file in design.patterns.files)})"

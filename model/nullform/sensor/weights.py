@@ -13,7 +13,9 @@ from nullform.schema import Constraint, Method
 from nullform.sensor.sensor import Sensor
 
 Equations = tuple[ComplexArray, ComplexArray]
+"""Rows of shape ([draws,] equations, horns), and what each row times the weights should be."""
 
+_RCOND = 1e-9
 UENO_CONSTRAINTS = (
     *(Constraint(port="x", offset_beamwidths=(0, el)) for el in (-0.5, 0, 0.5)),
     *(Constraint(port="y", offset_beamwidths=(az, 0)) for az in (-0.5, 0, 0.5)),
@@ -25,7 +27,7 @@ def conventional(sensor: Sensor) -> Equations:
     """Equal contributions to S at the crossover: c_i = 1 / (2 f_i) with magic Ts (section 3.1)."""
     s = sensor.network.s
     share = np.where(s == 0, 2, np.count_nonzero(s) * s)  # a horn outside S counts as behind a T
-    return np.diag(share * sensor.fields(0)), np.ones(len(s), complex)
+    return np.eye(len(s)) * (share * sensor.at_crossover)[..., None, :], np.ones(len(s), complex)
 
 
 def least_squares(sensor: Sensor, constraints: Sequence[Constraint]) -> Equations:
@@ -33,26 +35,26 @@ def least_squares(sensor: Sensor, constraints: Sequence[Constraint]) -> Equation
     offsets = np.array([complex(*point.offset_beamwidths) for point in constraints])
     ports = np.array([getattr(sensor.network, point.port) for point in constraints])
     desired = np.array([complex(*point.value) for point in constraints])
-    return ports * sensor.fields(offsets * sensor.beamwidth_deg), desired
+    return ports * np.moveaxis(sensor.fields(offsets * sensor.beamwidth_deg), 0, -2), desired
 
 
 def orthogonal(sensor: Sensor) -> Equations:
     """X = 0, Y = 0, S = 1 and ∂D/∂el + j ∂D/∂az = 0 at the crossover, where D = X − jY."""
     network, (f, d_az, d_el, *_) = sensor.network, sensor.taylor
     skew = network.difference * (d_el + 1j * d_az) * sensor.beamwidth_deg / 2
-    rows = np.array([network.x * f, network.y * f, network.s * f, skew])
+    rows = np.stack([network.x * f, network.y * f, network.s * f, skew], axis=-2)
     return rows, np.array([0, 0, 1, 0], complex)
 
 
 def solve_weights(
     sensors: Sequence[Sensor], method: Method, constraints: Sequence[Constraint] = ()
 ) -> ComplexArray:
-    """One weight for each horn, for all of the frequencies at once.
+    """One weight for each horn, for all of the frequencies at once; and for each draw, if any.
 
     The rows are solved by SVD; eq. 6 as written would square their condition number.
     """
     blocks, targets = [], []
-    reference = sensors[0].fields(0) * sensors[0].network.s
+    reference = sensors[0].at_crossover * sensors[0].network.s
     for sensor in sensors:
         match method:
             case "conventional":
@@ -62,16 +64,26 @@ def solve_weights(
             case "orthogonal":
                 rows, desired = orthogonal(sensor)
         # A gain and phase common to all horns means nothing, and differs between frequencies.
-        common = np.vdot(reference, sensor.fields(0) * sensor.network.s)
-        if common == 0:
+        common = np.vecdot(reference, sensor.at_crossover * sensor.network.s)
+        if not np.all(common):
             raise InputError("the sum port takes nothing from the horns. Check [network].")
-        blocks.append(rows * np.vdot(reference, reference) / common)
+        blocks.append(rows * (np.vecdot(reference, reference) / common)[..., None, None])
         targets.append(desired)
-    weights, _, rank, _ = np.linalg.lstsq(np.vstack(blocks), np.hstack(targets), rcond=1e-9)
+    rows, desired = np.concatenate(blocks, axis=-2), np.concatenate(targets)
+    weights, rank = _least_squares(rows, desired)
     sum_port = weights * reference
-    if rank < min(4, len(weights)) or abs(sum_port.sum()) <= 1e-9 * abs(sum_port).sum():
+    is_empty = abs(sum_port.sum(axis=-1)) <= 1e-9 * abs(sum_port).sum(axis=-1)
+    if np.any(rank < min(4, rows.shape[-1])) or np.any(is_empty):
         raise InputError(
             f"the {method} equations do not fix the weights: too few are independent, or "
             "the sum port comes out empty. Check the horns, the network and the constraints."
         )
-    return np.asarray(weights, complex)
+    return weights
+
+
+def _least_squares(rows: ComplexArray, desired: ComplexArray) -> tuple[ComplexArray, np.ndarray]:
+    """The smallest best solution and the rank, as `lstsq` gives, but for a stack of matrices."""
+    left, sizes, right = np.linalg.svd(rows, full_matrices=False)
+    kept = sizes > _RCOND * sizes[..., :1]
+    along = desired @ left.conj() / np.where(kept, sizes, np.inf)
+    return np.asarray(np.vecdot(right.mT, along[..., None, :])), kept.sum(axis=-1)

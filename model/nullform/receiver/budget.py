@@ -45,6 +45,8 @@ class Points:
     difference: ComplexArray
     slopes: tuple[ComplexArray, ComplexArray] | None
     """∂E/∂az and ∂E/∂el per degree, if there is a sensor."""
+    slope_uncertainty: FloatArray | float = 0.0
+    """One standard deviation of the weaker slope at each point, as a share of it."""
 
     @classmethod
     def of(cls, solution: Solution | None) -> Self:
@@ -58,13 +60,22 @@ class Points:
         offsets_deg = np.append(null_deg * has_null, square * sensor.beamwidth_deg * 0.499)
         slopes = sensor.slopes(weights, solution.receiver_psi_deg, offsets_deg)
         sum_port, difference = sensor.signals(weights, offsets_deg)
-        difference[0] *= not has_null  # exactly nothing, and not the solver's remainder
-        return cls(sum_port, difference, slopes)
+        if has_null:
+            difference[0] = 0  # exactly nothing, and not the solver's remainder
+        if not solution.possible_sensors:
+            return cls(sum_port, difference, slopes)
+        possible = solution.possible_sensors[0].slopes(weights, 0, offsets_deg)
+        shares = _weaker_slope(*possible) / _weaker_slope(*slopes)[:, None] - 1
+        return cls(sum_port, difference, slopes, np.sqrt(np.mean(shares**2, axis=1)))
 
     def to_deg(self, error: ComplexArray) -> ComplexArray:
         """The pointing error that this error in E looks like. Points are its last axis."""
         assert self.slopes is not None
         return to_offset(error, *self.slopes)
+
+
+def _weaker_slope(d_az: ComplexArray, d_el: ComplexArray) -> FloatArray:
+    return np.asarray(abs(abs(d_az + 1j * d_el) - abs(d_az - 1j * d_el)) / 2)
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,8 @@ from nullform.arrays import FloatArray
 from nullform.receiver.budget import Budget, Error, Points
 from nullform.schema import RequirementsSection
 from nullform.sensor.solution import Solution
-from nullform.sensor.tolerances import meets, worst_figures
+from nullform.sensor.tolerances import figure_uncertainties, meets, worst_figures
+from nullform.sensor.uncertainty import DEVIATIONS
 
 ERROR_LIMITS = ("pointing_error_deg", "off_axis_error_deg", "output_error")
 DEFAULT_OUTPUT_ERROR = 0.01
@@ -25,6 +26,8 @@ class Verdict:
     met: bool
     cause: str | None = None
     """For a miss: the largest contributor."""
+    uncertainty: float | None = None
+    """One standard deviation of the value, from fitted patterns. It is met only with two spare."""
 
 
 @dataclass(frozen=True)
@@ -50,6 +53,15 @@ def figure(name: str, error: Error, points: Points) -> FloatArray:
     return np.asarray(rms_deg[..., 0] if name == "pointing_error_deg" else rms_deg.max(axis=-1))
 
 
+def figure_uncertainty(name: str, error: Error, points: Points) -> FloatArray:
+    """Of `figure`: an error in degrees is as uncertain as the slopes that it goes through."""
+    if name == "output_error":
+        return np.zeros(())
+    most_deg = error.rms_deg(points) * (1 + DEVIATIONS * points.slope_uncertainty)
+    most_deg = most_deg[..., 0] if name == "pointing_error_deg" else most_deg.max(axis=-1)
+    return np.asarray((most_deg - figure(name, error, points)) / DEVIATIONS)
+
+
 def error_limits(limits: RequirementsSection) -> dict[str, float]:
     return {name: getattr(limits, name) for name in ERROR_LIMITS if getattr(limits, name)}
 
@@ -64,7 +76,8 @@ def sweep(budget: Budget, limits: RequirementsSection, of: Literal["beacon", "ga
     swept = replace(budget, beacon=ratios) if of == "beacon" else replace(budget, gain=ratios)
     error, usable = swept.total(), swept.in_range()
     for name, limit in _usable_limits(limits).items():
-        usable &= figure(name, error, budget.points) <= limit
+        uncertainty = figure_uncertainty(name, error, budget.points)
+        usable &= meets(name, figure(name, error, budget.points), limit, uncertainty)
     edges = np.flatnonzero(np.diff(usable, prepend=False, append=False))
     runs = [
         (float(SWEEP_DB[start]), float(SWEEP_DB[stop - 1])) for start, stop in edges.reshape(-1, 2)
@@ -81,17 +94,20 @@ def judge_receiver(budget: Budget, limits: RequirementsSection) -> list[Verdict]
     """The requirements that the receiver's widths and dwell can affect."""
     total = budget.total()
     values = {name: float(figure(name, total, budget.points)) for name in error_limits(limits)}
+    uncertainties = {name: float(figure_uncertainty(name, total, budget.points)) for name in values}
     if limits.update_rate_hz:
         values["update_rate_hz"] = budget.front_end.plan.update_rate_hz
     if limits.level_range_db:
         values["level_range_db"] = sweep(budget, limits, "beacon").range_db
-    return _verdicts(values, limits)
+    return _verdicts(values, uncertainties, limits)
 
 
 def judge(budget: Budget, solution: Solution | None, limits: RequirementsSection) -> list[Verdict]:
     """Every stated requirement, with the largest contributor to each miss."""
     verdicts = [
-        verdict if verdict.met else replace(verdict, cause=cause_of(verdict.name, budget, limits))
+        verdict
+        if verdict.met or verdict.cause
+        else replace(verdict, cause=cause_of(verdict.name, budget, limits))
         for verdict in judge_receiver(budget, limits)
     ]
     return verdicts + judge_sensor(solution, limits)
@@ -102,10 +118,11 @@ def judge_sensor(solution: Solution | None, limits: RequirementsSection) -> list
     if solution is None:
         return []
     figures = worst_figures(solution.sensors, solution.weights)
+    values = {name: float(value) for name, value in figures.items()}
     cause = f"the {solution.method} weights as built"
     return [
-        verdict if verdict.met else replace(verdict, cause=cause)
-        for verdict in _verdicts({name: float(value) for name, value in figures.items()}, limits)
+        verdict if verdict.met or verdict.cause else replace(verdict, cause=cause)
+        for verdict in _verdicts(values, figure_uncertainties(solution), limits)
     ]
 
 
@@ -129,9 +146,15 @@ def cause_of(name: str, budget: Budget, limits: RequirementsSection) -> str:
     return f"{cause}, at the faint end" if usable_db else cause
 
 
-def _verdicts(values: dict[str, float], limits: RequirementsSection) -> list[Verdict]:
-    return [
-        Verdict(name, limit, value, bool(meets(name, value, limit)))
-        for name, value in values.items()
-        if (limit := getattr(limits, name)) is not None
-    ]
+def _verdicts(
+    values: dict[str, float], uncertainties: dict[str, float], limits: RequirementsSection
+) -> list[Verdict]:
+    verdicts = []
+    for name, value in values.items():
+        if (limit := getattr(limits, name)) is not None:
+            uncertainty = uncertainties.get(name, 0.0)
+            met = bool(meets(name, value, limit, uncertainty))
+            in_doubt = not met and meets(name, value, limit)
+            cause = "the patterns' uncertainty" if in_doubt else None
+            verdicts.append(Verdict(name, limit, value, met, cause, uncertainty or None))
+    return verdicts

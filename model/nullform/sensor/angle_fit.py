@@ -1,13 +1,14 @@
 """Fitting the map from E1 and E2 back to the beacon's offset."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from typing import Any
 
 import numpy as np
 
 from nullform.arrays import ComplexArray, FloatArray
 from nullform.receiver.angle_map import INPUT_FRAC_BITS, AngleMap, Polynomial
+from nullform.sensor.angle_check import AngleCheck
 from nullform.sensor.solution import Solution
 
 RADIUS_BEAMWIDTHS = 0.5
@@ -24,10 +25,16 @@ class AngleFit:
     radius_beamwidths: float
     folds_at_beamwidths: float | None
     """How near the crossover two directions give one output, if within the usual radius."""
-    error_beamwidths: float
-    """The worst error of the fit and its fixed-point arithmetic, on points not fitted."""
+    map_error_beamwidths: float
+    """The worst error of the polynomial and its fixed-point arithmetic, on points not fitted."""
     plain_slope_error_beamwidths: float
     refused_fraction: float
+    measured: AngleCheck | None
+    """None if the patterns were taken as exact."""
+
+    @property
+    def error_beamwidths(self) -> float:
+        return self.map_error_beamwidths + (self.measured.added_beamwidths if self.measured else 0)
 
     @property
     def warnings(self) -> list[str]:
@@ -38,12 +45,21 @@ class AngleFit:
                 f"crossover, so angles are given only within {self.radius_beamwidths:.2f}."
             )
         if self.error_beamwidths > MAX_ERROR_BEAMWIDTHS:
-            found.append(f"On-board angles err by up to {self.error_beamwidths:.2g} beamwidths.")
+            cause = ", with the patterns' uncertainty" if self.measured else ""
+            found.append(
+                f"On-board angles err by up to {self.error_beamwidths:.2g} beamwidths{cause}."
+            )
         return found
 
     def to_json(self) -> dict[str, Any]:
         figures = {key: value for key, value in vars(self).items() if key != "map"}
-        return {"degree": self.map.degree, **figures, "warnings": self.warnings}
+        return {
+            "degree": self.map.degree,
+            **figures,
+            "error_beamwidths": self.error_beamwidths,
+            "measured": asdict(self.measured) if self.measured else None,
+            "warnings": self.warnings,
+        }
 
 
 def fit_angles(solution: Solution, frac_bits: int) -> AngleFit:
@@ -77,7 +93,10 @@ def fit_angles(solution: Solution, frac_bits: int) -> AngleFit:
     error, refused = errors(best, frac_bits)
     line = np.stack([outputs.real, outputs.imag, np.ones(len(outputs))], axis=1)
     plain_deg = abs(line @ np.linalg.lstsq(line, offsets)[0] - offsets).max()
-    return AngleFit(best, radius, folds_at, error, float(plain_deg / beamwidth_deg), refused)
+    measured = AngleCheck.of(solution, best, radius) if solution.possible_sensors else None
+    return AngleFit(
+        best, radius, folds_at, error, float(plain_deg / beamwidth_deg), refused, measured
+    )
 
 
 def _ring(points: int, turn: float) -> ComplexArray:

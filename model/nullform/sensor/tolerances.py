@@ -1,5 +1,6 @@
 """What random errors in the attenuators and phase shifters do to the sensor."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -11,6 +12,7 @@ from nullform.schema import RequirementsSection
 from nullform.sensor.response import Response
 from nullform.sensor.sensor import Sensor
 from nullform.sensor.solution import Solution
+from nullform.sensor.uncertainty import DEVIATIONS
 
 MAX_SCALE = 8.0
 _BLOCK = 50_000
@@ -61,6 +63,16 @@ def worst_figures(sensors: Sequence[Sensor], weights: ComplexArray) -> dict[str,
     }
 
 
+def figure_uncertainties(solution: Solution) -> dict[str, float]:
+    """One standard deviation of each of `worst_figures`, from the patterns' noise."""
+    spreads = solution.uncertainties
+    return {
+        "boresight_shift_deg": max(math.hypot(*each.boresight_shift_deg) for each in spreads),
+        "axes_skew_deg": max(each.axes_angle_deg for each in spreads),
+        "sensitivity_db": max(each.sensitivity_db for each in spreads),
+    }
+
+
 def run_tolerances(solution: Solution, progress: Progress = no_progress) -> ToleranceRun:
     """Independent normal errors on every horn's level and phase, as [tolerances] states."""
     settings, limits = solution.design.tolerances, solution.design.requirements
@@ -105,17 +117,20 @@ def run_tolerances(solution: Solution, progress: Progress = no_progress) -> Tole
     )
 
 
-def meets(name: str, value: FloatArray | float, limit: float) -> np.ndarray:
+def meets(
+    name: str, value: FloatArray | float, limit: float, uncertainty: FloatArray | float = 0
+) -> np.ndarray:
     """Sensitivity, rate and range are least values; every other requirement is a most."""
+    margin = DEVIATIONS * uncertainty
     is_least = name in ("sensitivity_db", "update_rate_hz", "level_range_db")
-    return np.asarray(value >= limit if is_least else value <= limit)
+    return np.asarray(value - margin >= limit if is_least else value + margin <= limit)
 
 
 def _meets(solution: Solution, weights: ComplexArray, limits: RequirementsSection) -> np.ndarray:
-    met = np.ones(len(weights), bool)
+    met, uncertainties = np.ones(len(weights), bool), figure_uncertainties(solution)
     for name, values in worst_figures(solution.sensors, weights).items():
         if (limit := getattr(limits, name)) is not None:
-            met &= meets(name, values, limit)
+            met &= meets(name, values, limit, uncertainties[name])
     return met
 
 

@@ -1,0 +1,98 @@
+"""What fitted patterns add to the error of the on-board angles, and a check on held-out points."""
+
+import math
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from nullform.antenna.measured.lines import is_positive
+from nullform.antenna.measured.patterns import FittedPatterns
+from nullform.arrays import ComplexArray
+from nullform.receiver.angle_map import INPUT_FRAC_BITS, AngleMap
+from nullform.receiver.ideal import error_outputs, phasor
+from nullform.sensor.response import to_offset
+from nullform.sensor.solution import Solution
+from nullform.sensor.uncertainty import DEVIATIONS, rms
+
+_CONFIDENCE = 0.95
+
+
+@dataclass(frozen=True)
+class AngleCheck:
+    """All in beamwidths, within the map's radius."""
+
+    patterns_beamwidths: float
+    """The worst error anywhere from the patterns' uncertainty, in 95 % of the draws."""
+    held_out_points: int
+    held_out_rms_beamwidths: float | None
+    """Of the angles from measurements that the fit did not see, their own noise included."""
+    held_out_worst_beamwidths: float | None
+    unexplained_beamwidths: float
+    """The RMS of the part that neighbours share. It is not noise, and may be the antenna's."""
+
+    @classmethod
+    def of(cls, solution: Solution, angle_map: AngleMap, radius_beamwidths: float) -> Self:
+        patterns, beamwidth_deg = solution.sensor.patterns, solution.sensor.beamwidth_deg
+        assert isinstance(patterns, FittedPatterns)
+        errors = _held_out_errors_deg(solution, angle_map, radius_beamwidths) / beamwidth_deg
+        known = errors[np.isfinite(errors)]
+        neighbours = patterns.horns[0].scan.neighbours
+        return cls(
+            _from_patterns_deg(solution, radius_beamwidths * beamwidth_deg) / beamwidth_deg,
+            int(np.isfinite(errors).any(axis=0).sum()),
+            rms(known) if known.size else None,
+            float(abs(known).max()) if known.size else None,
+            max(map(_shared_by_neighbours, errors, neighbours)),
+        )
+
+    @property
+    def added_beamwidths(self) -> float:
+        return math.hypot(self.patterns_beamwidths, DEVIATIONS * self.unexplained_beamwidths)
+
+
+def _from_patterns_deg(solution: Solution, radius_deg: float) -> float:
+    ring = np.exp(2j * np.pi * np.arange(24) / 24)
+    offsets_deg = radius_deg * np.concatenate([[0], 0.4 * ring[::3], 0.75 * ring[::2], ring])
+    worst_deg = []
+    for sensor, possible in zip(solution.sensors, solution.possible_sensors, strict=True):
+        true, fit = (each.outputs(solution.weights, 0, offsets_deg) for each in (possible, sensor))
+        errors_deg = to_offset(true.T - fit, *sensor.slopes(solution.weights, 0, offsets_deg))
+        worst_deg.append(np.nanmax(abs(errors_deg), axis=1))
+    return float(np.quantile(np.max(worst_deg, axis=0), _CONFIDENCE))
+
+
+def _held_out_errors_deg(
+    solution: Solution, angle_map: AngleMap, radius_beamwidths: float
+) -> ComplexArray:
+    """With rows and then columns held out, at each point of the scan; NaN past the radius."""
+    sensor, patterns = solution.sensor, solution.sensor.patterns
+    assert isinstance(patterns, FittedPatterns)
+    offsets_deg = patterns.horns[0].scan.direction_deg - sensor.crossover_deg
+    inside = abs(offsets_deg) <= radius_beamwidths * sensor.beamwidth_deg
+    fields, misses = patterns.held_out()
+    inside &= np.isfinite(fields).all(axis=-1)
+
+    def outputs(horns: ComplexArray) -> ComplexArray:
+        weighted = horns * solution.weights
+        ratio = (weighted @ sensor.network.difference) / (weighted @ sensor.network.s)
+        return error_outputs(phasor(solution.psi_deg) * ratio)
+
+    measured, fitted = outputs((fields + misses)[:, inside]), outputs(fields[inside])
+    e1, e2 = np.rint(np.array([measured.real, measured.imag]) * 2**INPUT_FRAC_BITS).astype(np.int64)
+    valid, az_udeg, el_udeg = angle_map.angles_udeg(e1, e2, INPUT_FRAC_BITS)
+    # Noise takes some points past the map's rim, and those are the worst, so they must count.
+    slopes = sensor.slopes(solution.weights, solution.psi_deg, offsets_deg[inside])
+    errors_deg = np.full((2, len(offsets_deg)), np.nan, complex)
+    errors_deg[:, inside] = np.where(
+        valid,
+        (az_udeg + 1j * el_udeg) / 1e6 - offsets_deg[inside],
+        to_offset(measured - fitted, *slopes),
+    )
+    return errors_deg
+
+
+def _shared_by_neighbours(errors: ComplexArray, neighbours: np.ndarray) -> float:
+    products = (errors[neighbours[0]] * errors[neighbours[1]].conj()).real
+    products = products[np.isfinite(products)]
+    return float(np.sqrt(products.mean())) if is_positive(products) else 0.0

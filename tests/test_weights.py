@@ -111,6 +111,20 @@ def test_an_unbalanced_network_is_divided_out(method, form):
     assert relative(measured.weights) == pytest.approx(relative(ideal.weights / gains), abs=1e-8)
 
 
+@pytest.mark.parametrize("form", ["Y", "Z", "version 2 Y"])
+def test_touchstone_admittances_and_impedances_are_converted(form):
+    """A 50 Ω resistor in series, then 50 Ω across: S21 = 2 / (A + B/50 + 50 C + D) = 0.4."""
+    values = {"Y": [1, -1, -1, 2], "Z": [2, 1, 1, 1], "version 2 Y": [0.02, -0.02, -0.02, 0.04]}
+    text = f"# GHz {form[-1]} RI R 50\n"
+    if form.startswith("version"):
+        text = f"[Version] 2.0\n{text}[Number of Ports] 2\n[Two-Port Data Order] 21_12\n"
+        text += "[Number of Frequencies] 1\n[Network Data]\n"
+    Path("net.s2p").write_text(
+        text + "1 " + " ".join(f"{value} 0" for value in values[form]) + "\n"
+    )
+    assert run_json("inspect", "net.s2p")["peak"]["level_db"] == pytest.approx(20 * np.log10(0.4))
+
+
 def test_a_mirrored_horn_order_is_named():
     assert "mirrored" in solve(table_design(sensor={"quadrants": [2, 1, 4, 3]})).warnings[0]
 

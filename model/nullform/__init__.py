@@ -1,19 +1,19 @@
 """The reference model of a one-channel tracking receiver and its RF sensor.
 
-The names here are the public ones. Anything in a submodule may change.
+The names here are the public ones. Anything in a submodule may change. A function that takes a
+design takes it as a path, a dictionary, a Design or a Tracker.
 """
 
-from nullform.design import Design, load_design
+from nullform.api import map_scan, run_tolerances, solve
+from nullform.design import Design
 from nullform.errors import InputError
 from nullform.inspection import inspect_file
 from nullform.receiver.calibration import Calibration
 from nullform.receiver.ideal import error_outputs
 from nullform.receiver.integer import Outputs, run_model
 from nullform.receiver.plan import Flag
-from nullform.sensor.scan_map import map_scan
-from nullform.sensor.solution import Solution, solve
-from nullform.sensor.tolerances import run_tolerances
-from nullform.tracker import Tracker
+from nullform.sensor.solution import Solution
+from nullform.tracker import Tracker, load_design
 from nullform.version import VERSION as __version__
 
 __all__ = [

@@ -1,12 +1,14 @@
 """The design file: reading it, and saying exactly what is wrong with it."""
 
 import difflib
+import os
 import re
 import tomllib
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any, Self, get_args
 
+import numpy as np
 from pydantic import BaseModel, PrivateAttr, ValidationError, model_validator
 from pydantic_core import ErrorDetails
 
@@ -72,11 +74,14 @@ class Design(schema.Section):
         return (self._path.parent if self._path else Path()) / str(file).replace("\\", "/")
 
 
-def load_design(source: str | Path | Mapping[str, Any]) -> Design:
+def read_design(source: str | os.PathLike[str] | Mapping[str, Any]) -> Design:
     """A design from a TOML file, or from a mapping of the same shape. Raises InputError."""
     if isinstance(source, Mapping):
         return _validate(source, text="")
-    with blame(source):
+    if not isinstance(source, str | os.PathLike):
+        kind = type(source).__name__
+        raise InputError(f"a design is a path, a dictionary, a Design or a Tracker, not {kind}.")
+    with blame(os.fspath(source)):
         text = read_text(Path(source), MAX_DESIGN_BYTES)
         design = _validate(_parse(text), text)
     design._path = Path(source)
@@ -98,7 +103,7 @@ def _literal_windows_paths(text: str) -> str:
 
 
 def _validate(tables: Mapping[str, Any], text: str) -> Design:
-    if tables.get("format", FORMAT) != FORMAT:
+    if not np.array_equal(tables.get("format", FORMAT), FORMAT):
         raise InputError(
             f"format = {tables['format']!r}, but this nullform reads format {FORMAT}. "
             "A newer format needs a newer nullform."

@@ -1,23 +1,36 @@
 """A design worked out: the sensor solved, ψ settled, and the receiver planned."""
 
+import os
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias, Union
 
-from nullform.design import Design, load_design
+from nullform.design import Design, read_design
 from nullform.receiver.budget import Budget, Points
 from nullform.receiver.front_end import FrontEnd
 from nullform.receiver.plan import ReceiverPlan
 from nullform.sensor.angle_fit import AngleFit, fit_angles
 from nullform.sensor.solution import Solution, solve
 
+DesignLike: TypeAlias = Union["Tracker", Design, str, os.PathLike[str], Mapping[str, Any]]
 
-@dataclass(frozen=True)
+
+def load_design(source: DesignLike) -> Design:
+    """A design from a TOML file, or from a mapping of the same shape. Raises InputError."""
+    if isinstance(source, Tracker):
+        return source.design
+    return source if isinstance(source, Design) else read_design(source)
+
+
+@dataclass(frozen=True, init=False)
 class Tracker:
     """Each part is worked out when it is first asked for."""
 
     design: Design
+
+    def __init__(self, design: DesignLike) -> None:
+        object.__setattr__(self, "design", load_design(design))
 
     @cached_property
     def solution(self) -> Solution | None:
@@ -51,10 +64,5 @@ class Tracker:
         return self.solution or solve(self.design)
 
 
-DesignLike = Tracker | Design | Path | str | dict[str, Any]
-
-
 def as_tracker(design: DesignLike) -> Tracker:
-    if isinstance(design, Tracker):
-        return design
-    return Tracker(design if isinstance(design, Design) else load_design(design))
+    return design if isinstance(design, Tracker) else Tracker(design)

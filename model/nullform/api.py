@@ -1,0 +1,29 @@
+"""The public functions that take a design, in any of its forms."""
+
+from nullform.arrays import Progress, no_progress
+from nullform.sensor import scan_map, tolerances
+from nullform.sensor.solution import Solution
+from nullform.tracker import DesignLike, as_tracker, load_design
+
+
+def solve(design: DesignLike) -> Solution:
+    """Load the design's horn patterns and solve for the weights."""
+    return as_tracker(design).require_solution()
+
+
+def run_tolerances(
+    solution: Solution | DesignLike, progress: Progress = no_progress
+) -> tolerances.ToleranceRun:
+    """Independent normal errors on every horn's level and phase, as [tolerances] states."""
+    solved = solution if isinstance(solution, Solution) else solve(solution)
+    return tolerances.run_tolerances(solved, progress)
+
+
+def map_scan(
+    design: DesignLike,
+    reach_beamwidths: float = 12,
+    points: int = 9,
+    progress: Progress = no_progress,
+) -> scan_map.ScanMap:
+    """Solve the design's reflector over a square of scan positions, with ideal parts."""
+    return scan_map.map_scan(load_design(design), reach_beamwidths, points, progress)

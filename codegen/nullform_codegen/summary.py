@@ -1,5 +1,6 @@
 """Results in words and tables, once, for both the terminal and the report."""
 
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any
@@ -30,6 +31,14 @@ def _figure(value: float | None) -> str:
     return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.3g}"
 
 
+def _within(value: float, uncertainty: float | None, digits: int) -> str:
+    """The value, and any standard deviation. One that would round to nothing gets more digits."""
+    if not uncertainty:
+        return _fixed(value, digits)
+    digits = max(digits, -math.floor(math.log10(uncertainty)))
+    return f"{_fixed(value, digits)} ± {_fixed(uncertainty, digits)}"
+
+
 def _merit_table(title: str, first: str, merits: dict[str, Json], text: str = "") -> Block:
     headings = [
         first,
@@ -43,7 +52,9 @@ def _merit_table(title: str, first: str, merits: dict[str, Json], text: str = ""
         [
             name,
             ", ".join(map(_figure, merit["slope_per_deg"])),
-            _fixed(merit["axes_angle_deg"], 1),
+            _within(
+                merit["axes_angle_deg"], (merit.get("uncertainty") or {}).get("axes_angle_deg"), 1
+            ),
             ", ".join("<-99" if db < -99 else f"{db:.0f}" for db in merit["null_depth_db"]),
             _fixed(1000 * abs(complex(*merit["boresight_shift_deg"])), 2),
             _fixed(merit["sensitivity_db"], 1),
@@ -56,14 +67,24 @@ def _merit_table(title: str, first: str, merits: dict[str, Json], text: str = ""
 def weights(sensor: Json) -> list[Block]:
     beams = {1: "+az +el", 2: "−az +el", 3: "−az −el", 4: "+az −el"}
     quadrants = sensor["quadrants"] or [None] * len(sensor["horns"])
-    columns = sensor["horns"], quadrants, sensor["attenuator_db"], sensor["phase_shifter_deg"]
+    spread = sensor["uncertainty"]
+
+    def setting(key: str, horn: int) -> str:
+        return _within(sensor[key][horn], spread and round(spread[key][horn], 2), 2)
+
     rows = [
-        [name, beams.get(quadrant, "–"), _fixed(db, 2), _fixed(deg, 2)]
-        for name, quadrant, db, deg in zip(*columns, strict=True)
+        [
+            name,
+            beams.get(quadrant, "–"),
+            setting("attenuator_db", n),
+            setting("phase_shifter_deg", n),
+        ]
+        for n, (name, quadrant) in enumerate(zip(sensor["horns"], quadrants, strict=True))
     ]
+    psi = _within(sensor["psi_deg"], spread and spread["psi_deg"], 2)
     text = (
         f"Crossover az, el = {_pair(sensor['crossover_deg'], 4)}°; beamwidth "
-        f"{sensor['beamwidth_deg']:.4g}°; ψ = {sensor['psi_deg']:.2f}°."
+        f"{sensor['beamwidth_deg']:.4g}°; ψ = {psi}°."
     )
     headings = ["horn", "beam", "attenuator (dB)", "phase advance (°)"]
     return [Block(f"Weights to set: {sensor['method']}", text, headings, rows)]
@@ -83,13 +104,53 @@ def methods(sensor: Json) -> list[Block]:
     return blocks
 
 
+def measurement(sensor: Json) -> list[Block]:
+    fit, spread = sensor["fit"], sensor["uncertainty"]
+    if fit is None:
+        return []
+    points = sum(horn["points"] for horn in fit["horns"])
+    text = (
+        f"The patterns were fitted to {points:,} points, whose noise is {-sensor['noise_db']:.0f} "
+        "dB under the peak."
+    )
+    if lines := [name for name in ("rows", "columns") if fit[f"{name}_err_alike"]]:
+        text += f" Errors last along {' and '.join(lines)}, so those were held out whole."
+    single = {
+        "ψ (°)": "psi_deg",
+        "angle between the axes (°)": "axes_angle_deg",
+        "sensitivity (dB)": "sensitivity_db",
+        "beamwidth (°)": "beamwidth_deg",
+    }
+    paired = {
+        "slopes az, el (/°)": "slope_per_deg",
+        "boresight shift az, el (°)": "boresight_shift_deg",
+        "crossover az, el (°)": "crossover_deg",
+    }
+    rows = [[name, _within(sensor[key], spread[key], 2)] for name, key in single.items()]
+    for name, key in paired.items():
+        pairs = zip(sensor[key], spread[key], strict=True)
+        rows.append([name, ", ".join(_within(*pair, 2) for pair in pairs)])
+    note = "Each ± is one standard deviation: the truth is within two of them about 19 times in 20."
+    return [Block("How sure the figures are", text, ["with these weights", "value"], rows, note)]
+
+
 def angles(fit: Json) -> list[Block]:
     text = (
         f"Within {fit['radius_beamwidths']:.2g} beamwidths of the crossover, a polynomial of "
         f"degree {fit['degree']} and its arithmetic err by at most "
-        f"{fit['error_beamwidths']:.2g} beamwidths. The best plain slope errs by "
+        f"{fit['map_error_beamwidths']:.2g} beamwidths. The best plain slope errs by "
         f"{fit['plain_slope_error_beamwidths']:.2g}."
     )
+    if check := fit["measured"]:
+        text += f"\nWith the patterns' uncertainty, allow {fit['error_beamwidths']:.2g} beamwidths."
+        if check["held_out_points"]:
+            text += (
+                f" At {check['held_out_points']:,} measured points that were held out of the fit, "
+                f"angles err by {check['held_out_rms_beamwidths']:.2g} RMS and at most "
+                f"{check['held_out_worst_beamwidths']:.2g}, with those points' own noise."
+            )
+        else:
+            text += " No measured point lies that near, so none was held out to check this."
     return [Block("Angles on board", text)]
 
 
@@ -170,14 +231,18 @@ def requirements(result: Json) -> list[Block]:
         [
             each["name"],
             f"{each['limit']:g}",
-            _figure(each["value"]),
+            _within(each["value"], each["uncertainty"], 1)
+            if each["uncertainty"]
+            else _figure(each["value"]),
             "met" if each["met"] else f"MISSED; largest contributor: {each['cause']}",
         ]
         for each in result["requirements"]
     ]
-    return [Block("Requirements", "", ["requirement", "limit", "value", "verdict"], rows)] * bool(
-        rows
-    )
+    if not rows:
+        return []
+    is_uncertain = any(each["uncertainty"] for each in result["requirements"])
+    note = "A limit is met only with two standard deviations to spare." if is_uncertain else ""
+    return [Block("Requirements", "", ["requirement", "limit", "value", "verdict"], rows, note)]
 
 
 def sizing(result: Json) -> list[Block]:

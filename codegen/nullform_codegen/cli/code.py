@@ -27,6 +27,7 @@ from nullform_codegen.trials.check import DEFAULT_SAMPLES
 _BUILD_SUMMARY = (
     ("sensor", summary.weights),
     ("sensor", summary.methods),
+    ("sensor", summary.measurement),
     ("angles", summary.angles),
     ("verification", summary.verification),
     ("proof", summary.analysis),

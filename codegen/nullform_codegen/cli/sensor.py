@@ -23,8 +23,9 @@ _PLOTS = "For plots: nullform build DESIGN --study {}"
 @json_option
 def solve(design: Path, as_json: bool) -> None:
     """Solve the horn weights, and compare the methods."""
-    result = nullform.solve(nullform.load_design(design)).to_json()
-    finish(result, as_json, [*summary.weights(result), *summary.methods(result)])
+    result = nullform.solve(design).to_json()
+    parts = summary.weights, summary.methods, summary.measurement
+    finish(result, as_json, [block for part in parts for block in part(result)])
 
 
 @click.command()
@@ -34,7 +35,7 @@ def tolerance(design: Path, as_json: bool) -> None:
     """Find what errors in the weights do, and the yield."""
     with shown_stages() as stages:
         progress = stages("Running trials")
-        solution = nullform.solve(nullform.load_design(design))
+        solution = nullform.solve(design)
         result = nullform.run_tolerances(solution, progress).to_json()
     finish(result, as_json, summary.tolerances(result), _PLOTS.format("tolerances"))
 
@@ -50,7 +51,7 @@ def scan_map(design: Path, reach: float, points: int, as_json: bool) -> None:
     """Map where in the focal plane each method works."""
     with shown_stages() as stages:
         progress = stages("Mapping scan positions")
-        result = nullform.map_scan(nullform.load_design(design), reach, points, progress).to_json()
+        result = nullform.map_scan(design, reach, points, progress).to_json()
     finish(result, as_json, summary.scan_map(result), _PLOTS.format("scan-map"))
 
 

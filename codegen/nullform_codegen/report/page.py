@@ -8,10 +8,17 @@ from importlib import resources
 import jinja2
 from matplotlib.figure import Figure
 
+from nullform.antenna.measured.patterns import FittedPatterns
+from nullform.sensor.sensor import Sensor
 from nullform.sensor.tolerances import ToleranceRun
 from nullform.tracker import Tracker
 from nullform_codegen import summary
-from nullform_codegen.report import receiver_figures, sensor_figures, study_figures
+from nullform_codegen.report import (
+    measured_figures,
+    receiver_figures,
+    sensor_figures,
+    study_figures,
+)
 from nullform_codegen.report.drawing import data_uri, style
 from nullform_codegen.simulation import LoopResult
 from nullform_codegen.summary import Block, Json
@@ -41,6 +48,7 @@ def render_report(
     return environment.from_string(template).render(
         name=tracker.design.path.name if tracker.design.path else "design",
         results=results,
+        measured=bool(results["sensor"] and results["sensor"]["fit"]),
         checks=_verdicts(results),
         parts=parts,
         design_toml=_as_toml(results["design"]),
@@ -92,6 +100,8 @@ def _sensor(tracker: Tracker, results: Json) -> list[Block | Picture]:
         *required,
         *summary.weights(results["sensor"]),
         *summary.methods(results["sensor"]),
+        *summary.measurement(results["sensor"]),
+        *_measured(solution.sensor),
         _picture(
             sensor_figures.horn_beam(solution),
             f"One horn's beam, and the sum. {square}",
@@ -107,6 +117,24 @@ def _sensor(tracker: Tracker, results: Json) -> list[Block | Picture]:
             "Error outputs",
         ),
         *summary.angles(results["angles"]),
+    ]
+
+
+def _measured(sensor: Sensor) -> list[Picture]:
+    patterns = sensor.patterns
+    if not isinstance(patterns, FittedPatterns):
+        return []
+    return [
+        _picture(
+            measured_figures.points_and_fit(sensor, patterns),
+            "Marks are the points nearest to each axis through the crossover, less any drift that "
+            "was taken out. Lines join the fit at those points.",
+        ),
+        _picture(
+            measured_figures.residuals(sensor, patterns),
+            "Every point that was fitted, against the peak; a cross is one that was dropped. The "
+            "differences should look like noise: stripes are errors of whole rows or columns.",
+        ),
     ]
 
 
@@ -178,7 +206,11 @@ def _as_toml(design: Json) -> str:
 
 def _toml_value(value: object) -> str:
     if isinstance(value, dict):
-        return "{" + ", ".join(f"{key} = {_toml_value(each)}" for key, each in value.items()) + "}"
+        return (
+            "{"
+            + ", ".join(f"{_toml_value(key)} = {_toml_value(each)}" for key, each in value.items())
+            + "}"
+        )
     if isinstance(value, list):
         return "[" + ", ".join(map(_toml_value, value)) + "]"
     return json.dumps(value, ensure_ascii=False)

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+import nullform
 from nullform.antenna.formats import read_far_fields
 from nullform.antenna.grids import unit_vectors
 from nullform.antenna.patterns import HornPattern
@@ -94,6 +95,7 @@ def test_four_array_elements_build_as_a_phase_comparison_sensor():
     assert result["sensor"]["slope_per_deg"] == pytest.approx([0.0273, 0.0268], abs=5e-5)
     # Separate solutions give −91.26° to −91.40°, as they fit more or less closely to the pole.
     assert result["sensor"]["psi_deg"] == pytest.approx(-91.3, abs=0.15)
+    assert result["sensor"]["noise_db"] is None
     assert result["angles"]["error_beamwidths"] < 0.002
 
 
@@ -116,3 +118,39 @@ def test_networks_have_their_published_peaks():
 def test_captures_have_their_published_peaks(name, samples, peak):
     channel = run_json("inspect", SAMPLES / name)["channels"][-1]
     assert (channel["samples"], max(channel["peak"], -channel["least"])) == (samples, peak)
+
+
+MEASURED = SAMPLES.parent / "measured"
+CAPSULES = {"quadrants": [1, 2, 3, 4], "crossover_deg": [0, 0], "beamwidth_deg": 60}
+
+
+@pytest.mark.parametrize(
+    ("name", "sensor"), [("four_capsules_2khz.npz", CAPSULES), ("four_beams_4khz.npz", {})]
+)
+def test_microphones_measured_on_a_sphere_come_out_square(name, sensor):
+    """Acoustic, not RF. By symmetry their axes are 90° apart."""
+    design = write_design({"patterns": {"files": [str(MEASURED / name)]}, "sensor": sensor})
+    result = run_json("build", design)
+    off_square_deg = abs(result["sensor"]["axes_angle_deg"] - 90)
+    assert (
+        off_square_deg < 5
+        and off_square_deg < 2 * result["sensor"]["uncertainty"]["axes_angle_deg"]
+    )
+    assert not [text for text in result["warnings"] if "method" in text or "too uncertain" in text]
+
+
+@pytest.mark.parametrize("row", [6, 7, 8, 9])
+def test_the_capsules_angle_error_is_borne_out_by_a_row_that_was_never_seen(row):
+    whole = dict(np.load(MEASURED / "four_capsules_2khz.npz"))
+    rest = {"el_deg": np.delete(whole["el_deg"], row), "field": np.delete(whole["field"], row, 1)}
+    tracker = nullform.Tracker({"patterns": {"arrays": whole | rest}, "sensor": CAPSULES})
+    offsets_deg = whole["az_deg"] + 1j * whole["el_deg"][row]
+    horns = whole["field"][:, row].T * tracker.solution.weights
+    ratio = horns @ [1 - 1j, -1 - 1j, -1 + 1j, 1 + 1j] / horns.sum(axis=1)
+    outputs = 2**15 * nullform.error_outputs(ratio * np.exp(1j * np.radians(tracker.plan.psi_deg)))
+    e1, e2 = np.rint([outputs.real, outputs.imag]).astype(np.int64)
+    valid, az_udeg, el_udeg = tracker.angle_fit.map.angles_udeg(e1, e2, 15)
+    errors = abs((az_udeg + 1j * el_udeg) / 1e6 - offsets_deg)[valid & (abs(offsets_deg) < 30)] / 60
+    assert len(errors) >= 3
+    assert np.sqrt(np.mean(errors**2)) < tracker.angle_fit.error_beamwidths
+    assert tracker.angle_fit.error_beamwidths < 0.2  # a claim of any size would cover them

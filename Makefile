@@ -19,6 +19,7 @@ lint: $(VENV)/.installed-dev
 bench: $(VENV)/.installed-dev
 	$(BIN)/python benchmarks/instructions.py
 	$(BIN)/python benchmarks/desktop.py
+	$(BIN)/python benchmarks/measured.py
 
 mutation: $(VENV)/.installed-dev
 	$(BIN)/python benchmarks/mutation.py
@@ -27,6 +28,7 @@ mutation: $(VENV)/.installed-dev
 example: $(VENV)/.installed
 	$(BIN)/nullform generate examples/receiver.toml -o c_src/example
 	$(BIN)/python docs/picture.py
+	$(BIN)/python tests/simulated_range.py
 
 clean:
 	rm -rf $(VENV) build *.egg-info

@@ -13,7 +13,7 @@ import numpy as np
 
 import nullform
 import nullform_codegen as api
-from nullform.schema import CPUS
+from nullform.design.schema import CPUS
 from nullform_codegen.targets.cost import (
     frame_instructions,
     load,

@@ -6,8 +6,8 @@ import pytest
 from hypothesis import given, settings
 
 import nullform_codegen as api
-from nullform.receiver.accuracy import error_bound_lsb
-from nullform.receiver.requirements import judge
+from nullform.receiver.bound import error_bound_lsb
+from nullform.studies.requirements import judge
 from nullform_codegen.host import CompiledReceiver
 from nullform_codegen.measurement import measure_arithmetic, simulate_error
 from support import (

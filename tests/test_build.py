@@ -12,7 +12,7 @@ import pytest
 
 import nullform
 import nullform_codegen as api
-from nullform import schema
+from nullform.design import schema
 from nullform_codegen import verification
 from nullform_codegen.cli import main
 from support import (

@@ -8,9 +8,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import nullform
+from nullform.design.sequences import SEQUENCES
 from nullform.receiver.ideal import demodulate, state_powers
 from nullform.receiver.integer import samples_with_sums
-from nullform.receiver.sequences import SEQUENCES
 from support import receivers, tracker_of
 
 S, D, PSI_DEG = 0.9 * np.exp(0.7j), 0.5 * np.exp(-1.9j), 25.0

@@ -8,7 +8,7 @@ import pytest
 from unicorn import UC_HOOK_MEM_READ
 
 import nullform_codegen as api
-from nullform.schema import CPUS
+from nullform.design.schema import CPUS
 from nullform_codegen.harness import HARNESS, Op, run_calls
 from nullform_codegen.targets.cost import load, measure_cost
 from nullform_codegen.targets.cross import Toolchain

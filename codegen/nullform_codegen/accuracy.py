@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from nullform.errors import InputError
-from nullform.receiver.accuracy import error_bound_lsb
-from nullform.receiver.budget import MIN_DITHER_LSB, Budget, Error
-from nullform.receiver.requirements import (
+from nullform.receiver.bound import error_bound_lsb
+from nullform.studies.budget import MIN_DITHER_LSB, Budget, Error
+from nullform.studies.requirements import (
     Sweep,
     Verdict,
     error_limits,
@@ -19,7 +19,7 @@ from nullform.receiver.requirements import (
     judge_sensor,
     sweep,
 )
-from nullform.receiver.sizing import Sizer
+from nullform.studies.sizing import Sizer
 from nullform.tracker import DesignLike, Tracker, as_tracker
 from nullform_codegen.emit import emit
 from nullform_codegen.generation import compile_receiver

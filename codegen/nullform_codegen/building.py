@@ -4,10 +4,10 @@ from collections.abc import Collection, Sequence
 from pathlib import Path
 from typing import Any, Literal, get_args
 
+from nullform.design.schema import Cpu
 from nullform.errors import InputError
-from nullform.schema import Cpu
-from nullform.sensor.scan_map import map_scan
-from nullform.sensor.tolerances import run_tolerances
+from nullform.studies.scan_map import map_scan
+from nullform.studies.tolerances import run_tolerances
 from nullform.tracker import DesignLike, as_tracker
 from nullform_codegen.accuracy import check_accuracy
 from nullform_codegen.assurance import check_misra, prove

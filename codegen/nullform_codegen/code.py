@@ -5,10 +5,10 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Self
 
+from nullform.design.schema import CodegenSection
 from nullform.errors import InputError, blame
+from nullform.files.text import read_text
 from nullform.receiver.plan import ReceiverPlan
-from nullform.schema import CodegenSection
-from nullform.text import read_text
 
 MAX_SOURCE_BYTES = 2**24
 

@@ -7,9 +7,9 @@ from typing import Any
 
 import jinja2
 
+from nullform.design.schema import CodegenSection
 from nullform.receiver import calibration
 from nullform.receiver.plan import Flag, ReceiverPlan
-from nullform.schema import CodegenSection
 from nullform_codegen.c_syntax import FILTERS
 from nullform_codegen.code import Code
 from nullform_codegen.known_answers import example_counts, known_answers

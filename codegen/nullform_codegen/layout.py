@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 from functools import cached_property
 
+from nullform.design.schema import CodegenSection
 from nullform.receiver.angle_map import INPUT_FRAC_BITS
 from nullform.receiver.plan import ReceiverPlan
-from nullform.schema import CodegenSection
 from nullform.version import VERSION
 from nullform_codegen.tuning import (
     TUNINGS,

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from nullform.arrays import ComplexArray, IntArray
-from nullform.receiver.accuracy import exact_outputs_lsb
-from nullform.receiver.budget import MIN_DITHER_LSB, Budget, Error
+from nullform.receiver.bound import exact_outputs_lsb
 from nullform.receiver.ideal import demodulate, state_powers
 from nullform.receiver.integer import samples_with_sums
 from nullform.receiver.plan import ReceiverPlan
+from nullform.studies.budget import MIN_DITHER_LSB, Budget, Error
 from nullform_codegen.host import CompiledReceiver
 from nullform_codegen.trials.streams import Source
 

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from nullform.design import Design
+from nullform.design.loading import Design
 from nullform.errors import blame
 from nullform.version import VERSION
 from nullform_codegen.code import Code

@@ -5,10 +5,10 @@ from pathlib import Path
 from typing import Any
 
 from nullform.errors import InputError, blame
-from nullform.loop import Run, Simulation
+from nullform.files.text import check_size
 from nullform.receiver.calibration import RECORD_BYTES, Calibration
-from nullform.sensor.psi_estimate import PsiEstimate, estimate_psi, read_scan
-from nullform.text import check_size
+from nullform.studies.loop import Run, Simulation
+from nullform.studies.psi_estimate import PsiEstimate, estimate_psi, read_scan
 from nullform.tracker import DesignLike, as_tracker
 from nullform_codegen.generation import compile_receiver
 from nullform_codegen.host import CompiledReceiver

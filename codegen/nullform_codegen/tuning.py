@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
+from nullform.design.schema import Cpu
 from nullform.receiver.plan import ReceiverPlan
-from nullform.schema import Cpu
 
 MIN_WORDS = 4
 MIN_PAIRED_GROUP = 8

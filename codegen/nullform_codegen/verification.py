@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+from nullform.design.schema import CPUS, Cpu
 from nullform.errors import InputError, blame
-from nullform.schema import CPUS, Cpu
 from nullform.tracker import DesignLike
 from nullform_codegen.code import Code
 from nullform_codegen.generation import code_of

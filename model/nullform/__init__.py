@@ -5,7 +5,7 @@ design takes it as a path, a dictionary, a Design or a Tracker.
 """
 
 from nullform.api import map_scan, run_tolerances, solve
-from nullform.design import Design
+from nullform.design.loading import Design
 from nullform.errors import InputError
 from nullform.inspection import inspect_file
 from nullform.receiver.calibration import Calibration

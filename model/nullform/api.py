@@ -1,8 +1,8 @@
 """The public functions that take a design, in any of its forms."""
 
 from nullform.arrays import Progress, no_progress
-from nullform.sensor import scan_map, tolerances
 from nullform.sensor.solution import Solution
+from nullform.studies import scan_map, tolerances
 from nullform.tracker import DesignLike, as_tracker, load_design
 
 

@@ -15,8 +15,8 @@ from nullform.captures.capture import MAX_CAPTURE_BYTES
 from nullform.captures.columns import head_of
 from nullform.captures.formats import is_binary, open_capture
 from nullform.errors import InputError, blame
+from nullform.files.text import check_size
 from nullform.sensor.network import read_touchstone
-from nullform.text import check_size
 
 
 def inspect_file(path: Path | str, dtype: str | None = None) -> dict[str, Any]:

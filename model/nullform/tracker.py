@@ -6,12 +6,12 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, TypeAlias, Union
 
-from nullform.design import Design, read_design
-from nullform.receiver.budget import Budget, Points
+from nullform.design.loading import Design, read_design
 from nullform.receiver.front_end import FrontEnd
 from nullform.receiver.plan import ReceiverPlan
 from nullform.sensor.angle_fit import AngleFit, fit_angles
 from nullform.sensor.solution import Solution, solve
+from nullform.studies.budget import Budget, Points
 
 DesignLike: TypeAlias = Union["Tracker", Design, str, os.PathLike[str], Mapping[str, Any]]
 

@@ -7,7 +7,7 @@ from typing import Any
 import click
 
 import nullform_codegen as api
-from nullform.schema import Cpu
+from nullform.design.schema import Cpu
 from nullform.tracker import as_tracker
 from nullform_codegen import summary
 from nullform_codegen.building import STUDIES, Study

@@ -13,8 +13,8 @@ from rich.table import Table
 from rich.text import Text
 
 from nullform.arrays import Progress
+from nullform.design.schema import CPUS
 from nullform.receiver.calibration import Calibration
-from nullform.schema import CPUS
 from nullform_codegen.results import to_json_text
 from nullform_codegen.simulation import read_calibration
 from nullform_codegen.stages import Stages, no_stages

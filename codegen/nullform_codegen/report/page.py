@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 from nullform.antenna.measured.patterns import FittedPatterns
 from nullform.sensor.sensor import Sensor
-from nullform.sensor.tolerances import ToleranceRun
+from nullform.studies.tolerances import ToleranceRun
 from nullform.tracker import Tracker
 from nullform_codegen import summary
 from nullform_codegen.report import (

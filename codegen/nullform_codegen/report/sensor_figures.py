@@ -6,7 +6,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
 
 from nullform.arrays import ComplexArray, square_grid
-from nullform.schema import Method
+from nullform.design.schema import Method
 from nullform.sensor.response import Response
 from nullform.sensor.solution import Solution
 from nullform_codegen.report.drawing import panels

@@ -4,7 +4,7 @@ import matplotlib
 import numpy as np
 from matplotlib.figure import Figure
 
-from nullform.sensor.tolerances import ToleranceRun
+from nullform.studies.tolerances import ToleranceRun
 from nullform_codegen.report.drawing import BLUE, GREY, ORANGE, RED, panels
 from nullform_codegen.simulation import LoopResult
 from nullform_codegen.summary import Json

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Literal
 
-from nullform.schema import Cpu
+from nullform.design.schema import Cpu
 
 
 @dataclass(frozen=True)

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Self
 
+from nullform.design.schema import Cpu
 from nullform.errors import InputError
-from nullform.schema import Cpu
 from nullform_codegen.targets.cpus import SPARC, TARGETS
 from nullform_codegen.targets.image import Image, link_sparc, load_executable, read_elf
 from nullform_codegen.tools import cached_build, find_tool, run_tool, split_words, tool_version

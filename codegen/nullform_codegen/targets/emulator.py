@@ -5,7 +5,7 @@ from typing import Any
 
 import unicorn
 
-from nullform.schema import Cpu
+from nullform.design.schema import Cpu
 from nullform_codegen.harness import Crash, time_limit_s
 from nullform_codegen.targets.cpus import ARM, TARGETS
 from nullform_codegen.targets.image import Image

@@ -6,13 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from nullform.arrays import ComplexArray, IntArray, SampleArray
-from nullform.receiver.accuracy import exact_outputs_lsb
+from nullform.design.schema import FrontEndSection
+from nullform.receiver.bound import exact_outputs_lsb
 from nullform.receiver.calibration import Calibration
 from nullform.receiver.front_end import FrontEnd
 from nullform.receiver.ideal import phasor
 from nullform.receiver.integer import samples_with_sums
 from nullform.receiver.plan import ReceiverPlan
-from nullform.schema import FrontEndSection
 
 _TIE_CANDIDATES = 24
 _BEACON_FRAME_SAMPLES = 2**17

@@ -10,8 +10,8 @@ from nullform.antenna.far_field import wavenumber_per_m
 from nullform.antenna.grids import Grid, unit_vectors
 from nullform.antenna.patterns import HornPattern, PatternSet
 from nullform.arrays import ComplexArray, FloatArray
+from nullform.design.schema import ReflectorSection
 from nullform.errors import InputError
-from nullform.schema import ReflectorSection
 
 RADIAL_POINTS, ANGULAR_POINTS = 40, 80
 MAX_SCAN_DEG = 20.0

@@ -11,9 +11,9 @@ from nullform.antenna.formats import read_arrays, read_far_fields
 from nullform.antenna.patterns import PatternSet
 from nullform.antenna.pole import check_one_value_at_pole, settle_axes
 from nullform.antenna.reflector import Reflector
-from nullform.design import Design
+from nullform.design.loading import Design
+from nullform.design.schema import MAX_HORNS, PatternsSection, SensorSection
 from nullform.errors import InputError, blame
-from nullform.schema import MAX_HORNS, PatternsSection, SensorSection
 
 FREQUENCY_TOLERANCE = 1e-4
 

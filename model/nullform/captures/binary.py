@@ -13,10 +13,10 @@ from typing import Any
 import numpy as np
 import scipy
 
-from nullform.archives import load_npz
 from nullform.captures.capture import CHUNK_SAMPLES, Capture
 from nullform.errors import InputError
-from nullform.text import read_text
+from nullform.files.archives import load_npz
+from nullform.files.text import read_text
 
 MAX_CHANNELS = 256
 MAX_METADATA_BYTES = 2**26

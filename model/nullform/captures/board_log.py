@@ -9,12 +9,12 @@ import numpy as np
 
 from nullform.arrays import ComplexArray, IntArray
 from nullform.errors import InputError, blame
-from nullform.guessed_tables import guess_table
-from nullform.headings import words_of
+from nullform.files.guessed_tables import guess_table
+from nullform.files.headings import words_of
+from nullform.files.tables import Table, find_column, find_table
+from nullform.files.text import read_text
 from nullform.receiver.ideal import wrap_deg
 from nullform.receiver.integer import OUTPUT_FIELDS
-from nullform.tables import Table, find_column, find_table
-from nullform.text import read_text
 
 MAX_LOG_BYTES = 2**28
 DIAGNOSED_FRAMES = 4096

@@ -6,8 +6,8 @@ import numpy as np
 
 from nullform.captures.capture import Capture
 from nullform.errors import InputError, blame
-from nullform.headings import words_of
-from nullform.units import SECONDS, VOLTS
+from nullform.files.headings import words_of
+from nullform.files.units import SECONDS, VOLTS
 
 _TIME_WORDS = frozenset({"time", "timestamp", "t", "date", "tick", "ticks"})
 _COUNTER_WORDS = frozenset(

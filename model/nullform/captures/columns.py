@@ -11,9 +11,9 @@ import numpy as np
 from nullform.captures.capture import MAX_CAPTURE_BYTES, Capture
 from nullform.captures.channels import is_clock, is_time, time_unit_s
 from nullform.errors import InputError
-from nullform.guessed_tables import HEAD_LINES, guess_table, is_number
-from nullform.tables import MAX_LINE_CHARACTERS, Table, is_blank, parse_number, split_cells
-from nullform.text import open_text
+from nullform.files.guessed_tables import HEAD_LINES, guess_table, is_number
+from nullform.files.tables import MAX_LINE_CHARACTERS, Table, is_blank, parse_number, split_cells
+from nullform.files.text import open_text
 
 _CHUNK_LINES = 2**17
 _SETTING = re.compile(

@@ -5,7 +5,7 @@ from pathlib import Path
 from nullform.captures import binary, columns
 from nullform.captures.capture import MAX_CAPTURE_BYTES, Capture
 from nullform.errors import blame
-from nullform.text import check_size
+from nullform.files.text import check_size
 
 _READERS = {
     ".npy": binary.read_npy,

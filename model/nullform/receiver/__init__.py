@@ -1,1 +1,1 @@
-"""The one-channel receiver, from the closed form down to its integers."""
+"""The receiver: closed forms, front end, plan and integer model. It knows nothing of horns."""

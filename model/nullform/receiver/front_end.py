@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from nullform.arrays import ComplexArray, FloatArray, SampleArray
+from nullform.design.schema import FrontEndSection
 from nullform.receiver.ideal import STATE_PHASORS, phasor
 from nullform.receiver.plan import ReceiverPlan
-from nullform.schema import FrontEndSection
 
 
 @dataclass(frozen=True)

@@ -3,10 +3,10 @@
 from dataclasses import dataclass
 from enum import IntFlag
 
+from nullform.design.schema import ReceiverSection
+from nullform.design.sequences import states_of
 from nullform.receiver.angle_map import AngleMap
 from nullform.receiver.calibration import Calibration
-from nullform.receiver.sequences import states_of
-from nullform.schema import ReceiverSection
 
 
 class Flag(IntFlag):

@@ -11,9 +11,9 @@ from typing import Any, Self
 import numpy as np
 
 from nullform.arrays import ComplexArray
-from nullform.design import Design
+from nullform.design.loading import Design
 from nullform.errors import InputError, blame
-from nullform.text import read_text
+from nullform.files.text import read_text
 
 MAX_TOUCHSTONE_BYTES = 2**28
 _MAGIC_T = np.array([[1, -1, -1, 1], [1, 1, -1, -1], [1, 1, 1, 1]]) / 2

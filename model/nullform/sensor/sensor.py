@@ -10,9 +10,9 @@ from nullform.antenna import beams
 from nullform.antenna.measured.patterns import FittedPatterns
 from nullform.antenna.patterns import PatternSet
 from nullform.arrays import ComplexArray
+from nullform.design.schema import SensorSection
 from nullform.errors import InputError
 from nullform.receiver.ideal import error_outputs, phasor
-from nullform.schema import SensorSection
 from nullform.sensor.network import FeedNetwork
 
 _STEP_BEAMWIDTHS = 1e-3

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from nullform.arrays import ComplexArray, FloatArray
-from nullform.schema import WeightsSection
+from nullform.design.schema import WeightsSection
 from nullform.sensor.response import Response
 from nullform.sensor.sensor import Sensor
 

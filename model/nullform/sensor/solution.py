@@ -10,10 +10,10 @@ import numpy as np
 from nullform.antenna.measured.patterns import FittedPatterns
 from nullform.antenna.sources import load_patterns
 from nullform.arrays import ComplexArray
-from nullform.design import Design
+from nullform.design.loading import Design
+from nullform.design.schema import METHODS, Method
 from nullform.errors import InputError, blame
 from nullform.receiver.ideal import wrap_deg
-from nullform.schema import METHODS, Method
 from nullform.sensor import advice
 from nullform.sensor.drawn import drawn
 from nullform.sensor.merit import Merit, figures_of_merit

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from nullform.arrays import ComplexArray
-from nullform.schema import SensorSection
+from nullform.design.schema import SensorSection
 from nullform.sensor.drawn import beamwidth_growths, crossover_shifts_deg, drawn
 from nullform.sensor.response import Response
 from nullform.sensor.sensor import Sensor

@@ -8,8 +8,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from nullform.arrays import ComplexArray
+from nullform.design.schema import Constraint, Method
 from nullform.errors import InputError
-from nullform.schema import Constraint, Method
 from nullform.sensor.sensor import Sensor
 
 Equations = tuple[ComplexArray, ComplexArray]

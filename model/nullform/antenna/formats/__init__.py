@@ -19,9 +19,9 @@ from nullform.antenna.formats import (
     table,
 )
 from nullform.antenna.formats.lines import Lines
-from nullform.archives import load_mat, load_npz
 from nullform.errors import blame
-from nullform.text import check_size, read_text
+from nullform.files.archives import load_mat, load_npz
+from nullform.files.text import check_size, read_text
 
 MAX_PATTERN_BYTES = 2**31
 

@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 from nullform.errors import InputError
-from nullform.headings import degrees_per_unit, strange_words, unit_in, words_of
-from nullform.units import (
+from nullform.files.headings import degrees_per_unit, strange_words, unit_in, words_of
+from nullform.files.units import (
     ALL_UNITS,
     DECIBELS,
     DEGREES,

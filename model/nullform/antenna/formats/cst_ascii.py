@@ -9,7 +9,7 @@ from nullform.antenna.far_field import DIRECTIVITY_WARNING, FarField
 from nullform.antenna.formats.lines import Lines, from_polar
 from nullform.antenna.formats.points import to_grid
 from nullform.antenna.grids import Grid
-from nullform.units import DEGREES, amplitude_scale, unit_of
+from nullform.files.units import DEGREES, amplitude_scale, unit_of
 
 # Each grid's headings in our order, and those of the components along them.
 _GRIDS = {

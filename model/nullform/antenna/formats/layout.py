@@ -13,7 +13,7 @@ from nullform.antenna.formats.lines import from_polar
 from nullform.antenna.grids import Grid
 from nullform.arrays import ComplexArray, FloatArray
 from nullform.errors import InputError
-from nullform.units import AmplitudeScale
+from nullform.files.units import AmplitudeScale
 
 _GRIDS = {("az", "el"): Grid.AZ_EL, ("theta", "phi"): Grid.THETA_PHI, ("u", "v"): Grid.UV}
 _COMPONENT_PAIRS = (("theta", "phi"), ("x", "y"), ("rhc", "lhc"))

@@ -10,8 +10,8 @@ from nullform.antenna.far_field import FarField
 from nullform.antenna.formats.points import field_of_points
 from nullform.antenna.grids import Grid
 from nullform.arrays import ComplexArray, FloatArray
+from nullform.design.schema import MAX_HORNS
 from nullform.errors import InputError
-from nullform.schema import MAX_HORNS
 
 _AXES = {
     ("az_deg", "el_deg"): Grid.AZ_EL,

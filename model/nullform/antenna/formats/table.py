@@ -12,11 +12,11 @@ from nullform.antenna.formats.column import Column
 from nullform.antenna.formats.layout import Layout, Numbers, is_header, layout_of
 from nullform.antenna.formats.lines import Lines
 from nullform.antenna.formats.points import field_of_points
+from nullform.design.schema import MAX_HORNS
 from nullform.errors import InputError, blame
-from nullform.guessed_tables import guess_table
-from nullform.headings import words_of
-from nullform.schema import MAX_HORNS
-from nullform.tables import Table, find_table, split_cells
+from nullform.files.guessed_tables import guess_table
+from nullform.files.headings import words_of
+from nullform.files.tables import Table, find_table, split_cells
 
 StatedColumns = Mapping[str, str | int]
 """For each heading that we understand, the file's own heading or a column's number from 1."""

@@ -11,7 +11,7 @@ import numpy as np
 
 from nullform.arrays import FloatArray
 from nullform.errors import InputError
-from nullform.headings import words_of
+from nullform.files.headings import words_of
 
 MAX_TITLE_LINES = 200
 MAX_LINE_CHARACTERS = 1_000_000

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from nullform.arrays import ComplexArray, FloatArray, Progress, no_progress
-from nullform.schema import RequirementsSection
+from nullform.design.schema import RequirementsSection
 from nullform.sensor.response import Response
 from nullform.sensor.sensor import Sensor
 from nullform.sensor.solution import Solution

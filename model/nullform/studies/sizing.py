@@ -5,10 +5,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from nullform.receiver.budget import Budget
+from nullform.design.schema import MAX_FRAME_SAMPLES, RequirementsSection
 from nullform.receiver.front_end import FrontEnd
-from nullform.receiver.requirements import Verdict, cause_of, judge_receiver
-from nullform.schema import MAX_FRAME_SAMPLES, RequirementsSection
+from nullform.studies.budget import Budget
+from nullform.studies.requirements import Verdict, cause_of, judge_receiver
 
 ADC_BITS, OUTPUT_BITS = range(8, 17), range(8, 25)
 _DWELLS_TRIED = 24

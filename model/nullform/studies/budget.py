@@ -12,9 +12,9 @@ import numpy as np
 import scipy
 
 from nullform.arrays import ComplexArray, FloatArray, square_grid
+from nullform.design.schema import FrontEndSection
 from nullform.receiver.front_end import FrontEnd
 from nullform.receiver.ideal import STATE_PHASORS, demodulate, phasor, state_powers
-from nullform.schema import FrontEndSection
 from nullform.sensor.response import to_offset
 from nullform.sensor.solution import Solution
 

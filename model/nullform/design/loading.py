@@ -12,9 +12,9 @@ import numpy as np
 from pydantic import BaseModel, PrivateAttr, ValidationError, model_validator
 from pydantic_core import ErrorDetails
 
-from nullform import schema
+from nullform.design import schema
 from nullform.errors import InputError, blame
-from nullform.text import read_text
+from nullform.files.text import read_text
 
 FORMAT = 1
 MAX_DESIGN_BYTES = 2**20

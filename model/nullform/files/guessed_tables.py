@@ -4,9 +4,9 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 
-from nullform.headings import words_of
-from nullform.tables import DELIMITERS, NO_VALUE, Table, is_blank, split_cells
-from nullform.units import ALL_UNITS
+from nullform.files.headings import words_of
+from nullform.files.tables import DELIMITERS, NO_VALUE, Table, is_blank, split_cells
+from nullform.files.units import ALL_UNITS
 
 HEAD_LINES = 1000
 """The rows must outnumber any settings within this many lines."""

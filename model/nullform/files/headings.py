@@ -4,7 +4,7 @@ import re
 from collections.abc import Collection
 
 from nullform.errors import InputError
-from nullform.units import ALL_UNITS, DEGREES, plain_spelling
+from nullform.files.units import ALL_UNITS, DEGREES, plain_spelling
 
 _PLAIN_TEXT = """
     a actual angle angles antenna aut avg average axis b beacon c cal calibrated ch channel cmd col

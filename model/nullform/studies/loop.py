@@ -19,10 +19,10 @@ from nullform.arrays import (
     no_progress,
     square_grid,
 )
+from nullform.design.schema import LoopSection
 from nullform.errors import InputError
 from nullform.receiver.front_end import FrontEnd
 from nullform.receiver.plan import Flag
-from nullform.schema import LoopSection
 from nullform.sensor.response import Response
 from nullform.sensor.solution import Solution
 

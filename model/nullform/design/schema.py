@@ -18,8 +18,8 @@ from pydantic import (
     model_validator,
 )
 
-from nullform.archives import NamedArrays
-from nullform.receiver.sequences import check_sequence, states_of
+from nullform.design.sequences import check_sequence, states_of
+from nullform.files.archives import NamedArrays
 
 MAX_FRAME_SAMPLES = 65_536
 MAX_HORNS = 64

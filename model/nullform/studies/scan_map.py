@@ -8,9 +8,9 @@ import numpy as np
 
 from nullform.antenna.reflector import MAX_SCAN_BEAMWIDTHS, Reflector
 from nullform.arrays import Progress, no_progress
-from nullform.design import Design
+from nullform.design.loading import Design
+from nullform.design.schema import METHODS, Method, ReflectorSection, SensorSection
 from nullform.errors import InputError, blame
-from nullform.schema import METHODS, Method, ReflectorSection, SensorSection
 from nullform.sensor.merit import Merit, figures_of_merit
 from nullform.sensor.sensor import locate_sensor
 from nullform.sensor.weights import solve_weights

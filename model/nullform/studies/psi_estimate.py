@@ -8,12 +8,12 @@ import numpy as np
 
 from nullform.arrays import ComplexArray
 from nullform.errors import InputError, blame
-from nullform.headings import degrees_per_unit, words_of
+from nullform.files.headings import degrees_per_unit, words_of
+from nullform.files.tables import find_column, find_table
+from nullform.files.text import read_text
 from nullform.receiver.calibration import Calibration
 from nullform.receiver.ideal import wrap_deg
 from nullform.sensor.solution import Solution
-from nullform.tables import find_column, find_table
-from nullform.text import read_text
 
 MAX_SCAN_BYTES = 2**27
 MIN_POINTS = 5

@@ -6,11 +6,11 @@ from typing import Literal
 import numpy as np
 
 from nullform.arrays import FloatArray
-from nullform.receiver.budget import Budget, Error, Points
-from nullform.schema import RequirementsSection
+from nullform.design.schema import RequirementsSection
 from nullform.sensor.solution import Solution
-from nullform.sensor.tolerances import figure_uncertainties, meets, worst_figures
 from nullform.sensor.uncertainty import DEVIATIONS
+from nullform.studies.budget import Budget, Error, Points
+from nullform.studies.tolerances import figure_uncertainties, meets, worst_figures
 
 ERROR_LIMITS = ("pointing_error_deg", "off_axis_error_deg", "output_error")
 DEFAULT_OUTPUT_ERROR = 0.01

@@ -1,0 +1,1 @@
+"""The design file: its keys, their limits, and reading it."""

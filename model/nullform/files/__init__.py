@@ -1,0 +1,1 @@
+"""Text, tables, units and arrays, as people save them."""

@@ -1,0 +1,1 @@
+"""What a worked-out design would do: budget, requirements, tolerances and the loop."""

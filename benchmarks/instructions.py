@@ -14,16 +14,16 @@ import numpy as np
 import nullform
 import nullform_codegen as api
 from nullform.design.schema import CPUS
-from nullform_codegen.targets.cost import (
+from nullform_codegen.evidence.cost import (
     frame_instructions,
     load,
     measure_cost,
     meter_frames,
     metered_samples,
 )
-from nullform_codegen.targets.cross import Toolchain
-from nullform_codegen.targets.emulator import Emulator
-from nullform_codegen.targets.meter import Meter
+from nullform_codegen.machines.cross import Toolchain
+from nullform_codegen.machines.emulator import Emulator
+from nullform_codegen.machines.meter import Meter
 
 HERE = Path(__file__).parent
 DOWNLOADS = HERE.parent / "build" / "peer"

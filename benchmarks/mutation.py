@@ -16,9 +16,9 @@ from pathlib import Path
 
 import nullform
 import nullform_codegen as api
-from nullform_codegen.tools import scratch_folder
-from nullform_codegen.trials.check import check
-from nullform_codegen.trials.process import ProcessMachine
+from nullform_codegen.evidence.trials.check import check
+from nullform_codegen.machines.process import ProcessMachine
+from nullform_codegen.machines.tools import scratch_folder
 
 HERE = Path(__file__).parent
 # Uneven lengths, a dark level and a threshold, so that no part of the C is folded away.

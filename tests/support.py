@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 import nullform
 from nullform_codegen.cli import main
-from nullform_codegen.harness import harness_files
+from nullform_codegen.machines.harness import harness_files
 
 ROOT = Path(__file__).resolve().parents[1]
 EXAMPLES = ROOT / "examples"

@@ -13,8 +13,8 @@ import pytest
 import nullform
 import nullform_codegen as api
 from nullform.design import schema
-from nullform_codegen import verification
 from nullform_codegen.cli import main
+from nullform_codegen.evidence import verification
 from support import (
     EXAMPLES,
     EXPECTED,

@@ -10,12 +10,12 @@ from hypothesis import given, settings
 
 import nullform
 import nullform_codegen as api
-from nullform_codegen.harness import HARNESS
-from nullform_codegen.host import compile_library
-from nullform_codegen.trials.check import check, run_trial
-from nullform_codegen.trials.process import ProcessMachine
-from nullform_codegen.trials.splits import whole_frames
-from nullform_codegen.trials.trial import Trial
+from nullform_codegen.evidence.trials.check import check, run_trial
+from nullform_codegen.evidence.trials.splits import whole_frames
+from nullform_codegen.evidence.trials.trial import Trial
+from nullform_codegen.machines.harness import HARNESS
+from nullform_codegen.machines.host import compile_library
+from nullform_codegen.machines.process import ProcessMachine
 from support import (
     AWKWARD,
     EXAMPLES,

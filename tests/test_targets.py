@@ -9,16 +9,16 @@ from unicorn import UC_HOOK_MEM_READ
 
 import nullform_codegen as api
 from nullform.design.schema import CPUS
-from nullform_codegen.harness import HARNESS, Op, run_calls
-from nullform_codegen.targets.cost import load, measure_cost
-from nullform_codegen.targets.cross import Toolchain
-from nullform_codegen.targets.emulator import JOB_ADDRESS, Emulator
-from nullform_codegen.targets.meter import Meter
-from nullform_codegen.trials.check import check, run_trial
-from nullform_codegen.trials.splits import SPLITS
-from nullform_codegen.trials.streams import STREAMS, Source
-from nullform_codegen.trials.trial import Trial
-from nullform_codegen.tuning import estimate_level
+from nullform_codegen.emit.tuning import estimate_level
+from nullform_codegen.evidence.cost import load, measure_cost
+from nullform_codegen.evidence.trials.check import check, run_trial
+from nullform_codegen.evidence.trials.splits import SPLITS
+from nullform_codegen.evidence.trials.streams import STREAMS, Source
+from nullform_codegen.evidence.trials.trial import Trial
+from nullform_codegen.machines.cross import Toolchain
+from nullform_codegen.machines.emulator import JOB_ADDRESS, Emulator
+from nullform_codegen.machines.harness import HARNESS, Op, run_calls
+from nullform_codegen.machines.meter import Meter
 from support import (
     AWKWARD,
     EXAMPLES,

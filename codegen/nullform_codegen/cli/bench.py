@@ -9,7 +9,7 @@ import click
 import nullform
 import nullform_codegen as api
 from nullform.arrays import IntArray
-from nullform_codegen import summary
+from nullform_codegen.bench.vectors import OUTPUT_HEADER, csv_rows
 from nullform_codegen.cli.common import (
     PATH,
     calibration_option,
@@ -22,8 +22,8 @@ from nullform_codegen.cli.common import (
 )
 from nullform_codegen.cli.contents import describe
 from nullform_codegen.output import write_new
+from nullform_codegen.report import summary
 from nullform_codegen.stages import no_stages
-from nullform_codegen.vectors import OUTPUT_HEADER, csv_rows
 
 _MAX_JSON_FRAMES = 1_000_000
 dtype_option = click.option(

@@ -9,8 +9,6 @@ import click
 import nullform_codegen as api
 from nullform.design.schema import Cpu
 from nullform.tracker import as_tracker
-from nullform_codegen import summary
-from nullform_codegen.building import STUDIES, Study
 from nullform_codegen.cli.common import (
     PATH,
     code_option,
@@ -22,7 +20,9 @@ from nullform_codegen.cli.common import (
     shown_stages,
     target_option,
 )
-from nullform_codegen.trials.check import DEFAULT_SAMPLES
+from nullform_codegen.evidence.trials.check import DEFAULT_SAMPLES
+from nullform_codegen.pipeline import STUDIES, Study
+from nullform_codegen.report import summary
 
 _BUILD_SUMMARY = (
     ("sensor", summary.weights),

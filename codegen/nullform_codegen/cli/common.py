@@ -15,10 +15,10 @@ from rich.text import Text
 from nullform.arrays import Progress
 from nullform.design.schema import CPUS
 from nullform.receiver.calibration import Calibration
-from nullform_codegen.results import to_json_text
-from nullform_codegen.simulation import read_calibration
+from nullform_codegen.bench.simulation import read_calibration
+from nullform_codegen.report.results import to_json_text
+from nullform_codegen.report.summary import Block
 from nullform_codegen.stages import Stages, no_stages
-from nullform_codegen.summary import Block
 
 PATH = click.Path(path_type=Path, readable=False)
 _PIPED_WIDTH = 200

@@ -1,6 +1,6 @@
 """What `inspect` found, as a table."""
 
-from nullform_codegen.summary import Block, Json
+from nullform_codegen.report.summary import Block, Json
 
 
 def describe(found: Json) -> Block:

@@ -6,7 +6,6 @@ import click
 
 import nullform
 import nullform_codegen as api
-from nullform_codegen import summary
 from nullform_codegen.cli.common import (
     calibration_option,
     design_argument,
@@ -14,6 +13,7 @@ from nullform_codegen.cli.common import (
     json_option,
     shown_stages,
 )
+from nullform_codegen.report import summary
 
 _PLOTS = "For plots: nullform build DESIGN --study {}"
 

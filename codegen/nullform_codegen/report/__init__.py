@@ -1,1 +1,1 @@
-"""report.html: all of a build's evidence on one self-contained page."""
+"""Results: as JSON, in words and tables, and on one self-contained page."""

@@ -12,16 +12,16 @@ from nullform.antenna.measured.patterns import FittedPatterns
 from nullform.sensor.sensor import Sensor
 from nullform.studies.tolerances import ToleranceRun
 from nullform.tracker import Tracker
-from nullform_codegen import summary
+from nullform_codegen.bench.simulation import LoopResult
 from nullform_codegen.report import (
     measured_figures,
     receiver_figures,
     sensor_figures,
     study_figures,
+    summary,
 )
 from nullform_codegen.report.drawing import data_uri, style
-from nullform_codegen.simulation import LoopResult
-from nullform_codegen.summary import Block, Json
+from nullform_codegen.report.summary import Block, Json
 
 
 @dataclass(frozen=True)

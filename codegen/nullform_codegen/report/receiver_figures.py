@@ -5,7 +5,7 @@ from matplotlib.figure import Figure
 
 from nullform.receiver.plan import ReceiverPlan
 from nullform_codegen.report.drawing import BLUE, GREEN, ORANGE, log_axis, panels
-from nullform_codegen.summary import Json
+from nullform_codegen.report.summary import Json
 
 MAX_DWELLS_SHOWN = 32
 

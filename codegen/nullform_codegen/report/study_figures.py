@@ -5,9 +5,9 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from nullform.studies.tolerances import ToleranceRun
+from nullform_codegen.bench.simulation import LoopResult
 from nullform_codegen.report.drawing import BLUE, GREY, ORANGE, RED, panels
-from nullform_codegen.simulation import LoopResult
-from nullform_codegen.summary import Json
+from nullform_codegen.report.summary import Json
 
 
 def tolerances(run: ToleranceRun) -> Figure:

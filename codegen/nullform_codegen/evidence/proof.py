@@ -7,9 +7,9 @@ from typing import Any
 
 from nullform.errors import InputError
 from nullform.tracker import DesignLike
-from nullform_codegen.emit import render
-from nullform_codegen.generation import code_of
-from nullform_codegen.tools import find_tool, run_tool, scratch_folder
+from nullform_codegen.api import code_of
+from nullform_codegen.emit.render import render
+from nullform_codegen.machines.tools import find_tool, run_tool, scratch_folder
 
 MISRA_DEPARTURES = {
     "2.5": "The header's macros are for the user's code, which the analysis does not see.",

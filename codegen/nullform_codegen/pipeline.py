@@ -9,14 +9,14 @@ from nullform.errors import InputError
 from nullform.studies.scan_map import map_scan
 from nullform.studies.tolerances import run_tolerances
 from nullform.tracker import DesignLike, as_tracker
-from nullform_codegen.accuracy import check_accuracy
-from nullform_codegen.assurance import check_misra, prove
-from nullform_codegen.generation import generate
+from nullform_codegen.api import generate
+from nullform_codegen.bench.simulation import simulate
+from nullform_codegen.evidence.accuracy import check_accuracy
+from nullform_codegen.evidence.proof import check_misra, prove
+from nullform_codegen.evidence.verification import verify
 from nullform_codegen.output import write_files
-from nullform_codegen.results import RESULTS_FORMAT, plain, provenance, to_json_text
-from nullform_codegen.simulation import simulate
+from nullform_codegen.report.results import RESULTS_FORMAT, plain, provenance, to_json_text
 from nullform_codegen.stages import Stages, no_stages
-from nullform_codegen.verification import verify
 
 Study = Literal["loop", "tolerances", "scan-map", "proof", "misra"]
 STUDIES: tuple[Study, ...] = get_args(Study)

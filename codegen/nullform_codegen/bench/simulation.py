@@ -10,8 +10,8 @@ from nullform.receiver.calibration import RECORD_BYTES, Calibration
 from nullform.studies.loop import Run, Simulation
 from nullform.studies.psi_estimate import PsiEstimate, estimate_psi, read_scan
 from nullform.tracker import DesignLike, as_tracker
-from nullform_codegen.generation import compile_receiver
-from nullform_codegen.host import CompiledReceiver
+from nullform_codegen.api import compile_receiver
+from nullform_codegen.machines.host import CompiledReceiver
 from nullform_codegen.stages import Stages, no_stages
 
 

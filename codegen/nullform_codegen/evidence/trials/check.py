@@ -8,9 +8,9 @@ import numpy as np
 
 from nullform.arrays import Progress, no_progress
 from nullform.receiver.plan import ReceiverPlan
-from nullform_codegen.harness import Crash, Machine, run_calls
-from nullform_codegen.trials.campaign import trials
-from nullform_codegen.trials.trial import Difference, Trial
+from nullform_codegen.evidence.trials.campaign import trials
+from nullform_codegen.evidence.trials.trial import Difference, Trial
+from nullform_codegen.machines.harness import Crash, Machine, run_calls
 
 DEFAULT_SAMPLES = 10_000_000
 EVIDENCE_FORMAT = 1

@@ -8,8 +8,8 @@ import numpy as np
 
 from nullform.arrays import IntArray, SampleArray
 from nullform.receiver.plan import Flag
-from nullform_codegen.code import Code
-from nullform_codegen.emit import render
+from nullform_codegen.emit.code import Code
+from nullform_codegen.emit.render import render
 
 HARNESS = "nullform-harness.c"
 OUTPUT_WORDS = ("ready", "e1", "e2", "level", "flags", "has_angles", "az_udeg", "el_udeg")

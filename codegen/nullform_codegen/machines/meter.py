@@ -6,9 +6,9 @@ from typing import Any
 
 import unicorn
 
-from nullform_codegen.harness import time_limit_s
-from nullform_codegen.targets.cpus import ARM, RISCV
-from nullform_codegen.targets.emulator import STACK, Emulator
+from nullform_codegen.machines.cpus import ARM, RISCV
+from nullform_codegen.machines.emulator import STACK, Emulator
+from nullform_codegen.machines.harness import time_limit_s
 
 _HOOK_SLOWDOWN = 50
 

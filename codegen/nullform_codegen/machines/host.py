@@ -13,10 +13,10 @@ from numpy.typing import ArrayLike
 from nullform.errors import InputError
 from nullform.receiver.calibration import RECORD_BYTES
 from nullform.receiver.integer import OUTPUT_FIELDS, Outputs, as_samples
-from nullform_codegen.code import Code
-from nullform_codegen.emit import rename
-from nullform_codegen.harness import HARNESS, harness_files
-from nullform_codegen.tools import cached_build, find_tool, run_tool, tool_version
+from nullform_codegen.emit.code import Code
+from nullform_codegen.emit.render import rename
+from nullform_codegen.machines.harness import HARNESS, harness_files
+from nullform_codegen.machines.tools import cached_build, find_tool, run_tool, tool_version
 
 _LIBRARY = "receiver.dll" if os.name == "nt" else "receiver.so"
 _DECLARATIONS = """

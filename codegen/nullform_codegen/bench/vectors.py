@@ -8,8 +8,8 @@ from nullform.arrays import IntArray
 from nullform.errors import InputError
 from nullform.receiver.integer import OUTPUT_FIELDS, phase_sequence, run_model
 from nullform.tracker import DesignLike, as_tracker
+from nullform_codegen.evidence.trials.streams import STREAMS, Source
 from nullform_codegen.output import write_files
-from nullform_codegen.trials.streams import STREAMS, Source
 
 MAX_VECTOR_SAMPLES = 5_000_000
 OUTPUT_HEADER = ",".join(["frame", *OUTPUT_FIELDS])

@@ -8,8 +8,15 @@ from nullform.arrays import IntArray, SampleArray
 from nullform.receiver.calibration import Calibration
 from nullform.receiver.integer import phase_sequence, run_model
 from nullform.receiver.plan import Flag, ReceiverPlan
-from nullform_codegen.harness import MACROS, OPS_WITH_OUTPUT, OUTPUT_WORDS, UNTOUCHED, Op, Record
-from nullform_codegen.trials.splits import Split
+from nullform_codegen.evidence.trials.splits import Split
+from nullform_codegen.machines.harness import (
+    MACROS,
+    OPS_WITH_OUTPUT,
+    OUTPUT_WORDS,
+    UNTOUCHED,
+    Op,
+    Record,
+)
 
 STATE_FILL_BYTES = 256
 """More than any trx_t has."""

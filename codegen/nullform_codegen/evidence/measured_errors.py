@@ -10,8 +10,8 @@ from nullform.receiver.ideal import demodulate, state_powers
 from nullform.receiver.integer import samples_with_sums
 from nullform.receiver.plan import ReceiverPlan
 from nullform.studies.budget import MIN_DITHER_LSB, Budget, Error
-from nullform_codegen.host import CompiledReceiver
-from nullform_codegen.trials.streams import Source
+from nullform_codegen.evidence.trials.streams import Source
+from nullform_codegen.machines.host import CompiledReceiver
 
 _BATCH_SAMPLES = 2**20
 _SEARCH_CANDIDATES = 200_000

@@ -3,9 +3,9 @@
 from pathlib import Path
 
 from nullform.tracker import DesignLike, as_tracker
-from nullform_codegen.code import Code
-from nullform_codegen.emit import emit
-from nullform_codegen.host import CompiledReceiver
+from nullform_codegen.emit.code import Code
+from nullform_codegen.emit.render import emit
+from nullform_codegen.machines.host import CompiledReceiver
 from nullform_codegen.output import write_files
 
 

@@ -8,9 +8,15 @@ from typing import Self
 
 from nullform.design.schema import Cpu
 from nullform.errors import InputError
-from nullform_codegen.targets.cpus import SPARC, TARGETS
-from nullform_codegen.targets.image import Image, link_sparc, load_executable, read_elf
-from nullform_codegen.tools import cached_build, find_tool, run_tool, split_words, tool_version
+from nullform_codegen.machines.cpus import SPARC, TARGETS
+from nullform_codegen.machines.image import Image, link_sparc, load_executable, read_elf
+from nullform_codegen.machines.tools import (
+    cached_build,
+    find_tool,
+    run_tool,
+    split_words,
+    tool_version,
+)
 
 _COMMON_FLAGS = ("-ffreestanding", "-ffunction-sections", "-fdata-sections")
 _ZIG_FLAGS = ("-O2", "-fomit-frame-pointer", "-fno-pic", "-fno-sanitize=all", "-fno-unwind-tables")

@@ -9,10 +9,10 @@ import numpy as np
 
 from nullform.receiver.calibration import NORM_TOLERANCE, RECORD_BYTES, Calibration, seal
 from nullform.receiver.plan import ReceiverPlan
-from nullform_codegen.trials.edges import angle_edge, last_bits
-from nullform_codegen.trials.splits import SPLITS, whole_frames
-from nullform_codegen.trials.streams import STREAMS, Source
-from nullform_codegen.trials.trial import STATE_FILL_BYTES, Trial
+from nullform_codegen.evidence.trials.edges import angle_edge, last_bits
+from nullform_codegen.evidence.trials.splits import SPLITS, whole_frames
+from nullform_codegen.evidence.trials.streams import STREAMS, Source
+from nullform_codegen.evidence.trials.trial import STATE_FILL_BYTES, Trial
 
 MIN_TRIAL_FRAMES = 8
 MAX_TRIAL_FRAMES = 2**14

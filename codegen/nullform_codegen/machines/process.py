@@ -10,10 +10,10 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Literal, Self
 
-from nullform_codegen.code import Code
-from nullform_codegen.harness import Crash, time_limit_s
-from nullform_codegen.host import compile_library, host_compiler
-from nullform_codegen.tools import tool_version
+from nullform_codegen.emit.code import Code
+from nullform_codegen.machines.harness import Crash, time_limit_s
+from nullform_codegen.machines.host import compile_library, host_compiler
+from nullform_codegen.machines.tools import tool_version
 
 
 class ProcessMachine:

@@ -13,7 +13,7 @@ import numpy as np
 from nullform.design.loading import Design
 from nullform.errors import blame
 from nullform.version import VERSION
-from nullform_codegen.code import Code
+from nullform_codegen.emit.code import Code
 from nullform_codegen.output import digest
 
 RESULTS_FORMAT = 1

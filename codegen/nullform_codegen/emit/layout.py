@@ -7,7 +7,7 @@ from nullform.design.schema import CodegenSection
 from nullform.receiver.angle_map import INPUT_FRAC_BITS
 from nullform.receiver.plan import ReceiverPlan
 from nullform.version import VERSION
-from nullform_codegen.tuning import (
+from nullform_codegen.emit.tuning import (
     TUNINGS,
     Kernel,
     LevelEstimate,

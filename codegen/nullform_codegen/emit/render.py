@@ -10,10 +10,10 @@ import jinja2
 from nullform.design.schema import CodegenSection
 from nullform.receiver import calibration
 from nullform.receiver.plan import Flag, ReceiverPlan
-from nullform_codegen.c_syntax import FILTERS
-from nullform_codegen.code import Code
-from nullform_codegen.known_answers import example_counts, known_answers
-from nullform_codegen.layout import Layout, is_power_of_two
+from nullform_codegen.emit.c_syntax import FILTERS
+from nullform_codegen.emit.code import Code
+from nullform_codegen.emit.known_answers import example_counts, known_answers
+from nullform_codegen.emit.layout import Layout, is_power_of_two
 
 _OUTPUTS = {
     "{}.h": "receiver.h.j2",

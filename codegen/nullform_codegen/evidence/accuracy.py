@@ -21,11 +21,11 @@ from nullform.studies.requirements import (
 )
 from nullform.studies.sizing import Sizer
 from nullform.tracker import DesignLike, Tracker, as_tracker
-from nullform_codegen.emit import emit
-from nullform_codegen.generation import compile_receiver
-from nullform_codegen.host import CompiledReceiver
-from nullform_codegen.measurement import Arithmetic, measure_arithmetic, simulate_error
-from nullform_codegen.results import plain
+from nullform_codegen.api import compile_receiver
+from nullform_codegen.emit.render import emit
+from nullform_codegen.evidence.measured_errors import Arithmetic, measure_arithmetic, simulate_error
+from nullform_codegen.machines.host import CompiledReceiver
+from nullform_codegen.report.results import plain
 
 _MARGINS = (0.0, 0.02, 0.05, 0.1, 0.2)
 

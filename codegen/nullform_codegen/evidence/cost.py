@@ -6,15 +6,15 @@ from typing import Any
 import numpy as np
 
 from nullform.receiver.plan import ReceiverPlan
-from nullform_codegen.code import Code
-from nullform_codegen.harness import HARNESS, Op, harness_files, run_calls
-from nullform_codegen.targets.cross import Program, Toolchain
-from nullform_codegen.targets.emulator import Emulator
-from nullform_codegen.targets.image import loaded_sections, read_elf, symbols
-from nullform_codegen.targets.meter import Meter
-from nullform_codegen.trials.splits import blocks_of, single_steps
-from nullform_codegen.trials.streams import STREAMS, Source
-from nullform_codegen.trials.trial import Trial
+from nullform_codegen.emit.code import Code
+from nullform_codegen.evidence.trials.splits import blocks_of, single_steps
+from nullform_codegen.evidence.trials.streams import STREAMS, Source
+from nullform_codegen.evidence.trials.trial import Trial
+from nullform_codegen.machines.cross import Program, Toolchain
+from nullform_codegen.machines.emulator import Emulator
+from nullform_codegen.machines.harness import HARNESS, Op, harness_files, run_calls
+from nullform_codegen.machines.image import loaded_sections, read_elf, symbols
+from nullform_codegen.machines.meter import Meter
 
 _METERED_SAMPLES = 2**14
 _MAX_METERED_FRAMES = 32

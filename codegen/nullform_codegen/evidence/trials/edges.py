@@ -7,9 +7,9 @@ import numpy as np
 from nullform.receiver.calibration import ROTATION_FRAC_BITS, Calibration
 from nullform.receiver.integer import outputs_of_sums, samples_with_sums
 from nullform.receiver.plan import ReceiverPlan
-from nullform_codegen.trials.splits import whole_frames
-from nullform_codegen.trials.streams import Source
-from nullform_codegen.trials.trial import Trial
+from nullform_codegen.evidence.trials.splits import whole_frames
+from nullform_codegen.evidence.trials.streams import Source
+from nullform_codegen.evidence.trials.trial import Trial
 
 _CANDIDATES = 200_000
 _RAYS, _POINTS_ON_EDGE = 256, 8192

@@ -19,7 +19,7 @@ from nullform.receiver.calibration import Calibration
 from nullform.receiver.integer import OUTPUT_FIELDS, run_model
 from nullform.receiver.plan import ReceiverPlan
 from nullform.tracker import DesignLike, as_tracker
-from nullform_codegen.generation import compile_receiver
+from nullform_codegen.api import compile_receiver
 from nullform_codegen.stages import Stages, no_stages
 
 _ALIGNMENT_SAMPLES = 2**21

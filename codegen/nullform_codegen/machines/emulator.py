@@ -6,9 +6,9 @@ from typing import Any
 import unicorn
 
 from nullform.design.schema import Cpu
-from nullform_codegen.harness import Crash, time_limit_s
-from nullform_codegen.targets.cpus import ARM, TARGETS
-from nullform_codegen.targets.image import Image
+from nullform_codegen.machines.cpus import ARM, TARGETS
+from nullform_codegen.machines.harness import Crash, time_limit_s
+from nullform_codegen.machines.image import Image
 
 JOB_ADDRESS = 0x2100_0000
 STACK = range(0x2080_0000, 0x2081_0000)

@@ -9,13 +9,13 @@ from typing import Any
 from nullform.design.schema import CPUS, Cpu
 from nullform.errors import InputError, blame
 from nullform.tracker import DesignLike
-from nullform_codegen.code import Code
-from nullform_codegen.generation import code_of
-from nullform_codegen.layout import Layout
+from nullform_codegen.api import code_of
+from nullform_codegen.emit.code import Code
+from nullform_codegen.emit.layout import Layout
+from nullform_codegen.evidence.trials.check import DEFAULT_SAMPLES, Check, check
+from nullform_codegen.machines.process import ProcessMachine
 from nullform_codegen.output import digest, write_new
 from nullform_codegen.stages import Stages, no_stages
-from nullform_codegen.trials.check import DEFAULT_SAMPLES, Check, check
-from nullform_codegen.trials.process import ProcessMachine
 
 MAX_SAMPLES = 10**12
 _INSTALL = 'In the nullform folder: pip install ".[targets]"'
@@ -68,8 +68,8 @@ def verify(
     with blame(code or "the generated C"), ProcessMachine.for_code(source) as machine:
         checks = [check(source.plan, machine, samples, seed, stages("Verifying on the host"))]
     for cpu in cpus:
-        from nullform_codegen.targets.cost import load, measure_cost
-        from nullform_codegen.targets.cross import Toolchain
+        from nullform_codegen.evidence.cost import load, measure_cost
+        from nullform_codegen.machines.cross import Toolchain
 
         progress = stages(f"Verifying on an emulated {cpu}")
         with blame(cpu):

@@ -1,0 +1,1 @@
+"""The compiled C against recordings, scans and a simulated antenna."""

@@ -1,0 +1,1 @@
+"""Writing the C: decide every width and loop, then render."""

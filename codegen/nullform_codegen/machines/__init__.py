@@ -1,0 +1,1 @@
+"""Where the C is built and run: this computer, and emulated CPUs."""

@@ -1,1 +1,0 @@
-"""The generated C on emulated flight processors."""

@@ -48,7 +48,9 @@ def build(
         stages("Checking accuracy")
         parts["accuracy"] = check_accuracy(tracker)
         if "scan-map" in studies:
-            parts["scan_map"] = map_scan(tracker.design, progress=stages("Mapping scan positions"))
+            parts["scan_map"] = map_scan(
+                tracker.design, tracker.ideal, progress=stages("Mapping scan positions")
+            )
         if "tolerances" in studies:
             parts["tolerances"] = run_tolerances(tracker.require_solution(), stages("Tolerances"))
         if "loop" in studies:

@@ -3,7 +3,7 @@
 from nullform.arrays import Progress, no_progress
 from nullform.sensor.solution import Solution
 from nullform.studies import scan_map, tolerances
-from nullform.tracker import DesignLike, as_tracker, load_design
+from nullform.tracker import DesignLike, as_tracker
 
 
 def solve(design: DesignLike) -> Solution:
@@ -26,4 +26,5 @@ def map_scan(
     progress: Progress = no_progress,
 ) -> scan_map.ScanMap:
     """Solve the design's reflector over a square of scan positions, with ideal parts."""
-    return scan_map.map_scan(load_design(design), reach_beamwidths, points, progress)
+    tracker = as_tracker(design)
+    return scan_map.map_scan(tracker.design, tracker.ideal, reach_beamwidths, points, progress)

@@ -8,6 +8,7 @@ from typing import Any, TypeAlias, Union
 
 from nullform.design.loading import Design, read_design
 from nullform.receiver.front_end import FrontEnd
+from nullform.receiver.ideal import UENO, IdealReceiver
 from nullform.receiver.plan import ReceiverPlan
 from nullform.sensor.angle_fit import AngleFit, fit_angles
 from nullform.sensor.solution import Solution, solve
@@ -32,9 +33,14 @@ class Tracker:
     def __init__(self, design: DesignLike) -> None:
         object.__setattr__(self, "design", load_design(design))
 
+    @property
+    def ideal(self) -> IdealReceiver:
+        """The design's modulator and detector. Every other part is given them from here."""
+        return UENO
+
     @cached_property
     def solution(self) -> Solution | None:
-        return solve(self.design) if self.design.has_sensor else None
+        return solve(self.design, self.ideal) if self.design.has_sensor else None
 
     @cached_property
     def angle_fit(self) -> AngleFit | None:
@@ -45,7 +51,8 @@ class Tracker:
     def plan(self) -> ReceiverPlan:
         settings = self.design.receiver
         psi_deg = self.solution.receiver_psi_deg if self.solution else settings.psi_deg or 0.0
-        return ReceiverPlan(settings, psi_deg, self.angle_fit.map if self.angle_fit else None)
+        angle_map = self.angle_fit.map if self.angle_fit else None
+        return ReceiverPlan(settings, psi_deg, angle_map, self.ideal)
 
     @cached_property
     def front_end(self) -> FrontEnd:
@@ -61,7 +68,7 @@ class Tracker:
 
     def require_solution(self) -> Solution:
         """The solution; for a design without a sensor, the error that says so."""
-        return self.solution or solve(self.design)
+        return self.solution or solve(self.design, self.ideal)
 
 
 def as_tracker(design: DesignLike) -> Tracker:

@@ -6,7 +6,6 @@ import numpy as np
 
 from nullform.arrays import ComplexArray, IntArray
 from nullform.receiver.bound import exact_outputs_lsb
-from nullform.receiver.ideal import demodulate, state_powers
 from nullform.receiver.integer import samples_with_sums
 from nullform.receiver.plan import ReceiverPlan
 from nullform.studies.budget import MIN_DITHER_LSB, Budget, Error
@@ -91,7 +90,7 @@ def simulate_error(budget: Budget, receiver: CompiledReceiver, point: int, frame
     batches = np.array_split(np.arange(frames), frames * plan.frame_samples // _BATCH_SAMPLES + 1)
     outputs = [receiver.run(front_end.samples(sum_port[b], difference[b], rng)) for b in batches]
     errors = np.concatenate([each.as_complex() for each in outputs]) / plan.output_one
-    errors -= demodulate(state_powers(sum_port, difference), plan.psi_deg)
+    errors -= plan.ideal.demodulate(plan.ideal.readings(sum_port, difference), plan.psi_deg)
     everywhere = np.ones(len(budget.points.sum_port))
     scatter = np.outer(errors - errors.mean(), everywhere) / np.sqrt(frames)
     return Error(errors.mean() * everywhere, scatter, budget.total().slope)

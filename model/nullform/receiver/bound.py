@@ -6,7 +6,7 @@ import numpy as np
 
 from nullform.arrays import ComplexArray, IntArray
 from nullform.receiver.calibration import ROTATION_FRAC_BITS
-from nullform.receiver.ideal import demodulate, phasor
+from nullform.receiver.ideal import phasor
 from nullform.receiver.plan import ReceiverPlan
 
 _FLOAT_SLACK_LSB = 1e-7
@@ -16,7 +16,7 @@ def exact_outputs_lsb(
     plan: ReceiverPlan, sums: IntArray, psi_deg: float, dark_sum: int
 ) -> ComplexArray:
     """e1 + j e2 with nothing rounded but float64, which is good to 10^-8 LSB."""
-    return plan.output_one * demodulate(np.asarray(sums - dark_sum / 4), psi_deg)
+    return plan.output_one * plan.ideal.demodulate(np.asarray(sums - dark_sum / 4), psi_deg)
 
 
 def error_bound_lsb(plan: ReceiverPlan) -> float:

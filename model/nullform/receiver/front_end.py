@@ -1,4 +1,4 @@
-"""The sampled front end: modulator, thermal noise, square-law detector and ADC."""
+"""The sampled front end: modulator, thermal noise, detector and ADC."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -8,7 +8,8 @@ from numpy.typing import ArrayLike
 
 from nullform.arrays import ComplexArray, FloatArray, SampleArray
 from nullform.design.schema import FrontEndSection
-from nullform.receiver.ideal import STATE_PHASORS, phasor
+from nullform.receiver.ideal import phasor
+from nullform.receiver.modulator import Moments
 from nullform.receiver.plan import ReceiverPlan
 
 
@@ -37,7 +38,8 @@ class FrontEnd:
         """What each settled state really multiplies the difference signal by."""
         gain = 10 ** (np.array(self.settings.amplitude_error_db) / 20)
         turn = np.exp(1j * np.radians(self.settings.phase_error_deg))
-        return np.asarray(STATE_PHASORS * gain * turn * phasor(self.settings.psi_error_deg))
+        wanted = self.plan.ideal.modulator.state_phasors
+        return np.asarray(wanted * gain * turn * phasor(self.settings.psi_error_deg))
 
     def settle(self, start: ComplexArray, target: ComplexArray) -> ComplexArray:
         """The modulator through one dwell, along a new last axis: a first-order lag.
@@ -74,14 +76,14 @@ class FrontEnd:
         return np.asarray(1 + self.settings.gain_drift_per_s * time_s).clip(0)
 
     @cached_property
-    def state_moments(self) -> tuple[FloatArray, ComplexArray, FloatArray]:
-        """The means of g, g·m and g·|m|² over each state's kept samples: gain g, modulator m."""
+    def state_moments(self) -> Moments:
         membership = np.eye(4)[list(self.plan.states)] / self.plan.kept_per_state
-        flat, turn, square = (
-            (self.gain * factor)[:, self.plan.settings.blanked_samples :].sum(axis=1) @ membership
-            for factor in (1, self.modulator, abs(self.modulator) ** 2)
-        )
-        return flat, turn, square
+
+        def mean(factor: np.ndarray | int) -> np.ndarray:
+            kept = (self.gain * factor)[:, self.plan.settings.blanked_samples :]
+            return np.asarray(kept.sum(axis=1) @ membership)
+
+        return Moments(mean(1), mean(self.modulator), mean(abs(self.modulator) ** 2))
 
     def digitise(
         self, voltage: ComplexArray, gain: FloatArray, rng: np.random.Generator
@@ -90,7 +92,8 @@ class FrontEnd:
         deviation = np.sqrt(self.noise_power / 2)
         real = voltage.real + rng.normal(0, deviation, voltage.shape)
         imag = voltage.imag + rng.normal(0, deviation, voltage.shape)
-        counts = self.counts_per_power * gain * (real**2 + imag**2) + self.dark_counts
+        reading = self.plan.ideal.detector.reading(real + 1j * imag)
+        counts = self.counts_per_power * gain * reading + self.dark_counts
         if self.settings.adc_noise_lsb:
             counts += rng.normal(0, self.settings.adc_noise_lsb, voltage.shape)
         return np.asarray(np.rint(counts).clip(0, self.plan.full_scale), np.uint16)
@@ -101,4 +104,5 @@ class FrontEnd:
         """A stream with one frame for each pair of S and X − jY."""
         s, d = (np.reshape(port, (-1, 1, 1)) for port in (sum_port, difference))
         rng = rng or np.random.default_rng(self.settings.seed)
-        return self.digitise(s + 0.5 * self.modulator * d, self.gain, rng).reshape(-1)
+        voltage = self.plan.ideal.modulator.voltage(s, d, self.modulator)
+        return self.digitise(voltage, self.gain, rng).reshape(-1)

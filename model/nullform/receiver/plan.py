@@ -7,6 +7,7 @@ from nullform.design.schema import ReceiverSection
 from nullform.design.sequences import states_of
 from nullform.receiver.angle_map import AngleMap
 from nullform.receiver.calibration import Calibration
+from nullform.receiver.ideal import UENO, IdealReceiver
 
 
 class Flag(IntFlag):
@@ -26,6 +27,7 @@ class ReceiverPlan:
     settings: ReceiverSection
     psi_deg: float
     angle_map: AngleMap | None = None
+    ideal: IdealReceiver = UENO
 
     @property
     def states(self) -> tuple[int, ...]:

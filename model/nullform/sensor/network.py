@@ -32,11 +32,6 @@ class FeedNetwork:
         """Magic Ts, for four horns whose beams lie in these quadrants."""
         return cls(*_MAGIC_T[:, np.array(quadrants) - 1].astype(complex))
 
-    @property
-    def difference(self) -> ComplexArray:
-        """Transmission to D = X − jY."""
-        return self.x - 1j * self.y
-
 
 def stated_network(design: Design, horns: int, frequency_hz: float | None) -> FeedNetwork:
     """The network in the design's [network] table, at this frequency."""

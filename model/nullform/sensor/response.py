@@ -32,12 +32,11 @@ class Response:
 
     @classmethod
     def of(cls, sensor: Sensor, weights: ComplexArray) -> Self:
-        d = _weighted(sensor.taylor * sensor.network.difference, weights)
+        d = _weighted(sensor.taylor * sensor.to_difference, weights)
         s = _weighted(sensor.taylor[:3] * sensor.network.s, weights)
         ratio = d[0] / s[0]
         d_ratio = (d[1:3] - ratio * s[1:3]) / s[0]
-        scale = 4 + abs(ratio) ** 2
-        d_az, d_el = 4 * (d_ratio * scale - 2 * ratio * (ratio.conj() * d_ratio).real) / scale**2
+        d_az, d_el = sensor.receiver.output_change(ratio, d_ratio)
         gain = abs(s[0]) / abs(weights).max(axis=-1) / (2 * abs(sensor.taylor[0]).mean(axis=-1))
         return cls(d_az, d_el, _null_deg(d, sensor.beamwidth_deg), gain * sensor.beamwidth_deg)
 

@@ -1,4 +1,4 @@
-"""Horns and network together, seen from the crossover."""
+"""Horns, network and an ideal receiver together, seen from the crossover."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -12,7 +12,7 @@ from nullform.antenna.patterns import PatternSet
 from nullform.arrays import ComplexArray
 from nullform.design.schema import SensorSection
 from nullform.errors import InputError
-from nullform.receiver.ideal import error_outputs, phasor
+from nullform.receiver.ideal import IdealReceiver, phasor
 from nullform.sensor.network import FeedNetwork
 
 _STEP_BEAMWIDTHS = 1e-3
@@ -24,11 +24,17 @@ class Sensor:
 
     patterns: PatternSet
     network: FeedNetwork
+    receiver: IdealReceiver
     crossover_deg: complex
     beamwidth_deg: float
     quadrants: tuple[int, ...] | None = None
     """Where each horn's beam lies, when the network is the ideal one."""
     peaks_deg: tuple[complex, ...] = ()
+
+    @property
+    def to_difference(self) -> ComplexArray:
+        """Transmission from each horn to the difference signal D."""
+        return self.receiver.modulator.difference(self.network.x, self.network.y)
 
     def fields(self, offset_deg: ArrayLike) -> ComplexArray:
         """f_i, with the horns along a new last axis."""
@@ -53,15 +59,15 @@ class Sensor:
     def signals(
         self, weights: ComplexArray, offset_deg: ArrayLike
     ) -> tuple[ComplexArray, ComplexArray]:
-        """S and X − jY, scaled so that S = 1 at the crossover."""
+        """S and the difference signal D, scaled so that S = 1 at the crossover."""
         x, y, s = self.ports(weights, offset_deg) / (self.taylor[0] @ (weights * self.network.s))
-        return s, x - 1j * y
+        return s, self.receiver.modulator.difference(x, y)
 
     def outputs(self, weights: ComplexArray, psi_deg: float, offset_deg: ArrayLike) -> ComplexArray:
         """E1 + jE2 of an ideal receiver."""
         sum_port, difference = self.signals(weights, offset_deg)
         with np.errstate(invalid="ignore", divide="ignore"):
-            return error_outputs(phasor(psi_deg) * difference / sum_port)
+            return self.receiver.outputs(phasor(psi_deg) * difference / sum_port)
 
     def slopes(
         self, weights: ComplexArray, psi_deg: float, offset_deg: ArrayLike
@@ -95,7 +101,10 @@ class Sensor:
 
 
 def locate_sensor(
-    patterns: PatternSet, settings: SensorSection, network: FeedNetwork | None = None
+    patterns: PatternSet,
+    receiver: IdealReceiver,
+    settings: SensorSection,
+    network: FeedNetwork | None = None,
 ) -> Sensor:
     """The sensor, with whatever [sensor] leaves unstated found from the patterns."""
     horns = len(patterns.horns)
@@ -123,4 +132,6 @@ def locate_sensor(
         offsets = (peaks_deg - crossover_deg) / beamwidth_deg
         quadrants = settings.quadrants or beams.quadrants(patterns, offsets)
         network = FeedNetwork.ideal(quadrants)
-    return Sensor(patterns, network, crossover_deg, beamwidth_deg, quadrants, tuple(peaks_deg))
+    return Sensor(
+        patterns, network, receiver, crossover_deg, beamwidth_deg, quadrants, tuple(peaks_deg)
+    )

@@ -13,7 +13,7 @@ from nullform.arrays import ComplexArray
 from nullform.design.loading import Design
 from nullform.design.schema import METHODS, Method
 from nullform.errors import InputError, blame
-from nullform.receiver.ideal import wrap_deg
+from nullform.receiver.ideal import IdealReceiver, wrap_deg
 from nullform.sensor import advice
 from nullform.sensor.drawn import drawn
 from nullform.sensor.merit import Merit, figures_of_merit
@@ -188,7 +188,7 @@ class Solution:
         }
 
 
-def solve(design: Design) -> Solution:
+def solve(design: Design, receiver: IdealReceiver) -> Solution:
     """Load the design's horn patterns and solve for the weights."""
     sets = load_patterns(design)
     horns = len(sets[0].horns)
@@ -199,7 +199,7 @@ def solve(design: Design) -> Solution:
     with blame(_sources(design)):
         if any(len(each.horns) != horns for each in sets):
             raise InputError("the frequencies have different numbers of horns.")
-        first = locate_sensor(sets[0], design.sensor, networks[0])
+        first = locate_sensor(sets[0], receiver, design.sensor, networks[0])
         sensors = tuple(
             replace(first, patterns=each, network=network or first.network)
             for each, network in zip(sets, networks, strict=True)

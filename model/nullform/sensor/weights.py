@@ -41,7 +41,7 @@ def least_squares(sensor: Sensor, constraints: Sequence[Constraint]) -> Equation
 def orthogonal(sensor: Sensor) -> Equations:
     """X = 0, Y = 0, S = 1 and ∂D/∂el + j ∂D/∂az = 0 at the crossover, where D = X − jY."""
     network, (f, d_az, d_el, *_) = sensor.network, sensor.taylor
-    skew = network.difference * (d_el + 1j * d_az) * sensor.beamwidth_deg / 2
+    skew = sensor.to_difference * (d_el + 1j * d_az) * sensor.beamwidth_deg / 2
     rows = np.stack([network.x * f, network.y * f, network.s * f, skew], axis=-2)
     return rows, np.array([0, 0, 1, 0], complex)
 

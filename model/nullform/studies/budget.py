@@ -14,7 +14,7 @@ import scipy
 from nullform.arrays import ComplexArray, FloatArray, square_grid
 from nullform.design.schema import FrontEndSection
 from nullform.receiver.front_end import FrontEnd
-from nullform.receiver.ideal import STATE_PHASORS, demodulate, phasor, state_powers
+from nullform.receiver.ideal import IdealReceiver
 from nullform.sensor.response import to_offset
 from nullform.sensor.solution import Solution
 
@@ -57,7 +57,7 @@ class Points:
         sensor, weights = solution.sensor, solution.weights
         null_deg = complex(*solution.merit.boresight_shift_deg)
         has_null = abs(null_deg) < sensor.beamwidth_deg / 2
-        offsets_deg = np.append(null_deg * has_null, square * sensor.beamwidth_deg * 0.499)
+        offsets_deg = np.append(null_deg if has_null else 0, square * sensor.beamwidth_deg * 0.499)
         slopes = sensor.slopes(weights, solution.receiver_psi_deg, offsets_deg)
         sum_port, difference = sensor.signals(weights, offsets_deg)
         if has_null:
@@ -139,7 +139,8 @@ class Budget:
         counts = self._counts()
         random = self._deviations(sum(self._variances().values(), np.zeros_like(counts)))
         rounding = np.full_like(random[:1], self._rounding)
-        signal = self._scale * self._signal_powers.sum(axis=-1, keepdims=True)
+        noiseless = self._receiver.detector.mean(self._signal_powers, 0)
+        signal = self._scale * noiseless.sum(axis=-1, keepdims=True)
         # With every state clipped, or no beacon seen, the outputs are steady only by being blind.
         seen = self._seen(counts)
         responds = seen & (counts.min(axis=-1) < self.front_end.plan.full_scale)
@@ -166,41 +167,38 @@ class Budget:
         return float(np.sqrt(self._sample_variance()[0].mean() + self._adc_variance))
 
     def ideal(self) -> ComplexArray:
-        powers = state_powers(self.points.sum_port, self.points.difference)
-        return demodulate(powers, self.front_end.plan.psi_deg)
+        readings = self._receiver.readings(self.points.sum_port, self.points.difference)
+        return self._receiver.demodulate(readings, self.front_end.plan.psi_deg)
 
     @cached_property
     def _signal_powers(self) -> FloatArray:
-        """The mean of |S + ½ m D|² over each state's kept samples, with the gain's drift."""
-        flat, turn, square = self.front_end.state_moments
+        """The mean power at the detector over each state's kept samples, with the gain's drift."""
         s, d = self.points.sum_port[:, None], self.points.difference[:, None]
-        powers = abs(s) ** 2 * flat + (s.conj() * d * turn).real + abs(d) ** 2 * square / 4
+        powers = self._receiver.modulator.mean_power(s, d, self.front_end.state_moments)
         return np.asarray(np.expand_dims(self.beacon, -1) * powers.clip(0))
 
     def _counts(self) -> FloatArray:
         """Each state's mean at an ADC with no limits."""
-        noise = self.front_end.noise_power * self.front_end.state_moments[0]
-        return np.asarray(self._scale * (self._signal_powers + noise) + self.front_end.dark_counts)
+        noise = self.front_end.noise_power * self.front_end.state_moments.gain
+        readings = self._receiver.detector.mean(self._signal_powers, noise)
+        return np.asarray(self._scale * readings + self.front_end.dark_counts)
 
     def _clipped(self, counts: FloatArray) -> FloatArray:
-        """The mean after clipping. Detected noise is noncentral χ², and normal when weak."""
-        top = self.front_end.plan.full_scale
+        """The mean after clipping, with the noise taken as normal wherever that will do."""
+        front_end, detector = self.front_end, self._receiver.detector
+        top, dark, noise = front_end.plan.full_scale, front_end.dark_counts, front_end.noise_power
         deviation = np.sqrt(self._sample_variance() + self._adc_variance) + 1e-9
         clipped = counts - _normal_excess(counts - top, deviation)
-        unit = np.broadcast_to(self._scale * self.front_end.noise_power / 2, counts.shape)
-        centre = np.broadcast_to(2 * self._signal_powers / self.front_end.noise_power, counts.shape)
-        skewed = (
-            (centre < 2000) & (counts + 12 * deviation > top) & (self.front_end.dark_counts < top)
-        )
-        edge, centre = (top - self.front_end.dark_counts) / unit[skewed], centre[skewed]
-        below = [scipy.special.chndtr(edge, freedom, centre) for freedom in (2, 4, 6)]
-        mean = edge * (1 - below[0]) + 2 * below[1] + centre * below[2]
-        clipped[skewed] = unit[skewed] * mean + self.front_end.dark_counts
+        scale, signal, _ = np.broadcast_arrays(self._scale, self._signal_powers, counts)
+        reaches_top = (counts + 12 * deviation > top) & (dark < top)
+        skewed = detector.is_skewed(signal, noise) & reaches_top
+        limited = detector.limited_mean(signal[skewed], noise, (top - dark) / scale[skewed])
+        clipped[skewed] = scale[skewed] * limited + dark
         return clipped.clip(0)
 
     def _sample_variance(self) -> FloatArray:
-        noise = self.front_end.noise_power
-        return np.asarray(self._scale**2 * noise * (2 * self._signal_powers + noise))
+        variance = self._receiver.detector.variance(self._signal_powers, self.front_end.noise_power)
+        return np.asarray(self._scale**2 * variance)
 
     def _variances(self) -> dict[str, FloatArray]:
         """Of each state's mean, in counts²."""
@@ -221,18 +219,21 @@ class Budget:
     def _deviations(self, variances: FloatArray) -> ComplexArray:
         """∂E/∂P_k times each state's deviation, with k moved to the first axis."""
         counts, plan = self._counts(), self.front_end.plan
-        outputs = demodulate(counts - plan.settings.dark_level, plan.psi_deg)
-        pull = 2 * phasor(plan.psi_deg) * STATE_PHASORS.conj() - outputs[..., None]
+        pull = self._receiver.pulls(counts - plan.settings.dark_level, plan.psi_deg)
         return np.moveaxis(pull * np.sqrt(variances) / self._total(counts), -1, 0)
 
     def _bias(self, counts: FloatArray) -> ComplexArray:
         plan = self.front_end.plan
-        bias = demodulate(counts - plan.settings.dark_level, plan.psi_deg) - self.ideal()
-        return _without_float_noise(bias)
+        outputs = self._receiver.demodulate(counts - plan.settings.dark_level, plan.psi_deg)
+        return _without_float_noise(outputs - self.ideal())
 
     def _total(self, counts: FloatArray) -> FloatArray:
         above_dark = counts - self.front_end.plan.settings.dark_level
         return np.asarray(above_dark.sum(axis=-1, keepdims=True).clip(1e-9))
+
+    @property
+    def _receiver(self) -> IdealReceiver:
+        return self.front_end.plan.ideal
 
     @property
     def _scale(self) -> FloatArray:

@@ -76,7 +76,7 @@ class Loop:
         self.drive_deg = self.drive_deg + self._rate * self._frame_s
         signals = self._solution.sensor.signals(self._solution.weights, offset_deg)
         e1, e2, _, flags = self._receive(*(amplitude * np.nan_to_num(port) for port in signals)).T
-        seen = flags & Flag.NO_BEACON.value == 0
+        seen = (flags & Flag.NO_BEACON.value) == 0
         self._control((e1 - 1j * e2) * self._deg_per_lsb, seen)
         return offset_deg, seen
 
@@ -87,7 +87,9 @@ class Loop:
             targets = front_end.state_phasors[[receiver.phase() for receiver in self._receivers]]
             modulator = front_end.settle(self._modulator, targets)
             self._modulator = modulator[:, -1]
-            voltage = sum_port[:, None] + 0.5 * modulator * difference[:, None]
+            voltage = front_end.plan.ideal.modulator.voltage(
+                sum_port[:, None], difference[:, None], modulator
+            )
             dwells = front_end.digitise(voltage, gain, self._rng)
             for receiver, samples in zip(self._receivers, dwells, strict=True):
                 receiver.feed(samples)

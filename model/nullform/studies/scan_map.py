@@ -11,6 +11,7 @@ from nullform.arrays import Progress, no_progress
 from nullform.design.loading import Design
 from nullform.design.schema import METHODS, Method, ReflectorSection, SensorSection
 from nullform.errors import InputError, blame
+from nullform.receiver.ideal import IdealReceiver
 from nullform.sensor.merit import Merit, figures_of_merit
 from nullform.sensor.sensor import locate_sensor
 from nullform.sensor.weights import solve_weights
@@ -57,7 +58,11 @@ class ScanMap:
 
 
 def map_scan(
-    design: Design, reach_beamwidths: float = 12, points: int = 9, progress: Progress = no_progress
+    design: Design,
+    receiver: IdealReceiver,
+    reach_beamwidths: float = 12,
+    points: int = 9,
+    progress: Progress = no_progress,
 ) -> ScanMap:
     """Solve the design's reflector over a square of scan positions, with ideal parts."""
     if design.reflector is None:
@@ -67,13 +72,13 @@ def map_scan(
             f"a scan map reaches at most {MAX_SCAN_BEAMWIDTHS / 2**0.5:.0f} beamwidths."
         )
     with blame(design.name):
-        on_focus = _solve_at(design.reflector, 0, 0)["conventional"]
+        on_focus = _solve_at(design.reflector, receiver, 0, 0)["conventional"]
     least_db = design.requirements.sensitivity_db
     axis = np.linspace(-reach_beamwidths, reach_beamwidths, points).tolist()
     cells: list[list[Cell]] = [[{} for _ in axis] for _ in axis]
     for done, (row, column) in enumerate(itertools.product(range(points), repeat=2), 1):
         try:
-            cells[row][column] = _solve_at(design.reflector, axis[column], axis[row])
+            cells[row][column] = _solve_at(design.reflector, receiver, axis[column], axis[row])
         except InputError:
             continue
         finally:
@@ -83,10 +88,12 @@ def map_scan(
     )
 
 
-def _solve_at(settings: ReflectorSection, az_beamwidths: float, el_beamwidths: float) -> Cell:
+def _solve_at(
+    settings: ReflectorSection, receiver: IdealReceiver, az_beamwidths: float, el_beamwidths: float
+) -> Cell:
     reflector = Reflector(
         settings.model_copy(update={"scan_beamwidths": (az_beamwidths, el_beamwidths)})
     )
     patterns = reflector.patterns(reflector.centre_hz, _GRID_POINTS)
-    sensor = locate_sensor(patterns, SensorSection(quadrants=(1, 2, 3, 4)))
+    sensor = locate_sensor(patterns, receiver, SensorSection(quadrants=(1, 2, 3, 4)))
     return {name: figures_of_merit(sensor, solve_weights([sensor], name)) for name in METHODS}

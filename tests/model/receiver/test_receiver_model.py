@@ -9,9 +9,10 @@ from hypothesis import strategies as st
 
 import nullform
 from nullform.design.sequences import SEQUENCES
-from nullform.receiver.ideal import demodulate, state_powers
+from nullform.receiver.ideal import UENO, IdealReceiver
 from nullform.receiver.integer import samples_with_sums
-from support import receivers, tracker_of
+from nullform.receiver.modulator import Quadriphase
+from support import receivers, table_design, tracker_of
 
 S, D, PSI_DEG = 0.9 * np.exp(0.7j), 0.5 * np.exp(-1.9j), 25.0
 
@@ -26,9 +27,33 @@ def equation_2(s=S, d=D, psi_deg=PSI_DEG):
 def test_the_closed_form_and_the_four_powers_give_equation_2():
     ratio = np.array(np.exp(1j * np.radians(PSI_DEG)) * D / S)
     assert nullform.error_outputs(ratio) == pytest.approx(equation_2())
-    assert demodulate(state_powers(np.array(S), np.array(D)), PSI_DEG) == pytest.approx(
+    assert UENO.demodulate(UENO.readings(np.array(S), np.array(D)), PSI_DEG) == pytest.approx(
         equation_2()
     )
+
+
+def test_no_other_part_has_its_own_copy_of_the_coupling(monkeypatch):
+    """With a 10 dB coupler, E = 2κw / (1 + κ²|w|²) must come out of every part at once."""
+    usual = nullform.Tracker(table_design(front_end={"snr_db": 200})).solution.merit
+    coupling = 10**-0.5
+    monkeypatch.setattr(
+        nullform.Tracker, "ideal", IdealReceiver(Quadriphase(coupling), UENO.detector)
+    )
+    tracker = nullform.Tracker(
+        table_design(front_end={"snr_db": 200}, receiver={"adc_bits": 16, "psi_deg": 0})
+    )
+    slopes = np.array(tracker.solution.merit.slope_per_deg)
+    assert slopes == pytest.approx(2 * coupling * np.array(usual.slope_per_deg), rel=1e-3)
+
+    def expected(sum_port, difference):
+        coupled = coupling * difference / sum_port
+        return 2 * coupled / (1 + abs(coupled) ** 2)
+
+    outputs = nullform.run_model(tracker.plan, tracker.front_end.samples(S, D))
+    assert outputs.as_complex() / 2**15 == pytest.approx(expected(S, D), abs=2e-4)
+    points = tracker.budget.points
+    assert tracker.budget.ideal() == pytest.approx(expected(points.sum_port, points.difference))
+    assert abs(tracker.budget.total().bias).max() < 1e-9
 
 
 def test_a_real_carrier_mixed_down_and_detected_gives_equation_2():

@@ -1,12 +1,49 @@
-"""From a design to its C."""
+"""The public functions. Each works the design out once, makes its C once, and passes both down."""
 
+from collections.abc import Callable, Collection, Sequence
 from pathlib import Path
+from typing import Any, Literal
 
+from nullform.arrays import IntArray
+from nullform.captures.capture import CaptureOptions
+from nullform.design.schema import Cpu
+from nullform.receiver.calibration import Calibration
+from nullform.studies.psi_estimate import PsiEstimate
 from nullform.tracker import DesignLike, as_tracker
+from nullform_codegen.bench.calibration import psi_from_scan
+from nullform_codegen.bench.replay import Replay, replay_capture
+from nullform_codegen.bench.simulation import LoopResult, simulate_loop
+from nullform_codegen.bench.vectors import write_vectors
 from nullform_codegen.emit.code import Code
 from nullform_codegen.emit.render import emit
+from nullform_codegen.evidence.accuracy import Accuracy, assess_accuracy
+from nullform_codegen.evidence.analysis import Analysis
+from nullform_codegen.evidence.misra import misra_findings
+from nullform_codegen.evidence.proof import prove_code
+from nullform_codegen.evidence.sizing import Sizing, smallest_receiver
+from nullform_codegen.evidence.trials.check import DEFAULT_SAMPLES
+from nullform_codegen.evidence.verification import Verification, verify_code
 from nullform_codegen.machines.host import CompiledReceiver
 from nullform_codegen.output import write_files
+from nullform_codegen.pipeline import Study, run_build
+from nullform_codegen.stages import Stages, no_stages
+
+
+def build(
+    design: DesignLike,
+    folder: Path | str,
+    *,
+    targets: Sequence[Cpu] = (),
+    studies: Collection[Study] = (),
+    seed: int = 0,
+    stages: Stages = no_stages,
+) -> dict[str, Any]:
+    """Write c/, report.html and results.json into the folder, and return the results.
+
+    A part that did not run is None. C that fails verification is not written: the folder then
+    gains only the input that shows the mismatch.
+    """
+    return run_build(as_tracker(design), Path(folder), targets, studies, seed, stages).to_json()
 
 
 def generate(design: DesignLike, folder: Path | str | None = None) -> Code:
@@ -18,14 +55,118 @@ def generate(design: DesignLike, folder: Path | str | None = None) -> Code:
     return code
 
 
-def code_of(design: DesignLike, folder: Path | str | None) -> Code:
+def compile_receiver(design: DesignLike) -> CompiledReceiver:
+    """The design's C, compiled for this computer and ready to take numpy arrays."""
+    return CompiledReceiver(generate(design))
+
+
+def verify(
+    design: DesignLike,
+    *,
+    code: Path | str | None = None,
+    targets: Sequence[Cpu] = (),
+    cc: str | None = None,
+    cflags: str | None = None,
+    samples: int = DEFAULT_SAMPLES,
+    seed: int = 0,
+    save_in: Path | str | None = None,
+    stages: Stages = no_stages,
+) -> Verification:
+    """Compare the C with the integer model, bit for bit, on the host and on each target.
+
+    `code` is a folder of C to check as it is. `cc` and `cflags` replace zig for one target. The
+    input that shows a mismatch is saved in `save_in`. The CPU that the design is tuned for is
+    always a target if it can be, because the host runs only the portable fallback.
+    """
+    return verify_code(
+        _code_of(design, code),
+        targets=targets,
+        cc=cc,
+        cflags=cflags,
+        samples=samples,
+        seed=seed,
+        save_in=save_in,
+        stages=stages,
+    )
+
+
+def prove(design: DesignLike, *, code: Path | str | None = None) -> Analysis:
+    """Prove that no call has a run-time error, whatever the samples and the state's bytes."""
+    return prove_code(_code_of(design, code))
+
+
+def check_misra(design: DesignLike, *, code: Path | str | None = None) -> Analysis:
+    """Check the receiver and its self-test with cppcheck's MISRA C:2012 addon."""
+    return misra_findings(_code_of(design, code))
+
+
+def check_accuracy(design: DesignLike) -> Accuracy:
+    """The arithmetic's bound and measured error, the budget, and each requirement's verdict."""
+    tracker = as_tracker(design)
+    return assess_accuracy(tracker, generate(tracker))
+
+
+def size_receiver(design: DesignLike) -> Sizing:
+    """The smallest ADC, then output, then dwell that meet [requirements], confirmed on the C."""
+    return smallest_receiver(as_tracker(design))
+
+
+def simulate(
+    design: DesignLike,
+    *,
+    calibration: Calibration | None = None,
+    pull_in: bool = True,
+    stages: Stages = no_stages,
+) -> LoopResult:
+    """Run the loop that [loop] describes, with the built-in calibration or an uplinked one."""
+    tracker = as_tracker(design)
+    return simulate_loop(tracker, generate(tracker), calibration, pull_in, stages)
+
+
+def calibrate(
+    design: DesignLike, scan: Path | str, *, calibration: Calibration | None = None
+) -> PsiEstimate:
+    """ψ from a table of az_deg, el_deg, e1 and e2, taken under the built-in or this calibration."""
+    return psi_from_scan(as_tracker(design), Path(scan), calibration)
+
+
+def replay(
+    design: DesignLike,
+    capture: Path | str,
+    on_frames: Callable[[IntArray], object],
+    *,
+    options: CaptureOptions | None = None,
+    start: int | Literal["auto"] = 0,
+    calibration: Calibration | None = None,
+    against: Path | str | None = None,
+    stages: Stages = no_stages,
+) -> Replay:
+    """Call `on_frames` with rows of frame, e1, e2, level and flags, a batch at a time.
+
+    The whole capture is checked first, so that bad input gives no partial output.
+    """
+    return replay_capture(
+        generate(design),
+        Path(capture),
+        on_frames,
+        options=options or CaptureOptions(),
+        start=start,
+        calibration=calibration,
+        against=Path(against) if against else None,
+        stages=stages,
+    )
+
+
+def export_vectors(
+    design: DesignLike, folder: Path | str, *, frames: int = 8, seed: int = 0
+) -> list[Path]:
+    """Write this many frames of each verification stream, held to the ADC's range, with answers."""
+    return write_vectors(as_tracker(design).plan, Path(folder), frames, seed)
+
+
+def _code_of(design: DesignLike, folder: Path | str | None) -> Code:
     """The C in the folder as it is, or with no folder, freshly generated."""
     tracker = as_tracker(design)
     if folder is None:
         return generate(tracker)
     return Code.from_folder(Path(folder), tracker.plan, tracker.design.codegen)
-
-
-def compile_receiver(design: DesignLike) -> CompiledReceiver:
-    """The design's C, compiled for this computer and ready to take numpy arrays."""
-    return CompiledReceiver(generate(design))

@@ -1,84 +1,74 @@
-"""The main job: solve, generate, verify, check accuracy, and write it all up."""
+"""The main job. The C is made once, and that one object is checked and then written."""
 
 from collections.abc import Collection, Sequence
 from pathlib import Path
-from typing import Any, Literal, get_args
+from typing import Literal, get_args
 
 from nullform.design.schema import Cpu
 from nullform.errors import InputError
 from nullform.studies.scan_map import map_scan
 from nullform.studies.tolerances import run_tolerances
-from nullform.tracker import DesignLike, as_tracker
-from nullform_codegen.api import generate
-from nullform_codegen.bench.simulation import simulate
-from nullform_codegen.evidence.accuracy import check_accuracy
-from nullform_codegen.evidence.proof import check_misra, prove
-from nullform_codegen.evidence.verification import verify
+from nullform.tracker import Tracker
+from nullform_codegen.bench.simulation import simulate_loop
+from nullform_codegen.emit.code import Code
+from nullform_codegen.emit.render import emit
+from nullform_codegen.evidence.accuracy import assess_accuracy
+from nullform_codegen.evidence.misra import misra_findings
+from nullform_codegen.evidence.proof import prove_code
+from nullform_codegen.evidence.verification import verify_code
 from nullform_codegen.output import write_files
-from nullform_codegen.report.results import RESULTS_FORMAT, plain, provenance, to_json_text
-from nullform_codegen.stages import Stages, no_stages
+from nullform_codegen.report.results import Provenance, Results, to_json_text
+from nullform_codegen.stages import Stages
 
 Study = Literal["loop", "tolerances", "scan-map", "proof", "misra"]
 STUDIES: tuple[Study, ...] = get_args(Study)
 
 
-def build(
-    design: DesignLike,
-    folder: Path | str,
-    *,
-    targets: Sequence[Cpu] = (),
-    studies: Collection[Study] = (),
-    seed: int = 0,
-    stages: Stages = no_stages,
-) -> dict[str, Any]:
-    """Write c/, report.html and results.json into the folder, and return the results.
-
-    A part that did not run is None. C that fails verification is not written: the folder then
-    gains only the input that shows the mismatch.
-    """
+def run_build(
+    tracker: Tracker,
+    folder: Path,
+    targets: Sequence[Cpu],
+    studies: Collection[Study],
+    seed: int,
+    stages: Stages,
+) -> Results:
     if unknown := set(studies) - set(STUDIES):
         raise InputError(f"{unknown.pop()!r} is not one of {', '.join(STUDIES)}.")
-    tracker, folder = as_tracker(design), Path(folder)
     stages("Solving and generating")
-    code = generate(tracker)
-    verification = verify(tracker, targets=targets, seed=seed, save_in=folder, stages=stages)
-    parts: dict[str, Any] = dict.fromkeys(["accuracy", *(s.replace("-", "_") for s in STUDIES)])
-    parts |= {"sensor": tracker.solution, "angles": tracker.angle_fit, "verification": verification}
-    if verification.passed:
-        stages("Checking accuracy")
-        parts["accuracy"] = check_accuracy(tracker)
-        if "scan-map" in studies:
-            parts["scan_map"] = map_scan(
-                tracker.design, tracker.ideal, progress=stages("Mapping scan positions")
-            )
-        if "tolerances" in studies:
-            parts["tolerances"] = run_tolerances(tracker.require_solution(), stages("Tolerances"))
-        if "loop" in studies:
-            parts["loop"] = simulate(tracker, stages=stages)
-        for name, analyse in (("proof", prove), ("misra", check_misra)):
-            if name in studies:
-                stages(f"Analysing the C: {name}")
-                parts[name] = analyse(tracker)
-
-    sections = {name: part and part.to_json() for name, part in sorted(parts.items())}
-    ran = [section for section in sections.values() if section]
-    results: dict[str, Any] = plain(
-        {
-            "format": RESULTS_FORMAT,
-            "passed": all(section.get("passed", True) for section in ran),
-            "warnings": [text for section in ran for text in section.get("warnings", [])],
-            **sections,
-            **provenance(tracker.design, code),
-        }
-    )
-    if verification.passed:
-        from nullform_codegen.report.page import render_report  # matplotlib is slow to import
-
-        stages("Writing the report")
-        files = {folder / "c" / name: text for name, text in code.files.items()}
-        files[folder / "results.json"] = to_json_text(results)
-        files[folder / "report.html"] = render_report(
-            tracker, results, parts["loop"], parts["tolerances"]
-        )
-        write_files(files)
+    code = emit(tracker.plan, tracker.design.codegen)
+    verification = verify_code(code, targets=targets, seed=seed, save_in=folder, stages=stages)
+    results = Results(tracker, Provenance.of(tracker.design, code), verification)
+    if not verification.passed:
+        return results
+    stages("Checking accuracy")
+    results.accuracy = assess_accuracy(tracker, code)
+    _add_studies(results, code, studies, stages)
+    stages("Writing the report")
+    _write(results, code, folder)
     return results
+
+
+def _add_studies(results: Results, code: Code, studies: Collection[Study], stages: Stages) -> None:
+    tracker = results.tracker
+    if "scan-map" in studies:
+        progress = stages("Mapping scan positions")
+        results.scan_map = map_scan(tracker.design, tracker.ideal, progress=progress)
+    if "tolerances" in studies:
+        results.tolerances = run_tolerances(tracker.require_solution(), stages("Tolerances"))
+    if "loop" in studies:
+        results.loop = simulate_loop(tracker, code, stages=stages)
+    if "proof" in studies:
+        stages("Analysing the C: proof")
+        results.proof = prove_code(code)
+    if "misra" in studies:
+        stages("Analysing the C: misra")
+        results.misra = misra_findings(code)
+
+
+def _write(results: Results, code: Code, folder: Path) -> None:
+    from nullform_codegen.report.page import render_report  # matplotlib is slow to import
+
+    files = {folder / "c" / name: text for name, text in code.files.items()}
+    files[folder / "results.json"] = to_json_text(results.to_json())
+    files[folder / "report.html"] = render_report(results)
+    write_files(files)

@@ -2,7 +2,7 @@
 
 import re
 from pathlib import Path
-from typing import Any
+from typing import Literal, TypedDict
 
 import numpy as np
 
@@ -19,7 +19,66 @@ from nullform.files.text import check_size
 from nullform.sensor.network import read_touchstone
 
 
-def inspect_file(path: Path | str, dtype: str | None = None) -> dict[str, Any]:
+class Axis(TypedDict):
+    start: float
+    stop: float
+    points: int
+
+
+class FieldContents(TypedDict):
+    horn: str | None
+    frequency_hz: float | None
+    grid: str
+    axes: list[Axis]
+    scattered_points: int | None
+    tidying: dict[str, int]
+    components: str
+    peak: float
+    peak_db: float
+    peak_at: list[float]
+    peak_az_el_deg: list[float]
+    level_db: float
+    origin_m: tuple[float, ...]
+
+
+class PatternContents(TypedDict):
+    kind: Literal["patterns"]
+    format: str
+    frequencies_hz: list[float]
+    fields: list[FieldContents]
+    warnings: list[str]
+
+
+class NetworkContents(TypedDict):
+    kind: Literal["network"]
+    format: str
+    ports: int
+    frequencies: int
+    frequency_range_hz: list[float]
+    peak: dict[str, float]
+    warnings: list[str]
+
+
+class ChannelContents(TypedDict):
+    name: str
+    samples: int
+    least: float
+    peak: float
+
+
+class CaptureContents(TypedDict):
+    kind: Literal["capture"]
+    format: str
+    value_type: str
+    sample_rate_hz: float | None
+    channels: list[ChannelContents]
+    warnings: list[str]
+
+
+Contents = PatternContents | NetworkContents | CaptureContents
+
+
+def inspect_file(path: Path | str, dtype: str | None = None) -> Contents:
     """The file's kind and format, and its grids, frequencies, components and peaks."""
     path = Path(path)
     suffix = path.suffix.lower()
@@ -39,7 +98,7 @@ def inspect_file(path: Path | str, dtype: str | None = None) -> dict[str, Any]:
     return _patterns(path) if is_pattern else _capture(path, dtype)
 
 
-def _patterns(path: Path) -> dict[str, Any]:
+def _patterns(path: Path) -> PatternContents:
     name, fields = formats.read_far_fields(path)
     return {
         "kind": "patterns",
@@ -50,11 +109,11 @@ def _patterns(path: Path) -> dict[str, Any]:
     }
 
 
-def _field(field: FarField) -> dict[str, Any]:
+def _field(field: FarField) -> FieldContents:
     magnitude = field.magnitude()
     peak = np.unravel_index(np.nanargmax(magnitude), magnitude.shape)
-    peak_at = [each[peak] for each in field.coordinates]
-    direction = directions_deg(field.grid.vectors(*peak_at))
+    peak_at = [float(each[peak]) for each in field.coordinates]
+    direction = directions_deg(field.grid.vectors(*np.array(peak_at)))
     return {
         "horn": field.label,
         "frequency_hz": field.frequency_hz,
@@ -75,7 +134,7 @@ def _field(field: FarField) -> dict[str, Any]:
     }
 
 
-def _network(path: Path) -> dict[str, Any]:
+def _network(path: Path) -> NetworkContents:
     network = read_touchstone(path)
     middle = len(network.f) // 2
     paths = network.s[middle] * (1 - np.eye(network.nports) * (network.nports > 1))
@@ -97,8 +156,9 @@ def _network(path: Path) -> dict[str, Any]:
     }
 
 
-def _capture(path: Path, dtype: str | None) -> dict[str, Any]:
-    capture, channels, faults = open_capture(path, dtype), [], []
+def _capture(path: Path, dtype: str | None) -> CaptureContents:
+    capture, faults = open_capture(path, dtype), []
+    channels: list[ChannelContents] = []
     for index, name in enumerate(capture.channels):
         try:
             with blame(path):

@@ -6,6 +6,7 @@ import shutil
 import subprocess
 import sys
 import tomllib
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
@@ -13,8 +14,9 @@ import pytest
 import nullform
 import nullform_codegen as api
 from nullform.design import schema
+from nullform_codegen import pipeline
 from nullform_codegen.cli import main
-from nullform_codegen.evidence import verification
+from nullform_codegen.emit.render import emit
 from support import (
     EXAMPLES,
     EXPECTED,
@@ -83,15 +85,36 @@ def test_a_failed_write_leaves_the_previous_output_whole(monkeypatch):
 
 def test_c_that_fails_verification_is_not_written(monkeypatch):
     monkeypatch.setattr(
-        verification,
-        "code_of",
-        lambda design, _: edited(api.generate(design), "+ 4u) >> 3", "+ 0u) >> 3"),
+        pipeline, "emit", lambda *plan: edited(emit(*plan), "+ 4u) >> 3", "+ 0u) >> 3")
     )
     assert (
         "was not written"
         in run("build", write_design({"receiver": {}}), "-o", "out", status=1).stdout
     )
     assert [path.suffix for path in Path("out").iterdir()] == [".npz"]
+
+
+@pytest.mark.needs("frama-c", "cppcheck")
+def test_the_c_that_is_written_is_the_c_that_every_check_saw(monkeypatch):
+    """A mark that only the build's own C has must reach every compiler and analyser."""
+    mark, seen, write_text = "/* the one */\n", [], Path.write_text
+
+    def marked(*plan):
+        code = emit(*plan)
+        return replace(code, files={**code.files, "trx.c": mark + code.files["trx.c"]})
+
+    def watched(path, text, *rest):
+        if path.name == "trx.c":
+            seen.append(text)
+        return write_text(path, text, *rest)
+
+    monkeypatch.setattr(pipeline, "emit", marked)
+    monkeypatch.setattr(Path, "write_text", watched)
+    monkeypatch.setenv("NULLFORM_CACHE", "empty")
+    design = table_design(loop={"duration_s": 0.5, "proportional_per_s": 50})
+    assert api.build(design, "out", studies=["loop", "proof", "misra"])["passed"]
+    written = Path("out/c/trx.c").read_text()
+    assert written.startswith(mark) and seen == [written] * 3  # compiled, proved, and analysed
 
 
 PROBE = """<script>onload = () => { document.body.textContent = JSON.stringify({

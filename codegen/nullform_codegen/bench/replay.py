@@ -18,9 +18,9 @@ from nullform.errors import InputError, blame
 from nullform.receiver.calibration import Calibration
 from nullform.receiver.integer import OUTPUT_FIELDS, run_model
 from nullform.receiver.plan import ReceiverPlan
-from nullform.tracker import DesignLike, as_tracker
-from nullform_codegen.api import compile_receiver
-from nullform_codegen.stages import Stages, no_stages
+from nullform_codegen.emit.code import Code
+from nullform_codegen.machines.host import CompiledReceiver
+from nullform_codegen.stages import Stages
 
 _ALIGNMENT_SAMPLES = 2**21
 _MAX_BATCH_FRAMES = 2**15
@@ -50,24 +50,19 @@ class Replay:
         return {**vars(self), "passed": self.passed}
 
 
-def replay(
-    design: DesignLike,
-    capture: Path | str,
+def replay_capture(
+    code: Code,
+    capture: Path,
     on_frames: Callable[[IntArray], object],
     *,
-    options: CaptureOptions | None = None,
-    start: int | Literal["auto"] = 0,
-    calibration: Calibration | None = None,
-    against: Path | str | None = None,
-    stages: Stages = no_stages,
+    options: CaptureOptions,
+    start: int | Literal["auto"],
+    calibration: Calibration | None,
+    against: Path | None,
+    stages: Stages,
 ) -> Replay:
-    """Call `on_frames` with rows of frame, e1, e2, level and flags, a batch at a time.
-
-    The whole capture is checked first, so that bad input gives no partial output.
-    """
-    tracker, options = as_tracker(design), options or CaptureOptions()
-    plan, recording = tracker.plan, open_capture(Path(capture), options.dtype)
-    log = BoardLog.read(Path(against)) if against else None
+    plan, recording = code.plan, open_capture(capture, options.dtype)
+    log = BoardLog.read(against) if against else None
     stages("Checking the capture")
     channel = choose_channel(recording, options.channel)
     result = _survey(plan, recording, channel, options, start)
@@ -78,7 +73,7 @@ def replay(
         calibration = calibration or (
             Calibration.from_record(record) if record else plan.calibration
         )
-    receiver = compile_receiver(tracker)
+    receiver = CompiledReceiver(code)
     receiver.calibrate(calibration.record())
 
     done, progress = 0, stages("Replaying")

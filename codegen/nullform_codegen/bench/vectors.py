@@ -1,5 +1,6 @@
 """Test vectors for another implementation of the receiver, such as one in an FPGA."""
 
+import math
 from pathlib import Path
 
 import numpy as np
@@ -7,7 +8,7 @@ import numpy as np
 from nullform.arrays import IntArray
 from nullform.errors import InputError
 from nullform.receiver.integer import OUTPUT_FIELDS, phase_sequence, run_model
-from nullform.tracker import DesignLike, as_tracker
+from nullform.receiver.plan import ReceiverPlan
 from nullform_codegen.evidence.trials.streams import STREAMS, Source
 from nullform_codegen.output import write_files
 
@@ -15,11 +16,8 @@ MAX_VECTOR_SAMPLES = 5_000_000
 OUTPUT_HEADER = ",".join(["frame", *OUTPUT_FIELDS])
 
 
-def export_vectors(
-    design: DesignLike, folder: Path | str, *, frames: int = 8, seed: int = 0
-) -> list[Path]:
-    """Write this many frames of each verification stream, held to the ADC's range, with answers."""
-    plan, rng = as_tracker(design).plan, np.random.default_rng(seed)
+def write_vectors(plan: ReceiverPlan, folder: Path, frames: int, seed: int) -> list[Path]:
+    rng = np.random.default_rng(seed)
     most = MAX_VECTOR_SAMPLES // (len(STREAMS) * plan.frame_samples)
     if not 1 <= frames <= most:
         raise InputError(f"frames must be from 1 to {most:,} for this design.")
@@ -44,9 +42,12 @@ def export_vectors(
 
 
 def csv_rows(table: IntArray) -> str:
-    return (",".join(["%d"] * table.shape[1]) + "\n") * len(table) % tuple(table.ravel().tolist())
+    """One format for the whole table, which is several times faster than one for each row."""
+    row_format = ",".join(["%d"] * table.shape[1]) + "\n"
+    return (row_format * len(table)) % tuple(table.ravel().tolist())
 
 
 def _hex_words(values: IntArray, bits: int) -> str:
     """One two's-complement word a line, as Verilog's $readmemh and VHDL's hread take them."""
-    return f"%0{-(-bits // 4)}x\n" * len(values) % tuple((values % (1 << bits)).tolist())
+    digits = math.ceil(bits / 4)
+    return "".join(f"{word:0{digits}x}\n" for word in (values % (1 << bits)).tolist())

@@ -22,7 +22,7 @@ from nullform_codegen.cli.common import (
 )
 from nullform_codegen.cli.contents import describe
 from nullform_codegen.output import write_new
-from nullform_codegen.report import summary
+from nullform_codegen.report import study_tables
 from nullform_codegen.stages import no_stages
 
 _MAX_JSON_FRAMES = 1_000_000
@@ -78,7 +78,9 @@ def replay(
             )
 
     def write(rows: IntArray) -> None:
-        click.echo(f"{OUTPUT_HEADER}\n" * int(rows[0, 0] == 0) + csv_rows(rows), nl=False)
+        if rows[0, 0] == 0:
+            click.echo(OUTPUT_HEADER)
+        click.echo(csv_rows(rows), nl=False)
 
     with shown_stages() as stages:
         result = api.replay(
@@ -141,4 +143,4 @@ def calibrate(
     estimate = api.calibrate(design, scan, calibration=calibration)
     write_new(output, estimate.calibration.record())
     result = {**estimate.to_json(), "record": output}
-    finish(result, as_json, summary.calibration(result))
+    finish(result, as_json, [study_tables.calibration(estimate, output)])

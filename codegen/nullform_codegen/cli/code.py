@@ -21,23 +21,9 @@ from nullform_codegen.cli.common import (
     target_option,
 )
 from nullform_codegen.evidence.trials.check import DEFAULT_SAMPLES
-from nullform_codegen.pipeline import STUDIES, Study
-from nullform_codegen.report import summary
-
-_BUILD_SUMMARY = (
-    ("sensor", summary.weights),
-    ("sensor", summary.methods),
-    ("sensor", summary.measurement),
-    ("angles", summary.angles),
-    ("verification", summary.verification),
-    ("proof", summary.analysis),
-    ("misra", summary.analysis),
-    ("accuracy", summary.arithmetic),
-    ("accuracy", summary.requirements),
-    ("tolerances", summary.tolerances),
-    ("scan_map", summary.scan_map),
-    ("loop", summary.loop),
-)
+from nullform_codegen.pipeline import STUDIES, Study, run_build
+from nullform_codegen.report import receiver_tables
+from nullform_codegen.report.summary import summarise
 
 
 @click.command()
@@ -64,15 +50,14 @@ def build(
 ) -> None:
     """Solve, generate, verify, check accuracy and report."""
     with shown_stages() as stages:
-        results = api.build(
-            design, folder, targets=targets, studies=studies, seed=seed, stages=stages
-        )
-    blocks = [block for key, show in _BUILD_SUMMARY if results[key] for block in show(results[key])]
+        results = run_build(as_tracker(design), folder, targets, studies, seed, stages)
     last = f"The C is in {folder / 'c'}, and the evidence in {folder / 'report.html'}."
-    if not results["verification"]["passed"]:
+    if not results.verification.passed:
         last = "The C was not written."
-    verdict = "Passed, with warnings" if results["warnings"] else "Passed"
-    finish(results, as_json, blocks, f"{verdict if results['passed'] else 'FAILED'}. {last}")
+    verdict = "FAILED"
+    if results.passed:
+        verdict = "Passed, with warnings" if results.warnings else "Passed"
+    finish(results.to_json(), as_json, summarise(results), f"{verdict}. {last}")
 
 
 @click.command()
@@ -104,8 +89,8 @@ def generate(design: Path, folder: Path, as_json: bool) -> None:
 def verify(design: Path, as_json: bool, **options: Any) -> None:
     """Compare the C with the model, bit for bit."""
     with shown_stages() as stages:
-        result = api.verify(design, stages=stages, **options).to_json()
-    finish(result, as_json, summary.verification(result))
+        result = api.verify(design, stages=stages, **options)
+    finish(result.to_json(), as_json, receiver_tables.verification(result))
 
 
 @click.command()
@@ -116,8 +101,8 @@ def prove(design: Path, code: Path | None, as_json: bool) -> None:
     """Prove the C free of run-time errors, with Frama-C."""
     with shown_stages() as stages:
         stages("Proving")
-        result = api.prove(design, code=code).to_json()
-    finish(result, as_json, summary.analysis(result))
+        result = api.prove(design, code=code)
+    finish(result.to_json(), as_json, [receiver_tables.analysis(result)])
 
 
 @click.command()
@@ -126,8 +111,8 @@ def prove(design: Path, code: Path | None, as_json: bool) -> None:
 @json_option
 def misra(design: Path, code: Path | None, as_json: bool) -> None:
     """Check the C against MISRA C:2012, with cppcheck."""
-    result = api.check_misra(design, code=code).to_json()
-    finish(result, as_json, summary.analysis(result))
+    result = api.check_misra(design, code=code)
+    finish(result.to_json(), as_json, [receiver_tables.analysis(result)])
 
 
 @click.command()
@@ -138,10 +123,13 @@ def misra(design: Path, code: Path | None, as_json: bool) -> None:
 @json_option
 def accuracy(design: Path, search: bool, as_json: bool) -> None:
     """Bound the arithmetic's error, and budget the rest."""
+    if search:
+        with shown_stages() as stages:
+            stages("Searching")
+            sizing = api.size_receiver(design)
+        finish(sizing.to_json(), as_json, [receiver_tables.sizing(sizing)])
     with shown_stages() as stages:
-        stages("Searching" if search else "Checking accuracy")
-        result = (api.size_receiver(design) if search else api.check_accuracy(design)).to_json()
-    parts = (
-        [summary.sizing] if search else [summary.arithmetic, summary.budget, summary.requirements]
-    )
-    finish(result, as_json, [block for part in parts for block in part(result)])
+        stages("Checking accuracy")
+        result = api.check_accuracy(design)
+    blocks = [receiver_tables.arithmetic(result), receiver_tables.budget(result)]
+    finish(result.to_json(), as_json, blocks + receiver_tables.requirements(result))

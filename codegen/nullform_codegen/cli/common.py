@@ -1,7 +1,7 @@
 """What the commands share: arguments, progress, and printing."""
 
 import sys
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, NoReturn
@@ -15,9 +15,9 @@ from rich.text import Text
 from nullform.arrays import Progress
 from nullform.design.schema import CPUS
 from nullform.receiver.calibration import Calibration
-from nullform_codegen.bench.simulation import read_calibration
+from nullform_codegen.bench.calibration import read_calibration
+from nullform_codegen.report.blocks import Block
 from nullform_codegen.report.results import to_json_text
-from nullform_codegen.report.summary import Block
 from nullform_codegen.stages import Stages, no_stages
 
 PATH = click.Path(path_type=Path, readable=False)
@@ -69,15 +69,17 @@ def shown_stages() -> Iterator[Stages]:
 
 
 def finish(
-    result: dict[str, Any], as_json: bool, blocks: Iterable[Block], last: str = ""
+    result: Mapping[str, Any], as_json: bool, blocks: Iterable[Block], last: str = ""
 ) -> NoReturn:
     """Print the result, and exit with 1 if it failed."""
     if as_json:
         click.echo(to_json_text(result), nl=False)
     else:
         console = Console(width=None if sys.stdout.isatty() else _PIPED_WIDTH, soft_wrap=True)
-        warnings = [Block("", f"Warning: {text}") for text in result.get("warnings", [])]
-        for index, block in enumerate([*blocks, *warnings, *[Block("", last)] * bool(last)]):
+        shown = [*blocks, *(Block("", f"Warning: {text}") for text in result.get("warnings", []))]
+        if last:
+            shown.append(Block("", last))
+        for index, block in enumerate(shown):
             if index:
                 console.print()
             _show(console, block)

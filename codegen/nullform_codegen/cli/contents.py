@@ -1,13 +1,16 @@
 """What `inspect` found, as a table."""
 
-from nullform_codegen.report.summary import Block, Json
+from nullform.inspection import CaptureContents, Contents, NetworkContents, PatternContents
+from nullform_codegen.report.blocks import Block
 
 
-def describe(found: Json) -> Block:
-    return {"patterns": _patterns, "network": _network, "capture": _capture}[found["kind"]](found)
+def describe(found: Contents) -> Block:
+    if found["kind"] == "patterns":
+        return _patterns(found)
+    return _network(found) if found["kind"] == "network" else _capture(found)
 
 
-def _patterns(found: Json) -> Block:
+def _patterns(found: PatternContents) -> Block:
     layouts = {
         "{}: {}, {}. Components: {}.".format(
             "Scattered points" if field["scattered_points"] else "Grid",
@@ -43,7 +46,7 @@ def _patterns(found: Json) -> Block:
     )
 
 
-def _network(found: Json) -> Block:
+def _network(found: NetworkContents) -> Block:
     low_hz, high_hz = found["frequency_range_hz"]
     peak = found["peak"]
     path = "port {from_port} to {to_port}: {level_db:.3f} dB, {phase_deg:.2f}°".format(**peak)
@@ -55,7 +58,7 @@ def _network(found: Json) -> Block:
     return Block("Network: Touchstone", text)
 
 
-def _capture(found: Json) -> Block:
+def _capture(found: CaptureContents) -> Block:
     rate = f"{found['sample_rate_hz']:g} Hz" if found["sample_rate_hz"] else "not stated"
     rows = [
         [each["name"], f"{each['samples']:,}", f"{each['least']:g}", f"{each['peak']:g}"]

@@ -13,7 +13,7 @@ from nullform_codegen.cli.common import (
     json_option,
     shown_stages,
 )
-from nullform_codegen.report import summary
+from nullform_codegen.report import sensor_tables, study_tables
 
 _PLOTS = "For plots: nullform build DESIGN --study {}"
 
@@ -23,9 +23,8 @@ _PLOTS = "For plots: nullform build DESIGN --study {}"
 @json_option
 def solve(design: Path, as_json: bool) -> None:
     """Solve the horn weights, and compare the methods."""
-    result = nullform.solve(design).to_json()
-    parts = summary.weights, summary.methods, summary.measurement
-    finish(result, as_json, [block for part in parts for block in part(result)])
+    solution = nullform.solve(design)
+    finish(solution.to_json(), as_json, sensor_tables.solution_tables(solution))
 
 
 @click.command()
@@ -36,8 +35,10 @@ def tolerance(design: Path, as_json: bool) -> None:
     with shown_stages() as stages:
         progress = stages("Running trials")
         solution = nullform.solve(design)
-        result = nullform.run_tolerances(solution, progress).to_json()
-    finish(result, as_json, summary.tolerances(result), _PLOTS.format("tolerances"))
+        result = nullform.run_tolerances(solution, progress)
+    finish(
+        result.to_json(), as_json, [study_tables.tolerances(result)], _PLOTS.format("tolerances")
+    )
 
 
 @click.command("scan-map")
@@ -51,8 +52,8 @@ def scan_map(design: Path, reach: float, points: int, as_json: bool) -> None:
     """Map where in the focal plane each method works."""
     with shown_stages() as stages:
         progress = stages("Mapping scan positions")
-        result = nullform.map_scan(design, reach, points, progress).to_json()
-    finish(result, as_json, summary.scan_map(result), _PLOTS.format("scan-map"))
+        result = nullform.map_scan(design, reach, points, progress)
+    finish(result.to_json(), as_json, [study_tables.scan_map(result)], _PLOTS.format("scan-map"))
 
 
 @click.command()
@@ -62,5 +63,5 @@ def scan_map(design: Path, reach: float, points: int, as_json: bool) -> None:
 def simulate(design: Path, calibration: nullform.Calibration | None, as_json: bool) -> None:
     """Run the compiled C in a two-axis pointing loop."""
     with shown_stages() as stages:
-        result = api.simulate(design, calibration=calibration, stages=stages).to_json()
-    finish(result, as_json, summary.loop(result), _PLOTS.format("loop"))
+        result = api.simulate(design, calibration=calibration, stages=stages)
+    finish(result.to_json(), as_json, [study_tables.loop(result)], _PLOTS.format("loop"))

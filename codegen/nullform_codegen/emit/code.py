@@ -20,11 +20,13 @@ class Code:
     plan: ReceiverPlan
     settings: CodegenSection
     files: Mapping[str, str]
+    folder: Path | None = None
+    """Where it was found, if it was not generated here."""
 
     @classmethod
     def from_folder(cls, folder: Path, plan: ReceiverPlan, settings: CodegenSection) -> Self:
         """The C in a folder as it is, with every header beside it."""
-        prefix = settings.prefix
+        prefix, named = settings.prefix, folder
         if not (folder / f"{prefix}.c").exists() and (folder / "c" / f"{prefix}.c").exists():
             folder /= "c"
         for name in (f"{prefix}.c", f"{prefix}.h"):
@@ -34,7 +36,7 @@ class Code:
         for path in (*folder.glob("*.h"), *folder.glob(f"{prefix}*.c")):
             with blame(path):
                 files[path.name] = read_text(path, MAX_SOURCE_BYTES)
-        return cls(plan, settings, files)
+        return cls(plan, settings, files, named)
 
     @property
     def prefix(self) -> str:
@@ -47,4 +49,7 @@ class Code:
     @property
     def units(self) -> list[str]:
         """The files that a flight build compiles."""
-        return [f"{self.prefix}.c", *[f"{self.prefix}_selftest.c"] * self.has_selftest]
+        units = [f"{self.prefix}.c"]
+        if self.has_selftest:
+            units.append(f"{self.prefix}_selftest.c")
+        return units

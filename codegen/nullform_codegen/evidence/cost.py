@@ -1,12 +1,12 @@
 """What the receiver costs on a target: memory from the ELF, instructions from the emulator."""
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
 from nullform.receiver.plan import ReceiverPlan
 from nullform_codegen.emit.code import Code
+from nullform_codegen.evidence.trials.check import Cost
 from nullform_codegen.evidence.trials.splits import blocks_of, single_steps
 from nullform_codegen.evidence.trials.streams import STREAMS, Source
 from nullform_codegen.evidence.trials.trial import Trial
@@ -26,7 +26,7 @@ def load(code: Code, toolchain: Toolchain) -> tuple[Emulator, Program]:
     return Emulator(toolchain.cpu, program.image, "harness_run", toolchain.description), program
 
 
-def measure_cost(code: Code, toolchain: Toolchain) -> dict[str, Any]:
+def measure_cost(code: Code, toolchain: Toolchain) -> Cost:
     """A frame is one trx_feed and one trx_read. Means are on a beacon; worsts on all streams."""
     emulator, _ = load(code, toolchain)
     plan, prefix = code.plan, code.prefix

@@ -1,22 +1,12 @@
-"""Static analysis of the portable C: Frama-C Eva for run-time errors, cppcheck for MISRA."""
+"""Proving the portable C free of run-time errors, with Frama-C's Eva."""
 
 import re
-from dataclasses import dataclass
-from pathlib import Path
-from typing import Any
 
 from nullform.errors import InputError
-from nullform.tracker import DesignLike
-from nullform_codegen.api import code_of
+from nullform_codegen.emit.code import Code
 from nullform_codegen.emit.render import render
+from nullform_codegen.evidence.analysis import Analysis
 from nullform_codegen.machines.tools import find_tool, run_tool, scratch_folder
-
-MISRA_DEPARTURES = {
-    "2.5": "The header's macros are for the user's code, which the analysis does not see.",
-    "8.7": "The interface is called from the user's code, which the analysis does not see.",
-    "8.9": "Tables stand at file scope, beside the constants that they are read with.",
-}
-"""Advisory rules that the code departs from, and why. docs/assurance.md lists the same."""
 
 _PROOF = "nullform-proof.c"
 _MACHINES = {
@@ -27,28 +17,13 @@ _MACHINES = {
 _MAX_16_BIT_FRAME_SAMPLES = 8192
 
 
-@dataclass(frozen=True)
-class Analysis:
-    tool: str
-    scope: str
-    findings: list[str]
-
-    @property
-    def passed(self) -> bool:
-        return not self.findings
-
-    def to_json(self) -> dict[str, Any]:
-        return {**vars(self), "passed": self.passed}
-
-
-def prove(design: DesignLike, *, code: Path | str | None = None) -> Analysis:
-    """Prove that no call has a run-time error, whatever the samples and the state's bytes."""
+def prove_code(code: Code) -> Analysis:
     frama_c = find_tool("frama-c", "Install Frama-C; on Debian, the package frama-c-base.")
-    source = code_of(design, code)
-    plan = source.plan
-    entry = render("harness/proof.c.j2", source.prefix, angles=plan.angle_map is not None)
-    # A 16-bit address space cannot hold the proof's buffer for a long frame.
-    machines = list(_MACHINES)[: 3 if plan.frame_samples <= _MAX_16_BIT_FRAME_SAMPLES else 2]
+    plan = code.plan
+    entry = render("harness/proof.c.j2", code.prefix, angles=plan.angle_map is not None)
+    machines = list(_MACHINES)
+    if plan.frame_samples > _MAX_16_BIT_FRAME_SAMPLES:
+        machines.remove("x86_16")  # its address space cannot hold the proof's buffer
     options = [
         "-eva",
         "-warn-signed-downcast",
@@ -57,9 +32,9 @@ def prove(design: DesignLike, *, code: Path | str | None = None) -> Analysis:
     ]
     options += ["-eva-slevel", "200", "-eva-auto-loop-unroll", "32", "-eva-domains", "equality"]
     findings: list[str] = []
-    with scratch_folder({**source.files, _PROOF: entry}) as folder:
+    with scratch_folder({**code.files, _PROOF: entry}) as folder:
         for machine in machines:
-            command = [*frama_c, "-machdep", machine, *options, f"{source.prefix}.c", _PROOF]
+            command = [*frama_c, "-machdep", machine, *options, f"{code.prefix}.c", _PROOF]
             findings += _eva_findings(run_tool(command, folder))
     scope = ", ".join(_MACHINES[machine] for machine in machines)
     tool = f"Frama-C {run_tool([*frama_c, '-version']).strip()} Eva"
@@ -75,23 +50,3 @@ def _eva_findings(output: str) -> list[str]:
     if not findings and "NON TERMINATING FUNCTION" in output:
         findings.append("a function never returns")
     return findings
-
-
-def check_misra(design: DesignLike, *, code: Path | str | None = None) -> Analysis:
-    """Check the receiver and its self-test with cppcheck's MISRA C:2012 addon."""
-    cppcheck = find_tool("cppcheck", "Install cppcheck, with its addons.")
-    source = code_of(design, code)
-    command = [*cppcheck, "--addon=misra", "--std=c99", "--enable=style", "--platform=unix32"]
-    command += ["-U__GNUC__", "--quiet", "--template={file}:{line}: {id}: {message}"]
-    with scratch_folder(source.files) as folder:
-        lines = run_tool([*command, *source.units], folder).splitlines()
-    if any("Bailing out" in line or "Failed to execute" in line for line in lines):
-        raise InputError(f"cppcheck could not run its MISRA addon: {lines[0]}")
-    excused = [f" misra-c2012-{rule}: " for rule in MISRA_DEPARTURES]
-    findings = [
-        re.sub(r": misra violation.*", "", line)
-        for line in lines
-        if line.strip() and not any(rule in line for rule in excused)
-    ]
-    scope = f"MISRA C:2012, less advisory rules {', '.join(MISRA_DEPARTURES)}"
-    return Analysis(run_tool([*cppcheck, "--version"]).strip(), scope, findings)

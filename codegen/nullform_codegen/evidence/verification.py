@@ -8,8 +8,6 @@ from typing import Any
 
 from nullform.design.schema import CPUS, Cpu
 from nullform.errors import InputError, blame
-from nullform.tracker import DesignLike
-from nullform_codegen.api import code_of
 from nullform_codegen.emit.code import Code
 from nullform_codegen.emit.layout import Layout
 from nullform_codegen.evidence.trials.check import DEFAULT_SAMPLES, Check, check
@@ -43,10 +41,9 @@ class Verification:
         }
 
 
-def verify(
-    design: DesignLike,
+def verify_code(
+    code: Code,
     *,
-    code: Path | str | None = None,
     targets: Sequence[Cpu] = (),
     cc: str | None = None,
     cflags: str | None = None,
@@ -55,18 +52,11 @@ def verify(
     save_in: Path | str | None = None,
     stages: Stages = no_stages,
 ) -> Verification:
-    """Compare the C with the integer model, bit for bit, on the host and on each target.
-
-    `code` is a folder of C to check as it is. `cc` and `cflags` replace zig for one target. The
-    input that shows a mismatch is saved in `save_in`. The CPU that the design is tuned for is
-    always a target if it can be, because the host runs only the portable fallback.
-    """
     if not 1 <= samples <= MAX_SAMPLES or seed < 0:
         raise InputError(f"samples must be from 1 to {MAX_SAMPLES:,}, and the seed at least 0.")
-    source = code_of(design, code)
-    cpus, warnings = _choose_targets(source, targets, cc, cflags)
-    with blame(code or "the generated C"), ProcessMachine.for_code(source) as machine:
-        checks = [check(source.plan, machine, samples, seed, stages("Verifying on the host"))]
+    cpus, warnings = _choose_targets(code, targets, cc, cflags)
+    with blame(code.folder or "the generated C"), ProcessMachine.for_code(code) as machine:
+        checks = [check(code.plan, machine, samples, seed, stages("Verifying on the host"))]
     for cpu in cpus:
         from nullform_codegen.evidence.cost import load, measure_cost
         from nullform_codegen.machines.cross import Toolchain
@@ -74,12 +64,9 @@ def verify(
         progress = stages(f"Verifying on an emulated {cpu}")
         with blame(cpu):
             toolchain = Toolchain.choose(cpu, cc, cflags)
-            outcome = check(source.plan, load(source, toolchain)[0], samples, seed, progress)
-            checks.append(
-                replace(outcome, cost=measure_cost(source, toolchain))
-                if outcome.passed
-                else outcome
-            )
+            outcome = check(code.plan, load(code, toolchain)[0], samples, seed, progress)
+            cost = measure_cost(code, toolchain) if outcome.passed else None
+        checks.append(replace(outcome, cost=cost))
 
     mismatch, saved = next((each.mismatch for each in checks if each.mismatch), None), None
     if mismatch and save_in is not None:
@@ -95,7 +82,7 @@ def _choose_targets(
     cpus, tuned_for = list(dict.fromkeys(targets)), code.settings.cpu
     if unknown := set(cpus) - set(CPUS):
         raise InputError(f"{unknown.pop()!r} is not one of {', '.join(CPUS)}.")
-    needed = ["unicorn", "elftools", *([] if cc else ["ziglang"])]
+    needed = ["unicorn", "elftools"] if cc else ["unicorn", "elftools", "ziglang"]
     available = all(importlib.util.find_spec(name) for name in needed)
     if cpus and not available:
         raise InputError(f"emulated targets need an extra. {_INSTALL}")

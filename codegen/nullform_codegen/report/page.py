@@ -4,6 +4,7 @@ import json
 import warnings
 from dataclasses import dataclass
 from importlib import resources
+from typing import Any, NamedTuple, Self
 
 import jinja2
 from matplotlib.figure import Figure
@@ -13,15 +14,20 @@ from nullform.sensor.sensor import Sensor
 from nullform.studies.tolerances import ToleranceRun
 from nullform.tracker import Tracker
 from nullform_codegen.bench.simulation import LoopResult
+from nullform_codegen.evidence.accuracy import Accuracy
+from nullform_codegen.evidence.analysis import Analysis
 from nullform_codegen.report import (
     measured_figures,
     receiver_figures,
+    receiver_tables,
     sensor_figures,
+    sensor_tables,
     study_figures,
-    summary,
+    study_tables,
 )
+from nullform_codegen.report.blocks import Block
 from nullform_codegen.report.drawing import data_uri, style
-from nullform_codegen.report.summary import Block, Json
+from nullform_codegen.report.results import Results
 
 
 @dataclass(frozen=True)
@@ -31,27 +37,30 @@ class Picture:
     source: str
 
 
-def render_report(
-    tracker: Tracker, results: Json, loop: LoopResult | None, tolerances: ToleranceRun | None
-) -> str:
+def render_report(results: Results) -> str:
+    tracker, accuracy = results.tracker, results.accuracy
+    assert accuracy, "a report is only for C that passed verification"
     environment = jinja2.Environment(
         autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
     template = (resources.files("nullform_codegen.report") / "report.html.j2").read_text("utf-8")
     with style(), warnings.catch_warnings(action="ignore", category=UserWarning):  # missing glyphs
         parts = [
-            *_sensor(tracker, results),
-            *_receiver(tracker, results["accuracy"]),
-            *_checks(results),
-            *_studies(results, loop, tolerances),
+            *receiver_tables.requirements(accuracy),
+            *_sensor(tracker),
+            *_receiver(tracker, accuracy),
+            *receiver_tables.verification(results.verification),
+            *map(receiver_tables.analysis, results.analyses),
+            *_studies(results),
         ]
     return environment.from_string(template).render(
         name=tracker.design.path.name if tracker.design.path else "design",
         results=results,
-        measured=bool(results["sensor"] and results["sensor"]["fit"]),
-        checks=_verdicts(results),
+        provenance=results.provenance,
+        measured=tracker.solution and tracker.solution.noise_db is not None,
+        checks=_verdicts(results, accuracy),
         parts=parts,
-        design_toml=_as_toml(results["design"]),
+        design_toml=_as_toml(results.provenance.design),
     )
 
 
@@ -59,48 +68,53 @@ def _picture(figure: Figure, caption: str, title: str = "") -> Picture:
     return Picture(title, caption, data_uri(figure))
 
 
-def _verdicts(results: Json) -> list[tuple[str, str, str]]:
-    """Each check, its state, and how to run it if it did not run."""
-    host, *emulated = results["verification"]["checks"]
-    accuracy = results["accuracy"]
-    outcomes = {
-        "The C gives the model's bits on the host": ([host["passed"]], ""),
-        "The same on emulated flight processors": (
-            [each["passed"] for each in emulated],
-            "--target CPU",
-        ),
-        "The arithmetic's error is within its bound": (
-            [accuracy["measured_lsb"] <= accuracy["bound_lsb"]],
-            "",
-        ),
-        "The requirements are met": (
-            [each["met"] for each in accuracy["requirements"]],
-            "[requirements]",
-        ),
-    }
-    studies = {"proof": "No run-time errors (Frama-C Eva)", "misra": "MISRA C:2012 (cppcheck)"}
-    if results["sensor"]:
-        studies |= {"loop": "The simulated loop holds", "tolerances": "The yield meets its target"}
-    for key, name in studies.items():
-        judged = results[key] and results[key].get("yield", 0) is not None
-        needs = "[requirements]" if results[key] else f"--study {key}"
-        outcomes[name] = ([results[key]["passed"]] if judged else [], needs)
-    return [
-        (name, "not run" if not passes else "passed" if all(passes) else "failed", needs)
-        for name, (passes, needs) in outcomes.items()
+class Outcome(NamedTuple):
+    check: str
+    state: str
+    needs: str
+    """What would make it run."""
+
+    @classmethod
+    def of(cls, check: str, passes: list[bool], needs: str = "") -> Self:
+        if not passes:
+            return cls(check, "not run", needs)
+        return cls(check, "passed" if all(passes) else "failed", needs)
+
+
+def _verdicts(results: Results, accuracy: Accuracy) -> list[Outcome]:
+    host, *emulated = (check.passed for check in results.verification.checks)
+    is_bounded = accuracy.measured_lsb <= accuracy.bound_lsb
+    met = [verdict.met for verdict in accuracy.verdicts]
+    outcomes = [
+        Outcome.of("The C gives the model's bits on the host", [host]),
+        Outcome.of("The same on emulated flight processors", emulated, "--target CPU"),
+        Outcome.of("The arithmetic's error is within its bound", [is_bounded]),
+        Outcome.of("The requirements are met", met, "[requirements]"),
+        Outcome.of("No run-time errors (Frama-C Eva)", _passes(results.proof), "--study proof"),
+        Outcome.of("MISRA C:2012 (cppcheck)", _passes(results.misra), "--study misra"),
     ]
+    if results.tracker.solution:
+        run = results.tolerances
+        yields = _passes(run) if run and run.achieved_yield is not None else []
+        needs = "[requirements]" if run else "--study tolerances"
+        outcomes += [
+            Outcome.of("The simulated loop holds", _passes(results.loop), "--study loop"),
+            Outcome.of("The yield meets its target", yields, needs),
+        ]
+    return outcomes
 
 
-def _sensor(tracker: Tracker, results: Json) -> list[Block | Picture]:
-    solution, required = tracker.solution, summary.requirements(results["accuracy"])
-    if solution is None:
-        return [*required]
+def _passes(study: Analysis | LoopResult | ToleranceRun | None) -> list[bool]:
+    return [study.passed] if study else []
+
+
+def _sensor(tracker: Tracker) -> list[Block | Picture]:
+    solution = tracker.solution
+    if solution is None or tracker.angle_fit is None:
+        return []
     square = "The dashed square is one beamwidth wide."
     return [
-        *required,
-        *summary.weights(results["sensor"]),
-        *summary.methods(results["sensor"]),
-        *summary.measurement(results["sensor"]),
+        *sensor_tables.solution_tables(solution),
         *_measured(solution.sensor),
         _picture(
             sensor_figures.horn_beam(solution),
@@ -116,7 +130,7 @@ def _sensor(tracker: Tracker, results: Json) -> list[Block | Picture]:
             f"Ideally E1 changes with azimuth alone and E2 with elevation alone. {square}",
             "Error outputs",
         ),
-        *summary.angles(results["angles"]),
+        sensor_tables.angles(tracker.angle_fit),
     ]
 
 
@@ -138,7 +152,7 @@ def _measured(sensor: Sensor) -> list[Picture]:
     ]
 
 
-def _receiver(tracker: Tracker, accuracy: Json) -> list[Block | Picture]:
+def _receiver(tracker: Tracker, accuracy: Accuracy) -> list[Block | Picture]:
     plan = tracker.plan
     frame = (
         f"A frame is {len(plan.states):,} dwells of {plan.settings.samples_per_dwell:,} samples, "
@@ -148,9 +162,9 @@ def _receiver(tracker: Tracker, accuracy: Json) -> list[Block | Picture]:
         frame += f" The first {receiver_figures.MAX_DWELLS_SHOWN} dwells are shown."
     return [
         _picture(receiver_figures.timing(plan), frame, "Modulator timing"),
-        *summary.budget(accuracy),
+        receiver_tables.budget(accuracy),
         _picture(receiver_figures.budget(accuracy), "Each source as if it were the only one."),
-        *summary.arithmetic(accuracy),
+        receiver_tables.arithmetic(accuracy),
         _picture(
             receiver_figures.error_against_level(accuracy),
             "One channel divides out its own gain, so the error is flat until the ADC's steps "
@@ -160,38 +174,21 @@ def _receiver(tracker: Tracker, accuracy: Json) -> list[Block | Picture]:
     ]
 
 
-def _checks(results: Json) -> list[Block]:
-    analyses = [results[key] for key in ("proof", "misra") if results[key]]
-    blocks = [block for analysis in analyses for block in summary.analysis(analysis)]
-    return [*summary.verification(results["verification"]), *blocks]
-
-
-def _studies(
-    results: Json, loop: LoopResult | None, tolerances: ToleranceRun | None
-) -> list[Block | Picture]:
+def _studies(results: Results) -> list[Block | Picture]:
     parts: list[Block | Picture] = []
-    if tolerances:
-        parts += summary.tolerances(results["tolerances"])
-        parts.append(_picture(study_figures.tolerances(tolerances), "The spread over all trials."))
-    if results["scan_map"]:
-        parts += summary.scan_map(results["scan_map"])
-        parts.append(
-            _picture(
-                study_figures.scan_map(results["scan_map"]), "A dot marks where the method works."
-            )
-        )
-    if loop:
-        parts += summary.loop(results["loop"])
-        parts.append(
-            _picture(
-                study_figures.loop(loop),
-                "The compiled C in a simulated loop. Dotted lines bound the settled band.",
-            )
-        )
+    if run := results.tolerances:
+        caption = "The spread over all trials."
+        parts += [study_tables.tolerances(run), _picture(study_figures.tolerances(run), caption)]
+    if scan := results.scan_map:
+        caption = "A dot marks where the method works."
+        parts += [study_tables.scan_map(scan), _picture(study_figures.scan_map(scan), caption)]
+    if loop := results.loop:
+        caption = "The compiled C in a simulated loop. Dotted lines bound the settled band."
+        parts += [study_tables.loop(loop), _picture(study_figures.loop(loop), caption)]
     return parts
 
 
-def _as_toml(design: Json) -> str:
+def _as_toml(design: dict[str, Any]) -> str:
     """A design file that builds the same thing, with every default written out."""
     lines = [f"format = {design['format']}"]
     for table, keys in design.items():

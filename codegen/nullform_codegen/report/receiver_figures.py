@@ -4,8 +4,8 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from nullform.receiver.plan import ReceiverPlan
+from nullform_codegen.evidence.accuracy import Accuracy
 from nullform_codegen.report.drawing import BLUE, GREEN, ORANGE, log_axis, panels
-from nullform_codegen.report.summary import Json
 
 MAX_DWELLS_SHOWN = 32
 
@@ -25,30 +25,32 @@ def timing(plan: ReceiverPlan) -> Figure:
     return figure
 
 
-def budget(accuracy: Json) -> Figure:
-    sources = sorted(accuracy["budget"].items(), key=lambda item: item[1]["worst_lsb"])
-    rows = {name: row for name, row in sources if row["worst_lsb"]} | {"total": accuracy["total"]}
+def budget(accuracy: Accuracy) -> Figure:
+    sources = sorted(accuracy.sources.items(), key=lambda item: item[1]["worst_lsb"])
+    rows = {name: row for name, row in sources if row["worst_lsb"]} | {"total": accuracy.total}
     figure, (axes,) = panels(1, 1, 0.8 + 0.32 * len(rows))
-    for key, colour, shift in (("boresight", BLUE, 0.19), ("worst", ORANGE, -0.19)):
-        widths = [row[f"{key}_lsb"] for row in rows.values()]
-        axes.barh(np.arange(len(rows)) + shift, widths, 0.38, color=colour, label=key)
+    places = np.arange(len(rows))
+    on_boresight, worst = np.transpose(
+        [(r["boresight_lsb"], r["worst_lsb"]) for r in rows.values()]
+    )
+    axes.barh(places + 0.19, on_boresight, 0.38, color=BLUE, label="boresight")
+    axes.barh(places - 0.19, worst, 0.38, color=ORANGE, label="worst")
     axes.set(yticks=range(len(rows)), yticklabels=list(rows), xlabel="RMS error (LSB)")
     figure.legend(loc="outside right upper")
     return figure
 
 
-def error_against_level(accuracy: Json) -> Figure:
+def error_against_level(accuracy: Accuracy) -> Figure:
     figure, all_axes = panels(1, 2, 3.0)
     names = {"beacon": "beacon level", "gain": "amplifier gain"}
     for axes, (key, name) in zip(all_axes, names.items(), strict=True):
-        sweep = accuracy["level"][key]
-        boresight_lsb = np.array(sweep["boresight_lsb"], float)
-        axes.plot(sweep["change_db"], boresight_lsb, color=BLUE, label="boresight")
-        axes.plot(sweep["change_db"], sweep["worst_lsb"], "--", color=ORANGE, label="worst")
-        if sweep["usable_db"]:
-            axes.axvspan(*sweep["usable_db"], color=GREEN, alpha=0.15, lw=0)
+        sweep, one = accuracy.sweeps[key], accuracy.tracker.plan.output_one
+        axes.plot(sweep.change_db, one * sweep.boresight, color=BLUE, label="boresight")
+        axes.plot(sweep.change_db, one * sweep.worst, "--", color=ORANGE, label="worst")
+        if sweep.usable_db:
+            axes.axvspan(*sweep.usable_db, color=GREEN, alpha=0.15, lw=0)
         log_axis(axes)
         axes.set(xlabel=f"{name}, from the design's (dB)", ylabel="RMS error (LSB)")
-        axes.set_title(f"Usable over {sweep['range_db']:g} dB of {name}")
+        axes.set_title(f"Usable over {sweep.range_db:g} dB of {name}")
         axes.legend(loc="lower left")
     return figure

@@ -1,22 +1,99 @@
-"""Results as JSON, and what is needed to repeat them."""
+"""All that a build found, what is needed to repeat it, and both as JSON."""
 
 import hashlib
 import json
 import math
 import platform
+from dataclasses import asdict, dataclass
 from importlib import metadata
 from pathlib import Path
-from typing import Any
+from typing import Any, Protocol, Self
 
 import numpy as np
 
 from nullform.design.loading import Design
 from nullform.errors import blame
+from nullform.studies.scan_map import ScanMap
+from nullform.studies.tolerances import ToleranceRun
+from nullform.tracker import Tracker
 from nullform.version import VERSION
+from nullform_codegen.bench.simulation import LoopResult
 from nullform_codegen.emit.code import Code
+from nullform_codegen.evidence.accuracy import Accuracy
+from nullform_codegen.evidence.analysis import Analysis
+from nullform_codegen.evidence.verification import Verification
 from nullform_codegen.output import digest
 
 RESULTS_FORMAT = 1
+
+
+@dataclass(frozen=True)
+class Provenance:
+    design: dict[str, Any]
+    """With its defaults filled in."""
+    versions: dict[str, str]
+    inputs_sha256: dict[str, str]
+    code_sha256: dict[str, str]
+
+    @classmethod
+    def of(cls, design: Design, code: Code) -> Self:
+        libraries = {name: metadata.version(name) for name in ("numpy", "scipy", "cffi", "jinja2")}
+        return cls(
+            plain(design.model_dump(exclude_none=True, exclude={"patterns": {"arrays"}})),
+            {"nullform": VERSION, "python": platform.python_version(), **libraries},
+            _input_digests(design),
+            {name: digest(text) for name, text in code.files.items()},
+        )
+
+
+@dataclass
+class Results:
+    """A build fills this in as it goes. A part that did not run is None."""
+
+    tracker: Tracker
+    provenance: Provenance
+    verification: Verification
+    accuracy: Accuracy | None = None
+    scan_map: ScanMap | None = None
+    tolerances: ToleranceRun | None = None
+    loop: LoopResult | None = None
+    proof: Analysis | None = None
+    misra: Analysis | None = None
+
+    @property
+    def analyses(self) -> list[Analysis]:
+        return [each for each in (self.proof, self.misra) if each]
+
+    @property
+    def passed(self) -> bool:
+        checks = self.verification, self.accuracy, self.tolerances, self.loop, *self.analyses
+        return all(check.passed for check in checks if check)
+
+    @property
+    def warnings(self) -> list[str]:
+        tracker = self.tracker
+        parts = self.accuracy, tracker.angle_fit, self.loop, tracker.solution, self.verification
+        return [text for part in parts if part for text in part.warnings]
+
+    def to_json(self) -> dict[str, Any]:
+        parts: dict[str, _Section | None] = {
+            "accuracy": self.accuracy,
+            "angles": self.tracker.angle_fit,
+            "loop": self.loop,
+            "misra": self.misra,
+            "proof": self.proof,
+            "scan_map": self.scan_map,
+            "sensor": self.tracker.solution,
+            "tolerances": self.tolerances,
+            "verification": self.verification,
+        }
+        sections = {name: plain(part.to_json()) if part else None for name, part in parts.items()}
+        verdict = {"format": RESULTS_FORMAT, "passed": self.passed, "warnings": self.warnings}
+        return verdict | sections | asdict(self.provenance)
+
+
+class _Section(Protocol):
+    def to_json(self) -> dict[str, Any]: ...
 
 
 def to_json_text(value: Any) -> str:
@@ -36,23 +113,16 @@ def plain(value: Any) -> Any:
     return str(value) if isinstance(value, Path) else value
 
 
-def provenance(design: Design, code: Code) -> dict[str, Any]:
-    """The design with its defaults filled in, the versions, and each file's SHA-256."""
-    named = [*(design.patterns.files if design.patterns else ())]
+def _input_digests(design: Design) -> dict[str, str]:
+    named = [*design.patterns.files] if design.patterns else []
     if design.network and design.network.touchstone:
         named.append(design.network.touchstone)
     inputs = {design.path.name: design.path} if design.path else {}
     inputs |= {str(file): design.locate(file) for file in named}
-    libraries = {name: metadata.version(name) for name in ("numpy", "scipy", "cffi", "jinja2")}
     digests = {name: _file_digest(path) for name, path in inputs.items()}
     if design.patterns and design.patterns.arrays:
         digests["arrays"] = design.patterns.arrays.sha256()
-    return {
-        "design": design.model_dump(exclude_none=True, exclude={"patterns": {"arrays"}}),
-        "versions": {"nullform": VERSION, "python": platform.python_version(), **libraries},
-        "inputs_sha256": digests,
-        "code_sha256": {name: digest(text) for name, text in code.files.items()},
-    }
+    return digests
 
 
 def _file_digest(path: Path) -> str:

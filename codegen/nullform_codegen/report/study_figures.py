@@ -4,10 +4,11 @@ import matplotlib
 import numpy as np
 from matplotlib.figure import Figure
 
+from nullform.design.schema import METHODS
+from nullform.studies.scan_map import ScanMap
 from nullform.studies.tolerances import ToleranceRun
 from nullform_codegen.bench.simulation import LoopResult
 from nullform_codegen.report.drawing import BLUE, GREY, ORANGE, RED, panels
-from nullform_codegen.report.summary import Json
 
 
 def tolerances(run: ToleranceRun) -> Figure:
@@ -25,17 +26,17 @@ def tolerances(run: ToleranceRun) -> Figure:
     return figure
 
 
-def scan_map(result: Json) -> Figure:
+def scan_map(result: ScanMap) -> Figure:
     figure, all_axes = panels(1, 3, 3.0)
-    axis = np.array(result["scan_beamwidths"])
+    axis = np.array(result.scan_beamwidths)
     colours = matplotlib.colormaps["viridis"].with_extremes(bad="#dddddd")
-    least_db = result["least_sensitivity_db"]
-    for axes, (method, each) in zip(all_axes, result["methods"].items(), strict=True):
-        levels = np.array(each["sensitivity_db"], float)
+    least_db = result.least_sensitivity_db
+    for axes, method in zip(all_axes, METHODS, strict=True):
+        levels = np.array(result.table(method, lambda merit: merit.sensitivity_db), float)
         mesh = axes.pcolormesh(
             axis, axis, levels, cmap=colours, vmin=least_db - 14, vmax=least_db + 6
         )
-        rows, columns = np.nonzero(each["works"])
+        rows, columns = np.array(result.where_works(method)).nonzero()
         axes.scatter(axis[columns], axis[rows], s=14, c="w", edgecolors="k", linewidths=0.6)
         axes.set(title=method, aspect="equal", xlabel="azimuth scan (beamwidths)")
     all_axes[0].set_ylabel("elevation scan (beamwidths)")
@@ -58,6 +59,7 @@ def loop(result: LoopResult) -> Figure:
     left.legend(loc="upper right")
 
     region = result.summary["pull_in"]
+    assert region, "a build always finds the pull-in region"
     starts, pulls_in = np.array(region["start_beamwidths"]), np.array(region["pulls_in"])
     for chosen, colour, marker in ((pulls_in, BLUE, "o"), (~pulls_in, RED, "x")):
         rows, columns = np.nonzero(chosen)

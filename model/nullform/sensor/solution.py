@@ -34,6 +34,12 @@ MAX_PSI_MISMATCH_DEG = 5.0
 
 
 @dataclass(frozen=True)
+class StepCost:
+    tracking_error_deg: float
+    merit: Merit
+
+
+@dataclass(frozen=True)
 class Solution:
     design: Design
     sensors: tuple[Sensor, ...]
@@ -101,6 +107,32 @@ class Solution:
         """Of `merits`; zeros if the patterns were taken as exact."""
         return self._uncertainties(self.weights)
 
+    @cached_property
+    def uncertainty_by_method(self) -> dict[Method, MeritUncertainty]:
+        return {name: self._uncertainties(w)[0] for name, w in self.exact_weights.items()}
+
+    @cached_property
+    def weight_uncertainty(self) -> WeightUncertainty | None:
+        """None if the patterns were taken as exact."""
+        if not self.possible_sensors:
+            return None
+        exact = self.exact_weights[self.method]
+        return WeightUncertainty.of(self.sensors, self.design.sensor, exact)
+
+    @cached_property
+    def step_costs(self) -> dict[str, StepCost]:
+        """For the exact, the nearest and the chosen settings; empty if the parts have no steps."""
+        if self.design.weights is None:
+            return {}
+        exact = self.exact_weights[self.method]
+        nearest = nearest_settings(exact_settings(exact), self.design.weights).weights
+        return {
+            name: StepCost(
+                float(tracking_error_deg(self.sensors, w)), figures_of_merit(self.sensor, w)
+            )
+            for name, w in (("exact", exact), ("nearest", nearest), ("chosen", self.weights))
+        }
+
     def _uncertainties(self, weights: ComplexArray) -> tuple[MeritUncertainty, ...]:
         if not self.possible_sensors:
             return (MeritUncertainty(),) * len(self.sensors)
@@ -135,6 +167,10 @@ class Solution:
 
     def to_json(self) -> dict[str, Any]:
         sensor = self.sensor
+        steps = {
+            name: {"tracking_error_deg": cost.tracking_error_deg, **asdict(cost.merit)}
+            for name, cost in self.step_costs.items()
+        }
         return {
             "method": self.method,
             "horns": sensor.patterns.names,
@@ -145,14 +181,14 @@ class Solution:
             "receiver_psi_deg": self.receiver_psi_deg,
             "attenuator_db": self.settings.attenuation_db.tolist(),
             "phase_shifter_deg": self.settings.phase_deg.tolist(),
-            "steps": self._cost_of_steps(),
+            "steps": steps or None,
             "noise_db": self.noise_db,
             "uncertainty": self._uncertainty_json(),
             "fit": sensor.patterns.to_json()
             if isinstance(sensor.patterns, FittedPatterns)
             else None,
             "methods": {
-                name: self._merit_json(merit, self._uncertainties(self.exact_weights[name])[0])
+                name: self._merit_json(merit, self.uncertainty_by_method[name])
                 for name, merit in self.by_method.items()
             },
             "frequencies": [
@@ -168,24 +204,9 @@ class Solution:
         return {**asdict(merit), "uncertainty": asdict(spread) if self.possible_sensors else None}
 
     def _uncertainty_json(self) -> dict[str, Any] | None:
-        if not self.possible_sensors:
+        if self.weight_uncertainty is None:
             return None
-        exact = self.exact_weights[self.method]
-        of_weights = WeightUncertainty.of(self.sensors, self.design.sensor, exact)
-        return asdict(of_weights) | asdict(self.uncertainties[0])
-
-    def _cost_of_steps(self) -> dict[str, Any] | None:
-        if self.design.weights is None:
-            return None
-        exact = self.exact_weights[self.method]
-        nearest = nearest_settings(exact_settings(exact), self.design.weights).weights
-        return {
-            name: {
-                "tracking_error_deg": float(tracking_error_deg(self.sensors, weights)),
-                **asdict(figures_of_merit(self.sensor, weights)),
-            }
-            for name, weights in (("exact", exact), ("nearest", nearest), ("chosen", self.weights))
-        }
+        return asdict(self.weight_uncertainty) | asdict(self.uncertainties[0])
 
 
 def solve(design: Design, receiver: IdealReceiver) -> Solution:

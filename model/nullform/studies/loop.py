@@ -5,7 +5,7 @@ Pairs of axes are complex, az + j·el. An offset is the beacon's, from the cross
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, Protocol
+from typing import Protocol, TypedDict
 
 import numpy as np
 import scipy
@@ -46,6 +46,25 @@ class Run:
     """The offset less the sensor's own boresight shift, which no loop can see."""
     drive_deg: ComplexArray
     beacon_seen: BoolArray
+
+
+class PullIn(TypedDict):
+    radius_beamwidths: float
+    start_beamwidths: list[float]
+    pulls_in: list[list[bool]]
+
+
+class LoopSummary(TypedDict):
+    """Pairs are azimuth, then elevation."""
+
+    passed: bool
+    settling_time_s: list[float | None]
+    settled_band_deg: float
+    residual_deg: list[float]
+    frames: int
+    frames_without_beacon: int
+    pull_in: PullIn | None
+    warnings: list[str]
 
 
 class Loop:
@@ -156,7 +175,7 @@ class Simulation:
                 break
         return settled.reshape(starts_deg.shape)
 
-    def summarise(self, run: Run, pulls_in: BoolArray | None) -> dict[str, Any]:
+    def summarise(self, run: Run, pulls_in: BoolArray | None) -> LoopSummary:
         """Settling is judged before any loss, and the residual over the last half of the run."""
         band_deg = SETTLED_BEAMWIDTHS * self.solution.sensor.beamwidth_deg
         lost = _during(self.settings.loss_s, run.time_s)
@@ -223,7 +242,7 @@ def _settling_s(time_s: FloatArray, error_deg: FloatArray, band_deg: float) -> f
     return float(time_s[outside[-1] + 1]) if outside[-1] + 1 < 0.9 * len(time_s) else None
 
 
-def _describe_pull_in(pulls_in: BoolArray) -> dict[str, Any]:
+def _describe_pull_in(pulls_in: BoolArray) -> PullIn:
     starts = square_grid(PULL_IN_REACH_BEAMWIDTHS, PULL_IN_POINTS)
     nearest_failure = abs(starts[~pulls_in]).min(initial=np.inf)
     inside = abs(starts)[abs(starts) < nearest_failure - 1e-9]

@@ -1,6 +1,7 @@
 """Where in the built-in reflector's focal plane each method still gives a working sensor."""
 
 import itertools
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -37,16 +38,19 @@ class ScanMap:
             merit and not merit.faults and merit.sensitivity_db >= self.least_sensitivity_db
         )
 
-    def to_json(self) -> dict[str, Any]:
-        def table(method: Method, figure: str) -> list[list[float | None]]:
-            return [[getattr(cell.get(method), figure, None) for cell in row] for row in self.cells]
+    def where_works(self, method: Method) -> list[list[bool]]:
+        return [[self.works(cell, method) for cell in row] for row in self.cells]
 
+    def table(self, method: Method, figure: Callable[[Merit], float]) -> list[list[float | None]]:
+        return [[figure(cell[method]) if cell else None for cell in row] for row in self.cells]
+
+    def to_json(self) -> dict[str, Any]:
         methods = {
             method: {
-                "works": [[self.works(cell, method) for cell in row] for row in self.cells],
-                **{
-                    f: table(method, f) for f in ("axes_angle_deg", "slope_ratio", "sensitivity_db")
-                },
+                "works": self.where_works(method),
+                "axes_angle_deg": self.table(method, lambda merit: merit.axes_angle_deg),
+                "slope_ratio": self.table(method, lambda merit: merit.slope_ratio),
+                "sensitivity_db": self.table(method, lambda merit: merit.sensitivity_db),
             }
             for method in METHODS
         }

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -18,6 +18,18 @@ MAX_SCALE = 8.0
 _BLOCK = 50_000
 _BISECTIONS = 12
 _SEARCH_TRIALS = 100_000
+
+
+class Statistics(NamedTuple):
+    mean: float
+    deviation: float
+    p1: float
+    p99: float
+
+
+class Allowed(NamedTuple):
+    amplitude_db: float
+    phase_deg: float
 
 
 @dataclass(frozen=True)
@@ -36,20 +48,34 @@ class ToleranceRun:
     def passed(self) -> bool:
         return self.achieved_yield is None or self.achieved_yield >= self.target_yield
 
-    def to_json(self) -> dict[str, Any]:
-        allowed = self.scale and {
-            "amplitude_db": self.scale * self.amplitude_db,
-            "phase_deg": self.scale * self.phase_deg,
+    @property
+    def trials(self) -> int:
+        return len(self.spread["axes_angle_deg"])
+
+    @property
+    def allowed(self) -> Allowed | None:
+        """The largest tolerances, in the stated proportion, that reach the target."""
+        if self.scale is None:
+            return None
+        return Allowed(self.scale * self.amplitude_db, self.scale * self.phase_deg)
+
+    @property
+    def statistics(self) -> dict[str, Statistics]:
+        return {
+            name: Statistics(values.mean(), values.std(), *np.percentile(values, [1, 99]))
+            for name, values in self.spread.items()
         }
+
+    def to_json(self) -> dict[str, Any]:
         return {
             "passed": self.passed,
-            "trials": len(self.spread["axes_angle_deg"]),
+            "trials": self.trials,
             "amplitude_db": self.amplitude_db,
             "phase_deg": self.phase_deg,
-            "spread": {name: _statistics(values) for name, values in self.spread.items()},
+            "spread": {name: each._asdict() for name, each in self.statistics.items()},
             "yield": self.achieved_yield,
             "target_yield": self.target_yield,
-            "allowed": allowed,
+            "allowed": self.allowed._asdict() if self.allowed else None,
         }
 
 
@@ -132,8 +158,3 @@ def _meets(solution: Solution, weights: ComplexArray, limits: RequirementsSectio
         if (limit := getattr(limits, name)) is not None:
             met &= meets(name, values, limit, uncertainties[name])
     return met
-
-
-def _statistics(values: FloatArray) -> dict[str, float]:
-    low, high = np.percentile(values, [1, 99])
-    return {"mean": values.mean(), "deviation": values.std(), "p1": low, "p99": high}

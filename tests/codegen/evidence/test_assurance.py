@@ -1,7 +1,7 @@
 import pytest
 
 import nullform_codegen as api
-from nullform_codegen.evidence.proof import MISRA_DEPARTURES
+from nullform_codegen.evidence.misra import MISRA_DEPARTURES
 from support import (
     AWKWARD,
     EXAMPLES,

@@ -2,7 +2,7 @@
 
 import io
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, TypedDict
 
 import numpy as np
 
@@ -37,6 +37,26 @@ class Mismatch:
         return file.getvalue()
 
 
+class Instructions(TypedDict):
+    mean: float
+    worst: int
+
+
+class AnglesCost(TypedDict):
+    flash_bytes: int
+    worst_instructions: int
+
+
+class Cost(TypedDict):
+    flash_bytes: int
+    ram_bytes: int
+    stack_bytes: int
+    helpers: list[str]
+    frame_instructions: Instructions
+    step_instructions: Instructions
+    angles: AnglesCost | None
+
+
 @dataclass(frozen=True)
 class Check:
     """The outcome on one machine."""
@@ -46,7 +66,7 @@ class Check:
     samples: int
     frames: int
     mismatch: Mismatch | None = None
-    cost: dict[str, Any] | None = None
+    cost: Cost | None = None
 
     @property
     def passed(self) -> bool:

@@ -1,0 +1,114 @@
+"""The checks on the C, its accuracy and the requirements, in words and tables."""
+
+from nullform.studies.requirements import Sweep, Verdict
+from nullform_codegen.evidence.accuracy import Accuracy, BudgetRow
+from nullform_codegen.evidence.analysis import Analysis
+from nullform_codegen.evidence.sizing import Sizing
+from nullform_codegen.evidence.trials.check import Check, Cost
+from nullform_codegen.evidence.verification import Verification
+from nullform_codegen.report.blocks import Block, figure, pair, within
+
+
+def verification(result: Verification) -> list[Block]:
+    lines = [_outcome(check) for check in result.checks]
+    if result.saved_input:
+        lines.append(f"The input that shows it is in {result.saved_input}.")
+    blocks = [Block("Verification against the integer model", "\n".join(lines))]
+    if rows := [[check.target, *_cost_cells(check.cost)] for check in result.checks if check.cost]:
+        headings = ["target", "flash (B)", "RAM (B)", "stack (B)", "a frame", "a step", "angles"]
+        note = "Counts are mean / worst instructions under emulation, not cycles."
+        blocks.append(Block("Cost on the target", "", headings, rows, note))
+    return blocks
+
+
+def _outcome(check: Check) -> str:
+    machine = "Host" if check.target == "host" else f"Emulated {check.target}"
+    if check.mismatch:
+        return f"{machine}: FAILED. {check.mismatch.message}"
+    return f"{machine}: bit for bit on {check.samples:,} samples, {check.frames:,} frames."
+
+
+def _cost_cells(cost: Cost) -> list[str]:
+    frame, step, angles = cost["frame_instructions"], cost["step_instructions"], cost["angles"]
+    return [
+        str(cost["flash_bytes"]),
+        str(cost["ram_bytes"]),
+        str(cost["stack_bytes"]),
+        f"{frame['mean']:.0f} / {frame['worst']}",
+        f"{step['mean']:.0f} / {step['worst']}",
+        f"+{angles['flash_bytes']} B, {angles['worst_instructions']}" if angles else "–",
+    ]
+
+
+def analysis(result: Analysis) -> Block:
+    outcome = "\n".join(["FAILED:", *result.findings]) if result.findings else "No findings."
+    return Block(result.tool, f"The portable C; {result.scope}.\n{outcome}")
+
+
+def arithmetic(result: Accuracy) -> Block:
+    total, found = result.total, result.arithmetic
+    pointing = "" if total["boresight_deg"] is None else f" ({total['boresight_deg']:.2g}°)"
+    beacon, gain = _usable(result.sweeps["beacon"]), _usable(result.sweeps["gain"])
+    text = (
+        f"Arithmetic: bound {result.bound_lsb:.5f} LSB, worst found {found.measured_lsb:.5f}, "
+        f"RMS {found.rms_lsb:.3f}, bias {pair(found.bias_lsb, 3)}.\n"
+        f"With the front end: {figure(total['boresight_lsb'])} LSB{pointing} RMS on boresight, "
+        f"{result.tracker.plan.update_rate_hz:g} times a second.\n"
+        f"Usable beacon level: {beacon}. Usable gain: {gain}."
+    )
+    return Block("Accuracy", text)
+
+
+def _usable(sweep: Sweep) -> str:
+    if sweep.usable_db is None:
+        return "none"
+    low_db, high_db = sweep.usable_db
+    return f"{low_db:+g} to {high_db:+g} dB ({sweep.range_db:g} dB)"
+
+
+def budget(result: Accuracy) -> Block:
+    headings = ["source", "boresight (LSB)", "worst (LSB)"]
+    where = "for difference-to-sum ratios up to 0.8 on each axis"
+    if result.total["boresight_deg"] is not None:
+        headings += ["boresight (°)", "worst (°)"]
+        where = "over the 3 dB square"
+    sources = sorted(result.sources.items(), key=lambda item: -item[1]["worst_lsb"])
+    entries = {name: row for name, row in sources if row["worst_lsb"]}
+    entries |= {"total": result.total, "simulated through the C": result.simulated}
+    rows = [[name, *_budget_cells(row)][: len(headings)] for name, row in entries.items()]
+    absent = ", ".join(name for name, row in sources if not row["worst_lsb"])
+    text = f"RMS error of the worse output, on boresight and at its worst {where}."
+    note = f"Nil in this design: {absent}." if absent else ""
+    return Block("Error budget", text, headings, rows, note)
+
+
+def _budget_cells(row: BudgetRow) -> list[str]:
+    values = row["boresight_lsb"], row["worst_lsb"], row["boresight_deg"], row["worst_deg"]
+    return [figure(value) for value in values]
+
+
+def requirements(result: Accuracy) -> list[Block]:
+    if not result.verdicts:
+        return []
+    is_uncertain = any(verdict.uncertainty for verdict in result.verdicts)
+    note = "A limit is met only with two standard deviations to spare." if is_uncertain else ""
+    rows = [_verdict_cells(verdict) for verdict in result.verdicts]
+    return [Block("Requirements", "", ["requirement", "limit", "value", "verdict"], rows, note)]
+
+
+def _verdict_cells(verdict: Verdict) -> list[str]:
+    value, uncertainty = verdict.value, verdict.uncertainty
+    return [
+        verdict.name,
+        f"{verdict.limit:g}",
+        within(value, uncertainty, 1) if uncertainty else figure(value),
+        "met" if verdict.met else f"MISSED; largest contributor: {verdict.cause}",
+    ]
+
+
+def sizing(result: Sizing) -> Block:
+    if not result.passed:
+        return Block("Nothing meets the requirements", result.reason or "")
+    found = ", ".join(f"{name} = {value:.3g}" for name, value in result.confirmed.items())
+    note = f"Simulated through the compiled C: {found}." if found else ""
+    return Block("The smallest receiver that meets the requirements", result.toml, note=note)

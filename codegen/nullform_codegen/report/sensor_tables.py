@@ -1,0 +1,131 @@
+"""The weights, how sure they are, and the angles, in words and tables."""
+
+from collections.abc import Mapping, Sequence
+
+from nullform.antenna.measured.lines import lines_are_alike
+from nullform.antenna.measured.patterns import FittedPatterns
+from nullform.sensor.angle_fit import AngleFit
+from nullform.sensor.merit import Merit
+from nullform.sensor.solution import Solution
+from nullform.sensor.uncertainty import MeritUncertainty
+from nullform_codegen.report.blocks import Block, figure, fixed, pair, within
+
+_BEAMS = {1: "+az +el", 2: "−az +el", 3: "−az −el", 4: "+az −el"}
+
+
+def solution_tables(solution: Solution) -> list[Block]:
+    return [_weights(solution), *_methods(solution), *_uncertainty(solution)]
+
+
+def angles(fit: AngleFit) -> Block:
+    text = (
+        f"Within {fit.radius_beamwidths:.2g} beamwidths of the crossover, a polynomial of "
+        f"degree {fit.map.degree} and its arithmetic err by at most "
+        f"{fit.map_error_beamwidths:.2g} beamwidths. The best plain slope errs by "
+        f"{fit.plain_slope_error_beamwidths:.2g}."
+    )
+    if check := fit.measured:
+        text += f"\nWith the patterns' uncertainty, allow {fit.error_beamwidths:.2g} beamwidths."
+        if check.held_out_points:
+            text += (
+                f" At {check.held_out_points:,} measured points that were held out of the fit, "
+                f"angles err by {check.held_out_rms_beamwidths:.2g} RMS and at most "
+                f"{check.held_out_worst_beamwidths:.2g}, with those points' own noise."
+            )
+        else:
+            text += " No measured point lies that near, so none was held out to check this."
+    return Block("Angles on board", text)
+
+
+def _weights(solution: Solution) -> Block:
+    sensor, settings, spread = solution.sensor, solution.settings, solution.weight_uncertainty
+    rows = []
+    for horn, name in enumerate(sensor.patterns.names):
+        spread_db = round(spread.attenuator_db[horn], 2) if spread else None
+        spread_deg = round(spread.phase_shifter_deg[horn], 2) if spread else None
+        beam = _BEAMS[sensor.quadrants[horn]] if sensor.quadrants else "–"
+        level = within(settings.attenuation_db[horn], spread_db, 2)
+        rows.append([name, beam, level, within(settings.phase_deg[horn], spread_deg, 2)])
+    crossover = pair((sensor.crossover_deg.real, sensor.crossover_deg.imag), 4)
+    psi = within(solution.merit.psi_deg, solution.uncertainties[0].psi_deg, 2)
+    text = f"Crossover az, el = {crossover}°; beamwidth {sensor.beamwidth_deg:.4g}°; ψ = {psi}°."
+    headings = ["horn", "beam", "attenuator (dB)", "phase advance (°)"]
+    return Block(f"Weights to set: {solution.method}", text, headings, rows)
+
+
+def _methods(solution: Solution) -> list[Block]:
+    methods = {
+        str(name): (merit, solution.uncertainty_by_method[name])
+        for name, merit in solution.by_method.items()
+    }
+    blocks = [_merit_table("The methods side by side", "method", methods)]
+    if steps := solution.step_costs:
+        costs = ", ".join(f"{n} {1000 * cost.tracking_error_deg:.2f}" for n, cost in steps.items())
+        text = f"RMS tracking error within half a beamwidth, in m°: {costs}."
+        merits = {name: (cost.merit, MeritUncertainty()) for name, cost in steps.items()}
+        blocks.append(_merit_table("What the steps cost", "settings", merits, text))
+    if len(solution.sensors) > 1:
+        names = [f"{(each.patterns.frequency_hz or 0) / 1e9:g}" for each in solution.sensors]
+        figures = zip(solution.merits, solution.uncertainties, strict=True)
+        by_frequency = dict(zip(names, figures, strict=True))
+        blocks.append(_merit_table("Each frequency, as built", "GHz", by_frequency))
+    return blocks
+
+
+def _merit_table(
+    title: str, first: str, merits: Mapping[str, tuple[Merit, MeritUncertainty]], text: str = ""
+) -> Block:
+    headings = [
+        first,
+        "slopes az, el (/°)",
+        "axes (°)",
+        "nulls X, Y (dB)",
+        "shift (m°)",
+        "sens. (dB)",
+    ]
+    rows = [
+        [
+            name,
+            ", ".join(map(figure, merit.slope_per_deg)),
+            within(merit.axes_angle_deg, spread.axes_angle_deg, 1),
+            ", ".join("<-99" if db < -99 else f"{db:.0f}" for db in merit.null_depth_db),
+            fixed(1000 * abs(complex(*merit.boresight_shift_deg)), 2),
+            fixed(merit.sensitivity_db, 1),
+        ]
+        for name, (merit, spread) in merits.items()
+    ]
+    return Block(title, text, headings, rows)
+
+
+def _uncertainty(solution: Solution) -> list[Block]:
+    sensor, patterns, found = solution.sensor, solution.sensor.patterns, solution.weight_uncertainty
+    if not isinstance(patterns, FittedPatterns) or found is None:
+        return []
+    points = sum(len(horn.scan.values) for horn in patterns.horns)
+    text = (
+        f"The patterns were fitted to {points:,} points, whose noise is {-patterns.noise_db:.0f} "
+        "dB under the peak."
+    )
+    ways = zip(("rows", "columns"), lines_are_alike(patterns.horns), strict=True)
+    if lines := [name for name, alike in ways if alike]:
+        text += f" Errors last along {' and '.join(lines)}, so those were held out whole."
+    merit, spread = solution.merit, solution.uncertainties[0]
+    crossover_deg = sensor.crossover_deg.real, sensor.crossover_deg.imag
+    rows = [
+        ["ψ (°)", within(merit.psi_deg, spread.psi_deg, 2)],
+        ["angle between the axes (°)", within(merit.axes_angle_deg, spread.axes_angle_deg, 2)],
+        ["sensitivity (dB)", within(merit.sensitivity_db, spread.sensitivity_db, 2)],
+        ["beamwidth (°)", within(sensor.beamwidth_deg, found.beamwidth_deg, 2)],
+        ["slopes az, el (/°)", _both(merit.slope_per_deg, spread.slope_per_deg)],
+        [
+            "boresight shift az, el (°)",
+            _both(merit.boresight_shift_deg, spread.boresight_shift_deg),
+        ],
+        ["crossover az, el (°)", _both(crossover_deg, found.crossover_deg)],
+    ]
+    note = "Each ± is one standard deviation: the truth is within two of them about 19 times in 20."
+    return [Block("How sure the figures are", text, ["with these weights", "value"], rows, note)]
+
+
+def _both(values: Sequence[float], spreads: Sequence[float]) -> str:
+    return ", ".join(within(*each, 2) for each in zip(values, spreads, strict=True))

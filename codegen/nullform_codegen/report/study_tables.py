@@ -1,0 +1,72 @@
+"""The studies that run on request, in words and tables."""
+
+from pathlib import Path
+
+from nullform.design.schema import METHODS
+from nullform.studies.psi_estimate import PsiEstimate
+from nullform.studies.scan_map import Cell, ScanMap
+from nullform.studies.tolerances import ToleranceRun
+from nullform_codegen.bench.simulation import LoopResult
+from nullform_codegen.report.blocks import Block, figure
+
+
+def tolerances(run: ToleranceRun) -> Block:
+    text = (
+        f"{run.trials:,} trials with standard deviations of {run.amplitude_db:g} dB "
+        f"and {run.phase_deg:g}° on each horn."
+    )
+    if run.achieved_yield is None:
+        note = "A yield needs boresight_shift_deg, axes_skew_deg or sensitivity_db limited."
+    else:
+        cure = "No tolerance reaches that: the weights as built miss the requirements."
+        if run.allowed:
+            cure = (
+                f"That allows {run.allowed.amplitude_db:.2g} dB and {run.allowed.phase_deg:.2g}°."
+            )
+        verdict = "meets" if run.passed else "MISSES"
+        target = f"the target of {run.target_yield:.2%}"
+        note = f"The yield of {run.achieved_yield:.2%} {verdict} {target}. {cure}"
+    rows = [[name, *(f"{value:.4g}" for value in each)] for name, each in run.statistics.items()]
+    return Block("Tolerances", text, ["figure", "mean", "deviation", "1 %", "99 %"], rows, note)
+
+
+def scan_map(result: ScanMap) -> Block:
+    def marks(cell: Cell) -> str:
+        return "".join(name[0].upper() if result.works(cell, name) else "·" for name in METHODS)
+
+    axis = result.scan_beamwidths
+    rows = [[f"{el:g}", *map(marks, cells)] for el, cells in zip(axis, result.cells, strict=True)]
+    text = (
+        "Scan in beamwidths. C, L and O mark where conventional, least-squares and orthogonal "
+        "weights give axes within 10° of square, slopes within 25 %, and a sensitivity of at "
+        f"least {result.least_sensitivity_db:.1f} dB."
+    )
+    headings = ["el \\ az", *(f"{az:g}" for az in axis)]
+    return Block("Where the sensor may be put", text, headings, rows[::-1])
+
+
+def loop(result: LoopResult) -> Block:
+    summary = result.summary
+    axes = ("azimuth", "elevation"), summary["settling_time_s"], summary["residual_deg"]
+    rows = [
+        [axis, "NEVER" if time_s is None else f"{time_s:.3g}", figure(residual_deg)]
+        for axis, time_s, residual_deg in zip(*axes, strict=True)
+    ]
+    verdict = "holds" if result.passed else "DOES NOT HOLD"
+    text = f"The loop {verdict} the beacon, over {summary['frames']:,} simulated frames."
+    if summary["pull_in"] and (radius := summary["pull_in"]["radius_beamwidths"]):
+        text += f" It pulls in from every start tried within {radius:.2g} beamwidths."
+    headings = ["axis", f"settles to {summary['settled_band_deg']:.2g}° in (s)", "residual RMS (°)"]
+    return Block("Closed loop", text, headings, rows)
+
+
+def calibration(estimate: PsiEstimate, record: Path) -> Block:
+    az_in_e2, el_in_e1 = estimate.cross_coupling
+    text = (
+        f"ψ = {estimate.psi_deg:.2f}° ± {estimate.uncertainty_deg:.2f}° (one standard deviation, "
+        f"{estimate.points} points), a change of {estimate.change_deg:+.2f}°.\n"
+        f"Cross-coupling left: {az_in_e2:+.1%} of azimuth in E2, "
+        f"{el_in_e1:+.1%} of elevation in E1.\n"
+        f"The record to uplink, {estimate.calibration.record().hex()}, is in {record}."
+    )
+    return Block("Calibration", text)

@@ -4,6 +4,8 @@ import textwrap
 from collections.abc import Callable, Iterable
 from typing import Any
 
+from nullform_codegen.emit.assembly import asm, register_list
+
 LINE_WIDTH = 96
 
 
@@ -29,14 +31,18 @@ def initialiser(values: Iterable[int], hex: bool = False) -> str:
 def sum_of(indices: Iterable[int], array: str, column: int) -> str:
     """`(uint32_t)s[0] + s[1] + ...`, wrapped to start each line at this column."""
     terms = " +~".join(f"{array}[{index}]" for index in indices)
-    lines = textwrap.wrap("(uint32_t)" * bool(terms) + terms, LINE_WIDTH - column)
+    if not terms:
+        return ""
+    lines = textwrap.wrap(f"(uint32_t){terms}", LINE_WIDTH - column)
     return ("\n" + " " * column).join(lines).replace("~", " ")
 
 
 FILTERS: dict[str, Callable[..., Any]] = {
+    "asm": asm,
     "grouped": "{:,}".format,
     "hex": hexadecimal,
     "initialiser": initialiser,
+    "register_list": register_list,
     "signed": signed,
     "sum_of": sum_of,
 }

@@ -1,5 +1,6 @@
 """Range analysis: every width and loop shape of one design's C, decided before any rendering."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -87,6 +88,12 @@ class Layout:
         return self.plan.largest_sum.bit_length()
 
     @property
+    def past_adc_range(self) -> int:
+        """In a word of two samples, the bits that the ADC cannot set."""
+        unused = 0xFFFF - self.plan.full_scale
+        return (unused << 16) | unused
+
+    @property
     def block(self) -> int:
         """Samples to a pass of the portable loop: the size that makes the shortest code."""
         kept = self.plan.kept_per_dwell
@@ -104,8 +111,8 @@ class Layout:
         if self.soft_multiply:
             room = min(room, MAX_ESTIMATED_DIGIT_BITS)
         needed = self.plan.frac_bits + 1
-        steps = -(-needed // room)
-        digit_bits = -(-needed // steps)
+        steps = math.ceil(needed / room)
+        digit_bits = math.ceil(needed / steps)
         return Division(steps, digit_bits, steps * digit_bits - self.plan.frac_bits)
 
     @property
@@ -153,9 +160,9 @@ class Layout:
         return Angles(
             terms=sum(map(len, fit.az)),
             stretch=f"{1 << fit.reach_shift} " if fit.reach_shift else "",
-            input_scale=1 << widening + fit.reach_shift,
+            input_scale=1 << (widening + fit.reach_shift),
             reach=fit.max_error_output >> widening,
-            reach_squared=fit.max_error_output**2 >> 2 * widening,
+            reach_squared=(fit.max_error_output**2) >> (2 * widening),
             sum_bits=max(sizes).bit_length(),
         )
 

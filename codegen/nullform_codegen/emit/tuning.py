@@ -1,5 +1,6 @@
 """What `[codegen] cpu` changes: how a dwell is summed, and how a CPU without a divider divides."""
 
+import math
 from dataclasses import dataclass
 
 from nullform.design.schema import Cpu
@@ -21,8 +22,6 @@ class Tuning:
     registers: tuple[str, ...] = ()
     """For load-multiple, in a loop written in assembly. Such a loop also has an exact form."""
     loop_register: str = ""
-    word_step: str = ""
-    """Otherwise: the instructions that load the word at a byte offset, add it and note its bits."""
     address_constraint: str = "r"
     has_long_multiply: bool = True
     has_plain_read: bool = False
@@ -42,7 +41,6 @@ class Tuning:
 
 _THUMB1 = ("r2", "r3", "r4", "r5", "r6", "r7")
 _THUMB2 = ("r0", *_THUMB1, "r8", "r10", "r11")
-_ADD_AND_NOTE = "; add %%[sum], %%[sum], %%[word]; or %%[seen], %%[seen], %%[word]"
 
 TUNINGS: dict[Cpu, Tuning] = {
     "cortex-m0": Tuning(
@@ -70,19 +68,15 @@ TUNINGS: dict[Cpu, Tuning] = {
     "rv32imac": Tuning(
         "defined(__riscv) && (__riscv_xlen == 32)",
         "words.c.j2",
-        word_step="lw %%[word], %d(%%[at])" + _ADD_AND_NOTE,
     ),
     "ppc750": Tuning(
         "defined(__powerpc__) && !defined(__powerpc64__)",
         "words.c.j2",
-        word_step="lwz %%[word], %d(%%[at])" + _ADD_AND_NOTE,
         address_constraint="b",
     ),
     "leon3": Tuning(
         "defined(__sparc__) && !defined(__arch64__)",
         "words.c.j2",
-        word_step="ld [%%[at] + %d], %%[word]; add %%[sum], %%[word], %%[sum]; "
-        "or %%[seen], %%[word], %%[seen]",
     ),
 }
 
@@ -101,18 +95,20 @@ class Kernel:
 
     @property
     def looped(self) -> bool:
-        return self.groups + bool(self.rest) > 2
+        runs = self.groups + 1 if self.rest else self.groups
+        return runs > 2
 
     @property
     def unrolled(self) -> list[int]:
         """The runs that are written out, after any loop."""
-        return [self.group] * (0 if self.looped else self.groups) + [self.rest] * bool(self.rest)
+        runs = [] if self.looped else [self.group] * self.groups
+        return [*runs, self.rest] if self.rest else runs
 
 
 def choose_kernel(plan: ReceiverPlan, tuning: Tuning) -> Kernel | None:
     """The fastest way to sum this design's dwell, or None if the portable one is."""
     borrows = plan.kept_per_dwell % 2 == 0 and plan.settings.blanked_samples > 0
-    words = (plan.kept_per_dwell - (not borrows)) // 2
+    words = (plan.kept_per_dwell if borrows else plan.kept_per_dwell - 1) // 2
     safe_words = 0xFFFE // plan.full_scale
     paired = tuning.can_pair and safe_words >= MIN_PAIRED_GROUP
     if words < MIN_WORDS or not (paired or tuning.registers):
@@ -121,7 +117,7 @@ def choose_kernel(plan: ReceiverPlan, tuning: Tuning) -> Kernel | None:
     # The fewest runs, and equal ones if that will do. A run needs two words to start its sum.
     group = min(
         (size for size in range(2, most + 1) if words % size != 1),
-        key=lambda size: (-(-words // size), words % size != 0, -size),
+        key=lambda size: (math.ceil(words / size), words % size != 0, -size),
         default=None,
     )
     return Kernel(paired, borrows, words, group, *divmod(words, group)) if group else None
@@ -140,7 +136,7 @@ class LevelEstimate:
 def estimate_level(kept_per_frame: int, total_bits: int) -> LevelEstimate:
     dropped_bits = total_bits - 16
     shift = kept_per_frame.bit_length() + 15 - dropped_bits
-    factor = (1 << dropped_bits + shift) // kept_per_frame
+    factor = (1 << (dropped_bits + shift)) // kept_per_frame
     # One each for the dropped bits and the rounded factor, in counts; then the floor and the half.
     shortfall = int(2**dropped_bits / kept_per_frame + 2 ** (16 - shift) + 1.5)
     return LevelEstimate(dropped_bits, factor, shift, shortfall)

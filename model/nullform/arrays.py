@@ -24,3 +24,10 @@ def square_grid(half_width: float, points: int) -> ComplexArray:
     """x + jy over a square about zero, shape (points, points), x along the last axis."""
     axis = np.linspace(-half_width, half_width, points)
     return np.asarray(axis[None, :] + 1j * axis[:, None], complex)
+
+
+def first_where(mask: np.ndarray) -> tuple[int, ...] | None:
+    """The index of the first true element, if there is one."""
+    if not mask.any():
+        return None
+    return tuple(int(index) for index in np.unravel_index(mask.argmax(), mask.shape))

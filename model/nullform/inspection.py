@@ -137,7 +137,9 @@ def _field(field: FarField) -> FieldContents:
 def _network(path: Path) -> NetworkContents:
     network = read_touchstone(path)
     middle = len(network.f) // 2
-    paths = network.s[middle] * (1 - np.eye(network.nports) * (network.nports > 1))
+    paths = network.s[middle].copy()
+    if network.nports > 1:
+        np.fill_diagonal(paths, 0)  # reflections are not transmissions
     to_port, from_port = np.unravel_index(abs(paths).argmax(), paths.shape)
     return {
         "kind": "network",

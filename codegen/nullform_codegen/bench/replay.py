@@ -8,7 +8,7 @@ from typing import Any, Literal
 
 import numpy as np
 
-from nullform.arrays import IntArray, SampleArray
+from nullform.arrays import IntArray, SampleArray, first_where
 from nullform.captures.alignment import find_start
 from nullform.captures.board_log import DIAGNOSED_FRAMES, BoardLog
 from nullform.captures.capture import Capture, CaptureOptions
@@ -81,8 +81,9 @@ def replay_capture(
         outputs = receiver.run(samples).table()
         model = run_model(plan, samples, calibration).table()
         on_frames(np.column_stack([done + np.arange(len(outputs)), outputs]))
-        for row, column in np.argwhere(outputs != model)[:1]:
-            result.mismatch = result.mismatch or (
+        if not result.mismatch and (place := first_where(outputs != model)):
+            row, column = place
+            result.mismatch = (
                 f"frame {done + row}: {OUTPUT_FIELDS[column]} is {outputs[row, column]} in the C, "
                 f"and {model[row, column]} in the model."
             )

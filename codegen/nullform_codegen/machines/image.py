@@ -101,9 +101,11 @@ def _relocate(memory: bytearray, elf: Any, bases: dict[int, int], exported: dict
                 )
             shift, bits, relative = _SPARC_RELOCATIONS[kind]
             place = bases[section["sh_info"]] + entry["r_offset"]
-            field = (value + entry["r_addend"] - place * relative) >> shift
+            origin = place if relative else 0
+            field = (value + entry["r_addend"] - origin) >> shift
             word, mask = slice(place - _SPARC_BASE, place - _SPARC_BASE + 4), (1 << bits) - 1
-            memory[word] = (int.from_bytes(memory[word]) & ~mask | field & mask).to_bytes(4)
+            others = int.from_bytes(memory[word]) & ~mask
+            memory[word] = (others | (field & mask)).to_bytes(4)
 
 
 def _span(address: int, symbol: Any) -> range:

@@ -59,7 +59,9 @@ def _half_power_distance_deg(
             "grid, or state beamwidth_deg and crossover_deg in [sensor]."
         )
     return float(
-        scipy.optimize.brentq(lambda d: float(np.nan_to_num(excess(d))), *distances[stop - 1 :][:2])
+        scipy.optimize.brentq(
+            lambda d: float(np.nan_to_num(excess(d))), *distances[[stop - 1, stop]]
+        )
     )
 
 

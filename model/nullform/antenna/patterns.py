@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from nullform.antenna.grids import Grid, describe_direction, directions_deg, unit_vectors
 from nullform.antenna.ramp import BEAM, phase_ramp
 from nullform.antenna.regrid import tidy_grid
-from nullform.arrays import BoolArray, ComplexArray, FloatArray
+from nullform.arrays import BoolArray, ComplexArray, FloatArray, first_where
 from nullform.errors import InputError
 
 _HOLE_MARGIN_CELLS = 2
@@ -148,10 +148,11 @@ class PatternSet:
         """f_i at az + j·el, with the horns along a new last axis. Never extrapolates."""
         direction_deg = np.asarray(direction_deg, complex)
         fields = self.fields_or_nan(direction_deg)
-        for *point, horn in np.argwhere(np.isnan(fields))[:1]:
+        if place := first_where(np.isnan(fields)):
+            point, horn = place[: direction_deg.ndim], place[-1]
             raise InputError(
                 f"the grid does not cover the beam: horn {self.names[horn]} is needed at "
-                f"{describe_direction(direction_deg[tuple(point)])}, past its edge or in a hole. "
+                f"{describe_direction(direction_deg[point])}, past its edge or in a hole. "
                 "Export a wider grid."
             )
         return fields

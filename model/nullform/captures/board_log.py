@@ -7,7 +7,7 @@ from typing import Self
 
 import numpy as np
 
-from nullform.arrays import ComplexArray, IntArray
+from nullform.arrays import ComplexArray, IntArray, first_where
 from nullform.errors import InputError, blame
 from nullform.files.guessed_tables import guess_table
 from nullform.files.headings import words_of
@@ -43,15 +43,17 @@ class BoardLog:
             lines = read_text(path, MAX_LOG_BYTES).split("\n")
             table, columns = _columns(lines)
             values = table.numbers(list(columns.values()))
-            for row, _ in np.argwhere((values != values.round()) | (abs(values) > 2**40))[:1]:
+            if place := first_where((values != values.round()) | (abs(values) > 2**40)):
                 raise InputError(
-                    f"line {table.line_of(row)}: a value is not a receiver's integer. Log e1 and "
-                    "e2 as trx_read gives them."
+                    f"line {table.line_of(place[0])}: a value is not a receiver's integer. "
+                    "Log e1 and e2 as trx_read gives them."
                 )
             fields = dict(zip(columns, values.astype(np.int64).T, strict=True))
             frames = fields.pop("frame", np.arange(len(values)))
-            for row in np.flatnonzero(np.diff(frames, prepend=-1) <= 0)[:1]:
-                raise InputError(f"line {table.line_of(row)}: frame numbers must rise, from 0 up.")
+            if place := first_where(np.diff(frames, prepend=-1) <= 0):
+                raise InputError(
+                    f"line {table.line_of(place[0])}: frame numbers must rise, from 0 up."
+                )
         return cls(frames, fields)
 
     def compare(self, first_frame: int, model: IntArray) -> tuple[int, str | None]:
@@ -60,7 +62,8 @@ class BoardLog:
         frames = self.frames[rows]
         logged = np.stack([values[rows] for values in self.fields.values()], axis=1)
         expected = model[frames - first_frame][:, [OUTPUT_FIELDS.index(f) for f in self.fields]]
-        for row, column in np.argwhere(logged != expected)[:1]:
+        if place := first_where(logged != expected):
+            row, column = place
             return len(frames), (
                 f"frame {frames[row]}: {list(self.fields)[column]} is {logged[row, column]} in "
                 f"the log, and {expected[row, column]} in the model."

@@ -157,4 +157,7 @@ def _line_of(keys: list[str], text: str) -> str:
         pattern = re.compile(rf"^[ \t]*\[*(\w+\.)?{re.escape(key)}[ \t]*[\]=]", re.MULTILINE)
         if found := pattern.search(text, start or 0):
             start = found.start()
-    return "" if start is None else f"line {text.count(chr(10), 0, start) + 1}: "
+    if start is None:
+        return ""
+    line = text.count("\n", 0, start) + 1
+    return f"line {line}: "

@@ -9,7 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
-from nullform.arrays import FloatArray
+from nullform.arrays import FloatArray, first_where
 from nullform.errors import InputError
 from nullform.files.headings import words_of
 
@@ -93,7 +93,8 @@ class Table:
     def numbers(self, columns: Sequence[int]) -> FloatArray:
         """Finite values, shape (rows, columns)."""
         values = self._parse(columns, gaps_allowed=False)
-        for row, column in np.argwhere(~np.isfinite(values))[:1]:
+        if place := first_where(~np.isfinite(values)):
+            row, column = place
             raise InputError(
                 f"line {self.line_of(row)}: {self.headings[columns[column]]} is "
                 f"{values[row, column]}. Every value must be a finite number."

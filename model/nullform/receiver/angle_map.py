@@ -44,14 +44,14 @@ class AngleMap:
     ) -> tuple[BoolArray, IntArray, IntArray]:
         """Whether each output lies in the fitted region, and its az and el there; else zeros."""
         far = 2 << frac_bits  # past any region, yet safe to square
-        x, y = (e.clip(-far, far) << INPUT_FRAC_BITS - frac_bits for e in (e1, e2))
+        x, y = (e.clip(-far, far) << (INPUT_FRAC_BITS - frac_bits) for e in (e1, e2))
         valid = x * x + y * y <= self.max_error_output**2
-        x, y = x * valid << self.reach_shift, y * valid << self.reach_shift
+        x, y = (np.where(valid, each, 0) << self.reach_shift for each in (x, y))
         az, el = (self._to_udeg(_evaluate(rows, x, y)) for rows in (self.az, self.el))
         valid &= np.maximum(abs(az), abs(el)) <= self.radius_udeg
-        az, el = az * valid, el * valid
+        az, el = np.where(valid, (az, el), 0)  # so that the squares cannot overflow
         valid &= az * az + el * el < self.radius_squared
-        return valid, az * valid, el * valid
+        return valid, np.where(valid, az, 0), np.where(valid, el, 0)
 
     def _to_udeg(self, value: IntArray) -> IntArray:
         if self.unit_shift >= 0:
@@ -60,7 +60,7 @@ class AngleMap:
 
 
 def _round_shift(value: IntArray, bits: int) -> IntArray:
-    return np.asarray(np.sign(value) * ((abs(value) + (1 << bits - 1)) >> bits))
+    return np.asarray(np.sign(value) * ((abs(value) + (1 << (bits - 1))) >> bits))
 
 
 def _evaluate(rows: Polynomial, x: IntArray, y: IntArray) -> IntArray:

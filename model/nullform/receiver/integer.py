@@ -38,7 +38,8 @@ class Outputs:
         if plan.angle_map is None:
             raise InputError("this receiver has no angles, since its design has no sensor.")
         angles = np.stack(plan.angle_map.angles_udeg(self.e1, self.e2, plan.frac_bits), axis=-1)
-        return np.asarray(angles * (self.flags & Flag.NO_BEACON.value == 0)[:, None])
+        has_beacon = (self.flags & Flag.NO_BEACON.value) == 0
+        return np.where(has_beacon[:, None], angles, 0)
 
 
 def as_samples(values: ArrayLike) -> SampleArray:
@@ -89,15 +90,14 @@ def outputs_of_sums(
     beacon = (total > 0) & (level >= plan.settings.beacon_threshold)
 
     divisor = np.maximum(total, 1) << (ROTATION_FRAC_BITS - plan.frac_bits - 1)
-    e1 = round_ratio(c * (a0 - a2) - z * (a3 - a1), divisor) * beacon
-    e2 = round_ratio(z * (a0 - a2) + c * (a3 - a1), divisor) * beacon
+    e1 = np.where(beacon, round_ratio(c * (a0 - a2) - z * (a3 - a1), divisor), 0)
+    e2 = np.where(beacon, round_ratio(z * (a0 - a2) + c * (a3 - a1), divisor), 0)
 
     limit = plan.output_one - 1
-    flags = (
-        Flag.NO_BEACON.value * ~beacon
-        + Flag.CLIPPED.value * (sums.max(axis=1) >= plan.kept_per_state * plan.full_scale)
-        + Flag.LIMITED.value * ((abs(e1) > limit) | (abs(e2) > limit))
-    )
+    flags = np.zeros_like(total)
+    flags[~beacon] |= Flag.NO_BEACON.value
+    flags[sums.max(axis=1) >= plan.kept_per_state * plan.full_scale] |= Flag.CLIPPED.value
+    flags[(abs(e1) > limit) | (abs(e2) > limit)] |= Flag.LIMITED.value
     return Outputs(e1.clip(-limit, limit), e2.clip(-limit, limit), level, flags)
 
 

@@ -143,7 +143,7 @@ def _fit(
         math.floor(math.log2(radius_deg * 1e6)) - 17,
     )
     az, el = (_rows(column / 2.0**unit_shift, degree) for column in coefficients.T)
-    longest = math.floor(reach * 2**10) << INPUT_FRAC_BITS - 10
+    longest = math.floor(reach * 2**10) << (INPUT_FRAC_BITS - 10)
     return AngleMap(az, el, unit_shift, reach_shift, longest, math.ceil(radius_deg * 1e6))
 
 

@@ -76,7 +76,8 @@ def _records(plan: ReceiverPlan, rng: np.random.Generator) -> Trial:
     good = Calibration.from_psi(-57.3, 0x1235).record()
     records = [good]
     for byte in range(RECORD_BYTES):
-        records.append((int.from_bytes(good) ^ 1 << 8 * byte + byte % 8).to_bytes(RECORD_BYTES))
+        one_bit = 1 << (8 * byte + byte % 8)
+        records.append((int.from_bytes(good) ^ one_bit).to_bytes(RECORD_BYTES))
     records += [seal(struct.pack(">HHii", version, 0, one, 0)) for version in (0, 2, 0x101)]
     edge = math.isqrt(NORM_TOLERANCE)
     pairs = [(one, edge), (one, edge + 1), (one + 1, 0), (one - 1, 0), (one - 2, edge)]

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from nullform.arrays import IntArray, SampleArray
+from nullform.arrays import IntArray, SampleArray, first_where
 from nullform.receiver.calibration import Calibration
 from nullform.receiver.integer import phase_sequence, run_model
 from nullform.receiver.plan import Flag, ReceiverPlan
@@ -140,17 +140,20 @@ class Trial:
         """The earliest call whose result is not the model's."""
         calls, outputs = np.vstack(self._calls), np.vstack(self._outputs)
         phases = np.concatenate(self._phases)
-        found: list[tuple[int | np.intp, str, int, int]] = []
-        for call in np.flatnonzero(record.results != calls[:, 3])[:1]:
+        found: list[tuple[int, str, int, int]] = []
+        if place := first_where(record.results != calls[:, 3]):
+            (call,) = place
             name = _RESULT_NAMES.get(Op(calls[call, 0]), "the harness's own record")
             found.append((call, name, calls[call, 3], record.results[call]))
-        for read, word in np.argwhere(record.outputs != outputs)[:1]:
-            call = np.flatnonzero(np.isin(calls[:, 0], OPS_WITH_OUTPUT))[read]
+        if place := first_where(record.outputs != outputs):
+            read, word = place
+            call = int(np.flatnonzero(np.isin(calls[:, 0], OPS_WITH_OUTPUT))[read])
             found.append(
                 (call, OUTPUT_WORDS[word], outputs[read, word], record.outputs[read, word])
             )
-        for index in np.flatnonzero(record.phases != phases)[:1]:
-            call = np.argmax((calls[:, 0] == Op.STEP) & (calls[:, 1] + calls[:, 2] > index))
+        if place := first_where(record.phases != phases):
+            (index,) = place
+            call = int(np.argmax((calls[:, 0] == Op.STEP) & (calls[:, 1] + calls[:, 2] > index)))
             found.append((call, "phase", phases[index], record.phases[index]))
         if not found:
             return None

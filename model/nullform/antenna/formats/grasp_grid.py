@@ -51,7 +51,8 @@ def read(lines: Lines) -> list[FarField]:
         shape = lines.count(nx, "NX"), lines.count(ny, "NY")
         if klimit not in (0, 1):
             raise lines.error("KLIMIT must be 0 or 1.")
-        room -= int(klimit) * shape[0] * shape[1]
+        if klimit:  # its missing points take memory that the file's size does not show
+            room -= shape[0] * shape[1]
         if room < 0:
             raise lines.error(f"the sets have more than the limit of {MAX_GRID_POINTS:,} points.")
         values = _ragged(lines, *shape) if klimit else _full(lines, *shape)

@@ -8,7 +8,7 @@ import scipy
 from nullform.antenna.grids import describe_direction
 from nullform.antenna.measured.region import Region
 from nullform.antenna.measured.scan import Scan
-from nullform.arrays import BoolArray, ComplexArray, FloatArray, square_grid
+from nullform.arrays import BoolArray, ComplexArray, FloatArray, first_where, square_grid
 from nullform.errors import InputError
 
 MIN_STEPS_PER_BEAMWIDTH = 2.5
@@ -59,7 +59,8 @@ class Support:
         return float(2 * np.sqrt(np.pi) * np.quantile(self._gap_deg(probes), 0.25))
 
     def _check_edges(self, square: ComplexArray) -> None:
-        for outside in square[~self._within_edges(square)][:1]:
+        if place := first_where(~self._within_edges(square)):
+            outside = complex(square[place])
             raise InputError(
                 f"the scan does not cover the beam: it is needed at {describe_direction(outside)}. "
                 "Scan wider."

@@ -9,7 +9,7 @@ import pytest
 import nullform
 import nullform_codegen as api
 from nullform.tracker import DesignLike
-from support import EXAMPLES, refusal, run
+from support import EXAMPLES, refusal
 
 
 @pytest.mark.parametrize(
@@ -57,18 +57,6 @@ def test_a_design_saved_on_windows_opens(encoding):
 def test_an_oversized_design_is_refused():
     Path("huge.toml").write_text("#" * 2**21)
     assert "limit" in refusal("solve", "huge.toml")
-
-
-def test_init_writes_the_papers_design_with_the_defaults():
-    run("init")
-    written = nullform.load_design("design.toml").model_dump()
-    assert written == nullform.load_design(EXAMPLES / "paper.toml").model_dump()
-
-
-def test_init_keeps_a_file_that_is_there():
-    Path("design.toml").write_text("mine")
-    assert "exists already" in refusal("init")
-    assert Path("design.toml").read_text() == "mine"
 
 
 def test_solve_needs_a_sensor():

@@ -23,6 +23,7 @@ SCANS = {
     "−40 dB, backlash of a quarter step": Range(backlash_deg=0.003),
     "−40 dB, each row of each horn off by 1.5°": Range(row_drift_deg=1.5),
     "−40 dB, each row off by 4° on all horns": Range(row_drift_deg=4, drift_is_shared=True),
+    "−40 dB, a shared phase that wanders 12° in a scan": Range(phase_walk_deg=0.3),
 }
 FIGURES = {
     "weights": ("weights_db", "weights_deg"),

@@ -82,6 +82,8 @@ class Range:
     row_drift_deg: float = 0
     """RMS phase of each row."""
     drift_is_shared: bool = False
+    phase_walk_deg: float = 0
+    """RMS step, from each point to the next, of a phase that all horns share."""
 
     def measure(self, file, seed):
         """For each horn, the recorded directions az + j·el and the fields."""
@@ -99,6 +101,10 @@ class Range:
             )
         sweeps = (-1) ** np.arange(self.points)[:, None]
         drifts = np.radians(self.row_drift_deg) * rng.normal(size=(4, self.points, 1))
+        if self.phase_walk_deg:
+            drifts = drifts + np.radians(self.phase_walk_deg) * rng.normal(
+                size=shape
+            ).cumsum().reshape(shape)
         scans = []
         for horn in range(4):
             commanded = az + 1j * el + self.jitter_deg * normal()

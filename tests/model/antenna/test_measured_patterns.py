@@ -161,9 +161,13 @@ def test_backlash_is_measured_and_taken_out(swept):
     assert "as with backlash" in result["warnings"][0]
 
 
-def test_a_drift_that_the_horns_share_does_little_harm():
-    scan = Range(row_drift_deg=4, drift_is_shared=True)
-    solutions = [nullform.solve(design_of(scan.measure(ALONG, seed))) for seed in range(5)]
+@pytest.mark.parametrize(
+    "scan",
+    [Range(row_drift_deg=4, drift_is_shared=True), Range(phase_walk_deg=0.3)],
+    ids=["from row to row", "wandering"],
+)
+def test_a_drift_that_the_horns_share_does_little_harm(scan):
+    solutions = [nullform.solve(design_of(scan.measure(ALONG, seed))) for seed in range(8)]
     assert max(map(skew_deg, solutions)) < 1
     assert "which all horns share" in solutions[0].warnings[0]
 

@@ -52,6 +52,14 @@ class FittedHorn:
         smoother = Smoother(self.smoother.samples, cutoff, self.smoother.found_noise_power)
         return replace(self, smoother=smoother)
 
+    def divided_by(self, gains: ComplexArray, cutoff: float) -> Self:
+        """A fit with this cutoff, once each point is divided by its gain."""
+        samples = replace(self.smoother.samples, values=self.smoother.samples.values / gains)
+        scan = replace(self.scan, values=self.scan.values / gains)
+        return replace(
+            self, scan=scan, smoother=Smoother(samples, cutoff, self.smoother.noise_power)
+        )
+
     def __call__(self, vectors: FloatArray) -> ComplexArray:
         """The field along these unit vectors; NaN where the scan does not support it."""
         direction_deg = directions_deg(vectors)

@@ -7,6 +7,7 @@ import numpy as np
 
 from nullform.antenna.measured.horn import FittedHorn
 from nullform.antenna.measured.scan import Scan
+from nullform.antenna.measured.waves import usual_cutoff
 from nullform.arrays import ComplexArray, FloatArray, IntArray
 
 ALIKE_DEVIATIONS = 3.0
@@ -14,6 +15,7 @@ _DRIFT_OVER_NOISE = 4.0
 """Shared drift is taken out while it has this many times the power that noise would give it."""
 _HELD_OUT_OVER_NOISE = 4.0
 _LEAST_DRIFT = 1e-3
+_STIFFER, _STIFF_PASSES = 0.75, 8
 
 
 def lines_are_alike(horns: Sequence[FittedHorn]) -> list[bool]:
@@ -71,9 +73,24 @@ def without_shared_drift(horns: Sequence[FittedHorn]) -> tuple[list[Scan], float
         noise_power = np.mean([horn.noise_power for horn in horns])
         from_noise = noise_power * np.count_nonzero(weights) / weights.sum()
         if size > _LEAST_DRIFT and size**2 > _DRIFT_OVER_NOISE * from_noise:
-            pairs = zip(horns, lines, strict=True)
-            return [replace(h.scan, values=h.scan.values / (1 + drifts[n])) for h, n in pairs], size
+            return _steadied(horns, lines, 1 + drifts), size
     return None
+
+
+def _steadied(
+    horns: Sequence[FittedHorn], lines: list[IntArray], gains: ComplexArray
+) -> list[Scan]:
+    """Without these gains, and without the slower drift in phase that the fit followed.
+
+    That part widens each pattern's spectrum. A stiffer fit cannot follow it, and so shows it.
+    """
+    cutoff = _STIFFER * usual_cutoff(horns[0].region)
+    for _ in range(_STIFF_PASSES):
+        stiff = [h.divided_by(gains[n], cutoff) for h, n in zip(horns, lines, strict=True)]
+        gains = gains * np.exp(1j * np.angle(1 + _drifts(stiff, lines)[0]))
+    return [
+        replace(h.scan, values=h.scan.values / gains[n]) for h, n in zip(horns, lines, strict=True)
+    ]
 
 
 def _drifts(horns: Sequence[FittedHorn], lines: list[IntArray]) -> tuple[ComplexArray, FloatArray]:

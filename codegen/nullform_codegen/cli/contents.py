@@ -1,6 +1,12 @@
 """What `inspect` found, as a table."""
 
-from nullform.inspection import CaptureContents, Contents, NetworkContents, PatternContents
+from nullform.inspection import (
+    CaptureContents,
+    Contents,
+    FieldContents,
+    NetworkContents,
+    PatternContents,
+)
 from nullform_codegen.report.blocks import Block
 
 
@@ -11,17 +17,7 @@ def describe(found: Contents) -> Block:
 
 
 def _patterns(found: PatternContents) -> Block:
-    layouts = {
-        "{}: {}, {}. Components: {}.".format(
-            "Scattered points" if field["scattered_points"] else "Grid",
-            field["grid"],
-            " by ".join(
-                "{start:g} to {stop:g} ({points})".format(**axis) for axis in field["axes"]
-            ),
-            field["components"],
-        ): None
-        for field in found["fields"]
-    }
+    layouts = dict.fromkeys(map(_layout, found["fields"]))
     rows = [
         [
             field["horn"] or str(number),
@@ -44,6 +40,15 @@ def _patterns(found: PatternContents) -> Block:
     return Block(
         f"Patterns: {found['format']}", "\n".join(layouts), headings, rows, " ".join(notes)
     )
+
+
+def _layout(field: FieldContents) -> str:
+    if points := field["scattered_points"]:
+        kind, span = f"{points:,} scattered points", "{start:g} to {stop:g}"
+    else:
+        kind, span = "Grid", "{start:g} to {stop:g} ({points})"
+    spans = " by ".join(span.format(**axis) for axis in field["axes"])
+    return f"{kind}: {field['grid']}, {spans}. Components: {field['components']}."
 
 
 def _network(found: NetworkContents) -> Block:

@@ -91,7 +91,7 @@ def _by_default(capture: Capture) -> int:
             return candidates[0]
     if not signals:
         names = ", ".join(capture.channels[:8])
-        raise InputError(f"it has no samples: each of {names} is a time or a counter, or is text.")
+        raise InputError(f"it has no samples: only text, a time or a counter ({names}).")
     raise InputError(_choices(capture))
 
 

@@ -7,11 +7,15 @@ from nullform.errors import InputError
 from nullform.files.units import ALL_UNITS, DEGREES, plain_spelling
 
 _PLAIN_TEXT = """
-    a actual angle angles antenna aut avg average axis b beacon c cal calibrated ch channel cmd col
-    column commanded component corr corrected d data dut e enc encoder far ff id idx in index label
-    meas measured mean n name no nominal norm normalised normalized nr num number of off offset part
-    pattern pol pos position positioner raw readback realised realized received rel relative
-    response rx s scan set setpoint signal sim simulated true unwrapped val value voltage wrapped
+    a absolute actual against angle angles antenna aut average avg axis b beacon boresight c cal
+    calibrated ch channel cmd col column command commanded component computed coord coordinate corr
+    corrected d data demand demanded desired dir direction dut e enc encoder far feedback ff from
+    gimbal id idx in index label look max mean meas measured model motor mount n name no nominal
+    norm normalised normalized nr num number of off offset out output part pattern peak platform
+    point pointing pol pos position positioner probe raw read readback reading realised realized
+    received recorded ref reference rel relative req requested response rot rotation rotator rx s
+    sample scan set setpoint shift signal sim simulated stage steer step sweep table target test the
+    to tower true turntable tx unit units unwrapped val value vna voltage wrapped
 """
 PLAIN_WORDS = frozenset(_PLAIN_TEXT.split())
 """Words that are known not to be units."""

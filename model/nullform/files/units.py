@@ -37,7 +37,9 @@ SECONDS = _prefixed("s sec secs second seconds", 1, 1e-12, 1)
 VOLTS = _prefixed("v volt volts", 1, 1e-15, 1e6)
 WATTS = _prefixed("w watt watts", 1, 1e-15, 1e3)
 DECIBELS = {
-    **dict.fromkeys(["db", "decibel", "decibels", "dbi", "dbic", "dbil", "dbv", "dbm"], 0.0),
+    **dict.fromkeys(
+        ["db", "decibel", "decibels", "dbi", "dbic", "dbil", "dbc", "dbfs", "dbv", "dbm"], 0.0
+    ),
     **{"dbd": 2.15, "dbw": 30.0, "dbmv": -60.0, "dbuv": -120.0},
 }
 """What to add, so that files in two units of one quantity agree."""
@@ -79,6 +81,7 @@ def plain_spelling(text: str) -> str:
     text = re.sub("[°º]", " deg ", re.sub("(?<![A-Za-z])([mu])[°º]", r"\1deg", text))
     text = re.sub(r"(?i)\bdb ?\((\w+(?:/m\S?2?)?)\)(?=\s*(\]|$))", _joined_decibels, text)
     text = re.sub(r"(?i)(?<=v)(/m|_per_m(eter|etre)?)(?![a-z^²])", "", text)  # rE, or E at 1 m
+    text = re.sub(r"(?i)(?<=db) re\b", " relative", text)  # not the real part
     text = re.sub(r"(?i)(?<=w)/(sr|m\^?2|m²)", "", text)
     return re.sub(r"(?i)\ba\.u\b\.?|\barb(itrary|\b\.?)( units?)?", "au", text)
 

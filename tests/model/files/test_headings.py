@@ -58,6 +58,9 @@ UNDERSTOOD = [
     ("az_deg", "az (arc min)", 60 * AZ),
     ("az_deg", "az m°", 1e3 * AZ),
     ("az_deg", "Az encoder position", AZ),
+    ("az_deg", "az_command", AZ),
+    ("phase_deg", "phase (rel. to ref)", PHASE),
+    ("amplitude_db", "Amplitude [dB re max]", DB),
     ("az_deg", "turntable az (deg)", AZ),
     ("phase_deg", "phaseRadians", np.radians(PHASE)),
     ("phase_deg", "cang_rad(rEL3X) [rad]", np.radians(PHASE)),
@@ -176,7 +179,7 @@ def test_the_design_can_state_the_columns_and_units(header, own):
 
 
 def test_horns_named_with_a_hash_are_not_comments():
-    header = "horn,az_mrad,el,power_linear,phase_rad\n# a comment\n"
+    header = "switch port,az_mrad,el,power_linear,phase_rad\n# a comment\n"
     Path("a.csv").write_text(header + four_horns(["#1", "#2", "#3", "#4"]))
     assert weights_of(files=["a.csv"]) == pytest.approx(weights_of(arrays=ARRAYS))
 

@@ -85,8 +85,8 @@ class Column:
         """The coordinate, 'frequency' or 'horn', for a column that places the field."""
         name = re.sub(r"[(\[]V[)\]]", "", self._text)  # volts are not the coordinate v
         role = None if self.part else _first(_ROLES, words_of(name))
-        if role == "horn" and strange_words(self._text, _NAMES):
-            return None  # a design variable, such as horn_len [mm]
+        if role == "horn" and strange_words(self._text, _NAMES) and self._words[-1] not in _ROLES:
+            return None  # a design variable: 'switch port' is a port, but 'horn_len' is no horn
         return role
 
     @cached_property

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping, Sequence
 
-from nullform.antenna.measured.lines import lines_are_alike
 from nullform.antenna.measured.patterns import FittedPatterns
 from nullform.sensor.angle_fit import AngleFit
 from nullform.sensor.merit import Merit
@@ -106,7 +105,7 @@ def _uncertainty(solution: Solution) -> list[Block]:
         f"The patterns were fitted to {points:,} points, whose noise is {-patterns.noise_db:.0f} "
         "dB under the peak."
     )
-    ways = zip(("rows", "columns"), lines_are_alike(patterns.horns), strict=True)
+    ways = zip(("rows", "columns"), patterns.alike_lines, strict=True)
     if lines := [name for name, alike in ways if alike]:
         text += f" Errors last along {' and '.join(lines)}, so those were held out whole."
     merit, spread = solution.merit, solution.uncertainties[0]

@@ -74,8 +74,8 @@ def _held_out_errors_deg(
     inside &= np.isfinite(fields).all(axis=-1)
 
     def outputs(horns: ComplexArray) -> ComplexArray:
-        weighted = horns * solution.weights
-        ratio = (weighted @ sensor.to_difference) / (weighted @ sensor.network.s)
+        x, y, s = sensor.combine(solution.weights, horns)
+        ratio = sensor.receiver.modulator.difference(x, y) / s
         return sensor.receiver.outputs(phasor(solution.psi_deg) * ratio)
 
     measured, fitted = outputs((fields + misses)[:, inside]), outputs(fields[inside])

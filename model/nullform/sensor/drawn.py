@@ -26,13 +26,13 @@ class _DrawnPatterns(PatternSet):
     def fields_or_nan(self, direction_deg: ArrayLike) -> ComplexArray:
         direction_deg = np.asarray(direction_deg, complex)
         fields = self.fitted.fields_or_nan(direction_deg)[..., None, :]
-        drawn = fields + self.fitted.errors(direction_deg)
+        possible = fields + self.fitted.errors(direction_deg)
         if not (np.any(self.shift_deg) or np.any(self.growth)):
-            return drawn
+            return possible
         offset_deg = (direction_deg - self.sensor.crossover_deg)[..., None]
         move_deg = (self.shift_deg + self.growth * offset_deg)[..., None]
         d_az, d_el = _slopes(self.sensor, direction_deg)[..., None, :]
-        return np.asarray(drawn + d_az * move_deg.real + d_el * move_deg.imag)
+        return np.asarray(possible + d_az * move_deg.real + d_el * move_deg.imag)
 
 
 def drawn(

@@ -51,8 +51,12 @@ class Sensor:
         return self.patterns.fields_or_nan(self.crossover_deg + offsets_deg)
 
     def ports(self, weights: ComplexArray, offset_deg: ArrayLike) -> ComplexArray:
-        """X, Y and S along a new first axis (Ueno, eq. 3); NaN outside the patterns."""
+        """X, Y and S along a new first axis; NaN outside the patterns."""
         fields = self.patterns.fields_or_nan(self.crossover_deg + np.asarray(offset_deg))
+        return self.combine(weights, fields)
+
+    def combine(self, weights: ComplexArray, fields: ComplexArray) -> ComplexArray:
+        """X, Y and S from the horns' fields, which lie along the last axis (Ueno, eq. 3)."""
         rows = np.array([self.network.x, self.network.y, self.network.s]) * weights
         return np.moveaxis(fields @ rows.T, -1, 0)
 

@@ -144,7 +144,7 @@ class Solution:
         found = list(dict.fromkeys(w for sensor in self.sensors for w in sensor.patterns.warnings))
         figures = list(zip(self.merits, self.uncertainties, strict=True))
         if faults := advice.surely_wrong(figures):
-            found.append(f"The {self.method} weights leave {' and '.join(faults)}. {self._cure()}")
+            found.append(f"The {self.method} weights leave {' and '.join(faults)}. {self._cure}")
         elif advice.perhaps_wrong(figures):
             found.append(advice.doubt(self.method, figures))
         allowed_deg = MAX_PSI_MISMATCH_DEG + DEVIATIONS * self.uncertainties[0].psi_deg
@@ -155,6 +155,7 @@ class Solution:
             )
         return found
 
+    @cached_property
     def _cure(self) -> str:
         order_is_stated = self.design.network or self.design.sensor.quadrants
         if order_is_stated and all(merit.axes_angle_deg < 0 for merit in self.merits):

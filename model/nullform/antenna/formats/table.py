@@ -151,14 +151,16 @@ def _check_angles_without_units(layout: Layout, numbers: Numbers) -> None:
 
 def _check_no_sweep(table: Table, layout: Layout, numbers: Numbers, unused: list[Column]) -> None:
     """Rows that repeat a direction for each value of some variable are not one pattern."""
+    if not unused:
+        return
     places = np.column_stack([numbers[column.index] for column, _ in layout.places.values()])
-    rows = [split_cells(line, table.delimiter) for line in table.rows] if unused else []
+    rows = [split_cells(line, table.delimiter) for line in table.rows]
 
     def cells(index: int) -> list[str]:
         return [row[index] if index < len(row) else "" for row in rows]
 
     horns = cells(layout.horn.index) if layout.horn else [""] * len(rows)
-    points = list(zip(map(bytes, places), horns, strict=False))
+    points = list(zip(map(bytes, places), horns, strict=True))
     for column in unused:
         settings = cells(column.index)
         separates = len(set(zip(points, settings, strict=True))) > 1.5 * len(set(points))

@@ -11,7 +11,7 @@ import numpy as np
 import scipy
 
 from nullform.antenna.measured.horn import FittedHorn
-from nullform.antenna.measured.lines import lines_are_alike, shared_lines
+from nullform.antenna.measured.lines import shared_lines
 from nullform.antenna.measured.smoothing import Smoother, solve_normal, times
 from nullform.arrays import ComplexArray, FloatArray, IntArray
 
@@ -19,12 +19,12 @@ DRAWS = 400
 _POINT_GROUPS, _LINE_GROUPS = 251, 48
 
 
-def draw_errors(horns: Sequence[FittedHorn]) -> list[ComplexArray]:
+def draw_errors(horns: Sequence[FittedHorn], alike_lines: Sequence[bool]) -> list[ComplexArray]:
     """Errors in each horn's coefficients: shape (waves, DRAWS)."""
     rng = np.random.default_rng(0)
     # Signs are quick to draw, and many of them add up to a normal error. Few lines would not.
     by_point, by_line = _signs(rng, _POINT_GROUPS), rng.normal(size=(2, _LINE_GROUPS, DRAWS))
-    ways, all_lines = np.flatnonzero(lines_are_alike(horns)), shared_lines(horns)
+    ways, all_lines = np.flatnonzero(alike_lines), shared_lines(horns)
     line_counts = np.hstack(all_lines).max(axis=1) + 1
 
     errors = []

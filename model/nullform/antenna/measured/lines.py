@@ -63,9 +63,8 @@ def without_shared_drift(horns: Sequence[FittedHorn]) -> tuple[list[Scan], float
 
     What the horns share cancels from every ratio of ports, so taking it out hides no error.
     """
-    all_lines = shared_lines(horns)
     for way in np.flatnonzero(lines_are_alike(horns)):
-        lines = [each[way] for each in all_lines]
+        lines = [each[way] for each in shared_lines(horns)]
         drifts, weights = _drifts(horns, lines)
         if not weights.any():
             continue

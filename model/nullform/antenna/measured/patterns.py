@@ -31,6 +31,11 @@ class FittedPatterns(PatternSet):
         """The RMS of the complex noise, against the strongest horn's peak."""
         return self._in_db(np.mean([horn.noise_power for horn in self.horns]))
 
+    @cached_property
+    def alike_lines(self) -> list[bool]:
+        """Whether errors last along rows, and along columns."""
+        return lines_are_alike(self.horns)
+
     def errors(self, direction_deg: ArrayLike) -> ComplexArray:
         """Draws of the fit's error, with the draws and then the horns along new last axes."""
         vectors = unit_vectors(np.asarray(direction_deg, complex))
@@ -53,7 +58,7 @@ class FittedPatterns(PatternSet):
         return fields, np.stack(misses, axis=-1) * self.origin_phasors(vectors)
 
     def to_json(self) -> dict[str, Any]:
-        rows, columns = lines_are_alike(self.horns)
+        rows, columns = self.alike_lines
         horns = [
             {
                 "horn": name,
@@ -69,7 +74,7 @@ class FittedPatterns(PatternSet):
 
     @cached_property
     def _coefficient_errors(self) -> list[ComplexArray]:
-        return draw_errors(self.horns)
+        return draw_errors(self.horns, self.alike_lines)
 
     def _in_db(self, power: float | np.floating) -> float:
         return float(10 * np.log10(power / self.peak**2))

@@ -110,9 +110,26 @@ class Table:
             raise InputError("the table has no rows below its header.")
         self._check_widths()
         try:
-            return self._load(self.rows, columns)
+            values = self._load(self.rows, columns)
         except ValueError:
             return self._parse_slowly(columns, gaps_allowed)
+        # numpy reads on to a quote's end. That may join a remark's lines, or swallow whole rows.
+        if len(values) < len(self.rows) and len(values) < self._count_whole_rows(columns):
+            return self._parse_slowly(columns, gaps_allowed)
+        return values
+
+    def _count_whole_rows(self, columns: Sequence[int]) -> int:
+        """The lines that have a number in each of these columns."""
+        count = 0
+        for line in self.rows:
+            cells = split_cells(line, self.delimiter)
+            try:
+                for column in columns:
+                    parse_number(cells[column])
+            except (IndexError, ValueError):
+                continue
+            count += 1
+        return count
 
     def labels(self, column: int) -> list[str]:
         """A column as text."""

@@ -155,6 +155,8 @@ def _check_no_sweep(table: Table, layout: Layout, numbers: Numbers, unused: list
         return
     places = np.column_stack([numbers[column.index] for column, _ in layout.places.values()])
     rows = [split_cells(line, table.delimiter) for line in table.rows]
+    if len(rows) != len(places):
+        raise InputError("a quoted cell runs over several lines. Put each row on one line.")
 
     def cells(index: int) -> list[str]:
         return [row[index] if index < len(row) else "" for row in rows]

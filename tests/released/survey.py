@@ -1,14 +1,17 @@
 """What a user of nullform can see and depend on, found through its public interface alone.
 
-tests/test_promises.py holds today's survey against the one that a release gave. To record another
-release, run this file with that release installed, in a new folder that holds its examples/.
+tests/test_promises.py holds today's survey against the one that each release gave. To record a
+release, run this file with that release installed, in a new folder that holds its examples/ and
+the designs of the last release.
 """
 
 import dataclasses
 import hashlib
 import inspect
 import json
+import re
 import shutil
+import typing
 from pathlib import Path
 
 import numpy as np
@@ -18,31 +21,119 @@ import nullform
 import nullform_codegen
 from nullform_codegen.cli import main
 
-EXAMPLES = ("paper", "table", "receiver", "mission")
+KEPT_C = ("catalogue", "station", "iq_every_key")
+"""The designs whose generated C is recorded whole."""
 
 
 def run(*arguments):
     return CliRunner().invoke(main, [str(each) for each in arguments], catch_exceptions=False)
 
 
-def stream(plan, frames=300):
-    """A wandering beacon, then any sample at all, from integer arithmetic that cannot change."""
-    index = np.arange(frames * plan.frame_samples)
-    frame, dwell = index // plan.frame_samples, index // plan.settings.samples_per_dwell
-    state = np.array(plan.states)[dwell % len(plan.states)]
-    beacon = 1500 + (frame * (37 + 22 * state) + 101 * state**2) % 700 + index * 7919 % 13
-    return np.where(frame < frames - 20, beacon, index**2 % 65521).astype(np.uint16)
+def sha256(value):
+    text = value if isinstance(value, str) else json.dumps(value)
+    return hashlib.sha256(text.encode()).hexdigest()
+
+
+def stream(plan):
+    """Samples from integer arithmetic, which cannot change with a library's version."""
+    return iq_stream(plan) if plan.settings.detector == "iq" else detector_stream(plan)
+
+
+def states(plan, index):
+    return np.array(plan.states)[index // plan.settings.samples_per_dwell % len(plan.states)]
+
+
+def detector_stream(plan, outputs=300):
+    """A wandering beacon, then any sample at all."""
+    index = np.arange(outputs * plan.output_samples)
+    output, state = index // plan.output_samples, states(plan, index)
+    beacon = 1500 + (output * (37 + 22 * state) + 101 * state**2) % 700 + index * 7919 % 13
+    if plan.adc is None:
+        return np.where(output < outputs - 20, beacon, index**2 % 65521).astype(np.uint16)
+    words = np.where(output < outputs - 20, beacon << plan.adc.shift_bits, index**2)
+    return words.astype(f"uint{plan.adc.word_bits}").repeat(plan.adc.stride)
+
+
+def iq_stream(plan, outputs=60):
+    """A drifting beacon that wanders off boresight, in noise and a DC offset; then its loss."""
+    index = np.arange(outputs * plan.output_samples)
+    output, state = index // plan.output_samples, states(plan, index)
+    x, y = output * 7 % 101 - 50, output * 11 % 81 - 40
+    if plan.settings.modulator == "biphase":
+        voltage = 400 + np.choose(state, [x, y, -x, -y])
+    else:
+        voltage = 400 + (x - 1j * y) * np.array([1, 1j, -1, -1j])[state]
+    phase = index * 6007 + index**2 // 30_000
+    carrier = parabolic_sine(phase + 2**14) + 1j * parabolic_sine(phase)
+    signal = (voltage * carrier * (output < outputs - 5)).view(float).astype(np.int64) >> 14
+    noise = np.frombuffer(hashlib.shake_128(b"noise").digest(len(signal)), np.int8)
+    return (signal + noise + 9).astype(np.int16).reshape(-1, 2)
+
+
+def parabolic_sine(phase):
+    """In Q14, with 2^16 steps to a turn."""
+    centred = phase % 2**16 - 2**15
+    return -centred * (2**15 - abs(centred)) >> 14
 
 
 def bits(design):
-    """The compiled C's outputs and angles on `stream`, as hashes."""
+    """What the compiled C gives on `stream`, as hashes."""
     receiver = nullform_codegen.compile_receiver(design)
-    outputs = receiver.run(stream(receiver.plan)).table().tolist()
-    angles = [receiver.angles(row) for row in outputs] if receiver.plan.angle_map else []
+    plan, samples = receiver.plan, stream(receiver.plan)
+    found = receiver.run(samples)
+    outputs = found.table().tolist()
+    angles = [receiver.angles(row) for row in outputs] if plan.angle_map else []
+    status = found.attenuation, found.carrier_hz, found.cn0_dbhz
     return {
-        "outputs": hashlib.sha256(json.dumps(outputs).encode()).hexdigest(),
-        "angles": hashlib.sha256(json.dumps(angles).encode()).hexdigest(),
+        "outputs": sha256(outputs),
+        "angles": sha256(angles),
         "frames_with_angles": sum(each is not None for each in angles),
+        "outputs_without_flags": int(np.count_nonzero(found.flags == 0)),
+        "status": sha256([None if each is None else each.tolist() for each in status]),
+        "calls": sha256(calls(receiver.another(), np.split(samples, len(outputs)))),
+        "design_id": plan.design_id,
+    }
+
+
+def calls(receiver, outputs):
+    """What the calls beside `run` return, under an uplinked calibration."""
+    plan = receiver.plan
+    record = nullform.Calibration.from_psi(-33.0, 21).record()
+    returned = [receiver.calibrate(record), receiver.read_calibration().hex()]
+    for output in outputs:
+        for frame in np.split(output, plan.settings.frames_per_output):
+            receiver.feed(frame)
+            if sums := receiver.take():
+                returned += [sums, receiver.demodulate(sums), receiver.phase()]
+        if plan.agc:
+            returned.append(receiver.attenuation())
+        if plan.carrier:
+            returned.append(receiver.carrier())
+    return returned
+
+
+def c_interface(design):
+    """The headers' macros, prototypes and types, without comments or the private state."""
+    files = nullform_codegen.generate(design).files
+    text = re.sub(r"(?s)/\*.*?\*/", "", files["trx.h"] + files["trx_selftest.h"])
+    macros = re.findall(r"(?m)^#define .*", text)
+    functions = re.findall(r"(?m)^(?:extern const|void|bool|u?int\d+_t|size_t) .*;", text)
+    types = re.findall(r"typedef (?:struct \{[^{}]*\}|\w+) trx_(?:sample|output|sums)_t;", text)
+    return [" ".join(each.split()) for each in macros + functions + types]
+
+
+def c_hashes(design):
+    return {name: sha256(text) for name, text in nullform_codegen.generate(design).files.items()}
+
+
+def design_keys():
+    """Each key of a design file, with its default."""
+    tables = nullform.Design.model_fields.items()
+    return {
+        f"{table}.{key}": "required" if field.is_required() else repr(field.default)
+        for table, entry in tables
+        for section in (entry.annotation, *typing.get_args(entry.annotation))
+        for key, field in getattr(section, "model_fields", {}).items()
     }
 
 
@@ -73,7 +164,11 @@ def python_names(examples):
         for name in package.__all__
     }
     tracker = nullform.Tracker(nullform.load_design(examples / "table.toml"))
-    solution = tracker.solution
+    solution, iq = tracker.solution, nullform.Tracker(examples / "iq_every_key.toml")
+    compiled = nullform_codegen.compile_receiver(tracker)
+    verification = nullform_codegen.verify(tracker, samples=1)
+    write_inputs(examples)
+    receiver, loop = examples / "receiver.toml", {"loop": {"duration_s": 0.1}}
     reached = {
         "Tracker.plan": tracker.plan,
         "Tracker.front_end": tracker.front_end,
@@ -82,17 +177,29 @@ def python_names(examples):
         "Solution.merit": solution.merit,
         "Solution.settings": solution.settings,
         "generate()": nullform_codegen.generate(tracker),
-        "compile_receiver()": nullform_codegen.compile_receiver(tracker),
-        "verify()": nullform_codegen.verify(tracker, samples=1),
+        "compile_receiver()": compiled,
+        "verify()": verification,
         "check_accuracy()": nullform_codegen.check_accuracy({}),
         "run_tolerances()": nullform.run_tolerances(solution),
+        "verify().checks": verification.checks[0],
+        "Tracker.plan, I/Q": iq.plan,
+        "Tracker.front_end, I/Q": iq.front_end,
+        "generate(), I/Q": nullform_codegen.generate(iq),
+        "map_scan()": nullform.map_scan(examples / "paper.toml", points=2),
+        "size_receiver()": nullform_codegen.size_receiver({"requirements": {"output_error": 1}}),
+        "simulate()": nullform_codegen.simulate(
+            {"patterns": {"files": [examples / "scan_across.csv"]}, **loop}, pull_in=False
+        ),
+        "replay()": nullform_codegen.replay(receiver, "capture.npy", len),
+        "calibrate()": nullform_codegen.calibrate(receiver, "scan.csv"),
     }
     classes = {name: each for name, each in public.items() if isinstance(each, type)}
+    methods = {f"compile_receiver().{name}": getattr(compiled, name) for name in members(compiled)}
+    methods["Tracker.front_end.samples"] = tracker.front_end.samples
+    callables = (public | methods).items()
     return {
         "public": sorted(public),
-        "parameters": {
-            n: parameters(each) for n, each in public.items() if inspect.isfunction(each)
-        },
+        "parameters": {n: parameters(each) for n, each in callables if inspect.isroutine(each)},
         "members": {name: members(each) for name, each in (classes | reached).items()},
     }
 
@@ -114,13 +221,18 @@ def key_paths(value, path=""):
     return {*here, *(found for name, each in here.items() for found in key_paths(each, name))}
 
 
-def json_commands(examples):
-    """Arguments for each command that prints JSON. They write in the current folder."""
-    receiver, mission = examples / "receiver.toml", examples / "mission.toml"
-    np.save("capture.npy", stream(nullform.Tracker(nullform.load_design(receiver)).plan))
+def write_inputs(examples):
+    for name, capture in (("receiver", "capture.npy"), ("iq_every_key", "iq.npy")):
+        np.save(capture, stream(nullform.Tracker(examples / f"{name}.toml").plan))
     rows = [f"{az},{el},{9 * az + el},{az - 9 * el}" for az in (-1, 0, 1) for el in (-1, 0, 1)]
     Path("scan.csv").write_text("\n".join(["az_deg,el_deg,e1,e2", *rows]))
     Path("net.s2p").write_text("# GHz S MA R 50\n1 0.1 0 0.9 10 0.9 10 0.1 0\n")
+
+
+def json_commands(examples):
+    """Arguments for each command that prints JSON. They read what `write_inputs` wrote."""
+    receiver, mission = examples / "receiver.toml", examples / "mission.toml"
+    iq = examples / "iq_every_key.toml"
     return {
         "init": ["init"],
         "build": ["build", mission, "-o", "out", "--study", "loop", "--study", "tolerances"],
@@ -137,6 +249,11 @@ def json_commands(examples):
         "replay": ["replay", receiver, "capture.npy"],
         "vectors": ["vectors", receiver, "-o", "vectors", "--frames", 1],
         "calibrate": ["calibrate", receiver, "scan.csv", "-o", "calibration.bin"],
+        "init --kind": ["init", "iq.toml", "--kind", "iq"],
+        "solve, fitted": ["solve", examples / "range.toml"],
+        "solve, biphase": ["solve", examples / "catalogue.toml"],
+        "build, I/Q": ["build", iq, "-o", "iq_out"],
+        "replay, I/Q": ["replay", iq, "iq.npy"],
     }
 
 
@@ -145,26 +262,33 @@ def json_keys(arguments):
 
 
 def record(examples, folder):
+    designs = {path.stem: path for path in sorted(examples.glob("*.toml"))}
+    write_inputs(examples)
     survey = {
-        "bits": {name: bits(examples / f"{name}.toml") for name in EXAMPLES},
+        "version": nullform.__version__,
+        "bits": {name: bits(path) for name, path in designs.items()},
+        "c_interface": {name: c_interface(path) for name, path in designs.items()},
+        "c_sha256": {name: c_hashes(path) for name, path in designs.items()},
+        "design_keys": design_keys(),
         "python": python_names(examples),
         "flags": flags(),
         "json": {name: json_keys(each) for name, each in json_commands(examples).items()},
     }
-    shutil.copytree("out/c", folder / "mission_c")
-    shutil.copy("out/results.json", folder)
+    shutil.copytree(examples, folder / "examples", ignore=shutil.ignore_patterns("*.csv"))
+    for name in KEPT_C:
+        nullform_codegen.generate(designs[name], folder / f"{name}_c")
+    shutil.copy("iq_out/results.json", folder)
     shutil.copy("calibration.bin", folder)
     calibrated = run(
-        "replay", examples / "receiver.toml", "capture.npy", "--calibration", "calibration.bin"
+        "replay", designs["receiver"], "capture.npy", "--calibration", "calibration.bin"
     )
-    survey["calibrated_replay"] = hashlib.sha256(calibrated.stdout.encode()).hexdigest()
+    survey["calibrated_replay"] = sha256(calibrated.stdout)
 
-    wrong = Path("c/trx.c")
-    wrong.write_text(wrong.read_text().replace("KEPT_PER_FRAME / 2u", "0u"))
-    failed = nullform_codegen.verify(examples / "receiver.toml", code="c", samples=1, save_in=".")
+    iq, wrong = designs["iq_every_key"], Path("iq_out/c/trx.c")
+    wrong.write_text(wrong.read_text().replace("LEVEL_DIVISOR / 2u", "0u"))
+    failed = nullform_codegen.verify(iq, code="iq_out/c", samples=1, save_in=".")
     shutil.copy(failed.saved_input, folder / "mismatch.npz")
-    replayed = run("replay", examples / "receiver.toml", failed.saved_input)
-    survey["mismatch_replay"] = hashlib.sha256(replayed.stdout.encode()).hexdigest()
+    survey["mismatch_replay"] = sha256(run("replay", iq, failed.saved_input).stdout)
     (folder / "survey.json").write_text(json.dumps(survey, indent=1, ensure_ascii=False) + "\n")
 
 

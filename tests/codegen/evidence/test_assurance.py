@@ -6,7 +6,6 @@ from pathlib import Path
 import pytest
 
 import nullform_codegen as api
-from nullform_codegen.evidence import proof
 from nullform_codegen.evidence.misra import MISRA_DEPARTURES
 from support import (
     AWKWARD,
@@ -33,26 +32,12 @@ each_design = pytest.mark.parametrize("design", DESIGNS.values(), ids=DESIGNS)
 
 
 @pytest.mark.needs("frama-c")
-def test_eva_finds_no_run_time_error_on_any_machine():
-    result = api.prove(EVERY_KEY)
+@each_design
+def test_eva_finds_no_run_time_error(design):
+    result = api.prove(design)
     assert result.findings == []
-    assert result.scope == "32-bit little-endian, 32-bit big-endian, 16-bit int"
-
-
-@pytest.mark.needs("frama-c")
-@pytest.mark.parametrize(
-    ("design", "machine"),
-    [
-        ("mission", "x86_32"),
-        ("catalogue", "ppc_32"),
-        ("longest", "x86_32"),
-        ("shortest", "x86_16"),
-        ("awkward", "x86_16"),
-    ],
-)
-def test_eva_finds_none_in_other_designs(design, machine, monkeypatch):
-    monkeypatch.setattr(proof, "_MACHINES", {machine: machine})
-    assert api.prove(DESIGNS[design]).findings == []
+    assert result.scope.startswith("32-bit little-endian, 32-bit big-endian")
+    assert result.scope.endswith("16-bit int") == (design is not DESIGNS["longest"])
 
 
 SELFTEST = "trx_selftest.c"
@@ -159,7 +144,7 @@ def test_c_that_the_release_generated_still_meets_misra(each_cppcheck):
 
 
 @pytest.mark.needs("frama-c")
-def test_c_that_the_release_generated_is_still_proved(one_machine):
+def test_c_that_the_release_generated_is_still_proved():
     assert_the_releases_c_is_clean(api.prove)
 
 

@@ -130,7 +130,7 @@ def test_the_slope_under_clipping_is_that_of_the_compiled_c(snr_db, level_dbfs):
 
 
 @pytest.mark.needs("frama-c")
-def test_every_command_gives_the_same_warnings(one_machine):
+def test_every_command_gives_the_same_warnings():
     design = tomllib.loads((EXAMPLES / "paper.toml").read_text()) | {
         "receiver": {"psi_deg": 60.0, "adc_bits": 8, "samples_per_dwell": 8},
         "front_end": {"snr_db": 60, "level_dbfs": -1},
@@ -205,8 +205,7 @@ def random_design(seed):
     )
 
 
-# From 2, so that the three include seed 4, which has gain control.
-@pytest.mark.parametrize("seed", range(2, 2 + int(os.environ.get("NULLFORM_SEEDS", "3"))))
+@pytest.mark.parametrize("seed", range(int(os.environ.get("NULLFORM_SEEDS", "6"))))
 def test_the_commands_never_contradict_one_another(seed):
     design = random_design(seed)
     tracker = nullform.Tracker(design)

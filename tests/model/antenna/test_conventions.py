@@ -242,7 +242,7 @@ def check_weights(files, polarisation):
 
 @pytest.mark.parametrize("angles", RANGES)
 @pytest.mark.parametrize("writer", BASES, ids=lambda writer: writer.__name__)
-@settings(max_examples=2)
+@settings(max_examples=4)
 @given(data=st.data())
 def test_every_format_basis_and_range_gives_one_answer(writer, angles, data):
     steps = data.draw(st.integers(15, 19)), data.draw(st.integers(9, 14))

@@ -1,4 +1,4 @@
-"""The Python side of c_src/harness/harness.c.j2: a list of calls in, a record of them out."""
+"""The Python side of c_src/nullform_c/harness/harness.c.j2: a list of calls in, a record of them out."""
 
 from dataclasses import dataclass
 from enum import IntEnum
@@ -123,7 +123,7 @@ class Record:
 
 
 def harness_sources(code: Code, *more_aids: str) -> Sources:
-    """The code, the harness that drives it, and these other files of c_src/harness."""
+    """The code, the harness that drives it, and these other files of c_src/nullform_c/harness."""
     context = {
         "ops": list(Op),
         "spoilt_parts": list(Spoilt),

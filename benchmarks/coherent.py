@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 import nullform_codegen as api
-from nullform.receiver.coherent.reference import run_reference
+from nullform.receiver.iq.reference import run_reference
 from peers import header, row
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))

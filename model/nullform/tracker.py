@@ -8,14 +8,14 @@ from typing import Any, TypeAlias, Union
 
 from nullform.design.loading import Design, read_design
 from nullform.errors import InputError
-from nullform.receiver.coherent.front_end import CoherentFrontEnd
+from nullform.receiver.budget import Budget
 from nullform.receiver.combinations import why_senseless
 from nullform.receiver.front_end import FrontEnd
 from nullform.receiver.ideal import IdealReceiver
+from nullform.receiver.iq.front_end import CoherentFrontEnd
 from nullform.receiver.plan import ReceiverPlan
 from nullform.sensor.angle_fit import AngleFit, fit_angles
 from nullform.sensor.solution import Solution, solve
-from nullform.studies.budget import Budget
 from nullform.studies.system import System
 
 DesignLike: TypeAlias = Union["Tracker", Design, str, os.PathLike[str], Mapping[str, Any]]

@@ -18,8 +18,8 @@ from nullform.captures.pairs import as_pairs, usual_scaling
 from nullform.errors import InputError, blame
 from nullform.receiver.calibration import Calibration
 from nullform.receiver.integer import Model
+from nullform.receiver.iq.words import as_rows
 from nullform.receiver.plan import ReceiverPlan
-from nullform.receiver.words import as_rows
 from nullform_codegen.bench.vectors import output_columns, output_rows
 from nullform_codegen.emit.code import Code
 from nullform_codegen.machines.host import CompiledReceiver

@@ -7,7 +7,8 @@ import numpy as np
 
 from nullform.arrays import IntArray, WordArray
 from nullform.errors import InputError
-from nullform.receiver.integer import OUTPUT_FIELDS, Outputs, phase_sequence, run_model
+from nullform.receiver.integer import phase_sequence, run_model
+from nullform.receiver.outputs import OUTPUT_FIELDS, Outputs
 from nullform.receiver.plan import ReceiverPlan
 from nullform_codegen.evidence.trials.scenes import Scene
 from nullform_codegen.evidence.trials.streams import STREAMS, Source

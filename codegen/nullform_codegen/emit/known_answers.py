@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from nullform.arrays import IntArray
+from nullform.receiver.detector.integer import outputs_of_sums, state_sums
 from nullform.receiver.gain_control import Setting
-from nullform.receiver.integer import outputs_of_sums, state_sums
 from nullform.receiver.plan import ReceiverPlan
 
 RIPPLE_STEP = 37

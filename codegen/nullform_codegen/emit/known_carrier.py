@@ -6,8 +6,9 @@ from functools import lru_cache
 import numpy as np
 
 from nullform.arrays import ComplexArray, WordArray
-from nullform.receiver.coherent.plan import TURN
-from nullform.receiver.integer import Model, Outputs
+from nullform.receiver.integer import Model
+from nullform.receiver.iq.constants import TURN
+from nullform.receiver.outputs import Outputs
 from nullform.receiver.plan import ReceiverPlan
 
 _DIRECTIONS = {

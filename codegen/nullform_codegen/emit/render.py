@@ -9,9 +9,9 @@ import jinja2
 
 from nullform.design.schema import CodegenSection
 from nullform.receiver import calibration
-from nullform.receiver.coherent import plan as coherent_plan
-from nullform.receiver.coherent import search
-from nullform.receiver.coherent.estimator import RATIO_BITS
+from nullform.receiver.iq import constants as coherent_plan
+from nullform.receiver.iq import search
+from nullform.receiver.iq.estimator import RATIO_BITS
 from nullform.receiver.plan import Flag, ReceiverPlan
 from nullform_codegen.emit.c_syntax import FILTERS
 from nullform_codegen.emit.code import Code

@@ -8,9 +8,9 @@ from typing import Any, TypedDict
 import numpy as np
 
 from nullform.arrays import FloatArray
-from nullform.receiver.bound import error_bound_lsb
+from nullform.receiver.budget import Budget, Error
+from nullform.receiver.outputs import error_bound_lsb
 from nullform.receiver.plan import ReceiverPlan
-from nullform.studies.budget import Budget, Error
 from nullform.studies.pointing import Pointing
 from nullform.studies.requirements import (
     Sweep,

@@ -8,12 +8,12 @@ import numpy as np
 
 from nullform.arrays import ComplexArray, FloatArray
 from nullform.design.schema import FrontEndSection
-from nullform.receiver.coherent.front_end import CoherentFrontEnd
-from nullform.receiver.coherent.reach import weakest_dbhz
-from nullform.receiver.coherent.reference import run_reference
-from nullform.receiver.integer import Outputs
+from nullform.receiver.iq.front_end import CoherentFrontEnd
+from nullform.receiver.iq.lock_limits import weakest_dbhz
+from nullform.receiver.iq.reference import run_reference
+from nullform.receiver.iq.words import as_rows
+from nullform.receiver.outputs import Outputs
 from nullform.receiver.plan import Flag, ReceiverPlan
-from nullform.receiver.words import as_rows
 from nullform.tracker import Tracker
 from nullform_codegen.machines.host import CompiledReceiver
 

@@ -5,10 +5,10 @@ from functools import cache
 import numpy as np
 
 from nullform.arrays import WordArray
-from nullform.receiver.coherent.integer import CoherentModel
-from nullform.receiver.integer import samples_with_sums
+from nullform.receiver.detector.integer import samples_with_sums
+from nullform.receiver.iq.integer import CoherentModel
+from nullform.receiver.iq.words import as_rows
 from nullform.receiver.plan import Flag, ReceiverPlan
-from nullform.receiver.words import as_rows
 from nullform_codegen.emit.code import Code
 from nullform_codegen.emit.known_carrier import known_carrier
 from nullform_codegen.evidence.resumed import state_after

@@ -6,14 +6,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from nullform.arrays import ComplexArray, IntArray
-from nullform.receiver.bound import exact_outputs_lsb
-from nullform.receiver.coherent.estimator import exact_outputs
-from nullform.receiver.coherent.plan import LARGEST_SUM
+from nullform.receiver.budget import MIN_DITHER_LSB, Budget, Error
+from nullform.receiver.detector.integer import exact_outputs_lsb, samples_with_sums
 from nullform.receiver.front_end import FrontEnd
 from nullform.receiver.ideal import phasor
-from nullform.receiver.integer import samples_with_sums
+from nullform.receiver.iq.constants import LARGEST_SUM
+from nullform.receiver.iq.estimator import exact_outputs
 from nullform.receiver.plan import ReceiverPlan
-from nullform.studies.budget import MIN_DITHER_LSB, Budget, Error
 from nullform_codegen.evidence.trials.streams import Source
 from nullform_codegen.machines.host import CompiledReceiver
 

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from nullform.arrays import WordArray
-from nullform.receiver.coherent.plan import CHECK_UPDATES
+from nullform.receiver.iq.constants import CHECK_UPDATES
 from nullform.receiver.plan import ReceiverPlan
 from nullform_codegen.evidence.resumed import resume, state_after
 from nullform_codegen.evidence.trials.scenes import Scene

@@ -1,4 +1,4 @@
-"""The Python side of c_src/nullform_c/harness/harness.c.j2: a list of calls in, a record of them out."""
+"""The Python side of harness/harness.c.j2: a list of calls in, a record of them out."""
 
 from dataclasses import dataclass
 from enum import IntEnum

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from nullform.errors import InputError, blame
 from nullform.receiver.calibration import RECORD_BYTES
-from nullform.receiver.integer import OUTPUT_FIELDS, Outputs
+from nullform.receiver.outputs import OUTPUT_FIELDS, Outputs
 from nullform_codegen.emit.code import Code
 from nullform_codegen.machines.compiler import Compiler
 from nullform_codegen.machines.harness import harness_sources

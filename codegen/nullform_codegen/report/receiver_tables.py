@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from nullform.receiver.coherent.plan import LOOP_BANDWIDTH
-from nullform.receiver.detector import DB_PER_NEPER
+from nullform.receiver.detector_laws import DB_PER_NEPER
+from nullform.receiver.iq.constants import LOOP_BANDWIDTH
 from nullform.receiver.plan import ReceiverPlan
 from nullform.studies.requirements import Sweep, Verdict
 from nullform_codegen.evidence.accuracy import Accuracy, BudgetRow

@@ -6,8 +6,8 @@ import numpy as np
 
 from nullform.arrays import WordArray
 from nullform.errors import InputError
+from nullform.receiver.iq.words import as_rows
 from nullform.receiver.plan import ReceiverPlan
-from nullform.receiver.words import as_rows
 
 MIN_FRAMES = 3
 _EDGE_DEVIATIONS = 6.0

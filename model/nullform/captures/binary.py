@@ -18,7 +18,7 @@ from nullform.captures.capture import CHUNK_SAMPLES, Capture
 from nullform.errors import InputError
 from nullform.files.archives import load_npz
 from nullform.files.text import read_text
-from nullform.receiver.words import PAIR
+from nullform.receiver.iq.words import PAIR
 
 MAX_CHANNELS = 256
 MAX_METADATA_BYTES = 2**26

@@ -14,7 +14,7 @@ from nullform.files.headings import words_of
 from nullform.files.tables import Table, find_column, find_table
 from nullform.files.text import read_text
 from nullform.receiver.ideal import wrap_deg
-from nullform.receiver.integer import OUTPUT_FIELDS
+from nullform.receiver.outputs import OUTPUT_FIELDS
 
 MAX_LOG_BYTES = 2**28
 DIAGNOSED_FRAMES = 4096

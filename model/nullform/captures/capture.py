@@ -8,7 +8,8 @@ import numpy as np
 
 from nullform.arrays import WordArray
 from nullform.errors import InputError, blame
-from nullform.receiver.words import Pairs, Words
+from nullform.receiver.iq.words import Pairs
+from nullform.receiver.words import Words
 
 MAX_CAPTURE_BYTES = 2**40
 CHUNK_SAMPLES = 2**21

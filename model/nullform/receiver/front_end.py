@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from nullform.arrays import ComplexArray, FloatArray, WordArray
 from nullform.design.schema import FrontEndSection
 from nullform.errors import InputError
-from nullform.receiver.detector import Scale
+from nullform.receiver.detector_laws import Scale
 from nullform.receiver.ideal import phasor, power_of
 from nullform.receiver.modulator import Moments
 from nullform.receiver.plan import ReceiverPlan

@@ -8,7 +8,7 @@ import numpy as np
 from nullform.arrays import ComplexArray, FloatArray
 from nullform.design.schema import UENO_COUPLING_DB, USUAL_COUNTS_PER_DB, ReceiverSection
 from nullform.receiver.demodulator import Demodulator
-from nullform.receiver.detector import Detector, Envelope, Logarithmic, SquareLaw
+from nullform.receiver.detector_laws import Detector, Envelope, Logarithmic, SquareLaw
 from nullform.receiver.modulator import Biphase, Modulator, Quadriphase
 
 

@@ -14,11 +14,12 @@ from nullform.design.schema import AdcSection, AgcSection, CarrierSection, Recei
 from nullform.design.sequences import states_of
 from nullform.receiver.angle_map import AngleMap
 from nullform.receiver.calibration import Calibration, round_half_away
-from nullform.receiver.coherent.plan import AGC_TOP_DBFS, CoherentPlan
 from nullform.receiver.demodulator import Demodulator
 from nullform.receiver.gain_control import HIGH_DB, GainControl, low_db
 from nullform.receiver.ideal import IdealReceiver, phasor
-from nullform.receiver.words import Pairs, Words
+from nullform.receiver.iq.constants import AGC_TOP_DBFS, CoherentPlan
+from nullform.receiver.iq.words import Pairs
+from nullform.receiver.words import Words
 
 
 class Flag(IntFlag):

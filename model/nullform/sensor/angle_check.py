@@ -10,7 +10,7 @@ from nullform.antenna.measured.lines import is_positive
 from nullform.antenna.measured.patterns import FittedPatterns
 from nullform.arrays import ComplexArray
 from nullform.receiver.angle_map import INPUT_FRAC_BITS, AngleMap
-from nullform.sensor.response import to_offset
+from nullform.receiver.slopes import to_offset
 from nullform.sensor.solution import Solution
 from nullform.sensor.uncertainty import DEVIATIONS, rms
 

@@ -8,12 +8,12 @@ from typing import NamedTuple
 import numpy as np
 
 from nullform.receiver.angle_map import INPUT_FRAC_BITS
+from nullform.receiver.budget import LOST_DEG, Budget
+from nullform.receiver.points import CROSSOVER
 from nullform.sensor.angle_fit import AngleFit, fit_angles
 from nullform.sensor.response import Response
 from nullform.sensor.solution import Solution
 from nullform.sensor.uncertainty import DEVIATIONS, rms
-from nullform.studies.budget import LOST_DEG, Budget
-from nullform.studies.points import CROSSOVER
 from nullform.studies.tolerances import weight_errors
 
 _TRIALS = 100_000

@@ -7,11 +7,11 @@ import numpy as np
 
 from nullform.arrays import FloatArray
 from nullform.design.schema import RequirementsSection
+from nullform.receiver.budget import Budget, Error
+from nullform.receiver.points import Points
 from nullform.sensor.response import Response
 from nullform.sensor.solution import Solution
 from nullform.sensor.uncertainty import DEVIATIONS
-from nullform.studies.budget import Budget, Error
-from nullform.studies.points import Points
 from nullform.studies.system import System
 from nullform.studies.tolerances import figure_uncertainties, meets, worst_figures
 

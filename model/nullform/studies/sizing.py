@@ -14,7 +14,7 @@ from nullform.design.schema import (
     RequirementsSection,
 )
 from nullform.receiver.combinations import why_senseless
-from nullform.receiver.detector import Logarithmic
+from nullform.receiver.detector_laws import Logarithmic
 from nullform.receiver.plan import ReceiverPlan
 from nullform.studies.requirements import Verdict, explained, judge_receiver
 from nullform.studies.system import System

@@ -4,16 +4,20 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
 
+import numpy as np
+
+from nullform.arrays import square_grid
+from nullform.receiver.budget import MIN_DITHER_LSB, Budget
 from nullform.receiver.calibration import Calibration
-from nullform.receiver.coherent.front_end import CoherentFrontEnd
+from nullform.receiver.detector.budget import DetectorBudget
 from nullform.receiver.front_end import FrontEnd
+from nullform.receiver.iq.budget import CoherentBudget
+from nullform.receiver.iq.front_end import CoherentFrontEnd
+from nullform.receiver.points import AROUND, SLOPE_STEP, SQUARE_POINTS, Points
+from nullform.receiver.slopes import Slopes
 from nullform.sensor.angle_fit import AngleFit
 from nullform.sensor.solution import Solution
-from nullform.studies.budget import MIN_DITHER_LSB, Budget
-from nullform.studies.coherent_budget import CoherentBudget
-from nullform.studies.detector_budget import DetectorBudget
 from nullform.studies.pointing import Pointing, SensorShare, total_pointing
-from nullform.studies.points import Points
 
 
 @dataclass(frozen=True)
@@ -28,7 +32,7 @@ class System:
         if solution is None or angle_fit is None:
             plan = front_end.plan
             return cls(front_end, (Points.plain(plan.ideal.modulator, plan.psi_deg),))
-        points = tuple(Points.of(solution, index) for index in range(len(solution.sensors)))
+        points = tuple(_sensor_points(solution, index) for index in range(len(solution.sensors)))
         return cls(front_end, points, SensorShare(solution, angle_fit))
 
     def calibrated(self, calibration: Calibration) -> Self:
@@ -78,3 +82,24 @@ class System:
                 "averaging does not reduce them. Use more ADC bits, more gain, or dither."
             )
         return found + budget.warnings()
+
+
+def _sensor_points(solution: Solution, frequency: int) -> Points:
+    """The budget's points, with the sensor's signals at the frequency of this index."""
+    sensor, weights = solution.sensors[frequency], solution.weights
+    half_deg = sensor.beamwidth_deg / 2
+    null_deg = complex(*solution.merits[frequency].boresight_shift_deg)
+    has_null = abs(null_deg) < half_deg
+    square_deg = square_grid(0.998 * half_deg, SQUARE_POINTS)
+    offsets_deg = np.append(null_deg if has_null else 0, square_deg)
+    s, d = sensor.signals(weights, offsets_deg + SLOPE_STEP * half_deg * AROUND)
+    if has_null:  # take out the solver's remainder
+        modulator = sensor.receiver.modulator
+        d[..., 0, 0] -= s[0, 0] * modulator.in_phase(modulator.seen(d[..., 0, 0] / s[0, 0]))
+    points = Points(offsets_deg, half_deg, True, s, d)
+    if not solution.possible_sensors:
+        return points
+    fitted = Slopes(*sensor.slopes(weights, 0, offsets_deg))
+    possible = Slopes(*solution.possible_sensors[frequency].slopes(weights, 0, offsets_deg))
+    shares = abs(possible.weaker / fitted.weaker[:, None]) - 1
+    return replace(points, slope_uncertainty=np.sqrt(np.mean(shares**2, axis=1)))

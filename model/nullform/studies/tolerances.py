@@ -9,10 +9,10 @@ import numpy as np
 
 from nullform.arrays import ComplexArray, FloatArray, Progress, no_progress
 from nullform.design.schema import RequirementsSection
+from nullform.receiver.tracking import LEAST_PULL
 from nullform.sensor.response import Response
 from nullform.sensor.solution import Solution
 from nullform.sensor.uncertainty import DEVIATIONS
-from nullform.studies.tracking import LEAST_PULL
 
 MAX_SCALE = 8.0
 _BLOCK = 50_000

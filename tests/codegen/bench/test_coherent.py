@@ -24,7 +24,7 @@ from beacons import (
     outputs_of,
     station,
 )
-from nullform.receiver.coherent.reference import run_reference
+from nullform.receiver.iq.reference import run_reference
 from support import SAMPLES, run, write_design
 
 NO_BEACON, CLIPPED = nullform.Flag.NO_BEACON, nullform.Flag.CLIPPED

@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given, settings
 
 import nullform_codegen as api
-from nullform.receiver.bound import error_bound_lsb
+from nullform.receiver.outputs import error_bound_lsb
 from nullform.studies.requirements import judge
 from nullform_codegen.evidence.measured_errors import measure_arithmetic, simulate_error
 from nullform_codegen.machines.host import CompiledReceiver

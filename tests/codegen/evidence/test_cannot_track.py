@@ -9,7 +9,7 @@ import pytest
 
 import nullform
 import nullform_codegen as api
-from nullform.receiver.detector import SquareLaw
+from nullform.receiver.detector_laws import SquareLaw
 from nullform.studies.sizing import Sizer, resized
 from nullform_codegen.cli import main
 from support import EXAMPLES, PAIRS, run, run_json, table_design, tracker_of, write_design

@@ -5,7 +5,7 @@ import pytest
 import scipy
 
 import nullform
-from nullform.receiver.detector import Envelope, Logarithmic, SquareLaw
+from nullform.receiver.detector_laws import Envelope, Logarithmic, SquareLaw
 from support import PAIRS, tracker_of
 
 S, X, Y = 0.9 * np.exp(0.7j), 0.4 * np.exp(0.3j), 0.5 * np.exp(2.9j)

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 import nullform
 from nullform.design.sequences import SEQUENCES
-from nullform.receiver.integer import samples_with_sums
+from nullform.receiver.detector.integer import samples_with_sums
 from support import receivers, table_design, tracker_of
 
 S, D, PSI_DEG = 0.9 * np.exp(0.7j), 0.5 * np.exp(-1.9j), 25.0

@@ -9,10 +9,10 @@ import numpy as np
 
 from nullform.arrays import IntArray
 from nullform.receiver.calibration import Calibration
-from nullform.receiver.coherent.estimator import exact_outputs
-from nullform.receiver.coherent.plan import LARGEST_SUM, OLDEST_UPDATES
 from nullform.receiver.ideal import phasor
 from nullform.receiver.integer import Model
+from nullform.receiver.iq.constants import LARGEST_SUM, OLDEST_UPDATES
+from nullform.receiver.iq.estimator import exact_outputs
 from nullform.receiver.plan import Flag, ReceiverPlan
 from nullform_codegen.evidence.trials.coherent_trial import CoherentTrial
 from nullform_codegen.evidence.trials.edges import angle_edge

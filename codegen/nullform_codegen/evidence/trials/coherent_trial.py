@@ -5,11 +5,11 @@ from dataclasses import replace
 import numpy as np
 
 from nullform.arrays import BoolArray, IntArray, WordArray
-from nullform.receiver.coherent.estimator import Sums, output_of_sums
-from nullform.receiver.coherent.integer import CoherentModel
-from nullform.receiver.integer import Outputs
+from nullform.receiver.iq.estimator import Sums, output_of_sums
+from nullform.receiver.iq.integer import CoherentModel
+from nullform.receiver.iq.words import as_rows
+from nullform.receiver.outputs import Outputs
 from nullform.receiver.plan import Flag, ReceiverPlan
-from nullform.receiver.words import as_rows
 from nullform_codegen.evidence.trials.splits import Split, whole_frames
 from nullform_codegen.evidence.trials.trial import ANY, NEAR, Trial
 from nullform_codegen.machines.harness import OUTPUT_WORDS, UNTOUCHED, Op

@@ -6,7 +6,7 @@ import numpy as np
 
 from nullform.arrays import IntArray
 from nullform.receiver.calibration import ROTATION_FRAC_BITS, Calibration
-from nullform.receiver.integer import outputs_of_sums, samples_with_sums
+from nullform.receiver.detector.integer import outputs_of_sums, samples_with_sums
 from nullform.receiver.plan import ReceiverPlan
 from nullform_codegen.evidence.trials.splits import whole_frames
 from nullform_codegen.evidence.trials.streams import Source

@@ -6,8 +6,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from nullform.arrays import IntArray
+from nullform.receiver.detector.integer import samples_with_sums
 from nullform.receiver.gain_control import GainControl, Setting
-from nullform.receiver.integer import samples_with_sums
 from nullform.receiver.plan import ReceiverPlan
 from nullform_codegen.evidence.trials.splits import whole_frames
 from nullform_codegen.evidence.trials.trial import Trial

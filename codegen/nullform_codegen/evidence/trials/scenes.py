@@ -7,8 +7,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from nullform.arrays import ComplexArray, FloatArray, WordArray
-from nullform.receiver.coherent.plan import AVERAGED_CHECKS, CHECK_UPDATES, TURN, CoherentPlan
 from nullform.receiver.ideal import phasors
+from nullform.receiver.iq.constants import AVERAGED_CHECKS, CHECK_UPDATES, TURN, CoherentPlan
 from nullform.receiver.plan import ReceiverPlan
 
 _STRONG_DB = 25

@@ -7,11 +7,10 @@ import numpy as np
 
 from nullform.arrays import ComplexArray, IntArray, SampleArray
 from nullform.design.schema import FrontEndSection
-from nullform.receiver.bound import exact_outputs_lsb
 from nullform.receiver.calibration import Calibration
+from nullform.receiver.detector.integer import exact_outputs_lsb, samples_with_sums
 from nullform.receiver.front_end import FrontEnd
 from nullform.receiver.ideal import phasor
-from nullform.receiver.integer import samples_with_sums
 from nullform.receiver.plan import ReceiverPlan
 
 _TIE_CANDIDATES = 24

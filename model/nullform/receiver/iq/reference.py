@@ -7,9 +7,9 @@ It locks once, to the strongest line, and has no flags.
 import numpy as np
 
 from nullform.arrays import ComplexArray, FloatArray
-from nullform.receiver.coherent.estimator import exact_outputs
-from nullform.receiver.coherent.plan import LOOP_GAINS, CoherentPlan
 from nullform.receiver.ideal import phasor
+from nullform.receiver.iq.constants import LOOP_GAINS, CoherentPlan
+from nullform.receiver.iq.estimator import exact_outputs
 from nullform.receiver.plan import ReceiverPlan
 
 _PADDING = 4

@@ -2,7 +2,7 @@
 
 import math
 
-from nullform.receiver.coherent.plan import (
+from nullform.receiver.iq.constants import (
     CLEAR_BINS,
     LEAST_UPDATE_SNR,
     MOST_DRIFT,

@@ -8,11 +8,11 @@ import numpy as np
 
 from nullform.arrays import BoolArray, ComplexArray, FloatArray
 from nullform.design.schema import USUAL_COUNTS_PER_DB
-from nullform.receiver.detector import DB_PER_NEPER
+from nullform.receiver.budget import MIN_DITHER_LSB, Budget, limited
+from nullform.receiver.detector.states import States
+from nullform.receiver.detector_laws import DB_PER_NEPER
 from nullform.receiver.gain_control import HYSTERESIS_DB
-from nullform.sensor.response import Slopes
-from nullform.studies.budget import MIN_DITHER_LSB, Budget, limited
-from nullform.studies.states import States
+from nullform.receiver.slopes import Slopes
 
 
 @dataclass(frozen=True)

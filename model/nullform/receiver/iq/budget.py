@@ -8,16 +8,15 @@ import numpy as np
 import scipy
 
 from nullform.arrays import BoolArray, ComplexArray, FloatArray
-from nullform.receiver.coherent import reach
-from nullform.receiver.coherent.estimator import exact_outputs
-from nullform.receiver.coherent.front_end import CoherentFrontEnd
-from nullform.receiver.coherent.plan import AGC_TOP_DBFS, CLIPPED_SHARE, LOOP_BANDWIDTH
-from nullform.receiver.detector import DB_PER_NEPER
+from nullform.receiver.budget import MIN_DITHER_LSB, Budget, limited, normal_excess
+from nullform.receiver.detector_laws import DB_PER_NEPER
 from nullform.receiver.gain_control import HYSTERESIS_DB
 from nullform.receiver.ideal import phasor, power_of
-from nullform.sensor.response import Slopes
-from nullform.studies.budget import MIN_DITHER_LSB, Budget, limited
-from nullform.studies.states import normal_excess
+from nullform.receiver.iq import lock_limits
+from nullform.receiver.iq.constants import AGC_TOP_DBFS, CLIPPED_SHARE, LOOP_BANDWIDTH
+from nullform.receiver.iq.estimator import exact_outputs
+from nullform.receiver.iq.front_end import CoherentFrontEnd
+from nullform.receiver.slopes import Slopes
 
 _COSINES = np.cos((np.arange(16) + 0.5) * np.pi / 16)
 """Of the carrier's phase, through half a turn."""
@@ -44,10 +43,10 @@ class CoherentBudget(Budget):
     @property
     def fault(self) -> str | None:
         coherent, cn0_dbhz = self._plan.coherent, float(self.cn0_dbhz[0])
-        if reason := reach.why_it_never_locks(coherent):
+        if reason := lock_limits.why_it_never_locks(coherent):
             return reason
         if not self._is_strong[0]:
-            reason = reach.why_too_weak(coherent, cn0_dbhz)
+            reason = lock_limits.why_too_weak(coherent, cn0_dbhz)
             return f"the beacon has {cn0_dbhz:.1f} dB-Hz, and {reason}"
         return self.tracking.fault
 
@@ -57,7 +56,7 @@ class CoherentBudget(Budget):
         return float(np.sqrt(variance + power_of(self._means).mean(axis=-1) / 2)[0])
 
     def warnings(self) -> list[str]:
-        found, coherent = reach.doubts(self._plan.coherent), self._plan.coherent
+        found, coherent = lock_limits.doubts(self._plan.coherent), self._plan.coherent
         noise_share = 1 / (1 + 1 / self.front_end.noise_power)
         spread_db = DB_PER_NEPER * math.sqrt(
             (2 - noise_share) * noise_share / coherent.output_dwells
@@ -151,11 +150,11 @@ class CoherentBudget(Budget):
     @property
     def _is_strong(self) -> BoolArray:
         slack_db = 0.05  # so that a beacon stated to be at the threshold is not under it
-        return self.cn0_dbhz >= reach.weakest_dbhz(self._plan.coherent) - slack_db
+        return self.cn0_dbhz >= lock_limits.weakest_dbhz(self._plan.coherent) - slack_db
 
     @cached_property
     def _is_seen(self) -> BoolArray:
-        if reach.why_it_never_locks(self._plan.coherent):
+        if lock_limits.why_it_never_locks(self._plan.coherent):
             return np.zeros(self.cn0_dbhz.shape, bool)
         level = abs(self._means.mean(axis=-1))
         stirred = np.sqrt(sum(self._sample_variances.values()) - 1 / 12 + level**2 / 2)

@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from nullform.arrays import IntArray
-from nullform.receiver.coherent.estimator import Sums
-from nullform.receiver.coherent.plan import (
+from nullform.receiver.gain_control import Setting
+from nullform.receiver.iq.constants import (
     AVERAGED_CHECKS,
     CHECK_UPDATES,
     JUMP_CENTIDB,
@@ -19,9 +19,9 @@ from nullform.receiver.coherent.plan import (
     TURN,
     CoherentPlan,
 )
-from nullform.receiver.coherent.search import find_carrier
-from nullform.receiver.coherent.tracking import Oscillator, centidb, rounded, wrapped
-from nullform.receiver.gain_control import Setting
+from nullform.receiver.iq.estimator import Sums
+from nullform.receiver.iq.pll import Oscillator, centidb, rounded, wrapped
+from nullform.receiver.iq.search import find_carrier
 from nullform.receiver.plan import Flag, ReceiverPlan
 
 _SIGNS = np.array([1, -1, 1, -1])

@@ -10,14 +10,15 @@ from functools import cached_property
 from typing import Self
 
 import numpy as np
+import scipy
 
 from nullform.arrays import BoolArray, ComplexArray, FloatArray
 from nullform.design.schema import FrontEndSection
 from nullform.receiver.front_end import FrontEnd
 from nullform.receiver.plan import ReceiverPlan
-from nullform.sensor.response import Slopes
-from nullform.studies.points import Points
-from nullform.studies.tracking import Tracking
+from nullform.receiver.points import Points
+from nullform.receiver.slopes import Slopes
+from nullform.receiver.tracking import Tracking
 
 MIN_DITHER_LSB = 0.5
 LOST_DEG = 180.0
@@ -233,3 +234,10 @@ def limited(outputs: ComplexArray) -> ComplexArray:
 
 def _without_float_noise(error: ComplexArray) -> ComplexArray:
     return np.where(abs(error) < 1e-12, 0, error)
+
+
+def normal_excess(mean: FloatArray, deviation: FloatArray) -> FloatArray:
+    """The mean of max(x, 0) for a normal x."""
+    z = (mean / deviation).clip(-30, 30)
+    density = np.exp(-(z**2) / 2) / math.sqrt(2 * math.pi)
+    return np.asarray(mean * scipy.special.ndtr(z) + deviation * density)

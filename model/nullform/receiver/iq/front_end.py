@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from nullform.arrays import ComplexArray, FloatArray, WordArray
 from nullform.receiver.front_end import FrontEnd
 from nullform.receiver.ideal import phasors
-from nullform.receiver.words import PAIR
+from nullform.receiver.iq.words import PAIR
 
 _SWING_RAD_S = 0.5
 

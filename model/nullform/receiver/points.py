@@ -8,8 +8,7 @@ import numpy as np
 from nullform.arrays import ComplexArray, FloatArray, square_grid
 from nullform.receiver.ideal import phasor
 from nullform.receiver.modulator import Modulator
-from nullform.sensor.response import Slopes
-from nullform.sensor.solution import Solution
+from nullform.receiver.slopes import Slopes
 
 SQUARE_POINTS = 7
 CROSSOVER = 1 + SQUARE_POINTS**2 // 2
@@ -17,9 +16,9 @@ CROSSOVER = 1 + SQUARE_POINTS**2 // 2
 PLAIN_SQUARE_RATIO = 0.8
 """Without patterns, |X/S| and |Y/S| up to this stand in for the 3 dB square."""
 
-_STEP = 1e-3
+SLOPE_STEP = 1e-3
 """For slopes, as a share of the square's half width."""
-_AROUND = np.array([[0], [1], [-1], [1j], [-1j]])
+AROUND = np.array([[0], [1], [-1], [1j], [-1j]])
 
 
 @dataclass(frozen=True)
@@ -41,31 +40,10 @@ class Points:
         """For a design with no sensor: one whose axes this ψ aligns."""
         difference = np.append(0, square_grid(PLAIN_SQUARE_RATIO, SQUARE_POINTS))
         offsets = (phasor(psi_deg) * difference).conj()
-        around = difference + _STEP * PLAIN_SQUARE_RATIO * _AROUND.conj() * phasor(-psi_deg)
+        around = difference + SLOPE_STEP * PLAIN_SQUARE_RATIO * AROUND.conj() * phasor(-psi_deg)
         return cls(
             offsets, PLAIN_SQUARE_RATIO, False, np.ones_like(around), modulator.in_phase(around)
         )
-
-    @classmethod
-    def of(cls, solution: Solution, frequency: int) -> Self:
-        """At the frequency with this index."""
-        sensor, weights = solution.sensors[frequency], solution.weights
-        half_deg = sensor.beamwidth_deg / 2
-        null_deg = complex(*solution.merits[frequency].boresight_shift_deg)
-        has_null = abs(null_deg) < half_deg
-        square_deg = square_grid(0.998 * half_deg, SQUARE_POINTS)
-        offsets_deg = np.append(null_deg if has_null else 0, square_deg)
-        s, d = sensor.signals(weights, offsets_deg + _STEP * half_deg * _AROUND)
-        if has_null:  # take out the solver's remainder
-            modulator = sensor.receiver.modulator
-            d[..., 0, 0] -= s[0, 0] * modulator.in_phase(modulator.seen(d[..., 0, 0] / s[0, 0]))
-        points = cls(offsets_deg, half_deg, True, s, d)
-        if not solution.possible_sensors:
-            return points
-        fitted = Slopes(*sensor.slopes(weights, 0, offsets_deg))
-        possible = Slopes(*solution.possible_sensors[frequency].slopes(weights, 0, offsets_deg))
-        shares = abs(possible.weaker / fitted.weaker[:, None]) - 1
-        return replace(points, slope_uncertainty=np.sqrt(np.mean(shares**2, axis=1)))
 
     @property
     def sum_port(self) -> ComplexArray:
@@ -78,7 +56,7 @@ class Points:
     @property
     def around(self) -> list["Points"]:
         """The same points a step right, left, up and down."""
-        sides = range(1, len(_AROUND))
+        sides = range(1, len(AROUND))
         return [self.with_signals(self.sum_ports[n], self.differences[..., n, :]) for n in sides]
 
     def with_signals(self, sum_port: ComplexArray, difference: ComplexArray) -> Self:
@@ -88,5 +66,5 @@ class Points:
     def slopes(self, values: list[np.ndarray]) -> Slopes:
         """Of anything that has these values at `around`."""
         right, left, up, down = values
-        span = 2 * _STEP * self.half_width
+        span = 2 * SLOPE_STEP * self.half_width
         return Slopes((right - left) / span, (up - down) / span)

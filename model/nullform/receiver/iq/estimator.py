@@ -6,7 +6,7 @@ import numpy as np
 
 from nullform.arrays import ComplexArray
 from nullform.receiver.calibration import ROTATION_FRAC_BITS, Calibration
-from nullform.receiver.coherent.plan import LARGEST_SUM
+from nullform.receiver.iq.constants import LARGEST_SUM
 from nullform.receiver.plan import Flag, ReceiverPlan
 
 RATIO_BITS = 29

@@ -11,10 +11,11 @@ import numpy as np
 import scipy
 
 from nullform.arrays import BoolArray, FloatArray
-from nullform.receiver.detector import Detector
+from nullform.receiver.budget import normal_excess
+from nullform.receiver.detector_laws import Detector
 from nullform.receiver.front_end import FrontEnd
 from nullform.receiver.modulator import Moments
-from nullform.studies.points import Points
+from nullform.receiver.points import Points
 
 
 @dataclass(frozen=True)
@@ -118,10 +119,3 @@ class States:
     @property
     def _detector(self) -> Detector:
         return self.front_end.plan.ideal.detector
-
-
-def normal_excess(mean: FloatArray, deviation: FloatArray) -> FloatArray:
-    """The mean of max(x, 0) for a normal x."""
-    z = (mean / deviation).clip(-30, 30)
-    density = np.exp(-(z**2) / 2) / math.sqrt(2 * math.pi)
-    return np.asarray(mean * scipy.special.ndtr(z) + deviation * density)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from nullform.arrays import IntArray
-from nullform.receiver.coherent.plan import SINE, TURN, CoherentPlan
+from nullform.receiver.iq.constants import SINE, TURN, CoherentPlan
 
 MOST_LINES = 8
 LINE_BINS = 2

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from nullform.arrays import IntArray
-from nullform.receiver.coherent.plan import ERROR_BITS, PHASOR_BITS, SINE, TURN, CoherentPlan
+from nullform.receiver.iq.constants import ERROR_BITS, PHASOR_BITS, SINE, TURN, CoherentPlan
 
 _SINE: list[int] = SINE.tolist()
 

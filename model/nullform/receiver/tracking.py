@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from nullform.arrays import BoolArray, FloatArray
-from nullform.sensor.response import Slopes
+from nullform.receiver.slopes import Slopes
 
 LEAST_PULL = 0.15
 """A loop that pulls toward the null with less of its gain than this is not tracking."""

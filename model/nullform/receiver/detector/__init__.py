@@ -1,0 +1,1 @@
+"""The receiver that reads a square-law, envelope or log detector."""

@@ -1,0 +1,65 @@
+"""The outputs of any kind of receiver, and the bound on their rounding error."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from nullform.arrays import ComplexArray, FloatArray, IntArray
+from nullform.errors import InputError
+from nullform.receiver.calibration import ROTATION_FRAC_BITS
+from nullform.receiver.ideal import phasor
+from nullform.receiver.iq.estimator import RATIO_BITS
+from nullform.receiver.plan import Flag, ReceiverPlan
+
+_FLOAT_SLACK_LSB = 1e-7
+OUTPUT_FIELDS = ("e1", "e2", "level", "flags")
+
+
+@dataclass(frozen=True)
+class Outputs:
+    """The receiver's outputs, one element for each."""
+
+    e1: IntArray
+    e2: IntArray
+    level: IntArray
+    flags: IntArray
+    attenuation: IntArray | None = None
+    """With [agc], the steps to set after each output."""
+    carrier_hz: FloatArray | None = None
+    cn0_dbhz: FloatArray | None = None
+    """For an I/Q receiver, what trx_carrier gives. Both are 0 while it is not locked."""
+
+    def __len__(self) -> int:
+        return len(self.e1)
+
+    def table(self) -> IntArray:
+        """Shape (outputs, 4): e1, e2, level, flags."""
+        return np.stack([self.e1, self.e2, self.level, self.flags], axis=-1)
+
+    def as_complex(self) -> ComplexArray:
+        """e1 + j e2."""
+        return np.asarray(self.e1 + 1j * self.e2, complex)
+
+    def angles(self, plan: ReceiverPlan) -> IntArray:
+        """What trx_angles gives, shape (outputs, 3): valid, az and el in microdegrees."""
+        if plan.angle_map is None:
+            raise InputError("this receiver has no angles, since its design has no sensor.")
+        angles = np.stack(plan.angle_map.angles_udeg(self.e1, self.e2, plan.frac_bits), axis=-1)
+        has_beacon = (self.flags & Flag.NO_BEACON.value) == 0
+        return np.where(has_beacon[:, None], angles, 0)
+
+
+def error_bound_lsb(plan: ReceiverPlan) -> float:
+    """The most that either output can be off, in any frame that raises no flag.
+
+    The C rounds twice. Its result e is rounded to within ½ LSB. And it turns by
+    r = (C + jZ) / 2^30 where it should turn by e^{jψ}, which moves e by |e| · |r − e^{jψ}| / |r|.
+    Neither part of an output that was not limited reaches 2^f, so |e| < √2 · 2^f.
+    """
+    calibration = plan.calibration
+    rotation = complex(calibration.cos_psi, calibration.sin_psi) / 2**ROTATION_FRAC_BITS
+    slip = abs(rotation - phasor(math.fmod(plan.psi_deg, 360))) / abs(rotation)
+    if plan.carrier:  # each part of its ratio is also cut to RATIO_BITS
+        slip += 2.0**-RATIO_BITS
+    return 0.5 + math.sqrt(2) * plan.output_one * float(slip) + _FLOAT_SLACK_LSB

@@ -10,7 +10,7 @@ from nullform.errors import InputError
 from nullform.inspection import inspect_file
 from nullform.receiver.calibration import Calibration
 from nullform.receiver.ideal import error_outputs
-from nullform.receiver.integer import run_model
+from nullform.receiver.kinds import run_model
 from nullform.receiver.outputs import Outputs
 from nullform.receiver.plan import Flag
 from nullform.sensor.solution import Solution

@@ -9,10 +9,9 @@ from typing import Any, TypeAlias, Union
 from nullform.design.loading import Design, read_design
 from nullform.errors import InputError
 from nullform.receiver.budget import Budget
-from nullform.receiver.combinations import why_senseless
 from nullform.receiver.front_end import FrontEnd
 from nullform.receiver.ideal import IdealReceiver
-from nullform.receiver.iq.front_end import CoherentFrontEnd
+from nullform.receiver.kinds import kind_of
 from nullform.receiver.plan import ReceiverPlan
 from nullform.sensor.angle_fit import AngleFit, fit_angles
 from nullform.sensor.solution import Solution, solve
@@ -26,7 +25,7 @@ def load_design(source: DesignLike) -> Design:
     if isinstance(source, Tracker):
         return source.design
     design = source if isinstance(source, Design) else read_design(source)
-    if reason := why_senseless(ReceiverPlan.of(design)):
+    if reason := ReceiverPlan.of(design).conflict:
         raise InputError(f"{design.path}: {reason}" if design.path else reason)
     return design
 
@@ -63,8 +62,7 @@ class Tracker:
 
     @cached_property
     def front_end(self) -> FrontEnd:
-        kind = CoherentFrontEnd if self.plan.carrier else FrontEnd
-        return kind(self.plan, self.design.front_end)
+        return kind_of(self.design.receiver).front_end(self.plan, self.design.front_end)
 
     @cached_property
     def system(self) -> System:

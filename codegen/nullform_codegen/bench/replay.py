@@ -17,8 +17,8 @@ from nullform.captures.formats import open_capture
 from nullform.captures.pairs import as_pairs, usual_scaling
 from nullform.errors import InputError, blame
 from nullform.receiver.calibration import Calibration
-from nullform.receiver.integer import Model
 from nullform.receiver.iq.words import as_rows
+from nullform.receiver.kinds import new_model
 from nullform.receiver.plan import ReceiverPlan
 from nullform_codegen.bench.vectors import output_columns, output_rows
 from nullform_codegen.emit.code import Code
@@ -87,7 +87,7 @@ def replay_capture(
     receiver = CompiledReceiver(code)
     receiver.calibrate(calibration.record())
 
-    done, reference, progress = 0, Model(plan, calibration), stages("Replaying")
+    done, reference, progress = 0, new_model(plan, calibration), stages("Replaying")
     for words in _whole_outputs(plan, _words(plan, recording, channel, options), result.start):
         expected = reference.run(plan.words.counts(words))
         outputs = output_rows(receiver.run(plan.words.spread(words)), done)

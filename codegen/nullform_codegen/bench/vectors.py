@@ -7,9 +7,10 @@ import numpy as np
 
 from nullform.arrays import IntArray, WordArray
 from nullform.errors import InputError
-from nullform.receiver.integer import phase_sequence, run_model
+from nullform.receiver.kinds import run_model
 from nullform.receiver.outputs import OUTPUT_FIELDS, Outputs
 from nullform.receiver.plan import ReceiverPlan
+from nullform.receiver.timing import phase_sequence
 from nullform_codegen.evidence.trials.scenes import Scene
 from nullform_codegen.evidence.trials.streams import STREAMS, Source
 from nullform_codegen.output import write_files

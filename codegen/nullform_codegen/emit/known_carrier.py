@@ -6,8 +6,8 @@ from functools import lru_cache
 import numpy as np
 
 from nullform.arrays import ComplexArray, WordArray
-from nullform.receiver.integer import Model
 from nullform.receiver.iq.constants import TURN
+from nullform.receiver.kinds import new_model
 from nullform.receiver.outputs import Outputs
 from nullform.receiver.plan import ReceiverPlan
 
@@ -66,7 +66,7 @@ def known_carrier(plan: ReceiverPlan) -> KnownCarrier:
 
 
 def _try_at(plan: ReceiverPlan, step: int) -> KnownCarrier:
-    model, (first, *others) = Model(plan), _DIRECTIONS.values()
+    model, (first, *others) = new_model(plan), _DIRECTIONS.values()
     most_waiting = 2 * plan.coherent.lock_frames // plan.settings.frames_per_output + 2
     for waiting in range(most_waiting + 1):
         outputs = [model.run(_output(plan, step, waiting, first))]

@@ -11,7 +11,7 @@ from nullform.design.schema import CodegenSection
 from nullform.receiver import calibration
 from nullform.receiver.iq import constants as coherent_plan
 from nullform.receiver.iq import search
-from nullform.receiver.iq.estimator import RATIO_BITS
+from nullform.receiver.iq.plan import RATIO_BITS
 from nullform.receiver.plan import Flag, ReceiverPlan
 from nullform_codegen.emit.c_syntax import FILTERS
 from nullform_codegen.emit.code import Code

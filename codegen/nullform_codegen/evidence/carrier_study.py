@@ -89,7 +89,7 @@ def study_carrier(tracker: Tracker, receiver: CompiledReceiver) -> CarrierStudy:
     outputs = int(np.clip(_POINT_SAMPLES // plan.output_samples, _LEAST_OUTPUTS, _MOST_OUTPUTS))
     noise = [noise_at(receiver, weakest + step_db, outputs, rng) for step_db in _STEPS_DB]
 
-    waited = plan.coherent.sure_outputs
+    waited = plan.acquisition_outputs
     held_db = np.ravel(tracker.budget.attenuation_db)[0]
     level = {"level_dbfs": front_end.settings.level_dbfs - held_db}
     held = replace(front_end, settings=front_end.settings.model_copy(update=level))
@@ -109,7 +109,7 @@ def noise_at(
     snr_db = cn0_dbhz - 10 * math.log10(plan.settings.sample_rate_hz)
     level_dbfs = _TOTAL_DBFS - 10 * math.log10(1 + 10 ** (-snr_db / 10))
     front_end = CoherentFrontEnd(plan, FrontEndSection(level_dbfs=level_dbfs, snr_db=snr_db))
-    waited = plan.coherent.sure_outputs
+    waited = plan.acquisition_outputs
     sum_port = np.ones((waited + outputs) * plan.settings.frames_per_output, complex)
     samples = front_end.samples(sum_port, plan.ideal.modulator.in_phase(0 * sum_port), rng)
     compiled = receiver.another().run(samples)

@@ -137,7 +137,7 @@ def _outputs_lsb(
 ) -> ComplexArray:
     """One for each of these signals. An I/Q receiver is first given time to lock to the first."""
     plan, each = receiver.plan, receiver.plan.settings.frames_per_output
-    waiting = plan.coherent.sure_outputs if plan.carrier else 0
+    waiting = plan.acquisition_outputs if plan.carrier else 0
     chosen = np.arange(-waiting, len(sum_port)).clip(0)
     pieces = min(len(chosen) * plan.output_samples // _BATCH_SAMPLES + 1, len(chosen))
     outputs, done = [], 0

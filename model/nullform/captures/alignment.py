@@ -6,7 +6,6 @@ import numpy as np
 
 from nullform.arrays import WordArray
 from nullform.errors import InputError
-from nullform.receiver.iq.words import as_rows
 from nullform.receiver.plan import ReceiverPlan
 
 MIN_FRAMES = 3
@@ -38,9 +37,7 @@ def find_start(plan: ReceiverPlan, samples: WordArray) -> Alignment:
     frames = len(samples) // plan.frame_samples - 1
     if frames < MIN_FRAMES - 1:
         raise InputError(f"finding the dwell edges needs {MIN_FRAMES} frames. State --start.")
-    values = (
-        (as_rows(samples).astype(float) ** 2).sum(axis=1) if plan.carrier else samples.astype(float)
-    )
+    values = plan.words.levels(samples)
     edge = _dwell_edge(values, dwell)
     whole = values[edge:][: (len(values) - edge) // dwell * dwell].reshape(-1, dwell)
     means = whole[:, plan.settings.blanked_samples :].mean(axis=1)

@@ -8,7 +8,6 @@ import numpy as np
 
 from nullform.arrays import WordArray
 from nullform.errors import InputError, blame
-from nullform.receiver.iq.words import Pairs
 from nullform.receiver.words import Words
 
 MAX_CAPTURE_BYTES = 2**40
@@ -47,7 +46,7 @@ class Capture:
     def words(self, channel: int, options: CaptureOptions, form: Words) -> Iterator[WordArray]:
         with blame(self.path):
             position = 0
-            if self.is_complex and not isinstance(form, Pairs):
+            if self.is_complex and not form.is_complex:
                 raise InputError(
                     "its samples are complex, and a detector's are real. For I and Q, set "
                     'detector = "iq" in [receiver].'

@@ -22,13 +22,12 @@ from pydantic import (
 from pydantic_core import ErrorDetails
 
 from nullform.design import schema
+from nullform.design.kinds import rules_of
 from nullform.errors import InputError, blame
 from nullform.files.text import read_text
 
 FORMAT = 1
 MAX_DESIGN_BYTES = 2**20
-_IQ_TOTAL_DBFS = -12
-"""Where an I/Q receiver's beacon and noise together are put, if no level is stated."""
 _SENSOR_REQUIREMENTS = (
     "total_pointing_error_deg",
     "angle_error_deg",
@@ -62,31 +61,31 @@ class Design(schema.Section):
 
     @field_validator("carrier")
     @classmethod
-    def _for_iq_alone(
+    def _of_its_kind(
         cls, carrier: schema.CarrierSection | None, info: ValidationInfo
     ) -> schema.CarrierSection | None:
-        receiver = info.data.get("receiver")
-        if receiver and receiver.detector == "iq":
-            return carrier or schema.CarrierSection()
-        if receiver and carrier:
-            raise ValueError('only a receiver with detector = "iq" follows the carrier')
-        return None
+        if (receiver := info.data.get("receiver")) is None:
+            return None
+        rules = rules_of(receiver)
+        if carrier and (reason := rules.refused_tables.get("carrier")):
+            raise ValueError(reason)
+        return carrier or (schema.CarrierSection() if "carrier" in rules.own_tables else None)
 
     @field_validator("front_end")
     @classmethod
     def _with_levels(
         cls, front_end: schema.FrontEndSection, info: ValidationInfo
     ) -> schema.FrontEndSection:
-        """snr_db from any cn0_dbhz, and a level that leaves room for an I/Q receiver's noise."""
+        """Fill in snr_db from any cn0_dbhz, and the kind's own default level."""
         receiver, stated, found = info.data.get("receiver"), front_end.model_fields_set, {}
         if receiver and front_end.cn0_dbhz is not None:
             snr_db = front_end.cn0_dbhz - 10 * math.log10(receiver.sample_rate_hz)
             if "snr_db" in stated and abs(snr_db - front_end.snr_db) > 0.01:
                 raise ValueError("snr_db and cn0_dbhz are two ways to state one thing. Give one")
             found["snr_db"] = snr_db
-        if receiver and receiver.detector == "iq" and "level_dbfs" not in stated:
-            noise = 10 ** (-found.get("snr_db", front_end.snr_db) / 10)
-            found["level_dbfs"] = round(_IQ_TOTAL_DBFS - 10 * math.log10(1 + noise), 1)
+        if receiver and "level_dbfs" not in stated:
+            snr_db = found.get("snr_db", front_end.snr_db)
+            found["level_dbfs"] = rules_of(receiver).default_level_dbfs(snr_db)
         return front_end.model_copy(update=found)
 
     @model_validator(mode="after")
@@ -97,11 +96,9 @@ class Design(schema.Section):
         needs_sensor += [f"[{key}]" for key in ("network", "weights") if getattr(self, key)]
         if needs_sensor and not self.has_sensor:
             raise ValueError(f"{needs_sensor[0]} needs a sensor. Add [reflector] or [patterns]")
-        if self.adc and self.carrier:
-            raise ValueError(
-                '[adc] is for a detector. With "iq" a sample is two signed 16-bit words; if they '
-                "are left-justified, set adc_bits = 16"
-            )
+        for table, reason in rules_of(self.receiver).refused_tables.items():
+            if getattr(self, table):
+                raise ValueError(reason)
         if self.adc and self.adc.shift_bits + self.receiver.adc_bits > self.adc.word_bits:
             raise ValueError(
                 f"[adc] shift_bits = {self.adc.shift_bits} puts part of a "

@@ -18,15 +18,10 @@ from pydantic import (
     model_validator,
 )
 
+from nullform.design.kinds import MAX_OUTPUT_SAMPLES, rules_of
 from nullform.design.sequences import check_sequence, states_of
 from nullform.files.archives import NamedArrays
 
-MAX_OUTPUT_SAMPLES = 65_536
-MAX_IQ_OUTPUT_FRAMES = 4096
-MAX_IQ_OUTPUT_DWELLS = 2**17
-MAX_IQ_OUTPUT_SAMPLES = 2**21
-MAX_IQ_DWELL_SAMPLES = 1024
-MIN_IQ_RATE_HZ, MAX_IQ_RATE_HZ = 100, 40e6
 MAX_HORNS = 64
 MAX_ATTENUATOR_STEPS = 255
 USUAL_COUNTS_PER_DB = 30.0
@@ -236,14 +231,7 @@ class ReceiverSection(Section):
                 f"a frame would have {frame_samples:,} samples; the limit is "
                 f"{MAX_OUTPUT_SAMPLES:,}. Lower samples_per_dwell or shorten the sequence"
             )
-        if self.detector == "iq":
-            self._check_iq_limits()
-        elif frame_samples * self.frames_per_output > MAX_OUTPUT_SAMPLES:
-            raise ValueError(
-                f"an output would span {frame_samples * self.frames_per_output:,} samples; the "
-                f"limit is {MAX_OUTPUT_SAMPLES:,}. Lower frames_per_output to "
-                f"{MAX_OUTPUT_SAMPLES // frame_samples:,}, or sample more slowly"
-            )
+        rules_of(self).check(self)
         if self.counts_per_db is not None and self.detector != "log":
             raise ValueError(
                 f'counts_per_db is the slope of a log detector, and this one is "{self.detector}". '
@@ -252,28 +240,6 @@ class ReceiverSection(Section):
         if len(self.pin_codes) != 4 or len(set(self.pin_codes)) != 4:
             raise ValueError("pin_codes needs four different codes, one for each state")
         return self
-
-    def _check_iq_limits(self) -> None:
-        dwells = len(states_of(self.sequence))
-        most_dwells = min(MAX_IQ_OUTPUT_DWELLS, MAX_IQ_OUTPUT_SAMPLES // self.samples_per_dwell)
-        limits = {
-            "samples_per_dwell": MAX_IQ_DWELL_SAMPLES,
-            "frames_per_output": min(MAX_IQ_OUTPUT_FRAMES, most_dwells // dwells),
-            "sample_rate_hz": MAX_IQ_RATE_HZ,
-        }
-        for key, limit in limits.items():
-            if getattr(self, key) > limit:
-                raise ValueError(f'with detector = "iq", {key} may be {limit:,.0f} at most')
-        if self.sample_rate_hz < MIN_IQ_RATE_HZ:
-            raise ValueError(
-                f'with detector = "iq", sample_rate_hz must be {MIN_IQ_RATE_HZ} at least'
-            )
-        if self.samples_per_dwell - self.blanked_samples < 2:
-            raise ValueError('with detector = "iq", a dwell must keep two samples at least')
-        if self.dark_level:
-            raise ValueError(
-                'dark_level is for a detector. With "iq" the receiver measures its own offsets'
-            )
 
 
 class AdcSection(Section):

@@ -1,9 +1,11 @@
-"""The sampled front end: modulator, thermal noise, detector and ADC."""
+"""The sampled front end that every kind of receiver has: the modulator, gain and noise."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
+from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,13 +14,13 @@ from nullform.arrays import ComplexArray, FloatArray, WordArray
 from nullform.design.schema import FrontEndSection
 from nullform.errors import InputError
 from nullform.receiver.detector_laws import Scale
-from nullform.receiver.ideal import phasor, power_of
+from nullform.receiver.ideal import phasor
 from nullform.receiver.modulator import Moments
 from nullform.receiver.plan import ReceiverPlan
 
 
 @dataclass(frozen=True)
-class FrontEnd:
+class FrontEnd(ABC):
     """The hardware ahead of the generated code. Signals are scaled to |S| = 1 on boresight."""
 
     plan: ReceiverPlan
@@ -34,10 +36,9 @@ class FrontEnd:
         return self.plan.ideal.detector.scale(self.plan.full_scale, self.dark_counts)
 
     @property
+    @abstractmethod
     def counts_per_power(self) -> float:
-        """The slope of the counts against |V|², on boresight."""
-        rise = self.plan.ideal.detector.rise(np.array(self.level))
-        return float(self.scale.per_reading * rise * self.level)
+        """Return the slope of the counts against |V|², on boresight."""
 
     @property
     def noise_power(self) -> float:
@@ -121,18 +122,15 @@ class FrontEnd:
         squares = self.plan.ideal.modulator.squares(self.modulator)
         return Moments(mean(1), mean(self.modulator), mean(squares))
 
+    @abstractmethod
     def digitise(
         self, voltage: ComplexArray, gain: FloatArray, frames: ArrayLike, rng: np.random.Generator
     ) -> WordArray:
         """ADC counts for the complex envelope, in fresh noise. `frames` numbers its first axis."""
-        deviation, scale = np.sqrt(self.noise_power / 2), self.scale
-        real = voltage.real + rng.normal(0, deviation, voltage.shape)
-        imag = voltage.imag + rng.normal(0, deviation, voltage.shape)
-        reading = self.plan.ideal.detector.reading(self.level * gain * power_of(real + 1j * imag))
-        counts = np.maximum(scale.per_reading * reading + scale.offset, scale.least)
-        if self.settings.adc_noise_lsb:
-            counts += rng.normal(0, self.settings.adc_noise_lsb, voltage.shape)
-        return np.asarray(np.rint(counts).clip(0, self.plan.full_scale), np.uint16)
+
+    def attenuated(self, attenuation_db: float) -> Self:
+        level = {"level_dbfs": self.settings.level_dbfs - attenuation_db}
+        return replace(self, settings=self.settings.model_copy(update=level))
 
     def samples(
         self,

@@ -25,9 +25,9 @@ class IdealReceiver:
         coupling = 0.5 if is_half else 10 ** (-settings.coupling_db / 20)
         modulators = {"quadriphase": Quadriphase(coupling), "biphase": Biphase(coupling)}
         log = Logarithmic(settings.counts_per_db or USUAL_COUNTS_PER_DB)
-        detectors = {"square-law": SquareLaw(), "envelope": Envelope(), "log": log}
-        detectors["iq"] = SquareLaw()  # it gives the same function of the ratio
-        return cls(modulators[settings.modulator], detectors[settings.detector])
+        laws = {"envelope": Envelope(), "log": log}
+        # Any other receiver gives the square law's outputs.
+        return cls(modulators[settings.modulator], laws.get(settings.detector, SquareLaw()))
 
     def outputs(self, ratio: ComplexArray, psi_deg: float) -> ComplexArray:
         """E1 + jE2."""

@@ -1,15 +1,16 @@
-"""The outputs of any kind of receiver, and the bound on their rounding error."""
+"""The outputs of any kind of receiver, their model, and the bound on their rounding error."""
 
 import math
+from abc import ABC, abstractmethod
 from dataclasses import dataclass
 
 import numpy as np
 
-from nullform.arrays import ComplexArray, FloatArray, IntArray
+from nullform.arrays import ComplexArray, FloatArray, IntArray, WordArray
 from nullform.errors import InputError
-from nullform.receiver.calibration import ROTATION_FRAC_BITS
+from nullform.receiver.calibration import ROTATION_FRAC_BITS, Calibration
+from nullform.receiver.gain_control import Setting
 from nullform.receiver.ideal import phasor
-from nullform.receiver.iq.estimator import RATIO_BITS
 from nullform.receiver.plan import Flag, ReceiverPlan
 
 _FLOAT_SLACK_LSB = 1e-7
@@ -50,6 +51,17 @@ class Outputs:
         return np.where(has_beacon[:, None], angles, 0)
 
 
+class Model(ABC):
+    """An integer model gives the one right answer from trx_init on, if read after each frame."""
+
+    def __init__(self, plan: ReceiverPlan, calibration: Calibration | None = None) -> None:
+        self.plan, self.calibration, self.gain = plan, calibration or plan.calibration, Setting()
+
+    @abstractmethod
+    def run(self, counts: WordArray) -> Outputs:
+        """Carry on through whole outputs."""
+
+
 def error_bound_lsb(plan: ReceiverPlan) -> float:
     """The most that either output can be off, in any frame that raises no flag.
 
@@ -60,6 +72,5 @@ def error_bound_lsb(plan: ReceiverPlan) -> float:
     calibration = plan.calibration
     rotation = complex(calibration.cos_psi, calibration.sin_psi) / 2**ROTATION_FRAC_BITS
     slip = abs(rotation - phasor(math.fmod(plan.psi_deg, 360))) / abs(rotation)
-    if plan.carrier:  # each part of its ratio is also cut to RATIO_BITS
-        slip += 2.0**-RATIO_BITS
+    slip += plan.ratio_error
     return 0.5 + math.sqrt(2) * plan.output_one * float(slip) + _FLOAT_SLACK_LSB

@@ -2,23 +2,22 @@
 
 import json
 import zlib
+from abc import ABC, abstractmethod
 from dataclasses import astuple, dataclass
 from enum import IntFlag
 from functools import cached_property
-from typing import Self
+from typing import Any, ClassVar
 
 import numpy as np
 
 from nullform.design.loading import Design
-from nullform.design.schema import AdcSection, AgcSection, CarrierSection, ReceiverSection
-from nullform.design.sequences import states_of
+from nullform.design.schema import AdcSection, AgcSection, CarrierSection
 from nullform.receiver.angle_map import AngleMap
 from nullform.receiver.calibration import Calibration, round_half_away
 from nullform.receiver.demodulator import Demodulator
 from nullform.receiver.gain_control import HIGH_DB, GainControl, low_db
 from nullform.receiver.ideal import IdealReceiver, phasor
-from nullform.receiver.iq.constants import AGC_TOP_DBFS, CoherentPlan
-from nullform.receiver.iq.words import Pairs
+from nullform.receiver.timing import FrameTiming
 from nullform.receiver.words import Words
 
 
@@ -33,50 +32,66 @@ class Flag(IntFlag):
 
 
 @dataclass(frozen=True)
-class ReceiverPlan:
-    """The receiver's tables with ψ settled, and the numbers that follow from them."""
+class ReceiverPlan(FrameTiming, ABC):
+    """The receiver's tables with ψ settled, and the numbers that follow. A kind is a subclass."""
 
-    settings: ReceiverSection
     psi_deg: float
     angle_map: AngleMap | None = None
     adc: AdcSection | None = None
     agc: AgcSection | None = None
     carrier: CarrierSection | None = None
-    """For an I/Q receiver alone."""
+
+    agc_top_dbfs: ClassVar[int] = 0
+    """The AGC's window is measured down from this level."""
+    ratio_error: ClassVar[float] = 0
+    """The demodulator loses at most this much of E before it rotates by ψ."""
+    has_lock_detector: ClassVar[bool] = False
 
     @classmethod
-    def of(cls, design: Design, psi_deg: float = 0, angle_map: AngleMap | None = None) -> Self:
-        return cls(design.receiver, psi_deg, angle_map, design.adc, design.agc, design.carrier)
+    def of(
+        cls, design: Design, psi_deg: float = 0, angle_map: AngleMap | None = None
+    ) -> "ReceiverPlan":
+        from nullform.receiver.kinds import kind_of  # which imports this module's subclasses
 
-    @cached_property
-    def words(self) -> Words:
-        return Pairs() if self.carrier else Words.of(self.adc, self.settings.adc_bits)
+        tables = design.adc, design.agc, design.carrier
+        return kind_of(design.receiver).plan(design.receiver, psi_deg, angle_map, *tables)
 
-    @cached_property
-    def coherent(self) -> CoherentPlan:
-        assert self.carrier, "a detector has no carrier to follow"
-        return CoherentPlan(self.settings, self.carrier)
+    @property
+    @abstractmethod
+    def words(self) -> Words: ...
+
+    @property
+    @abstractmethod
+    def gain_control(self) -> GainControl | None: ...
+
+    @property
+    @abstractmethod
+    def conflict(self) -> str | None:
+        """Say why settings that are each legal make no receiver together, if they do not."""
+
+    @property
+    def coherent(self) -> Any:
+        """Return the constants of carrier acquisition and tracking, for a kind that has them."""
+        return None
+
+    @property
+    def acquisition_outputs(self) -> int:
+        """After this many outputs, the receiver has acquired any beacon that it can."""
+        return 0
+
+    def in_use(self, calibration: Calibration) -> Calibration:
+        """Return the calibration that the receiver holds once it has accepted this one."""
+        return calibration
 
     @cached_property
     def ideal(self) -> IdealReceiver:
         return IdealReceiver.of(self.settings)
 
-    @cached_property
-    def gain_control(self) -> GainControl | None:
-        if self.agc is None:
-            return None
-        if self.carrier:
-            return GainControl.of(self.agc, self.coherent.probed_power, 0, 1)
-        return GainControl.of(
-            self.agc, self.counts_at, self.settings.dark_level, self.kept_per_state
-        )
-
     @property
     def window_db(self) -> tuple[float, float]:
-        """Where gain control keeps the level, against full scale."""
+        """The AGC keeps the level between these two, in dBFS."""
         assert self.agc
-        top_db = AGC_TOP_DBFS if self.carrier else 0
-        return top_db + low_db(self.agc), top_db + HIGH_DB
+        return self.agc_top_dbfs + low_db(self.agc), self.agc_top_dbfs + HIGH_DB
 
     @property
     def top_power(self) -> float:
@@ -111,45 +126,6 @@ class ReceiverPlan:
     @property
     def fixed_divisor(self) -> int | None:
         return None if self.exact_divisor is None else round_half_away(self.exact_divisor)
-
-    @property
-    def states(self) -> tuple[int, ...]:
-        """The state of each dwell."""
-        return states_of(self.settings.sequence)
-
-    @property
-    def frame_samples(self) -> int:
-        return len(self.states) * self.settings.samples_per_dwell
-
-    @property
-    def output_states(self) -> tuple[int, ...]:
-        """The state of each dwell of one output."""
-        return self.states * self.settings.frames_per_output
-
-    @property
-    def output_samples(self) -> int:
-        return self.frame_samples * self.settings.frames_per_output
-
-    @property
-    def kept_per_dwell(self) -> int:
-        return self.settings.samples_per_dwell - self.settings.blanked_samples
-
-    @property
-    def kept_per_frame(self) -> int:
-        return self.kept_per_dwell * len(self.states)
-
-    @property
-    def kept_per_output(self) -> int:
-        return self.kept_per_frame * self.settings.frames_per_output
-
-    @property
-    def kept_per_state(self) -> int:
-        """In one output."""
-        return self.kept_per_output // 4
-
-    @property
-    def update_rate_hz(self) -> float:
-        return self.settings.sample_rate_hz / self.output_samples
 
     @property
     def full_scale(self) -> int:

@@ -2,12 +2,12 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, Self
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from nullform.arrays import SampleArray, WordArray
+from nullform.arrays import FloatArray, SampleArray, WordArray
 from nullform.design.schema import AdcSection
 from nullform.errors import InputError
 
@@ -18,11 +18,7 @@ class Words:
 
     settings: AdcSection
     field_bits: int
-
-    @classmethod
-    def of(cls, settings: AdcSection | None, adc_bits: int) -> Self:
-        """With no [adc], every 16-bit word counts at its value."""
-        return cls(settings, adc_bits) if settings else cls(AdcSection(), 16)
+    is_complex: ClassVar[bool] = False
 
     @property
     def bits(self) -> int:
@@ -86,6 +82,14 @@ class Words:
         if self.is_plain:
             return words.astype(np.uint16, copy=False)
         return np.asarray(((words >> self.shift_bits) & self.largest_count) ^ self.flip, np.uint16)
+
+    def parts(self, counts: WordArray) -> dict[str, WordArray]:
+        """Return each real part of the samples, under the name of its column."""
+        return {"sample": counts}
+
+    def levels(self, counts: WordArray) -> FloatArray:
+        """Return a value for each sample that rises with its power."""
+        return counts.astype(float)
 
     def decode(self, buffer: ArrayLike) -> SampleArray:
         return self.counts(self.checked(buffer)[:: self.stride])

@@ -214,7 +214,7 @@ class Simulation:
         ]
         late = (run.time_s >= run.time_s[-1] / 2) & (~lost | lost[-1])
         warnings = []
-        if (run.beacon_seen & lost).any() and not self.front_end.plan.carrier:
+        if (run.beacon_seen & lost).any() and not self.front_end.plan.has_lock_detector:
             warnings.append(
                 "The receiver took noise for a beacon during the loss, so the drive wandered. "
                 "Set beacon_threshold in [receiver] above the noise."
@@ -241,7 +241,7 @@ class Simulation:
     def _times_s(self) -> FloatArray:
         plan = self.front_end.plan
         frames = round(self.settings.duration_s * plan.update_rate_hz)
-        most = min(MAX_SAMPLES // plan.output_samples, MAX_DWELLS // len(plan.output_states))
+        most = min(MAX_SAMPLES // plan.output_samples, MAX_DWELLS // plan.output_dwells)
         if not MIN_FRAMES <= frames <= most:
             raise InputError(
                 f"{self.solution.design.name}: [loop] duration_s gives {frames:,} outputs. "

@@ -6,14 +6,8 @@ from functools import cache
 
 import numpy as np
 
-from nullform.design.schema import (
-    MAX_IQ_DWELL_SAMPLES,
-    MAX_IQ_OUTPUT_SAMPLES,
-    MAX_OUTPUT_SAMPLES,
-    AdcSection,
-    RequirementsSection,
-)
-from nullform.receiver.combinations import why_senseless
+from nullform.design.kinds import rules_of
+from nullform.design.schema import AdcSection, RequirementsSection
 from nullform.receiver.detector_laws import Logarithmic
 from nullform.receiver.plan import ReceiverPlan
 from nullform.studies.requirements import Verdict, explained, judge_receiver
@@ -121,16 +115,13 @@ class Sizer:
     def _dwells(self) -> list[int]:
         """A spread of the legal dwells, with the design's own."""
         plan = self.system.front_end.plan
-        output_samples, least_kept = MAX_OUTPUT_SAMPLES, 1
-        if plan.carrier:
-            output_samples = min(
-                MAX_IQ_OUTPUT_SAMPLES, MAX_IQ_DWELL_SAMPLES * len(plan.output_states)
-            )
-            least_kept = 2
+        rules = rules_of(plan.settings)
+        output_samples = rules.max_output_samples(plan.output_dwells)
+        least_kept = rules.min_kept_per_dwell
         if self.limits.update_rate_hz:
             allowed = int(plan.settings.sample_rate_hz / self.limits.update_rate_hz)
             output_samples = min(output_samples, allowed)
-        most_kept = output_samples // len(plan.output_states) - plan.settings.blanked_samples
+        most_kept = output_samples // plan.output_dwells - plan.settings.blanked_samples
         if most_kept < least_kept:
             return []
         kept = {
@@ -145,7 +136,7 @@ class Sizer:
 
     def _meets(self, *sizes: int) -> bool:
         system = resized(self.system, *sizes)
-        if why_senseless(system.front_end.plan):
+        if system.front_end.plan.conflict:
             return False
         in_turn = self._quick_limits, self.limits
         return all(each.met for limits in in_turn for each in judge_receiver(system, limits))

@@ -9,10 +9,8 @@ import numpy as np
 from nullform.arrays import square_grid
 from nullform.receiver.budget import MIN_DITHER_LSB, Budget
 from nullform.receiver.calibration import Calibration
-from nullform.receiver.detector.budget import DetectorBudget
 from nullform.receiver.front_end import FrontEnd
-from nullform.receiver.iq.budget import CoherentBudget
-from nullform.receiver.iq.front_end import CoherentFrontEnd
+from nullform.receiver.kinds import kind_of
 from nullform.receiver.points import AROUND, SLOPE_STEP, SQUARE_POINTS, Points
 from nullform.receiver.slopes import Slopes
 from nullform.sensor.angle_fit import AngleFit
@@ -38,8 +36,7 @@ class System:
     def calibrated(self, calibration: Calibration) -> Self:
         """The same hardware, once the receiver has taken this record."""
         plan, flaws = self.front_end.plan, self.front_end.settings
-        if plan.carrier:
-            calibration = replace(calibration, dark_level=0)
+        calibration = plan.in_use(calibration)
         settings = plan.settings.model_copy(update={"dark_level": calibration.dark_level})
         plan = replace(plan, settings=settings, psi_deg=calibration.psi_deg)
         dark_error_lsb = self.front_end.dark_counts - calibration.dark_level
@@ -48,9 +45,8 @@ class System:
 
     @cached_property
     def budgets(self) -> list[Budget]:
-        if isinstance(self.front_end, CoherentFrontEnd):
-            return [CoherentBudget(self.front_end, points) for points in self.points]
-        return [DetectorBudget(self.front_end, points) for points in self.points]
+        kind = kind_of(self.front_end.plan.settings)
+        return [kind.budget(self.front_end, points) for points in self.points]
 
     @property
     def budget(self) -> Budget:

@@ -10,9 +10,9 @@ import numpy as np
 from nullform.arrays import IntArray
 from nullform.receiver.calibration import Calibration
 from nullform.receiver.ideal import phasor
-from nullform.receiver.integer import Model
 from nullform.receiver.iq.constants import LARGEST_SUM, OLDEST_UPDATES
 from nullform.receiver.iq.estimator import exact_outputs
+from nullform.receiver.kinds import new_model
 from nullform.receiver.plan import Flag, ReceiverPlan
 from nullform_codegen.evidence.trials.coherent_trial import CoherentTrial
 from nullform_codegen.evidence.trials.edges import angle_edge
@@ -138,7 +138,7 @@ def _upsets(plan: ReceiverPlan, rng: np.random.Generator) -> Iterator[Trial]:
     difference = modulator.in_phase(np.array([direction / modulator.coupling]))
     means = modulator.voltage(1, difference, modulator.state_phasors)
     output = complex(exact_outputs(plan.settings.modulator, means)) * phasor(plan.psi_deg)
-    is_found = Model(plan).run(stream).flags[-1] == 0
+    is_found = new_model(plan).run(stream).flags[-1] == 0
 
     states = [rng.bytes(STATE_FILL_BYTES), *(bytes([n]) * STATE_FILL_BYTES for n in (4, 0xFF, 2))]
     for index, state in enumerate(states[: max(_UPSET_SAMPLES // len(stream), 1)]):

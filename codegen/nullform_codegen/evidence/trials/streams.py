@@ -8,8 +8,8 @@ import numpy as np
 from nullform.arrays import ComplexArray, IntArray, SampleArray
 from nullform.design.schema import FrontEndSection
 from nullform.receiver.calibration import Calibration
+from nullform.receiver.detector.front_end import DetectorFrontEnd
 from nullform.receiver.detector.integer import exact_outputs_lsb, samples_with_sums
-from nullform.receiver.front_end import FrontEnd
 from nullform.receiver.ideal import phasor
 from nullform.receiver.plan import ReceiverPlan
 
@@ -28,7 +28,7 @@ class Source:
 
     def beacon(self) -> SampleArray:
         """A noisy beacon in all directions, from faint to well up the ADC's range."""
-        front_end = FrontEnd(self.plan, FrontEndSection(level_dbfs=-4, snr_db=20))
+        front_end = DetectorFrontEnd(self.plan, FrontEndSection(level_dbfs=-4, snr_db=20))
         # Simulating is far slower than checking, so long streams repeat themselves.
         fresh = min(self.length, max(_BEACON_SAMPLES // self.plan.output_samples, 4))
         level = 10 ** self.rng.uniform(-0.7, 0, fresh)

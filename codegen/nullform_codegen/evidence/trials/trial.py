@@ -8,9 +8,9 @@ from nullform.arrays import BoolArray, IntArray, WordArray, first_where
 from nullform.receiver.calibration import RECORD_BYTES, Calibration
 from nullform.receiver.detector.integer import outputs_of_sums, state_sums
 from nullform.receiver.gain_control import Setting
-from nullform.receiver.integer import phase_sequence
 from nullform.receiver.outputs import Outputs
 from nullform.receiver.plan import Flag, ReceiverPlan
+from nullform.receiver.timing import phase_sequence
 from nullform_codegen.emit.known_answers import scratch_words
 from nullform_codegen.evidence.trials.splits import Split
 from nullform_codegen.machines.harness import (

@@ -1,13 +1,25 @@
 """A detector receiver's integer model: the one right answer for every stream."""
 
+from dataclasses import replace
+
 import numpy as np
 
-from nullform.arrays import ComplexArray, IntArray, SampleArray
+from nullform.arrays import ComplexArray, IntArray, SampleArray, WordArray
 from nullform.receiver.calibration import ROTATION_FRAC_BITS, Calibration
 from nullform.receiver.demodulator import Demodulator
 from nullform.receiver.ideal import phasor
-from nullform.receiver.outputs import Outputs
+from nullform.receiver.outputs import Model, Outputs
 from nullform.receiver.plan import Flag, ReceiverPlan
+
+
+class DetectorModel(Model):
+    def run(self, counts: WordArray) -> Outputs:
+        sums = state_sums(self.plan, counts)
+        outputs = outputs_of_sums(self.plan, sums, self.calibration)
+        if self.plan.gain_control is None:
+            return outputs
+        steps, self.gain = self.plan.gain_control.run(sums, self.gain)
+        return replace(outputs, attenuation=steps)
 
 
 def state_sums(plan: ReceiverPlan, samples: SampleArray) -> IntArray:

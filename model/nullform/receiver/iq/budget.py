@@ -16,6 +16,7 @@ from nullform.receiver.iq import lock_limits
 from nullform.receiver.iq.constants import AGC_TOP_DBFS, CLIPPED_SHARE, LOOP_BANDWIDTH
 from nullform.receiver.iq.estimator import exact_outputs
 from nullform.receiver.iq.front_end import CoherentFrontEnd
+from nullform.receiver.iq.plan import IqPlan
 from nullform.receiver.slopes import Slopes
 
 _COSINES = np.cos((np.arange(16) + 0.5) * np.pi / 16)
@@ -165,6 +166,10 @@ class CoherentBudget(Budget):
     def _controlled_db(self) -> FloatArray:
         power = power_of(self._means).mean(axis=-1) + 2 * sum(self._sample_variances.values())
         return np.asarray(10 * np.log10(power / self._plan.coherent.full_scale**2) - AGC_TOP_DBFS)
+
+    @property
+    def _plan(self) -> IqPlan:
+        return self.front_end.plan
 
     def _dilution(self) -> FloatArray:
         return np.ones(self.cn0_dbhz.shape)

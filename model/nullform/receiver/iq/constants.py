@@ -10,8 +10,8 @@ from functools import cached_property
 
 import numpy as np
 
-from nullform.design.schema import CarrierSection, ReceiverSection
-from nullform.design.sequences import states_of
+from nullform.design.schema import CarrierSection
+from nullform.receiver.timing import FrameTiming
 
 TURN = 2**32
 SINE = np.rint(32767 * np.sin(np.arange(320) * np.pi / 128)).astype(np.int64)
@@ -53,26 +53,8 @@ CLEAR_BINS = 4
 
 
 @dataclass(frozen=True)
-class CoherentPlan:
-    settings: ReceiverSection
+class CoherentPlan(FrameTiming):
     carrier: CarrierSection
-
-    @cached_property
-    def frame_dwells(self) -> int:
-        return len(states_of(self.settings.sequence))
-
-    @property
-    def frame_samples(self) -> int:
-        return self.frame_dwells * self.settings.samples_per_dwell
-
-    @property
-    def output_dwells(self) -> int:
-        return self.frame_dwells * self.settings.frames_per_output
-
-    @property
-    def kept(self) -> int:
-        """In a dwell."""
-        return self.settings.samples_per_dwell - self.settings.blanked_samples
 
     @property
     def full_scale(self) -> int:
@@ -91,24 +73,26 @@ class CoherentPlan:
     @cached_property
     def weight_shift(self) -> int:
         """The sine is cut down until no dwell of 16-bit samples, less any offset, fills 31 bits."""
-        return math.ceil(math.log2(self.kept * math.sqrt(2)))
+        return math.ceil(math.log2(self.kept_per_dwell * math.sqrt(2)))
 
     @property
     def middle_weight(self) -> int:
         """Of the sample in the middle of an odd number."""
-        return 2 ** (15 - self.weight_shift) if self.kept % 2 else 0
+        return 2 ** (15 - self.weight_shift) if self.kept_per_dwell % 2 else 0
 
     @cached_property
     def dwell_shift(self) -> int:
         """Such that no carrier within the ADC's range overfills an output or an update."""
-        largest = self.kept * 2 ** (15 - self.weight_shift) * self.full_scale * math.sqrt(2)
+        largest = (
+            self.kept_per_dwell * 2 ** (15 - self.weight_shift) * self.full_scale * math.sqrt(2)
+        )
         room = min(4 * LARGEST_SUM / self.output_dwells, 2**25 / self.update_dwells)
         return max(math.ceil(math.log2(largest / room)), 5)
 
     @property
     def dwell_gain(self) -> float:
         """A dwell's sum for a carrier of one count."""
-        return math.ldexp(self.kept, 15 - self.weight_shift - self.dwell_shift)
+        return math.ldexp(self.kept_per_dwell, 15 - self.weight_shift - self.dwell_shift)
 
     @property
     def level_divisor(self) -> int:
@@ -278,11 +262,6 @@ class CoherentPlan:
         return (2 * self.attempt_updates + CHECK_UPDATES) * self.update_frames
 
     @property
-    def sure_outputs(self) -> int:
-        """After this many, it has all but surely locked to any beacon within its reach."""
-        return math.ceil(4 * self.lock_frames / self.settings.frames_per_output) + 1
-
-    @property
     def loss_s(self) -> float:
         """The most that a loss takes to end the lock: the check that it falls in, and the next."""
         return 2 * CHECK_UPDATES * self.update_s
@@ -304,7 +283,7 @@ class CoherentPlan:
 
     @property
     def _kept_share(self) -> float:
-        return self.kept / self.settings.samples_per_dwell
+        return self.kept_per_dwell / self.settings.samples_per_dwell
 
     @property
     def _exact_gains(self) -> tuple[float, float, float]:

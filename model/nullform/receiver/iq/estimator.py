@@ -7,9 +7,9 @@ import numpy as np
 from nullform.arrays import ComplexArray
 from nullform.receiver.calibration import ROTATION_FRAC_BITS, Calibration
 from nullform.receiver.iq.constants import LARGEST_SUM
-from nullform.receiver.plan import Flag, ReceiverPlan
+from nullform.receiver.iq.plan import RATIO_BITS, IqPlan
+from nullform.receiver.plan import Flag
 
-RATIO_BITS = 29
 GIVEN_FLAGS = Flag.NO_BEACON | Flag.CLIPPED | Flag.OVERRUN
 """Those that an output takes from its sums."""
 
@@ -37,9 +37,7 @@ def exact_outputs(modulator: str, means: ComplexArray) -> ComplexArray:
     return np.asarray(2 * swing / np.where(power > 0, power, np.inf))
 
 
-def output_of_sums(
-    plan: ReceiverPlan, sums: Sums, calibration: Calibration
-) -> tuple[int, int, int, int]:
+def output_of_sums(plan: IqPlan, sums: Sums, calibration: Calibration) -> tuple[int, int, int, int]:
     """e1, e2, level and flags. It is `exact_outputs` cut to RATIO_BITS, then turned by ψ."""
     i, q = ([min(max(each, -LARGEST_SUM), LARGEST_SUM) for each in part] for part in sums[:2])
     s_i, s_q = sum(i), sum(q)

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from nullform.arrays import ComplexArray, FloatArray, WordArray
 from nullform.receiver.front_end import FrontEnd
 from nullform.receiver.ideal import phasors
+from nullform.receiver.iq.plan import IqPlan
 from nullform.receiver.iq.words import PAIR
 
 _SWING_RAD_S = 0.5
@@ -17,6 +18,8 @@ _SWING_RAD_S = 0.5
 @dataclass(frozen=True)
 class CoherentFrontEnd(FrontEnd):
     """Full scale is a carrier whose I and Q just reach the ends of the ADC's range."""
+
+    plan: IqPlan
 
     @property
     def amplitude(self) -> float:

@@ -8,8 +8,8 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import NDArray
 
-from nullform.arrays import IntArray
-from nullform.receiver.gain_control import Setting
+from nullform.arrays import IntArray, WordArray
+from nullform.receiver.calibration import Calibration
 from nullform.receiver.iq.constants import (
     AVERAGED_CHECKS,
     CHECK_UPDATES,
@@ -19,10 +19,13 @@ from nullform.receiver.iq.constants import (
     TURN,
     CoherentPlan,
 )
-from nullform.receiver.iq.estimator import Sums
+from nullform.receiver.iq.estimator import Sums, output_of_sums
+from nullform.receiver.iq.plan import IqPlan
 from nullform.receiver.iq.pll import Oscillator, centidb, rounded, wrapped
 from nullform.receiver.iq.search import find_carrier
-from nullform.receiver.plan import Flag, ReceiverPlan
+from nullform.receiver.iq.words import as_rows
+from nullform.receiver.outputs import Model, Outputs
+from nullform.receiver.plan import Flag
 
 _SIGNS = np.array([1, -1, 1, -1])
 """With these, the four states cancel for either modulator, and leave only noise."""
@@ -124,14 +127,15 @@ class _Track:
         return is_near and rest <= 2 * plan.line_margin
 
 
-class CoherentModel:
+class CoherentModel(Model):
     """`feed` is the interrupt's work, and `search` the task's."""
 
-    def __init__(self, plan: ReceiverPlan) -> None:
-        self.plan = plan
+    plan: IqPlan
+
+    def __init__(self, plan: IqPlan, calibration: Calibration | None = None) -> None:
+        super().__init__(plan, calibration)
         self.count = 0
         self.finished = _NO_BEACON
-        self.gain = Setting()
         self._frames = 0
         self._stage: _Attempt | _Track = _Attempt(np.zeros(2, np.int64))
         self._start_output()
@@ -139,6 +143,19 @@ class CoherentModel:
     @property
     def is_locked(self) -> bool:
         return isinstance(self._stage, _Track) and self._stage.is_locked
+
+    def run(self, counts: WordArray) -> Outputs:
+        plan, rows = self.plan, []
+        whole = as_rows(counts)[: len(counts) // plan.output_samples * plan.output_samples]
+        for frames in whole.reshape(-1, plan.settings.frames_per_output, plan.frame_samples, 2):
+            for frame in frames:
+                self.feed(frame)
+                self.search()
+            output = output_of_sums(plan, sums := self.finished, self.calibration)
+            rows.append([*output, self.gain.steps, sums.frequency_centihz, sums.cn0_centidb])
+        e1, e2, level, flags, steps, centihz, centidb = np.array(rows, np.int64).reshape(-1, 7).T
+        attenuation = steps if plan.agc else None
+        return Outputs(e1, e2, level, flags, attenuation, centihz / 100, centidb / 100)
 
     def feed(self, frame: NDArray[np.int16]) -> None:
         """One frame, of shape (samples, 2)."""

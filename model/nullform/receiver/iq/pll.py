@@ -32,11 +32,11 @@ class Oscillator:
     def weights(self) -> IntArray:
         """e^(-jωt) through a dwell's kept samples, with t from their middle: shape (kept, 2)."""
         plan = self.plan
-        halves = np.arange(plan.kept - 1, 0, -2)
+        halves = np.arange(plan.kept_per_dwell - 1, 0, -2)
         steps = (halves * (self.frequency >> 1) + 2**23) % TURN >> 24
         half = 1 << (plan.weight_shift - 1)
         cos, sin = ((SINE[steps + turn] + half) >> plan.weight_shift for turn in (64, 0))
-        middle = [[plan.middle_weight, 0]] * (plan.kept % 2)
+        middle = [[plan.middle_weight, 0]] * (plan.kept_per_dwell % 2)
         return np.vstack([np.c_[cos, sin], *middle, np.c_[cos, -sin][::-1]])
 
     def turn_back(self, i: int, q: int) -> tuple[int, int]:

@@ -10,12 +10,12 @@ from nullform.arrays import ComplexArray, FloatArray
 from nullform.receiver.ideal import phasor
 from nullform.receiver.iq.constants import LOOP_GAINS, CoherentPlan
 from nullform.receiver.iq.estimator import exact_outputs
-from nullform.receiver.plan import ReceiverPlan
+from nullform.receiver.iq.plan import IqPlan
 
 _PADDING = 4
 
 
-def run_reference(plan: ReceiverPlan, samples: ComplexArray) -> ComplexArray:
+def run_reference(plan: IqPlan, samples: ComplexArray) -> ComplexArray:
     """E1 + jE2 for each whole output. They are 0 until it has started to follow."""
     coherent, settings = plan.coherent, plan.settings
     attempt = coherent.attempt_updates * coherent.update_samples

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from nullform.arrays import WordArray
+from nullform.arrays import FloatArray, WordArray
 from nullform.design.schema import AdcSection
 from nullform.errors import InputError
 from nullform.receiver.words import Words
@@ -21,6 +21,7 @@ class Pairs(Words):
 
     settings: AdcSection = AdcSection(word_bits=32)  # noqa: RUF009 (it is frozen)
     field_bits: int = 16
+    is_complex = True
 
     @cached_property
     def dtype(self) -> np.dtype[Any]:
@@ -49,6 +50,12 @@ class Pairs(Words):
 
     def counts(self, words: WordArray) -> WordArray:
         return words
+
+    def parts(self, counts: WordArray) -> dict[str, WordArray]:
+        return {"i": counts["i"], "q": counts["q"]}
+
+    def levels(self, counts: WordArray) -> FloatArray:
+        return np.asarray((as_rows(counts).astype(float) ** 2).sum(axis=1))
 
     def encode(self, counts: WordArray, rng: np.random.Generator | None = None) -> WordArray:
         return counts

@@ -1,0 +1,100 @@
+"""What each kind of receiver allows in a design file. `rules_of` is where the kind is chosen."""
+
+import math
+from abc import ABC, abstractmethod
+from typing import TYPE_CHECKING, ClassVar
+
+from nullform.design.sequences import states_of
+
+if TYPE_CHECKING:
+    from nullform.design.schema import ReceiverSection
+
+MAX_OUTPUT_SAMPLES = 65_536
+
+
+class Rules(ABC):
+    min_kept_per_dwell: ClassVar[int]
+    own_tables: ClassVar[tuple[str, ...]] = ()
+    """These tables take their defaults when they are left out."""
+    refused_tables: ClassVar[dict[str, str]]
+    """Each table of another kind has the reason why it does not apply."""
+
+    @abstractmethod
+    def check(self, receiver: "ReceiverSection") -> None:
+        """Raise ValueError if [receiver] is past this kind's limits."""
+
+    @abstractmethod
+    def max_output_samples(self, output_dwells: int) -> int: ...
+
+    @abstractmethod
+    def default_level_dbfs(self, snr_db: float) -> float: ...
+
+
+class DetectorRules(Rules):
+    min_kept_per_dwell = 1
+    refused_tables: ClassVar = {
+        "carrier": 'only a receiver with detector = "iq" follows the carrier'
+    }
+
+    def check(self, receiver: "ReceiverSection") -> None:
+        frame_samples = len(states_of(receiver.sequence)) * receiver.samples_per_dwell
+        if frame_samples * receiver.frames_per_output > MAX_OUTPUT_SAMPLES:
+            raise ValueError(
+                f"an output would span {frame_samples * receiver.frames_per_output:,} samples; the "
+                f"limit is {MAX_OUTPUT_SAMPLES:,}. Lower frames_per_output to "
+                f"{MAX_OUTPUT_SAMPLES // frame_samples:,}, or sample more slowly"
+            )
+
+    def max_output_samples(self, output_dwells: int) -> int:
+        return MAX_OUTPUT_SAMPLES
+
+    def default_level_dbfs(self, snr_db: float) -> float:
+        return -6.0
+
+
+class IqRules(Rules):
+    MAX_DWELL_SAMPLES, MAX_FRAMES, MAX_DWELLS, MAX_SAMPLES = 1024, 4096, 2**17, 2**21
+    MIN_RATE_HZ, MAX_RATE_HZ = 100, 40e6
+    min_kept_per_dwell = 2
+    own_tables = ("carrier",)
+    refused_tables: ClassVar = {
+        "adc": '[adc] is for a detector. With "iq" a sample is two signed 16-bit words; if they '
+        "are left-justified, set adc_bits = 16"
+    }
+
+    def check(self, receiver: "ReceiverSection") -> None:
+        max_dwells = min(self.MAX_DWELLS, self.MAX_SAMPLES // receiver.samples_per_dwell)
+        max_frames = max_dwells // len(states_of(receiver.sequence))
+        limits = {
+            "samples_per_dwell": self.MAX_DWELL_SAMPLES,
+            "frames_per_output": min(self.MAX_FRAMES, max_frames),
+            "sample_rate_hz": self.MAX_RATE_HZ,
+        }
+        for key, limit in limits.items():
+            if getattr(receiver, key) > limit:
+                raise ValueError(f'with detector = "iq", {key} may be {limit:,.0f} at most')
+        if receiver.sample_rate_hz < self.MIN_RATE_HZ:
+            raise ValueError(
+                f'with detector = "iq", sample_rate_hz must be {self.MIN_RATE_HZ} at least'
+            )
+        if receiver.samples_per_dwell - receiver.blanked_samples < self.min_kept_per_dwell:
+            raise ValueError('with detector = "iq", a dwell must keep two samples at least')
+        if receiver.dark_level:
+            raise ValueError(
+                'dark_level is for a detector. With "iq" the receiver measures its own DC offsets'
+            )
+
+    def max_output_samples(self, output_dwells: int) -> int:
+        return min(self.MAX_SAMPLES, self.MAX_DWELL_SAMPLES * output_dwells)
+
+    def default_level_dbfs(self, snr_db: float) -> float:
+        return round(headroom_level_dbfs(snr_db), 1)
+
+
+def headroom_level_dbfs(snr_db: float) -> float:
+    """Return the beacon's level that puts it and its noise together at −12 dBFS."""
+    return -12 - 10 * math.log10(1 + 10 ** (-snr_db / 10))
+
+
+def rules_of(receiver: "ReceiverSection") -> Rules:
+    return IqRules() if receiver.detector == "iq" else DetectorRules()

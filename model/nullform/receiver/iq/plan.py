@@ -1,0 +1,53 @@
+"""The plan of an I/Q receiver."""
+
+import math
+from dataclasses import replace
+from functools import cached_property
+
+from nullform.receiver.calibration import Calibration
+from nullform.receiver.gain_control import GainControl
+from nullform.receiver.iq.constants import AGC_TOP_DBFS, CoherentPlan
+from nullform.receiver.iq.words import Pairs
+from nullform.receiver.plan import ReceiverPlan
+from nullform.receiver.words import Words
+
+RATIO_BITS = 29
+"""The demodulator truncates each part of its ratio to this many fraction bits."""
+
+
+class IqPlan(ReceiverPlan):
+    agc_top_dbfs = AGC_TOP_DBFS
+    ratio_error = 2.0**-RATIO_BITS
+    has_lock_detector = True
+
+    @cached_property
+    def words(self) -> Words:
+        return Pairs()
+
+    @cached_property
+    def coherent(self) -> CoherentPlan:
+        assert self.carrier
+        return CoherentPlan(self.settings, self.carrier)
+
+    @cached_property
+    def gain_control(self) -> GainControl | None:
+        return GainControl.of(self.agc, self.coherent.probed_power, 0, 1) if self.agc else None
+
+    @property
+    def conflict(self) -> str | None:
+        edge_hz, centre_hz = self.settings.sample_rate_hz / 2, self.coherent.carrier.centre_hz
+        if abs(centre_hz) >= edge_hz:
+            return (
+                f"[carrier] centre_hz = {centre_hz:g} is outside the sampled band, "
+                f"±{edge_hz:g} Hz. It is the beacon's frequency in the samples, not on the air."
+            )
+        if self.gain_control and not self.gain_control.low_sums:
+            return "[agc] step_db is too large a step for the ADC's range."
+        return None
+
+    @property
+    def acquisition_outputs(self) -> int:
+        return math.ceil(4 * self.coherent.lock_frames / self.settings.frames_per_output) + 1
+
+    def in_use(self, calibration: Calibration) -> Calibration:
+        return replace(calibration, dark_level=0)  # it measures its own DC offsets

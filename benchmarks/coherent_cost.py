@@ -4,8 +4,8 @@ import numpy as np
 
 import nullform_codegen as api
 from nullform_codegen.evidence.cost import measure_cost
-from nullform_codegen.evidence.trials.scenes import Scene
-from nullform_codegen.machines.emulator import load
+from nullform_codegen.kinds.iq.stimuli import Scene
+from nullform_codegen.runners.emulator import load
 from peers import ARM, BUILDS, SIMD, gcc, header, peer_meter, row
 
 CASE = {

@@ -17,8 +17,8 @@ from nullform_codegen.evidence.cost import (
     meter_frames,
     metered_samples,
 )
-from nullform_codegen.machines.cross import Toolchain
-from nullform_codegen.machines.emulator import load
+from nullform_codegen.runners.cross import Toolchain
+from nullform_codegen.runners.emulator import load
 from peers import ARM, BUILDS, gcc, header, peer_meter, row
 
 PEER_SOURCES = (

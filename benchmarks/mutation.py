@@ -16,10 +16,10 @@ from pathlib import Path
 
 import nullform
 import nullform_codegen as api
-from nullform_codegen.evidence.trials.check import check
-from nullform_codegen.machines.host_compiler import host_compiler
-from nullform_codegen.machines.process import ProcessMachine
-from nullform_codegen.machines.tools import scratch_folder
+from nullform_codegen.evidence.check import check
+from nullform_codegen.runners.host_compiler import host_compiler
+from nullform_codegen.runners.process import ProcessMachine
+from nullform_codegen.runners.tools import scratch_folder
 
 HERE = Path(__file__).parent
 SAMPLES = 10**6

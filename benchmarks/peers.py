@@ -6,10 +6,10 @@ import tarfile
 from dataclasses import replace
 from pathlib import Path
 
-from nullform_codegen.machines.compiler import Sources
-from nullform_codegen.machines.cross import Toolchain
-from nullform_codegen.machines.emulator import Emulator
-from nullform_codegen.machines.meter import Meter
+from nullform_codegen.runners.compiler import Sources
+from nullform_codegen.runners.cross import Toolchain
+from nullform_codegen.runners.emulator import Emulator
+from nullform_codegen.runners.meter import Meter
 
 HERE = Path(__file__).parent
 DOWNLOADS = HERE.parent / "build" / "peer"

@@ -13,12 +13,12 @@ import numpy as np
 
 import nullform_codegen as api
 from cycles import CASE, PAPER
-from nullform_codegen.evidence.trials.check import run_trial
-from nullform_codegen.evidence.trials.splits import whole_frames
-from nullform_codegen.evidence.trials.streams import Source
-from nullform_codegen.evidence.trials.trial import Trial
-from nullform_codegen.machines.emulator import load
-from nullform_codegen.machines.meter import Meter
+from nullform_codegen.cases.case import Trial
+from nullform_codegen.cases.mismatch import run_trial
+from nullform_codegen.cases.splits import whole_frames
+from nullform_codegen.kinds.detector.streams import Source
+from nullform_codegen.runners.emulator import load
+from nullform_codegen.runners.meter import Meter
 from peers import DOWNLOADS, HERE, gcc, header, row
 
 FUNCTIONS = ("trx_feed", "trx_read", "trx_angles")

@@ -3,7 +3,8 @@
 from pathlib import Path
 
 import nullform
-from nullform_codegen.report import diagram, drawing, sensor_figures
+from nullform_codegen import drawing
+from nullform_codegen.report import diagram, sensor_figures
 
 DOCS = Path(__file__).parent
 

@@ -14,10 +14,10 @@ from click.testing import CliRunner
 from hypothesis import strategies as st
 
 import nullform
+from nullform_codegen.cases.mismatch import run_trial
 from nullform_codegen.cli import main
-from nullform_codegen.evidence.trials.campaign import trials
-from nullform_codegen.evidence.trials.check import run_trial
-from nullform_codegen.machines.harness import harness_sources
+from nullform_codegen.kinds.detector.campaign import trials
+from nullform_codegen.runners.harness import harness_sources
 
 ROOT = Path(__file__).resolve().parents[1]
 EXAMPLES = ROOT / "examples"

@@ -13,8 +13,8 @@ import nullform
 import nullform_codegen as api
 from nullform.design.schema import CPUS
 from nullform_codegen.evidence.cost import frame_costs, meter_frames
-from nullform_codegen.machines.cross import Toolchain
-from nullform_codegen.machines.emulator import load
+from nullform_codegen.runners.cross import Toolchain
+from nullform_codegen.runners.emulator import load
 from released import survey
 from support import EXAMPLES, run, run_json
 

@@ -19,14 +19,14 @@ from nullform_codegen.emit.code import Code
 from nullform_codegen.emit.render import emit
 from nullform_codegen.evidence.accuracy import Accuracy, assess_accuracy
 from nullform_codegen.evidence.analysis import Analysis
+from nullform_codegen.evidence.check import DEFAULT_SAMPLES
 from nullform_codegen.evidence.misra import misra_findings
 from nullform_codegen.evidence.proof import prove_code
 from nullform_codegen.evidence.sizing import Sizing, smallest_receiver
-from nullform_codegen.evidence.trials.check import DEFAULT_SAMPLES
 from nullform_codegen.evidence.verification import Verification, verify_code
-from nullform_codegen.machines.host import CompiledReceiver
 from nullform_codegen.output import write_files
 from nullform_codegen.pipeline import Study, run_build
+from nullform_codegen.runners.host import CompiledReceiver
 from nullform_codegen.stages import Stages, no_stages
 
 

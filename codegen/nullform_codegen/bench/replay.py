@@ -22,7 +22,7 @@ from nullform.receiver.kinds import new_model
 from nullform.receiver.plan import ReceiverPlan
 from nullform_codegen.bench.vectors import output_columns, output_rows
 from nullform_codegen.emit.code import Code
-from nullform_codegen.machines.host import CompiledReceiver
+from nullform_codegen.runners.host import CompiledReceiver
 from nullform_codegen.stages import Stages
 
 _ALIGNMENT_SAMPLES = 2**21

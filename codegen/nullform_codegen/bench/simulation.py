@@ -8,7 +8,7 @@ from nullform.receiver.calibration import Calibration
 from nullform.studies.loop import LoopSummary, Run, Simulation
 from nullform.tracker import Tracker
 from nullform_codegen.emit.code import Code
-from nullform_codegen.machines.host import CompiledReceiver
+from nullform_codegen.runners.host import CompiledReceiver
 from nullform_codegen.stages import Stages, no_stages
 
 

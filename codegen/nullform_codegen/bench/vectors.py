@@ -11,8 +11,8 @@ from nullform.receiver.kinds import run_model
 from nullform.receiver.outputs import OUTPUT_FIELDS, Outputs
 from nullform.receiver.plan import ReceiverPlan
 from nullform.receiver.timing import phase_sequence
-from nullform_codegen.evidence.trials.scenes import Scene
-from nullform_codegen.evidence.trials.streams import STREAMS, Source
+from nullform_codegen.kinds.detector.streams import STREAMS, Source
+from nullform_codegen.kinds.iq.stimuli import Scene
 from nullform_codegen.output import write_files
 
 MAX_VECTOR_SAMPLES = 5_000_000

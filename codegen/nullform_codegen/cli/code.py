@@ -21,7 +21,7 @@ from nullform_codegen.cli.common import (
     target_option,
     with_warnings,
 )
-from nullform_codegen.evidence.trials.check import DEFAULT_SAMPLES
+from nullform_codegen.evidence.check import DEFAULT_SAMPLES
 from nullform_codegen.pipeline import STUDIES, Study, run_build
 from nullform_codegen.report import receiver_tables
 from nullform_codegen.report.results import Results

@@ -17,7 +17,7 @@ from nullform.design.schema import CPUS
 from nullform.receiver.calibration import Calibration
 from nullform.tracker import Tracker
 from nullform_codegen.bench.calibration import read_calibration
-from nullform_codegen.report.blocks import Block
+from nullform_codegen.blocks import Block
 from nullform_codegen.report.results import to_json_text
 from nullform_codegen.stages import Stages, no_stages
 

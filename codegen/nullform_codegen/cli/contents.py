@@ -7,7 +7,7 @@ from nullform.inspection import (
     NetworkContents,
     PatternContents,
 )
-from nullform_codegen.report.blocks import Block
+from nullform_codegen.blocks import Block
 
 
 def describe(found: Contents) -> Block:

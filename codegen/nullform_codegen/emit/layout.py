@@ -10,12 +10,12 @@ from nullform.receiver.angle_map import INPUT_FRAC_BITS
 from nullform.receiver.plan import ReceiverPlan
 from nullform.version import VERSION
 from nullform_codegen.emit.c_syntax import hexadecimal
-from nullform_codegen.emit.field_kernel import FieldKernel, choose_field_kernel
-from nullform_codegen.emit.tuning import (
-    TUNINGS,
+from nullform_codegen.emit.tuning import TUNINGS, Tuning
+from nullform_codegen.kinds.detector.kernels import (
+    FieldKernel,
     Kernel,
     LevelEstimate,
-    Tuning,
+    choose_field_kernel,
     choose_kernel,
     estimate_level,
 )

@@ -15,9 +15,9 @@ from nullform.receiver.iq.plan import RATIO_BITS
 from nullform.receiver.plan import Flag, ReceiverPlan
 from nullform_codegen.emit.c_syntax import FILTERS
 from nullform_codegen.emit.code import Code
-from nullform_codegen.emit.known_answers import example_words, known_answers
-from nullform_codegen.emit.known_carrier import known_carrier
 from nullform_codegen.emit.layout import Layout, is_power_of_two
+from nullform_codegen.kinds.detector.known_answers import example_words, known_answers
+from nullform_codegen.kinds.iq.known_answers import known_carrier
 
 _OUTPUTS = {
     "{}.h": "receiver.h.j2",
@@ -43,7 +43,9 @@ def emit(plan: ReceiverPlan, settings: CodegenSection | None = None) -> Code:
     }
     files = {}
     for name, template in _OUTPUTS.items():
-        folder = "templates/iq" if plan.carrier and name.endswith(".c") else "templates"
+        folder = "templates"
+        if name.endswith(".c"):
+            folder += "/iq" if plan.carrier else "/detector"
         text = render(f"{folder}/{template}", settings.prefix, **context)
         files[name.format(settings.prefix)] = text
     return Code(plan, settings, files)

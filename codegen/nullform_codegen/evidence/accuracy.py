@@ -21,9 +21,9 @@ from nullform.studies.requirements import (
 )
 from nullform.tracker import Tracker
 from nullform_codegen.emit.code import Code
-from nullform_codegen.evidence.carrier_study import CarrierStudy, study_carrier
 from nullform_codegen.evidence.measured_errors import Arithmetic, measure_arithmetic, simulate_error
-from nullform_codegen.machines.host import CompiledReceiver
+from nullform_codegen.kinds.iq.carrier_study import CarrierStudy, study_carrier
+from nullform_codegen.runners.host import CompiledReceiver
 
 _CLEARLY_OVER = 1.15
 """A simulation of 300 outputs finds an RMS to 4 %, so it is not this far out by chance."""

@@ -6,18 +6,18 @@ from dataclasses import replace
 import numpy as np
 
 from nullform.receiver.plan import ReceiverPlan
+from nullform_codegen.cases.case import Trial
+from nullform_codegen.cases.splits import blocks_of, single_steps
 from nullform_codegen.emit.code import SUM_FUNCTIONS, Code
-from nullform_codegen.evidence.stages_of_lock import StagesOfLock
-from nullform_codegen.evidence.trials.check import AnglesCost, Cost, Counts, CpuShare, Work
-from nullform_codegen.evidence.trials.splits import blocks_of, single_steps
-from nullform_codegen.evidence.trials.streams import STREAMS, Source
-from nullform_codegen.evidence.trials.trial import Trial
-from nullform_codegen.machines.cross import Toolchain
-from nullform_codegen.machines.cycles import TIMINGS
-from nullform_codegen.machines.emulator import Emulator
-from nullform_codegen.machines.harness import Op, ask, harness_sources
-from nullform_codegen.machines.image import loaded_sections, read_elf, symbols
-from nullform_codegen.machines.meter import Meter
+from nullform_codegen.evidence.check import AnglesCost, Cost, Counts, CpuShare, Work
+from nullform_codegen.kinds.detector.streams import STREAMS, Source
+from nullform_codegen.kinds.iq.stages_of_lock import StagesOfLock
+from nullform_codegen.runners.cross import Toolchain
+from nullform_codegen.runners.cycles import TIMINGS
+from nullform_codegen.runners.emulator import Emulator
+from nullform_codegen.runners.harness import Op, ask, harness_sources
+from nullform_codegen.runners.image import loaded_sections, read_elf, symbols
+from nullform_codegen.runners.meter import Meter
 
 _METERED_SAMPLES = 2**14
 _MAX_METERED_FRAMES = 32

@@ -10,12 +10,12 @@ from nullform.receiver.iq.integer import CoherentModel
 from nullform.receiver.iq.words import as_rows
 from nullform.receiver.plan import Flag, ReceiverPlan
 from nullform_codegen.emit.code import Code
-from nullform_codegen.emit.known_carrier import known_carrier
-from nullform_codegen.evidence.resumed import state_after
-from nullform_codegen.evidence.trials.coherent_trial import taken_rows
-from nullform_codegen.machines.emulator import Emulator
-from nullform_codegen.machines.harness import UNTOUCHED, WORDS_OF, Crash, Op, run_calls
-from nullform_codegen.machines.interrupter import Interrupter
+from nullform_codegen.kinds.iq.case import taken_rows
+from nullform_codegen.kinds.iq.known_answers import known_carrier
+from nullform_codegen.runners.emulator import Emulator
+from nullform_codegen.runners.harness import UNTOUCHED, WORDS_OF, Crash, Op, run_calls
+from nullform_codegen.runners.interrupter import Interrupter
+from nullform_codegen.runners.resumed import state_after
 
 _TAKES = 3
 """The one that is interrupted, one for what it left, and one that must find nothing."""

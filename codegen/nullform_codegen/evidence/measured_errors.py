@@ -13,8 +13,8 @@ from nullform.receiver.ideal import phasor
 from nullform.receiver.iq.constants import LARGEST_SUM
 from nullform.receiver.iq.estimator import exact_outputs
 from nullform.receiver.plan import ReceiverPlan
-from nullform_codegen.evidence.trials.streams import Source
-from nullform_codegen.machines.host import CompiledReceiver
+from nullform_codegen.kinds.detector.streams import Source
+from nullform_codegen.runners.host import CompiledReceiver
 
 _BATCH_SAMPLES = 2**20
 _SEARCH_CANDIDATES = 200_000

@@ -12,7 +12,7 @@ from nullform_codegen.evidence.analysis import (
     never_analysed,
     unseen_branches,
 )
-from nullform_codegen.machines.tools import find_tool, how_to_install, run_tool, scratch_folder
+from nullform_codegen.runners.tools import find_tool, how_to_install, run_tool, scratch_folder
 
 MISRA_DEPARTURES = {
     "2.5": "The header's macros are for the user's code, which the analysis does not see.",

@@ -12,7 +12,7 @@ from nullform_codegen.evidence.analysis import (
     never_analysed,
     unseen_branches,
 )
-from nullform_codegen.machines.tools import find_tool, run_tool, scratch_folder
+from nullform_codegen.runners.tools import find_tool, run_tool, scratch_folder
 
 _MACHINES = {
     "x86_32": "32-bit little-endian",

@@ -20,7 +20,7 @@ from nullform_codegen.evidence.accuracy import (
     limited_figures,
     simulated_row,
 )
-from nullform_codegen.machines.host import CompiledReceiver
+from nullform_codegen.runners.host import CompiledReceiver
 
 _MARGINS = (0.0, 0.02, 0.05, 0.1, 0.2)
 _SIZES = ("adc_bits", "output_bits", "samples_per_dwell")

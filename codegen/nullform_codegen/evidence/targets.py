@@ -5,17 +5,18 @@ from dataclasses import replace
 import numpy as np
 
 from nullform.arrays import Progress
+from nullform_codegen.cases.case import Trial
+from nullform_codegen.cases.mismatch import Mismatch, crashed, run_trial
 from nullform_codegen.emit.code import Code
+from nullform_codegen.evidence.check import Check, check
 from nullform_codegen.evidence.cost import measure_cost
 from nullform_codegen.evidence.interrupts import interrupt_take
-from nullform_codegen.evidence.stages_of_lock import StagesOfLock
-from nullform_codegen.evidence.trials.campaign import short_trials
-from nullform_codegen.evidence.trials.check import Check, Mismatch, check, crashed, run_trial
-from nullform_codegen.evidence.trials.trial import Trial
-from nullform_codegen.machines.cross import Toolchain
-from nullform_codegen.machines.emulator import Emulator, load
-from nullform_codegen.machines.harness import Crash, Op
-from nullform_codegen.machines.inspector import Inspector
+from nullform_codegen.kinds.detector.campaign import short_trials
+from nullform_codegen.kinds.iq.stages_of_lock import StagesOfLock
+from nullform_codegen.runners.cross import Toolchain
+from nullform_codegen.runners.emulator import Emulator, load
+from nullform_codegen.runners.harness import Crash, Op
+from nullform_codegen.runners.inspector import Inspector
 
 
 def check_target(

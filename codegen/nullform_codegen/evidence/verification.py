@@ -11,17 +11,17 @@ from nullform.design.schema import CPUS, Cpu
 from nullform.errors import InputError, blame
 from nullform_codegen.emit.code import Code
 from nullform_codegen.evidence.branches import Branch, kept_branches, left_out
-from nullform_codegen.evidence.trials.check import DEFAULT_SAMPLES, Check, check
+from nullform_codegen.evidence.check import DEFAULT_SAMPLES, Check, check
 from nullform_codegen.evidence.verification_scope import (
     describe_scope,
     path_warnings,
     uncalled_functions,
 )
-from nullform_codegen.machines.compiler import Compiler
-from nullform_codegen.machines.host_compiler import host_compiler
-from nullform_codegen.machines.process import ProcessMachine
-from nullform_codegen.machines.tools import how_to_install
 from nullform_codegen.output import digest, write_new
+from nullform_codegen.runners.compiler import Compiler
+from nullform_codegen.runners.host_compiler import host_compiler
+from nullform_codegen.runners.process import ProcessMachine
+from nullform_codegen.runners.tools import how_to_install
 from nullform_codegen.stages import Stages, no_stages
 
 MAX_SAMPLES = 10**12
@@ -119,7 +119,7 @@ class _Runs:
 
     def on_target(self, cpu: Cpu, cc: str | None = None, cflags: str | None = None) -> None:
         from nullform_codegen.evidence.targets import check_target
-        from nullform_codegen.machines.cross import Toolchain
+        from nullform_codegen.runners.cross import Toolchain
 
         progress = self.stages(f"Verifying on an emulated {cpu}")
         with blame(cpu):
@@ -142,7 +142,7 @@ class _Runs:
 
 
 def _kept_by_zig(code: Code, cpu: Cpu) -> set[Branch]:
-    from nullform_codegen.machines.cross import Toolchain
+    from nullform_codegen.runners.cross import Toolchain
 
     with contextlib.suppress(InputError):  # the code may refuse a CPU with #error
         return kept_branches(code, Toolchain.choose(cpu).compiler)

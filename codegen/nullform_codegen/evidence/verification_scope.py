@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from nullform_codegen.emit.code import SUM_FUNCTIONS, Code
 from nullform_codegen.emit.layout import Layout
 from nullform_codegen.evidence.branches import Branch
-from nullform_codegen.evidence.trials.check import Check
+from nullform_codegen.evidence.check import Check
 
 
 def describe_scope(

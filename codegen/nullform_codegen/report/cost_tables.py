@@ -2,8 +2,8 @@
 
 from collections.abc import Sequence
 
-from nullform_codegen.evidence.trials.check import Check, Cost, Counts, CpuShare, Work
-from nullform_codegen.report.blocks import Block
+from nullform_codegen.blocks import Block
+from nullform_codegen.evidence.check import Check, Cost, Counts, CpuShare, Work
 
 
 def cost_tables(checks: Sequence[Check]) -> list[Block]:

@@ -5,7 +5,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import FancyBboxPatch
 
 from nullform.receiver.plan import ReceiverPlan
-from nullform_codegen.report.drawing import BLUE, GREY, ORANGE, panels
+from nullform_codegen.drawing import BLUE, GREY, ORANGE, panels
 
 _HALF_WIDTH, _HALF_HEIGHT = 0.38, 0.36
 _MAIN, _BELOW = 0.0, -1.15

@@ -10,7 +10,7 @@ from nullform.antenna.measured.horn import FittedHorn
 from nullform.antenna.measured.patterns import FittedPatterns
 from nullform.arrays import ComplexArray, FloatArray
 from nullform.sensor.sensor import Sensor
-from nullform_codegen.report.drawing import BLUE, GREEN, GREY, ORANGE, RED, panels
+from nullform_codegen.drawing import BLUE, GREEN, GREY, ORANGE, RED, panels
 
 MAX_HORNS_SHOWN = 8
 _COLOURS = (BLUE, ORANGE, GREEN, RED, GREY, "#CC79A7", "#56B4E9", "#000000")

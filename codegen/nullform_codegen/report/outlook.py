@@ -1,7 +1,7 @@
 """The answer in a few lines: how well it will point, and what limits that."""
 
+from nullform_codegen.blocks import Block
 from nullform_codegen.evidence.accuracy import Accuracy
-from nullform_codegen.report.blocks import Block
 
 _CURES = {
     "boresight shift": "Steer by the on-board angles, which take it out, or use finer steps.",

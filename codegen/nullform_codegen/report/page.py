@@ -14,10 +14,12 @@ from nullform.sensor.sensor import Sensor
 from nullform.studies.tolerances import ToleranceRun
 from nullform.tracker import Tracker
 from nullform_codegen.bench.simulation import LoopResult
+from nullform_codegen.blocks import Block
+from nullform_codegen.drawing import data_uri, style
 from nullform_codegen.evidence.accuracy import Accuracy
 from nullform_codegen.evidence.analysis import Analysis
+from nullform_codegen.kinds.iq import carrier_figures
 from nullform_codegen.report import (
-    carrier_figures,
     diagram,
     measured_figures,
     receiver_figures,
@@ -27,8 +29,6 @@ from nullform_codegen.report import (
     study_figures,
     study_tables,
 )
-from nullform_codegen.report.blocks import Block
-from nullform_codegen.report.drawing import data_uri, style
 from nullform_codegen.report.outlook import outlook
 from nullform_codegen.report.results import Results
 

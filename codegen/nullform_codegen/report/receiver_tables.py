@@ -8,12 +8,12 @@ from nullform.receiver.detector_laws import DB_PER_NEPER
 from nullform.receiver.iq.constants import LOOP_BANDWIDTH
 from nullform.receiver.plan import ReceiverPlan
 from nullform.studies.requirements import Sweep, Verdict
+from nullform_codegen.blocks import Block, figure, pair, within
 from nullform_codegen.evidence.accuracy import Accuracy, BudgetRow
 from nullform_codegen.evidence.analysis import Analysis
+from nullform_codegen.evidence.check import Check
 from nullform_codegen.evidence.sizing import Sizing
-from nullform_codegen.evidence.trials.check import Check
 from nullform_codegen.evidence.verification import Verification
-from nullform_codegen.report.blocks import Block, figure, pair, within
 from nullform_codegen.report.cost_tables import cost_tables
 from nullform_codegen.report.wording import in_words
 

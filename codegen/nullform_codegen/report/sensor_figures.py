@@ -9,7 +9,7 @@ from nullform.arrays import ComplexArray, square_grid
 from nullform.design.schema import Method
 from nullform.sensor.response import Response
 from nullform.sensor.solution import Solution
-from nullform_codegen.report.drawing import panels
+from nullform_codegen.drawing import panels
 
 _POINTS = 81
 _FLOOR_DB = -40

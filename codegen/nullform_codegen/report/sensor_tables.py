@@ -7,7 +7,7 @@ from nullform.sensor.angle_fit import AngleFit
 from nullform.sensor.merit import Merit
 from nullform.sensor.solution import Solution
 from nullform.sensor.uncertainty import MeritUncertainty
-from nullform_codegen.report.blocks import Block, figure, fixed, within
+from nullform_codegen.blocks import Block, figure, fixed, within
 
 _BEAMS = {1: "up, right", 2: "up, left", 3: "down, left", 4: "down, right"}
 

@@ -8,7 +8,7 @@ from nullform.design.schema import METHODS
 from nullform.studies.scan_map import ScanMap
 from nullform.studies.tolerances import ToleranceRun
 from nullform_codegen.bench.simulation import LoopResult
-from nullform_codegen.report.drawing import BLUE, GREEN, GREY, ORANGE, RED, panels
+from nullform_codegen.drawing import BLUE, GREEN, GREY, ORANGE, RED, panels
 
 
 def tolerances(run: ToleranceRun) -> Figure:

@@ -7,7 +7,7 @@ from nullform.studies.psi_estimate import PsiEstimate
 from nullform.studies.scan_map import Cell, ScanMap
 from nullform.studies.tolerances import ToleranceRun
 from nullform_codegen.bench.simulation import LoopResult
-from nullform_codegen.report.blocks import Block, figure
+from nullform_codegen.blocks import Block, figure
 from nullform_codegen.report.wording import in_words
 
 

@@ -1,7 +1,7 @@
 """What a build prints in a terminal."""
 
+from nullform_codegen.blocks import Block
 from nullform_codegen.report import receiver_tables, sensor_tables, study_tables
-from nullform_codegen.report.blocks import Block
 from nullform_codegen.report.outlook import outlook
 from nullform_codegen.report.results import Results
 

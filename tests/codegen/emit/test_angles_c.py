@@ -8,11 +8,11 @@ import pytest
 import nullform
 import nullform_codegen as api
 from nullform.receiver.angle_map import AngleMap
+from nullform_codegen.cases.case import Trial
+from nullform_codegen.cases.mismatch import run_trial
 from nullform_codegen.emit.render import emit
-from nullform_codegen.evidence.trials.check import run_trial
-from nullform_codegen.evidence.trials.trial import Trial
-from nullform_codegen.machines.cross import Toolchain
-from nullform_codegen.machines.emulator import load
+from nullform_codegen.runners.cross import Toolchain
+from nullform_codegen.runners.emulator import load
 from support import run_json, table_design, tracker_of, write_design
 
 

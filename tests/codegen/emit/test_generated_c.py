@@ -11,11 +11,12 @@ from hypothesis import given, settings
 import nullform
 import nullform_codegen as api
 from beacons import SMALL
-from nullform_codegen.evidence.trials.check import check, run_trial
-from nullform_codegen.evidence.trials.splits import whole_frames
-from nullform_codegen.evidence.trials.trial import Trial
-from nullform_codegen.machines.host_compiler import host_compiler
-from nullform_codegen.machines.process import ProcessMachine
+from nullform_codegen.cases.case import Trial
+from nullform_codegen.cases.mismatch import run_trial
+from nullform_codegen.cases.splits import whole_frames
+from nullform_codegen.evidence.check import check
+from nullform_codegen.runners.host_compiler import host_compiler
+from nullform_codegen.runners.process import ProcessMachine
 from support import (
     AWKWARD,
     EXAMPLES,

@@ -9,7 +9,7 @@ import nullform_codegen as api
 from nullform.receiver.outputs import error_bound_lsb
 from nullform.studies.requirements import judge
 from nullform_codegen.evidence.measured_errors import measure_arithmetic, simulate_error
-from nullform_codegen.machines.host import CompiledReceiver
+from nullform_codegen.runners.host import CompiledReceiver
 from support import (
     RECEIVERS,
     edited,

@@ -1,0 +1,1 @@
+"""The test cases that compare any kind of receiver's C with its integer model."""

@@ -1,0 +1,115 @@
+"""Running the trials on a machine, and keeping the input that shows a mismatch."""
+
+from dataclasses import dataclass
+from typing import Any, Literal, TypedDict
+
+import numpy as np
+
+from nullform.arrays import Progress, no_progress
+from nullform.receiver.plan import ReceiverPlan
+from nullform_codegen.cases.case import Trial
+from nullform_codegen.cases.mismatch import Mismatch, crashed, run_trial
+from nullform_codegen.kinds.detector.campaign import trials
+from nullform_codegen.runners.harness import Crash, Machine, Op, ask
+
+DEFAULT_SAMPLES = 10_000_000
+
+CodePath = Literal["tuned", "portable"]
+
+
+class Counts(TypedDict):
+    mean: float
+    worst: int
+
+
+class Work(TypedDict):
+    """In instructions, or in cycles."""
+
+    frame: Counts
+    step: Counts
+    search: int | None
+    angles: int | None
+    """The worst."""
+
+
+class CpuShare(TypedDict):
+    """The part of a CPU that the design's sample rate takes, with trx_angles on each output."""
+
+    clock_hz: float
+    by_frames: float
+    by_frames_worst: float
+    by_steps: float
+
+
+class AnglesCost(TypedDict):
+    flash_bytes: int
+    worst_instructions: int
+
+
+class Cost(TypedDict):
+    flash_bytes: int
+    sums_flash_bytes: int
+    """What trx_take, trx_demodulate and trx_read_calibration add, if they are called."""
+    ram_bytes: int
+    stack_bytes: int
+    helpers: list[str]
+    frame_instructions: Counts
+    search_instructions: int | None
+    """Of the trx_read in which an I/Q receiver searches a capture."""
+    step_instructions: Counts
+    angles: AnglesCost | None
+    cycles: Work | None
+    """Estimated, for Cortex-M."""
+    cpu_share: CpuShare | None
+
+
+@dataclass(frozen=True)
+class Check:
+    """The outcome on one machine."""
+
+    target: str
+    compiler: str
+    samples: int
+    frames: int
+    mismatch: Mismatch | None = None
+    cost: Cost | None = None
+    path: CodePath | None = None
+    """Which the built program holds, by its own account. None if it could not run."""
+    interrupts: int = 0
+    """At how many moments trx_take was interrupted."""
+
+    @property
+    def passed(self) -> bool:
+        return self.mismatch is None
+
+    def to_json(self) -> dict[str, Any]:
+        mismatch = self.mismatch and {
+            "message": self.mismatch.message,
+            **(vars(self.mismatch.difference) if self.mismatch.difference else {}),
+        }
+        return {**vars(self), "passed": self.passed, "mismatch": mismatch}
+
+
+def check(
+    plan: ReceiverPlan,
+    machine: Machine,
+    samples: int = DEFAULT_SAMPLES,
+    seed: int = 0,
+    progress: Progress = no_progress,
+) -> Check:
+    """Compare the machine with the model on at least this many samples, or up to a mismatch."""
+    done, mismatch = 0, None
+    try:
+        questions = Op.IS_TUNED, Op.HAS_SUMS, Op.SCRATCH_SIZE
+        is_tuned, has_sums, has_selftest = (bool(ask(machine, op)) for op in questions)
+    except Crash as crash:
+        trial = Trial(plan, "starting", np.random.default_rng(seed))
+        return Check(machine.name, machine.compiler, 0, 0, crashed(trial, crash))
+    for trial in trials(plan, samples, seed, has_sums, has_selftest):
+        done += trial.stream_samples
+        if mismatch := run_trial(machine, trial):
+            break
+        progress(min(done / samples, 1))
+    frames = done // plan.frame_samples
+    path: CodePath = "tuned" if is_tuned else "portable"
+    return Check(machine.name, machine.compiler, done, frames, mismatch, path=path)

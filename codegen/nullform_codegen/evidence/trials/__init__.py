@@ -1,1 +1,0 @@
-"""Bit-for-bit comparison of the C with the integer model."""

@@ -1,0 +1,1 @@
+"""Each kind of receiver, as the generator sees it."""

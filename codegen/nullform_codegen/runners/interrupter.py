@@ -1,0 +1,72 @@
+"""Interrupting a function under emulation, at any moment that can make a difference."""
+
+from collections.abc import Callable, Sequence
+from typing import Any, Literal
+
+import unicorn
+
+from nullform_codegen.runners.cpus import SPARC
+from nullform_codegen.runners.emulator import HOOK_SLOWDOWN, Emulator
+from nullform_codegen.runners.harness import Op, ask, time_limit_s
+
+_WINDOW, _WINDOW_BYTES = 0x1000_0000, 0x1_0000
+"""The function sees the state through this. A hook on memory would break SPARC's delay slots."""
+
+
+class Interrupter:
+    """A Machine on which a handler changes the state, which is the function's first argument.
+
+    A moment comes before each instruction, and before each access to the state, so that a
+    load-multiple is cut between its words. On SPARC, where a hook on each instruction breaks
+    returns, there are only the accesses; nothing between two of them can see the state.
+    """
+
+    def __init__(
+        self, emulator: Emulator, function: str, handler: Callable[[bytes], bytes]
+    ) -> None:
+        self.name, self.compiler = emulator.name, emulator.compiler
+        self.byte_order = emulator.byte_order
+        self.schedule: Sequence[int | None] = ()
+        """For each call of the function, the moment at which it is interrupted, if it is."""
+        self.moments: list[int] = []
+        """How many each call had."""
+        self._emulator, self._handler = emulator, handler
+        self._entry = emulator.image.functions[function].start
+        self._state = range(0)
+        self._state_bytes = ask(emulator, Op.STATE_BYTES)
+
+    def run(self, memory: bytes) -> bytes:
+        emulator, self.moments = self._emulator, []
+        cpu = emulator.start()
+        cpu.hook_add(unicorn.UC_HOOK_BLOCK, self._on_entry, None, self._entry, self._entry)
+        cpu.mmio_map(_WINDOW, _WINDOW_BYTES, self._on_read, None, self._on_write, None)
+        for name, span in emulator.image.functions.items():
+            if span and not name.startswith("harness_") and emulator.target.family is not SPARC:
+                cpu.hook_add(unicorn.UC_HOOK_CODE, self._on_moment, None, span.start, span[-1])
+        return emulator.run_on(cpu, memory, HOOK_SLOWDOWN * time_limit_s(memory))
+
+    def _on_entry(self, cpu: Any, *_: object) -> None:
+        argument = self._emulator.register(self._emulator.target.family.argument)
+        self._state = range(cpu.reg_read(argument), cpu.reg_read(argument) + self._state_bytes)
+        cpu.reg_write(argument, _WINDOW)
+        self.moments.append(0)
+
+    def _on_read(self, cpu: Any, offset: int, size: int, _: object) -> int:
+        self._on_moment(cpu)
+        return int.from_bytes(cpu.mem_read(self._state.start + offset, size), self._order)
+
+    def _on_write(self, cpu: Any, offset: int, size: int, value: int, _: object) -> None:
+        self._on_moment(cpu)
+        cpu.mem_write(self._state.start + offset, value.to_bytes(size, self._order))
+
+    @property
+    def _order(self) -> Literal["big", "little"]:
+        return "big" if self.byte_order == ">" else "little"
+
+    def _on_moment(self, cpu: Any, *_: object) -> None:
+        if not self.moments:
+            return
+        if self.moments[-1] == self.schedule[len(self.moments) - 1]:
+            state = bytes(cpu.mem_read(self._state.start, len(self._state)))
+            cpu.mem_write(self._state.start, self._handler(state))
+        self.moments[-1] += 1

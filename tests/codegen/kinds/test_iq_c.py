@@ -1,0 +1,84 @@
+"""The I/Q receiver's C against its integer model, and under the analysers."""
+
+import re
+import subprocess
+from pathlib import Path
+
+import pytest
+
+import nullform_codegen as api
+from beacons import SMALL, random_station, station
+from nullform_codegen.evidence.check import check
+from nullform_codegen.evidence.proof import prove_code
+from nullform_codegen.runners.host_compiler import host_compiler
+from nullform_codegen.runners.process import ProcessMachine
+from support import edited, first_mismatch, table_design
+
+STRICT = "-std=c99 -pedantic -Wall -Wextra -Wconversion -Wshadow -Werror"
+EVERY_KEY = table_design(
+    method="orthogonal",
+    receiver=SMALL["receiver"] | {"modulator": "biphase", "beacon_threshold": 2},
+    carrier=SMALL["carrier"],
+    agc={},
+)
+
+
+def on_host(code, flags="-O1"):
+    return ProcessMachine.for_code(code, host_compiler(cflags=flags))
+
+
+@pytest.mark.parametrize("seed", [3, 10, 27, 30])
+def test_any_receiver_compiles_cleanly_and_gives_the_models_bits(seed):
+    code = api.generate(random_station(seed))
+    with on_host(code, f"{STRICT} -O1 -fsanitize=undefined -fno-sanitize-recover=all") as machine:
+        assert check(code.plan, machine, samples=1).mismatch is None
+
+
+def test_the_example_locks_and_the_receiver_needs_no_library():
+    api.generate(station(agc={}), ".")
+    sources = ["trx.c", "trx_selftest.c", "example/trx_example.c"]
+    subprocess.run(["cc", *STRICT.split(), "-O2", "-I.", *sources, "-o", "demo"], check=True)
+    stated_hz = re.search(r"at (\d+)\.\d+ Hz", Path(sources[-1]).read_text())[1]
+    assert subprocess.check_output("./demo", text=True).count(f"locked at {stated_hz} Hz") == 2
+    subprocess.run(
+        ["cc", "-c", "-O2", "-ffreestanding", "-fno-stack-protector", "trx.c"], check=True
+    )
+    symbols = subprocess.check_output(["nm", "trx.o"], text=True).splitlines()
+    assert {line.split()[-2] for line in symbols} <= set("TtRr")
+
+
+@pytest.mark.parametrize(
+    ("old", "new"),
+    [
+        ("0x00800000u;\n    uint32_t total", "0x00700000u;\n    uint32_t total"),
+        ("(is_mirrored && is_more", "(!is_mirrored && is_more"),
+        (" && !may_belong_to_offset(rx)", " && (may_belong_to_offset(rx) || true)"),
+        ("(rx->attempt.updates < OLDEST_UPDATES) ? rx", "(rx->attempt.updates > 0u) ? rx"),
+        ("<= MOST_CHANGE)", "<= SIGN_BIT)"),
+        (">= HEARD_CENTIDB", ">= -30000"),
+        ("has_strayed = 1u;", "has_strayed = 0u;"),
+        ("rx->clipped >= CLIPPED_PROBES", "rx->clipped > CLIPPED_PROBES"),
+        ("rx->stage >= TRYING;", "rx->stage == TRYING || rx->stage == LOCKED;"),
+    ],
+    ids=lambda text: "",
+)
+def test_verify_catches_a_seeded_fault(old, new):
+    code = edited(api.generate(SMALL), old, new)
+    with on_host(code, "-O0") as machine:
+        assert first_mismatch(code, machine)
+
+
+@pytest.mark.needs("frama-c")
+def test_it_is_proved():
+    assert api.prove(EVERY_KEY).findings == []
+
+
+@pytest.mark.needs("frama-c")
+def test_an_index_that_an_upset_can_spoil_is_not_proved():
+    unsafe = edited(api.generate(EVERY_KEY), "(first % CAPTURE_SAMPLES) / 4u", "first / 4u")
+    assert "out of bounds" in prove_code(unsafe).findings[0]
+
+
+@pytest.mark.needs("cppcheck")
+def test_it_keeps_to_misra():
+    assert api.check_misra(EVERY_KEY).findings == []

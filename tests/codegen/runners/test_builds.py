@@ -1,0 +1,172 @@
+"""The tuned C gives the same bits under any ordinary build, by one path or the other."""
+
+import re
+import subprocess
+from dataclasses import replace
+from pathlib import Path
+
+import pytest
+from unicorn import UC_HOOK_MEM_READ
+
+import nullform_codegen as api
+from nullform_codegen.runners.cross import Toolchain
+from nullform_codegen.runners.emulator import load
+from nullform_codegen.runners.harness import Op, ask
+from nullform_codegen.runners.host_compiler import host_compiler
+from nullform_codegen.runners.process import ProcessMachine
+from support import EXAMPLES, ROOT, first_mismatch, run_json, write_design
+
+pytestmark = pytest.mark.needs("arm-none-eabi-gcc", "clang", "ld.lld", "g++")
+
+GCC = "arm-none-eabi-gcc"
+ARM = ("cortex-m0", "cortex-m3", "cortex-m4")
+WARNINGS = (
+    "-Werror -Wall -Wextra -pedantic -Wconversion -Wshadow -Wundef -Wcast-align -Wcast-qual "
+    "-Wmissing-declarations -Wredundant-decls -Wdouble-promotion -Wvla"
+)
+C_WARNINGS = f"{WARNINGS} -Wmissing-prototypes -Wstrict-prototypes"
+BUILDS = {
+    "protected": "-O2 -fstack-protector-all",
+    "coverage": "-O0 --coverage",
+    "traced": "-O2 -finstrument-functions",
+    "link-time": "-O2 -flto",
+    "C++": "-Os -x c++ -std=c++17",
+    "frame pointer": "-O1 -fno-omit-frame-pointer -ffixed-r9 -funwind-tables -fshort-enums",
+    "all at once": "-O0 -fstack-protector-all -finstrument-functions --coverage -flto",
+}
+# Short, to be quick, yet with every part of the assembly.
+RECEIVER = {"sequence": "rotating", "samples_per_dwell": 20, "psi_deg": 20.0, "beacon_threshold": 3}
+
+
+def warnings_for(flags):
+    return WARNINGS if "c++" in flags else C_WARNINGS
+
+
+def has_newlib():
+    found = subprocess.check_output([GCC, "-print-file-name=nano.specs"], text=True)
+    return Path(found.strip()).is_file()
+
+
+def emulated(cpu, cc, flags, tuned_for=None, receiver=RECEIVER):
+    code = api.generate({"receiver": receiver, "codegen": {"cpu": tuned_for or cpu}})
+    emulator = load(code, Toolchain.choose(cpu, cc, f"{flags} {warnings_for(flags)}"))
+    # The linker keeps a hook only if it is called, which shows that the flag took effect.
+    if cpu != "leon3":
+        linked = " ".join(emulator.image.functions)
+        assert ("__stack_chk_fail" in linked) == ("-fstack-protector" in flags)
+        assert ("__cyg_profile_func_enter" in linked) == ("-finstrument-functions" in flags)
+    return code, emulator
+
+
+def path_with_the_right_bits(code, machine):
+    assert first_mismatch(code, machine) is None
+    return "tuned" if ask(machine, Op.IS_TUNED) else "portable"
+
+
+@pytest.mark.parametrize("flags", BUILDS.values(), ids=BUILDS)
+@pytest.mark.parametrize("cc", [GCC, "clang"])
+@pytest.mark.parametrize("cpu", ARM)
+def test_each_build_keeps_the_tuned_path_and_its_bits(cpu, cc, flags):
+    assert path_with_the_right_bits(*emulated(cpu, cc, f"-mcpu={cpu} -mthumb {flags}")) == "tuned"
+
+
+@pytest.mark.parametrize("build", ["protected", "coverage", "traced", "link-time", "C++"])
+@pytest.mark.parametrize("cpu", ["rv32imac", "ppc750"])
+def test_the_same_on_other_cpus(cpu, build):
+    assert path_with_the_right_bits(*emulated(cpu, "clang", BUILDS[build])) == "tuned"
+
+
+@pytest.mark.parametrize("build", ["protected", "coverage", "traced", "C++"])
+@pytest.mark.parametrize("cpu", ["cortex-m4", "leon3"])
+def test_the_same_with_zig(cpu, build):
+    assert path_with_the_right_bits(*emulated(cpu, None, BUILDS[build])) == "tuned"
+
+
+@pytest.mark.parametrize("flags", BUILDS.values(), ids=BUILDS)
+@pytest.mark.parametrize("cc", ["gcc", "clang"])
+def test_the_same_on_the_host(cc, flags):
+    code = api.generate({"receiver": RECEIVER, "codegen": {"cpu": "cortex-m4"}})
+    flags = flags.replace("-ffixed-r9", "")
+    with ProcessMachine.for_code(code, host_compiler(cc, f"{flags} {warnings_for(flags)}")) as host:
+        assert path_with_the_right_bits(code, host) == "portable"
+
+
+@pytest.mark.parametrize(
+    ("cpu", "cc"), [(cpu, GCC) for cpu in ARM] + [("cortex-m3", "clang"), ("cortex-m4", "clang")]
+)
+@pytest.mark.parametrize("dwell", [20, 301])
+def test_execute_only_code_is_never_read(cpu, cc, dwell):
+    flags = f"-mcpu={cpu} -mthumb -O2 {'-mpure-code' if cc == GCC else '-mexecute-only'}"
+    code, emulator = emulated(cpu, cc, flags, receiver=RECEIVER | {"samples_per_dwell": dwell})
+    start, read = emulator.start, []
+
+    def watched():
+        machine = start()
+        for name, span in emulator.image.functions.items():
+            if name.startswith("trx_") and span:
+                hook = lambda *_, name=name: read.append(name)  # noqa: E731
+                machine.hook_add(UC_HOOK_MEM_READ, hook, begin=span.start, end=span.stop - 1)
+        return machine
+
+    emulator.start = watched
+    assert (path_with_the_right_bits(code, emulator), read) == ("tuned", [])
+
+
+@pytest.mark.parametrize("cc", [GCC, "clang"])
+@pytest.mark.parametrize(
+    ("tuned_for", "flags", "model", "path"),
+    [
+        ("cortex-m0", "-mcpu=cortex-m0plus -mthumb", "M0", "tuned"),
+        ("cortex-m0", "-mcpu=cortex-m23 -mthumb", "M33", "portable"),
+        ("cortex-m0", "-mcpu=cortex-m3 -mthumb", "M3", "portable"),
+        ("cortex-m3", "-mcpu=cortex-m0 -mthumb", "M0", "portable"),
+        ("cortex-m3", "-mcpu=cortex-m23 -mthumb", "M33", "portable"),
+        ("cortex-m3", "-mcpu=cortex-m33+nodsp -mthumb", "M33", "tuned"),
+        ("cortex-m3", "-mcpu=cortex-a9 -mthumb", "A9", "portable"),
+        ("cortex-m3", "-mcpu=cortex-r5 -mthumb", "R5", "portable"),
+        ("cortex-m4", "-mcpu=cortex-m3 -mthumb", "M3", "portable"),
+        ("cortex-m4", "-mcpu=cortex-m7 -mthumb", "M7", "tuned"),
+        ("cortex-m4", "-mcpu=cortex-m33 -mthumb", "M33", "tuned"),
+        ("cortex-m4", "-mcpu=cortex-a9 -mthumb", "A9", "portable"),
+        ("cortex-m4", "-mcpu=cortex-a9 -marm", "A9", "portable"),
+    ],
+)
+def test_a_neighbour_of_the_tuned_cpu_gets_the_same_bits(tuned_for, flags, model, path, cc):
+    cpu = "cortex-m0" if model == "M0" else "cortex-m3"
+    code, emulator = emulated(cpu, cc, f"{flags} -mfloat-abi=soft -O2", tuned_for)
+    emulator.target = replace(emulator.target, model=f"ARM_CORTEX_{model}")
+    assert path_with_the_right_bits(code, emulator) == path
+
+
+@pytest.mark.parametrize(
+    ("cpu", "cc", "flags"),
+    [
+        ("cortex-m4", GCC, "-mcpu=cortex-m4 -mthumb -O2 -Werror -Wmissing-prototypes"),
+        ("cortex-m4", GCC, "-mcpu=cortex-m4 -mthumb -O2 -fstack-protector-strong -flto"),
+        ("cortex-m4", GCC, "-mcpu=cortex-m4 -mthumb -O2 -mfloat-abi=hard --specs=nano.specs"),
+        ("cortex-m4", "arm-none-eabi-g++", "-mcpu=cortex-m4 -mthumb -O2"),
+        ("cortex-m4", "clang", "--target=thumbv7em-none-eabihf -mcpu=cortex-m4 -O2 -Werror"),
+        ("cortex-m0", GCC, "-mcpu=cortex-m0 -mthumb -O2 -pg"),
+        ("cortex-m0", "clang", "-O2"),
+    ],
+)
+def test_the_command_takes_a_projects_own_compiler_and_flags(cpu, cc, flags):
+    if "nano.specs" in flags and not has_newlib():
+        pytest.skip("newlib is not installed")
+    design = write_design({"receiver": RECEIVER, "codegen": {"cpu": cpu}})
+    result = run_json("verify", design, "--cc", cc, "--cflags", flags, "--samples", 1)
+    _, emulated = result["checks"]
+    assert (emulated["path"], emulated["passed"]) == ("tuned", True)
+    assert re.search(f"(clang|arm-none-eabi).* {re.escape(flags)}$", emulated["compiler"])
+    assert 1000 < emulated["cost"]["flash_bytes"] < 5000
+
+
+@pytest.mark.parametrize("flag", ["-fstack-protector-all", "-finstrument-functions"])
+def test_these_builds_do_break_naked_functions(flag):
+    """The first release wrote its assembly so."""
+    release = ROOT / "tests/released/566f343"
+    design = EXAMPLES / "mission.toml"
+    flags = f"-mcpu=cortex-m4 -mthumb -O2 {flag}"
+    arguments = "--code", release / "mission_c", "--cc", GCC, "--cflags", flags, "--samples", 1
+    host, emulated = run_json("verify", design, *arguments, status=1)["checks"]
+    assert host["passed"] and not emulated["passed"]

@@ -1,0 +1,76 @@
+"""The tuned path for 16-bit words that need decoding."""
+
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import nullform_codegen as api
+from nullform.design.schema import CPUS
+from nullform_codegen.cases.mismatch import run_trial
+from nullform_codegen.evidence.cost import frame_costs, meter_frames
+from nullform_codegen.kinds.detector.campaign import short_trials
+from nullform_codegen.runners.cross import Toolchain
+from nullform_codegen.runners.emulator import load
+from nullform_codegen.runners.harness import Op, ask
+from nullform_codegen.runners.inspector import Inspector
+from support import first_mismatch, whole_receivers
+
+pytestmark = pytest.mark.needs("arm-none-eabi-gcc")
+WARNINGS = "-std=c99 -pedantic -Wall -Wextra -Wconversion -Wshadow -Wcast-align -Werror"
+
+
+def built(cpu, design, level="-O2"):
+    code = api.generate(design | {"codegen": {"cpu": cpu}})
+    if cpu.startswith("cortex"):
+        flags = f"-mcpu={cpu} -mthumb {level} {WARNINGS}"
+        return code, load(code, Toolchain.choose(cpu, "arm-none-eabi-gcc", flags))
+    return code, load(code, Toolchain.choose(cpu, None, f"{level} {WARNINGS}"))
+
+
+def words(samples, blanked, adc_bits, coding, shift_bits):
+    receiver = {"samples_per_dwell": samples, "blanked_samples": blanked, "adc_bits": adc_bits}
+    return {
+        "receiver": receiver | {"sequence": "rotating", "psi_deg": 20.0},
+        "adc": {"coding": coding, "shift_bits": shift_bits},
+    }
+
+
+# Between them: each coding in a field and in the whole word; even, odd and unblanked dwells;
+# runs written out and in a loop.
+SHAPES = [
+    words(64, 4, 12, "unsigned", 4),
+    words(151, 2, 14, "signed", 1),
+    words(22, 0, 10, "inverted", 0),
+    words(140, 6, 16, "signed", 0),
+    words(21, 1, 16, "inverted", 0),
+]
+
+
+@pytest.mark.parametrize("cpu", ["cortex-m0", "cortex-m3", "cortex-m4", "leon3"])
+@pytest.mark.parametrize("design", SHAPES, ids=lambda d: str(d["receiver"]["samples_per_dwell"]))
+def test_it_gives_the_same_bits_by_aligned_loads(cpu, design):
+    code, emulator = built(cpu, design)
+    assert "add_pairs" in code.files["trx.c"] and ask(emulator, Op.IS_TUNED)
+    assert first_mismatch(code, emulator) is None
+    for trial in list(short_trials(code.plan, 0, has_sums=False))[:4]:
+        assert run_trial(Inspector(emulator, code.functions), trial) is None
+
+
+@settings(max_examples=8)
+@given(
+    whole_receivers(longest_dwell=40), st.sampled_from(CPUS), st.sampled_from(["-O0", "-O2", "-Os"])
+)
+def test_any_receiver_gives_the_same_bits_on_any_cpu(design, cpu, level):
+    code, emulator = built(cpu, design, level)
+    assert first_mismatch(code, emulator) is None
+
+
+@pytest.mark.parametrize("cpu", CPUS)
+def test_left_justified_and_signed_words_cost_under_1_3_times_plain_ones(cpu):
+    def cost(design):
+        code, emulator = built(cpu, design)
+        return frame_costs(meter_frames(code, emulator, "beacon").instructions, code).mean()
+
+    plain = cost({"receiver": SHAPES[0]["receiver"]})
+    assert cost(SHAPES[0]) < 1.3 * plain
+    assert cost(words(64, 4, 12, "signed", 0)) < 1.3 * plain

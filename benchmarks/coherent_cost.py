@@ -4,7 +4,7 @@ import numpy as np
 
 import nullform_codegen as api
 from nullform_codegen.evidence.cost import measure_cost
-from nullform_codegen.kinds.iq.stimuli import Scene
+from nullform_codegen.kinds.iq.stimuli import Stimulus
 from nullform_codegen.runners.emulator import load
 from peers import ARM, BUILDS, SIMD, gcc, header, peer_meter, row
 
@@ -34,7 +34,7 @@ def peer_cycles(cpu, plan, flags, complex_dot):
     meter = peer_meter(cpu, "cmsis_coherent.c", PEER_SOURCES, flags, defines)
     true_hz = coherent.within_range_hz(0.618)
     head = np.array([PEER_FRAMES, coherent.in_turns(true_hz + 5), 0, 0], "<i4")
-    samples = Scene(plan, np.random.default_rng(0)).steady(direction)
+    samples = Stimulus(plan, np.random.default_rng(0)).steady(direction)
     memory = meter.run(head.tobytes() + samples[: PEER_FRAMES * plan.frame_samples].tobytes())
     _, frequency, e1, e2 = np.frombuffer(memory, "<i4", 4).tolist()
     expected = 2 * direction / (1 + abs(direction) ** 2)

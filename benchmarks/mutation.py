@@ -18,7 +18,7 @@ import nullform
 import nullform_codegen as api
 from nullform_codegen.evidence.check import check
 from nullform_codegen.runners.host_compiler import host_compiler
-from nullform_codegen.runners.process import ProcessMachine
+from nullform_codegen.runners.process import ProcessRunner
 from nullform_codegen.runners.tools import scratch_folder
 
 HERE = Path(__file__).parent
@@ -78,8 +78,8 @@ def mutants(name):
 def fate(name, source):
     code = replace(original(name), files={**original(name).files, "trx.c": source})
     try:
-        with ProcessMachine.for_code(code, host_compiler(cflags="-O1")) as machine:
-            if not check(code.plan, machine, SAMPLES).passed:
+        with ProcessRunner.for_code(code, host_compiler(cflags="-O1")) as runner:
+            if not check(code.plan, runner, SAMPLES).passed:
                 return "killed"
     except nullform.InputError:
         return "did not compile"

@@ -13,8 +13,8 @@ import numpy as np
 
 import nullform_codegen as api
 from cycles import CASE, PAPER
-from nullform_codegen.cases.case import Trial
-from nullform_codegen.cases.mismatch import run_trial
+from nullform_codegen.cases.case import Case
+from nullform_codegen.cases.mismatch import run_case
 from nullform_codegen.cases.splits import whole_frames
 from nullform_codegen.kinds.detector.streams import Source
 from nullform_codegen.runners.emulator import load
@@ -54,14 +54,14 @@ def main():
     code = api.generate(PAPER | {"receiver": CASE, "codegen": {"cpu": "cortex-m0"}})
     emulator = load(code, gcc("cortex-m0", "-O2 -Wl,-Ttext-segment=0x10000000"))
     plan, rng = code.plan, np.random.default_rng(0)
-    trial, samples = Trial(plan, "a beacon", rng), Source(plan, plan.calibration, 64, rng).beacon()
-    trial.stream(samples, whole_frames(plan, len(samples), rng))
+    case, samples = Case(plan, "a beacon", rng), Source(plan, plan.calibration, 64, rng).beacon()
+    case.stream(samples, whole_frames(plan, len(samples), rng))
 
     header("mean cycles on cortex-m0", *FUNCTIONS)
     machines = {"estimated": Meter(emulator, FUNCTIONS), "rp2040js": Rp2040(emulator.image)}
-    for name, machine in machines.items():
-        assert run_trial(machine, trial) is None
-        row(name, [f"{np.mean(machine.cycles[each]):.1f}" for each in FUNCTIONS])
+    for name, runner in machines.items():
+        assert run_case(runner, case) is None
+        row(name, [f"{np.mean(runner.cycles[each]):.1f}" for each in FUNCTIONS])
 
 
 if __name__ == "__main__":

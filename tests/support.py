@@ -14,9 +14,9 @@ from click.testing import CliRunner
 from hypothesis import strategies as st
 
 import nullform
-from nullform_codegen.cases.mismatch import run_trial
+from nullform_codegen.cases.mismatch import run_case
 from nullform_codegen.cli import main
-from nullform_codegen.kinds.detector.campaign import trials
+from nullform_codegen.kinds.detector.campaign import cases
 from nullform_codegen.runners.harness import harness_sources
 
 ROOT = Path(__file__).resolve().parents[1]
@@ -255,12 +255,12 @@ PAIRS = {
 
 @lru_cache(8)
 def _shortest_campaign(plan):
-    return list(trials(plan, samples=1, seed=0, has_sums=True, has_selftest=True))
+    return list(cases(plan, samples=1, seed=0, has_sums=True, has_selftest=True))
 
 
-def first_mismatch(code, machine):
-    """What `verify` would find. Builds of one design share its trials, which are slow to make."""
-    found = (run_trial(machine, trial) for trial in _shortest_campaign(code.plan))
+def first_mismatch(code, runner):
+    """What `verify` would find. Builds of one design share its test cases, which are slow to make."""
+    found = (run_case(runner, case) for case in _shortest_campaign(code.plan))
     return next(filter(None, found), None)
 
 

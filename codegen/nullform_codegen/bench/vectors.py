@@ -12,7 +12,7 @@ from nullform.receiver.outputs import OUTPUT_FIELDS, Outputs
 from nullform.receiver.plan import ReceiverPlan
 from nullform.receiver.timing import phase_sequence
 from nullform_codegen.kinds.detector.streams import STREAMS, Source
-from nullform_codegen.kinds.iq.stimuli import Scene
+from nullform_codegen.kinds.iq.stimuli import Stimulus
 from nullform_codegen.output import write_files
 
 MAX_VECTOR_SAMPLES = 5_000_000
@@ -91,7 +91,7 @@ def _every_stream(plan: ReceiverPlan, frames: int, rng: np.random.Generator) -> 
 def _lock_and_loss(plan: ReceiverPlan, frames: int, rng: np.random.Generator) -> WordArray:
     _check_frames(frames, MAX_VECTOR_SAMPLES // plan.output_samples)
     locks = frames * plan.settings.frames_per_output / plan.coherent.lock_frames
-    return np.append(Scene(plan, rng, 1 + locks).beacon(), Scene(plan, rng, 0.4).nothing())
+    return np.append(Stimulus(plan, rng, 1 + locks).beacon(), Stimulus(plan, rng, 0.4).nothing())
 
 
 def _check_frames(frames: int, most: int) -> None:

@@ -3,14 +3,14 @@
 import numpy as np
 
 from nullform.receiver.plan import ReceiverPlan
-from nullform_codegen.cases.case import Trial
+from nullform_codegen.cases.case import Case
 
 _RAYS, _POINTS_ON_EDGE = 256, 8192
 
 
-def angle_edge(plan: ReceiverPlan, rng: np.random.Generator) -> Trial:
+def angle_edge(plan: ReceiverPlan, rng: np.random.Generator) -> Case:
     """trx_angles all along the edge of its region, and on values that no frame gives."""
-    fit, trial = plan.angle_map, Trial(plan, "the edge of the angles' region", rng)
+    fit, case = plan.angle_map, Case(plan, "the edge of the angles' region", rng)
     assert fit is not None
     turns = np.linspace(0, 1, _RAYS + 1)
     inside, outside = np.zeros_like(turns), np.full_like(turns, plan.output_one)
@@ -20,10 +20,10 @@ def angle_edge(plan: ReceiverPlan, rng: np.random.Generator) -> Trial:
         valid = fit.angles_udeg(e1, e2, plan.frac_bits)[0]
         inside, outside = np.where(valid, middle, inside), np.where(valid, outside, middle)
     fine = rng.random(_POINTS_ON_EDGE)
-    trial.angles(*_on_rays(np.interp(fine, turns, inside), fine))
+    case.angles(*_on_rays(np.interp(fine, turns, inside), fine))
     extremes = np.array([0, -(2**31), 2**31 - 1, plan.output_one, -plan.output_one])
-    trial.angles(extremes.repeat(len(extremes)), np.tile(extremes, len(extremes)))
-    return trial
+    case.angles(extremes.repeat(len(extremes)), np.tile(extremes, len(extremes)))
+    return case
 
 
 def _on_rays(lengths: np.ndarray, turns: np.ndarray) -> np.ndarray:

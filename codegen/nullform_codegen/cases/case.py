@@ -1,4 +1,4 @@
-"""A trial: calls to make on the C, and what the model says that each must return."""
+"""A test case: calls to make on the C, and what the model says that each must return."""
 
 from dataclasses import dataclass
 
@@ -20,10 +20,10 @@ from nullform_codegen.runners.harness import (
     STATE_FILL_BYTES,
     UNTOUCHED,
     WORDS_OF,
-    Machine,
+    Fault,
     Op,
     Record,
-    Spoilt,
+    Runner,
     run_calls,
 )
 
@@ -31,7 +31,7 @@ _FLAGS = OUTPUT_WORDS.index("flags")
 ANY = 2**40
 """Expected of a word that the model cannot know, after an upset."""
 NEAR = 2**41
-"""Added to an expected word that may then be off by the trial's slack."""
+"""Added to an expected word that may then be off by the case's slack."""
 _RESULT_NAMES = {
     Op.PHASE: "phase",
     Op.FEED: "samples taken",
@@ -43,7 +43,7 @@ _RESULT_NAMES = {
     Op.DESIGN_ID: "the design's ID",
     Op.SCRATCH_SIZE: "the size of its scratch",
     Op.SELFTEST: "self-test passed",
-    Op.SPOILT_SELFTEST: "self-test passed",
+    Op.FAULTED_SELFTEST: "self-test passed",
     Op.FEED_AT_END: "samples taken",
     Op.FEED_OFF_WORD: "samples taken",
     Op.FENCES: "memory beside the state and the output left alone",
@@ -58,7 +58,7 @@ class Difference:
     actual: int
 
 
-class Trial:
+class Case:
     """Built call by call, following the receiver's state through the model."""
 
     def __init__(self, plan: ReceiverPlan, name: str, rng: np.random.Generator) -> None:
@@ -149,9 +149,9 @@ class Trial:
         self._spare_samples = scratch_words(self.plan)
         self._call(Op.SELFTEST, expected=1)
 
-    def run_spoilt_selftest(self, answer: int, part: Spoilt) -> None:
+    def run_faulted_selftest(self, answer: int, part: Fault) -> None:
         self._spare_samples = scratch_words(self.plan)
-        self._calls.append(np.array([[Op.SPOILT_SELFTEST, answer, part, 0, 0]]))
+        self._calls.append(np.array([[Op.FAULTED_SELFTEST, answer, part, 0, 0]]))
 
     def angles(self, e1: IntArray, e2: IntArray) -> None:
         """Call trx_angles on outputs that no frame need have given."""
@@ -199,8 +199,8 @@ class Trial:
         self.streams.append(plan.words.encode(samples, self._rng))
         self._store(self.streams[-1], plan.words.spread(phases * split.stepped.repeat(lengths)))
 
-    def run_on(self, machine: Machine) -> Record:
-        return run_calls(machine, self.calls, self.samples, self._spare_samples)
+    def run_on(self, runner: Runner) -> Record:
+        return run_calls(runner, self.calls, self.samples, self._spare_samples)
 
     def first_difference(self, record: Record) -> Difference | None:
         """The earliest call whose result is not the model's."""

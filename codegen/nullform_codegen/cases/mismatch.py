@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from nullform_codegen.cases.case import Difference, Trial
-from nullform_codegen.runners.harness import Crash, Machine
+from nullform_codegen.cases.case import Case, Difference
+from nullform_codegen.runners.harness import Crash, Runner
 
 EVIDENCE_FORMAT = 1
 
@@ -16,37 +16,37 @@ class Mismatch:
     message: str
     difference: Difference | None
     """None if the code crashed or did not return."""
-    trial: Trial = field(repr=False)
+    case: Case = field(repr=False)
 
     def evidence(self) -> bytes:
         """An .npz of the stream and its calibration, and of the exact calls that were made."""
-        trial, file = self.trial, io.BytesIO()
+        case, file = self.case, io.BytesIO()
         np.savez_compressed(
             file,
             format=EVIDENCE_FORMAT,
-            samples=np.concatenate([np.empty(0, trial.plan.words.dtype), *trial.streams]),
-            calibration=np.frombuffer(trial.calibration.record(), np.uint8),
-            calls=trial.calls,
-            call_samples=trial.samples,
+            samples=np.concatenate([np.empty(0, case.plan.words.dtype), *case.streams]),
+            calibration=np.frombuffer(case.calibration.record(), np.uint8),
+            calls=case.calls,
+            call_samples=case.samples,
         )
         return file.getvalue()
 
 
-def run_trial(machine: Machine, trial: Trial) -> Mismatch | None:
+def run_case(runner: Runner, case: Case) -> Mismatch | None:
     try:
-        found = trial.first_difference(trial.run_on(machine))
+        found = case.first_difference(case.run_on(runner))
     except Crash as crash:
-        return crashed(trial, crash)
+        return crashed(case, crash)
     if found is None:
         return None
     if found.field == "self-test passed":
-        return Mismatch(f"{trial.name}: it {'passes' if found.actual else 'fails'}.", found, trial)
+        return Mismatch(f"{case.name}: it {'passes' if found.actual else 'fails'}.", found, case)
     message = (
-        f"{trial.name}, frame {found.frame}: {found.field} is {found.actual} in the C, "
+        f"{case.name}, frame {found.frame}: {found.field} is {found.actual} in the C, "
         f"and {found.expected} in the model."
     )
-    return Mismatch(message, found, trial)
+    return Mismatch(message, found, case)
 
 
-def crashed(trial: Trial, crash: Crash) -> Mismatch:
-    return Mismatch(f"{trial.name}: {crash}.", None, trial)
+def crashed(case: Case, crash: Crash) -> Mismatch:
+    return Mismatch(f"{case.name}: {crash}.", None, case)

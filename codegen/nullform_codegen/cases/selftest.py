@@ -1,53 +1,53 @@
-"""Trials of the self-test: that it passes, and that it can fail."""
+"""The test cases of the self-test: that it passes, and that it can fail."""
 
 from collections.abc import Iterator
 
 import numpy as np
 
 from nullform.receiver.plan import ReceiverPlan
-from nullform_codegen.cases.case import Trial
+from nullform_codegen.cases.case import Case
 from nullform_codegen.kinds.detector.known_answers import WAYS, known_answers
-from nullform_codegen.kinds.iq.known_answers import known_carrier
-from nullform_codegen.runners.harness import Spoilt
+from nullform_codegen.kinds.iq.known_answers import known_beacon
+from nullform_codegen.runners.harness import Fault
 
 _AFFORDABLE_SAMPLES = 2**20
 
 
-def selftest_trials(plan: ReceiverPlan, rng: np.random.Generator) -> Iterator[Trial]:
+def selftest_cases(plan: ReceiverPlan, rng: np.random.Generator) -> Iterator[Case]:
     """Each part of an answer is spoilt in turn, and so is each answer, unless outputs are long."""
-    trial = Trial(plan, "the self-test's header", rng)
-    trial.check_scratch_size()
-    yield trial
-    trial = Trial(plan, "the self-test", rng)
-    trial.run_selftest()
-    yield trial
+    case = Case(plan, "the self-test's header", rng)
+    case.check_scratch_size()
+    yield case
+    case = Case(plan, "the self-test", rng)
+    case.run_selftest()
+    yield case
 
-    of_answers = [Spoilt.READY, Spoilt.E1, Spoilt.E2, Spoilt.LEVEL, Spoilt.FLAGS]
+    of_answers = [Fault.READY, Fault.E1, Fault.E2, Fault.LEVEL, Fault.FLAGS]
     if plan.angle_map:
-        of_answers += [Spoilt.HAS_ANGLES, Spoilt.AZ_UDEG, Spoilt.EL_UDEG]
+        of_answers += [Fault.HAS_ANGLES, Fault.AZ_UDEG, Fault.EL_UDEG]
     if plan.agc:
-        of_answers.append(Spoilt.ATTENUATION)
+        of_answers.append(Fault.ATTENUATION)
     if plan.carrier:
-        test = known_carrier(plan)
-        of_answers += [Spoilt.LOCK, Spoilt.FREQUENCY, Spoilt.CN0]
+        test = known_beacon(plan)
+        of_answers += [Fault.LOCK, Fault.FREQUENCY, Fault.CN0]
         first, answers = test.waiting_outputs, test.waiting_outputs + len(test.answers)
-        yield _spoilt(plan, "a wrong flag before the lock", 0, Spoilt.FLAGS, rng)
+        yield _with_fault(plan, "a wrong flag before the lock", 0, Fault.FLAGS, rng)
     else:
         first, answers = 0, WAYS * len(known_answers(plan))
     affordable = min(_AFFORDABLE_SAMPLES // (answers * plan.output_samples), answers - first)
     runs = max(affordable, len(of_answers))
-    for part in (Spoilt.STEPPED_SAMPLES, Spoilt.SAMPLES_TAKEN):
-        yield _spoilt(plan, f"wrong {part.name.lower().replace('_', ' ')}", 0, part, rng)
+    for part in (Fault.STEPPED_SAMPLES, Fault.SAMPLES_TAKEN):
+        yield _with_fault(plan, f"wrong {part.name.lower().replace('_', ' ')}", 0, part, rng)
     for run, answer in enumerate(np.linspace(first, answers - 1, runs).round().astype(int)):
         part = of_answers[run % len(of_answers)]
-        yield _spoilt(
+        yield _with_fault(
             plan, f"a wrong {part.name.lower()} in answer {answer + 1}", answer, part, rng
         )
 
 
-def _spoilt(
-    plan: ReceiverPlan, fault: str, answer: int, part: Spoilt, rng: np.random.Generator
-) -> Trial:
-    trial = Trial(plan, f"the self-test, given {fault}", rng)
-    trial.run_spoilt_selftest(answer, part)
-    return trial
+def _with_fault(
+    plan: ReceiverPlan, fault: str, answer: int, part: Fault, rng: np.random.Generator
+) -> Case:
+    case = Case(plan, f"the self-test, given {fault}", rng)
+    case.run_faulted_selftest(answer, part)
+    return case

@@ -17,7 +17,7 @@ from nullform_codegen.emit.c_syntax import FILTERS
 from nullform_codegen.emit.code import Code
 from nullform_codegen.emit.layout import Layout, is_power_of_two
 from nullform_codegen.kinds.detector.known_answers import example_words, known_answers
-from nullform_codegen.kinds.iq.known_answers import known_carrier
+from nullform_codegen.kinds.iq.known_answers import known_beacon
 
 _OUTPUTS = {
     "{}.h": "receiver.h.j2",
@@ -54,7 +54,7 @@ def emit(plan: ReceiverPlan, settings: CodegenSection | None = None) -> Code:
 def _for_its_kind(plan: ReceiverPlan) -> dict[str, Any]:
     if plan.carrier:
         constants = {"spec": coherent_plan, "search": search, "ratio_bits": RATIO_BITS}
-        return {**constants, "test": known_carrier(plan)}
+        return {**constants, "test": known_beacon(plan)}
     return {"vectors": known_answers(plan), "example_words": example_words(plan)}
 
 

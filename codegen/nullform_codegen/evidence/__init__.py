@@ -1,1 +1,1 @@
-"""Checks on the C: bit-for-bit trials, proof, MISRA, measured accuracy and cost."""
+"""Checks on the C: bit-for-bit cases, proof, MISRA, measured accuracy and cost."""

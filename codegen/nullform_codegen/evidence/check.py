@@ -1,4 +1,4 @@
-"""Running the trials on a machine, and keeping the input that shows a mismatch."""
+"""Running the cases on a runner, and keeping the input that shows a mismatch."""
 
 from dataclasses import dataclass
 from typing import Any, Literal, TypedDict
@@ -7,10 +7,10 @@ import numpy as np
 
 from nullform.arrays import Progress, no_progress
 from nullform.receiver.plan import ReceiverPlan
-from nullform_codegen.cases.case import Trial
-from nullform_codegen.cases.mismatch import Mismatch, crashed, run_trial
-from nullform_codegen.kinds.detector.campaign import trials
-from nullform_codegen.runners.harness import Crash, Machine, Op, ask
+from nullform_codegen.cases.case import Case
+from nullform_codegen.cases.mismatch import Mismatch, crashed, run_case
+from nullform_codegen.kinds.detector.campaign import cases
+from nullform_codegen.runners.harness import Crash, Op, Runner, ask
 
 DEFAULT_SAMPLES = 10_000_000
 
@@ -65,7 +65,7 @@ class Cost(TypedDict):
 
 @dataclass(frozen=True)
 class Check:
-    """The outcome on one machine."""
+    """The outcome on one runner."""
 
     target: str
     compiler: str
@@ -92,24 +92,24 @@ class Check:
 
 def check(
     plan: ReceiverPlan,
-    machine: Machine,
+    runner: Runner,
     samples: int = DEFAULT_SAMPLES,
     seed: int = 0,
     progress: Progress = no_progress,
 ) -> Check:
-    """Compare the machine with the model on at least this many samples, or up to a mismatch."""
+    """Compare the runner with the model on at least this many samples, or up to a mismatch."""
     done, mismatch = 0, None
     try:
         questions = Op.IS_TUNED, Op.HAS_SUMS, Op.SCRATCH_SIZE
-        is_tuned, has_sums, has_selftest = (bool(ask(machine, op)) for op in questions)
+        is_tuned, has_sums, has_selftest = (bool(ask(runner, op)) for op in questions)
     except Crash as crash:
-        trial = Trial(plan, "starting", np.random.default_rng(seed))
-        return Check(machine.name, machine.compiler, 0, 0, crashed(trial, crash))
-    for trial in trials(plan, samples, seed, has_sums, has_selftest):
-        done += trial.stream_samples
-        if mismatch := run_trial(machine, trial):
+        case = Case(plan, "starting", np.random.default_rng(seed))
+        return Check(runner.name, runner.compiler, 0, 0, crashed(case, crash))
+    for case in cases(plan, samples, seed, has_sums, has_selftest):
+        done += case.stream_samples
+        if mismatch := run_case(runner, case):
             break
         progress(min(done / samples, 1))
     frames = done // plan.frame_samples
     path: CodePath = "tuned" if is_tuned else "portable"
-    return Check(machine.name, machine.compiler, done, frames, mismatch, path=path)
+    return Check(runner.name, runner.compiler, done, frames, mismatch, path=path)

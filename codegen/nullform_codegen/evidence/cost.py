@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from nullform.receiver.plan import ReceiverPlan
-from nullform_codegen.cases.case import Trial
+from nullform_codegen.cases.case import Case
 from nullform_codegen.cases.splits import blocks_of, single_steps
 from nullform_codegen.emit.code import SUM_FUNCTIONS, Code
 from nullform_codegen.evidence.check import AnglesCost, Cost, Counts, CpuShare, Work
@@ -88,11 +88,11 @@ class _StreamRuns:
     def __init__(self, code: Code, emulator: Emulator) -> None:
         plan, rng, self._code = code.plan, np.random.default_rng(0), code
         self._streams = {name: meter_frames(code, emulator, name) for name in STREAMS}
-        trial, stepped = Trial(plan, "cost", rng), Meter(emulator, code.functions)
-        trial.calibrate(plan.calibration.record())
+        case, stepped = Case(plan, "cost", rng), Meter(emulator, code.functions)
+        case.calibrate(plan.calibration.record())
         samples = Source(plan, plan.calibration, 1, rng).beacon()
-        trial.stream(samples, single_steps(plan, len(samples), rng))
-        trial.run_on(stepped)
+        case.stream(samples, single_steps(plan, len(samples), rng))
+        case.run_on(stepped)
         self.meters = [*self._streams.values(), stepped]
 
     def frame(self, unit: _Unit) -> Counts:
@@ -156,9 +156,9 @@ def meter_frames(
     plan, meter = code.plan, Meter(emulator, code.functions)
     samples = metered_samples(plan, stream)
     split = blocks_of(block or plan.frame_samples, plan, len(samples))
-    trial = Trial(plan, "cost", np.random.default_rng(0))
-    trial.stream(samples, replace(split, read=split.ends % plan.output_samples == 0), unaligned)
-    trial.run_on(meter)
+    case = Case(plan, "cost", np.random.default_rng(0))
+    case.stream(samples, replace(split, read=split.ends % plan.output_samples == 0), unaligned)
+    case.run_on(meter)
     return meter
 
 

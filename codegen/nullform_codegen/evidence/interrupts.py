@@ -6,12 +6,12 @@ import numpy as np
 
 from nullform.arrays import WordArray
 from nullform.receiver.detector.integer import samples_with_sums
-from nullform.receiver.iq.integer import CoherentModel
+from nullform.receiver.iq.integer import IqModel
 from nullform.receiver.iq.words import as_rows
 from nullform.receiver.plan import Flag, ReceiverPlan
 from nullform_codegen.emit.code import Code
 from nullform_codegen.kinds.iq.case import taken_rows
-from nullform_codegen.kinds.iq.known_answers import known_carrier
+from nullform_codegen.kinds.iq.known_answers import known_beacon
 from nullform_codegen.runners.emulator import Emulator
 from nullform_codegen.runners.harness import UNTOUCHED, WORDS_OF, Crash, Op, run_calls
 from nullform_codegen.runners.interrupter import Interrupter
@@ -36,24 +36,24 @@ def interrupt_take(code: Code, emulator: Emulator) -> int:
         nothing += [*[UNTOUCHED] * 6, 0, 0]
     overrun = second.copy()
     overrun[_FLAGS] |= Flag.OVERRUN.value
-    cases = {
+    situations = {
         "with an output waiting": (False, [[first, second], [overrun]]),
         "with none waiting": (True, [[second]]),
     }
-    machine, tried = Interrupter(emulator, function, cache(states.after_last_sample)), 0
-    for case, (first_is_taken, allowed) in cases.items():
+    runner, tried = Interrupter(emulator, function, cache(states.after_last_sample)), 0
+    for situation, (first_is_taken, allowed) in situations.items():
         state = states.before_last_sample(first_is_taken)
-        machine.schedule = [None]
-        run_calls(machine, np.array([[Op.LOAD_STATE, 0, 0], [Op.TAKE, 0, 0]]), state)
-        moments = machine.moments[0]
+        runner.schedule = [None]
+        run_calls(runner, np.array([[Op.LOAD_STATE, 0, 0], [Op.TAKE, 0, 0]]), state)
+        moments = runner.moments[0]
 
-        machine.schedule = [at for n in range(moments) for at in (n, *[None] * (_TAKES - 1))]
+        runner.schedule = [at for n in range(moments) for at in (n, *[None] * (_TAKES - 1))]
         calls = np.array([[Op.LOAD_STATE, 0, 0], *take * _TAKES] * moments)
-        answers = run_calls(machine, calls, state).outputs.reshape(moments, _TAKES, -1)
+        answers = run_calls(runner, calls, state).outputs.reshape(moments, _TAKES, -1)
         for moment, rows in enumerate(answers.tolist()):
             if [row for row in rows if row != nothing] not in allowed:
                 raise Crash(
-                    f"{case}, an output's end at moment {moment + 1} of {moments} in {function} "
+                    f"{situation}, an output's end at moment {moment + 1} of {moments} in {function} "
                     "gives sums that are torn, lost or repeated"
                 )
         tried += moments
@@ -68,7 +68,7 @@ def _summed_outputs(plan: ReceiverPlan) -> tuple[WordArray, list[int], list[int]
 
 
 def _locked_outputs(plan: ReceiverPlan) -> tuple[WordArray, list[int], list[int]]:
-    words, model, taken = known_carrier(plan).samples(), CoherentModel(plan), {}
+    words, model, taken = known_beacon(plan).samples(), IqModel(plan), {}
     for frame in as_rows(words).reshape(-1, plan.frame_samples, 2):
         model.feed(frame)
         model.search()

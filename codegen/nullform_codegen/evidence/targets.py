@@ -5,13 +5,13 @@ from dataclasses import replace
 import numpy as np
 
 from nullform.arrays import Progress
-from nullform_codegen.cases.case import Trial
-from nullform_codegen.cases.mismatch import Mismatch, crashed, run_trial
+from nullform_codegen.cases.case import Case
+from nullform_codegen.cases.mismatch import Mismatch, crashed, run_case
 from nullform_codegen.emit.code import Code
 from nullform_codegen.evidence.check import Check, check
 from nullform_codegen.evidence.cost import measure_cost
 from nullform_codegen.evidence.interrupts import interrupt_take
-from nullform_codegen.kinds.detector.campaign import short_trials
+from nullform_codegen.kinds.detector.campaign import short_cases
 from nullform_codegen.kinds.iq.stages_of_lock import StagesOfLock
 from nullform_codegen.runners.cross import Toolchain
 from nullform_codegen.runners.emulator import Emulator, load
@@ -22,7 +22,7 @@ from nullform_codegen.runners.inspector import Inspector
 def check_target(
     code: Code, toolchain: Toolchain, samples: int, seed: int, progress: Progress
 ) -> Check:
-    """The trials, then a few more with every call and access watched; interrupts; the cost."""
+    """The test cases, then a few more with every call and access watched; interrupts; the cost."""
     emulator = load(code, toolchain)
     outcome = check(code.plan, emulator, samples, seed, progress)
     if not outcome.passed:
@@ -33,21 +33,21 @@ def check_target(
         try:
             outcome = replace(outcome, interrupts=interrupt_take(code, emulator))
         except Crash as crash:
-            trial = Trial(code.plan, "an interrupt", np.random.default_rng(seed))
-            return replace(outcome, mismatch=crashed(trial, crash))
+            case = Case(code.plan, "an interrupt", np.random.default_rng(seed))
+            return replace(outcome, mismatch=crashed(case, crash))
     return replace(outcome, cost=measure_cost(code, toolchain, emulator))
 
 
 def _inspect(code: Code, emulator: Emulator, seed: int) -> Mismatch | None:
     inspector = Inspector(emulator, code.functions)
     if not code.plan.carrier:
-        trials = short_trials(code.plan, seed, code.has_sums)
-        return next(filter(None, (run_trial(inspector, trial) for trial in trials)), None)
+        cases = short_cases(code.plan, seed, code.has_sums)
+        return next(filter(None, (run_case(inspector, case) for case in cases)), None)
     stages = StagesOfLock(code.plan, emulator)
     try:
         stages.listen(inspector)
         for feed in (Op.FEED, Op.FEED_OFF_WORD, Op.STEP):
             stages.follow(inspector, 1, feed)
     except Crash as crash:
-        return crashed(Trial(code.plan, "a beacon", np.random.default_rng(seed)), crash)
+        return crashed(Case(code.plan, "a beacon", np.random.default_rng(seed)), crash)
     return None

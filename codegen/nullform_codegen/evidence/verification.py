@@ -20,7 +20,7 @@ from nullform_codegen.evidence.verification_scope import (
 from nullform_codegen.output import digest, write_new
 from nullform_codegen.runners.compiler import Compiler
 from nullform_codegen.runners.host_compiler import host_compiler
-from nullform_codegen.runners.process import ProcessMachine
+from nullform_codegen.runners.process import ProcessRunner
 from nullform_codegen.runners.tools import how_to_install
 from nullform_codegen.stages import Stages, no_stages
 
@@ -113,8 +113,8 @@ class _Runs:
     def on_host(self, compiler: Compiler) -> None:
         code, progress = self.code, self.stages("Verifying on the host")
         with blame(code.folder or "the generated C"):
-            with ProcessMachine.for_code(code, compiler) as machine:
-                self.checks.append(check(code.plan, machine, self.samples, self.seed, progress))
+            with ProcessRunner.for_code(code, compiler) as runner:
+                self.checks.append(check(code.plan, runner, self.samples, self.seed, progress))
             self.kept |= kept_branches(code, compiler)
 
     def on_target(self, cpu: Cpu, cc: str | None = None, cflags: str | None = None) -> None:

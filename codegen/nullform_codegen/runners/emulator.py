@@ -24,7 +24,7 @@ _DATA = unicorn.UC_PROT_READ | unicorn.UC_PROT_WRITE
 
 
 class Emulator:
-    """A Machine that runs an image. Its code is read-only, and stray addresses are unmapped."""
+    """A Runner that runs an image. Its code is read-only, and stray addresses are unmapped."""
 
     def __init__(self, cpu: Cpu, image: Image, compiler: str) -> None:
         self.name: str = cpu

@@ -49,7 +49,7 @@ class Op(IntEnum):
     IS_TUNED = 12
     SCRATCH_SIZE = 13
     """0 if there is no self-test."""
-    SPOILT_SELFTEST = 14
+    FAULTED_SELFTEST = 14
     """Its start is the answer, and its count the part of it to spoil."""
     FEED_AT_END = 15
     """From a copy of the samples, with nothing readable after it."""
@@ -74,8 +74,8 @@ class Op(IntEnum):
     CARRIER = 30
 
 
-Spoilt = IntEnum(
-    "Spoilt",
+Fault = IntEnum(
+    "Fault",
     "STEPPED_SAMPLES SAMPLES_TAKEN READY E1 E2 LEVEL FLAGS HAS_ANGLES AZ_UDEG EL_UDEG ATTENUATION "
     "LOCK FREQUENCY CN0",
 )
@@ -99,7 +99,7 @@ class Crash(Exception):
     """The code under test faulted, or did not return."""
 
 
-class Machine(Protocol):
+class Runner(Protocol):
     """Something that runs the harness."""
 
     name: str
@@ -126,7 +126,7 @@ def harness_sources(code: Code, *more_aids: str) -> Sources:
     """The code, the harness that drives it, and these other files of c_src/nullform_c/harness."""
     context = {
         "ops": list(Op),
-        "spoilt_parts": list(Spoilt),
+        "faults": list(Fault),
         "macros": MACROS,
         "untouched": UNTOUCHED,
         "fill_bytes": STATE_FILL_BYTES,
@@ -155,10 +155,10 @@ def harness_sources(code: Code, *more_aids: str) -> Sources:
 
 
 def run_calls(
-    machine: Machine, calls: IntArray, samples: WordArray, spare_samples: int = 0
+    runner: Runner, calls: IntArray, samples: WordArray, spare_samples: int = 0
 ) -> Record:
     """Make calls of shape (calls, 3), with room at the job's end for those that need a buffer."""
-    order = machine.byte_order
+    order = runner.byte_order
     reads = np.count_nonzero(np.isin(calls[:, 0], OPS_WITH_OUTPUT))
     sample_type, per_word = samples.dtype.newbyteorder(order), 4 // samples.itemsize
     part_words = [calls.size, len(samples) // per_word + 1, len(calls), reads * len(OUTPUT_WORDS)]
@@ -171,7 +171,7 @@ def run_calls(
     memory[at_calls:at_samples] = calls.ravel()
     memory[at_samples:].view(sample_type)[: len(samples)] = samples
 
-    memory = np.frombuffer(machine.run(memory.tobytes()), memory.dtype)
+    memory = np.frombuffer(runner.run(memory.tobytes()), memory.dtype)
     outputs = memory[at_outputs:at_phases].view(f"{order}i4").reshape(reads, len(OUTPUT_WORDS))
     return Record(
         memory[at_results:at_outputs].astype(np.int64),
@@ -181,10 +181,10 @@ def run_calls(
     )
 
 
-def ask(machine: Machine, question: Op) -> int:
+def ask(runner: Runner, question: Op) -> int:
     """What the built program says of itself."""
     calls = np.array([[question, 0, 0]])
-    return int(run_calls(machine, calls, np.zeros(0, np.uint16)).results[0])
+    return int(run_calls(runner, calls, np.zeros(0, np.uint16)).results[0])
 
 
 def time_limit_s(memory: bytes) -> float:

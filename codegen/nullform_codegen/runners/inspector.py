@@ -13,7 +13,7 @@ _IT_BITS = 0x0600_FC00
 
 
 class Inspector:
-    """A Machine that crashes on what a board would not forgive, and the harness may not notice.
+    """A Runner that crashes on what a board would not forgive, and the harness may not notice.
 
     That is a spoilt register of the caller's, an unaligned access, or a value kept below the stack.
     """

@@ -14,7 +14,7 @@ _WINDOW, _WINDOW_BYTES = 0x1000_0000, 0x1_0000
 
 
 class Interrupter:
-    """A Machine on which a handler changes the state, which is the function's first argument.
+    """A Runner on which a handler changes the state, which is the function's first argument.
 
     A moment comes before each instruction, and before each access to the state, so that a
     load-multiple is cut between its words. On SPARC, where a hook on each instruction breaks

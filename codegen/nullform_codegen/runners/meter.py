@@ -13,7 +13,7 @@ from nullform_codegen.runners.harness import time_limit_s
 
 
 class Meter:
-    """A Machine that measures calls from the harness, whose functions' names hold 'harness'.
+    """A Runner that measures calls from the harness, whose functions' names hold 'harness'.
 
     It counts whole blocks, because a hook on each instruction misses those that a Thumb IT
     block skips, and breaks returns on SPARC.

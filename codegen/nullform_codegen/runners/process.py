@@ -20,8 +20,8 @@ from nullform_codegen.runners.host import compile_library
 _SANITIZER_IN_A_LIBRARY = "verify_asan_link_order=0:detect_leaks=0"
 
 
-class ProcessMachine:
-    """A Machine for any program that speaks the protocol of worker.py."""
+class ProcessRunner:
+    """A Runner for any program that speaks the protocol of worker.py."""
 
     name = "host"
     byte_order: Literal["<", ">", "="] = "="

@@ -13,9 +13,9 @@ from nullform.receiver.detector.front_end import DetectorFrontEnd
 from nullform.receiver.detector.integer import DetectorModel
 from nullform.receiver.detector.plan import DetectorPlan
 from nullform.receiver.front_end import FrontEnd
-from nullform.receiver.iq.budget import CoherentBudget
-from nullform.receiver.iq.front_end import CoherentFrontEnd
-from nullform.receiver.iq.integer import CoherentModel
+from nullform.receiver.iq.budget import IqBudget
+from nullform.receiver.iq.front_end import IqFrontEnd
+from nullform.receiver.iq.integer import IqModel
 from nullform.receiver.iq.plan import IqPlan
 from nullform.receiver.outputs import Model, Outputs
 from nullform.receiver.plan import ReceiverPlan
@@ -30,7 +30,7 @@ class ReceiverKind(NamedTuple):
 
 _KINDS: dict[type[Rules], ReceiverKind] = {
     DetectorRules: ReceiverKind(DetectorPlan, DetectorModel, DetectorFrontEnd, DetectorBudget),
-    IqRules: ReceiverKind(IqPlan, CoherentModel, CoherentFrontEnd, CoherentBudget),
+    IqRules: ReceiverKind(IqPlan, IqModel, IqFrontEnd, IqBudget),
 }
 
 

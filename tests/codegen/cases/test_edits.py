@@ -204,7 +204,7 @@ def with_member(member, statement=""):
 
 
 @pytest.mark.parametrize("kind", ["uint16_t", "uint32_t"])
-def test_a_counter_that_wraps_after_the_trials_would_end_fails(kind):
+def test_a_counter_that_wraps_after_the_cases_would_end_fails(kind):
     code = with_member(f"{kind} frames", "if (++rx->frames == 0u) { out->e1 = 0; }")
     assert "run for a long time" in failure(code)
 

@@ -8,8 +8,8 @@ import pytest
 import nullform
 import nullform_codegen as api
 from nullform.receiver.angle_map import AngleMap
-from nullform_codegen.cases.case import Trial
-from nullform_codegen.cases.mismatch import run_trial
+from nullform_codegen.cases.case import Case
+from nullform_codegen.cases.mismatch import run_case
 from nullform_codegen.emit.render import emit
 from nullform_codegen.runners.cross import Toolchain
 from nullform_codegen.runners.emulator import load
@@ -50,10 +50,10 @@ def test_it_gives_the_models_bits_for_the_largest_coefficients(
     e2[500:1400] &= -reach // 4
     assert angle_map.angles_udeg(e1, e2, plan.frac_bits)[0].mean() > 0.6
 
-    trial = Trial(plan, "angles", rng)
-    trial.angles(e1, e2)
+    case = Case(plan, "angles", rng)
+    case.angles(e1, e2)
     toolchain = Toolchain.choose(cpu, "arm-none-eabi-gcc", f"-mcpu={cpu} -mthumb -O2")
-    assert run_trial(load(emit(plan, design.codegen), toolchain), trial) is None
+    assert run_case(load(emit(plan, design.codegen), toolchain), case) is None
 
 
 @pytest.mark.parametrize(("needed_deg", "degree"), [(0.02, 1), (0.002, 3)])

@@ -11,12 +11,12 @@ from hypothesis import given, settings
 import nullform
 import nullform_codegen as api
 from beacons import SMALL
-from nullform_codegen.cases.case import Trial
-from nullform_codegen.cases.mismatch import run_trial
+from nullform_codegen.cases.case import Case
+from nullform_codegen.cases.mismatch import run_case
 from nullform_codegen.cases.splits import whole_frames
 from nullform_codegen.evidence.check import check
 from nullform_codegen.runners.host_compiler import host_compiler
-from nullform_codegen.runners.process import ProcessMachine
+from nullform_codegen.runners.process import ProcessRunner
 from support import (
     AWKWARD,
     EXAMPLES,
@@ -81,8 +81,8 @@ def test_it_gives_the_models_bits(design):
 @given(whole_receivers(longest_dwell=70))
 def test_any_receiver_compiles_cleanly_and_gives_the_models_bits(design):
     code = api.generate(design)
-    with ProcessMachine.for_code(code, host_compiler(cflags=" ".join([*STRICT, "-O1"]))) as machine:
-        assert check(code.plan, machine, samples=1).mismatch is None
+    with ProcessRunner.for_code(code, host_compiler(cflags=" ".join([*STRICT, "-O1"]))) as runner:
+        assert check(code.plan, runner, samples=1).mismatch is None
 
 
 def sanitized(code):
@@ -94,8 +94,8 @@ def sanitized(code):
         "-Wl,--wrap=trx_feed",
     ]
     shell("cc", *flags, "-I.", *units, *aids, ROOT / "tests/data/harness_main.c", "-o", "sanitized")
-    with ProcessMachine(["env", "ASAN_OPTIONS=detect_leaks=0", "./sanitized"]) as machine:
-        return check(code.plan, machine, samples=100_000)
+    with ProcessRunner(["env", "ASAN_OPTIONS=detect_leaks=0", "./sanitized"]) as runner:
+        return check(code.plan, runner, samples=100_000)
 
 
 @pytest.mark.parametrize("name", ["default", "shortest", "longest", "with angles", "interleaved"])
@@ -144,8 +144,8 @@ def test_the_streams_reach_every_branch(name):
         "-o",
         "covered",
     )
-    with ProcessMachine(["./covered"]) as machine:
-        assert check(code.plan, machine, samples=2_000_000).passed
+    with ProcessRunner(["./covered"]) as runner:
+        assert check(code.plan, runner, samples=2_000_000).passed
     files = json.loads(shell("gcov", "-b", "-j", "-t", units[0]))["files"]
     (file,) = (each for each in files if each["file"] == "trx.c")
     branches = [
@@ -262,12 +262,12 @@ def test_the_python_object_follows_the_c_interface():
 
 def test_memory_filled_with_any_byte_is_not_taken_for_a_calibration():
     code, rng = api.generate({"receiver": {"samples_per_dwell": 5}}), np.random.default_rng(0)
-    trial, samples = Trial(code.plan, "", rng), rng.integers(0, 4096, 40, np.uint16)
+    case, samples = Case(code.plan, "", rng), rng.integers(0, 4096, 40, np.uint16)
     for byte in range(256):
-        trial.upset(bytes([byte]) * 256, stepped=False)
-        trial.stream(samples, whole_frames(code.plan, 40, rng))
-    with ProcessMachine.for_code(code, host_compiler()) as machine:
-        assert run_trial(machine, trial) is None
+        case.upset(bytes([byte]) * 256, stepped=False)
+        case.stream(samples, whole_frames(code.plan, 40, rng))
+    with ProcessRunner.for_code(code, host_compiler()) as runner:
+        assert run_case(runner, case) is None
 
 
 def test_the_committed_example_is_fresh():

@@ -11,7 +11,7 @@ from beacons import SMALL, random_station, station
 from nullform_codegen.evidence.check import check
 from nullform_codegen.evidence.proof import prove_code
 from nullform_codegen.runners.host_compiler import host_compiler
-from nullform_codegen.runners.process import ProcessMachine
+from nullform_codegen.runners.process import ProcessRunner
 from support import edited, first_mismatch, table_design
 
 STRICT = "-std=c99 -pedantic -Wall -Wextra -Wconversion -Wshadow -Werror"
@@ -24,14 +24,14 @@ EVERY_KEY = table_design(
 
 
 def on_host(code, flags="-O1"):
-    return ProcessMachine.for_code(code, host_compiler(cflags=flags))
+    return ProcessRunner.for_code(code, host_compiler(cflags=flags))
 
 
 @pytest.mark.parametrize("seed", [3, 10, 27, 30])
 def test_any_receiver_compiles_cleanly_and_gives_the_models_bits(seed):
     code = api.generate(random_station(seed))
-    with on_host(code, f"{STRICT} -O1 -fsanitize=undefined -fno-sanitize-recover=all") as machine:
-        assert check(code.plan, machine, samples=1).mismatch is None
+    with on_host(code, f"{STRICT} -O1 -fsanitize=undefined -fno-sanitize-recover=all") as runner:
+        assert check(code.plan, runner, samples=1).mismatch is None
 
 
 def test_the_example_locks_and_the_receiver_needs_no_library():
@@ -64,8 +64,8 @@ def test_the_example_locks_and_the_receiver_needs_no_library():
 )
 def test_verify_catches_a_seeded_fault(old, new):
     code = edited(api.generate(SMALL), old, new)
-    with on_host(code, "-O0") as machine:
-        assert first_mismatch(code, machine)
+    with on_host(code, "-O0") as runner:
+        assert first_mismatch(code, runner)
 
 
 @pytest.mark.needs("frama-c")

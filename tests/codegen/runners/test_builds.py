@@ -13,7 +13,7 @@ from nullform_codegen.runners.cross import Toolchain
 from nullform_codegen.runners.emulator import load
 from nullform_codegen.runners.harness import Op, ask
 from nullform_codegen.runners.host_compiler import host_compiler
-from nullform_codegen.runners.process import ProcessMachine
+from nullform_codegen.runners.process import ProcessRunner
 from support import EXAMPLES, ROOT, first_mismatch, run_json, write_design
 
 pytestmark = pytest.mark.needs("arm-none-eabi-gcc", "clang", "ld.lld", "g++")
@@ -58,9 +58,9 @@ def emulated(cpu, cc, flags, tuned_for=None, receiver=RECEIVER):
     return code, emulator
 
 
-def path_with_the_right_bits(code, machine):
-    assert first_mismatch(code, machine) is None
-    return "tuned" if ask(machine, Op.IS_TUNED) else "portable"
+def path_with_the_right_bits(code, runner):
+    assert first_mismatch(code, runner) is None
+    return "tuned" if ask(runner, Op.IS_TUNED) else "portable"
 
 
 @pytest.mark.parametrize("flags", BUILDS.values(), ids=BUILDS)
@@ -87,7 +87,7 @@ def test_the_same_with_zig(cpu, build):
 def test_the_same_on_the_host(cc, flags):
     code = api.generate({"receiver": RECEIVER, "codegen": {"cpu": "cortex-m4"}})
     flags = flags.replace("-ffixed-r9", "")
-    with ProcessMachine.for_code(code, host_compiler(cc, f"{flags} {warnings_for(flags)}")) as host:
+    with ProcessRunner.for_code(code, host_compiler(cc, f"{flags} {warnings_for(flags)}")) as host:
         assert path_with_the_right_bits(code, host) == "portable"
 
 
@@ -101,12 +101,12 @@ def test_execute_only_code_is_never_read(cpu, cc, dwell):
     start, read = emulator.start, []
 
     def watched():
-        machine = start()
+        runner = start()
         for name, span in emulator.image.functions.items():
             if name.startswith("trx_") and span:
                 hook = lambda *_, name=name: read.append(name)  # noqa: E731
-                machine.hook_add(UC_HOOK_MEM_READ, hook, begin=span.start, end=span.stop - 1)
-        return machine
+                runner.hook_add(UC_HOOK_MEM_READ, hook, begin=span.start, end=span.stop - 1)
+        return runner
 
     emulator.start = watched
     assert (path_with_the_right_bits(code, emulator), read) == ("tuned", [])

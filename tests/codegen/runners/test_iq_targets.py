@@ -4,12 +4,12 @@ import pytest
 import nullform_codegen as api
 from beacons import SMALL, station
 from nullform.design.schema import CPUS
-from nullform_codegen.cases.mismatch import run_trial
+from nullform_codegen.cases.mismatch import run_case
 from nullform_codegen.cases.splits import whole_frames
 from nullform_codegen.evidence.interrupts import interrupt_take
 from nullform_codegen.evidence.targets import check_target
-from nullform_codegen.kinds.iq.case import CoherentTrial
-from nullform_codegen.kinds.iq.stimuli import Scene
+from nullform_codegen.kinds.iq.case import IqCase
+from nullform_codegen.kinds.iq.stimuli import Stimulus
 from nullform_codegen.runners.cross import Toolchain
 from nullform_codegen.runners.emulator import load
 from nullform_codegen.runners.harness import Crash, Op, ask
@@ -48,10 +48,10 @@ def test_each_target_gives_the_models_bits(cpu):
 def test_the_tuned_mixing_is_right_under_other_builds(cpu, cc, flags, dwell):
     code, rng = small(cpu, samples_per_dwell=dwell, sample_rate_hz=32_000), np.random.default_rng(0)
     emulator = load(code, Toolchain.choose(cpu, cc, f"-mcpu={cpu} -mthumb {flags} {WARNINGS}"))
-    trial, samples = CoherentTrial(code.plan, "", rng), Scene(code.plan, rng, 2).past_range()
-    trial.stream(samples, whole_frames(code.plan, len(samples), rng), unaligned=True)
-    assert run_trial(emulator, trial) is None and ask(emulator, Op.IS_TUNED)
-    assert trial.run_on(emulator).outputs[1::2, 0].any()  # it did lock
+    case, samples = IqCase(code.plan, "", rng), Stimulus(code.plan, rng, 2).past_range()
+    case.stream(samples, whole_frames(code.plan, len(samples), rng), unaligned=True)
+    assert run_case(emulator, case) is None and ask(emulator, Op.IS_TUNED)
+    assert case.run_on(emulator).outputs[1::2, 0].any()  # it did lock
 
 
 def test_sums_that_an_interrupt_tears_are_found():
@@ -68,10 +68,10 @@ def test_the_receiver_of_the_manual_fits_4_kb():
 @pytest.mark.needs("avr-gcc", "simavr")
 def test_it_is_right_with_a_16_bit_int():
     code, rng = small(), np.random.default_rng(0)
-    avr, trials = Avr(code), [CoherentTrial(code.plan, "", rng) for _ in range(3)]
-    trials[0].run_selftest()  # it has too little RAM for a stream that is long enough to lock
-    samples = Scene(code.plan, rng).beacon()[:252]
-    trials[1].stream(samples, whole_frames(code.plan, len(samples), rng))
+    avr, cases = Avr(code), [IqCase(code.plan, "", rng) for _ in range(3)]
+    cases[0].run_selftest()  # it has too little RAM for a stream that is long enough to lock
+    samples = Stimulus(code.plan, rng).beacon()[:252]
+    cases[1].stream(samples, whole_frames(code.plan, len(samples), rng))
     sums = rng.integers(-(2**31), 2**31, (8, 8)) >> np.arange(8)[:, None]
-    trials[2].demodulate(sums, np.zeros(8, int))
-    assert [run_trial(avr, trial) for trial in trials] == [None] * 3
+    cases[2].demodulate(sums, np.zeros(8, int))
+    assert [run_case(avr, case) for case in cases] == [None] * 3

@@ -8,8 +8,8 @@ from unicorn import UC_HOOK_MEM_READ
 
 import nullform_codegen as api
 from nullform.design.schema import CPUS
-from nullform_codegen.cases.case import Trial
-from nullform_codegen.cases.mismatch import run_trial
+from nullform_codegen.cases.case import Case
+from nullform_codegen.cases.mismatch import run_case
 from nullform_codegen.cases.splits import SPLITS
 from nullform_codegen.evidence.cost import measure_cost
 from nullform_codegen.kinds.detector.kernels import estimate_level
@@ -96,9 +96,9 @@ def test_tuned_code_reads_aligned_words_within_its_buffer(cpu, receiver):
     start_cpu, reads = emulator.start, []
 
     def watched_cpu():
-        machine = start_cpu()
-        machine.hook_add(UC_HOOK_MEM_READ, lambda *hook: reads.append(hook[2:4]))
-        return machine
+        runner = start_cpu()
+        runner.hook_add(UC_HOOK_MEM_READ, lambda *hook: reads.append(hook[2:4]))
+        return runner
 
     emulator.start = watched_cpu
     for first in (100, 101):
@@ -129,12 +129,12 @@ def test_tuned_code_is_right_for_the_longest_dwell(cpu):
     )
     emulator = load(code, gcc(cpu))
     for index, draw in enumerate(STREAMS.values()):
-        trial, samples = (
-            Trial(code.plan, "", rng),
+        case, samples = (
+            Case(code.plan, "", rng),
             draw(Source(code.plan, code.plan.calibration, 8, rng)),
         )
-        trial.stream(samples, SPLITS["whole frames"](code.plan, len(samples), rng), bool(index % 2))
-        assert run_trial(emulator, trial) is None
+        case.stream(samples, SPLITS["whole frames"](code.plan, len(samples), rng), bool(index % 2))
+        assert run_case(emulator, case) is None
 
 
 @pytest.mark.needs("arm-none-eabi-gcc")
@@ -258,12 +258,12 @@ def test_it_is_right_with_a_16_bit_int(design):
     code, rng = api.generate(design), np.random.default_rng(0)
     avr, splits = Avr(code), list(SPLITS.values())
     for index, (name, draw) in enumerate(STREAMS.items()):
-        trial = Trial(code.plan, name, rng)
+        case = Case(code.plan, name, rng)
         if index % 2:
-            trial.calibrate(type(trial.calibration).from_psi(-135, 200).record())
-        samples = draw(Source(code.plan, trial.calibration, 2 if code.plan.adc else 4, rng))
-        trial.stream(samples, splits[index % len(splits)](code.plan, len(samples), rng))
-        assert run_trial(avr, trial) is None
+            case.calibrate(type(case.calibration).from_psi(-135, 200).record())
+        samples = draw(Source(code.plan, case.calibration, 2 if code.plan.adc else 4, rng))
+        case.stream(samples, splits[index % len(splits)](code.plan, len(samples), rng))
+        assert run_case(avr, case) is None
 
 
 @pytest.mark.needs("avr-gcc", "simavr")
@@ -271,13 +271,13 @@ def test_a_long_frame_passes_its_self_test_with_a_16_bit_int_and_a_narrow_sum_do
     code = api.generate(
         {"receiver": {"sequence": "scrambled", "samples_per_dwell": 600, "output_bits": 24}}
     )
-    trial = Trial(code.plan, "the self-test", np.random.default_rng(0))
-    trial.run_selftest()
-    assert run_trial(Avr(code), trial) is None
+    case = Case(code.plan, "the self-test", np.random.default_rng(0))
+    case.run_selftest()
+    assert run_case(Avr(code), case) is None
     narrow = edited(
         code, "(uint32_t)s[0] + s[1] + s[2] + s[3] + s[4]", "s[0] + s[1] + s[2] + s[3] + s[4]"
     )
-    assert "self-test" in run_trial(Avr(narrow), trial).message
+    assert "self-test" in run_case(Avr(narrow), case).message
 
 
 def test_one_job_leaves_nothing_in_the_emulator_for_the_next():

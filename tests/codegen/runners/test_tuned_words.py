@@ -6,9 +6,9 @@ from hypothesis import strategies as st
 
 import nullform_codegen as api
 from nullform.design.schema import CPUS
-from nullform_codegen.cases.mismatch import run_trial
+from nullform_codegen.cases.mismatch import run_case
 from nullform_codegen.evidence.cost import frame_costs, meter_frames
-from nullform_codegen.kinds.detector.campaign import short_trials
+from nullform_codegen.kinds.detector.campaign import short_cases
 from nullform_codegen.runners.cross import Toolchain
 from nullform_codegen.runners.emulator import load
 from nullform_codegen.runners.harness import Op, ask
@@ -52,8 +52,8 @@ def test_it_gives_the_same_bits_by_aligned_loads(cpu, design):
     code, emulator = built(cpu, design)
     assert "add_pairs" in code.files["trx.c"] and ask(emulator, Op.IS_TUNED)
     assert first_mismatch(code, emulator) is None
-    for trial in list(short_trials(code.plan, 0, has_sums=False))[:4]:
-        assert run_trial(Inspector(emulator, code.functions), trial) is None
+    for case in list(short_cases(code.plan, 0, has_sums=False))[:4]:
+        assert run_case(Inspector(emulator, code.functions), case) is None
 
 
 @settings(max_examples=8)

@@ -1,4 +1,4 @@
-"""Trials of gain control: each of its thresholds, and its recovery from an upset."""
+"""The test cases of gain control: each of its thresholds, and its recovery from an upset."""
 
 import math
 from collections.abc import Iterator
@@ -10,30 +10,28 @@ from nullform.receiver.detector.integer import samples_with_sums
 from nullform.receiver.gain_control import GainControl
 from nullform.receiver.plan import ReceiverPlan
 from nullform_codegen.cases.agc import onto_each_threshold
-from nullform_codegen.cases.case import Trial
+from nullform_codegen.cases.case import Case
 from nullform_codegen.cases.splits import whole_frames
 from nullform_codegen.runners.harness import STATE_FILL_BYTES
 
 _AFFORDABLE_SAMPLES = 2**21
 
 
-def gain_trials(
-    plan: ReceiverPlan, control: GainControl, rng: np.random.Generator
-) -> Iterator[Trial]:
+def agc_cases(plan: ReceiverPlan, control: GainControl, rng: np.random.Generator) -> Iterator[Case]:
     most = _AFFORDABLE_SAMPLES // plan.output_samples
-    trial = Trial(plan, "the thresholds of gain control", rng)
-    _add(trial, onto_each_threshold(control, rng)[:most], rng)
-    yield trial
+    case = Case(plan, "the thresholds of gain control", rng)
+    _add(case, onto_each_threshold(control, rng)[:most], rng)
+    yield case
 
-    trial = Trial(plan, "gain control after an upset", rng)
+    case = Case(plan, "gain control after an upset", rng)
     moves = math.ceil(control.settings.most_steps / control.clipped_steps)
     for byte in (0xFF, control.settings.most_steps):
-        trial.upset(bytes([byte]) * STATE_FILL_BYTES, stepped=False)
+        case.upset(bytes([byte]) * STATE_FILL_BYTES, stepped=False)
         peaks = [control.clipped_sum] * (2 * moves + 2) + [0] * 4
-        _add(trial, np.outer(peaks[:most], [1, 0, 0, 0]), rng)
-    yield trial
+        _add(case, np.outer(peaks[:most], [1, 0, 0, 0]), rng)
+    yield case
 
 
-def _add(trial: Trial, sums: IntArray, rng: np.random.Generator) -> None:
-    samples = samples_with_sums(trial.plan, sums)
-    trial.stream(samples, whole_frames(trial.plan, len(samples), rng))
+def _add(case: Case, sums: IntArray, rng: np.random.Generator) -> None:
+    samples = samples_with_sums(case.plan, sums)
+    case.stream(samples, whole_frames(case.plan, len(samples), rng))

@@ -1,4 +1,4 @@
-"""Which trials a verification runs."""
+"""Which test cases a verification runs."""
 
 import itertools
 import math
@@ -10,9 +10,9 @@ import numpy as np
 from nullform.receiver.calibration import Calibration
 from nullform.receiver.plan import ReceiverPlan
 from nullform_codegen.cases.angles import angle_edge
-from nullform_codegen.cases.case import Trial
+from nullform_codegen.cases.case import Case
 from nullform_codegen.cases.records import records
-from nullform_codegen.cases.selftest import selftest_trials
+from nullform_codegen.cases.selftest import selftest_cases
 from nullform_codegen.cases.splits import (
     LONG_COUNT_BITS,
     SPLITS,
@@ -21,49 +21,49 @@ from nullform_codegen.cases.splits import (
     guarded_pieces,
     whole_frames,
 )
-from nullform_codegen.kinds.detector.agc_cases import gain_trials
+from nullform_codegen.kinds.detector.agc_cases import agc_cases
 from nullform_codegen.kinds.detector.edge_cases import last_bits
 from nullform_codegen.kinds.detector.streams import STREAMS, Source
-from nullform_codegen.kinds.detector.sum_cases import sum_trials
-from nullform_codegen.kinds.iq.campaign import coherent_trials
+from nullform_codegen.kinds.detector.sum_cases import sum_cases
+from nullform_codegen.kinds.iq.campaign import iq_cases
 from nullform_codegen.runners.harness import STATE_FILL_BYTES
 
-MIN_TRIAL_OUTPUTS = 8
-MAX_TRIAL_FRAMES = 2**14
-MAX_TRIAL_SAMPLES = 2**20
-_FAULT_TRIAL_SAMPLES = 2**19
+MIN_CASE_OUTPUTS = 8
+MAX_CASE_FRAMES = 2**14
+MAX_CASE_SAMPLES = 2**20
+_FAULT_CASE_SAMPLES = 2**19
 _WATCHED_SAMPLES = 2**10
 _OUTPUTS_TO_WRAP = 2
 _CALIBRATION_BITS = 128
 
 
-def trials(
+def cases(
     plan: ReceiverPlan, samples: int, seed: int, has_sums: bool, has_selftest: bool
-) -> Iterator[Trial]:
+) -> Iterator[Case]:
     """Every stream split every way, with the built-in and with uplinked calibrations.
 
-    Rounds repeat until there have been this many samples. Trials are made one at a time, so
+    Rounds repeat until there have been this many samples. Cases are made one at a time, so
     memory does not grow with their number.
     """
     if plan.carrier:
-        yield from coherent_trials(plan, samples, seed, has_selftest)
+        yield from iq_cases(plan, samples, seed, has_selftest)
         return
     rng = np.random.default_rng(seed)
     pairs = list(itertools.product(SPLITS, STREAMS))
     wanted = math.ceil(samples / plan.output_samples / len(pairs))
     most = min(
-        MAX_TRIAL_FRAMES // plan.settings.frames_per_output,
-        MAX_TRIAL_SAMPLES // plan.output_samples,
+        MAX_CASE_FRAMES // plan.settings.frames_per_output,
+        MAX_CASE_SAMPLES // plan.output_samples,
     )
     rounds = max(2, math.ceil(wanted / most))
-    length = max(MIN_TRIAL_OUTPUTS, math.ceil(wanted / rounds))
+    length = max(MIN_CASE_OUTPUTS, math.ceil(wanted / rounds))
     for turn, (index, (split, stream)) in itertools.product(range(rounds), enumerate(pairs)):
-        trial = Trial(plan, f"{stream} stream in {split}", rng)
+        case = Case(plan, f"{stream} stream in {split}", rng)
         if turn % 2:
-            trial.calibrate(_uplinked(plan, index // len(STREAMS) + turn // 2, rng).record())
-        drawn = STREAMS[stream](Source(plan, trial.calibration, length, rng))
-        trial.stream(drawn, SPLITS[split](plan, len(drawn), rng), bool((turn + index) % 2))
-        yield trial
+            case.calibrate(_uplinked(plan, index // len(STREAMS) + turn // 2, rng).record())
+        drawn = STREAMS[stream](Source(plan, case.calibration, length, rng))
+        case.stream(drawn, SPLITS[split](plan, len(drawn), rng), bool((turn + index) % 2))
+        yield case
     yield last_bits(plan, rng)
     if plan.angle_map:
         yield angle_edge(plan, rng)
@@ -71,33 +71,33 @@ def trials(
     yield _damage(plan, rng)
     yield _upsets(plan, rng)
     yield _old_age(plan, rng)
-    yield from _manners(plan, rng)
-    trial = Trial(plan, "constants", rng)
-    trial.check_constants()
-    yield trial
+    yield from _interface_checks(plan, rng)
+    case = Case(plan, "constants", rng)
+    case.check_constants()
+    yield case
     if plan.gain_control:
-        yield from gain_trials(plan, plan.gain_control, rng)
+        yield from agc_cases(plan, plan.gain_control, rng)
     if has_sums:
-        yield from sum_trials(plan, rng)
+        yield from sum_cases(plan, rng)
     if has_selftest:
-        yield from selftest_trials(plan, rng)
+        yield from selftest_cases(plan, rng)
 
 
-def short_trials(plan: ReceiverPlan, seed: int, has_sums: bool) -> Iterator[Trial]:
+def short_cases(plan: ReceiverPlan, seed: int, has_sums: bool) -> Iterator[Case]:
     """Each stream at each alignment, few enough to be watched instruction by instruction."""
     rng = np.random.default_rng(seed)
     length = max(1, _WATCHED_SAMPLES // plan.output_samples)
     streams = list(STREAMS)[: max(2, _affordable(plan, 4 * len(STREAMS)) // 4)]
     for index, (stream, unaligned) in enumerate(itertools.product(streams, (False, True))):
         split = "whole frames" if index % 3 else "a moving cut"
-        trial = Trial(plan, f"{stream} stream in {split}", rng)
-        trial.calibrate(plan.calibration.record())
+        case = Case(plan, f"{stream} stream in {split}", rng)
+        case.calibrate(plan.calibration.record())
         samples = STREAMS[stream](Source(plan, plan.calibration, length, rng))
         pieces = SPLITS[split](plan, len(samples), rng)
-        trial.stream(samples, replace(pieces, through_sums=has_sums and index % 4 == 3), unaligned)
+        case.stream(samples, replace(pieces, through_sums=has_sums and index % 4 == 3), unaligned)
         if has_sums:
-            trial.read_calibration()
-        yield trial
+            case.read_calibration()
+        yield case
 
 
 def _uplinked(plan: ReceiverPlan, index: int, rng: np.random.Generator) -> Calibration:
@@ -108,78 +108,78 @@ def _uplinked(plan: ReceiverPlan, index: int, rng: np.random.Generator) -> Calib
     return Calibration.from_psi(*choices[index % len(choices)])
 
 
-def _add_output(trial: Trial, rng: np.random.Generator) -> None:
+def _add_output(case: Case, rng: np.random.Generator) -> None:
     """One output that shows any slip in the calibration or the sums."""
-    samples = Source(trial.plan, trial.calibration, 1, rng).random_16_bit()
-    samples[: trial.plan.settings.samples_per_dwell] //= 2
-    trial.stream(samples, whole_frames(trial.plan, len(samples), rng))
+    samples = Source(case.plan, case.calibration, 1, rng).random_16_bit()
+    samples[: case.plan.settings.samples_per_dwell] //= 2
+    case.stream(samples, whole_frames(case.plan, len(samples), rng))
 
 
 def _affordable(plan: ReceiverPlan, most: int) -> int:
-    return min(most, _FAULT_TRIAL_SAMPLES // plan.output_samples)
+    return min(most, _FAULT_CASE_SAMPLES // plan.output_samples)
 
 
-def _manners(plan: ReceiverPlan, rng: np.random.Generator) -> Iterator[Trial]:
+def _interface_checks(plan: ReceiverPlan, rng: np.random.Generator) -> Iterator[Case]:
     """What the interface promises beyond the right answers."""
     guarded_length = _affordable(plan, 256 // len(plan.output_states) + 4)
     for name, stream, split, length in (
         ("long buffers", Source.random, from_long_buffers, 2 * len(LONG_COUNT_BITS)),
         ("buffers at the end of memory", Source.random, guarded_pieces, guarded_length),
         ("buffers at the end of memory", Source.random_16_bit, guarded_pieces, guarded_length),
-        ("two receivers at once", Source.random, beside_another, MIN_TRIAL_OUTPUTS),
+        ("two receivers at once", Source.random, beside_another, MIN_CASE_OUTPUTS),
     ):
-        trial = Trial(plan, name, rng)
-        trial.calibrate(Calibration.from_psi(31.7, 3).record())
-        samples = stream(Source(plan, trial.calibration, length, rng))
-        trial.stream(samples, split(plan, len(samples), rng))
-        yield trial
+        case = Case(plan, name, rng)
+        case.calibrate(Calibration.from_psi(31.7, 3).record())
+        samples = stream(Source(plan, case.calibration, length, rng))
+        case.stream(samples, split(plan, len(samples), rng))
+        yield case
 
 
-def _records(plan: ReceiverPlan, rng: np.random.Generator) -> Trial:
-    trial, all_records = Trial(plan, "calibration records", rng), records(plan)
+def _records(plan: ReceiverPlan, rng: np.random.Generator) -> Case:
+    case, all_records = Case(plan, "calibration records", rng), records(plan)
     for index, record in enumerate(all_records):
-        trial.calibrate(record)
+        case.calibrate(record)
         if index % (len(all_records) // _affordable(plan, len(all_records))) == 0:
-            _add_output(trial, rng)
-    return trial
+            _add_output(case, rng)
+    return case
 
 
-def _damage(plan: ReceiverPlan, rng: np.random.Generator) -> Trial:
+def _damage(plan: ReceiverPlan, rng: np.random.Generator) -> Case:
     """Each bit of the stored calibration upset, alone and in two words at once."""
-    trial = Trial(plan, "a damaged calibration", rng)
+    case = Case(plan, "a damaged calibration", rng)
     flips = [[bit] for bit in range(_CALIBRATION_BITS)]
     flips += [[one + 5, two + 5] for one, two in itertools.combinations(range(0, 128, 32), 2)]
     for index in rng.permutation(len(flips))[: _affordable(plan, len(flips))]:
-        trial.calibrate(Calibration.from_psi(rng.uniform(-180, 180), 100).record())
+        case.calibrate(Calibration.from_psi(rng.uniform(-180, 180), 100).record())
         for bit in flips[index]:
-            trial.damage_calibration(bit)
-        _add_output(trial, rng)
-    _add_output(trial, rng)
-    return trial
+            case.damage_calibration(bit)
+        _add_output(case, rng)
+    _add_output(case, rng)
+    return case
 
 
-def _upsets(plan: ReceiverPlan, rng: np.random.Generator) -> Trial:
+def _upsets(plan: ReceiverPlan, rng: np.random.Generator) -> Case:
     """The whole state overwritten; the first full output afterwards must be right."""
-    trial = Trial(plan, "an upset of the whole state", rng)
+    case = Case(plan, "an upset of the whole state", rng)
     edges = {0, 0xFF, len(plan.states) % 256, plan.settings.samples_per_dwell % 256}
     states = [bytes([value]) * STATE_FILL_BYTES for value in sorted(edges) for _ in range(2)]
     states += [rng.bytes(STATE_FILL_BYTES) for _ in range(56)]
     for index, state in enumerate(states[: _affordable(plan, len(states))]):
-        trial.upset(state, stepped=bool(index % 2))
-        _add_output(trial, rng)
-    return trial
+        case.upset(state, stepped=bool(index % 2))
+        _add_output(case, rng)
+    return case
 
 
-def _old_age(plan: ReceiverPlan, rng: np.random.Generator) -> Trial:
+def _old_age(plan: ReceiverPlan, rng: np.random.Generator) -> Case:
     """Any counter in the state is about to wrap round, as it would after hours or years."""
-    trial = Trial(plan, "a state that has run for a long time", rng)
+    case = Case(plan, "a state that has run for a long time", rng)
     words = [
         np.array(np.iinfo(kind).max - _OUTPUTS_TO_WRAP, order + kind).tobytes()
         for kind in ("u2", "u4", "i2", "i4", "u1")
         for order in "<>"
     ]
     for word in words[: max(1, _affordable(plan, 4 * len(words)) // 4)]:
-        trial.upset(word * (STATE_FILL_BYTES // len(word)), stepped=False)
+        case.upset(word * (STATE_FILL_BYTES // len(word)), stepped=False)
         for _ in range(_OUTPUTS_TO_WRAP + 2):
-            _add_output(trial, rng)
-    return trial
+            _add_output(case, rng)
+    return case

@@ -1,4 +1,4 @@
-"""Which trials a verification of an I/Q receiver runs."""
+"""Which test cases a verification of an I/Q receiver runs."""
 
 import itertools
 import math
@@ -16,9 +16,9 @@ from nullform.receiver.kinds import new_model
 from nullform.receiver.plan import Flag, ReceiverPlan
 from nullform_codegen.cases.agc import onto_each_threshold
 from nullform_codegen.cases.angles import angle_edge
-from nullform_codegen.cases.case import Trial
+from nullform_codegen.cases.case import Case
 from nullform_codegen.cases.records import records
-from nullform_codegen.cases.selftest import selftest_trials
+from nullform_codegen.cases.selftest import selftest_cases
 from nullform_codegen.cases.splits import (
     SPLITS,
     beside_another,
@@ -26,8 +26,8 @@ from nullform_codegen.cases.splits import (
     guarded_pieces,
     whole_frames,
 )
-from nullform_codegen.kinds.iq.case import CoherentTrial
-from nullform_codegen.kinds.iq.stimuli import SCENES, Scene
+from nullform_codegen.kinds.iq.case import IqCase
+from nullform_codegen.kinds.iq.stimuli import STIMULI, Stimulus
 from nullform_codegen.runners.harness import STATE_FILL_BYTES
 
 _CALIBRATION_BITS = 96
@@ -39,59 +39,57 @@ _RECOVERY_LOCKS = 4
 _RECOVERY_SLACK = 0.02
 
 
-def coherent_trials(
-    plan: ReceiverPlan, samples: int, seed: int, has_selftest: bool
-) -> Iterator[Trial]:
-    """Every scene, each split another way in each round, until there have been enough samples."""
+def iq_cases(plan: ReceiverPlan, samples: int, seed: int, has_selftest: bool) -> Iterator[Case]:
+    """Every stimulus, each split another way in each round, until there have been enough samples."""
     rng, done = np.random.default_rng(seed), 0
     for turn in itertools.count():
-        for index, (name, draw) in enumerate(SCENES.items(), turn):
+        for index, (name, draw) in enumerate(STIMULI.items(), turn):
             split = list(SPLITS)[index % len(SPLITS)]
-            trial = CoherentTrial(plan, f"{name} stream in {split}", rng)
+            case = IqCase(plan, f"{name} stream in {split}", rng)
             if index % 2:
-                trial.calibrate(Calibration.from_psi(rng.uniform(-180, 180), 5).record())
-            stream = draw(Scene(plan, rng))
+                case.calibrate(Calibration.from_psi(rng.uniform(-180, 180), 5).record())
+            stream = draw(Stimulus(plan, rng))
             pieces = replace(SPLITS[split](plan, len(stream), rng), through_sums=index % 3 == 0)
-            trial.stream(stream, pieces, unaligned=(index + turn // len(SPLITS)) % 2 == 1)
+            case.stream(stream, pieces, unaligned=(index + turn // len(SPLITS)) % 2 == 1)
             done += len(stream)
-            yield trial
+            yield case
         if done >= samples:
             break
     yield _starved_task(plan, rng)
     yield _probes(plan, rng)
-    yield from _manners(plan, rng)
+    yield from _interface_checks(plan, rng)
     yield from _upsets(plan, rng)
     yield _foreign_sums(plan, rng)
     yield _calibrations(plan, rng)
     if plan.angle_map:
         yield angle_edge(plan, rng)
-    trial = CoherentTrial(plan, "constants", rng)
-    trial.check_constants()
-    trial.check_design_id()
-    yield trial
+    case = IqCase(plan, "constants", rng)
+    case.check_constants()
+    case.check_design_id()
+    yield case
     if has_selftest:
-        yield from selftest_trials(plan, rng)
+        yield from selftest_cases(plan, rng)
 
 
-def _starved_task(plan: ReceiverPlan, rng: np.random.Generator) -> Trial:
+def _starved_task(plan: ReceiverPlan, rng: np.random.Generator) -> Case:
     """The first search comes too late to be of use, and the next only late."""
-    trial, coherent = CoherentTrial(plan, "a task that is starved", rng), plan.coherent
+    case, coherent = IqCase(plan, "a task that is starved", rng), plan.coherent
     first = OLDEST_UPDATES + 2
     second = first + coherent.attempt_updates + 9
-    stream = Scene(plan, rng, 1.5 + second * coherent.update_frames / coherent.lock_frames).steady(
-        0.1
-    )
+    stream = Stimulus(
+        plan, rng, 1.5 + second * coherent.update_frames / coherent.lock_frames
+    ).steady(0.1)
     split = whole_frames(plan, len(stream), rng)
     read = (split.ends == first * coherent.update_samples) | (
         split.ends >= second * coherent.update_samples
     )
-    trial.stream(stream, replace(split, read=read, through_sums=True))
-    return trial
+    case.stream(stream, replace(split, read=read, through_sums=True))
+    return case
 
 
-def _probes(plan: ReceiverPlan, rng: np.random.Generator) -> Trial:
+def _probes(plan: ReceiverPlan, rng: np.random.Generator) -> Case:
     """Outputs on either side of being clipped, and of each threshold of gain control."""
-    trial, coherent = CoherentTrial(plan, "the thresholds of level", rng), plan.coherent
+    case, coherent = IqCase(plan, "the thresholds of level", rng), plan.coherent
     ends, rows = [-coherent.full_scale, coherent.full_scale - 1], []
     for part, end in itertools.product((0, 1), ends):
         for last in (end, end - np.sign(end)):
@@ -105,8 +103,8 @@ def _probes(plan: ReceiverPlan, rng: np.random.Generator) -> Trial:
     for probes in rows[: max(_LEVEL_SAMPLES // plan.output_samples, 2)]:
         stream = plan.words.checked(probes.repeat(plan.settings.samples_per_dwell, axis=0))
         split = whole_frames(plan, len(stream), rng)
-        trial.stream(stream, replace(split, read=split.ends == len(stream)))
-    return trial
+        case.stream(stream, replace(split, read=split.ends == len(stream)))
+    return case
 
 
 def _with_power(power: int, count: int) -> IntArray:
@@ -119,22 +117,22 @@ def _with_power(power: int, count: int) -> IntArray:
     return np.reshape(parts, (count, 2))
 
 
-def _manners(plan: ReceiverPlan, rng: np.random.Generator) -> Iterator[Trial]:
-    stream = Scene(plan, rng, 1.1).beacon()
+def _interface_checks(plan: ReceiverPlan, rng: np.random.Generator) -> Iterator[Case]:
+    stream = Stimulus(plan, rng, 1.1).beacon()
     for name, split in (
         ("long buffers", from_long_buffers),
         ("buffers at the end of memory", guarded_pieces),
         ("two receivers at once", beside_another),
     ):
-        trial = CoherentTrial(plan, name, rng)
-        trial.stream(stream, split(plan, len(stream), rng))
-        yield trial
+        case = IqCase(plan, name, rng)
+        case.stream(stream, split(plan, len(stream), rng))
+        yield case
 
 
-def _upsets(plan: ReceiverPlan, rng: np.random.Generator) -> Iterator[Trial]:
+def _upsets(plan: ReceiverPlan, rng: np.random.Generator) -> Iterator[Case]:
     """The whole state overwritten. No model knows what follows, but it must find the beacon."""
     direction, modulator = 0.2 - 0.15j, plan.ideal.modulator
-    stream = Scene(plan, rng, _RECOVERY_LOCKS).steady(direction)
+    stream = Stimulus(plan, rng, _RECOVERY_LOCKS).steady(direction)
     difference = modulator.in_phase(np.array([direction / modulator.coupling]))
     means = modulator.voltage(1, difference, modulator.state_phasors)
     output = complex(exact_outputs(plan.settings.modulator, means)) * phasor(plan.psi_deg)
@@ -142,16 +140,16 @@ def _upsets(plan: ReceiverPlan, rng: np.random.Generator) -> Iterator[Trial]:
 
     states = [rng.bytes(STATE_FILL_BYTES), *(bytes([n]) * STATE_FILL_BYTES for n in (4, 0xFF, 2))]
     for index, state in enumerate(states[: max(_UPSET_SAMPLES // len(stream), 1)]):
-        trial = CoherentTrial(plan, "an upset of the whole state", rng)
-        trial.upset(state, stepped=bool(index % 2))
+        case = IqCase(plan, "an upset of the whole state", rng)
+        case.upset(state, stepped=bool(index % 2))
         if is_found:  # a design that cannot lock has nothing to recover
             slack = round(_RECOVERY_SLACK * plan.output_one) + 1
-            trial.recover(stream, output * plan.output_one, slack)
-        yield trial
+            case.recover(stream, output * plan.output_one, slack)
+        yield case
 
 
-def _foreign_sums(plan: ReceiverPlan, rng: np.random.Generator) -> Trial:
-    trial = CoherentTrial(plan, "sums from elsewhere", rng)
+def _foreign_sums(plan: ReceiverPlan, rng: np.random.Generator) -> Case:
+    case = IqCase(plan, "sums from elsewhere", rng)
     sizes = rng.integers(0, 32, (_FOREIGN_SUMS, 1))
     sums = rng.integers(-(2**31), 2**31, (_FOREIGN_SUMS, 8)) >> sizes
     flags = rng.integers(0, 2**16, _FOREIGN_SUMS) & ~Flag.NO_BEACON.value
@@ -161,29 +159,27 @@ def _foreign_sums(plan: ReceiverPlan, rng: np.random.Generator) -> Trial:
     near_level = np.outer(level - plan.coherent.level_divisor // 2 + np.arange(-2, 3), np.eye(8)[0])
     extremes = np.vstack([rng.choice(edges, (64, 8)), np.eye(8) * 5, np.zeros(8), near_level])
     for psi_deg in (plan.psi_deg, 0, -135):
-        trial.calibrate(Calibration.from_psi(psi_deg).record())
-        trial.demodulate(sums, flags)
-        trial.demodulate(
-            extremes.clip(max=edges[-1]).astype(np.int64), np.zeros(len(extremes), int)
-        )
-    return trial
+        case.calibrate(Calibration.from_psi(psi_deg).record())
+        case.demodulate(sums, flags)
+        case.demodulate(extremes.clip(max=edges[-1]).astype(np.int64), np.zeros(len(extremes), int))
+    return case
 
 
-def _calibrations(plan: ReceiverPlan, rng: np.random.Generator) -> Trial:
+def _calibrations(plan: ReceiverPlan, rng: np.random.Generator) -> Case:
     """Good and bad records, and each bit of the stored calibration upset."""
-    trial = CoherentTrial(plan, "calibration records, and damage to them", rng)
+    case = IqCase(plan, "calibration records, and damage to them", rng)
 
     def show() -> None:
-        trial.read_calibration()
+        case.read_calibration()
         sums = rng.integers(LARGEST_SUM // 4, LARGEST_SUM, (1, 8))
-        trial.demodulate(sums, np.zeros(1, np.int64))
+        case.demodulate(sums, np.zeros(1, np.int64))
 
     for record in records(plan):
-        trial.calibrate(record)
+        case.calibrate(record)
         show()
     for bit in range(_CALIBRATION_BITS):
-        trial.calibrate(Calibration.from_psi(rng.uniform(-180, 180)).record())
-        trial.damage_calibration(bit)
+        case.calibrate(Calibration.from_psi(rng.uniform(-180, 180)).record())
+        case.damage_calibration(bit)
         show()
     show()
-    return trial
+    return case

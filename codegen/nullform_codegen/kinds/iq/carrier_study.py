@@ -8,7 +8,7 @@ import numpy as np
 
 from nullform.arrays import ComplexArray, FloatArray
 from nullform.design.schema import FrontEndSection
-from nullform.receiver.iq.front_end import CoherentFrontEnd
+from nullform.receiver.iq.front_end import IqFrontEnd
 from nullform.receiver.iq.lock_limits import weakest_dbhz
 from nullform.receiver.iq.reference import run_reference
 from nullform.receiver.iq.words import as_rows
@@ -84,7 +84,7 @@ def square_law_noise(plan: ReceiverPlan, cn0_dbhz: FloatArray) -> FloatArray:
 
 def study_carrier(tracker: Tracker, receiver: CompiledReceiver) -> CarrierStudy:
     plan, front_end, points = tracker.plan, tracker.front_end, tracker.budget.points
-    assert isinstance(front_end, CoherentFrontEnd)
+    assert isinstance(front_end, IqFrontEnd)
     rng, weakest = np.random.default_rng(front_end.settings.seed), weakest_dbhz(plan.coherent)
     outputs = int(np.clip(_POINT_SAMPLES // plan.output_samples, _LEAST_OUTPUTS, _MOST_OUTPUTS))
     noise = [noise_at(receiver, weakest + step_db, outputs, rng) for step_db in _STEPS_DB]
@@ -108,7 +108,7 @@ def noise_at(
     plan = receiver.plan
     snr_db = cn0_dbhz - 10 * math.log10(plan.settings.sample_rate_hz)
     level_dbfs = _TOTAL_DBFS - 10 * math.log10(1 + 10 ** (-snr_db / 10))
-    front_end = CoherentFrontEnd(plan, FrontEndSection(level_dbfs=level_dbfs, snr_db=snr_db))
+    front_end = IqFrontEnd(plan, FrontEndSection(level_dbfs=level_dbfs, snr_db=snr_db))
     waited = plan.acquisition_outputs
     sum_port = np.ones((waited + outputs) * plan.settings.frames_per_output, complex)
     samples = front_end.samples(sum_port, plan.ideal.modulator.in_phase(0 * sum_port), rng)

@@ -1,4 +1,4 @@
-"""A trial of an I/Q receiver, whose answers depend on all that came before, and on each read."""
+"""A test case of an I/Q receiver, whose answers depend on all that came before, and on each read."""
 
 from dataclasses import replace
 
@@ -6,11 +6,11 @@ import numpy as np
 
 from nullform.arrays import BoolArray, IntArray, WordArray
 from nullform.receiver.iq.estimator import Sums, output_of_sums
-from nullform.receiver.iq.integer import CoherentModel
+from nullform.receiver.iq.integer import IqModel
 from nullform.receiver.iq.words import as_rows
 from nullform.receiver.outputs import Outputs
 from nullform.receiver.plan import Flag, ReceiverPlan
-from nullform_codegen.cases.case import ANY, NEAR, Trial
+from nullform_codegen.cases.case import ANY, NEAR, Case
 from nullform_codegen.cases.splits import Split, whole_frames
 from nullform_codegen.runners.harness import OUTPUT_WORDS, UNTOUCHED, Op
 
@@ -24,10 +24,10 @@ def taken_rows(sums: Sums, count: int) -> list[list[int]]:
     return [[1, *sums.i, count, sums.flags, 0], [*sums.q, *carrier, 0, 0]]
 
 
-class CoherentTrial(Trial):
+class IqCase(Case):
     def __init__(self, plan: ReceiverPlan, name: str, rng: np.random.Generator) -> None:
         super().__init__(plan, name, rng)
-        self._model: CoherentModel | None = CoherentModel(plan)
+        self._model: IqModel | None = IqModel(plan)
         """None after an upset."""
         self._taken, self._carrier = 0, [0, 0, 0]
 
@@ -71,7 +71,7 @@ class CoherentTrial(Trial):
         self._outputs.append(np.array(rows, np.int64).reshape(-1, len(OUTPUT_WORDS)))
         return np.array(steps)
 
-    def _read(self, model: CoherentModel, through_sums: bool) -> list[list[int]]:
+    def _read(self, model: IqModel, through_sums: bool) -> list[list[int]]:
         model.search()
         taken, read = _NOTHING_TAKEN, _NOTHING_READ
         if unread := model.count - self._taken:
@@ -90,5 +90,5 @@ class CoherentTrial(Trial):
         return list(self._rows_of(Outputs(e1, e2, level, flags), np.array([False]))[0])
 
 
-def new_trial(plan: ReceiverPlan, name: str, rng: np.random.Generator) -> Trial:
-    return CoherentTrial(plan, name, rng) if plan.carrier else Trial(plan, name, rng)
+def new_case(plan: ReceiverPlan, name: str, rng: np.random.Generator) -> Case:
+    return IqCase(plan, name, rng) if plan.carrier else Case(plan, name, rng)

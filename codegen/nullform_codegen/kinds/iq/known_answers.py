@@ -34,7 +34,7 @@ class Answer:
 
 
 @dataclass(frozen=True)
-class KnownCarrier:
+class KnownBeacon:
     plan: ReceiverPlan
     step: int
     """Of the carrier's phase in a sample."""
@@ -56,7 +56,7 @@ class KnownCarrier:
 
 
 @lru_cache(8)
-def known_carrier(plan: ReceiverPlan) -> KnownCarrier:
+def known_beacon(plan: ReceiverPlan) -> KnownBeacon:
     """One that does not lock is left only for a design that cannot."""
     for place in _PLACES:
         found = _try_at(plan, plan.coherent.in_turns(plan.coherent.within_range_hz(place)) % TURN)
@@ -65,7 +65,7 @@ def known_carrier(plan: ReceiverPlan) -> KnownCarrier:
     return found
 
 
-def _try_at(plan: ReceiverPlan, step: int) -> KnownCarrier:
+def _try_at(plan: ReceiverPlan, step: int) -> KnownBeacon:
     model, (first, *others) = new_model(plan), _DIRECTIONS.values()
     most_waiting = 2 * plan.coherent.lock_frames // plan.settings.frames_per_output + 2
     for waiting in range(most_waiting + 1):
@@ -78,7 +78,7 @@ def _try_at(plan: ReceiverPlan, step: int) -> KnownCarrier:
     locked = [_is_locked(each) for each in outputs]
     if any(locked) and not all(locked):  # at the edge of its reach; keep to what is steady
         answers = answers[: locked.index(not locked[0])]
-    return KnownCarrier(plan, step, waiting, answers, locked[0])
+    return KnownBeacon(plan, step, waiting, answers, locked[0])
 
 
 def _is_locked(output: Outputs) -> bool:

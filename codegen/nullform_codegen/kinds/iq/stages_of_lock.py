@@ -1,4 +1,4 @@
-"""An I/Q receiver at each of its stages, as short runs for a machine that watches every step."""
+"""An I/Q receiver at each of its stages, as short runs for a runner that watches every step."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -8,32 +8,32 @@ import numpy as np
 from nullform.arrays import WordArray
 from nullform.receiver.iq.constants import CHECK_UPDATES
 from nullform.receiver.plan import ReceiverPlan
-from nullform_codegen.kinds.iq.stimuli import Scene
-from nullform_codegen.runners.harness import Machine, Op
+from nullform_codegen.kinds.iq.stimuli import Stimulus
+from nullform_codegen.runners.harness import Op, Runner
 from nullform_codegen.runners.resumed import resume, state_after
 
 
 @dataclass(frozen=True)
 class StagesOfLock:
-    """`emulator` takes a beacon up to each stage, and another machine carries on from there."""
+    """`emulator` takes a beacon up to each stage, and another runner carries on from there."""
 
     plan: ReceiverPlan
-    emulator: Machine
+    emulator: Runner
 
-    def listen(self, machine: Machine) -> None:
+    def listen(self, runner: Runner) -> None:
         """The first frame."""
-        self._run(machine, 0, self._frames(range(1)))
+        self._run(runner, 0, self._frames(range(1)))
 
-    def search(self, machine: Machine) -> None:
+    def search(self, runner: Runner) -> None:
         """The trx_read that finds a capture waiting."""
         coherent = self.plan.coherent
         last = coherent.capture_updates * coherent.update_frames - 1
-        self._run(machine, last, [*self._frames(range(last, last + 1))[:1], [Op.READ, 0, 0]])
+        self._run(runner, last, [*self._frames(range(last, last + 1))[:1], [Op.READ, 0, 0]])
 
-    def follow(self, machine: Machine, frames: int, feed: Op = Op.FEED) -> None:
+    def follow(self, runner: Runner, frames: int, feed: Op = Op.FEED) -> None:
         """Frames in lock, up to an output's end, where it is read."""
         last = len(self._samples) // self.plan.frame_samples
-        self._run(machine, last - frames, self._frames(range(last - frames, last), feed))
+        self._run(runner, last - frames, self._frames(range(last - frames, last), feed))
 
     @property
     def check_frames(self) -> int:
@@ -47,12 +47,12 @@ class StagesOfLock:
                 calls += [[Op.READ, 0, 0], [Op.CARRIER, 0, 0]]
         return calls
 
-    def _run(self, machine: Machine, first_frame: int, calls: list[list[int]]) -> None:
+    def _run(self, runner: Runner, first_frame: int, calls: list[list[int]]) -> None:
         size, earlier = self.plan.frame_samples, [[int(Op.INIT), 0, 0]]
         for frame in range(first_frame):
             earlier += [[Op.FEED, frame * size, size], [Op.READ, 0, 0]]
-        resume(machine, state_after(self.emulator, earlier, self._samples), calls, self._samples)
+        resume(runner, state_after(self.emulator, earlier, self._samples), calls, self._samples)
 
     @cached_property
     def _samples(self) -> WordArray:
-        return Scene(self.plan, np.random.default_rng(0), 2).steady(0.2 - 0.15j)
+        return Stimulus(self.plan, np.random.default_rng(0), 2).steady(0.2 - 0.15j)

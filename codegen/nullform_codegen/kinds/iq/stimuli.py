@@ -20,7 +20,7 @@ _NOISE_PERIOD = 2**17 + 29
 
 
 @dataclass(frozen=True)
-class Scene:
+class Stimulus:
     """Each stream lasts for `locks` times the least time to lock, in whole outputs."""
 
     plan: ReceiverPlan
@@ -120,7 +120,7 @@ class Scene:
         carrier = self._carrier(self._coherent.within_range_hz(0.618))
         return self._digitised(0.5 * np.resize(frame, self._size) * carrier)
 
-    def _longer_by(self, updates: float) -> "Scene":
+    def _longer_by(self, updates: float) -> "Stimulus":
         """For this many updates after the least time to lock."""
         coherent = self._coherent
         return replace(self, locks=1 + updates * coherent.update_frames / coherent.lock_frames)
@@ -184,17 +184,17 @@ class Scene:
         return self.plan.coherent
 
 
-SCENES: dict[str, Callable[[Scene], WordArray]] = {
-    "beacon": Scene.beacon,
-    "faint beacon": Scene.faint,
-    "lost beacon": Scene.loss,
-    "data lines": Scene.data_lines,
-    "0 Hz": Scene.at_zero,
-    "drift onto 0 Hz": Scene.toward_zero,
-    "multiple of the frame rate": Scene.on_a_line,
-    "steps in level": Scene.steps,
-    "runaway drift": Scene.sweep,
-    "changing level": Scene.levels,
-    "past the ADC's range": Scene.past_range,
-    "no beacon": Scene.nothing,
+STIMULI: dict[str, Callable[[Stimulus], WordArray]] = {
+    "beacon": Stimulus.beacon,
+    "faint beacon": Stimulus.faint,
+    "lost beacon": Stimulus.loss,
+    "data lines": Stimulus.data_lines,
+    "0 Hz": Stimulus.at_zero,
+    "drift onto 0 Hz": Stimulus.toward_zero,
+    "multiple of the frame rate": Stimulus.on_a_line,
+    "steps in level": Stimulus.steps,
+    "runaway drift": Stimulus.sweep,
+    "changing level": Stimulus.levels,
+    "past the ADC's range": Stimulus.past_range,
+    "no beacon": Stimulus.nothing,
 }

@@ -15,7 +15,7 @@ from nullform.receiver.ideal import phasor, power_of
 from nullform.receiver.iq import lock_limits
 from nullform.receiver.iq.constants import AGC_TOP_DBFS, CLIPPED_SHARE, LOOP_BANDWIDTH
 from nullform.receiver.iq.estimator import exact_outputs
-from nullform.receiver.iq.front_end import CoherentFrontEnd
+from nullform.receiver.iq.front_end import IqFrontEnd
 from nullform.receiver.iq.plan import IqPlan
 from nullform.receiver.slopes import Slopes
 
@@ -26,8 +26,8 @@ _DIRECTIONS = np.vstack([np.eye(4), 1j * np.eye(4)])
 
 
 @dataclass(frozen=True)
-class CoherentBudget(Budget):
-    front_end: CoherentFrontEnd
+class IqBudget(Budget):
+    front_end: IqFrontEnd
 
     @cached_property
     def cn0_dbhz(self) -> FloatArray:

@@ -16,7 +16,7 @@ _SWING_RAD_S = 0.5
 
 
 @dataclass(frozen=True)
-class CoherentFrontEnd(FrontEnd):
+class IqFrontEnd(FrontEnd):
     """Full scale is a carrier whose I and Q just reach the ends of the ADC's range."""
 
     plan: IqPlan

@@ -127,7 +127,7 @@ class _Track:
         return is_near and rest <= 2 * plan.line_margin
 
 
-class CoherentModel(Model):
+class IqModel(Model):
     """`feed` is the interrupt's work, and `search` the task's."""
 
     plan: IqPlan

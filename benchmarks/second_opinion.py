@@ -13,9 +13,9 @@ import numpy as np
 
 import nullform_codegen as api
 from cycles import CASE, PAPER
-from nullform_codegen.cases.case import Case
 from nullform_codegen.cases.mismatch import run_case
 from nullform_codegen.cases.splits import whole_frames
+from nullform_codegen.kinds.detector.case import DetectorCase
 from nullform_codegen.kinds.detector.streams import Source
 from nullform_codegen.runners.emulator import load
 from nullform_codegen.runners.meter import Meter
@@ -54,7 +54,10 @@ def main():
     code = api.generate(PAPER | {"receiver": CASE, "codegen": {"cpu": "cortex-m0"}})
     emulator = load(code, gcc("cortex-m0", "-O2 -Wl,-Ttext-segment=0x10000000"))
     plan, rng = code.plan, np.random.default_rng(0)
-    case, samples = Case(plan, "a beacon", rng), Source(plan, plan.calibration, 64, rng).beacon()
+    case, samples = (
+        DetectorCase(plan, "a beacon", rng),
+        Source(plan, plan.calibration, 64, rng).beacon(),
+    )
     case.stream(samples, whole_frames(plan, len(samples), rng))
 
     header("mean cycles on cortex-m0", *FUNCTIONS)

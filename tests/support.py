@@ -16,7 +16,7 @@ from hypothesis import strategies as st
 import nullform
 from nullform_codegen.cases.mismatch import run_case
 from nullform_codegen.cli import main
-from nullform_codegen.kinds.detector.campaign import cases
+from nullform_codegen.kinds import kind_of
 from nullform_codegen.runners.harness import harness_sources
 
 ROOT = Path(__file__).resolve().parents[1]
@@ -255,11 +255,11 @@ PAIRS = {
 
 @lru_cache(8)
 def _shortest_campaign(plan):
-    return list(cases(plan, samples=1, seed=0, has_sums=True, has_selftest=True))
+    return list(kind_of(plan).cases(samples=1, seed=0, has_sums=True, has_selftest=True))
 
 
 def first_mismatch(code, runner):
-    """What `verify` would find. Builds of one design share its test cases, which are slow to make."""
+    """What `verify` would find. Builds of one design share its cases, which are slow to make."""
     found = (run_case(runner, case) for case in _shortest_campaign(code.plan))
     return next(filter(None, found), None)
 

@@ -12,7 +12,7 @@ import pytest
 import nullform
 import nullform_codegen as api
 from nullform.design.schema import CPUS
-from nullform_codegen.evidence.cost import frame_costs, meter_frames
+from nullform_codegen.kinds.detector.cost import frame_costs, meter_frames
 from nullform_codegen.runners.cross import Toolchain
 from nullform_codegen.runners.emulator import load
 from released import survey

@@ -16,7 +16,6 @@ from nullform_codegen.bench.replay import Replay, replay_capture
 from nullform_codegen.bench.simulation import LoopResult, simulate_loop
 from nullform_codegen.bench.vectors import write_vectors
 from nullform_codegen.emit.code import Code
-from nullform_codegen.emit.render import emit
 from nullform_codegen.evidence.accuracy import Accuracy, assess_accuracy
 from nullform_codegen.evidence.analysis import Analysis
 from nullform_codegen.evidence.check import DEFAULT_SAMPLES
@@ -24,6 +23,7 @@ from nullform_codegen.evidence.misra import misra_findings
 from nullform_codegen.evidence.proof import prove_code
 from nullform_codegen.evidence.sizing import Sizing, smallest_receiver
 from nullform_codegen.evidence.verification import Verification, verify_code
+from nullform_codegen.kinds import emit, kind_of
 from nullform_codegen.output import write_files
 from nullform_codegen.pipeline import Study, run_build
 from nullform_codegen.runners.host import CompiledReceiver
@@ -175,4 +175,6 @@ def _code_of(design: DesignLike, folder: Path | str | None) -> Code:
     tracker = as_tracker(design)
     if folder is None:
         return generate(tracker)
-    return Code.from_folder(Path(folder), tracker.plan, tracker.design.codegen)
+    return kind_of(tracker.plan).code.from_folder(
+        Path(folder), tracker.plan, tracker.design.codegen
+    )

@@ -11,7 +11,7 @@ import pytest
 
 import nullform_codegen as api
 from nullform_codegen import pipeline
-from nullform_codegen.emit.render import emit
+from nullform_codegen.kinds import emit
 from support import (
     EXPECTED,
     ROOT,

@@ -2,7 +2,7 @@
 
 import itertools
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Literal
 
@@ -12,16 +12,15 @@ from nullform.arrays import WordArray, first_where
 from nullform.captures.alignment import find_start
 from nullform.captures.board_log import DIAGNOSED_FRAMES, BoardLog
 from nullform.captures.capture import Capture, CaptureOptions
-from nullform.captures.channels import choose_channel, describe_channel
+from nullform.captures.channels import describe_channel
 from nullform.captures.formats import open_capture
-from nullform.captures.pairs import as_pairs, usual_scaling
 from nullform.errors import InputError, blame
 from nullform.receiver.calibration import Calibration
-from nullform.receiver.iq.words import as_rows
 from nullform.receiver.kinds import new_model
 from nullform.receiver.plan import ReceiverPlan
 from nullform_codegen.bench.vectors import output_columns, output_rows
 from nullform_codegen.emit.code import Code
+from nullform_codegen.kinds import kind_of
 from nullform_codegen.runners.host import CompiledReceiver
 from nullform_codegen.stages import Stages
 
@@ -64,18 +63,11 @@ def replay_capture(
     against: Path | None,
     stages: Stages,
 ) -> Replay:
-    plan = code.plan
-    recording = open_capture(
-        capture, options.dtype, "int16" if plan.carrier else plan.words.dtype.name
-    )
+    plan, kind = code.plan, kind_of(code.plan)
+    recording = open_capture(capture, options.dtype, kind.raw_dtype)
     log = BoardLog.read(against) if against else None
     stages("Checking the capture")
-    if plan.carrier:
-        recording = as_pairs(recording)
-    channel = choose_channel(recording, options.channel)
-    if plan.carrier:
-        options, notes = usual_scaling(recording, channel, options, plan.coherent.full_scale)
-        recording = replace(recording, notes=(*recording.notes, *notes))
+    recording, channel, options = kind.choose_samples(recording, options)
     result = _survey(plan, recording, channel, options, start)
     if log and log.frames[0] >= result.frames:
         raise InputError(f"{against}: it starts at frame {log.frames[0]}, after the capture's end.")
@@ -148,12 +140,10 @@ def _survey(
         notes.append(f"The samples are the first word in every {plan.words.stride}, as in [adc].")
     if leftover:
         notes.append(f"The last {leftover:,} samples are a partial {span}, and are left out.")
-    if largest > (plan.coherent.full_scale if plan.carrier else plan.full_scale):
-        cure = "They may be in the other byte order, or left-justified or signed: see [adc]."
-        notes.append(
-            f"Samples reach {largest:,}, past the {plan.settings.adc_bits}-bit ADC's range. "
-            + ("Check adc_bits, or state --scale." if plan.carrier else cure)
-        )
+    max_count, cure = kind_of(plan).adc_range
+    if largest > max_count:
+        bits = plan.settings.adc_bits
+        notes.append(f"Samples reach {largest:,}, past the {bits}-bit ADC's range. {cure}")
     if capture.sample_rate_hz and abs(capture.sample_rate_hz - rate_hz) > 1e-4 * rate_hz:
         notes.append(
             f"It was recorded at {capture.sample_rate_hz:g} Hz; the design has {rate_hz:g} Hz."
@@ -162,8 +152,8 @@ def _survey(
 
 
 def _largest(plan: ReceiverPlan, counts: WordArray) -> int:
-    parts = as_rows(counts) if plan.carrier else counts
-    return max(int(parts.max(initial=0)), -int(parts.min(initial=0)))
+    parts = plan.words.parts(counts).values()
+    return max(max(int(part.max(initial=0)), -int(part.min(initial=0))) for part in parts)
 
 
 def _words(

@@ -5,25 +5,25 @@ from pathlib import Path
 
 import numpy as np
 
-from nullform.arrays import IntArray, WordArray
+from nullform.arrays import IntArray
 from nullform.errors import InputError
 from nullform.receiver.kinds import run_model
 from nullform.receiver.outputs import OUTPUT_FIELDS, Outputs
 from nullform.receiver.plan import ReceiverPlan
 from nullform.receiver.timing import phase_sequence
-from nullform_codegen.kinds.detector.streams import STREAMS, Source
-from nullform_codegen.kinds.iq.stimuli import Stimulus
+from nullform_codegen.kinds import kind_of
 from nullform_codegen.output import write_files
 
 MAX_VECTOR_SAMPLES = 5_000_000
-_CARRIER_COLUMNS = ["carrier_hz", "cn0_dbhz"]
+_FLOAT_COLUMNS = 2
+"""A table of floats ends with the carrier's frequency and C/N0."""
 
 
 def output_columns(plan: ReceiverPlan) -> list[str]:
     columns = ["frame", *OUTPUT_FIELDS]
     if plan.agc:
         columns.append("attenuation")
-    return columns + _CARRIER_COLUMNS if plan.carrier else columns
+    return [*columns, *kind_of(plan).status_columns]
 
 
 def output_rows(outputs: Outputs, first: int = 0) -> np.ndarray:
@@ -37,7 +37,7 @@ def listed_rows(table: np.ndarray) -> list[list[float]]:
     """Each value in the type of its own column."""
     if table.dtype.kind != "f":
         return list(table.tolist())
-    whole = table.shape[1] - len(_CARRIER_COLUMNS)
+    whole = table.shape[1] - _FLOAT_COLUMNS
     return [[*map(int, row[:whole]), *row[whole:]] for row in table.tolist()]
 
 
@@ -45,28 +45,30 @@ def csv_rows(table: np.ndarray) -> str:
     """One format for the whole table, which is several times faster than one for each row."""
     formats = ["%d"] * table.shape[1]
     if table.dtype.kind == "f":
-        formats[-len(_CARRIER_COLUMNS) :] = ["%.2f"] * len(_CARRIER_COLUMNS)
+        formats[-_FLOAT_COLUMNS:] = ["%.2f"] * _FLOAT_COLUMNS
     return ((",".join(formats) + "\n") * len(table)) % tuple(table.ravel().tolist())
 
 
 def write_vectors(plan: ReceiverPlan, folder: Path, frames: int, seed: int) -> list[Path]:
-    rng = np.random.default_rng(seed)
-    buffer = _lock_and_loss(plan, frames, rng) if plan.carrier else _every_stream(plan, frames, rng)
+    kind = kind_of(plan)
+    max_frames = MAX_VECTOR_SAMPLES // (kind.vector_streams * plan.output_samples)
+    if not 1 <= frames <= max_frames:
+        raise InputError(f"frames must be from 1 to {max_frames:,} for this design.")
+    buffer = kind.vector_words(frames, np.random.default_rng(seed))
     samples, sample_bits = buffer[:: plan.words.stride], plan.settings.adc_bits
     if plan.adc:
         sample_bits = plan.words.bits
     outputs, index = run_model(plan, buffer), np.arange(len(samples))
     phases, bits = phase_sequence(plan, index), plan.settings.output_bits
-    parts = {"i": samples["i"], "q": samples["q"]} if plan.carrier else {"sample": samples}
+    parts = plan.words.parts(samples)
     table = np.column_stack([index, phases, *parts.values()])
     files = {
         "samples.csv": f"index,phase,{','.join(parts)}\n" + csv_rows(table),
         "outputs.csv": ",".join(output_columns(plan)) + "\n" + csv_rows(output_rows(outputs)),
     }
     for name, part in parts.items():
-        files[f"{name if plan.carrier else 'samples'}.hex"] = _hex_words(
-            part.astype(np.int64), sample_bits
-        )
+        file = "samples.hex" if len(parts) == 1 else f"{name}.hex"
+        files[file] = _hex_words(part.astype(np.int64), sample_bits)
     files |= {
         "phases.hex": _hex_words(phases, 2),
         "e1.hex": _hex_words(outputs.e1, bits),
@@ -79,24 +81,6 @@ def write_vectors(plan: ReceiverPlan, folder: Path, frames: int, seed: int) -> l
     paths = {Path(folder, name): text for name, text in files.items()}
     write_files(paths)
     return list(paths)
-
-
-def _every_stream(plan: ReceiverPlan, frames: int, rng: np.random.Generator) -> WordArray:
-    _check_frames(frames, MAX_VECTOR_SAMPLES // (len(STREAMS) * plan.output_samples))
-    source = Source(plan, plan.calibration, frames, rng)
-    counts = np.concatenate([draw(source) for draw in STREAMS.values()]).clip(0, plan.full_scale)
-    return plan.words.encode(counts, rng)
-
-
-def _lock_and_loss(plan: ReceiverPlan, frames: int, rng: np.random.Generator) -> WordArray:
-    _check_frames(frames, MAX_VECTOR_SAMPLES // plan.output_samples)
-    locks = frames * plan.settings.frames_per_output / plan.coherent.lock_frames
-    return np.append(Stimulus(plan, rng, 1 + locks).beacon(), Stimulus(plan, rng, 0.4).nothing())
-
-
-def _check_frames(frames: int, most: int) -> None:
-    if not 1 <= frames <= most:
-        raise InputError(f"frames must be from 1 to {most:,} for this design.")
 
 
 def _hex_words(values: IntArray, bits: int) -> str:

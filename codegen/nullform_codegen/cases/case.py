@@ -6,13 +6,8 @@ import numpy as np
 
 from nullform.arrays import BoolArray, IntArray, WordArray, first_where
 from nullform.receiver.calibration import RECORD_BYTES, Calibration
-from nullform.receiver.detector.integer import outputs_of_sums, state_sums
-from nullform.receiver.gain_control import Setting
 from nullform.receiver.outputs import Outputs
 from nullform.receiver.plan import Flag, ReceiverPlan
-from nullform.receiver.timing import phase_sequence
-from nullform_codegen.cases.splits import Split
-from nullform_codegen.kinds.detector.known_answers import scratch_words
 from nullform_codegen.runners.harness import (
     MACROS,
     OPS_WITH_OUTPUT,
@@ -66,10 +61,6 @@ class Case:
         self.calibration = plan.calibration
         self.streams: list[WordArray] = []
         self._lost = False
-        self._count: int | None = 0
-        """Of the outputs so far, if it is known."""
-        self._settings = {Setting()}
-        """Those that gain control may have."""
         self._spare_samples = self._slack = 0
         self._samples: list[WordArray] = []
         self._stored = 0
@@ -100,7 +91,7 @@ class Case:
 
     def calibrate(self, record: bytes) -> None:
         try:
-            self.calibration, self._lost = Calibration.from_record(record), False
+            self.calibration, self._lost = self.plan.in_use(Calibration.from_record(record)), False
         except ValueError:
             self._call(Op.CALIBRATE, record, expected=0)
         else:
@@ -113,10 +104,7 @@ class Case:
     def upset(self, state: bytes, stepped: bool) -> None:
         """Overwrite the whole state, then run to the next output's end."""
         self._call(Op.UPSET, state, count=stepped, expected=1)
-        self.calibration, self._lost, self._count = self.plan.calibration, False, None
-        if self.plan.agc:
-            steps = range(self.plan.agc.most_steps + 1)
-            self._settings = {Setting(n, settling) for n in steps for settling in (False, True)}
+        self.calibration, self._lost = self.plan.calibration, False
 
     def check_constants(self) -> None:
         plan, pins = self.plan, self.plan.settings.pin_codes
@@ -124,7 +112,7 @@ class Case:
         macros += [plan.frac_bits, RECORD_BYTES, *Flag]
         assert len(macros) == len(MACROS)
         values = np.array([*macros, *pins, *(pins[state] for state in plan.states)])
-        self._calls.append(_rows(Op.CONSTANT, 0, np.arange(len(values)), values, 0))
+        self._calls.append(rows_of_columns(Op.CONSTANT, 0, np.arange(len(values)), values, 0))
         if plan.agc:
             self._call(Op.MAX_ATTENUATION, expected=plan.agc.most_steps)
 
@@ -135,12 +123,6 @@ class Case:
         self._call(Op.READ_CALIBRATION)
         words = np.frombuffer(self.calibration.record(), ">i4")
         self._outputs.append(np.array([[not self._lost, *words, 0, 0, 0]], np.int64))
-
-    def demodulate(self, sums: IntArray, flags: IntArray) -> None:
-        """Call trx_demodulate on sums that no stream need have given."""
-        for words in np.column_stack([sums, flags]).astype(">u4"):
-            self._call(Op.DEMODULATE, words.tobytes())
-        self._outputs.append(self._demodulated(sums, (flags & Flag.OVERRUN.value) != 0))
 
     def check_scratch_size(self) -> None:
         self._call(Op.SCRATCH_SIZE, expected=scratch_words(self.plan))
@@ -156,48 +138,11 @@ class Case:
     def angles(self, e1: IntArray, e2: IntArray) -> None:
         """Call trx_angles on outputs that no frame need have given."""
         assert self.plan.angle_map is not None
-        self._calls.append(_rows(Op.ANGLES, e1 % 2**32, e2 % 2**32, 0, np.arange(len(e1))))
-        angles = self.plan.angle_map.angles_udeg(e1, e2, self.plan.frac_bits)
-        self._outputs.append(_rows(*[0] * OUTPUT_WORDS.index("has_angles"), *angles))
-
-    def stream(self, samples: WordArray, split: Split, unaligned: bool = False) -> None:
-        """The counts of whole outputs, in these pieces, starting on or off a word boundary."""
-        plan, ends, stride = self.plan, split.ends, self.plan.words.stride
-        self._store(np.zeros((self._stored + unaligned) % 2, plan.words.dtype))
-        starts = np.append(0, ends[:-1])
-        lengths = ends - starts
-        # At a frame's end trx_feed must stop by itself, so there it is offered more.
-        at_end = (ends % plan.frame_samples == 0) & (lengths > 0) & ~split.stepped
-        surplus = np.minimum(len(samples) - ends, np.resize([0, 1, plan.frame_samples], len(ends)))
-        counts = lengths + surplus * at_end if split.offered is None else split.offered
-        frames = (
-            self.stream_samples // plan.output_samples + (ends - 1).clip(0) // plan.output_samples
+        self._calls.append(
+            rows_of_columns(Op.ANGLES, e1 % 2**32, e2 % 2**32, 0, np.arange(len(e1)))
         )
-        feed = self._feed(split, unaligned)
-        ops = np.where(split.stepped, Op.STEP, feed)
-        if feed != Op.FEED:
-            self._spare_samples = max(self._spare_samples, stride * int(counts.max()) + 1)
-        takes = split.read & split.through_sums & (np.cumsum(split.read) % 3 != 0)
-        steps = self._expect(samples, split, takes)
-        pieces = [
-            _rows(ops, self._stored + stride * starts, counts, lengths * ~split.stepped, frames),
-            _rows(Op.USE_ANOTHER, self._stored + np.zeros_like(starts), 0, 0, frames),
-            _rows(Op.PHASE, 0, 0, phase_sequence(plan, ends), frames),
-            _rows(Op.ATTENUATION, 0, 0, steps, frames),
-            _rows(Op.TAKE, 0, 0, 0, frames),
-            _rows(Op.REST_OF_SUMS, 0, 0, 0, frames),
-            _rows(np.where(takes, Op.DEMODULATE_TAKEN, Op.READ), 0, 0, 0, frames),
-            _rows(Op.CARRIER, 0, 0, 0, frames),
-        ]
-        always = np.ones_like(split.read)
-        wanted = [always, always & split.shared, always, always & bool(plan.agc)]
-        wanted += [takes, takes & bool(plan.carrier), split.read, split.read & bool(plan.carrier)]
-        self._calls.append(np.stack(pieces, axis=1)[np.stack(wanted, axis=1)])
-
-        next_phases = phase_sequence(plan, np.arange(plan.frame_samples) + 1).astype(np.uint8)
-        phases = np.tile(next_phases, len(samples) // plan.frame_samples)
-        self.streams.append(plan.words.encode(samples, self._rng))
-        self._store(self.streams[-1], plan.words.spread(phases * split.stepped.repeat(lengths)))
+        angles = self.plan.angle_map.angles_udeg(e1, e2, self.plan.frac_bits)
+        self._outputs.append(rows_of_columns(*[0] * OUTPUT_WORDS.index("has_angles"), *angles))
 
     def run_on(self, runner: Runner) -> Record:
         return run_calls(runner, self.calls, self.samples, self._spare_samples)
@@ -216,14 +161,8 @@ class Case:
             read, word = place
             call = int(np.flatnonzero(np.isin(calls[:, 0], OPS_WITH_OUTPUT))[read])
             name, expected = WORDS_OF[Op(calls[call, 0])][word], outputs[read, word]
-            found.append(
-                (
-                    call,
-                    name,
-                    expected - NEAR if expected > ANY else expected,
-                    record.outputs[read, word],
-                )
-            )
+            expected -= NEAR if expected > ANY else 0
+            found.append((call, name, expected, record.outputs[read, word]))
         if place := first_where(record.phases != phases):
             (index,) = place
             ends = calls[:, 1] + calls[:, 2] * self.plan.words.stride
@@ -240,44 +179,6 @@ class Case:
             return None
         first, field, expected, actual = min(found)
         return Difference(int(calls[first, 4]), field, int(expected), int(actual))
-
-    def _feed(self, split: Split, unaligned: bool) -> Op:
-        return Op.FEED_AT_END if split.guarded else Op.FEED
-
-    def _expect(self, samples: WordArray, split: Split, takes: BoolArray) -> IntArray:
-        """Note what each take and read must give. Returns the attenuation after each piece."""
-        sums, outputs_done = state_sums(self.plan, samples), split.ends // self.plan.output_samples
-        reads = self._reads(sums, outputs_done[split.read])
-        self._outputs.append(reads[np.stack([takes, np.ones_like(takes)], axis=1)[split.read]])
-        return np.asarray(self._steps(sums)[outputs_done])
-
-    def _steps(self, sums: IntArray) -> IntArray:
-        """What trx_attenuation gives before these outputs, and after each."""
-        control, history = self.plan.gain_control, [self._settings]
-        if control is None:
-            return np.zeros(len(sums) + 1, np.int64)
-        for move in control.moves(sums).tolist():
-            history.append({control.after(setting, move) for setting in history[-1]})
-        self._settings = history[-1]
-        possible = [{setting.steps for setting in settings} for settings in history]
-        return np.array([steps.pop() if len(steps) == 1 else ANY for steps in possible])
-
-    def _reads(self, all_sums: IntArray, outputs_done: IntArray) -> IntArray:
-        """What trx_take and trx_read give, when this many outputs have ended before each call."""
-        fresh = np.diff(outputs_done, prepend=0)
-        ready, overrun = fresh > 0, fresh[fresh > 0] > 1
-        sums = all_sums[outputs_done[ready] - 1]
-        counts = ANY if self._count is None else self._count + outputs_done[ready]
-        if self._count is not None:
-            self._count += len(all_sums)
-        rows = np.full((len(fresh), 2, len(OUTPUT_WORDS)), UNTOUCHED, np.int64)
-        rows[:, :, 0] = rows[:, 0, -1] = rows[:, 1, OUTPUT_WORDS.index("has_angles")] = 0
-        rows[ready, 0] = _rows(1, *sums.T, counts, overrun * Flag.OVERRUN.value, 0)
-        rows[ready, 1] = self._demodulated(sums, overrun)
-        return rows
-
-    def _demodulated(self, sums: IntArray, overrun: BoolArray) -> IntArray:
-        return self._rows_of(outputs_of_sums(self.plan, sums, self.calibration), overrun)
 
     def _rows_of(self, outputs: Outputs, overrun: BoolArray) -> IntArray:
         no_angles = [[0, UNTOUCHED, UNTOUCHED]] * len(outputs)
@@ -299,7 +200,12 @@ class Case:
         self._stored += len(samples)
 
 
-def _rows(*columns: np.ndarray | int) -> IntArray:
+def scratch_words(plan: ReceiverPlan) -> int:
+    """What the self-test needs: a dwell, at either alignment."""
+    return plan.settings.samples_per_dwell * plan.words.stride + 1
+
+
+def rows_of_columns(*columns: np.ndarray | int) -> IntArray:
     rows = np.empty((*np.broadcast(*columns).shape, len(columns)), np.int64)
     for index, column in enumerate(columns):
         rows[..., index] = column

@@ -1,20 +1,23 @@
 """The test cases of the self-test: that it passes, and that it can fail."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from nullform.receiver.plan import ReceiverPlan
 from nullform_codegen.cases.case import Case
-from nullform_codegen.kinds.detector.known_answers import WAYS, known_answers
-from nullform_codegen.kinds.iq.known_answers import known_beacon
 from nullform_codegen.runners.harness import Fault
 
 _AFFORDABLE_SAMPLES = 2**20
 
 
-def selftest_cases(plan: ReceiverPlan, rng: np.random.Generator) -> Iterator[Case]:
-    """Each part of an answer is spoilt in turn, and so is each answer, unless outputs are long."""
+def selftest_cases(
+    plan: ReceiverPlan, rng: np.random.Generator, answers: range, own_faults: Sequence[Fault] = ()
+) -> Iterator[Case]:
+    """Inject a fault into each part of an answer, and into each answer unless outputs are long.
+
+    `answers` numbers the outputs that the self-test knows. Any before them must be flagged.
+    """
     case = Case(plan, "the self-test's header", rng)
     case.check_scratch_size()
     yield case
@@ -27,18 +30,14 @@ def selftest_cases(plan: ReceiverPlan, rng: np.random.Generator) -> Iterator[Cas
         of_answers += [Fault.HAS_ANGLES, Fault.AZ_UDEG, Fault.EL_UDEG]
     if plan.agc:
         of_answers.append(Fault.ATTENUATION)
-    if plan.carrier:
-        test = known_beacon(plan)
-        of_answers += [Fault.LOCK, Fault.FREQUENCY, Fault.CN0]
-        first, answers = test.waiting_outputs, test.waiting_outputs + len(test.answers)
+    of_answers += own_faults
+    if answers.start:
         yield _with_fault(plan, "a wrong flag before the lock", 0, Fault.FLAGS, rng)
-    else:
-        first, answers = 0, WAYS * len(known_answers(plan))
-    affordable = min(_AFFORDABLE_SAMPLES // (answers * plan.output_samples), answers - first)
+    affordable = min(_AFFORDABLE_SAMPLES // (answers.stop * plan.output_samples), len(answers))
     runs = max(affordable, len(of_answers))
     for part in (Fault.STEPPED_SAMPLES, Fault.SAMPLES_TAKEN):
         yield _with_fault(plan, f"wrong {part.name.lower().replace('_', ' ')}", 0, part, rng)
-    for run, answer in enumerate(np.linspace(first, answers - 1, runs).round().astype(int)):
+    for run, answer in enumerate(np.linspace(answers[0], answers[-1], runs).round().astype(int)):
         part = of_answers[run % len(of_answers)]
         yield _with_fault(
             plan, f"a wrong {part.name.lower()} in answer {answer + 1}", answer, part, rng

@@ -1,9 +1,10 @@
 """A receiver's C source, as generated or as found in a folder."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Self
+from typing import NamedTuple, Self
 
 from nullform.design.schema import CodegenSection
 from nullform.errors import InputError, blame
@@ -13,14 +14,22 @@ from nullform.receiver.plan import ReceiverPlan
 MAX_SOURCE_BYTES = 2**24
 _FUNCTIONS = ("init", "phase", "step", "feed", "read", "calibrate")
 SUM_FUNCTIONS = ("take", "demodulate", "read_calibration")
-_SUM_MEMBERS = [f"sum[{state}]" for state in range(4)]
-_PAIR_MEMBERS = [f"{part}[{state}]" for part in "iq" for state in range(4)]
-_PAIR_MEMBERS += ["frequency_centihz", "cn0_centidb"]
-"""Of trx_sums_t, before its count and flags."""
+
+
+class Interface(NamedTuple):
+    """The parts of the C interface that belong to one kind of receiver."""
+
+    sample_type: str
+    sample_parts: list[str]
+    """Each is the suffix that selects one number from a trx_sample_t."""
+    sum_type: str
+    sum_members: list[str]
+    """These members of trx_sums_t come before its count and flags."""
+    own_functions: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
-class Code:
+class Code(ABC):
     """Source files by relative path, with the plan that they are meant to follow."""
 
     plan: ReceiverPlan
@@ -45,6 +54,10 @@ class Code:
         return cls(plan, settings, files, folder)
 
     @property
+    @abstractmethod
+    def interface(self) -> Interface: ...
+
+    @property
     def prefix(self) -> str:
         return self.settings.prefix
 
@@ -56,8 +69,7 @@ class Code:
             names += SUM_FUNCTIONS
         if self.plan.agc:
             names.append("attenuation")
-        if self.plan.carrier:
-            names.append("carrier")
+        names += self.interface.own_functions
         if self.plan.angle_map:
             names.append("angles")
         return [f"{self.prefix}_{name}" for name in names]
@@ -77,7 +89,9 @@ class Code:
         return {
             "plan": self.plan,
             "sums": self.has_sums,
-            "members": _PAIR_MEMBERS if self.plan.carrier else _SUM_MEMBERS,
+            "members": self.interface.sum_members,
+            "sample_parts": self.interface.sample_parts,
+            "carrier": "carrier" in self.interface.own_functions,
             "selftest": self.has_selftest,
             "angles": self.plan.angle_map is not None,
         }

@@ -1,4 +1,4 @@
-"""Renders the C. Every decision is made in layout.py; the templates only spell it out."""
+"""Renders the C. Every decision is made in a Layout; the templates only spell it out."""
 
 import re
 from functools import cache
@@ -7,55 +7,38 @@ from typing import Any
 
 import jinja2
 
-from nullform.design.schema import CodegenSection
 from nullform.receiver import calibration
-from nullform.receiver.iq import constants as coherent_plan
-from nullform.receiver.iq import search
-from nullform.receiver.iq.plan import RATIO_BITS
-from nullform.receiver.plan import Flag, ReceiverPlan
+from nullform.receiver.plan import Flag
 from nullform_codegen.emit.c_syntax import FILTERS
-from nullform_codegen.emit.code import Code
 from nullform_codegen.emit.layout import Layout, is_power_of_two
-from nullform_codegen.kinds.detector.known_answers import example_words, known_answers
-from nullform_codegen.kinds.iq.known_answers import known_beacon
 
 _OUTPUTS = {
     "{}.h": "receiver.h.j2",
-    "{}.c": "receiver.c.j2",
+    "{}.c": "{}/receiver.c.j2",
     "{}_selftest.h": "selftest.h.j2",
-    "{}_selftest.c": "selftest.c.j2",
+    "{}_selftest.c": "{}/selftest.c.j2",
     "{}.cmake": "receiver.cmake.j2",
-    "example/{}_example.c": "example.c.j2",
+    "example/{}_example.c": "{}/example.c.j2",
 }
 
 
-def emit(plan: ReceiverPlan, settings: CodegenSection | None = None) -> Code:
-    """The receiver's C. The same plan and settings give the same bytes."""
-    settings = settings or CodegenSection()
+def render_files(layout: Layout) -> dict[str, str]:
+    plan, prefix = layout.plan, layout.settings.prefix
     context = {
-        "c": Layout(plan, settings),
+        "c": layout,
         "plan": plan,
         "rx": plan.settings,
         "words": plan.words,
         "flag": {flag.name: flag.value for flag in Flag},
         "record": calibration,
-        **_for_its_kind(plan),
+        **layout.context,
     }
-    files = {}
-    for name, template in _OUTPUTS.items():
-        folder = "templates"
-        if name.endswith(".c"):
-            folder += "/iq" if plan.carrier else "/detector"
-        text = render(f"{folder}/{template}", settings.prefix, **context)
-        files[name.format(settings.prefix)] = text
-    return Code(plan, settings, files)
-
-
-def _for_its_kind(plan: ReceiverPlan) -> dict[str, Any]:
-    if plan.carrier:
-        constants = {"spec": coherent_plan, "search": search, "ratio_bits": RATIO_BITS}
-        return {**constants, "test": known_beacon(plan)}
-    return {"vectors": known_answers(plan), "example_words": example_words(plan)}
+    return {
+        name.format(prefix): render(
+            f"templates/{template.format(layout.folder)}", prefix, **context
+        )
+        for name, template in _OUTPUTS.items()
+    }
 
 
 def render(template: str, prefix: str, **context: Any) -> str:

@@ -21,8 +21,6 @@ class Tuning:
     has_long_multiply: bool = True
     has_plain_read: bool = False
     has_dual_multiply: bool = False
-    mixing_template: str | None = None
-    """For an I/Q receiver, where a compiler can be bettered."""
 
     def loads(
         self, words: int, looped: bool = False, held: str = "", spared: Sequence[str] = ()
@@ -50,13 +48,11 @@ TUNINGS: dict[Cpu, Tuning] = {
         max_group=16,
         registers=_THUMB1,
         has_long_multiply=False,
-        mixing_template="mixing_thumb1.c.j2",
     ),
     "cortex-m3": Tuning(
         _THUMB2_GUARD,
         "thumb2.c.j2",
         can_pair=False,
-        mixing_template="mixing_thumb2.c.j2",
         registers=_THUMB2,
         loop_register="r0",
         has_plain_read=True,
@@ -68,7 +64,6 @@ TUNINGS: dict[Cpu, Tuning] = {
         loop_register="r0",
         has_plain_read=True,
         has_dual_multiply=True,
-        mixing_template="mixing_dual.c.j2",
     ),
     "rv32imac": Tuning(
         "defined(__riscv) && (__riscv_xlen == 32)",

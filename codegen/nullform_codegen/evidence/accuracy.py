@@ -22,7 +22,8 @@ from nullform.studies.requirements import (
 from nullform.tracker import Tracker
 from nullform_codegen.emit.code import Code
 from nullform_codegen.evidence.measured_errors import Arithmetic, measure_arithmetic, simulate_error
-from nullform_codegen.kinds.iq.carrier_study import CarrierStudy, study_carrier
+from nullform_codegen.kinds import kind_of
+from nullform_codegen.kinds.base import Study
 from nullform_codegen.runners.host import CompiledReceiver
 
 _CLEARLY_OVER = 1.15
@@ -47,7 +48,7 @@ class Accuracy:
     simulated: BudgetRow
     sweeps: dict[str, Sweep]
     verdicts: list[Verdict]
-    carrier: CarrierStudy | None = None
+    carrier: Study | None = None
 
     @property
     def measured_lsb(self) -> float:
@@ -128,7 +129,7 @@ def assess_accuracy(tracker: Tracker, code: Code) -> Accuracy:
             _confirmed(each, figures.get(each.name), tracker.plan)
             for each in judge(tracker.system, limits)
         ],
-        study_carrier(tracker, receiver) if tracker.plan.carrier else None,
+        kind_of(tracker.plan).study(tracker, receiver),
     )
 
 

@@ -1,4 +1,4 @@
-"""Running the cases on a runner, and keeping the input that shows a mismatch."""
+"""Running a verification's test cases on one runner, and the outcome."""
 
 from dataclasses import dataclass
 from typing import Any, Literal, TypedDict
@@ -9,7 +9,7 @@ from nullform.arrays import Progress, no_progress
 from nullform.receiver.plan import ReceiverPlan
 from nullform_codegen.cases.case import Case
 from nullform_codegen.cases.mismatch import Mismatch, crashed, run_case
-from nullform_codegen.kinds.detector.campaign import cases
+from nullform_codegen.kinds import kind_of
 from nullform_codegen.runners.harness import Crash, Op, Runner, ask
 
 DEFAULT_SAMPLES = 10_000_000
@@ -105,7 +105,7 @@ def check(
     except Crash as crash:
         case = Case(plan, "starting", np.random.default_rng(seed))
         return Check(runner.name, runner.compiler, 0, 0, crashed(case, crash))
-    for case in cases(plan, samples, seed, has_sums, has_selftest):
+    for case in kind_of(plan).cases(samples, seed, has_sums, has_selftest):
         done += case.stream_samples
         if mismatch := run_case(runner, case):
             break

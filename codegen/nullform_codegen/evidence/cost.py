@@ -1,40 +1,20 @@
 """What the receiver costs on a target: memory from the ELF, work from the emulator."""
 
-from collections.abc import Callable, Mapping
 from dataclasses import replace
 
 import numpy as np
 
-from nullform.receiver.plan import ReceiverPlan
-from nullform_codegen.cases.case import Case
-from nullform_codegen.cases.splits import blocks_of, single_steps
-from nullform_codegen.emit.code import SUM_FUNCTIONS, Code
-from nullform_codegen.evidence.check import AnglesCost, Cost, Counts, CpuShare, Work
-from nullform_codegen.kinds.detector.streams import STREAMS, Source
-from nullform_codegen.kinds.iq.stages_of_lock import StagesOfLock
+from nullform_codegen.emit.code import Code
+from nullform_codegen.evidence.check import AnglesCost, Cost, CpuShare, Work
+from nullform_codegen.kinds import kind_of
 from nullform_codegen.runners.cross import Toolchain
 from nullform_codegen.runners.cycles import TIMINGS
 from nullform_codegen.runners.emulator import Emulator
 from nullform_codegen.runners.harness import Op, ask, harness_sources
 from nullform_codegen.runners.image import loaded_sections, read_elf, symbols
-from nullform_codegen.runners.meter import Meter
+from nullform_codegen.runners.meter import CostRuns, Unit
 
-_METERED_SAMPLES = 2**14
-_MAX_METERED_FRAMES = 32
 _ANGLES = "\n/* ---- Angles"
-
-
-_Counts = Mapping[str, list[int]]
-"""For each function, the instructions or the cycles of each call."""
-_Unit = Callable[[Meter], _Counts]
-
-
-def instructions(meter: Meter) -> _Counts:
-    return meter.instructions
-
-
-def cycles(meter: Meter) -> _Counts:
-    return meter.cycles
 
 
 def measure_cost(code: Code, toolchain: Toolchain, emulator: Emulator) -> Cost:
@@ -42,15 +22,15 @@ def measure_cost(code: Code, toolchain: Toolchain, emulator: Emulator) -> Cost:
 
     Means are on a beacon, and worsts on all streams.
     """
-    runs = _LockRuns(code, emulator) if code.plan.carrier else _StreamRuns(code, emulator)
-    counted = _work(code, runs, instructions)
-    timed = _work(code, runs, cycles) if emulator.cpu in TIMINGS else None
+    runs = kind_of(code.plan).cost_runs(code, emulator)
+    counted = _work(code, runs, "instructions")
+    timed = _work(code, runs, "cycles") if emulator.cpu in TIMINGS else None
     has_angles = counted["angles"] is not None
 
     # The receiver is sized alone, since a program that never asks for angles links none of them.
     flash_bytes, helpers = _flash(code, toolchain, with_angles=True)
     receiver_bytes = _flash(code, toolchain, with_angles=False)[0] if has_angles else flash_bytes
-    optional = ["read_calibration"] if code.plan.carrier else SUM_FUNCTIONS
+    optional = runs.optional_functions
     functions = emulator.image.functions
     sums_bytes = sum(len(functions.get(f"{code.prefix}_{name}", ())) for name in optional)
     angles: AnglesCost = {
@@ -84,91 +64,18 @@ def _cpu_share(code: Code, timed: Work) -> CpuShare:
     }
 
 
-class _StreamRuns:
-    def __init__(self, code: Code, emulator: Emulator) -> None:
-        plan, rng, self._code = code.plan, np.random.default_rng(0), code
-        self._streams = {name: meter_frames(code, emulator, name) for name in STREAMS}
-        case, stepped = Case(plan, "cost", rng), Meter(emulator, code.functions)
-        case.calibrate(plan.calibration.record())
-        samples = Source(plan, plan.calibration, 1, rng).beacon()
-        case.stream(samples, single_steps(plan, len(samples), rng))
-        case.run_on(stepped)
-        self.meters = [*self._streams.values(), stepped]
-
-    def frame(self, unit: _Unit) -> Counts:
-        frames = {name: frame_costs(unit(each), self._code) for name, each in self._streams.items()}
-        worst = max(int(counts.max()) for counts in frames.values())
-        return {"mean": float(frames["beacon"].mean()), "worst": worst}
-
-    def search(self, unit: _Unit) -> None:
-        return None
-
-
-class _LockRuns:
-    """The mean is in lock. The worst frame may be one of listening, and leaves out the search."""
-
-    def __init__(self, code: Code, emulator: Emulator) -> None:
-        self._code, stages = code, StagesOfLock(code.plan, emulator)
-        self.meters = [Meter(emulator, code.functions) for _ in range(4)]
-        self._listening, self._searching, self._locked, stepped = self.meters
-        stages.listen(self._listening)
-        stages.search(self._searching)
-        stages.follow(self._locked, stages.check_frames)
-        stages.follow(stepped, 1, Op.STEP)
-
-    def frame(self, unit: _Unit) -> Counts:
-        feed, read = f"{self._code.prefix}_feed", f"{self._code.prefix}_read"
-        feeds, reads = unit(self._locked)[feed], unit(self._locked)[read]
-        worst = max(max(feeds) + max(reads), *unit(self._listening)[feed])
-        return {"mean": locked_frame_cost(unit(self._locked), self._code), "worst": worst}
-
-    def search(self, unit: _Unit) -> int:
-        return unit(self._searching)[f"{self._code.prefix}_read"][0]
-
-
-def _work(code: Code, runs: _StreamRuns | _LockRuns, unit: _Unit) -> Work:
+def _work(code: Code, runs: CostRuns, unit: Unit) -> Work:
     steps, angles = (
-        [count for meter in runs.meters for count in unit(meter)[f"{code.prefix}_{name}"]]
+        [count for meter in runs.meters for count in meter.counts[unit][f"{code.prefix}_{name}"]]
         for name in ("step", "angles")
     )
+    mean, worst, search = runs.frame(unit)
     return {
-        "frame": runs.frame(unit),
+        "frame": {"mean": mean, "worst": worst},
         "step": {"mean": float(np.mean(steps)), "worst": max(steps)},
-        "search": runs.search(unit),
+        "search": search,
         "angles": max(angles, default=None),
     }
-
-
-def locked_frame_cost(counts: _Counts, code: Code) -> float:
-    feed, read = (np.mean(counts[f"{code.prefix}_{name}"]) for name in ("feed", "read"))
-    return float(feed + read / code.plan.settings.frames_per_output)
-
-
-def metered_samples(plan: ReceiverPlan, stream: str) -> np.ndarray:
-    frames = min(max(_METERED_SAMPLES // plan.output_samples, 2), _MAX_METERED_FRAMES)
-    return STREAMS[stream](Source(plan, plan.calibration, frames, np.random.default_rng(0)))
-
-
-def meter_frames(
-    code: Code, emulator: Emulator, stream: str, block: int | None = None, unaligned: bool = False
-) -> Meter:
-    """Feed a stream in blocks, by default whole frames, and read each output once."""
-    plan, meter = code.plan, Meter(emulator, code.functions)
-    samples = metered_samples(plan, stream)
-    split = blocks_of(block or plan.frame_samples, plan, len(samples))
-    case = Case(plan, "cost", np.random.default_rng(0))
-    case.stream(samples, replace(split, read=split.ends % plan.output_samples == 0), unaligned)
-    case.run_on(meter)
-    return meter
-
-
-def frame_costs(counts: _Counts, code: Code) -> np.ndarray:
-    """For each frame, when each took the same number of trx_feed calls."""
-    reads = np.array(counts[f"{code.prefix}_read"])
-    shape = len(reads), code.plan.settings.frames_per_output, -1
-    frames = np.reshape(counts[f"{code.prefix}_feed"], shape).sum(axis=2)
-    frames[:, -1] += reads
-    return np.asarray(frames.ravel())
 
 
 def _flash(code: Code, toolchain: Toolchain, with_angles: bool) -> tuple[int, list[str]]:

@@ -5,15 +5,11 @@ from functools import cache
 import numpy as np
 
 from nullform.arrays import WordArray
-from nullform.receiver.detector.integer import samples_with_sums
-from nullform.receiver.iq.integer import IqModel
-from nullform.receiver.iq.words import as_rows
 from nullform.receiver.plan import Flag, ReceiverPlan
 from nullform_codegen.emit.code import Code
-from nullform_codegen.kinds.iq.case import taken_rows
-from nullform_codegen.kinds.iq.known_answers import known_beacon
+from nullform_codegen.kinds import kind_of
 from nullform_codegen.runners.emulator import Emulator
-from nullform_codegen.runners.harness import UNTOUCHED, WORDS_OF, Crash, Op, run_calls
+from nullform_codegen.runners.harness import WORDS_OF, Crash, Op, run_calls
 from nullform_codegen.runners.interrupter import Interrupter
 from nullform_codegen.runners.resumed import state_after
 
@@ -27,13 +23,10 @@ def interrupt_take(code: Code, emulator: Emulator) -> int:
 
     The second output lacks only its last sample, which the interrupt brings by trx_step.
     """
-    plan, function = code.plan, f"{code.prefix}_take"
-    words, first, second = _locked_outputs(plan) if plan.carrier else _summed_outputs(plan)
-    states, nothing = _States(plan, emulator, words), [0, *[UNTOUCHED] * 6, 0]
-    take = [[Op.TAKE, 0, 0]]
-    if plan.carrier:
-        take.append([Op.REST_OF_SUMS, 0, 0])
-        nothing += [*[UNTOUCHED] * 6, 0, 0]
+    plan, function, kind = code.plan, f"{code.prefix}_take", kind_of(code.plan)
+    words, first, second = kind.last_two_outputs()
+    states, nothing = _States(plan, emulator, words), np.ravel(kind.case.nothing_taken).tolist()
+    take = [[op, 0, 0] for op in kind.case.take_ops]
     overrun = second.copy()
     overrun[_FLAGS] |= Flag.OVERRUN.value
     situations = {
@@ -53,27 +46,11 @@ def interrupt_take(code: Code, emulator: Emulator) -> int:
         for moment, rows in enumerate(answers.tolist()):
             if [row for row in rows if row != nothing] not in allowed:
                 raise Crash(
-                    f"{situation}, an output's end at moment {moment + 1} of {moments} in {function} "
-                    "gives sums that are torn, lost or repeated"
+                    f"{situation}, an output's end at moment {moment + 1} of {moments} in "
+                    f"{function} gives sums that are torn, lost or repeated"
                 )
         tried += moments
     return tried
-
-
-def _summed_outputs(plan: ReceiverPlan) -> tuple[WordArray, list[int], list[int]]:
-    """A stream, and what the harness records of each of its last two outputs."""
-    sums = plan.kept_per_state * np.array([[10, 20, 30, 40], [150, 160, 170, 180]])
-    first, second = ([1, *sums[n].tolist(), n + 1, 0, 0] for n in range(2))
-    return plan.words.encode(samples_with_sums(plan, sums)), first, second
-
-
-def _locked_outputs(plan: ReceiverPlan) -> tuple[WordArray, list[int], list[int]]:
-    words, model, taken = known_beacon(plan).samples(), IqModel(plan), {}
-    for frame in as_rows(words).reshape(-1, plan.frame_samples, 2):
-        model.feed(frame)
-        model.search()
-        taken[model.count] = np.ravel(taken_rows(model.finished, model.count)).tolist()
-    return words, taken[model.count - 1], taken[model.count]
 
 
 class _States:

@@ -1,25 +1,16 @@
 """Errors measured through the compiled C, to set beside the bound and the closed forms."""
 
-import math
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from nullform.arrays import ComplexArray, IntArray
+from nullform.arrays import ComplexArray
 from nullform.receiver.budget import MIN_DITHER_LSB, Budget, Error
-from nullform.receiver.detector.integer import exact_outputs_lsb, samples_with_sums
 from nullform.receiver.front_end import FrontEnd
-from nullform.receiver.ideal import phasor
-from nullform.receiver.iq.constants import LARGEST_SUM
-from nullform.receiver.iq.estimator import exact_outputs
-from nullform.receiver.plan import ReceiverPlan
-from nullform_codegen.kinds.detector.streams import Source
+from nullform_codegen.kinds import kind_of
 from nullform_codegen.runners.host import CompiledReceiver
 
 _BATCH_SAMPLES = 2**20
-_SEARCH_CANDIDATES = 200_000
-_CLIMBS = 12
-_DEMODULATED = 4000
 
 
 @dataclass(frozen=True)
@@ -34,64 +25,15 @@ class Arithmetic:
 
 def measure_arithmetic(receiver: CompiledReceiver, seed: int) -> Arithmetic:
     """RMS and bias on random frames; the worst also on frames chosen to be as bad as can be."""
-    plan, rng = receiver.plan, np.random.default_rng(seed)
-    if plan.carrier:
-        typical, worst = _coherent_errors_lsb(receiver, rng)
-    else:
-        frames = int(np.clip(2**23 // plan.output_samples, 512, 20_000))
-        source = Source(plan, plan.calibration, frames, rng)
-        typical = _errors_lsb(receiver, source.unflagged_sums(frames))
-        worst = _errors_lsb(receiver, _worst_sums(plan, source, rng))
+    typical, worst = kind_of(receiver.plan).rounding_errors_lsb(
+        receiver, np.random.default_rng(seed)
+    )
     parts = np.concatenate([typical, worst]).view(float)
     if not len(typical):
         return Arithmetic(float(abs(parts).max(initial=0)), 0.0, (0.0, 0.0), len(worst))
     bias = complex(typical.mean())
     rms_lsb = float(np.sqrt(np.mean(typical.view(float) ** 2)))
     return Arithmetic(float(abs(parts).max()), rms_lsb, (bias.real, bias.imag), len(parts) // 2)
-
-
-def _coherent_errors_lsb(
-    receiver: CompiledReceiver, rng: np.random.Generator
-) -> tuple[ComplexArray, ComplexArray]:
-    """Of trx_demodulate on random sums, and on those whose outputs lie nearest to a tie."""
-    plan, shape = receiver.plan, (_SEARCH_CANDIDATES, 4)
-    sums = np.rint(LARGEST_SUM * (rng.uniform(0, 1, shape) + 1j * rng.uniform(-0.5, 0.5, shape)))
-    turn = plan.output_one * phasor(math.fmod(plan.psi_deg, 360))
-    exact = turn * exact_outputs(plan.settings.modulator, sums)
-    near_ties = np.argsort(np.minimum(abs(exact.real % 1 - 0.5), abs(exact.imag % 1 - 0.5)))
-
-    def errors(chosen: IntArray) -> ComplexArray:
-        rows = np.c_[sums[chosen].real, sums[chosen].imag].astype(np.int64).tolist()
-        e1, e2, _, flags = np.array([receiver.demodulate(((*row, 0, 0), 1, 0)) for row in rows]).T
-        return np.asarray((e1 + 1j * e2 - exact[chosen])[flags == 0])
-
-    return errors(np.arange(_DEMODULATED)), errors(near_ties[:_DEMODULATED])
-
-
-def _worst_sums(plan: ReceiverPlan, source: Source, rng: np.random.Generator) -> IntArray:
-    """Climb toward outputs that are on a tie just where the rounded ψ pulls them off it."""
-    dark_sum = plan.kept_per_output * plan.settings.dark_level
-    rotation = complex(plan.calibration.cos_psi, plan.calibration.sin_psi) / 2**30
-    sums = source.unflagged_sums(_SEARCH_CANDIDATES)
-    for _ in range(_CLIMBS):
-        exact = exact_outputs_lsb(plan, sums, plan.psi_deg, dark_sum).view(float)
-        turned = (rotation * exact_outputs_lsb(plan, sums, 0, dark_sum)).view(float)
-        predicted = abs(np.rint(turned) - exact) * (abs(turned) < plan.output_one - 1)
-        best = sums[np.argsort(-predicted.reshape(-1, 2).max(axis=1), kind="stable")[:64]]
-        moves = rng.integers(-40, 41, (256, *best.shape))
-        moves[0] = 0
-        sums = (best + moves).reshape(-1, 4).clip(0, plan.clipped_sum - 1)
-    return best
-
-
-def _errors_lsb(receiver: CompiledReceiver, sums: IntArray) -> ComplexArray:
-    plan, errors = receiver.plan, []
-    dark_sum = plan.kept_per_output * plan.settings.dark_level
-    for batch in np.array_split(sums, len(sums) * plan.output_samples // _BATCH_SAMPLES + 1):
-        outputs = receiver.run(plan.words.encode(samples_with_sums(plan, batch)))
-        exact = exact_outputs_lsb(plan, batch, plan.psi_deg, dark_sum)
-        errors.append((outputs.as_complex() - exact)[outputs.flags == 0])
-    return np.concatenate(errors)
 
 
 def simulate_error(budget: Budget, receiver: CompiledReceiver, point: int, frames: int) -> Error:
@@ -101,9 +43,7 @@ def simulate_error(budget: Budget, receiver: CompiledReceiver, point: int, frame
     """
     plan = receiver.plan
     held_db = np.broadcast_to(budget.attenuation_db, budget.points.sum_port.shape)[point]
-    flaws = budget.front_end.settings
-    held = flaws.model_copy(update={"level_dbfs": flaws.level_dbfs - held_db})
-    front_end = replace(budget.front_end, settings=held)
+    front_end = budget.front_end.attenuated(held_db)
     rng = np.random.default_rng([front_end.settings.seed, point])
     # Noise too weak to dither a quantiser leaves an error that depends on where a level falls
     # between its steps. The budget averages over that, so the beacon wanders by a few steps.
@@ -137,7 +77,7 @@ def _outputs_lsb(
 ) -> ComplexArray:
     """One for each of these signals. An I/Q receiver is first given time to lock to the first."""
     plan, each = receiver.plan, receiver.plan.settings.frames_per_output
-    waiting = plan.acquisition_outputs if plan.carrier else 0
+    waiting = plan.acquisition_outputs
     chosen = np.arange(-waiting, len(sum_port)).clip(0)
     pieces = min(len(chosen) * plan.output_samples // _BATCH_SAMPLES + 1, len(chosen))
     outputs, done = [], 0

@@ -12,6 +12,7 @@ from nullform_codegen.evidence.analysis import (
     never_analysed,
     unseen_branches,
 )
+from nullform_codegen.kinds import kind_of
 from nullform_codegen.runners.tools import find_tool, run_tool, scratch_folder
 
 _MACHINES = {
@@ -20,17 +21,7 @@ _MACHINES = {
     "x86_16": "16-bit int",
 }
 _MAX_16_BIT_FRAME_BYTES = 16_384
-_ENTRIES = {
-    "proof.c": "-eva-slevel 200 -eva-auto-loop-unroll 32 -eva-domains equality",
-    "selftest_proof.c": "-eva-slevel 20",
-}
-"""For the receiver and for the self-test, with the precision that each needs."""
-_IQ_ENTRIES = {
-    "proof.c": "-eva-auto-loop-unroll 4 -eva-domains equality -eva-slevel-function "
-    "main:50,{0}_take:50,{0}_read:10,search_capture:10{1}",
-    "selftest_proof.c": "-eva-slevel-function gives_answer:10,{0}_take:5,{0}_read:5",
-}
-"""The search's loops are too many to follow one pass at a time."""
+_ENTRIES = "proof.c", "selftest_proof.c"
 _OPTIONS = (
     "-eva -eva-no-show-progress -eva-msg-key=-initial-state,-final-states "
     "-warn-signed-downcast -warn-right-shift-negative "
@@ -56,12 +47,9 @@ def prove_code(code: Code) -> Analysis:
     files = {name: re.sub(r"(/[*/])@", r"\1 ", text) for name, text in code.files.items()}
     commands = []
     split = [f"{name}:0" for name in code.functions if name.endswith(("_read", "_take"))]
-    entries = _IQ_ENTRIES if code.plan.carrier else _ENTRIES
-    for unit, entry in zip(code.units, entries, strict=False):
+    precisions = kind_of(code.plan).eva_precision(code.prefix)
+    for unit, entry, precision in zip(code.units, _ENTRIES, precisions, strict=False):
         files[f"nullform-{entry}"] = render(f"harness/{entry}.j2", code.prefix, **code.features)
-        precision = entries[entry].format(
-            code.prefix, ",polynomial:200" if code.plan.angle_map else ""
-        )
         options = f"{precision} -eva-split-return-function {','.join(split)} {_OPTIONS}"
         for machine in machines:
             sources = ["-machdep", machine, unit, f"nullform-{entry}"]

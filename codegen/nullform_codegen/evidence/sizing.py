@@ -13,13 +13,13 @@ from nullform.studies.requirements import (
 from nullform.studies.sizing import Sizer
 from nullform.studies.system import System
 from nullform.tracker import Tracker
-from nullform_codegen.emit.render import emit
 from nullform_codegen.evidence.accuracy import (
     BudgetRow,
     assess_accuracy,
     limited_figures,
     simulated_row,
 )
+from nullform_codegen.kinds import emit
 from nullform_codegen.runners.host import CompiledReceiver
 
 _MARGINS = (0.0, 0.02, 0.05, 0.1, 0.2)

@@ -6,16 +6,15 @@ import numpy as np
 
 from nullform.arrays import Progress
 from nullform_codegen.cases.case import Case
-from nullform_codegen.cases.mismatch import Mismatch, crashed, run_case
+from nullform_codegen.cases.mismatch import crashed
 from nullform_codegen.emit.code import Code
 from nullform_codegen.evidence.check import Check, check
 from nullform_codegen.evidence.cost import measure_cost
 from nullform_codegen.evidence.interrupts import interrupt_take
-from nullform_codegen.kinds.detector.campaign import short_cases
-from nullform_codegen.kinds.iq.stages_of_lock import StagesOfLock
+from nullform_codegen.kinds import kind_of
 from nullform_codegen.runners.cross import Toolchain
-from nullform_codegen.runners.emulator import Emulator, load
-from nullform_codegen.runners.harness import Crash, Op
+from nullform_codegen.runners.emulator import load
+from nullform_codegen.runners.harness import Crash
 from nullform_codegen.runners.inspector import Inspector
 
 
@@ -27,7 +26,8 @@ def check_target(
     outcome = check(code.plan, emulator, samples, seed, progress)
     if not outcome.passed:
         return outcome
-    if mismatch := _inspect(code, emulator, seed):
+    inspector = Inspector(emulator, code.functions)
+    if mismatch := kind_of(code.plan).inspect(inspector, emulator, seed, code.has_sums):
         return replace(outcome, mismatch=mismatch)
     if code.has_sums:
         try:
@@ -36,18 +36,3 @@ def check_target(
             case = Case(code.plan, "an interrupt", np.random.default_rng(seed))
             return replace(outcome, mismatch=crashed(case, crash))
     return replace(outcome, cost=measure_cost(code, toolchain, emulator))
-
-
-def _inspect(code: Code, emulator: Emulator, seed: int) -> Mismatch | None:
-    inspector = Inspector(emulator, code.functions)
-    if not code.plan.carrier:
-        cases = short_cases(code.plan, seed, code.has_sums)
-        return next(filter(None, (run_case(inspector, case) for case in cases)), None)
-    stages = StagesOfLock(code.plan, emulator)
-    try:
-        stages.listen(inspector)
-        for feed in (Op.FEED, Op.FEED_OFF_WORD, Op.STEP):
-            stages.follow(inspector, 1, feed)
-    except Crash as crash:
-        return crashed(Case(code.plan, "a beacon", np.random.default_rng(seed)), crash)
-    return None

@@ -4,9 +4,9 @@ import re
 from collections.abc import Sequence
 
 from nullform_codegen.emit.code import SUM_FUNCTIONS, Code
-from nullform_codegen.emit.layout import Layout
 from nullform_codegen.evidence.branches import Branch
 from nullform_codegen.evidence.check import Check
+from nullform_codegen.kinds import kind_of
 
 
 def describe_scope(
@@ -19,9 +19,8 @@ def describe_scope(
         "calibration records, upsets, the bounds of buffers, and two receivers at once",
     ]
     not_examined = ["other CPUs, compilers and flags", "timing and interrupts on a real CPU"]
-    if code.plan.carrier:
-        examined.append("the search, lock, loss and a task that is late")
-        not_examined.append("the bits after an upset, where only the recovery is checked")
+    examined += kind_of(code.plan).examined
+    not_examined += kind_of(code.plan).not_examined
     if code.plan.agc:
         examined.append("gain control's moves, and its recovery from an upset")
     if code.has_selftest:
@@ -54,7 +53,11 @@ def path_warnings(code: Code, checks: Sequence[Check]) -> list[str]:
     if not code.has_selftest:
         warnings.append(f"There is no {code.prefix}_selftest.c, so no self-test was checked.")
     own = next((check for check in checks if check.target == cpu), None)
-    if own and own.path == "portable" and Layout(code.plan, code.settings).tuning:
+    if (
+        own
+        and own.path == "portable"
+        and kind_of(code.plan).layout(code.plan, code.settings).tuning
+    ):
         warnings.append(
             f"The design is tuned for {cpu}, but this build for it holds the slower portable path: "
             f"{own.compiler}."

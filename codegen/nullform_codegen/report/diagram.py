@@ -6,6 +6,7 @@ from matplotlib.patches import FancyBboxPatch
 
 from nullform.receiver.plan import ReceiverPlan
 from nullform_codegen.drawing import BLUE, GREY, ORANGE, panels
+from nullform_codegen.kinds import kind_of
 
 _HALF_WIDTH, _HALF_HEIGHT = 0.38, 0.36
 _MAIN, _BELOW = 0.0, -1.15
@@ -19,7 +20,7 @@ def receiver(plan: ReceiverPlan, horns: int | None) -> Figure:
         "weights": "weights and\nnetwork",
         "coupler": f"{settings.coupling_db:.2g} dB\ncoupler",
         "attenuator": plan.agc and f"attenuator\n0 to {plan.agc.range_db:g} dB",
-        "detector": "I/Q\nradio" if plan.carrier else f"{settings.detector}\ndetector",
+        "detector": kind_of(plan).diagram_label,
         "adc": f"{settings.adc_bits}-bit ADC\n{settings.sample_rate_hz / 1000:g} kS/s",
         "code": "generated\nC",
     }

@@ -18,7 +18,6 @@ from nullform_codegen.blocks import Block
 from nullform_codegen.drawing import data_uri, style
 from nullform_codegen.evidence.accuracy import Accuracy
 from nullform_codegen.evidence.analysis import Analysis
-from nullform_codegen.kinds.iq import carrier_figures
 from nullform_codegen.report import (
     diagram,
     measured_figures,
@@ -183,7 +182,8 @@ def _receiver(tracker: Tracker, accuracy: Accuracy) -> list[Block | Picture]:
     return [
         receiver_tables.parts(plan),
         _picture(receiver_figures.timing(plan), frame, "Modulator timing"),
-        *_carrier(accuracy),
+        *receiver_tables.carrier(accuracy),
+        *(_picture(*each) for each in (accuracy.carrier.figures() if accuracy.carrier else [])),
         receiver_tables.budget(accuracy),
         _picture(receiver_figures.budget(accuracy), "Each source as if it were the only one."),
         receiver_tables.arithmetic(accuracy),
@@ -192,24 +192,6 @@ def _receiver(tracker: Tracker, accuracy: Accuracy) -> list[Block | Picture]:
             "One channel cancels its own gain, so the error is flat until the ADC's steps or "
             "its top are reached. A fading beacon sinks into the noise first. The usable "
             "range is shaded.",
-        ),
-    ]
-
-
-def _carrier(accuracy: Accuracy) -> list[Block | Picture]:
-    if accuracy.carrier is None:
-        return []
-    return [
-        *receiver_tables.carrier(accuracy),
-        _picture(
-            carrier_figures.noise(accuracy.tracker.plan, accuracy.carrier),
-            "Simulated noise on boresight. C/N0 is the carrier's power over the noise in 1 Hz. The "
-            "square-law detector sees the same band, and its lost slope is made good.",
-        ),
-        _picture(
-            carrier_figures.acquisition(accuracy.carrier),
-            "One simulated acquisition of a drifting beacon, through the compiled C. The search "
-            "is shaded, and a dot is an output.",
         ),
     ]
 

@@ -1,11 +1,7 @@
 """The checks on the C, its accuracy and the requirements, in words and tables."""
 
-import math
-
 import numpy as np
 
-from nullform.receiver.detector_laws import DB_PER_NEPER
-from nullform.receiver.iq.constants import LOOP_BANDWIDTH
 from nullform.receiver.plan import ReceiverPlan
 from nullform.studies.requirements import Sweep, Verdict
 from nullform_codegen.blocks import Block, figure, pair, within
@@ -14,51 +10,29 @@ from nullform_codegen.evidence.analysis import Analysis
 from nullform_codegen.evidence.check import Check
 from nullform_codegen.evidence.sizing import Sizing
 from nullform_codegen.evidence.verification import Verification
+from nullform_codegen.kinds import kind_of
 from nullform_codegen.report.cost_tables import cost_tables
 from nullform_codegen.report.wording import in_words
 
 
 def parts(plan: ReceiverPlan) -> Block:
-    settings = plan.settings
-    detector = "coherent, on sampled I and Q" if plan.carrier else str(settings.detector)
-    if settings.counts_per_db:
-        detector += f", {settings.counts_per_db:g} counts a dB"
+    settings, kind = plan.settings, kind_of(plan)
     rows = [
         ["modulator", f"{settings.modulator}, through a {settings.coupling_db:.3g} dB coupler"],
-        ["detector", detector],
+        ["detector", kind.detector],
         ["ADC", _adc(plan)],
         ["outputs", f"{settings.output_bits} bits, {plan.update_rate_hz:g} a second"],
     ]
     if agc := plan.agc:
-        level = "signal and noise" if plan.carrier else "the strongest state"
-        window = "keeps {} from {:g} to {:g} dB of full scale".format(level, *plan.window_db)
+        window = "keeps {} from {:g} to {:g} dB of full scale".format(
+            kind.agc_level, *plan.window_db
+        )
         rows.append(["gain control", f"{agc.most_steps} steps of {agc.step_db:g} dB; {window}"])
-    if plan.carrier:
-        coherent = plan.coherent
-        lowest_hz, highest_hz = (coherent.bins[end] * coherent.bin_hz for end in (0, -1))
-        search = f"{lowest_hz:,.0f} to {highest_hz:,.0f} Hz, in steps of {coherent.bin_hz:.3g} Hz"
-        width_hz = LOOP_BANDWIDTH / coherent.update_s
-        loop = f"{width_hz:.3g} Hz wide, for a drift of {plan.carrier.max_rate_hz_s:g} Hz/s"
-        rows += [["search", search], ["carrier loop", loop]]
-    return Block("The receiver's parts", "", ["part", "as designed"], rows)
+    return Block("The receiver's parts", "", ["part", "as designed"], rows + kind.own_parts())
 
 
 def carrier(result: Accuracy) -> list[Block]:
-    study, plan = result.carrier, result.tracker.plan
-    if study is None:
-        return []
-    lock = "it did not lock" if study.lock_s is None else f"it locked in {study.lock_s:.3g} s"
-    text = (
-        f"It locks from {study.weakest_dbhz:.1f} dB-Hz, and flags a loss within "
-        f"{plan.coherent.loss_s + 1 / plan.update_rate_hz:.2g} s. Simulated through the C, {lock}."
-    )
-    if study.over_bound_db is not None and study.fixed_point_db is not None:
-        spread_db = DB_PER_NEPER / math.sqrt(sum(point.outputs for point in study.noise))
-        text += (
-            f"\nIts noise is {study.over_bound_db:+.1f} ± {spread_db:.1f} dB from the physical "
-            f"bound, and {study.fixed_point_db:+.2f} dB from floating point on the same samples."
-        )
-    return [Block("The carrier", text)]
+    return [result.carrier.summary()] if result.carrier else []
 
 
 def _adc(plan: ReceiverPlan) -> str:

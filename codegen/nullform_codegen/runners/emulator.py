@@ -2,6 +2,7 @@
 
 import importlib
 import threading
+from abc import ABC, abstractmethod
 from typing import Any
 
 import unicorn
@@ -16,7 +17,7 @@ from nullform_codegen.runners.image import PAGE_BYTES, Image
 JOB_END = 0x3000_0000
 """Nothing is mapped from here on."""
 STACK = range(0x2080_0000, 0x2081_0000)
-HOOK_SLOWDOWN = 50
+_HOOK_SLOWDOWN = 50
 """How many times longer a run may take when Python watches it."""
 _RETURN_ADDRESS = 0x1FF0_0000
 _CODE = unicorn.UC_PROT_READ | unicorn.UC_PROT_EXEC
@@ -101,6 +102,21 @@ class Emulator:
         address = cpu.reg_read(self.register("PC"))
         names = (name for name, span in self.image.functions.items() if address in span)
         return next(names, f"address {address:#x}")
+
+
+class Watcher(ABC):
+    """A Runner that runs an emulator's program with hooks of its own."""
+
+    def __init__(self, emulator: Emulator) -> None:
+        self.name, self.compiler = emulator.name, emulator.compiler
+        self.byte_order, self._emulator = emulator.byte_order, emulator
+
+    def run(self, memory: bytes) -> bytes:
+        self._add_hooks(cpu := self._emulator.start())
+        return self._emulator.run_on(cpu, memory, _HOOK_SLOWDOWN * time_limit_s(memory))
+
+    @abstractmethod
+    def _add_hooks(self, cpu: Any) -> None: ...
 
 
 def load(code: Code, toolchain: Toolchain) -> Emulator:

@@ -17,15 +17,9 @@ from nullform_codegen.runners.compiler import Compiler
 from nullform_codegen.runners.harness import harness_sources
 from nullform_codegen.runners.host_compiler import build_library, host_compiler
 
-_DETECTOR_TYPES = """
-    typedef uint%d_t sample_t;
-    typedef struct { uint32_t sum[4], count; uint16_t flags; } sums_t;
-"""
-_IQ_TYPES = """
-    typedef struct { int16_t i, q; } sample_t;
-    typedef struct { int32_t sum[10]; uint32_t count; uint16_t flags; } sums_t;
-"""
 _DECLARATIONS = """
+    typedef %s sample_t;
+    typedef struct { %s sum[%d]; uint32_t count; uint16_t flags; } sums_t;
     typedef struct { int32_t e1, e2; uint32_t level; uint16_t flags; } output_t;
     struct library {
         size_t state_bytes;
@@ -68,10 +62,9 @@ class CompiledReceiver:
     """One trx_t in the compiled C. The methods are the C functions, less their prefix."""
 
     def __init__(self, code: Code) -> None:
-        self.plan = code.plan
-        self._ffi = cffi.FFI()
-        types = _IQ_TYPES if self.plan.carrier else _DETECTOR_TYPES % self.plan.words.bits
-        self._ffi.cdef(types + _DECLARATIONS)
+        self.plan, self._ffi = code.plan, cffi.FFI()
+        self._interface = own = code.interface
+        self._ffi.cdef(_DECLARATIONS % (own.sample_type, own.sum_type, len(own.sum_members)))
         with blame(library := compile_library(code)):
             loaded: Any = self._ffi.dlopen(str(library))
         self._library = loaded  # the table below is valid only while this lives
@@ -112,7 +105,7 @@ class CompiledReceiver:
 
     def carrier(self) -> tuple[float, float] | None:
         """The last output's frequency in Hz and C/N0 in dB-Hz, or None if there was no lock."""
-        if self.plan.carrier is None:
+        if not self._c.carrier:
             raise InputError('this receiver follows no carrier, since its detector is not "iq".')
         found = self._ffi.new("int32_t[2]")
         is_locked = self._c.carrier(self._state, found, found + 1)
@@ -134,8 +127,8 @@ class CompiledReceiver:
             values, given.count, given.flags = sums
             given.sum[0 : len(given.sum)] = list(values)
         except (OverflowError, TypeError, ValueError):
-            kind = "ten signed" if self.plan.carrier else "four unsigned"
-            raise InputError(f"sums are {kind} 32-bit integers, a count and flags.") from None
+            values_type = f"{len(given.sum)} values of {self._interface.sum_type}"
+            raise InputError(f"sums are {values_type}, a count and flags.") from None
         self._c.demodulate(self._state, given, out)
         return out.e1, out.e2, out.level, out.flags
 
@@ -163,7 +156,7 @@ class CompiledReceiver:
         e1, e2, level, flags = (outputs[name][:done].astype(np.int64) for name in OUTPUT_FIELDS)
         steps, centihz, centidb = statuses[:done].astype(np.int64).T
         attenuation = steps if self.plan.agc else None
-        if self.plan.carrier:
+        if self._c.carrier:
             return Outputs(e1, e2, level, flags, attenuation, centihz / 100, centidb / 100)
         return Outputs(e1, e2, level, flags, attenuation)
 

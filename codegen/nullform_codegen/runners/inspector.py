@@ -6,22 +6,20 @@ from typing import Any
 import unicorn
 
 from nullform_codegen.runners.cpus import ARM, RISCV
-from nullform_codegen.runners.emulator import HOOK_SLOWDOWN, STACK, Emulator
-from nullform_codegen.runners.harness import Crash, time_limit_s
+from nullform_codegen.runners.emulator import STACK, Emulator, Watcher
+from nullform_codegen.runners.harness import Crash
 
 _IT_BITS = 0x0600_FC00
 
 
-class Inspector:
+class Inspector(Watcher):
     """A Runner that crashes on what a board would not forgive, and the harness may not notice.
 
     That is a spoilt register of the caller's, an unaligned access, or a value kept below the stack.
     """
 
     def __init__(self, emulator: Emulator, watched: Iterable[str]) -> None:
-        self.name, self.compiler = emulator.name, emulator.compiler
-        self.byte_order = emulator.byte_order
-        self._emulator = emulator
+        super().__init__(emulator)
         self._family = family = emulator.target.family
         functions = emulator.image.functions
         self._entries = {functions[name].start: name for name in watched if name in functions}
@@ -30,13 +28,11 @@ class Inspector:
         self._calls: list[tuple[str, int, dict[str, int]]] = []
         """Those under way: the function, where it returns to, and the registers at its entry."""
 
-    def run(self, memory: bytes) -> bytes:
-        cpu = self._emulator.start()
+    def _add_hooks(self, cpu: Any) -> None:
         if self._family.saved_registers:
             cpu.hook_add(unicorn.UC_HOOK_BLOCK, self._on_block)
         if self._family in (ARM, RISCV):
             cpu.hook_add(unicorn.UC_HOOK_MEM_READ | unicorn.UC_HOOK_MEM_WRITE, self._on_access)
-        return self._emulator.run_on(cpu, memory, HOOK_SLOWDOWN * time_limit_s(memory))
 
     def _on_block(self, cpu: Any, address: int, _size: int, _: object) -> None:
         while self._calls and address == self._calls[-1][1]:

@@ -6,14 +6,14 @@ from typing import Any, Literal
 import unicorn
 
 from nullform_codegen.runners.cpus import SPARC
-from nullform_codegen.runners.emulator import HOOK_SLOWDOWN, Emulator
-from nullform_codegen.runners.harness import Op, ask, time_limit_s
+from nullform_codegen.runners.emulator import Emulator, Watcher
+from nullform_codegen.runners.harness import Op, ask
 
 _WINDOW, _WINDOW_BYTES = 0x1000_0000, 0x1_0000
 """The function sees the state through this. A hook on memory would break SPARC's delay slots."""
 
 
-class Interrupter:
+class Interrupter(Watcher):
     """A Runner on which a handler changes the state, which is the function's first argument.
 
     A moment comes before each instruction, and before each access to the state, so that a
@@ -24,26 +24,23 @@ class Interrupter:
     def __init__(
         self, emulator: Emulator, function: str, handler: Callable[[bytes], bytes]
     ) -> None:
-        self.name, self.compiler = emulator.name, emulator.compiler
-        self.byte_order = emulator.byte_order
+        super().__init__(emulator)
         self.schedule: Sequence[int | None] = ()
         """For each call of the function, the moment at which it is interrupted, if it is."""
         self.moments: list[int] = []
         """How many each call had."""
-        self._emulator, self._handler = emulator, handler
+        self._handler = handler
         self._entry = emulator.image.functions[function].start
         self._state = range(0)
         self._state_bytes = ask(emulator, Op.STATE_BYTES)
 
-    def run(self, memory: bytes) -> bytes:
+    def _add_hooks(self, cpu: Any) -> None:
         emulator, self.moments = self._emulator, []
-        cpu = emulator.start()
         cpu.hook_add(unicorn.UC_HOOK_BLOCK, self._on_entry, None, self._entry, self._entry)
         cpu.mmio_map(_WINDOW, _WINDOW_BYTES, self._on_read, None, self._on_write, None)
         for name, span in emulator.image.functions.items():
             if span and not name.startswith("harness_") and emulator.target.family is not SPARC:
                 cpu.hook_add(unicorn.UC_HOOK_CODE, self._on_moment, None, span.start, span[-1])
-        return emulator.run_on(cpu, memory, HOOK_SLOWDOWN * time_limit_s(memory))
 
     def _on_entry(self, cpu: Any, *_: object) -> None:
         argument = self._emulator.register(self._emulator.target.family.argument)

@@ -1,18 +1,21 @@
 """Counting the instructions, cycles and stack that each call takes under emulation."""
 
+from abc import ABC, abstractmethod
 from collections import Counter, defaultdict
 from collections.abc import Iterable
-from typing import Any
+from typing import Any, ClassVar, Literal
 
 import unicorn
 
 from nullform_codegen.runners.cpus import ARM, RISCV
 from nullform_codegen.runners.cycles import REFILL_CYCLES, TIMINGS
-from nullform_codegen.runners.emulator import HOOK_SLOWDOWN, STACK, Emulator
-from nullform_codegen.runners.harness import time_limit_s
+from nullform_codegen.runners.emulator import STACK, Emulator, Watcher
+
+Unit = Literal["instructions", "cycles"]
+_PAINT = b"\xa5" * 1024
 
 
-class Meter:
+class Meter(Watcher):
     """A Runner that measures calls from the harness, whose functions' names hold 'harness'.
 
     It counts whole blocks, because a hook on each instruction misses those that a Thumb IT
@@ -20,14 +23,13 @@ class Meter:
     """
 
     def __init__(self, emulator: Emulator, watched: Iterable[str]) -> None:
-        self.name, self.compiler = emulator.name, emulator.compiler
-        self.byte_order = emulator.byte_order
+        super().__init__(emulator)
         self.instructions: dict[str, list[int]] = defaultdict(list)
         """For each watched function, the count of each call."""
         self.cycles: dict[str, list[int]] = defaultdict(list)
         """The same, estimated. They are 0 for a CPU that has no timings."""
+        self.counts = {"instructions": self.instructions, "cycles": self.cycles}
         self.stack_bytes: Counter[str] = Counter()
-        self._emulator = emulator
         functions = emulator.image.functions
         self._entries = {functions[name].start: name for name in watched if name in functions}
         self._callers = [
@@ -43,10 +45,8 @@ class Meter:
         self._inside: str | None = None
         self._entry_stack = 0
 
-    def run(self, memory: bytes) -> bytes:
-        cpu = self._emulator.start()
+    def _add_hooks(self, cpu: Any) -> None:
         cpu.hook_add(unicorn.UC_HOOK_BLOCK, self._on_block)
-        return self._emulator.run_on(cpu, memory, HOOK_SLOWDOWN * time_limit_s(memory))
 
     def _on_block(self, cpu: Any, address: int, size: int, _: object) -> None:
         if (address, size) not in self._blocks:
@@ -96,4 +96,13 @@ class Meter:
         return count
 
 
-_PAINT = b"\xa5" * 1024
+class CostRuns(ABC):
+    """The metered runs from which one kind of receiver's cost is taken."""
+
+    meters: list[Meter]
+    optional_functions: ClassVar[tuple[str, ...]]
+    """A linker drops these if they are not called."""
+
+    @abstractmethod
+    def frame(self, unit: Unit) -> tuple[float, int, int | None]:
+        """Return the mean frame, the observed worst frame, and any carrier search."""

@@ -63,6 +63,11 @@ class Modulator(ABC):
         """V = S + κ m D at the detector, while the modulator multiplies by m."""
         return sum_port + self.mix(self.coupling * phasor, difference)
 
+    def steady_voltages(self, coupled: ComplexArray | complex) -> ComplexArray:
+        """Return V / S in each state, along a new last axis, for these values of κD / S."""
+        difference = self.in_phase(np.asarray(coupled) / self.coupling)
+        return self.voltage(1, np.asarray(difference)[..., None], self.state_phasors)
+
     def mean_power(
         self, sum_port: ComplexArray, difference: ComplexArray, moments: Moments
     ) -> FloatArray:

@@ -6,7 +6,7 @@ from abc import ABC, abstractmethod
 from dataclasses import astuple, dataclass
 from enum import IntFlag
 from functools import cached_property
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 
@@ -70,7 +70,7 @@ class ReceiverPlan(FrameTiming, ABC):
         """Say why settings that are each legal make no receiver together, if they do not."""
 
     @property
-    def coherent(self) -> Any:
+    def coherent(self) -> object:
         """Return the constants of carrier acquisition and tracking, for a kind that has them."""
         return None
 

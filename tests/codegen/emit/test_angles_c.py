@@ -10,7 +10,7 @@ import nullform_codegen as api
 from nullform.receiver.angle_map import AngleMap
 from nullform_codegen.cases.case import Case
 from nullform_codegen.cases.mismatch import run_case
-from nullform_codegen.emit.render import emit
+from nullform_codegen.kinds import emit
 from nullform_codegen.runners.cross import Toolchain
 from nullform_codegen.runners.emulator import load
 from support import run_json, table_design, tracker_of, write_design

@@ -11,10 +11,10 @@ from hypothesis import given, settings
 import nullform
 import nullform_codegen as api
 from beacons import SMALL
-from nullform_codegen.cases.case import Case
 from nullform_codegen.cases.mismatch import run_case
 from nullform_codegen.cases.splits import whole_frames
 from nullform_codegen.evidence.check import check
+from nullform_codegen.kinds.detector.case import DetectorCase
 from nullform_codegen.runners.host_compiler import host_compiler
 from nullform_codegen.runners.process import ProcessRunner
 from support import (
@@ -262,7 +262,7 @@ def test_the_python_object_follows_the_c_interface():
 
 def test_memory_filled_with_any_byte_is_not_taken_for_a_calibration():
     code, rng = api.generate({"receiver": {"samples_per_dwell": 5}}), np.random.default_rng(0)
-    case, samples = Case(code.plan, "", rng), rng.integers(0, 4096, 40, np.uint16)
+    case, samples = DetectorCase(code.plan, "", rng), rng.integers(0, 4096, 40, np.uint16)
     for byte in range(256):
         case.upset(bytes([byte]) * 256, stepped=False)
         case.stream(samples, whole_frames(code.plan, 40, rng))

@@ -12,6 +12,7 @@ from nullform_codegen.cases.case import Case
 from nullform_codegen.cases.mismatch import run_case
 from nullform_codegen.cases.splits import SPLITS
 from nullform_codegen.evidence.cost import measure_cost
+from nullform_codegen.kinds.detector.case import DetectorCase
 from nullform_codegen.kinds.detector.kernels import estimate_level
 from nullform_codegen.kinds.detector.streams import STREAMS, Source
 from nullform_codegen.runners.compiler import Sources
@@ -130,7 +131,7 @@ def test_tuned_code_is_right_for_the_longest_dwell(cpu):
     emulator = load(code, gcc(cpu))
     for index, draw in enumerate(STREAMS.values()):
         case, samples = (
-            Case(code.plan, "", rng),
+            DetectorCase(code.plan, "", rng),
             draw(Source(code.plan, code.plan.calibration, 8, rng)),
         )
         case.stream(samples, SPLITS["whole frames"](code.plan, len(samples), rng), bool(index % 2))
@@ -258,7 +259,7 @@ def test_it_is_right_with_a_16_bit_int(design):
     code, rng = api.generate(design), np.random.default_rng(0)
     avr, splits = Avr(code), list(SPLITS.values())
     for index, (name, draw) in enumerate(STREAMS.items()):
-        case = Case(code.plan, name, rng)
+        case = DetectorCase(code.plan, name, rng)
         if index % 2:
             case.calibrate(type(case.calibration).from_psi(-135, 200).record())
         samples = draw(Source(code.plan, case.calibration, 2 if code.plan.adc else 4, rng))

@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 import nullform_codegen as api
 from nullform.design.schema import CPUS
 from nullform_codegen.cases.mismatch import run_case
-from nullform_codegen.evidence.cost import frame_costs, meter_frames
 from nullform_codegen.kinds.detector.campaign import short_cases
+from nullform_codegen.kinds.detector.cost import frame_costs, meter_frames
 from nullform_codegen.runners.cross import Toolchain
 from nullform_codegen.runners.emulator import load
 from nullform_codegen.runners.harness import Op, ask

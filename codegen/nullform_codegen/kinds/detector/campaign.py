@@ -19,13 +19,13 @@ from nullform_codegen.cases.splits import (
     beside_another,
     from_long_buffers,
     guarded_pieces,
-    whole_frames,
 )
 from nullform_codegen.kinds.detector.agc_cases import agc_cases
+from nullform_codegen.kinds.detector.case import DetectorCase
 from nullform_codegen.kinds.detector.edge_cases import last_bits
+from nullform_codegen.kinds.detector.known_answers import WAYS, known_answers
 from nullform_codegen.kinds.detector.streams import STREAMS, Source
 from nullform_codegen.kinds.detector.sum_cases import sum_cases
-from nullform_codegen.kinds.iq.campaign import iq_cases
 from nullform_codegen.runners.harness import STATE_FILL_BYTES
 
 MIN_CASE_OUTPUTS = 8
@@ -37,7 +37,7 @@ _OUTPUTS_TO_WRAP = 2
 _CALIBRATION_BITS = 128
 
 
-def cases(
+def detector_cases(
     plan: ReceiverPlan, samples: int, seed: int, has_sums: bool, has_selftest: bool
 ) -> Iterator[Case]:
     """Every stream split every way, with the built-in and with uplinked calibrations.
@@ -45,9 +45,6 @@ def cases(
     Rounds repeat until there have been this many samples. Cases are made one at a time, so
     memory does not grow with their number.
     """
-    if plan.carrier:
-        yield from iq_cases(plan, samples, seed, has_selftest)
-        return
     rng = np.random.default_rng(seed)
     pairs = list(itertools.product(SPLITS, STREAMS))
     wanted = math.ceil(samples / plan.output_samples / len(pairs))
@@ -58,7 +55,7 @@ def cases(
     rounds = max(2, math.ceil(wanted / most))
     length = max(MIN_CASE_OUTPUTS, math.ceil(wanted / rounds))
     for turn, (index, (split, stream)) in itertools.product(range(rounds), enumerate(pairs)):
-        case = Case(plan, f"{stream} stream in {split}", rng)
+        case = DetectorCase(plan, f"{stream} stream in {split}", rng)
         if turn % 2:
             case.calibrate(_uplinked(plan, index // len(STREAMS) + turn // 2, rng).record())
         drawn = STREAMS[stream](Source(plan, case.calibration, length, rng))
@@ -72,7 +69,7 @@ def cases(
     yield _upsets(plan, rng)
     yield _old_age(plan, rng)
     yield from _interface_checks(plan, rng)
-    case = Case(plan, "constants", rng)
+    case = DetectorCase(plan, "constants", rng)
     case.check_constants()
     yield case
     if plan.gain_control:
@@ -80,7 +77,7 @@ def cases(
     if has_sums:
         yield from sum_cases(plan, rng)
     if has_selftest:
-        yield from selftest_cases(plan, rng)
+        yield from selftest_cases(plan, rng, range(WAYS * len(known_answers(plan))))
 
 
 def short_cases(plan: ReceiverPlan, seed: int, has_sums: bool) -> Iterator[Case]:
@@ -90,7 +87,7 @@ def short_cases(plan: ReceiverPlan, seed: int, has_sums: bool) -> Iterator[Case]
     streams = list(STREAMS)[: max(2, _affordable(plan, 4 * len(STREAMS)) // 4)]
     for index, (stream, unaligned) in enumerate(itertools.product(streams, (False, True))):
         split = "whole frames" if index % 3 else "a moving cut"
-        case = Case(plan, f"{stream} stream in {split}", rng)
+        case = DetectorCase(plan, f"{stream} stream in {split}", rng)
         case.calibrate(plan.calibration.record())
         samples = STREAMS[stream](Source(plan, plan.calibration, length, rng))
         pieces = SPLITS[split](plan, len(samples), rng)
@@ -108,11 +105,11 @@ def _uplinked(plan: ReceiverPlan, index: int, rng: np.random.Generator) -> Calib
     return Calibration.from_psi(*choices[index % len(choices)])
 
 
-def _add_output(case: Case, rng: np.random.Generator) -> None:
+def _add_output(case: DetectorCase, rng: np.random.Generator) -> None:
     """One output that shows any slip in the calibration or the sums."""
     samples = Source(case.plan, case.calibration, 1, rng).random_16_bit()
     samples[: case.plan.settings.samples_per_dwell] //= 2
-    case.stream(samples, whole_frames(case.plan, len(samples), rng))
+    case.stream(samples)
 
 
 def _affordable(plan: ReceiverPlan, most: int) -> int:
@@ -128,7 +125,7 @@ def _interface_checks(plan: ReceiverPlan, rng: np.random.Generator) -> Iterator[
         ("buffers at the end of memory", Source.random_16_bit, guarded_pieces, guarded_length),
         ("two receivers at once", Source.random, beside_another, MIN_CASE_OUTPUTS),
     ):
-        case = Case(plan, name, rng)
+        case = DetectorCase(plan, name, rng)
         case.calibrate(Calibration.from_psi(31.7, 3).record())
         samples = stream(Source(plan, case.calibration, length, rng))
         case.stream(samples, split(plan, len(samples), rng))
@@ -136,7 +133,7 @@ def _interface_checks(plan: ReceiverPlan, rng: np.random.Generator) -> Iterator[
 
 
 def _records(plan: ReceiverPlan, rng: np.random.Generator) -> Case:
-    case, all_records = Case(plan, "calibration records", rng), records(plan)
+    case, all_records = DetectorCase(plan, "calibration records", rng), records(plan)
     for index, record in enumerate(all_records):
         case.calibrate(record)
         if index % (len(all_records) // _affordable(plan, len(all_records))) == 0:
@@ -146,7 +143,7 @@ def _records(plan: ReceiverPlan, rng: np.random.Generator) -> Case:
 
 def _damage(plan: ReceiverPlan, rng: np.random.Generator) -> Case:
     """Each bit of the stored calibration upset, alone and in two words at once."""
-    case = Case(plan, "a damaged calibration", rng)
+    case = DetectorCase(plan, "a damaged calibration", rng)
     flips = [[bit] for bit in range(_CALIBRATION_BITS)]
     flips += [[one + 5, two + 5] for one, two in itertools.combinations(range(0, 128, 32), 2)]
     for index in rng.permutation(len(flips))[: _affordable(plan, len(flips))]:
@@ -160,7 +157,7 @@ def _damage(plan: ReceiverPlan, rng: np.random.Generator) -> Case:
 
 def _upsets(plan: ReceiverPlan, rng: np.random.Generator) -> Case:
     """The whole state overwritten; the first full output afterwards must be right."""
-    case = Case(plan, "an upset of the whole state", rng)
+    case = DetectorCase(plan, "an upset of the whole state", rng)
     edges = {0, 0xFF, len(plan.states) % 256, plan.settings.samples_per_dwell % 256}
     states = [bytes([value]) * STATE_FILL_BYTES for value in sorted(edges) for _ in range(2)]
     states += [rng.bytes(STATE_FILL_BYTES) for _ in range(56)]
@@ -172,7 +169,7 @@ def _upsets(plan: ReceiverPlan, rng: np.random.Generator) -> Case:
 
 def _old_age(plan: ReceiverPlan, rng: np.random.Generator) -> Case:
     """Any counter in the state is about to wrap round, as it would after hours or years."""
-    case = Case(plan, "a state that has run for a long time", rng)
+    case = DetectorCase(plan, "a state that has run for a long time", rng)
     words = [
         np.array(np.iinfo(kind).max - _OUTPUTS_TO_WRAP, order + kind).tobytes()
         for kind in ("u2", "u4", "i2", "i4", "u1")

@@ -6,10 +6,10 @@ import numpy as np
 
 from nullform.arrays import IntArray
 from nullform.receiver.calibration import ROTATION_FRAC_BITS, Calibration
-from nullform.receiver.detector.integer import outputs_of_sums, samples_with_sums
+from nullform.receiver.detector.integer import outputs_of_sums
 from nullform.receiver.plan import ReceiverPlan
 from nullform_codegen.cases.case import Case
-from nullform_codegen.cases.splits import whole_frames
+from nullform_codegen.kinds.detector.case import DetectorCase
 from nullform_codegen.kinds.detector.streams import Source
 
 _CANDIDATES = 200_000
@@ -17,7 +17,7 @@ _CANDIDATES = 200_000
 
 def last_bits(plan: ReceiverPlan, rng: np.random.Generator) -> Case:
     """Frames that show the last bit of cos ψ and sin ψ, and of the 64-bit products."""
-    case, built_in = Case(plan, "the last bits of the rotation", rng), plan.calibration
+    case, built_in = DetectorCase(plan, "the last bits of the rotation", rng), plan.calibration
     sums = Source(plan, built_in, 0, rng).unflagged_sums(_CANDIDATES)
     nudged = [
         replace(built_in, cos_psi=built_in.cos_psi + 1, sin_psi=built_in.sin_psi + sign)
@@ -25,16 +25,16 @@ def last_bits(plan: ReceiverPlan, rng: np.random.Generator) -> Case:
     ]
     one, two = (outputs_of_sums(plan, sums, each).as_complex() for each in nudged)
     usual = outputs_of_sums(plan, sums).as_complex()
-    _add(case, sums[np.argsort((one == usual) & (two == usual), kind="stable")[:16]], rng)
+    case.stream_sums(sums[np.argsort((one == usual) & (two == usual), kind="stable")[:16]])
 
     # With sin ψ = 2^-30, each count of A3 − A1 moves a product one unit off an exact tie.
     case.calibrate(Calibration(2**ROTATION_FRAC_BITS, 1, 0).record())
     quarter = plan.output_one
     if plan.fixed_divisor:
-        _add(case, _beside_ties(plan, plan.fixed_divisor), rng)
+        case.stream_sums(_beside_ties(plan, plan.fixed_divisor))
     elif quarter + 3 <= plan.largest_sum:
         near = [(1, 0, 0, -1), (0, 0, 1, -1), (1, -1, 0, 0), (0, -1, 1, 0)]
-        _add(case, quarter + np.array(near), rng)
+        case.stream_sums(quarter + np.array(near))
     return case
 
 
@@ -49,8 +49,3 @@ def _beside_ties(plan: ReceiverPlan, divisor: int) -> IntArray:
     swings = [[wholes[best], rests[best] + side, 0, 0] for side in (-1, 1)]
     rows = np.array([*swings, *np.negative(swings)]) + plan.largest_sum // 2
     return np.asarray(rows.clip(0, plan.largest_sum))
-
-
-def _add(case: Case, sums: np.ndarray, rng: np.random.Generator) -> None:
-    samples = samples_with_sums(case.plan, sums)
-    case.stream(samples, whole_frames(case.plan, len(samples), rng))

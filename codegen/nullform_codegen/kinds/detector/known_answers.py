@@ -50,11 +50,6 @@ def known_answers(plan: ReceiverPlan) -> list[KnownAnswer]:
     return answers
 
 
-def scratch_words(plan: ReceiverPlan) -> int:
-    """What the self-test needs: a dwell, at either alignment."""
-    return plan.settings.samples_per_dwell * plan.words.stride + 1
-
-
 def example_words(plan: ReceiverPlan) -> list[int]:
     """One for each state, for the example program's beacon."""
     buffer = plan.words.encode(np.array(_counts(plan, 550, 520, 450, 480), np.uint16))

@@ -10,6 +10,7 @@ from nullform.receiver.calibration import Calibration
 from nullform.receiver.plan import ReceiverPlan
 from nullform_codegen.cases.case import Case
 from nullform_codegen.cases.splits import SPLITS, whole_frames
+from nullform_codegen.kinds.detector.case import DetectorCase
 from nullform_codegen.kinds.detector.streams import STREAMS, Source
 from nullform_codegen.runners.harness import STATE_FILL_BYTES
 
@@ -19,7 +20,7 @@ _FOREIGN_SUMS = 200
 
 def sum_cases(plan: ReceiverPlan, rng: np.random.Generator) -> Iterator[Case]:
     for stream, split in zip(STREAMS, itertools.cycle(reversed(SPLITS)), strict=False):
-        case = Case(plan, f"{stream} stream in {split}, through the sums", rng)
+        case = DetectorCase(plan, f"{stream} stream in {split}, through the sums", rng)
         samples = STREAMS[stream](Source(plan, plan.calibration, _OUTPUTS, rng))
         case.stream(samples, replace(SPLITS[split](plan, len(samples), rng), through_sums=True))
         yield case
@@ -27,13 +28,13 @@ def sum_cases(plan: ReceiverPlan, rng: np.random.Generator) -> Iterator[Case]:
     yield _wrapping_count(plan, rng)
     yield _foreign_sums(plan, rng)
     yield _read_back(plan, rng)
-    case = Case(plan, "constants", rng)
+    case = DetectorCase(plan, "constants", rng)
     case.check_design_id()
     yield case
 
 
 def _overruns(plan: ReceiverPlan, rng: np.random.Generator) -> Case:
-    case = Case(plan, "outputs that are taken late", rng)
+    case = DetectorCase(plan, "outputs that are taken late", rng)
     samples = Source(plan, plan.calibration, 9, rng).random()
     split = whole_frames(plan, len(samples), rng)
     read = np.isin(split.ends, plan.output_samples * np.array([2, 3, 6, 9]))
@@ -42,7 +43,7 @@ def _overruns(plan: ReceiverPlan, rng: np.random.Generator) -> Case:
 
 
 def _wrapping_count(plan: ReceiverPlan, rng: np.random.Generator) -> Case:
-    case = Case(plan, "a count of outputs that wraps round", rng)
+    case = DetectorCase(plan, "a count of outputs that wraps round", rng)
     for order in "<>":
         case.upset(np.full(STATE_FILL_BYTES // 4, 2**32 - 3, f"{order}u4").tobytes(), False)
         samples = Source(plan, plan.calibration, 4, rng).random()
@@ -52,7 +53,7 @@ def _wrapping_count(plan: ReceiverPlan, rng: np.random.Generator) -> Case:
 
 def _foreign_sums(plan: ReceiverPlan, rng: np.random.Generator) -> Case:
     """Sums of every size with any flags, and a calibration that is damaged on the way."""
-    case = Case(plan, "sums from elsewhere", rng)
+    case = DetectorCase(plan, "sums from elsewhere", rng)
     case.calibrate(Calibration.from_psi(-135, 1).record())
     sums = rng.integers(0, 2**32, (_FOREIGN_SUMS, 4)) >> rng.integers(0, 33, (_FOREIGN_SUMS, 1))
     extremes = [*itertools.product((0, 2**32 - 1), repeat=4), *np.eye(4, dtype=np.int64) * 2**31]
@@ -63,7 +64,7 @@ def _foreign_sums(plan: ReceiverPlan, rng: np.random.Generator) -> Case:
 
 
 def _read_back(plan: ReceiverPlan, rng: np.random.Generator) -> Case:
-    case = Case(plan, "the calibration read back", rng)
+    case = DetectorCase(plan, "the calibration read back", rng)
     case.read_calibration()
     for dark_level in (0, 0x1235, 0xFFFF):
         case.calibrate(Calibration.from_psi(rng.uniform(-180, 180), dark_level).record())

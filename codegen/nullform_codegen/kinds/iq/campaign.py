@@ -12,8 +12,9 @@ from nullform.receiver.calibration import Calibration
 from nullform.receiver.ideal import phasor
 from nullform.receiver.iq.constants import LARGEST_SUM, OLDEST_UPDATES
 from nullform.receiver.iq.estimator import exact_outputs
-from nullform.receiver.kinds import new_model
-from nullform.receiver.plan import Flag, ReceiverPlan
+from nullform.receiver.iq.integer import IqModel
+from nullform.receiver.iq.plan import IqPlan
+from nullform.receiver.plan import Flag
 from nullform_codegen.cases.agc import onto_each_threshold
 from nullform_codegen.cases.angles import angle_edge
 from nullform_codegen.cases.case import Case
@@ -27,8 +28,9 @@ from nullform_codegen.cases.splits import (
     whole_frames,
 )
 from nullform_codegen.kinds.iq.case import IqCase
+from nullform_codegen.kinds.iq.known_answers import known_beacon
 from nullform_codegen.kinds.iq.stimuli import STIMULI, Stimulus
-from nullform_codegen.runners.harness import STATE_FILL_BYTES
+from nullform_codegen.runners.harness import STATE_FILL_BYTES, Fault
 
 _CALIBRATION_BITS = 96
 _FOREIGN_SUMS = 300
@@ -39,8 +41,8 @@ _RECOVERY_LOCKS = 4
 _RECOVERY_SLACK = 0.02
 
 
-def iq_cases(plan: ReceiverPlan, samples: int, seed: int, has_selftest: bool) -> Iterator[Case]:
-    """Every stimulus, each split another way in each round, until there have been enough samples."""
+def iq_cases(plan: IqPlan, samples: int, seed: int, has_selftest: bool) -> Iterator[Case]:
+    """Run every stimulus, split another way in each round, until there are enough samples."""
     rng, done = np.random.default_rng(seed), 0
     for turn in itertools.count():
         for index, (name, draw) in enumerate(STIMULI.items(), turn):
@@ -68,10 +70,12 @@ def iq_cases(plan: ReceiverPlan, samples: int, seed: int, has_selftest: bool) ->
     case.check_design_id()
     yield case
     if has_selftest:
-        yield from selftest_cases(plan, rng)
+        test = known_beacon(plan)
+        answers = range(test.waiting_outputs, test.waiting_outputs + len(test.answers))
+        yield from selftest_cases(plan, rng, answers, [Fault.LOCK, Fault.FREQUENCY, Fault.CN0])
 
 
-def _starved_task(plan: ReceiverPlan, rng: np.random.Generator) -> Case:
+def _starved_task(plan: IqPlan, rng: np.random.Generator) -> Case:
     """The first search comes too late to be of use, and the next only late."""
     case, coherent = IqCase(plan, "a task that is starved", rng), plan.coherent
     first = OLDEST_UPDATES + 2
@@ -87,7 +91,7 @@ def _starved_task(plan: ReceiverPlan, rng: np.random.Generator) -> Case:
     return case
 
 
-def _probes(plan: ReceiverPlan, rng: np.random.Generator) -> Case:
+def _probes(plan: IqPlan, rng: np.random.Generator) -> Case:
     """Outputs on either side of being clipped, and of each threshold of gain control."""
     case, coherent = IqCase(plan, "the thresholds of level", rng), plan.coherent
     ends, rows = [-coherent.full_scale, coherent.full_scale - 1], []
@@ -117,7 +121,7 @@ def _with_power(power: int, count: int) -> IntArray:
     return np.reshape(parts, (count, 2))
 
 
-def _interface_checks(plan: ReceiverPlan, rng: np.random.Generator) -> Iterator[Case]:
+def _interface_checks(plan: IqPlan, rng: np.random.Generator) -> Iterator[Case]:
     stream = Stimulus(plan, rng, 1.1).beacon()
     for name, split in (
         ("long buffers", from_long_buffers),
@@ -129,14 +133,13 @@ def _interface_checks(plan: ReceiverPlan, rng: np.random.Generator) -> Iterator[
         yield case
 
 
-def _upsets(plan: ReceiverPlan, rng: np.random.Generator) -> Iterator[Case]:
+def _upsets(plan: IqPlan, rng: np.random.Generator) -> Iterator[Case]:
     """The whole state overwritten. No model knows what follows, but it must find the beacon."""
-    direction, modulator = 0.2 - 0.15j, plan.ideal.modulator
+    direction = 0.2 - 0.15j
     stream = Stimulus(plan, rng, _RECOVERY_LOCKS).steady(direction)
-    difference = modulator.in_phase(np.array([direction / modulator.coupling]))
-    means = modulator.voltage(1, difference, modulator.state_phasors)
+    means = plan.ideal.modulator.steady_voltages(direction)
     output = complex(exact_outputs(plan.settings.modulator, means)) * phasor(plan.psi_deg)
-    is_found = new_model(plan).run(stream).flags[-1] == 0
+    is_found = IqModel(plan).run(stream).flags[-1] == 0
 
     states = [rng.bytes(STATE_FILL_BYTES), *(bytes([n]) * STATE_FILL_BYTES for n in (4, 0xFF, 2))]
     for index, state in enumerate(states[: max(_UPSET_SAMPLES // len(stream), 1)]):
@@ -148,7 +151,7 @@ def _upsets(plan: ReceiverPlan, rng: np.random.Generator) -> Iterator[Case]:
         yield case
 
 
-def _foreign_sums(plan: ReceiverPlan, rng: np.random.Generator) -> Case:
+def _foreign_sums(plan: IqPlan, rng: np.random.Generator) -> Case:
     case = IqCase(plan, "sums from elsewhere", rng)
     sizes = rng.integers(0, 32, (_FOREIGN_SUMS, 1))
     sums = rng.integers(-(2**31), 2**31, (_FOREIGN_SUMS, 8)) >> sizes
@@ -165,7 +168,7 @@ def _foreign_sums(plan: ReceiverPlan, rng: np.random.Generator) -> Case:
     return case
 
 
-def _calibrations(plan: ReceiverPlan, rng: np.random.Generator) -> Case:
+def _calibrations(plan: IqPlan, rng: np.random.Generator) -> Case:
     """Good and bad records, and each bit of the stored calibration upset."""
     case = IqCase(plan, "calibration records, and damage to them", rng)
 

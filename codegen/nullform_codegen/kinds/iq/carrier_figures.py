@@ -3,25 +3,30 @@
 import numpy as np
 from matplotlib.figure import Figure
 
-from nullform.receiver.plan import Flag, ReceiverPlan
+from nullform.receiver.plan import Flag
 from nullform_codegen.drawing import BLUE, GREY, ORANGE, log_axis, panels
 from nullform_codegen.kinds.iq.carrier_study import CarrierStudy, bound, square_law_noise
 
 
-def noise(plan: ReceiverPlan, study: CarrierStudy) -> Figure:
+def noise(study: CarrierStudy) -> tuple[Figure, str]:
     figure, (axes,) = panels(1, 1, 3.2)
     cn0_dbhz = study.weakest_dbhz + np.linspace(0, 50)
-    axes.plot(cn0_dbhz, square_law_noise(plan, cn0_dbhz), "--", color=ORANGE, label="square law")
-    axes.plot(cn0_dbhz, bound(plan, cn0_dbhz), color=GREY, label="the physical bound")
+    axes.plot(
+        cn0_dbhz, square_law_noise(study.plan, cn0_dbhz), "--", color=ORANGE, label="square law"
+    )
+    axes.plot(cn0_dbhz, bound(study.plan, cn0_dbhz), color=GREY, label="the physical bound")
     levels, errors = ([getattr(p, key) for p in study.noise] for key in ("cn0_dbhz", "compiled"))
     axes.plot(levels, errors, "o", color=BLUE, label="the compiled C")
     log_axis(axes)
     axes.set(xlabel="C/N0 (dB-Hz)", ylabel="RMS error of an output (full scale is 1)")
     axes.legend(loc="upper right")
-    return figure
+    return figure, (
+        "Simulated noise on boresight. C/N0 is the carrier's power over the noise in 1 Hz. The "
+        "square-law detector sees the same band, and its lost slope is made good."
+    )
 
 
-def acquisition(study: CarrierStudy) -> Figure:
+def acquisition(study: CarrierStudy) -> tuple[Figure, str]:
     figure, (frequency, error, cn0) = panels(1, 3, 2.6)
     outputs, time_s = study.acquisition, study.time_s
     assert outputs.carrier_hz is not None and outputs.cn0_dbhz is not None
@@ -40,4 +45,7 @@ def acquisition(study: CarrierStudy) -> Figure:
     for axes in (frequency, error, cn0):
         axes.axvspan(0, study.lock_s or time_s[-1], color=ORANGE, alpha=0.15, lw=0)
         axes.set(xlabel="time (s)", xlim=(0, 1.04 * time_s[-1]))
-    return figure
+    return figure, (
+        "One simulated acquisition of a beacon with a changing Doppler shift, through the compiled "
+        "C. The acquisition time is shaded, and a dot is an output."
+    )

@@ -1,26 +1,32 @@
 """An I/Q receiver through its compiled C: its noise against C/N0, and one acquisition."""
 
 import math
-from dataclasses import asdict, dataclass, replace
-from typing import Any
+from dataclasses import asdict, dataclass
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from nullform.arrays import ComplexArray, FloatArray
+from nullform.design.kinds import headroom_level_dbfs
 from nullform.design.schema import FrontEndSection
+from nullform.receiver.detector_laws import DB_PER_NEPER
 from nullform.receiver.iq.front_end import IqFrontEnd
 from nullform.receiver.iq.lock_limits import weakest_dbhz
+from nullform.receiver.iq.plan import IqPlan
 from nullform.receiver.iq.reference import run_reference
 from nullform.receiver.iq.words import as_rows
 from nullform.receiver.outputs import Outputs
-from nullform.receiver.plan import Flag, ReceiverPlan
+from nullform.receiver.plan import Flag
 from nullform.tracker import Tracker
+from nullform_codegen.blocks import Block
 from nullform_codegen.runners.host import CompiledReceiver
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 _STEPS_DB = (2, 7, 17, 27, 37, 47)
 """Over the weakest beacon that it locks to."""
 _POINT_SAMPLES, _LEAST_OUTPUTS, _MOST_OUTPUTS = 2**21, 4, 2000
-_TOTAL_DBFS = -12
 
 
 @dataclass(frozen=True)
@@ -43,6 +49,7 @@ class CarrierStudy:
     """At the end of each output of an acquisition, with the design's own front end."""
     true_hz: FloatArray
     acquisition: Outputs
+    plan: IqPlan
 
     @property
     def lock_s(self) -> float | None:
@@ -64,50 +71,71 @@ class CarrierStudy:
             "noise": [asdict(point) for point in self.noise]
         }
 
+    def summary(self) -> Block:
+        lock = "it did not lock" if self.lock_s is None else f"it locked in {self.lock_s:.3g} s"
+        text = (
+            f"It locks from {self.weakest_dbhz:.1f} dB-Hz, and flags a loss within "
+            f"{self.plan.coherent.loss_s + 1 / self.plan.update_rate_hz:.2g} s. "
+            f"Simulated through the C, {lock}."
+        )
+        if self.over_bound_db is not None and self.fixed_point_db is not None:
+            spread_db = DB_PER_NEPER / math.sqrt(sum(point.outputs for point in self.noise))
+            text += (
+                f"\nIts noise is {self.over_bound_db:+.1f} ± {spread_db:.1f} dB from the "
+                f"physical bound, and {self.fixed_point_db:+.2f} dB from floating point on the "
+                "same samples."
+            )
+        return Block("Carrier acquisition and tracking", text)
+
+    def figures(self) -> list[tuple["Figure", str]]:
+        from nullform_codegen.kinds.iq import carrier_figures  # matplotlib is slow to import
+
+        return [carrier_figures.noise(self), carrier_figures.acquisition(self)]
+
     @staticmethod
     def _mean_db(ratios: list[float]) -> float | None:
         return 10 * math.log10(np.mean(np.square(ratios)) + 1e-30) if ratios else None
 
 
-def bound(plan: ReceiverPlan, cn0_dbhz: FloatArray | float) -> FloatArray:
+def bound(plan: IqPlan, cn0_dbhz: FloatArray | float) -> FloatArray:
     """The least RMS of either output on boresight, for the design's modulator."""
     kept_s = plan.kept_per_output / plan.settings.sample_rate_hz
     variance = 2 / (kept_s * 10 ** (np.asarray(cn0_dbhz) / 10))
     return np.asarray(np.sqrt(variance * (2 if plan.settings.modulator == "biphase" else 1)))
 
 
-def square_law_noise(plan: ReceiverPlan, cn0_dbhz: FloatArray) -> FloatArray:
+def square_law_noise(plan: IqPlan, cn0_dbhz: FloatArray) -> FloatArray:
     """The same for a square-law detector over the same band, with its lost slope made good."""
     snr = 10 ** (cn0_dbhz / 10) / plan.settings.sample_rate_hz
     return np.asarray(np.sqrt((2 * snr + 1) / (2 * plan.kept_per_state)) / snr)
 
 
-def study_carrier(tracker: Tracker, receiver: CompiledReceiver) -> CarrierStudy:
-    plan, front_end, points = tracker.plan, tracker.front_end, tracker.budget.points
-    assert isinstance(front_end, IqFrontEnd)
+def study_carrier(plan: IqPlan, tracker: Tracker, receiver: CompiledReceiver) -> CarrierStudy:
+    front_end, points = IqFrontEnd(plan, tracker.design.front_end), tracker.budget.points
     rng, weakest = np.random.default_rng(front_end.settings.seed), weakest_dbhz(plan.coherent)
     outputs = int(np.clip(_POINT_SAMPLES // plan.output_samples, _LEAST_OUTPUTS, _MOST_OUTPUTS))
-    noise = [noise_at(receiver, weakest + step_db, outputs, rng) for step_db in _STEPS_DB]
+    noise = [noise_at(plan, receiver, weakest + step_db, outputs, rng) for step_db in _STEPS_DB]
 
     waited = plan.acquisition_outputs
-    held_db = np.ravel(tracker.budget.attenuation_db)[0]
-    level = {"level_dbfs": front_end.settings.level_dbfs - held_db}
-    held = replace(front_end, settings=front_end.settings.model_copy(update=level))
+    held = front_end.attenuated(np.ravel(tracker.budget.attenuation_db)[0])
     frames = np.zeros(waited * plan.settings.frames_per_output, int)
     samples = held.samples(points.sum_port[frames], points.difference[..., frames], rng)
     time_s = (np.arange(waited) + 1) / plan.update_rate_hz
     acquisition = receiver.another().run(samples)
     found = [point for point in noise if point]
-    return CarrierStudy(weakest, found, time_s, front_end.carrier_hz(time_s), acquisition)
+    return CarrierStudy(weakest, found, time_s, front_end.carrier_hz(time_s), acquisition, plan)
 
 
 def noise_at(
-    receiver: CompiledReceiver, cn0_dbhz: float, outputs: int, rng: np.random.Generator
+    plan: IqPlan,
+    receiver: CompiledReceiver,
+    cn0_dbhz: float,
+    outputs: int,
+    rng: np.random.Generator,
 ) -> NoisePoint | None:
     """None unless it stays locked."""
-    plan = receiver.plan
     snr_db = cn0_dbhz - 10 * math.log10(plan.settings.sample_rate_hz)
-    level_dbfs = _TOTAL_DBFS - 10 * math.log10(1 + 10 ** (-snr_db / 10))
+    level_dbfs = headroom_level_dbfs(snr_db)
     front_end = IqFrontEnd(plan, FrontEndSection(level_dbfs=level_dbfs, snr_db=snr_db))
     waited = plan.acquisition_outputs
     sum_port = np.ones((waited + outputs) * plan.settings.frames_per_output, complex)

@@ -1,20 +1,21 @@
-"""A test case of an I/Q receiver, whose answers depend on all that came before, and on each read."""
+"""A test case of an I/Q receiver, whose answers depend on every earlier sample and read."""
 
-from dataclasses import replace
+from typing import ClassVar
 
 import numpy as np
 
 from nullform.arrays import BoolArray, IntArray, WordArray
 from nullform.receiver.iq.estimator import Sums, output_of_sums
 from nullform.receiver.iq.integer import IqModel
+from nullform.receiver.iq.plan import IqPlan
 from nullform.receiver.iq.words import as_rows
 from nullform.receiver.outputs import Outputs
-from nullform.receiver.plan import Flag, ReceiverPlan
-from nullform_codegen.cases.case import ANY, NEAR, Case
-from nullform_codegen.cases.splits import Split, whole_frames
+from nullform.receiver.plan import Flag
+from nullform_codegen.cases.case import ANY, NEAR
+from nullform_codegen.cases.splits import Split
+from nullform_codegen.cases.stream_case import StreamCase
 from nullform_codegen.runners.harness import OUTPUT_WORDS, UNTOUCHED, Op
 
-_NOTHING_TAKEN = [[0, *[UNTOUCHED] * 6, 0], [*[UNTOUCHED] * 6, 0, 0]]
 _NOTHING_READ = [0, *[UNTOUCHED] * 4, 0, UNTOUCHED, UNTOUCHED]
 
 
@@ -24,16 +25,18 @@ def taken_rows(sums: Sums, count: int) -> list[list[int]]:
     return [[1, *sums.i, count, sums.flags, 0], [*sums.q, *carrier, 0, 0]]
 
 
-class IqCase(Case):
-    def __init__(self, plan: ReceiverPlan, name: str, rng: np.random.Generator) -> None:
+class IqCase(StreamCase):
+    plan: IqPlan
+    take_ops = Op.TAKE, Op.REST_OF_SUMS
+    status_ops = (Op.CARRIER,)
+    unaligned_feed = Op.FEED_OFF_WORD
+    nothing_taken: ClassVar = [*StreamCase.nothing_taken, [*[UNTOUCHED] * 6, 0, 0]]
+
+    def __init__(self, plan: IqPlan, name: str, rng: np.random.Generator) -> None:
         super().__init__(plan, name, rng)
         self._model: IqModel | None = IqModel(plan)
         """None after an upset."""
         self._taken, self._carrier = 0, [0, 0, 0]
-
-    def calibrate(self, record: bytes) -> None:
-        super().calibrate(record)
-        self.calibration = replace(self.calibration, dark_level=0)
 
     def upset(self, state: bytes, stepped: bool) -> None:
         super().upset(state, stepped)
@@ -41,7 +44,7 @@ class IqCase(Case):
 
     def recover(self, samples: WordArray, output: complex, slack: int) -> None:
         """After an upset, any outputs are right but the last, which must be near this one."""
-        self.stream(samples, whole_frames(self.plan, len(samples), self._rng))
+        self.stream(samples)
         last_read = self._outputs[-1][-2]
         last_read[:3] = 1, NEAR + round(output.real), NEAR + round(output.imag)
         last_read[OUTPUT_WORDS.index("flags")], self._slack = 0, slack
@@ -51,9 +54,6 @@ class IqCase(Case):
         for row, given in zip(sums.tolist(), flags.tolist(), strict=True):
             self._call(Op.DEMODULATE, np.array([*row, 0, 0, given], ">i4").tobytes())
             self._outputs.append(np.array([self._read_row(Sums(row[:4], row[4:], 0, 0, given))]))
-
-    def _feed(self, split: Split, unaligned: bool) -> Op:
-        return Op.FEED_OFF_WORD if unaligned else super()._feed(split, unaligned)
 
     def _expect(self, samples: WordArray, split: Split, takes: BoolArray) -> IntArray:
         model, rows, steps, fed = self._model, [], [], 0
@@ -73,7 +73,7 @@ class IqCase(Case):
 
     def _read(self, model: IqModel, through_sums: bool) -> list[list[int]]:
         model.search()
-        taken, read = _NOTHING_TAKEN, _NOTHING_READ
+        taken, read = self.nothing_taken, _NOTHING_READ
         if unread := model.count - self._taken:
             sums, self._taken = model.finished, model.count
             if unread > 1:
@@ -88,7 +88,3 @@ class IqCase(Case):
         output = np.array([output_of_sums(self.plan, sums, self.calibration)])
         e1, e2, level, flags = output.T
         return list(self._rows_of(Outputs(e1, e2, level, flags), np.array([False]))[0])
-
-
-def new_case(plan: ReceiverPlan, name: str, rng: np.random.Generator) -> Case:
-    return IqCase(plan, name, rng) if plan.carrier else Case(plan, name, rng)

@@ -7,9 +7,9 @@ import numpy as np
 
 from nullform.arrays import ComplexArray, WordArray
 from nullform.receiver.iq.constants import TURN
-from nullform.receiver.kinds import new_model
+from nullform.receiver.iq.integer import IqModel
+from nullform.receiver.iq.plan import IqPlan
 from nullform.receiver.outputs import Outputs
-from nullform.receiver.plan import ReceiverPlan
 
 _DIRECTIONS = {
     "a beacon near the crossover": 0.03 + 0.02j,
@@ -35,7 +35,7 @@ class Answer:
 
 @dataclass(frozen=True)
 class KnownBeacon:
-    plan: ReceiverPlan
+    plan: IqPlan
     step: int
     """Of the carrier's phase in a sample."""
     waiting_outputs: int
@@ -56,7 +56,7 @@ class KnownBeacon:
 
 
 @lru_cache(8)
-def known_beacon(plan: ReceiverPlan) -> KnownBeacon:
+def known_beacon(plan: IqPlan) -> KnownBeacon:
     """One that does not lock is left only for a design that cannot."""
     for place in _PLACES:
         found = _try_at(plan, plan.coherent.in_turns(plan.coherent.within_range_hz(place)) % TURN)
@@ -65,8 +65,8 @@ def known_beacon(plan: ReceiverPlan) -> KnownBeacon:
     return found
 
 
-def _try_at(plan: ReceiverPlan, step: int) -> KnownBeacon:
-    model, (first, *others) = new_model(plan), _DIRECTIONS.values()
+def _try_at(plan: IqPlan, step: int) -> KnownBeacon:
+    model, (first, *others) = IqModel(plan), _DIRECTIONS.values()
     most_waiting = 2 * plan.coherent.lock_frames // plan.settings.frames_per_output + 2
     for waiting in range(most_waiting + 1):
         outputs = [model.run(_output(plan, step, waiting, first))]
@@ -85,7 +85,7 @@ def _is_locked(output: Outputs) -> bool:
     return bool(np.any(output.cn0_dbhz))
 
 
-def _answer(plan: ReceiverPlan, name: str, output: Outputs) -> Answer:
+def _answer(plan: IqPlan, name: str, output: Outputs) -> Answer:
     assert output.carrier_hz is not None and output.cn0_dbhz is not None
     voltages = _voltages(plan, _DIRECTIONS[name])
     return Answer(
@@ -100,14 +100,12 @@ def _answer(plan: ReceiverPlan, name: str, output: Outputs) -> Answer:
     )
 
 
-def _voltages(plan: ReceiverPlan, direction: complex) -> ComplexArray:
-    modulator = plan.ideal.modulator
-    difference = modulator.in_phase(np.array([direction / modulator.coupling]))
-    voltages = modulator.voltage(1, difference, modulator.state_phasors)
+def _voltages(plan: IqPlan, direction: complex) -> ComplexArray:
+    voltages = plan.ideal.modulator.steady_voltages(direction)
     return np.asarray(np.rint(plan.coherent.full_scale * (0.4 + 0.3j) * voltages))
 
 
-def _output(plan: ReceiverPlan, step: int, number: int, direction: complex) -> WordArray:
+def _output(plan: IqPlan, step: int, number: int, direction: complex) -> WordArray:
     places = number * plan.output_samples + np.arange(plan.output_samples)
     turns = np.array([1, 1j, -1, -1j])[places * step % TURN >> 30]
     voltages = _voltages(plan, direction)[list(plan.output_states)]

@@ -7,7 +7,7 @@ import numpy as np
 
 from nullform.arrays import WordArray
 from nullform.receiver.iq.constants import CHECK_UPDATES
-from nullform.receiver.plan import ReceiverPlan
+from nullform.receiver.iq.plan import IqPlan
 from nullform_codegen.kinds.iq.stimuli import Stimulus
 from nullform_codegen.runners.harness import Op, Runner
 from nullform_codegen.runners.resumed import resume, state_after
@@ -17,7 +17,7 @@ from nullform_codegen.runners.resumed import resume, state_after
 class StagesOfLock:
     """`emulator` takes a beacon up to each stage, and another runner carries on from there."""
 
-    plan: ReceiverPlan
+    plan: IqPlan
     emulator: Runner
 
     def listen(self, runner: Runner) -> None:

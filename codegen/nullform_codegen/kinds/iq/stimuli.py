@@ -9,7 +9,7 @@ import numpy as np
 from nullform.arrays import ComplexArray, FloatArray, WordArray
 from nullform.receiver.ideal import phasors
 from nullform.receiver.iq.constants import AVERAGED_CHECKS, CHECK_UPDATES, TURN, CoherentPlan
-from nullform.receiver.plan import ReceiverPlan
+from nullform.receiver.iq.plan import IqPlan
 
 _STRONG_DB = 25
 """Over the threshold."""
@@ -23,7 +23,7 @@ _NOISE_PERIOD = 2**17 + 29
 class Stimulus:
     """Each stream lasts for `locks` times the least time to lock, in whole outputs."""
 
-    plan: ReceiverPlan
+    plan: IqPlan
     rng: np.random.Generator
     locks: float = 2.5
 
@@ -113,9 +113,7 @@ class Stimulus:
 
     def steady(self, direction: complex) -> WordArray:
         """With no noise, at this difference signal over the sum, after the coupler."""
-        modulator = self.plan.ideal.modulator
-        difference = modulator.in_phase(np.array([direction / modulator.coupling]))
-        voltages = modulator.voltage(1, difference, modulator.state_phasors)
+        voltages = self.plan.ideal.modulator.steady_voltages(direction)
         frame = voltages[list(self.plan.states)].repeat(self.plan.settings.samples_per_dwell)
         carrier = self._carrier(self._coherent.within_range_hz(0.618))
         return self._digitised(0.5 * np.resize(frame, self._size) * carrier)
@@ -140,9 +138,8 @@ class Stimulus:
 
     def _modulation(self, reach: float = 0.7, changes: int = 8) -> ComplexArray:
         """V / S, in a new direction from time to time."""
-        plan, modulator = self.plan, self.plan.ideal.modulator
-        difference = modulator.in_phase(self._in_disc(changes, reach) / modulator.coupling)
-        voltages = modulator.voltage(1, difference[..., None], modulator.state_phasors)
+        plan = self.plan
+        voltages = plan.ideal.modulator.steady_voltages(self._in_disc(changes, reach))
         frames = self._size // plan.frame_samples
         dwells = voltages[np.arange(frames) * changes // frames][:, list(plan.states)]
         return dwells.ravel().repeat(plan.settings.samples_per_dwell)

@@ -1,0 +1,66 @@
+"""A test case that feeds streams of samples. Each kind of receiver says what they must give."""
+
+from abc import ABC, abstractmethod
+from typing import ClassVar
+
+import numpy as np
+
+from nullform.arrays import BoolArray, IntArray, WordArray
+from nullform.receiver.timing import phase_sequence
+from nullform_codegen.cases.case import Case, rows_of_columns
+from nullform_codegen.cases.splits import Split, whole_frames
+from nullform_codegen.runners.harness import UNTOUCHED, Op
+
+
+class StreamCase(Case, ABC):
+    take_ops: ClassVar[tuple[Op, ...]] = (Op.TAKE,)
+    status_ops: ClassVar[tuple[Op, ...]] = ()
+    """These calls follow each read."""
+    unaligned_feed: ClassVar[Op] = Op.FEED
+    nothing_taken: ClassVar[list[list[int]]] = [[0, *[UNTOUCHED] * 6, 0]]
+    """The harness records this of `take_ops` when no output is ready."""
+
+    def stream(
+        self, samples: WordArray, split: Split | None = None, unaligned: bool = False
+    ) -> None:
+        """Feed the counts of whole outputs, starting on or off a word boundary."""
+        split = split or whole_frames(self.plan, len(samples), self._rng)
+        plan, ends, stride = self.plan, split.ends, self.plan.words.stride
+        self._store(np.zeros((self._stored + unaligned) % 2, plan.words.dtype))
+        starts = np.append(0, ends[:-1])
+        lengths = ends - starts
+        # At a frame's end trx_feed must stop by itself, so there it is offered more.
+        at_end = (ends % plan.frame_samples == 0) & (lengths > 0) & ~split.stepped
+        surplus = np.minimum(len(samples) - ends, np.resize([0, 1, plan.frame_samples], len(ends)))
+        counts = lengths + surplus * at_end if split.offered is None else split.offered
+        frames = (
+            self.stream_samples // plan.output_samples + (ends - 1).clip(0) // plan.output_samples
+        )
+        feed = Op.FEED_AT_END if split.guarded else self.unaligned_feed if unaligned else Op.FEED
+        ops = np.where(split.stepped, Op.STEP, feed)
+        if feed != Op.FEED:
+            self._spare_samples = max(self._spare_samples, stride * int(counts.max()) + 1)
+        takes = split.read & split.through_sums & (np.cumsum(split.read) % 3 != 0)
+        steps = self._expect(samples, split, takes)
+        always = np.ones_like(split.read)
+        # After each piece come these calls, where wanted: op, start, count and expected result.
+        calls: list[tuple[BoolArray, tuple[np.ndarray | int, ...]]] = [
+            (always, (ops, self._stored + stride * starts, counts, lengths * ~split.stepped)),
+            (always & split.shared, (Op.USE_ANOTHER, self._stored, 0, 0)),
+            (always, (Op.PHASE, 0, 0, phase_sequence(plan, ends))),
+            (always & bool(plan.agc), (Op.ATTENUATION, 0, 0, steps)),
+            *((takes, (op, 0, 0, 0)) for op in self.take_ops),
+            (split.read, (np.where(takes, Op.DEMODULATE_TAKEN, Op.READ), 0, 0, 0)),
+            *((split.read, (op, 0, 0, 0)) for op in self.status_ops),
+        ]
+        rows = np.stack([rows_of_columns(*call, frames) for _, call in calls], axis=1)
+        self._calls.append(rows[np.stack([wanted for wanted, _ in calls], axis=1)])
+
+        next_phases = phase_sequence(plan, np.arange(plan.frame_samples) + 1).astype(np.uint8)
+        phases = np.tile(next_phases, len(samples) // plan.frame_samples)
+        self.streams.append(plan.words.encode(samples, self._rng))
+        self._store(self.streams[-1], plan.words.spread(phases * split.stepped.repeat(lengths)))
+
+    @abstractmethod
+    def _expect(self, samples: WordArray, split: Split, takes: BoolArray) -> IntArray:
+        """Note what each take and read must give, and return the attenuation after each piece."""

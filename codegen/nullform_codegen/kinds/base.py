@@ -1,0 +1,99 @@
+"""All that the generator needs to know of a kind of receiver."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Any, Protocol
+
+import numpy as np
+
+from nullform.arrays import ComplexArray, WordArray
+from nullform.captures.capture import Capture, CaptureOptions
+from nullform.captures.channels import choose_channel
+from nullform.tracker import Tracker
+from nullform_codegen.blocks import Block
+from nullform_codegen.cases.case import Case
+from nullform_codegen.cases.mismatch import Mismatch
+from nullform_codegen.cases.stream_case import StreamCase
+from nullform_codegen.emit.code import Code
+from nullform_codegen.emit.layout import Layout
+from nullform_codegen.runners.harness import Runner
+from nullform_codegen.runners.host import CompiledReceiver
+
+if TYPE_CHECKING:  # matplotlib is slow to import, and the emulator is an extra
+    from matplotlib.figure import Figure
+
+    from nullform_codegen.runners.emulator import Emulator
+    from nullform_codegen.runners.meter import CostRuns
+
+
+class Study(Protocol):
+    """A kind's own study of its compiled C."""
+
+    def to_json(self) -> dict[str, Any]: ...
+    def summary(self) -> Block: ...
+    def figures(self) -> list[tuple["Figure", str]]: ...
+
+
+class Kind(ABC):
+    code: type[Code]
+    layout: type[Layout]
+    case: type[StreamCase]
+
+    examined: tuple[str, ...] = ()
+    not_examined: tuple[str, ...] = ()
+    """With `examined`, these add to the scope that a verification states."""
+
+    raw_dtype: str
+    """A raw capture holds values of this type, unless the user states another."""
+    adc_range: tuple[int, str]
+    """A count is at most this large. The text says what to check if a capture has a larger one."""
+    status_columns: tuple[str, ...] = ()
+    vector_streams: int = 1
+
+    detector: str
+    diagram_label: str
+    agc_level: str
+    """With the two above, this describes the receiver in the report."""
+
+    @abstractmethod
+    def cases(self, samples: int, seed: int, has_sums: bool, has_selftest: bool) -> Iterator[Case]:
+        """Make a verification's test cases one at a time, so that memory stays bounded."""
+
+    @abstractmethod
+    def inspect(
+        self, inspector: Runner, emulator: Runner, seed: int, has_sums: bool
+    ) -> Mismatch | None:
+        """Run the few test cases that can be watched instruction by instruction."""
+
+    @abstractmethod
+    def last_two_outputs(self) -> tuple[WordArray, list[int], list[int]]:
+        """Return a stream, and what the harness records on taking each of its last two outputs."""
+
+    @abstractmethod
+    def cost_runs(self, code: Code, emulator: "Emulator") -> "CostRuns": ...
+
+    @abstractmethod
+    def eva_precision(self, prefix: str) -> tuple[str, str]:
+        """Return Frama-C's options for the receiver, and for the self-test."""
+
+    @abstractmethod
+    def rounding_errors_lsb(
+        self, receiver: CompiledReceiver, rng: np.random.Generator
+    ) -> tuple[ComplexArray, ComplexArray]:
+        """Return the C less exact arithmetic, on random outputs and on the worst to be found."""
+
+    @abstractmethod
+    def vector_words(self, outputs: int, rng: np.random.Generator) -> WordArray: ...
+
+    def choose_samples(
+        self, capture: Capture, options: CaptureOptions
+    ) -> tuple[Capture, int, CaptureOptions]:
+        """Return the capture as this kind reads it, the channel to read, and how to scale it."""
+        return capture, choose_channel(capture, options.channel), options
+
+    def study(self, tracker: Tracker, receiver: CompiledReceiver) -> Study | None:
+        return None
+
+    def own_parts(self) -> list[list[str]]:
+        """Return the kind's own rows for the report's table of parts."""
+        return []

@@ -1,0 +1,62 @@
+"""The runs that measure a detector receiver: every stream in whole frames, and single steps."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from nullform.receiver.plan import ReceiverPlan
+from nullform_codegen.cases.splits import blocks_of, single_steps
+from nullform_codegen.emit.code import SUM_FUNCTIONS, Code
+from nullform_codegen.kinds.detector.case import DetectorCase
+from nullform_codegen.kinds.detector.streams import STREAMS, Source
+from nullform_codegen.runners.emulator import Emulator
+from nullform_codegen.runners.meter import CostRuns, Meter, Unit
+
+_METERED_SAMPLES = 2**14
+_MAX_METERED_FRAMES = 32
+
+
+class StreamRuns(CostRuns):
+    optional_functions = SUM_FUNCTIONS
+
+    def __init__(self, code: Code, emulator: Emulator) -> None:
+        plan, rng, self._code = code.plan, np.random.default_rng(0), code
+        self._streams = {name: meter_frames(code, emulator, name) for name in STREAMS}
+        case, stepped = DetectorCase(plan, "cost", rng), Meter(emulator, code.functions)
+        case.calibrate(plan.calibration.record())
+        samples = Source(plan, plan.calibration, 1, rng).beacon()
+        case.stream(samples, single_steps(plan, len(samples), rng))
+        case.run_on(stepped)
+        self.meters = [*self._streams.values(), stepped]
+
+    def frame(self, unit: Unit) -> tuple[float, int, None]:
+        costs = {name: frame_costs(m.counts[unit], self._code) for name, m in self._streams.items()}
+        return float(costs["beacon"].mean()), max(int(each.max()) for each in costs.values()), None
+
+
+def metered_samples(plan: ReceiverPlan, stream: str) -> np.ndarray:
+    frames = min(max(_METERED_SAMPLES // plan.output_samples, 2), _MAX_METERED_FRAMES)
+    return STREAMS[stream](Source(plan, plan.calibration, frames, np.random.default_rng(0)))
+
+
+def meter_frames(
+    code: Code, emulator: Emulator, stream: str, block: int | None = None, unaligned: bool = False
+) -> Meter:
+    """Feed a stream in blocks, by default whole frames, and read each output once."""
+    plan, meter = code.plan, Meter(emulator, code.functions)
+    samples = metered_samples(plan, stream)
+    split = blocks_of(block or plan.frame_samples, plan, len(samples))
+    case = DetectorCase(plan, "cost", np.random.default_rng(0))
+    case.stream(samples, replace(split, read=split.ends % plan.output_samples == 0), unaligned)
+    case.run_on(meter)
+    return meter
+
+
+def frame_costs(counts: Mapping[str, list[int]], code: Code) -> np.ndarray:
+    """Return each frame's cost, if each took the same number of trx_feed calls."""
+    reads = np.array(counts[f"{code.prefix}_read"])
+    shape = len(reads), code.plan.settings.frames_per_output, -1
+    frames = np.reshape(counts[f"{code.prefix}_feed"], shape).sum(axis=2)
+    frames[:, -1] += reads
+    return np.asarray(frames.ravel())

@@ -1,0 +1,155 @@
+"""The widths and loop shapes of a detector receiver's C."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+from nullform_codegen.emit.c_syntax import hexadecimal
+from nullform_codegen.emit.layout import Layout, is_power_of_two
+from nullform_codegen.emit.tuning import TUNINGS, Tuning
+from nullform_codegen.kinds.detector.kernels import (
+    FieldKernel,
+    Kernel,
+    LevelEstimate,
+    choose_field_kernel,
+    choose_kernel,
+    estimate_level,
+)
+from nullform_codegen.kinds.detector.known_answers import example_words, known_answers
+
+MAX_BLOCK = 20
+MAX_WRITTEN_STEPS = 5
+MIN_PLAIN_DIGIT_BITS = 4
+MAX_ESTIMATED_DIGIT_BITS = 8
+
+
+@dataclass(frozen=True)
+class Division:
+    """Long division in `steps` digits. The last `spare_bits` of the quotient only round it."""
+
+    steps: int
+    digit_bits: int
+    spare_bits: int
+
+
+class DetectorLayout(Layout):
+    folder = "detector"
+
+    @property
+    def context(self) -> dict[str, Any]:
+        return {"answers": known_answers(self.plan), "example_words": example_words(self.plan)}
+
+    @property
+    def counts_in_word(self) -> str:
+        """The expression that takes a sample's counts from `word`."""
+        words, text = self.plan.words, "(uint32_t)word" if self.plan.words.bits == 16 else "word"
+        steps = []
+        if words.shift_bits:
+            steps.append(f">> {words.shift_bits}")
+        if words.shift_bits + words.field_bits < words.bits:
+            steps.append(f"& {hexadecimal(words.largest_count)}")
+        if words.flip:
+            steps.append(f"^ {hexadecimal(words.flip)}")
+        return _in_turn(text, steps)
+
+    @property
+    def word_of_counts(self) -> str:
+        """Its inverse, with every other bit set."""
+        words, steps = self.plan.words, []
+        if words.flip:
+            steps.append(f"^ {hexadecimal(words.flip)}")
+        if words.shift_bits:
+            steps.append(f"<< {words.shift_bits}")
+        if words.other_bits:
+            steps.append(f"| {hexadecimal(words.other_bits)}")
+        return _in_turn("counts", steps)
+
+    def counts(self, word: str) -> str:
+        return word if self.plan.words.is_plain else f"counts_in({word})"
+
+    @property
+    def past_adc_range(self) -> int:
+        """In a word of two samples, the bits that the ADC cannot set."""
+        unused = 0xFFFF - self.plan.full_scale
+        return (unused << 16) | unused
+
+    @property
+    def block(self) -> int:
+        """Samples to a pass of the portable loop: the size that makes the shortest code."""
+        kept = self.plan.kept_per_dwell
+        return min(range(12, MAX_BLOCK + 1), key=lambda size: (kept % size + kept // size, -size))
+
+    @property
+    def blocks(self) -> int:
+        """Passes of that loop, or 0 for a dwell short enough to write out."""
+        passes = self.plan.kept_per_dwell // self.block
+        return passes if passes > 1 else 0
+
+    @property
+    def no_beacon(self) -> str | None:
+        """The condition for NO_BEACON, if there is any."""
+        has_threshold = self.plan.settings.beacon_threshold > 0
+        if self.plan.fixed_divisor:
+            return "level < BEACON_THRESHOLD" if has_threshold else None
+        return "(total == 0u) || (level < BEACON_THRESHOLD)" if has_threshold else "total == 0u"
+
+    @cached_property
+    def division(self) -> Division:
+        divisor_bits = max(self.plan.sum_bits + 2, (self.plan.fixed_divisor or 0).bit_length())
+        room = max(32 - divisor_bits, 1)
+        if self.soft_multiply:
+            room = min(room, MAX_ESTIMATED_DIGIT_BITS)
+        needed = self.plan.frac_bits + 1
+        steps = math.ceil(needed / room)
+        digit_bits = math.ceil(needed / steps)
+        return Division(steps, digit_bits, steps * digit_bits - self.plan.frac_bits)
+
+    @property
+    def kernel(self) -> Kernel | None:
+        return choose_kernel(self.plan, TUNINGS[self.settings.cpu]) if self.settings.cpu else None
+
+    @property
+    def field_kernel(self) -> FieldKernel | None:
+        cpu = self.settings.cpu
+        return choose_field_kernel(self.plan, TUNINGS[cpu]) if cpu else None
+
+    @property
+    def tuning(self) -> Tuning | None:
+        cpu = self.settings.cpu
+        tuned = self.kernel or self.field_kernel or self.soft_multiply or self.plain_digit_limit
+        return TUNINGS[cpu] if cpu and tuned else None
+
+    @property
+    def plain_digit_limit(self) -> int | None:
+        """The first digit at which trx_read leaves its assembly for plain frames, if it has any.
+
+        With a lower one, no output can round up to its limit. It is one that Thumb-2 can compare.
+        """
+        bits, cpu = self.division.digit_bits, self.settings.cpu
+        if not (cpu and TUNINGS[cpu].has_plain_read) or self.division.steps > MAX_WRITTEN_STEPS:
+            return None
+        return (1 << bits) - (2 << max(bits - 8, 0)) if bits >= MIN_PLAIN_DIGIT_BITS else None
+
+    @property
+    def plain_sum_limit(self) -> int:
+        """The clipped sum, cut to the eight leading bits that Thumb-2 can compare."""
+        dropped = self.plan.clipped_sum.bit_length() - 8
+        return (self.plan.clipped_sum >> dropped) << dropped
+
+    @property
+    def soft_divide(self) -> bool:
+        return self.soft_multiply and self.division.digit_bits > 1
+
+    @property
+    def level_estimate(self) -> LevelEstimate | None:
+        if not self.soft_multiply or is_power_of_two(self.plan.kept_per_output):
+            return None
+        return estimate_level(self.plan.kept_per_output, self.plan.sum_bits + 2)
+
+
+def _in_turn(value: str, steps: list[str]) -> str:
+    """`(value step) step`, and so on."""
+    for step in steps[:-1]:
+        value = f"({value} {step})"
+    return f"{value} {steps[-1]}"

@@ -1,0 +1,48 @@
+"""The rounding error of a detector receiver's compiled C."""
+
+import numpy as np
+
+from nullform.arrays import ComplexArray, IntArray
+from nullform.receiver.detector.integer import exact_outputs_lsb, samples_with_sums
+from nullform.receiver.plan import ReceiverPlan
+from nullform_codegen.kinds.detector.streams import Source
+from nullform_codegen.runners.host import CompiledReceiver
+
+_BATCH_SAMPLES = 2**20
+_SEARCH_CANDIDATES = 200_000
+_CLIMBS = 12
+
+
+def errors_of_streams(
+    receiver: CompiledReceiver, rng: np.random.Generator
+) -> tuple[ComplexArray, ComplexArray]:
+    frames = int(np.clip(2**23 // receiver.plan.output_samples, 512, 20_000))
+    source = Source(receiver.plan, receiver.plan.calibration, frames, rng)
+    typical = _errors_lsb(receiver, source.unflagged_sums(frames))
+    return typical, _errors_lsb(receiver, _worst_sums(receiver.plan, source, rng))
+
+
+def _worst_sums(plan: ReceiverPlan, source: Source, rng: np.random.Generator) -> IntArray:
+    """Climb toward outputs that are on a tie just where the rounded ψ pulls them off it."""
+    dark_sum = plan.kept_per_output * plan.settings.dark_level
+    rotation = complex(plan.calibration.cos_psi, plan.calibration.sin_psi) / 2**30
+    sums = source.unflagged_sums(_SEARCH_CANDIDATES)
+    for _ in range(_CLIMBS):
+        exact = exact_outputs_lsb(plan, sums, plan.psi_deg, dark_sum).view(float)
+        turned = (rotation * exact_outputs_lsb(plan, sums, 0, dark_sum)).view(float)
+        predicted = abs(np.rint(turned) - exact) * (abs(turned) < plan.output_one - 1)
+        best = sums[np.argsort(-predicted.reshape(-1, 2).max(axis=1), kind="stable")[:64]]
+        moves = rng.integers(-40, 41, (256, *best.shape))
+        moves[0] = 0
+        sums = (best + moves).reshape(-1, 4).clip(0, plan.clipped_sum - 1)
+    return best
+
+
+def _errors_lsb(receiver: CompiledReceiver, sums: IntArray) -> ComplexArray:
+    plan, errors = receiver.plan, []
+    dark_sum = plan.kept_per_output * plan.settings.dark_level
+    for batch in np.array_split(sums, len(sums) * plan.output_samples // _BATCH_SAMPLES + 1):
+        outputs = receiver.run(plan.words.encode(samples_with_sums(plan, batch)))
+        exact = exact_outputs_lsb(plan, batch, plan.psi_deg, dark_sum)
+        errors.append((outputs.as_complex() - exact)[outputs.flags == 0])
+    return np.concatenate(errors)

@@ -1,0 +1,117 @@
+"""An I/Q receiver, as the generator sees it."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from nullform.arrays import WordArray
+from nullform.captures.capture import Capture, CaptureOptions
+from nullform.captures.pairs import as_pairs, usual_scaling
+from nullform.receiver.iq.constants import LOOP_BANDWIDTH
+from nullform.receiver.iq.integer import IqModel
+from nullform.receiver.iq.plan import IqPlan
+from nullform.receiver.iq.words import as_rows
+from nullform.tracker import Tracker
+from nullform_codegen.cases.case import Case
+from nullform_codegen.cases.mismatch import Mismatch, crashed
+from nullform_codegen.emit.code import Code, Interface
+from nullform_codegen.kinds.base import Kind
+from nullform_codegen.kinds.iq.campaign import iq_cases
+from nullform_codegen.kinds.iq.carrier_study import CarrierStudy, study_carrier
+from nullform_codegen.kinds.iq.case import IqCase, taken_rows
+from nullform_codegen.kinds.iq.known_answers import known_beacon
+from nullform_codegen.kinds.iq.layout import IqLayout
+from nullform_codegen.kinds.iq.rounding import errors_of_demodulation
+from nullform_codegen.kinds.iq.stages_of_lock import StagesOfLock
+from nullform_codegen.kinds.iq.stimuli import Stimulus
+from nullform_codegen.runners.harness import Crash, Op, Runner
+from nullform_codegen.runners.host import CompiledReceiver
+
+if TYPE_CHECKING:
+    from nullform_codegen.runners.emulator import Emulator
+    from nullform_codegen.runners.meter import CostRuns
+
+
+class IqCode(Code):
+    @property
+    def interface(self) -> Interface:
+        members = [f"{part}[{state}]" for part in "iq" for state in range(4)]
+        members += ["frequency_centihz", "cn0_centidb"]
+        return Interface("struct { int16_t i, q; }", [".i", ".q"], "int32_t", members, ("carrier",))
+
+
+class IqKind(Kind):
+    code, layout, case = IqCode, IqLayout, IqCase
+    examined = ("acquisition, lock, loss of lock and a task that is late",)
+    not_examined = ("the bits after an SEU, where only the recovery is checked",)
+    raw_dtype = "int16"
+    status_columns = "carrier_hz", "cn0_dbhz"
+    detector, diagram_label = "coherent, on sampled I and Q", "I/Q\nradio"
+    agc_level = "signal and noise"
+    rounding_errors_lsb = staticmethod(errors_of_demodulation)
+
+    def __init__(self, plan: IqPlan) -> None:
+        self.plan = plan
+        self.adc_range = plan.coherent.full_scale, "Check adc_bits, or state --scale."
+
+    def cases(self, samples: int, seed: int, has_sums: bool, has_selftest: bool) -> Iterator[Case]:
+        return iq_cases(self.plan, samples, seed, has_selftest)
+
+    def inspect(
+        self, inspector: Runner, emulator: Runner, seed: int, has_sums: bool
+    ) -> Mismatch | None:
+        stages = StagesOfLock(self.plan, emulator)
+        try:
+            stages.listen(inspector)
+            for feed in (Op.FEED, Op.FEED_OFF_WORD, Op.STEP):
+                stages.follow(inspector, 1, feed)
+        except Crash as crash:
+            return crashed(Case(self.plan, "a beacon", np.random.default_rng(seed)), crash)
+        return None
+
+    def last_two_outputs(self) -> tuple[WordArray, list[int], list[int]]:
+        words, model, taken = known_beacon(self.plan).samples(), IqModel(self.plan), {}
+        for frame in as_rows(words).reshape(-1, self.plan.frame_samples, 2):
+            model.feed(frame)
+            model.search()
+            taken[model.count] = np.ravel(taken_rows(model.finished, model.count)).tolist()
+        return words, taken[model.count - 1], taken[model.count]
+
+    def cost_runs(self, code: Code, emulator: "Emulator") -> "CostRuns":
+        from nullform_codegen.kinds.iq.cost import LockRuns  # the emulator is an extra
+
+        return LockRuns(code, emulator, StagesOfLock(self.plan, emulator))
+
+    def eva_precision(self, prefix: str) -> tuple[str, str]:
+        """The FFT's loops are too many to follow one pass at a time."""
+        levels = f"main:50,{prefix}_take:50,{prefix}_read:10,search_capture:10"
+        levels += ",polynomial:200" if self.plan.angle_map else ""
+        return (
+            f"-eva-auto-loop-unroll 4 -eva-domains equality -eva-slevel-function {levels}",
+            f"-eva-slevel-function gives_answer:10,{prefix}_take:5,{prefix}_read:5",
+        )
+
+    def vector_words(self, outputs: int, rng: np.random.Generator) -> WordArray:
+        plan = self.plan
+        locks = 1 + outputs * plan.settings.frames_per_output / plan.coherent.lock_frames
+        return np.append(Stimulus(plan, rng, locks).beacon(), Stimulus(plan, rng, 0.4).nothing())
+
+    def choose_samples(
+        self, capture: Capture, options: CaptureOptions
+    ) -> tuple[Capture, int, CaptureOptions]:
+        capture, channel, _ = super().choose_samples(as_pairs(capture), options)
+        options, notes = usual_scaling(capture, channel, options, self.plan.coherent.full_scale)
+        return replace(capture, notes=(*capture.notes, *notes)), channel, options
+
+    def study(self, tracker: Tracker, receiver: CompiledReceiver) -> CarrierStudy:
+        return study_carrier(self.plan, tracker, receiver)
+
+    def own_parts(self) -> list[list[str]]:
+        coherent = self.plan.coherent
+        lowest_hz, highest_hz = (coherent.bins[end] * coherent.bin_hz for end in (0, -1))
+        search = f"{lowest_hz:,.0f} to {highest_hz:,.0f} Hz, in bins of {coherent.bin_hz:.3g} Hz"
+        width_hz, rate_hz_s = LOOP_BANDWIDTH / coherent.update_s, coherent.carrier.max_rate_hz_s
+        pll = f"{width_hz:.3g} Hz noise bandwidth, for a Doppler rate of {rate_hz_s:g} Hz/s"
+        return [["FFT search", search], ["carrier PLL", pll]]

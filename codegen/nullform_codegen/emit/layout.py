@@ -49,6 +49,13 @@ class Layout(ABC):
     folder: ClassVar[str]
     """This folder of templates/ holds the kind's own. They may extend those above it."""
 
+    has_dark_level: ClassVar[bool] = False
+
+    @property
+    def has_own_product(self) -> bool:
+        """Whether the C has a product() that stands in for a long multiply."""
+        return False
+
     @property
     @abstractmethod
     def context(self) -> dict[str, Any]:

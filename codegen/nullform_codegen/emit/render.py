@@ -14,11 +14,11 @@ from nullform_codegen.emit.layout import Layout, is_power_of_two
 
 _OUTPUTS = {
     "{}.h": "receiver.h.j2",
-    "{}.c": "{}/receiver.c.j2",
+    "{}.c": "receiver.c.j2",
     "{}_selftest.h": "selftest.h.j2",
-    "{}_selftest.c": "{}/selftest.c.j2",
+    "{}_selftest.c": "selftest.c.j2",
     "{}.cmake": "receiver.cmake.j2",
-    "example/{}_example.c": "{}/example.c.j2",
+    "example/{}_example.c": "example.c.j2",
 }
 
 
@@ -33,16 +33,16 @@ def render_files(layout: Layout) -> dict[str, str]:
         "record": calibration,
         **layout.context,
     }
-    return {
-        name.format(prefix): render(
-            f"templates/{template.format(layout.folder)}", prefix, **context
-        )
-        for name, template in _OUTPUTS.items()
-    }
+    files = {}
+    for name, template in _OUTPUTS.items():
+        own, shared = f"templates/{layout.folder}/{template}", f"templates/{template}"
+        files[name.format(prefix)] = render([own, shared], prefix, **context)
+    return files
 
 
-def render(template: str, prefix: str, **context: Any) -> str:
-    return _environment(prefix).get_template(template).render(context)
+def render(template: str | list[str | jinja2.Template], prefix: str, **context: Any) -> str:
+    """Render a template, or the first of a list that exists."""
+    return _environment(prefix).get_or_select_template(template).render(context)
 
 
 def rename(text: str, prefix: str) -> str:
@@ -54,9 +54,12 @@ def rename(text: str, prefix: str) -> str:
 
 @cache
 def _environment(prefix: str) -> jinja2.Environment:
-    root = resources.files("nullform_c")
+    def load(name: str) -> str | None:
+        file = resources.files("nullform_c") / name
+        return rename(file.read_text("ascii"), prefix) if file.is_file() else None
+
     environment = jinja2.Environment(
-        loader=jinja2.FunctionLoader(lambda name: rename((root / name).read_text("ascii"), prefix)),
+        loader=jinja2.FunctionLoader(load),
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,
         lstrip_blocks=True,

@@ -104,7 +104,7 @@ def test_prove_fails_what_is_wrong_or_beyond_its_argument(old, new, words, one_m
 @pytest.mark.parametrize(
     ("old", "new", "words"),
     [
-        ("i < VECTOR_COUNT", "i <= VECTOR_COUNT", "out of bounds read"),
+        ("i < ANSWER_COUNT", "i <= ANSWER_COUNT", "out of bounds read"),
         ("&scratch[way % 2u]", "&scratch[way]", "out of bounds write"),
         ("    trx_init(&rx);\n", "", "assertion"),
     ],

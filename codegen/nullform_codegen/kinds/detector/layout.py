@@ -34,7 +34,7 @@ class Division:
 
 
 class DetectorLayout(Layout):
-    folder = "detector"
+    folder, has_dark_level = "detector", True
 
     @property
     def context(self) -> dict[str, Any]:
@@ -136,6 +136,10 @@ class DetectorLayout(Layout):
         """The clipped sum, cut to the eight leading bits that Thumb-2 can compare."""
         dropped = self.plan.clipped_sum.bit_length() - 8
         return (self.plan.clipped_sum >> dropped) << dropped
+
+    @property
+    def has_own_product(self) -> bool:
+        return self.soft_multiply
 
     @property
     def soft_divide(self) -> bool:

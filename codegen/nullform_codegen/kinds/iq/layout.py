@@ -1,6 +1,6 @@
 """The loop shapes of an I/Q receiver's C."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from nullform.receiver.iq import constants, search
@@ -26,7 +26,9 @@ class IqLayout(Layout):
     @property
     def tuning(self) -> Tuning | None:
         cpu = self.settings.cpu
-        return TUNINGS[cpu] if cpu and cpu in _MIXERS else None
+        if not cpu or cpu not in _MIXERS:
+            return None
+        return replace(TUNINGS[cpu], guard=f"defined(__ARMEL__) && {TUNINGS[cpu].guard}")
 
     @property
     def mixing_template(self) -> str:

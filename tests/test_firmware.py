@@ -62,7 +62,11 @@ def test_it_fails_when_the_firmware_is_wrong(first_run):
     assert status != 0
     assert "swapped" in printed
 
-    edit("build/generated/trx.c", "#define BUILT_IN_DARK_SUM", "#define BUILT_IN_DARK_SUM 9999u + ")
+    edit(
+        "build/generated/trx.c",
+        "#define BUILT_IN_DC_OFFSET_SUM",
+        "#define BUILT_IN_DC_OFFSET_SUM 9999u + ",
+    )
     status, _ = cmake("--build", "--preset", "run")
     assert status != 0
     assert "The self-test failed" in Path("build/board.csv").read_text()

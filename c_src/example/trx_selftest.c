@@ -23,7 +23,7 @@
 
 #include "trx_selftest.h"
 
-#define VECTOR_COUNT 7u
+#define ANSWER_COUNT 7u
 
 /* Sample i of a dwell in state k is base[k] + ((37 i) & ripple) counts. */
 struct known_answer {
@@ -35,7 +35,7 @@ struct known_answer {
 /* Each vector goes three ways: by trx_feed at both alignments, and by trx_step and trx_take. */
 #define STEPPED 2u
 
-static bool put_frame(trx_t *rx, const struct known_answer *vector, size_t way,
+static bool put_frame(trx_t *rx, const struct known_answer *answer, size_t way,
                       trx_sample_t *scratch)
 {
     trx_sample_t *samples = &scratch[way % 2u];
@@ -46,7 +46,7 @@ static bool put_frame(trx_t *rx, const struct known_answer *vector, size_t way,
 
         right = right && (trx_pin_codes[state] == trx_pin_sequence[dwell]);
         for (uint32_t i = 0u; i < TRX_DWELL_SAMPLES; i++) {
-            const uint32_t counts = ((i * 37u) & vector->ripple) + vector->base[state];
+            const uint32_t counts = ((i * 37u) & answer->ripple) + answer->base[state];
             const trx_sample_t sample = (trx_sample_t)counts;
 
             samples[i] = sample;
@@ -63,13 +63,13 @@ static bool put_frame(trx_t *rx, const struct known_answer *vector, size_t way,
     return right;
 }
 
-static bool is_answer(const trx_output_t *out, const struct known_answer *vector)
+static bool is_answer(const trx_output_t *out, const struct known_answer *answer)
 {
-    return (out->e1 == vector->output.e1) && (out->e2 == vector->output.e2)
-           && (out->level == vector->output.level) && (out->flags == vector->output.flags);
+    return (out->e1 == answer->output.e1) && (out->e2 == answer->output.e2)
+           && (out->level == answer->output.level) && (out->flags == answer->output.flags);
 }
 
-static bool gives_answer(trx_t *rx, const struct known_answer *vector, size_t way)
+static bool gives_answer(trx_t *rx, const struct known_answer *answer, size_t way)
 {
     trx_output_t out;
     bool right = false;
@@ -79,11 +79,11 @@ static bool gives_answer(trx_t *rx, const struct known_answer *vector, size_t wa
 
         if (trx_take(rx, &sums)) {
             trx_demodulate(rx, &sums, &out);
-            right = is_answer(&out, vector);
+            right = is_answer(&out, answer);
         }
     } else {
         if (trx_read(rx, &out)) {
-            right = is_answer(&out, vector);
+            right = is_answer(&out, answer);
         }
     }
     return right;
@@ -92,7 +92,7 @@ static bool gives_answer(trx_t *rx, const struct known_answer *vector, size_t wa
 bool trx_selftest(trx_sample_t *scratch)
 {
     /* The answers come from the Python reference model. */
-    static const struct known_answer vectors[VECTOR_COUNT] = {
+    static const struct known_answer answers[ANSWER_COUNT] = {
         /* a beacon near the crossover */
         {{2080u, 2010u, 1998u, 2068u}, 15u, {458, 661, 2047u, 0x00u}},
         /* one side of it */
@@ -112,10 +112,10 @@ bool trx_selftest(trx_sample_t *scratch)
     bool right = true;
 
     trx_init(&rx);
-    for (size_t i = 0u; i < VECTOR_COUNT; i++) {
+    for (size_t i = 0u; i < ANSWER_COUNT; i++) {
         for (size_t way = 0u; way <= STEPPED; way++) {
-            right = put_frame(&rx, &vectors[i], way, scratch) && right;
-            right = gives_answer(&rx, &vectors[i], way) && right;
+            right = put_frame(&rx, &answers[i], way, scratch) && right;
+            right = gives_answer(&rx, &answers[i], way) && right;
         }
     }
     return right;

@@ -34,8 +34,8 @@ extern "C" {
 
 /*
  * Returns true if the receiver, as compiled for this board, gives the reference model's bits.
- * Call it at boot. It uses a receiver of its own, and overwrites TRX_SELFTEST_SAMPLES words
- * of scratch: a DMA buffer that is not yet running will do.
+ * Call it at boot. It keeps a receiver of its own on the stack, and takes it through any carrier
+ * acquisition. It overwrites TRX_SELFTEST_SAMPLES words of scratch: an idle DMA buffer will do.
  */
 bool trx_selftest(trx_sample_t *scratch);
 

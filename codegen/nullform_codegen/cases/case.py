@@ -31,7 +31,7 @@ _RESULT_NAMES = {
     Op.PHASE: "phase",
     Op.FEED: "samples taken",
     Op.CALIBRATE: "calibration accepted",
-    Op.UPSET: "recovery from an upset",
+    Op.SEU: "recovery from an upset",
     Op.CONSTANT: "a macro or pin table",
     Op.ATTENUATION: "attenuation",
     Op.MAX_ATTENUATION: "the most attenuation",
@@ -101,9 +101,9 @@ class Case:
         self._call(Op.DAMAGE, count=bit)
         self.calibration, self._lost = self.plan.calibration, True
 
-    def upset(self, state: bytes, stepped: bool) -> None:
+    def inject_seu(self, state: bytes, stepped: bool) -> None:
         """Overwrite the whole state, then run to the next output's end."""
-        self._call(Op.UPSET, state, count=stepped, expected=1)
+        self._call(Op.SEU, state, count=stepped, expected=1)
         self.calibration, self._lost = self.plan.calibration, False
 
     def check_constants(self) -> None:

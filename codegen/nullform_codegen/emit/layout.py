@@ -19,8 +19,8 @@ class Angles:
     terms: int
     stretch: str
     input_scale: int
-    reach: int
-    reach_squared: int
+    radius: int
+    radius_squared: int
     sum_bits: int
     is_unrolled: bool
     digits: list[int]
@@ -122,16 +122,16 @@ class Layout(ABC):
             return None
         widening = INPUT_FRAC_BITS - self.plan.frac_bits
         sizes = [sum(abs(value) for row in rows for value in row) for rows in (fit.az, fit.el)]
-        fraction_bits, digits = self.plan.frac_bits - fit.reach_shift, []
+        fraction_bits, digits = self.plan.frac_bits - fit.range_shift, []
         if self.soft_multiply:
             widest = 30 - fraction_bits
             digits = [min(widest, left) for left in range(fraction_bits, 0, -widest)]
         return Angles(
             terms=sum(map(len, fit.az)),
-            stretch=f"{1 << fit.reach_shift} " if fit.reach_shift else "",
-            input_scale=1 << (widening + fit.reach_shift),
-            reach=fit.max_error_output >> widening,
-            reach_squared=(fit.max_error_output**2) >> (2 * widening),
+            stretch=f"{1 << fit.range_shift} " if fit.range_shift else "",
+            input_scale=1 << (widening + fit.range_shift),
+            radius=fit.max_error_output >> widening,
+            radius_squared=(fit.max_error_output**2) >> (2 * widening),
             sum_bits=max(sizes).bit_length(),
             is_unrolled=self.tuning is not None,
             digits=digits,

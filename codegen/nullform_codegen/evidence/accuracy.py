@@ -28,7 +28,7 @@ from nullform_codegen.runners.host import CompiledReceiver
 
 _CLEARLY_OVER = 1.15
 """A simulation of 300 outputs finds an RMS to 4 %, so it is not this far out by chance."""
-_MOST_SIMULATED_SAMPLES = 2**25
+_MAX_SIMULATED_SAMPLES = 2**25
 
 
 class BudgetRow(TypedDict):
@@ -153,7 +153,7 @@ def _confirmed(verdict: Verdict, simulated: float | None, plan: ReceiverPlan) ->
 
 def _simulated_outputs(plan: ReceiverPlan) -> int:
     wanted = int(np.clip(2**22 // plan.output_samples, 300, 4000))
-    return min(wanted, _MOST_SIMULATED_SAMPLES // plan.output_samples)
+    return min(wanted, _MAX_SIMULATED_SAMPLES // plan.output_samples)
 
 
 def simulated_row(budget: Budget, receiver: CompiledReceiver) -> BudgetRow:

@@ -30,12 +30,10 @@ def scan_map(result: ScanMap) -> Figure:
     figure, all_axes = panels(1, 3, 3.0)
     axis = np.array(result.scan_beamwidths)
     colours = matplotlib.colormaps["viridis"].with_extremes(bad="#dddddd")
-    least_db = result.least_sensitivity_db
+    min_db = result.least_sensitivity_db
     for axes, method in zip(all_axes, METHODS, strict=True):
         levels = np.array(result.table(method, lambda merit: merit.sensitivity_db), float)
-        mesh = axes.pcolormesh(
-            axis, axis, levels, cmap=colours, vmin=least_db - 14, vmax=least_db + 6
-        )
+        mesh = axes.pcolormesh(axis, axis, levels, cmap=colours, vmin=min_db - 14, vmax=min_db + 6)
         rows, columns = np.array(result.where_works(method)).nonzero()
         axes.scatter(axis[columns], axis[rows], s=14, c="w", edgecolors="k", linewidths=0.6)
         axes.set(title=method, aspect="equal", xlabel="azimuth scan (beamwidths)")

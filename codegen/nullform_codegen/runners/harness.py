@@ -26,7 +26,7 @@ MACROS = (
 HEADER_WORDS = 7
 STATE_FILL_BYTES = 256
 """What a call gives to overwrite the state with. A larger state gets them over again."""
-_LEAST_SPARE_SAMPLES = 8
+_MIN_SPARE_SAMPLES = 8
 """Room for a calibration record at the job's end."""
 
 
@@ -40,7 +40,7 @@ class Op(IntEnum):
     READ = 4
     CALIBRATE = 5
     DAMAGE = 6
-    UPSET = 7
+    SEU = 7
     CONSTANT = 8
     SELFTEST = 9
     ANGLES = 10
@@ -162,7 +162,7 @@ def run_calls(
     reads = np.count_nonzero(np.isin(calls[:, 0], OPS_WITH_OUTPUT))
     sample_type, per_word = samples.dtype.newbyteorder(order), 4 // samples.itemsize
     part_words = [calls.size, len(samples) // per_word + 1, len(calls), reads * len(OUTPUT_WORDS)]
-    part_words.append(len(samples) // 4 + max(spare_samples, _LEAST_SPARE_SAMPLES) // per_word + 2)
+    part_words.append(len(samples) // 4 + max(spare_samples, _MIN_SPARE_SAMPLES) // per_word + 2)
     starts = np.cumsum([HEADER_WORDS, *part_words])
     at_calls, at_samples, at_results, at_outputs, at_phases, end = starts
 

@@ -64,7 +64,7 @@ class Meter(Watcher):
         elif self._inside:
             self.instructions[self._inside][-1] += cost[0]
             self.cycles[self._inside][-1] += cost[1]
-            self._reach(cpu.reg_read(self._stack_pointer))
+            self._note_depth(cpu.reg_read(self._stack_pointer))
         elif address in self._entries:
             self._inside = self._entries[address]
             self.instructions[self._inside].append(cost[0])
@@ -78,9 +78,9 @@ class Meter(Watcher):
     def _measure_stack(self, cpu: Any) -> None:
         """A function that pushes and pops within one block shows only in the paint."""
         painted = bytes(cpu.mem_read(self._entry_stack - len(_PAINT), len(_PAINT)))
-        self._reach(self._entry_stack - len(painted.lstrip(_PAINT[:1])) & ~3)
+        self._note_depth(self._entry_stack - len(painted.lstrip(_PAINT[:1])) & ~3)
 
-    def _reach(self, address: int) -> None:
+    def _note_depth(self, address: int) -> None:
         if self._inside and address in STACK:
             depth = self._entry_stack - address
             self.stack_bytes[self._inside] = max(self.stack_bytes[self._inside], depth)

@@ -18,9 +18,9 @@ def beam_peaks_deg(patterns: PatternSet) -> ComplexArray:
     """Each horn's peak, az + j·el, by closing in on its strongest sample."""
     peaks = []
     for horn in patterns.horns:
-        peak, reach = horn.peak_deg, horn.step_deg(horn.peak_deg)
+        peak, radius = horn.peak_deg, horn.step_deg(horn.peak_deg)
         for zoom in range(8):
-            near = (peak + square_grid(reach / 4**zoom, 9)).ravel()
+            near = (peak + square_grid(radius / 4**zoom, 9)).ravel()
             peak = near[np.nan_to_num(_level(horn, near)).argmax()]
         peaks.append(peak)
     return np.array(peaks)

@@ -72,9 +72,9 @@ class Reflector:
         settings, beamwidth_deg = self.settings, self.on_focus_beamwidth_deg
         scan_deg = complex(*settings.scan_beamwidths) * beamwidth_deg
         beams_deg = scan_deg + _CORNERS * settings.horn_spacing_beamwidths * beamwidth_deg
-        reach_deg = (1.75 + settings.horn_spacing_beamwidths / 2) * beamwidth_deg
+        radius_deg = (1.75 + settings.horn_spacing_beamwidths / 2) * beamwidth_deg
         az_deg, el_deg = (
-            np.linspace(centre - reach_deg, centre + reach_deg, points)
+            np.linspace(centre - radius_deg, centre + radius_deg, points)
             for centre in (scan_deg.real, scan_deg.imag)
         )
         directions = (az_deg[:, None] + 1j * el_deg).ravel()

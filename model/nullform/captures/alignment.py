@@ -43,8 +43,8 @@ def find_start(plan: ReceiverPlan, samples: WordArray) -> Alignment:
     means = whole[:, plan.settings.blanked_samples :].mean(axis=1)
     # The right start is the one whose states explain the most of each frame's variation.
     phasors = 1j ** np.array(plan.states)
-    swings = np.correlate(means - means.mean(), phasors)[: frames * dwells]
-    scores = (abs(swings.reshape(frames, dwells)) ** 2).sum(axis=0)
+    numerators = np.correlate(means - means.mean(), phasors)[: frames * dwells]
+    scores = (abs(numerators.reshape(frames, dwells)) ** 2).sum(axis=0)
     starts = [edge + int(n) * dwell for n in np.flatnonzero(scores >= _AS_GOOD * scores.max())]
     return Alignment(starts[0], tuple(starts[1:]))
 

@@ -69,16 +69,16 @@ def _to_words(values: np.ndarray, options: CaptureOptions, form: Words, position
         counts = values.astype(float) * (1 if options.scale is None else options.scale)
         counts += options.offset or 0
     rounded = np.rint(counts)
-    least, most = form.values[0], form.values[-1]
-    too_low = f"below {least:,} as a count. State a --scale or --offset"
-    if least == 0:
+    lowest, highest = form.values[0], form.values[-1]
+    too_low = f"below {lowest:,} as a count. State a --scale or --offset"
+    if lowest == 0:
         too_low = 'below zero as a count. State an --offset to add, or coding = "signed" in [adc]'
     faults = {
         "which is not a finite number": ~np.isfinite(counts),
         "which is not a whole count. State --scale, the counts per unit": (rounded != counts)
         & (options.scale is None),
-        f"which is {too_low}": rounded < least,
-        f"which is over {most:,} as a count. State a --scale or --offset": rounded > most,
+        f"which is {too_low}": rounded < lowest,
+        f"which is over {highest:,} as a count. State a --scale or --offset": rounded > highest,
     }
     for cause, where in faults.items():
         if where.any():

@@ -15,7 +15,7 @@ _COUNTER_WORDS = frozenset(
 )
 _SIGNAL_WORDS = frozenset({"adc", "code", "value", "ch", "chan", "channel", "voltage", *VOLTS})
 _SAMPLE_WORDS = frozenset({"adc", "code", "value", "count", "counts", "sample", "samples"})
-_JUDGED_VALUES, _LEAST_VALUES = 1000, 8
+_JUDGED_VALUES, _MIN_VALUES = 1000, 8
 
 
 def choose_channel(capture: Capture, wanted: str | None) -> int:
@@ -63,7 +63,7 @@ def is_clock(capture: Capture, index: int) -> bool:
     if len(capture.channels) == 1 and not words & {"sample", *_COUNTER_WORDS}:
         return False  # a test ramp, say
     values = _first_values(capture, index)
-    if values is None or len(values) < _LEAST_VALUES:
+    if values is None or len(values) < _MIN_VALUES:
         return bool(words & _COUNTER_WORDS)
     with np.errstate(invalid="ignore", over="ignore"):
         steps = np.diff(values.astype(float))

@@ -15,7 +15,7 @@ Polynomial = tuple[tuple[int, ...], ...]
 
 @dataclass(frozen=True)
 class AngleMap:
-    """Two polynomials in x = E1 / reach and y = E2 / reach, and where they hold.
+    """Two polynomials in x = E1 / e_range and y = E2 / e_range, and where they hold.
 
     Coefficients count units of 2^unit_shift microdegrees, so that Horner's rule stays in 32 bits.
     """
@@ -23,8 +23,8 @@ class AngleMap:
     az: Polynomial
     el: Polynomial
     unit_shift: int
-    reach_shift: int
-    """reach = 2^−reach_shift, which keeps |x| and |y| under 1 and the coefficients small."""
+    range_shift: int
+    """e_range = 2^−range_shift, which keeps |x| and |y| under 1 and the coefficients small."""
     max_error_output: int
     """No fitted point had a longer (E1, E2) than this, in units of 2^−23."""
     radius_udeg: int
@@ -46,7 +46,7 @@ class AngleMap:
         far = 2 << frac_bits  # past any region, yet safe to square
         x, y = (e.clip(-far, far) << (INPUT_FRAC_BITS - frac_bits) for e in (e1, e2))
         valid = x * x + y * y <= self.max_error_output**2
-        x, y = (np.where(valid, each, 0) << self.reach_shift for each in (x, y))
+        x, y = (np.where(valid, each, 0) << self.range_shift for each in (x, y))
         az, el = (self._to_udeg(_evaluate(rows, x, y)) for rows in (self.az, self.el))
         valid &= np.maximum(abs(az), abs(el)) <= self.radius_udeg
         az, el = np.where(valid, (az, el), 0)  # so that the squares cannot overflow

@@ -83,10 +83,10 @@ class Budget(ABC):
         if control is None or self.held_db is not None:
             return 0.0 if self.held_db is None else self.held_db
         peak_db = replace(self, held_db=0.0)._controlled_db
-        least_db, most_db = (n * control.settings.step_db for n in control.resting_steps(peak_db))
-        least, most = replace(self, held_db=least_db), replace(self, held_db=most_db)
-        least_is_worse = (least._rms() > most._rms()) & most._is_seen
-        return np.where(least_is_worse, least_db, most_db)
+        min_db, max_db = (n * control.settings.step_db for n in control.resting_steps(peak_db))
+        at_min, at_max = replace(self, held_db=min_db), replace(self, held_db=max_db)
+        min_is_worse = (at_min._rms() > at_max._rms()) & at_max._is_detected
+        return np.where(min_is_worse, min_db, max_db)
 
     def sources(self) -> dict[str, Error]:
         """Each source's error, were it the only one. Steady errors can cancel in the total."""
@@ -110,7 +110,7 @@ class Budget(ABC):
 
     def bias(self) -> ComplexArray:
         """The steady part of the total."""
-        outputs = limited(self._clipped_outputs) * self._is_seen
+        outputs = limited(self._clipped_outputs) * self._is_detected
         return _without_float_noise(outputs - self.ideal())
 
     @cached_property
@@ -123,21 +123,21 @@ class Budget(ABC):
             slopes,
             abs(ideal.wanted[0]),
             self._dilution()[..., 0].clip(1e-9, 1),
-            self._is_seen[..., 0],
+            self._is_detected[..., 0],
             self._is_clipped[..., 0],
             abs(points.offsets[0] - slopes.to_offset(output)) < points.half_width,
         )
 
     @property
     def is_blind(self) -> BoolArray:
-        return ~self._is_seen
+        return ~self._is_detected
 
     def in_range(self) -> np.ndarray:
         """Whether the ADC is not clipped and the beacon is seen, at every point."""
-        return np.asarray((self._is_seen & ~self._is_clipped).all(axis=-1))
+        return np.asarray((self._is_detected & ~self._is_clipped).all(axis=-1))
 
     def sees_beacon(self) -> bool:
-        return bool(self._is_seen.all())
+        return bool(self._is_detected.all())
 
     def ideal(self) -> ComplexArray:
         ratio = self.points.difference / self.points.sum_port
@@ -171,7 +171,7 @@ class Budget(ABC):
 
     @property
     @abstractmethod
-    def _is_seen(self) -> BoolArray: ...
+    def _is_detected(self) -> BoolArray: ...
 
     @property
     @abstractmethod

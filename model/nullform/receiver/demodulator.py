@@ -6,7 +6,7 @@ import numpy as np
 
 from nullform.arrays import ComplexArray, FloatArray
 
-_SWING = np.array([1, -1j, -1, 1j])
+_NUMERATOR = np.array([1, -1j, -1, 1j])
 """(A0 − A2) + j (A3 − A1)."""
 
 
@@ -21,14 +21,14 @@ class Demodulator:
 
     def outputs(self, readings: FloatArray) -> ComplexArray:
         """Zero where there is no power."""
-        return np.asarray(2 * self.turn * (readings @ _SWING) / self._divisor(readings))
+        return np.asarray(2 * self.turn * (readings @ _NUMERATOR) / self._divisor(readings))
 
-    def pulls(self, readings: FloatArray) -> ComplexArray:
+    def gradients(self, readings: FloatArray) -> ComplexArray:
         """∂E/∂A_k, with k along the last axis."""
-        pulls = 2 * self.turn * _SWING
+        gradients = 2 * self.turn * _NUMERATOR
         if self.fixed_divisor is None:
-            pulls = pulls - self.outputs(readings)[..., None]
-        return np.asarray(pulls / self._divisor(readings)[..., None])
+            gradients = gradients - self.outputs(readings)[..., None]
+        return np.asarray(gradients / self._divisor(readings)[..., None])
 
     def _divisor(self, readings: FloatArray) -> FloatArray:
         if self.fixed_divisor is not None:

@@ -20,16 +20,16 @@ DB_PER_NEPER = 10 / math.log(10)
 
 _NORMAL_FROM_SNR = 1000
 """With this much more signal than noise, a reading's distribution is as good as normal."""
-_LEAST_POWER = 1e-300
+_MIN_POWER = 1e-300
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(24)
 
 
 class Scale(NamedTuple):
-    """Counts are per_reading · reading + offset, and never under least."""
+    """Counts are per_reading · reading + offset, and never under floor."""
 
     per_reading: float
     offset: float
-    least: float = -math.inf
+    floor: float = -math.inf
 
 
 class Detector(ABC):
@@ -64,9 +64,9 @@ class Detector(ABC):
 
     def excess(self, signal: FloatArray, noise: FloatArray, limit: float) -> FloatArray:
         """What the mean reading loses when powers are cut off at a limit, by quadrature."""
-        centre, reach = np.sqrt(signal), 4.5 * np.sqrt(noise)
-        low = np.maximum(math.sqrt(limit), centre - reach)
-        half = (np.maximum(low, centre) + reach - low) / 2
+        centre, radius = np.sqrt(signal), 4.5 * np.sqrt(noise)
+        low = np.maximum(math.sqrt(limit), centre - radius)
+        half = (np.maximum(low, centre) + radius - low) / 2
         size = low + np.multiply.outer(1 + _NODES, half)
         bessel = scipy.special.i0e(2 * size * centre / noise)
         density = 2 * size / noise * np.exp(-((size - centre) ** 2) / noise) * bessel
@@ -121,7 +121,7 @@ class Envelope(Detector):
         return np.asarray(reading.clip(0) ** 2)
 
     def rise(self, power: FloatArray) -> FloatArray:
-        return 0.5 / np.sqrt(np.maximum(power, _LEAST_POWER))
+        return 0.5 / np.sqrt(np.maximum(power, _MIN_POWER))
 
     def mean(self, signal: FloatArray, noise: FloatArray) -> FloatArray:
         snr = signal / noise
@@ -143,13 +143,13 @@ class Logarithmic(Detector):
     """Which gives the square-law slope near boresight."""
 
     def reading(self, power: FloatArray) -> FloatArray:
-        return np.log(np.maximum(power, _LEAST_POWER))
+        return np.log(np.maximum(power, _MIN_POWER))
 
     def power(self, reading: FloatArray) -> FloatArray:
         return np.exp(reading)
 
     def rise(self, power: FloatArray) -> FloatArray:
-        return 1 / np.maximum(power, _LEAST_POWER)
+        return 1 / np.maximum(power, _MIN_POWER)
 
     def mean(self, signal: FloatArray, noise: FloatArray) -> FloatArray:
         snr = np.maximum(signal / noise, 1e-12)

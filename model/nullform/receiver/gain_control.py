@@ -19,7 +19,7 @@ HYSTERESIS_DB = 4.0
 """How much wider than one step the window is."""
 _LOW_MOVE_DB = 2.0
 _MAX_LOW_SUMS = 16
-_LEAST_SHARE = 1 / 256
+_MIN_SHARE = 1 / 256
 """Of the ADC's range. Nearer the dark level than this, an error in it would mislead."""
 
 
@@ -45,8 +45,8 @@ class GainControl:
         top, rung_db = round(counts_at(0)), _low_steps(settings) * settings.step_db
         rungs = min(math.ceil(settings.most_steps / _low_steps(settings)), _MAX_LOW_SUMS)
         lows = [counts_at(low_db(settings) - rung * rung_db) for rung in range(rungs)]
-        least = dark_level + _LEAST_SHARE * top
-        low_sums = tuple(round(kept * counts) for counts in lows if counts >= least)
+        min_counts = dark_level + _MIN_SHARE * top
+        low_sums = tuple(round(kept * counts) for counts in lows if counts >= min_counts)
         return cls(settings, kept * top, round(kept * counts_at(HIGH_DB)), low_sums)
 
     @property
@@ -86,9 +86,9 @@ class GainControl:
     def resting_steps(self, peak_db: FloatArray) -> tuple[FloatArray, FloatArray]:
         """The fewest and the most at which it may rest, for this peak with no attenuation."""
         settings = self.settings
-        fewest = np.ceil((peak_db - HIGH_DB) / settings.step_db)
-        most = np.floor((peak_db - low_db(settings)) / settings.step_db)
-        return fewest.clip(0, settings.most_steps), most.clip(0, settings.most_steps)
+        min_steps = np.ceil((peak_db - HIGH_DB) / settings.step_db)
+        max_steps = np.floor((peak_db - low_db(settings)) / settings.step_db)
+        return min_steps.clip(0, settings.most_steps), max_steps.clip(0, settings.most_steps)
 
 
 def low_db(settings: AgcSection) -> float:

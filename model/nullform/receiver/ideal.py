@@ -38,10 +38,10 @@ class IdealReceiver:
         """The derivative of `outputs` at ψ = 0, along each of these changes in the ratio."""
         voltages = self._voltages(ratio)
         powers = power_of(voltages)
-        pulls = Demodulator(1, self.detector.divisor).pulls(self.detector.reading(powers))
-        pulls = pulls * self.detector.rise(powers)
+        gradients = Demodulator(1, self.detector.divisor).gradients(self.detector.reading(powers))
+        gradients = gradients * self.detector.rise(powers)
         rises = [2 * (voltages.conj() * self._voltages(each, 0)).real for each in changes]
-        return [np.einsum("...k,...k", pulls, rise) for rise in rises]
+        return [np.einsum("...k,...k", gradients, rise) for rise in rises]
 
     def _voltages(self, ratio: ComplexArray, sum_port: float = 1) -> ComplexArray:
         """With the states along a new last axis."""

@@ -7,7 +7,7 @@ import numpy as np
 from nullform.arrays import BoolArray, FloatArray
 from nullform.receiver.slopes import Slopes
 
-LEAST_PULL = 0.15
+MIN_PULL = 0.15
 """A loop that pulls toward the null with less of its gain than this is not tracking."""
 _WEAK_PULL = 0.5
 _TURNED_DEG = 30
@@ -23,14 +23,14 @@ class Tracking:
     """The mean of the two axes, with a perfect front end."""
     dilution: FloatArray
     """The beacon's share of the detected power. A weak beacon slows a loop, yet is tracked."""
-    is_seen: BoolArray
+    is_detected: BoolArray
     is_clipped: BoolArray
     has_null: BoolArray
 
     @property
     def is_lost(self) -> BoolArray:
-        pulls = self.slopes.pull >= LEAST_PULL * self.ideal_slope * self.dilution
-        return np.asarray(~(self.is_seen & pulls & self.has_null))
+        pulls = self.slopes.pull >= MIN_PULL * self.ideal_slope * self.dilution
+        return np.asarray(~(self.is_detected & pulls & self.has_null))
 
     @property
     def fault(self) -> str | None:
@@ -38,19 +38,19 @@ class Tracking:
         if not self.is_lost:
             return None
         slopes, expected = self.slopes, self.ideal_slope * self.dilution
-        if not self.is_seen:
+        if not self.is_detected:
             return "the beacon is under the threshold, or too faint for the ADC"
-        if slopes.stronger < 2 * LEAST_PULL * expected:
+        if slopes.stronger < 2 * MIN_PULL * expected:
             if self.is_clipped:
                 return "ADC clipping hides the modulation"
             return "the modulator barely moves between its states"
-        if slopes.weaker < -LEAST_PULL * abs(slopes.wanted):
+        if slopes.weaker < -MIN_PULL * abs(slopes.wanted):
             return "one axis is mirrored"
-        if slopes.weaker < LEAST_PULL * expected:
+        if slopes.weaker < MIN_PULL * expected:
             return "ADC clipping blinds one axis" if self.is_clipped else "one axis is blind"
         if abs(self._turn_deg) > _REVERSED_DEG:
             return "both outputs are reversed"
-        if slopes.pull < LEAST_PULL * expected:
+        if slopes.pull < MIN_PULL * expected:
             return f"the outputs are turned by {self._turn_deg:.0f}°"
         return "the outputs have no null within the 3 dB square"
 

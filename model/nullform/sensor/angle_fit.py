@@ -160,11 +160,11 @@ def _fold_radius_beamwidths(solution: Solution) -> float | None:
     return float(radii[folded.argmax()]) if folded.any() else None
 
 
-def _limit_radius_beamwidths(solution: Solution, most: float) -> float | None:
+def _limit_radius_beamwidths(solution: Solution, max_radius: float) -> float | None:
     """The nearest ring on which E is nearly 1, for a detector that can take it past that."""
     if solution.sensor.receiver.detector.divisor is None:
         return None
-    radii = np.linspace(0.01, 1, 100) * most
+    radii = np.linspace(0.01, 1, 100) * max_radius
     offsets_deg = solution.sensor.beamwidth_deg * np.outer(radii, _ring(72, 0))
     sizes = [abs(each.outputs(solution.weights, 0, offsets_deg)) for each in solution.sensors]
     limited = (np.array(sizes) > _NEARLY_LIMITED).any(axis=(0, 2))
@@ -174,9 +174,9 @@ def _limit_radius_beamwidths(solution: Solution, most: float) -> float | None:
 def _fit(
     offsets_deg: ComplexArray, outputs: ComplexArray, degree: int, radius_deg: float
 ) -> AngleMap:
-    reach = min(float(abs(outputs).max()) + 2**-7, 1)  # room for the coarsest output's rounding
-    reach_shift = int(-math.log2(reach))
-    x, y = outputs.real * 2**reach_shift, outputs.imag * 2**reach_shift
+    e_range = min(float(abs(outputs).max()) + 2**-7, 1)  # room for the coarsest output's rounding
+    range_shift = int(-math.log2(e_range))
+    x, y = outputs.real * 2**range_shift, outputs.imag * 2**range_shift
     powers = [(i, j) for i in range(degree + 1) for j in range(degree + 1 - i)]
     basis = np.polynomial.polynomial.polyvander2d(x, y, [degree, degree])
     basis = basis[:, [i * (degree + 1) + j for i, j in powers]]
@@ -189,8 +189,8 @@ def _fit(
         math.floor(math.log2(radius_deg * 1e6)) - 17,
     )
     az, el = (_rows(column / 2.0**unit_shift, degree) for column in coefficients.T)
-    longest = math.floor(reach * 2**10) << (INPUT_FRAC_BITS - 10)
-    return AngleMap(az, el, unit_shift, reach_shift, longest, math.ceil(radius_deg * 1e6))
+    longest = math.floor(e_range * 2**10) << (INPUT_FRAC_BITS - 10)
+    return AngleMap(az, el, unit_shift, range_shift, longest, math.ceil(radius_deg * 1e6))
 
 
 def _rows(coefficients: FloatArray, degree: int) -> Polynomial:

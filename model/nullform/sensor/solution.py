@@ -16,7 +16,7 @@ from nullform.errors import InputError, blame
 from nullform.receiver.ideal import IdealReceiver, wrap_deg
 from nullform.sensor import advice
 from nullform.sensor.axis_phases import aligned, turned
-from nullform.sensor.drawn import drawn
+from nullform.sensor.bootstrap import bootstrapped
 from nullform.sensor.merit import Merit, figures_of_merit
 from nullform.sensor.network import stated_network
 from nullform.sensor.response import Response
@@ -101,7 +101,7 @@ class Solution:
     @cached_property
     def possible_sensors(self) -> tuple[Sensor, ...]:
         """For each frequency, the draws of what the true sensor may be; none if it is exact."""
-        return () if self.noise_db is None else tuple(map(drawn, self.sensors))
+        return () if self.noise_db is None else tuple(map(bootstrapped, self.sensors))
 
     @cached_property
     def uncertainties(self) -> tuple[MeritUncertainty, ...]:

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from nullform.arrays import ComplexArray
 from nullform.design.schema import SensorSection
-from nullform.sensor.drawn import beamwidth_growths, crossover_shifts_deg, drawn
+from nullform.sensor.bootstrap import beamwidth_growths, bootstrapped, crossover_shifts_deg
 from nullform.sensor.response import Response
 from nullform.sensor.sensor import Sensor
 from nullform.sensor.settings import exact_settings
@@ -65,7 +65,7 @@ class WeightUncertainty:
         first = sensors[0]
         shift_deg = np.zeros(1, complex) if settings.crossover_deg else crossover_shifts_deg(first)
         growth = np.zeros(1) if settings.beamwidth_deg else beamwidth_growths(first)
-        possible = [drawn(sensor, shift_deg, growth) for sensor in sensors]
+        possible = [bootstrapped(sensor, shift_deg, growth) for sensor in sensors]
         true = solve_weights(possible, settings.method, settings.constraints)
         levels_db = tuple(map(rms, (_levels_db(true) - _levels_db(fit)).T))
         turns = true * fit.conj()

@@ -27,7 +27,7 @@ from nullform.sensor.response import Response
 from nullform.sensor.solution import Solution
 
 SETTLED_BEAMWIDTHS = 0.02
-PULL_IN_REACH_BEAMWIDTHS, PULL_IN_POINTS = 1.2, 13
+PULL_IN_RANGE_BEAMWIDTHS, PULL_IN_POINTS = 1.2, 13
 MAX_SAMPLES, MAX_DWELLS, MIN_FRAMES = 10**8, 2 * 10**6, 10
 
 
@@ -177,7 +177,7 @@ class Simulation:
     def pull_in(self, progress: Progress = no_progress) -> BoolArray:
         """Whether the loop settles from each start of a square grid, indexed by el then az."""
         sensor, frames = self.solution.sensor, len(self._times_s())
-        starts_deg = square_grid(PULL_IN_REACH_BEAMWIDTHS * sensor.beamwidth_deg, PULL_IN_POINTS)
+        starts_deg = square_grid(PULL_IN_RANGE_BEAMWIDTHS * sensor.beamwidth_deg, PULL_IN_POINTS)
         loop = Loop(self, starts_deg.size)
         running, settled = np.arange(starts_deg.size), np.zeros(starts_deg.size, bool)
         # A start on an unstable null must not count, so each has to stay for a while.
@@ -191,7 +191,7 @@ class Simulation:
             held[running] = (held[running] + 1) * near
             settled |= held >= max(hold_frames, 1)
             going = ~settled[running] & (
-                abs(error_deg) < 2 * PULL_IN_REACH_BEAMWIDTHS * sensor.beamwidth_deg
+                abs(error_deg) < 2 * PULL_IN_RANGE_BEAMWIDTHS * sensor.beamwidth_deg
             )
             loop.keep(going)
             running = running[going]
@@ -241,11 +241,11 @@ class Simulation:
     def _times_s(self) -> FloatArray:
         plan = self.front_end.plan
         frames = round(self.settings.duration_s * plan.update_rate_hz)
-        most = min(MAX_SAMPLES // plan.output_samples, MAX_DWELLS // plan.output_dwells)
-        if not MIN_FRAMES <= frames <= most:
+        max_outputs = min(MAX_SAMPLES // plan.output_samples, MAX_DWELLS // plan.output_dwells)
+        if not MIN_FRAMES <= frames <= max_outputs:
             raise InputError(
                 f"{self.solution.design.name}: [loop] duration_s gives {frames:,} outputs. "
-                f"It must give {MIN_FRAMES} to {most:,}."
+                f"It must give {MIN_FRAMES} to {max_outputs:,}."
             )
         return (np.arange(frames) + 0.5) / plan.update_rate_hz
 
@@ -275,11 +275,11 @@ def _settling_s(time_s: FloatArray, error_deg: FloatArray, band_deg: float) -> f
 
 
 def _describe_pull_in(pulls_in: BoolArray) -> PullIn:
-    starts = square_grid(PULL_IN_REACH_BEAMWIDTHS, PULL_IN_POINTS)
+    starts = square_grid(PULL_IN_RANGE_BEAMWIDTHS, PULL_IN_POINTS)
     nearest_failure = abs(starts[~pulls_in]).min(initial=np.inf)
     inside = abs(starts)[abs(starts) < nearest_failure - 1e-9]
     return {
-        "radius_beamwidths": min(float(inside.max(initial=0)), PULL_IN_REACH_BEAMWIDTHS),
+        "radius_beamwidths": min(float(inside.max(initial=0)), PULL_IN_RANGE_BEAMWIDTHS),
         "start_beamwidths": starts[0].real.tolist(),
         "pulls_in": pulls_in.tolist(),
     }

@@ -121,7 +121,7 @@ def _at_one_frequency(budget: Budget, share: _Share, with_angles: bool) -> Point
         return LOST_DEG if error.is_lost[point] else min(found, LOST_DEG)
 
     expected_deg = total_deg(share.patterns_deg, 1)
-    most_deg = total_deg(DEVIATIONS * share.patterns_deg, 1 + DEVIATIONS * slope_uncertainty)
+    max_deg = total_deg(DEVIATIONS * share.patterns_deg, 1 + DEVIATIONS * slope_uncertainty)
     return Pointing(
         abs(shift_deg),
         share.tolerances_deg,
@@ -129,5 +129,5 @@ def _at_one_frequency(budget: Budget, share: _Share, with_angles: bool) -> Point
         min(abs(steady_deg), LOST_DEG),
         min(noise_deg, LOST_DEG),
         expected_deg,
-        (most_deg - expected_deg) / DEVIATIONS,
+        (max_deg - expected_deg) / DEVIATIONS,
     )

@@ -61,9 +61,9 @@ def figure_uncertainty(name: str, error: Error, points: Points) -> FloatArray:
     """Of `figure`: an error in degrees is as uncertain as the slopes that it goes through."""
     if name == "output_error":
         return np.zeros(())
-    most_deg = error.rms_deg() * (1 + DEVIATIONS * points.slope_uncertainty)
-    most_deg = most_deg[..., 0] if name == "pointing_error_deg" else most_deg.max(axis=-1)
-    return np.asarray((most_deg - figure(name, error)) / DEVIATIONS)
+    max_deg = error.rms_deg() * (1 + DEVIATIONS * points.slope_uncertainty)
+    max_deg = max_deg[..., 0] if name == "pointing_error_deg" else max_deg.max(axis=-1)
+    return np.asarray((max_deg - figure(name, error)) / DEVIATIONS)
 
 
 def error_limits(limits: RequirementsSection) -> dict[str, float]:

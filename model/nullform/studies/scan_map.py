@@ -78,7 +78,7 @@ def map_scan(
         )
     with blame(design.name):
         on_focus = _solve_at(design.reflector, receiver, 0, 0)["conventional"]
-    least_db = design.requirements.sensitivity_db
+    min_db = design.requirements.sensitivity_db
     axis = np.linspace(-reach_beamwidths, reach_beamwidths, points).tolist()
     cells: list[list[Cell]] = [[{} for _ in axis] for _ in axis]
     for done, (row, column) in enumerate(itertools.product(range(points), repeat=2), 1):
@@ -89,7 +89,7 @@ def map_scan(
         finally:
             progress(done / points**2)
     return ScanMap(
-        axis, cells, on_focus.sensitivity_db - ALLOWED_LOSS_DB if least_db is None else least_db
+        axis, cells, on_focus.sensitivity_db - ALLOWED_LOSS_DB if min_db is None else min_db
     )
 
 

@@ -117,16 +117,16 @@ class Sizer:
         plan = self.system.front_end.plan
         rules = rules_of(plan.settings)
         output_samples = rules.max_output_samples(plan.output_dwells)
-        least_kept = rules.min_kept_per_dwell
+        min_kept = rules.min_kept_per_dwell
         if self.limits.update_rate_hz:
             allowed = int(plan.settings.sample_rate_hz / self.limits.update_rate_hz)
             output_samples = min(output_samples, allowed)
-        most_kept = output_samples // plan.output_dwells - plan.settings.blanked_samples
-        if most_kept < least_kept:
+        max_kept = output_samples // plan.output_dwells - plan.settings.blanked_samples
+        if max_kept < min_kept:
             return []
         kept = {
-            *np.geomspace(least_kept, most_kept, _DWELLS_TRIED).round(),
-            min(plan.kept_per_dwell, most_kept),
+            *np.geomspace(min_kept, max_kept, _DWELLS_TRIED).round(),
+            min(plan.kept_per_dwell, max_kept),
         }
         return [int(each) + plan.settings.blanked_samples for each in sorted(kept)]
 

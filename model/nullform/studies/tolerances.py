@@ -9,7 +9,7 @@ import numpy as np
 
 from nullform.arrays import ComplexArray, FloatArray, Progress, no_progress
 from nullform.design.schema import RequirementsSection
-from nullform.receiver.tracking import LEAST_PULL
+from nullform.receiver.tracking import MIN_PULL
 from nullform.sensor.response import Response
 from nullform.sensor.solution import Solution
 from nullform.sensor.uncertainty import DEVIATIONS
@@ -163,14 +163,14 @@ def meets(
 ) -> np.ndarray:
     """Sensitivity, rate and range are least values; every other requirement is a most."""
     margin = DEVIATIONS * uncertainty
-    is_least = name in ("sensitivity_db", "update_rate_hz", "level_range_db")
-    return np.asarray(value - margin >= limit if is_least else value + margin <= limit)
+    is_minimum = name in ("sensitivity_db", "update_rate_hz", "level_range_db")
+    return np.asarray(value - margin >= limit if is_minimum else value + margin <= limit)
 
 
 def _meets(solution: Solution, weights: ComplexArray, limits: RequirementsSection) -> np.ndarray:
     """A trial with a blind or mirrored axis meets nothing."""
     responses = [Response.of(sensor, weights) for sensor in solution.sensors]
-    met = np.all([each.weaker >= LEAST_PULL * abs(each.wanted) for each in responses], axis=0)
+    met = np.all([each.weaker >= MIN_PULL * abs(each.wanted) for each in responses], axis=0)
     uncertainties = figure_uncertainties(solution)
     for name, values in worst_figures(responses).items():
         if (limit := getattr(limits, name)) is not None:

@@ -63,11 +63,13 @@ def test_a_breach_of_the_interface_fails(old, new, words):
 def test_state_that_two_receivers_share_fails():
     code = edited(api.generate({}), "#define KEPT_PER", "static int dark;\n#define KEPT_PER")
     code = edited(
-        code, "    rx->calibration.check =", "    dark = dark_sum;\n    rx->calibration.check ="
+        code,
+        "    rx->calibration.check =",
+        "    dark = dc_offset_sum;\n    rx->calibration.check =",
     )
     code = edited(
         code,
-        "    const uint32_t dark = rx->calibration.dark_sum;\n    const uint32_t total",
+        "    const uint32_t dark = rx->calibration.dc_offset_sum;\n    const uint32_t total",
         "    const uint32_t total",
     )
     assert "two receivers at once" in failure(code)

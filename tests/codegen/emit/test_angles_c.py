@@ -16,7 +16,7 @@ from nullform_codegen.runners.emulator import load
 from support import run_json, table_design, tracker_of, write_design
 
 
-def random_map(rng, degree, sum_bits, unit_shift, reach_shift):
+def random_map(rng, degree, sum_bits, unit_shift, range_shift):
     """Its coefficients' sizes add up to nearly 2^sum_bits. In azimuth they are all of one sign."""
     terms = (degree + 1) * (degree + 2) // 2
     sizes = (rng.dirichlet(np.ones(terms)) * (2**sum_bits - 1)).astype(int)
@@ -25,25 +25,25 @@ def random_map(rng, degree, sum_bits, unit_shift, reach_shift):
         tuple(tuple(row.tolist()) for row in np.split(values, ends))
         for values in (-sizes, sizes * rng.choice([-1, 1], terms))
     )
-    return AngleMap(az, el, unit_shift, reach_shift, 2 ** (23 - reach_shift), 2**30)
+    return AngleMap(az, el, unit_shift, range_shift, 2 ** (23 - range_shift), 2**30)
 
 
 @pytest.mark.needs("arm-none-eabi-gcc")
 @pytest.mark.parametrize("cpu", ["cortex-m0", "cortex-m4"])
 @pytest.mark.parametrize(
-    ("output_bits", "degree", "sum_bits", "unit_shift", "reach_shift"),
+    ("output_bits", "degree", "sum_bits", "unit_shift", "range_shift"),
     [(8, 7, 28, -1, 0), (16, 1, 28, 2, 0), (24, 5, 30, -3, 0), (19, 13, 29, 0, 3)],
 )
 def test_it_gives_the_models_bits_for_the_largest_coefficients(
-    cpu, output_bits, degree, sum_bits, unit_shift, reach_shift
+    cpu, output_bits, degree, sum_bits, unit_shift, range_shift
 ):
     rng = np.random.default_rng(0)
     design = nullform.load_design(
         {"receiver": {"output_bits": output_bits}, "codegen": {"cpu": cpu}}
     )
-    angle_map = random_map(rng, degree, sum_bits, unit_shift, reach_shift)
+    angle_map = random_map(rng, degree, sum_bits, unit_shift, range_shift)
     plan = replace(nullform.Tracker(design).plan, angle_map=angle_map)
-    reach = plan.output_one >> reach_shift
+    reach = plan.output_one >> range_shift
     e1, e2 = rng.integers(-reach, reach, (2, 2000))
     e1[:4], e2[:4] = [reach, -reach, 0, 0], [0, 0, reach, -reach]
     e1[4:900] &= -reach // 4  # with few bits, many products are ties

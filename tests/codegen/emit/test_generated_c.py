@@ -122,7 +122,7 @@ UNREACHED_IN_IQ = {
     "for (size_t tries = 0u; (tries < TAKE_TRIES) && !ready; tries++) {",
     "if (ready) {",
     "&& (total->check == check_of(total->i, total->q, total->count));",
-    "&& is_sound(&rx->offsets)) {",
+    "&& is_valid(&rx->dc)) {",
 }
 
 
@@ -264,7 +264,7 @@ def test_memory_filled_with_any_byte_is_not_taken_for_a_calibration():
     code, rng = api.generate({"receiver": {"samples_per_dwell": 5}}), np.random.default_rng(0)
     case, samples = DetectorCase(code.plan, "", rng), rng.integers(0, 4096, 40, np.uint16)
     for byte in range(256):
-        case.upset(bytes([byte]) * 256, stepped=False)
+        case.inject_seu(bytes([byte]) * 256, stepped=False)
         case.stream(samples, whole_frames(code.plan, 40, rng))
     with ProcessRunner.for_code(code, host_compiler()) as runner:
         assert run_case(runner, case) is None

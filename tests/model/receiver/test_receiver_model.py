@@ -121,8 +121,8 @@ def by_fractions(settings, sums):
         total = round(10 * n * settings["counts_per_db"] / math.log(10))
     if total <= 0 or level < settings["beacon_threshold"]:
         return [0, 0, level, flags | 1]
-    swings = c * (a0 - a2) - z * (a3 - a1), z * (a0 - a2) + c * (a3 - a1)
-    exact = [nearest(Fraction(2 ** (f + 1) * swing, 2**30 * total)) for swing in swings]
+    numerators = c * (a0 - a2) - z * (a3 - a1), z * (a0 - a2) + c * (a3 - a1)
+    exact = [nearest(Fraction(2 ** (f + 1) * swing, 2**30 * total)) for swing in numerators]
     limited = [max(1 - 2**f, min(2**f - 1, e)) for e in exact]
     return [*limited, level, flags | 4 * (limited != exact)]
 

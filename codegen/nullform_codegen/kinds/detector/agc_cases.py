@@ -16,15 +16,15 @@ _AFFORDABLE_SAMPLES = 2**21
 
 
 def agc_cases(plan: ReceiverPlan, control: GainControl, rng: np.random.Generator) -> Iterator[Case]:
-    most = _AFFORDABLE_SAMPLES // plan.output_samples
+    max_outputs = _AFFORDABLE_SAMPLES // plan.output_samples
     case = DetectorCase(plan, "the thresholds of gain control", rng)
-    case.stream_sums(onto_each_threshold(control, rng)[:most])
+    case.stream_sums(onto_each_threshold(control, rng)[:max_outputs])
     yield case
 
     case = DetectorCase(plan, "gain control after an upset", rng)
     moves = math.ceil(control.settings.most_steps / control.clipped_steps)
     for byte in (0xFF, control.settings.most_steps):
-        case.upset(bytes([byte]) * STATE_FILL_BYTES, stepped=False)
+        case.inject_seu(bytes([byte]) * STATE_FILL_BYTES, stepped=False)
         peaks = [control.clipped_sum] * (2 * moves + 2) + [0] * 4
-        case.stream_sums(np.outer(peaks[:most], [1, 0, 0, 0]))
+        case.stream_sums(np.outer(peaks[:max_outputs], [1, 0, 0, 0]))
     yield case

@@ -48,25 +48,25 @@ def detector_cases(
     rng = np.random.default_rng(seed)
     pairs = list(itertools.product(SPLITS, STREAMS))
     wanted = math.ceil(samples / plan.output_samples / len(pairs))
-    most = min(
+    max_outputs = min(
         MAX_CASE_FRAMES // plan.settings.frames_per_output,
         MAX_CASE_SAMPLES // plan.output_samples,
     )
-    rounds = max(2, math.ceil(wanted / most))
+    rounds = max(2, math.ceil(wanted / max_outputs))
     length = max(MIN_CASE_OUTPUTS, math.ceil(wanted / rounds))
     for turn, (index, (split, stream)) in itertools.product(range(rounds), enumerate(pairs)):
         case = DetectorCase(plan, f"{stream} stream in {split}", rng)
         if turn % 2:
             case.calibrate(_uplinked(plan, index // len(STREAMS) + turn // 2, rng).record())
-        drawn = STREAMS[stream](Source(plan, case.calibration, length, rng))
-        case.stream(drawn, SPLITS[split](plan, len(drawn), rng), bool((turn + index) % 2))
+        counts = STREAMS[stream](Source(plan, case.calibration, length, rng))
+        case.stream(counts, SPLITS[split](plan, len(counts), rng), bool((turn + index) % 2))
         yield case
     yield last_bits(plan, rng)
     if plan.angle_map:
         yield angle_edge(plan, rng)
     yield _records(plan, rng)
     yield _damage(plan, rng)
-    yield _upsets(plan, rng)
+    yield _seus(plan, rng)
     yield _old_age(plan, rng)
     yield from _interface_checks(plan, rng)
     case = DetectorCase(plan, "constants", rng)
@@ -112,8 +112,8 @@ def _add_output(case: DetectorCase, rng: np.random.Generator) -> None:
     case.stream(samples)
 
 
-def _affordable(plan: ReceiverPlan, most: int) -> int:
-    return min(most, _FAULT_CASE_SAMPLES // plan.output_samples)
+def _affordable(plan: ReceiverPlan, max_outputs: int) -> int:
+    return min(max_outputs, _FAULT_CASE_SAMPLES // plan.output_samples)
 
 
 def _interface_checks(plan: ReceiverPlan, rng: np.random.Generator) -> Iterator[Case]:
@@ -155,14 +155,14 @@ def _damage(plan: ReceiverPlan, rng: np.random.Generator) -> Case:
     return case
 
 
-def _upsets(plan: ReceiverPlan, rng: np.random.Generator) -> Case:
+def _seus(plan: ReceiverPlan, rng: np.random.Generator) -> Case:
     """The whole state overwritten; the first full output afterwards must be right."""
     case = DetectorCase(plan, "an upset of the whole state", rng)
     edges = {0, 0xFF, len(plan.states) % 256, plan.settings.samples_per_dwell % 256}
     states = [bytes([value]) * STATE_FILL_BYTES for value in sorted(edges) for _ in range(2)]
     states += [rng.bytes(STATE_FILL_BYTES) for _ in range(56)]
     for index, state in enumerate(states[: _affordable(plan, len(states))]):
-        case.upset(state, stepped=bool(index % 2))
+        case.inject_seu(state, stepped=bool(index % 2))
         _add_output(case, rng)
     return case
 
@@ -176,7 +176,7 @@ def _old_age(plan: ReceiverPlan, rng: np.random.Generator) -> Case:
         for order in "<>"
     ]
     for word in words[: max(1, _affordable(plan, 4 * len(words)) // 4)]:
-        case.upset(word * (STATE_FILL_BYTES // len(word)), stepped=False)
+        case.inject_seu(word * (STATE_FILL_BYTES // len(word)), stepped=False)
         for _ in range(_OUTPUTS_TO_WRAP + 2):
             _add_output(case, rng)
     return case

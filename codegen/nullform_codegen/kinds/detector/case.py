@@ -19,8 +19,8 @@ class DetectorCase(StreamCase):
         self._count: int | None = 0
         self._settings = {Setting()}
 
-    def upset(self, state: bytes, stepped: bool) -> None:
-        super().upset(state, stepped)
+    def inject_seu(self, state: bytes, stepped: bool) -> None:
+        super().inject_seu(state, stepped)
         self._count = None
         if self.plan.agc:
             steps = range(self.plan.agc.most_steps + 1)

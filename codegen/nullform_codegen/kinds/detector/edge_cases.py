@@ -46,6 +46,6 @@ def _beside_ties(plan: ReceiverPlan, divisor: int) -> IntArray:
     )
     wholes, rests = (ties + one // 2) // one, (ties + one // 2) % one - one // 2
     best = np.maximum(wholes, abs(rests)).argmin()
-    swings = [[wholes[best], rests[best] + side, 0, 0] for side in (-1, 1)]
-    rows = np.array([*swings, *np.negative(swings)]) + plan.largest_sum // 2
+    numerators = [[wholes[best], rests[best] + side, 0, 0] for side in (-1, 1)]
+    rows = np.array([*numerators, *np.negative(numerators)]) + plan.largest_sum // 2
     return np.asarray(rows.clip(0, plan.largest_sum))

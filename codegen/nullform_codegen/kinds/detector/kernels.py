@@ -104,10 +104,10 @@ def choose_kernel(plan: ReceiverPlan, tuning: Tuning) -> Kernel | None:
     paired = tuning.can_pair and safe_words >= MIN_PAIRED_GROUP
     if words < MIN_WORDS or not (paired or tuning.registers):
         return None
-    most = min(words, tuning.max_group, safe_words if paired else words)
+    max_group = min(words, tuning.max_group, safe_words if paired else words)
     # The fewest runs, and equal ones if that will do. A run needs two words to start its sum.
     group = min(
-        (size for size in range(2, most + 1) if words % size != 1),
+        (size for size in range(2, max_group + 1) if words % size != 1),
         key=lambda size: (math.ceil(words / size), words % size != 0, -size),
         default=None,
     )

@@ -58,12 +58,12 @@ def example_words(plan: ReceiverPlan) -> list[int]:
 
 def _counts(plan: ReceiverPlan, *thousandths: int) -> list[int]:
     """Levels part of the way across the range in which no output is limited."""
-    least = min(plan.settings.dark_level, plan.full_scale - 16)
-    span = plan.full_scale - 16 - least
+    lowest = min(plan.settings.dark_level, plan.full_scale - 16)
+    span = plan.full_scale - 16 - lowest
     if plan.fixed_divisor:
         unlimited = min(plan.fixed_divisor // (2 * plan.kept_per_state), span)
-        least, span = least + (span - unlimited) // 2, unlimited
-    return [least + span * part // 1000 for part in thousandths]
+        lowest, span = lowest + (span - unlimited) // 2, unlimited
+    return [lowest + span * part // 1000 for part in thousandths]
 
 
 def _sums(plan: ReceiverPlan, base: list[int], ripple: int) -> IntArray:

@@ -24,12 +24,12 @@ def errors_of_streams(
 
 def _worst_sums(plan: ReceiverPlan, source: Source, rng: np.random.Generator) -> IntArray:
     """Climb toward outputs that are on a tie just where the rounded ψ pulls them off it."""
-    dark_sum = plan.kept_per_output * plan.settings.dark_level
+    dc_offset_sum = plan.kept_per_output * plan.settings.dark_level
     rotation = complex(plan.calibration.cos_psi, plan.calibration.sin_psi) / 2**30
     sums = source.unflagged_sums(_SEARCH_CANDIDATES)
     for _ in range(_CLIMBS):
-        exact = exact_outputs_lsb(plan, sums, plan.psi_deg, dark_sum).view(float)
-        turned = (rotation * exact_outputs_lsb(plan, sums, 0, dark_sum)).view(float)
+        exact = exact_outputs_lsb(plan, sums, plan.psi_deg, dc_offset_sum).view(float)
+        turned = (rotation * exact_outputs_lsb(plan, sums, 0, dc_offset_sum)).view(float)
         predicted = abs(np.rint(turned) - exact) * (abs(turned) < plan.output_one - 1)
         best = sums[np.argsort(-predicted.reshape(-1, 2).max(axis=1), kind="stable")[:64]]
         moves = rng.integers(-40, 41, (256, *best.shape))
@@ -40,9 +40,9 @@ def _worst_sums(plan: ReceiverPlan, source: Source, rng: np.random.Generator) ->
 
 def _errors_lsb(receiver: CompiledReceiver, sums: IntArray) -> ComplexArray:
     plan, errors = receiver.plan, []
-    dark_sum = plan.kept_per_output * plan.settings.dark_level
+    dc_offset_sum = plan.kept_per_output * plan.settings.dark_level
     for batch in np.array_split(sums, len(sums) * plan.output_samples // _BATCH_SAMPLES + 1):
         outputs = receiver.run(plan.words.encode(samples_with_sums(plan, batch)))
-        exact = exact_outputs_lsb(plan, batch, plan.psi_deg, dark_sum)
+        exact = exact_outputs_lsb(plan, batch, plan.psi_deg, dc_offset_sum)
         errors.append((outputs.as_complex() - exact)[outputs.flags == 0])
     return np.concatenate(errors)

@@ -58,7 +58,7 @@ class Source:
         edges = [0, 0, kept // 2, self.plan.settings.beacon_threshold * kept - kept // 2]
         totals = self.rng.choice(edges, self.length) + self.rng.integers(-2, 4, self.length)
         shares = self.rng.dirichlet(np.full(4, 0.5), self.length)
-        sums = self.rng.multinomial((totals + self._dark_sum).clip(0), shares)
+        sums = self.rng.multinomial((totals + self._dc_offset_sum).clip(0), shares)
         sums[::7] = 0
         return self._stream(sums)
 
@@ -80,13 +80,13 @@ class Source:
         """Outputs on a rounding tie where the sums allow one, and next to one elsewhere."""
         sums = self._sums_near_ties(_TIE_CANDIDATES)
         period = 4 * self.plan.output_one
-        most = (2 * self.plan.largest_sum - self._dark_sum) // period
+        max_multiple = (2 * self.plan.largest_sum - self._dc_offset_sum) // period
         is_on_axis = self.calibration.cos_psi * self.calibration.sin_psi == 0
-        if most > 0 and is_on_axis and not self.plan.fixed_divisor:
+        if max_multiple > 0 and is_on_axis and not self.plan.fixed_divisor:
             # With T = m · 2^(f+2), any odd multiple of m lands exactly on a half.
-            multiples = self.rng.integers(1, most, len(sums[::2]), endpoint=True)
-            reach = self.plan.output_one // 2
-            odd = 2 * self.rng.integers(-reach, reach, (2, len(multiples))) + 1
+            multiples = self.rng.integers(1, max_multiple, len(sums[::2]), endpoint=True)
+            radius = self.plan.output_one // 2
+            odd = 2 * self.rng.integers(-radius, radius, (2, len(multiples))) + 1
             sums[::2] = self._sums(multiples * period, *(multiples * odd))
         return self._stream(sums)
 
@@ -103,7 +103,7 @@ class Source:
         outputs = self.rng.uniform(-1, 1, 2 * count).view(complex)
         if self.plan.fixed_divisor:
             outputs *= min(self.plan.clipped_sum / self.plan.fixed_divisor, 1)
-        headroom = self.plan.kept_per_output * self.plan.full_scale - self._dark_sum
+        headroom = self.plan.kept_per_output * self.plan.full_scale - self._dc_offset_sum
         totals = self.rng.uniform(0.1, 1, count) * max(headroom, 0) / (1 + 2 * abs(outputs))
         return self._sums_giving(outputs, totals.astype(np.int64))
 
@@ -112,23 +112,23 @@ class Source:
         count = self.length * candidates
         totals = self._log_uniform(3 * self.plan.largest_sum, self.length).repeat(candidates)
         sums = self._sums_giving(self._in_disc(count, 1), totals + self.rng.integers(0, 99, count))
-        exact = exact_outputs_lsb(self.plan, sums, self.calibration.psi_deg, self._dark_sum)
+        exact = exact_outputs_lsb(self.plan, sums, self.calibration.psi_deg, self._dc_offset_sum)
         distance = np.minimum(abs(exact.real % 1 - 0.5), abs(exact.imag % 1 - 0.5))
         nearest = distance.reshape(self.length, candidates).argmin(axis=1)
         return np.asarray(sums[np.arange(self.length) * candidates + nearest])
 
     def _sums_giving(self, outputs: ComplexArray, totals: IntArray) -> IntArray:
-        swing = (
+        numerator = (
             outputs * phasor(-self.calibration.psi_deg) * (self.plan.fixed_divisor or totals) / 2
         )
-        return self._sums(totals, *np.rint([swing.real, swing.imag]).astype(np.int64))
+        return self._sums(totals, *np.rint([numerator.real, numerator.imag]).astype(np.int64))
 
     def _sums(self, totals: IntArray, in_phase: IntArray, lagging: IntArray) -> IntArray:
         """Sums with this T, A0 − A2 and A3 − A1, as nearly as their range allows."""
-        spare = (totals + self._dark_sum - abs(in_phase) - abs(lagging)) // 2
+        spare = (totals + self._dc_offset_sum - abs(in_phase) - abs(lagging)) // 2
         even, odd = spare // 2, spare - spare // 2
-        swings = np.stack([in_phase, -lagging, -in_phase, lagging], axis=-1).clip(0)
-        return np.asarray(swings + np.stack([even, odd, even, odd], axis=-1)).clip(
+        numerators = np.stack([in_phase, -lagging, -in_phase, lagging], axis=-1).clip(0)
+        return np.asarray(numerators + np.stack([even, odd, even, odd], axis=-1)).clip(
             0, self.plan.largest_sum
         )
 
@@ -152,7 +152,7 @@ class Source:
         return self.length * self.plan.output_samples
 
     @property
-    def _dark_sum(self) -> int:
+    def _dc_offset_sum(self) -> int:
         return self.plan.kept_per_output * self.calibration.dark_level
 
 

@@ -45,7 +45,7 @@ def _overruns(plan: ReceiverPlan, rng: np.random.Generator) -> Case:
 def _wrapping_count(plan: ReceiverPlan, rng: np.random.Generator) -> Case:
     case = DetectorCase(plan, "a count of outputs that wraps round", rng)
     for order in "<>":
-        case.upset(np.full(STATE_FILL_BYTES // 4, 2**32 - 3, f"{order}u4").tobytes(), False)
+        case.inject_seu(np.full(STATE_FILL_BYTES // 4, 2**32 - 3, f"{order}u4").tobytes(), False)
         samples = Source(plan, plan.calibration, 4, rng).random()
         case.stream(samples, replace(whole_frames(plan, len(samples), rng), through_sums=True))
     return case

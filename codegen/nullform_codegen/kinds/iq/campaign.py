@@ -34,7 +34,7 @@ from nullform_codegen.runners.harness import STATE_FILL_BYTES, Fault
 
 _CALIBRATION_BITS = 96
 _FOREIGN_SUMS = 300
-_UPSET_SAMPLES = _LEVEL_SAMPLES = 2**21
+_SEU_SAMPLES = _LEVEL_SAMPLES = 2**21
 _SPARE_PARTS = 7
 _RECOVERY_LOCKS = 4
 """An upset may waste a try at a false carrier, and an attempt with false offsets."""
@@ -60,7 +60,7 @@ def iq_cases(plan: IqPlan, samples: int, seed: int, has_selftest: bool) -> Itera
     yield _starved_task(plan, rng)
     yield _probes(plan, rng)
     yield from _interface_checks(plan, rng)
-    yield from _upsets(plan, rng)
+    yield from _seus(plan, rng)
     yield _foreign_sums(plan, rng)
     yield _calibrations(plan, rng)
     if plan.angle_map:
@@ -79,7 +79,7 @@ def _starved_task(plan: IqPlan, rng: np.random.Generator) -> Case:
     """The first search comes too late to be of use, and the next only late."""
     case, coherent = IqCase(plan, "a task that is starved", rng), plan.coherent
     first = OLDEST_UPDATES + 2
-    second = first + coherent.attempt_updates + 9
+    second = first + coherent.acquisition_updates + 9
     stream = Stimulus(
         plan, rng, 1.5 + second * coherent.update_frames / coherent.lock_frames
     ).steady(0.1)
@@ -133,7 +133,7 @@ def _interface_checks(plan: IqPlan, rng: np.random.Generator) -> Iterator[Case]:
         yield case
 
 
-def _upsets(plan: IqPlan, rng: np.random.Generator) -> Iterator[Case]:
+def _seus(plan: IqPlan, rng: np.random.Generator) -> Iterator[Case]:
     """The whole state overwritten. No model knows what follows, but it must find the beacon."""
     direction = 0.2 - 0.15j
     stream = Stimulus(plan, rng, _RECOVERY_LOCKS).steady(direction)
@@ -142,9 +142,9 @@ def _upsets(plan: IqPlan, rng: np.random.Generator) -> Iterator[Case]:
     is_found = IqModel(plan).run(stream).flags[-1] == 0
 
     states = [rng.bytes(STATE_FILL_BYTES), *(bytes([n]) * STATE_FILL_BYTES for n in (4, 0xFF, 2))]
-    for index, state in enumerate(states[: max(_UPSET_SAMPLES // len(stream), 1)]):
+    for index, state in enumerate(states[: max(_SEU_SAMPLES // len(stream), 1)]):
         case = IqCase(plan, "an upset of the whole state", rng)
-        case.upset(state, stepped=bool(index % 2))
+        case.inject_seu(state, stepped=bool(index % 2))
         if is_found:  # a design that cannot lock has nothing to recover
             slack = round(_RECOVERY_SLACK * plan.output_one) + 1
             case.recover(stream, output * plan.output_one, slack)

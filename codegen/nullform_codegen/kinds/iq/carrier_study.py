@@ -26,7 +26,7 @@ if TYPE_CHECKING:
 
 _STEPS_DB = (2, 7, 17, 27, 37, 47)
 """Over the weakest beacon that it locks to."""
-_POINT_SAMPLES, _LEAST_OUTPUTS, _MOST_OUTPUTS = 2**21, 4, 2000
+_POINT_SAMPLES, _MIN_OUTPUTS, _MAX_OUTPUTS = 2**21, 4, 2000
 
 
 @dataclass(frozen=True)
@@ -113,7 +113,7 @@ def square_law_noise(plan: IqPlan, cn0_dbhz: FloatArray) -> FloatArray:
 def study_carrier(plan: IqPlan, tracker: Tracker, receiver: CompiledReceiver) -> CarrierStudy:
     front_end, points = IqFrontEnd(plan, tracker.design.front_end), tracker.budget.points
     rng, weakest = np.random.default_rng(front_end.settings.seed), weakest_dbhz(plan.coherent)
-    outputs = int(np.clip(_POINT_SAMPLES // plan.output_samples, _LEAST_OUTPUTS, _MOST_OUTPUTS))
+    outputs = int(np.clip(_POINT_SAMPLES // plan.output_samples, _MIN_OUTPUTS, _MAX_OUTPUTS))
     noise = [noise_at(plan, receiver, weakest + step_db, outputs, rng) for step_db in _STEPS_DB]
 
     waited = plan.acquisition_outputs

@@ -38,8 +38,8 @@ class IqCase(StreamCase):
         """None after an upset."""
         self._taken, self._carrier = 0, [0, 0, 0]
 
-    def upset(self, state: bytes, stepped: bool) -> None:
-        super().upset(state, stepped)
+    def inject_seu(self, state: bytes, stepped: bool) -> None:
+        super().inject_seu(state, stepped)
         self._model = None
 
     def recover(self, samples: WordArray, output: complex, slack: int) -> None:

@@ -19,10 +19,10 @@ class LockRuns(CostRuns):
     def __init__(self, code: Code, emulator: Emulator, stages: StagesOfLock) -> None:
         self._code, self.meters = code, [Meter(emulator, code.functions) for _ in range(4)]
         capturing, searching, locked, stepped = self.meters
-        stages.listen(capturing)
+        stages.capture(capturing)
         stages.search(searching)
-        stages.follow(locked, stages.check_frames)
-        stages.follow(stepped, 1, Op.STEP)
+        stages.track(locked, stages.check_frames)
+        stages.track(stepped, 1, Op.STEP)
 
     def frame(self, unit: Unit) -> tuple[float, int, int]:
         capturing, searching, locked, _ = (meter.counts[unit] for meter in self.meters)

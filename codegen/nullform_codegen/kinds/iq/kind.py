@@ -64,9 +64,9 @@ class IqKind(Kind):
     ) -> Mismatch | None:
         stages = StagesOfLock(self.plan, emulator)
         try:
-            stages.listen(inspector)
+            stages.capture(inspector)
             for feed in (Op.FEED, Op.FEED_OFF_WORD, Op.STEP):
-                stages.follow(inspector, 1, feed)
+                stages.track(inspector, 1, feed)
         except Crash as crash:
             return crashed(Case(self.plan, "a beacon", np.random.default_rng(seed)), crash)
         return None

@@ -67,8 +67,8 @@ def known_beacon(plan: IqPlan) -> KnownBeacon:
 
 def _try_at(plan: IqPlan, step: int) -> KnownBeacon:
     model, (first, *others) = IqModel(plan), _DIRECTIONS.values()
-    most_waiting = 2 * plan.coherent.lock_frames // plan.settings.frames_per_output + 2
-    for waiting in range(most_waiting + 1):
+    max_waiting = 2 * plan.coherent.lock_frames // plan.settings.frames_per_output + 2
+    for waiting in range(max_waiting + 1):
         outputs = [model.run(_output(plan, step, waiting, first))]
         if _is_locked(outputs[0]):
             break

@@ -20,7 +20,7 @@ class StagesOfLock:
     plan: IqPlan
     emulator: Runner
 
-    def listen(self, runner: Runner) -> None:
+    def capture(self, runner: Runner) -> None:
         """The first frame."""
         self._run(runner, 0, self._frames(range(1)))
 
@@ -30,7 +30,7 @@ class StagesOfLock:
         last = coherent.capture_updates * coherent.update_frames - 1
         self._run(runner, last, [*self._frames(range(last, last + 1))[:1], [Op.READ, 0, 0]])
 
-    def follow(self, runner: Runner, frames: int, feed: Op = Op.FEED) -> None:
+    def track(self, runner: Runner, frames: int, feed: Op = Op.FEED) -> None:
         """Frames in lock, up to an output's end, where it is read."""
         last = len(self._samples) // self.plan.frame_samples
         self._run(runner, last - frames, self._frames(range(last - frames, last), feed))

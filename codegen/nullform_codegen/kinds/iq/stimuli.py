@@ -73,9 +73,9 @@ class Stimulus:
         return self._digitised(self._in_noise(signal, _STRONG_DB))
 
     def sweep(self) -> WordArray:
-        """A drift that grows gently, until the loop gives it up or cannot follow."""
+        """A doppler_rate that grows gently, until the loop gives it up or cannot follow."""
         coherent = self._coherent
-        too_fast = coherent.most_change / TURN * coherent.update_samples / CHECK_UPDATES
+        too_fast = coherent.max_nco_change / TURN * coherent.update_samples / CHECK_UPDATES
         longer = self._longer_by(min(too_fast / _JERK, _LONGEST_SWEEP) + 2 * CHECK_UPDATES)
         late = np.arange(longer._size) - coherent.lock_frames * coherent.frame_samples
         turns = _JERK / 6 * (late.clip(0) / coherent.update_samples) ** 3
@@ -130,16 +130,16 @@ class Stimulus:
         bins = self._coherent.bins
         return self.rng.uniform(bins[0], bins[-1]) * self._coherent.bin_hz
 
-    def _carrier(self, start_hz: float, drift: float = 0) -> ComplexArray:
-        """`drift` is a share of the design's fastest."""
+    def _carrier(self, start_hz: float, doppler_rate: float = 0) -> ComplexArray:
+        """`doppler_rate` is a share of the design's fastest."""
         time_s = np.arange(self._size) / self._rate_hz
-        mean_hz = start_hz + drift * self._coherent.carrier.max_rate_hz_s * time_s / 2
+        mean_hz = start_hz + doppler_rate * self._coherent.carrier.max_rate_hz_s * time_s / 2
         return phasors(self.rng.random() + mean_hz * time_s)
 
-    def _modulation(self, reach: float = 0.7, changes: int = 8) -> ComplexArray:
+    def _modulation(self, radius: float = 0.7, changes: int = 8) -> ComplexArray:
         """V / S, in a new direction from time to time."""
         plan = self.plan
-        voltages = plan.ideal.modulator.steady_voltages(self._in_disc(changes, reach))
+        voltages = plan.ideal.modulator.steady_voltages(self._in_disc(changes, radius))
         frames = self._size // plan.frame_samples
         dwells = voltages[np.arange(frames) * changes // frames][:, list(plan.states)]
         return dwells.ravel().repeat(plan.settings.samples_per_dwell)
@@ -187,10 +187,10 @@ STIMULI: dict[str, Callable[[Stimulus], WordArray]] = {
     "lost beacon": Stimulus.loss,
     "data lines": Stimulus.data_lines,
     "0 Hz": Stimulus.at_zero,
-    "drift onto 0 Hz": Stimulus.toward_zero,
+    "doppler_rate onto 0 Hz": Stimulus.toward_zero,
     "multiple of the frame rate": Stimulus.on_a_line,
     "steps in level": Stimulus.steps,
-    "runaway drift": Stimulus.sweep,
+    "runaway doppler_rate": Stimulus.sweep,
     "changing level": Stimulus.levels,
     "past the ADC's range": Stimulus.past_range,
     "no beacon": Stimulus.nothing,

@@ -76,13 +76,13 @@ def _frequency_of_each_set(fields: list[FarField], frequencies: int) -> np.ndarr
     width = np.sqrt(np.mean(1 - np.sum(centres**2, axis=1)).clip(0))
     wander_by_beam = np.linalg.norm(centres.reshape(beams, frequencies, 3).std(axis=1))
     wander_by_frequency = np.linalg.norm(centres.reshape(frequencies, beams, 3).std(axis=0))
-    least, most = sorted([wander_by_beam, wander_by_frequency])
-    if not most > max(3 * least, 0.3 * width):
+    smaller, larger = sorted([wander_by_beam, wander_by_frequency])
+    if not larger > max(3 * smaller, 0.3 * width):
         raise InputError(
             f"{len(fields)} sets hold {beams} beams at {frequencies} frequencies, in an order that "
             "neither the file nor the beams' directions show. Export a file for each beam."
         )
-    return sets % frequencies if least == wander_by_beam else sets // beams
+    return sets % frequencies if smaller == wander_by_beam else sets // beams
 
 
 def _centre(field: FarField) -> FloatArray:

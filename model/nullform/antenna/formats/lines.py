@@ -52,11 +52,11 @@ class Lines:
     def peek_is_end(self) -> bool:
         return not any(line.strip() for line in self.all[self.position : self.position + 3])
 
-    def count(self, value: float, what: str, least: int = 1) -> int:
+    def count(self, value: float, what: str, minimum: int = 1) -> int:
         """A header's count, refused at once if it is not a sensible one."""
-        if value != int(value) or not least <= value <= MAX_GRID_POINTS:
+        if value != int(value) or not minimum <= value <= MAX_GRID_POINTS:
             raise self.error(
-                f"{what} is {value:g}, not a whole number from {least} to {MAX_GRID_POINTS:,}."
+                f"{what} is {value:g}, not a whole number from {minimum} to {MAX_GRID_POINTS:,}."
             )
         return int(value)
 

@@ -15,7 +15,7 @@ from nullform.antenna.measured.waves import CUTOFFS, usual_cutoff
 from nullform.arrays import FloatArray
 from nullform.errors import blame
 
-_MOST_ROUNDS = 12
+_MAX_ROUNDS = 12
 _AS_GOOD = 2.0
 """Few lines judge a fit only roughly, so misses within this factor in power are a tie."""
 
@@ -39,7 +39,7 @@ def fit_horns(
         near = scan.only(region.holds(scan.direction_deg))
         horns.append(_first_fit(name, near, region, horns[0].ramp if horns else np.zeros(3)))
     repairs = [Repairs([]) for _ in horns]
-    for _ in range(_MOST_ROUNDS):
+    for _ in range(_MAX_ROUNDS):
         horns = _best_fits(horns)
         repaired = _repaired_scans(horns, repairs)
         if not any(repaired) and all(map(_noise_is_as_assumed, horns)):

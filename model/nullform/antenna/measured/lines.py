@@ -14,7 +14,7 @@ ALIKE_DEVIATIONS = 3.0
 _DRIFT_OVER_NOISE = 4.0
 """Shared drift is taken out while it has this many times the power that noise would give it."""
 _HELD_OUT_OVER_NOISE = 4.0
-_LEAST_DRIFT = 1e-3
+_MIN_DRIFT = 1e-3
 _STIFFER, _STIFF_PASSES = 0.75, 8
 
 
@@ -71,7 +71,7 @@ def without_shared_drift(horns: Sequence[FittedHorn]) -> tuple[list[Scan], float
         size = float(np.sqrt(np.average(abs(drifts) ** 2, weights=weights)))
         noise_power = np.mean([horn.noise_power for horn in horns])
         from_noise = noise_power * np.count_nonzero(weights) / weights.sum()
-        if size > _LEAST_DRIFT and size**2 > _DRIFT_OVER_NOISE * from_noise:
+        if size > _MIN_DRIFT and size**2 > _DRIFT_OVER_NOISE * from_noise:
             return _steadied(horns, lines, 1 + drifts), size
     return None
 

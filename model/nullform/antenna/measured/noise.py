@@ -18,7 +18,7 @@ HARMFUL = 0.005
 """Noise times steps to a beamwidth. A spline makes about 0.3° of skew from this."""
 _HARMFUL_EVEN_IF_ROUNDING = 0.03
 _ORDER = 12
-_LEAST_ORDER = 5
+_MIN_ORDER = 5
 _RADIUS_BEAMWIDTHS = 0.75
 _FEW_CUTS_DEG = 16.0
 
@@ -47,7 +47,7 @@ def harmful_noise(horn: HornPattern, region: Region) -> float | None:
 def _noise_along(axis: FloatArray, values: ComplexArray, wanted: BoolArray) -> float:
     """Along the first dimension; 0 if the differences are still shrinking."""
     order = min(_ORDER, len(axis) - 1)
-    if order < _LEAST_ORDER:
+    if order < _MIN_ORDER:
         return 0.0
     lower, higher = (_rms_difference(axis, values, wanted, n) for n in (order - 2, order))
     return higher if higher > 0.7 * lower else 0.0

@@ -9,7 +9,7 @@ import scipy
 from numpy.typing import ArrayLike
 
 from nullform.antenna.grids import unit_vectors
-from nullform.antenna.measured.draws import draw_errors
+from nullform.antenna.measured.bootstrap import bootstrap_errors
 from nullform.antenna.measured.fitting import Repairs
 from nullform.antenna.measured.horn import FittedHorn
 from nullform.antenna.measured.lines import lines_are_alike
@@ -74,7 +74,7 @@ class FittedPatterns(PatternSet):
 
     @cached_property
     def _coefficient_errors(self) -> list[ComplexArray]:
-        return draw_errors(self.horns, self.alike_lines)
+        return bootstrap_errors(self.horns, self.alike_lines)
 
     def _in_db(self, power: float | np.floating) -> float:
         return float(10 * np.log10(power / self.peak**2))

@@ -10,7 +10,7 @@ from nullform.antenna.measured.scan import Scan
 from nullform.arrays import BoolArray, ComplexArray
 from nullform.design.schema import SensorSection
 
-REACH_BEAMWIDTHS = 1.5
+RADIUS_BEAMWIDTHS = 1.5
 _MAIN_BEAM = 0.4
 """The share of the peak's magnitude above which a sample is in the main beam."""
 
@@ -19,7 +19,7 @@ _MAIN_BEAM = 0.4
 class Region:
     centre_deg: complex
     beamwidth_deg: float
-    reach_deg: float
+    radius_deg: float
     """Half the side of the square that is fitted."""
 
     @classmethod
@@ -30,13 +30,15 @@ class Region:
         centre_deg = complex(*stated.crossover_deg) if stated.crossover_deg else peaks_deg.mean()
         beamwidth_deg = stated.beamwidth_deg or width_deg
         offsets = [abs(part) for point in stated.constraints for part in point.offset_beamwidths]
-        reach_deg = beamwidth_deg * max(REACH_BEAMWIDTHS, max(offsets, default=0) + 0.3)
+        radius_deg = beamwidth_deg * max(RADIUS_BEAMWIDTHS, max(offsets, default=0) + 0.3)
         if not (stated.crossover_deg and stated.beamwidth_deg):
-            reach_deg = max(reach_deg, _square_norm(peaks_deg - centre_deg).max() + 0.9 * width_deg)
-        return cls(complex(centre_deg), beamwidth_deg, float(reach_deg))
+            radius_deg = max(
+                radius_deg, _square_norm(peaks_deg - centre_deg).max() + 0.9 * width_deg
+            )
+        return cls(complex(centre_deg), beamwidth_deg, float(radius_deg))
 
     def holds(self, direction_deg: ComplexArray) -> BoolArray:
-        return np.asarray(_square_norm(direction_deg - self.centre_deg) <= self.reach_deg)
+        return np.asarray(_square_norm(direction_deg - self.centre_deg) <= self.radius_deg)
 
     def beamwidths_out(self, direction_deg: ComplexArray) -> np.ndarray:
         return np.asarray(abs(direction_deg - self.centre_deg) / self.beamwidth_deg)

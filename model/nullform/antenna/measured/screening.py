@@ -12,7 +12,7 @@ DROPOUT_DEVIATIONS = 6.0
 BACKLASH_DEVIATIONS = 5.0
 _MEDIAN_OVER_RMS = np.sqrt(np.log(2))
 """For the magnitude of complex normal noise."""
-_LEAST_WITNESSES = 5
+_MIN_WITNESSES = 5
 
 
 def dropouts(horn: FittedHorn) -> BoolArray:
@@ -48,7 +48,7 @@ def without_backlash(horn: FittedHorn) -> tuple[Scan, float] | None:
         # Each line is one witness, since a line's errors may be alike for other reasons.
         deviation = np.linalg.norm(pull - lag * weight) / weight.sum()
         witnesses = weight.sum() ** 2 / (weight @ weight)
-        if witnesses >= _LEAST_WITNESSES and abs(lag) > BACKLASH_DEVIATIONS * deviation:
+        if witnesses >= _MIN_WITNESSES and abs(lag) > BACKLASH_DEVIATIONS * deviation:
             moved = _moved(scan, lag * sweep)
             return moved, 2 * float(abs(moved.direction_deg - scan.direction_deg).mean())
     return None

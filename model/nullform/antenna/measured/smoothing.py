@@ -17,7 +17,7 @@ FOLDS = 4
 _SLOW_WAVES = 100
 _UNSEEN = 1e-3
 """A wave is left out if all of the samples together would raise it only this far over the noise."""
-_LEAST_NOISE_POWER = 1e-9
+_MIN_NOISE_POWER = 1e-9
 """Less would leave the normal equations too ill-conditioned to solve."""
 
 
@@ -139,7 +139,7 @@ class Smoother:
         """The residuals' power, allowing for the part of the noise that the fit took up."""
         taken_up = self.count - float(np.diag(self.inverse) @ self.penalty)
         freedom = max(len(self.residuals) - taken_up, 1)
-        return max(float(np.sum(abs(self.residuals) ** 2) / freedom), _LEAST_NOISE_POWER)
+        return max(float(np.sum(abs(self.residuals) ** 2) / freedom), _MIN_NOISE_POWER)
 
 
 def times(real: FloatArray, values: ComplexArray) -> ComplexArray:

@@ -37,12 +37,12 @@ class Support:
                 f"its points are about {self.step_deg:.2g}° apart, in a beam "
                 f"{region.beamwidth_deg:.2g}° wide"
             )
-        self._reach_deg = region.beamwidth_deg * np.clip(2 / steps, *HOLE_RADIUS_BEAMWIDTHS)
+        self._radius_deg = region.beamwidth_deg * np.clip(2 / steps, *HOLE_RADIUS_BEAMWIDTHS)
         self._check_holes(square)
 
     def covers(self, direction_deg: ComplexArray) -> BoolArray:
         covered = self._within_edges(direction_deg)
-        covered[covered] = self._gap_deg(direction_deg[covered]) <= self._reach_deg
+        covered[covered] = self._gap_deg(direction_deg[covered]) <= self._radius_deg
         return covered
 
     def _within_edges(self, direction_deg: ComplexArray) -> BoolArray:
@@ -68,7 +68,7 @@ class Support:
 
     def _check_holes(self, square: ComplexArray) -> None:
         gaps_deg = self._gap_deg(square)
-        if gaps_deg.max() > self._reach_deg:
+        if gaps_deg.max() > self._radius_deg:
             raise InputError(
                 f"the scan has a hole: no usable point lies within {gaps_deg.max():.2g}° of "
                 f"{describe_direction(square[gaps_deg.argmax()])}, in a beam "

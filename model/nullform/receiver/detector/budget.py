@@ -22,7 +22,7 @@ class DetectorBudget(Budget):
         """Each state's slope in counts, less what clipping takes, through the demodulator."""
         states = self._states
         rises = self.points.slopes([replace(states, points=p).counts for p in self.points.around])
-        pull = np.asarray(self._pulls(states.clipped_counts) * states.unclipped_share, complex)
+        pull = np.asarray(self._gradients(states.clipped_counts) * states.unclipped_share, complex)
         outputs = self._outputs(states.clipped_counts)[..., None]
         pull.real *= abs(outputs.real) < 1
         pull.imag *= abs(outputs.imag) < 1
@@ -33,7 +33,7 @@ class DetectorBudget(Budget):
     def is_blind(self) -> BoolArray:
         """With every state clipped, or no beacon seen."""
         all_clipped = self._states.counts.min(axis=-1) >= self._plan.full_scale
-        return np.asarray(all_clipped | ~self._is_seen)
+        return np.asarray(all_clipped | ~self._is_detected)
 
     def dither_lsb(self) -> float:
         return float(np.sqrt(np.mean(self._states.deviation[0] ** 2)))
@@ -73,12 +73,14 @@ class DetectorBudget(Budget):
         return States(self.front_end, self.points, self.beacon, self._gain_after_control)
 
     @cached_property
-    def _is_seen(self) -> BoolArray:
+    def _is_detected(self) -> BoolArray:
         settings = self._plan.settings
         level = self._states.clipped_counts.mean(axis=-1) - settings.dark_level
         is_dithered = self._states.deviation.mean(axis=-1) >= MIN_DITHER_LSB
-        least = np.where(is_dithered, 0, 0.5)  # a level under half a step may never move the ADC
-        return np.asarray((level > least) & (level >= settings.beacon_threshold - 0.5))
+        min_level = np.where(
+            is_dithered, 0, 0.5
+        )  # a level under half a step may never move the ADC
+        return np.asarray((level > min_level) & (level >= settings.beacon_threshold - 0.5))
 
     @property
     def _is_clipped(self) -> BoolArray:
@@ -131,10 +133,10 @@ class DetectorBudget(Budget):
 
     def _deviations(self, variances: FloatArray) -> ComplexArray:
         """∂E/∂A_k times each state's deviation, with k moved to the first axis."""
-        return np.moveaxis(self._pulls(self._states.counts) * np.sqrt(variances), -1, 0)
+        return np.moveaxis(self._gradients(self._states.counts) * np.sqrt(variances), -1, 0)
 
-    def _pulls(self, counts: FloatArray) -> ComplexArray:
-        return self._plan.demodulator.pulls(counts - self._plan.settings.dark_level)
+    def _gradients(self, counts: FloatArray) -> ComplexArray:
+        return self._plan.demodulator.gradients(counts - self._plan.settings.dark_level)
 
     def _outputs(self, counts: FloatArray) -> ComplexArray:
         return self._plan.demodulator.outputs(counts - self._plan.settings.dark_level)

@@ -21,7 +21,7 @@ class DetectorFrontEnd(FrontEnd):
         real = voltage.real + rng.normal(0, deviation, voltage.shape)
         imag = voltage.imag + rng.normal(0, deviation, voltage.shape)
         reading = self.plan.ideal.detector.reading(self.level * gain * power_of(real + 1j * imag))
-        counts = np.maximum(scale.per_reading * reading + scale.offset, scale.least)
+        counts = np.maximum(scale.per_reading * reading + scale.offset, scale.floor)
         if self.settings.adc_noise_lsb:
             counts += rng.normal(0, self.settings.adc_noise_lsb, voltage.shape)
         return np.asarray(np.rint(counts).clip(0, self.plan.full_scale), np.uint16)

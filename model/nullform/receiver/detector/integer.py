@@ -80,8 +80,8 @@ def samples_with_sums(plan: ReceiverPlan, sums: IntArray, blanked: int = 0) -> S
 
 
 def exact_outputs_lsb(
-    plan: ReceiverPlan, sums: IntArray, psi_deg: float, dark_sum: int
+    plan: ReceiverPlan, sums: IntArray, psi_deg: float, dc_offset_sum: int
 ) -> ComplexArray:
     """e1 + j e2 with nothing rounded but float64, which is good to 10^-8 LSB."""
     demodulator = Demodulator(phasor(psi_deg), plan.fixed_divisor)
-    return plan.output_one * demodulator.outputs(np.asarray(sums - dark_sum / 4))
+    return plan.output_one * demodulator.outputs(np.asarray(sums - dc_offset_sum / 4))

@@ -48,10 +48,10 @@ class DetectorPlan(ReceiverPlan):
                 f"[agc] must tell levels {-HIGH_DB:g} dB apart, and they differ by under two ADC "
                 "counts. Check counts_per_db."
             )
-        least_level = self.counts_at(foot_db) - self.settings.dark_level
-        if self.settings.beacon_threshold >= least_level:
+        min_level = self.counts_at(foot_db) - self.settings.dark_level
+        if self.settings.beacon_threshold >= min_level:
             return (
-                f"[agc] may hold the level as low as {least_level:.0f} counts, so with "
+                f"[agc] may hold the level as low as {min_level:.0f} counts, so with "
                 f"beacon_threshold = {self.settings.beacon_threshold} it would lose a strong "
                 "beacon. Lower the threshold."
             )

@@ -52,8 +52,8 @@ class States:
         excess = normal_excess(self._past_top, self.deviation)
         excess[self._skewed] = scale.per_reading * self._detector.excess(*self._where_skewed)
         clipped = self.counts - excess
-        if math.isfinite(scale.least):
-            clipped += normal_excess(scale.least - self.counts, self.deviation)
+        if math.isfinite(scale.floor):
+            clipped += normal_excess(scale.floor - self.counts, self.deviation)
         return clipped.clip(0, self.front_end.plan.full_scale)
 
     @property
@@ -61,7 +61,7 @@ class States:
         """How much of a change in `counts` is left after clipping."""
         share = scipy.special.ndtr(-self._past_top / self.deviation)
         share[self._skewed] = self._detector.unclipped_share(*self._where_skewed)
-        share *= scipy.special.ndtr((self.counts - self.front_end.scale.least) / self.deviation)
+        share *= scipy.special.ndtr((self.counts - self.front_end.scale.floor) / self.deviation)
         return np.asarray(share * (self.counts > 0))
 
     @property

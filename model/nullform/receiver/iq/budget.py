@@ -39,7 +39,7 @@ class IqBudget(Budget):
     def slopes(self) -> Slopes:
         held = replace(self, held_db=self.attenuation_db)
         around = [replace(held, points=each)._clipped_outputs for each in self.points.around]
-        return self.points.slopes([limited(each) * self._is_seen for each in around])
+        return self.points.slopes([limited(each) * self._is_detected for each in around])
 
     @property
     def fault(self) -> str | None:
@@ -154,13 +154,13 @@ class IqBudget(Budget):
         return self.cn0_dbhz >= lock_limits.weakest_dbhz(self._plan.coherent) - slack_db
 
     @cached_property
-    def _is_seen(self) -> BoolArray:
+    def _is_detected(self) -> BoolArray:
         if lock_limits.why_it_never_locks(self._plan.coherent):
             return np.zeros(self.cn0_dbhz.shape, bool)
         level = abs(self._means.mean(axis=-1))
-        stirred = np.sqrt(sum(self._sample_variances.values()) - 1 / 12 + level**2 / 2)
+        dither = np.sqrt(sum(self._sample_variances.values()) - 1 / 12 + level**2 / 2)
         is_over = level >= self._plan.settings.beacon_threshold - 0.5
-        return np.asarray(self._is_strong & is_over & (stirred >= MIN_DITHER_LSB))
+        return np.asarray(self._is_strong & is_over & (dither >= MIN_DITHER_LSB))
 
     @property
     def _controlled_db(self) -> FloatArray:

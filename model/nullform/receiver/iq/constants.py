@@ -24,7 +24,7 @@ LOOP_GAINS = (0.34, 0.045, 0.002)
 LOOP_BANDWIDTH = 0.16
 """One-sided, as a share of the update rate."""
 CHECK_UPDATES = 32
-TRIES = 3
+PULL_IN_CHECKS = 3
 """The checks that a newly found carrier is given to lock."""
 AVERAGED_CHECKS = 12
 JUMP_CENTIDB = 330
@@ -36,17 +36,17 @@ CLIPPED_SHARE = 16
 AGC_TOP_DBFS = -6
 """Gain control's window is measured from here, which leaves room for the peaks of noise."""
 
-MOST_DRIFT = 0.006
+MAX_DOPPLER_RATE = 0.006
 """In turns, over an update squared."""
-LEAST_UPDATE_SNR = 1.8
+MIN_UPDATE_SNR = 1.8
 _WANTED_UPDATE_SNR = 3.7
 _SHORTEST_UPDATE_S = 1e-3
 _LONGEST_UPDATE_SAMPLES = 4096
-_LEAST_LOCK_SNR, _LEAST_HOLD_SNR = 0.75, 0.32
+_MIN_LOCK_SNR, _MIN_HOLD_SNR = 0.75, 0.32
 """In an update. Noise alone must then stray by 7 and by 4.5 standard deviations."""
-_WAIT_S, _MOST_WAIT_UPDATES = 0.1, 128
-_CAPTURE_UPDATES, _LEAST_CAPTURE, MOST_CAPTURE = 16, 256, 32768
-_MOST_BIN_STEPS = 32
+_WAIT_S, _MAX_WAIT_UPDATES = 0.1, 128
+_CAPTURE_UPDATES, _MIN_CAPTURE, MAX_CAPTURE = 16, 256, 32768
+_MAX_BIN_STEPS = 32
 """More than any drift that the loop can follow gives."""
 CLEAR_BINS = 4
 """A carrier this far from 0 Hz is never taken for the ADC's offset."""
@@ -71,20 +71,23 @@ class CoherentPlan(FrameTiming):
     # The scale of the sums
 
     @cached_property
-    def weight_shift(self) -> int:
+    def coefficient_shift(self) -> int:
         """The sine is cut down until no dwell of 16-bit samples, less any offset, fills 31 bits."""
         return math.ceil(math.log2(self.kept_per_dwell * math.sqrt(2)))
 
     @property
-    def middle_weight(self) -> int:
+    def middle_coefficient(self) -> int:
         """Of the sample in the middle of an odd number."""
-        return 2 ** (15 - self.weight_shift) if self.kept_per_dwell % 2 else 0
+        return 2 ** (15 - self.coefficient_shift) if self.kept_per_dwell % 2 else 0
 
     @cached_property
     def dwell_shift(self) -> int:
         """Such that no carrier within the ADC's range overfills an output or an update."""
         largest = (
-            self.kept_per_dwell * 2 ** (15 - self.weight_shift) * self.full_scale * math.sqrt(2)
+            self.kept_per_dwell
+            * 2 ** (15 - self.coefficient_shift)
+            * self.full_scale
+            * math.sqrt(2)
         )
         room = min(4 * LARGEST_SUM / self.output_dwells, 2**25 / self.update_dwells)
         return max(math.ceil(math.log2(largest / room)), 5)
@@ -92,7 +95,7 @@ class CoherentPlan(FrameTiming):
     @property
     def dwell_gain(self) -> float:
         """A dwell's sum for a carrier of one count."""
-        return math.ldexp(self.kept_per_dwell, 15 - self.weight_shift - self.dwell_shift)
+        return math.ldexp(self.kept_per_dwell, 15 - self.coefficient_shift - self.dwell_shift)
 
     @property
     def level_divisor(self) -> int:
@@ -111,11 +114,11 @@ class CoherentPlan(FrameTiming):
         frame_s = self.frame_samples / self.settings.sample_rate_hz
         wanted_s = _WANTED_UPDATE_SNR / self._kept_share / 10 ** (self.carrier.threshold_dbhz / 10)
         wanted = math.ceil(max(wanted_s, _SHORTEST_UPDATE_S) / frame_s - 1e-9)
-        return min(wanted, self.most_update_frames)
+        return min(wanted, self.max_update_frames)
 
     @property
-    def most_update_frames(self) -> int:
-        longest_s = math.sqrt(MOST_DRIFT / max(self.carrier.max_rate_hz_s, 1e-9))
+    def max_update_frames(self) -> int:
+        longest_s = math.sqrt(MAX_DOPPLER_RATE / max(self.carrier.max_rate_hz_s, 1e-9))
         samples = min(longest_s * self.settings.sample_rate_hz, _LONGEST_UPDATE_SAMPLES)
         return max(int(samples / self.frame_samples), 1)
 
@@ -147,7 +150,7 @@ class CoherentPlan(FrameTiming):
         return round(phase), max(round(frequency), 1), max(round(rate * 2**self.rate_bits), 1)
 
     @property
-    def most_change(self) -> int:
+    def max_nco_change(self) -> int:
         """Of the frequency in a check. It is too little to reach one of the modulator's lines."""
         return round(0.45 * TURN / self.frame_samples)
 
@@ -158,11 +161,11 @@ class CoherentPlan(FrameTiming):
 
     @cached_property
     def lock_centidb(self) -> int:
-        return self._limit_centidb(3, _LEAST_LOCK_SNR)
+        return self._limit_centidb(3, _MIN_LOCK_SNR)
 
     @cached_property
     def hold_centidb(self) -> int:
-        return self._limit_centidb(6, _LEAST_HOLD_SNR)
+        return self._limit_centidb(6, _MIN_HOLD_SNR)
 
     @cached_property
     def output_centidb(self) -> int:
@@ -175,12 +178,12 @@ class CoherentPlan(FrameTiming):
     @cached_property
     def capture_samples(self) -> int:
         wanted = 2 ** round(math.log2(_CAPTURE_UPDATES * self.update_samples))
-        return int(min(max(wanted, _LEAST_CAPTURE), MOST_CAPTURE))
+        return int(min(max(wanted, _MIN_CAPTURE), MAX_CAPTURE))
 
     @property
     def transform_points(self) -> int:
         """The spectrum is made in passes of this many bins."""
-        return max(self.capture_samples // 32, _LEAST_CAPTURE)
+        return max(self.capture_samples // 32, _MIN_CAPTURE)
 
     @property
     def passes(self) -> int:
@@ -195,19 +198,19 @@ class CoherentPlan(FrameTiming):
         return math.ceil(self.capture_samples / self.update_samples)
 
     @cached_property
-    def attempt_updates(self) -> int:
+    def acquisition_updates(self) -> int:
         """A capture, and the time that the task has to search it."""
-        wait = min(math.ceil(_WAIT_S / self.update_s - 1e-9), _MOST_WAIT_UPDATES)
+        wait = min(math.ceil(_WAIT_S / self.update_s - 1e-9), _MAX_WAIT_UPDATES)
         return self.capture_updates + wait
 
     @property
     def wait_s(self) -> float:
-        return (self.attempt_updates - self.capture_updates) * self.update_s
+        return (self.acquisition_updates - self.capture_updates) * self.update_s
 
     @cached_property
     def offset_samples(self) -> int:
         """Those at the start of an attempt whose mean is the ADC's offset."""
-        return min(1 << ((self.attempt_updates * self.update_samples).bit_length() - 1), 2**15)
+        return min(1 << ((self.acquisition_updates * self.update_samples).bit_length() - 1), 2**15)
 
     @cached_property
     def bins(self) -> range:
@@ -228,16 +231,16 @@ class CoherentPlan(FrameTiming):
         return (lowest + share * (highest - lowest)) * self.bin_hz
 
     @property
-    def drift_bins(self) -> float:
+    def doppler_bins(self) -> float:
         """At the fastest, from one attempt to the next."""
-        return self.carrier.max_rate_hz_s * self.attempt_updates * self.update_s / self.bin_hz
+        return self.carrier.max_rate_hz_s * self.acquisition_updates * self.update_s / self.bin_hz
 
     @property
-    def most_bin_steps(self) -> int:
-        return min(math.ceil(1.2 * self.drift_bins) + 1, _MOST_BIN_STEPS)
+    def max_bin_steps(self) -> int:
+        return min(math.ceil(1.2 * self.doppler_bins) + 1, _MAX_BIN_STEPS)
 
     @property
-    def least_line_power(self) -> int:
+    def min_peak_power(self) -> int:
         """Six times the mean of a bin."""
         return 6 * 2**28 // self.capture_samples
 
@@ -259,7 +262,7 @@ class CoherentPlan(FrameTiming):
     @property
     def lock_frames(self) -> int:
         """The least time to lock: two attempts and a check."""
-        return (2 * self.attempt_updates + CHECK_UPDATES) * self.update_frames
+        return (2 * self.acquisition_updates + CHECK_UPDATES) * self.update_frames
 
     @property
     def loss_s(self) -> float:
@@ -294,6 +297,6 @@ class CoherentPlan(FrameTiming):
             rate / self.update_samples / self.update_dwells,
         )
 
-    def _limit_centidb(self, under_db: float, least_snr: float) -> int:
-        least_dbhz = 10 * math.log10(least_snr / self.kept_update_s)
-        return round(100 * max(self.carrier.threshold_dbhz - under_db, least_dbhz))
+    def _limit_centidb(self, under_db: float, min_snr: float) -> int:
+        min_dbhz = 10 * math.log10(min_snr / self.kept_update_s)
+        return round(100 * max(self.carrier.threshold_dbhz - under_db, min_dbhz))

@@ -29,12 +29,12 @@ def exact_outputs(modulator: str, means: ComplexArray) -> ComplexArray:
     s = means.mean(axis=-1)
     x, y = ((means[..., state] - means[..., state + 2]) / 2 for state in (0, 1))
     if modulator == "biphase":
-        swing = (x * s.conj()).real - 1j * (y * s.conj()).real
+        numerator = (x * s.conj()).real - 1j * (y * s.conj()).real
         power = abs(s) ** 2 + (abs(x) ** 2 + abs(y) ** 2) / 2
     else:
         d = (x - 1j * y) / 2
-        swing, power = d * s.conj(), abs(s) ** 2 + abs(d) ** 2
-    return np.asarray(2 * swing / np.where(power > 0, power, np.inf))
+        numerator, power = d * s.conj(), abs(s) ** 2 + abs(d) ** 2
+    return np.asarray(2 * numerator / np.where(power > 0, power, np.inf))
 
 
 def output_of_sums(plan: IqPlan, sums: Sums, calibration: Calibration) -> tuple[int, int, int, int]:
@@ -43,11 +43,11 @@ def output_of_sums(plan: IqPlan, sums: Sums, calibration: Calibration) -> tuple[
     s_i, s_q = sum(i), sum(q)
     x_i, x_q, y_i, y_q = i[0] - i[2], q[0] - q[2], i[1] - i[3], q[1] - q[3]
     if plan.settings.modulator == "biphase":
-        swings = 4 * (x_i * s_i + x_q * s_q), -4 * (y_i * s_i + y_q * s_q)
+        numerators = 4 * (x_i * s_i + x_q * s_q), -4 * (y_i * s_i + y_q * s_q)
         power = s_i**2 + s_q**2 + 2 * (x_i**2 + x_q**2 + y_i**2 + y_q**2)
     else:
         d_i, d_q = x_i + y_q, x_q - y_i
-        swings = 2 * (d_i * s_i + d_q * s_q), 2 * (d_q * s_i - d_i * s_q)
+        numerators = 2 * (d_i * s_i + d_q * s_q), 2 * (d_q * s_i - d_i * s_q)
         power = s_i**2 + s_q**2 + d_i**2 + d_q**2
 
     divisor, flags = plan.coherent.level_divisor, sums.flags & GIVEN_FLAGS.value
@@ -55,7 +55,9 @@ def output_of_sums(plan: IqPlan, sums: Sums, calibration: Calibration) -> tuple[
     if flags & Flag.NO_BEACON or power == 0 or level < plan.settings.beacon_threshold:
         return 0, 0, level, flags | Flag.NO_BEACON.value
 
-    real, imag = (_signed_like(swing, (abs(swing) << RATIO_BITS) // power) for swing in swings)
+    real, imag = (
+        _signed_like(numerator, (abs(numerator) << RATIO_BITS) // power) for numerator in numerators
+    )
     c, z = calibration.cos_psi, calibration.sin_psi
     bits, limit = RATIO_BITS + ROTATION_FRAC_BITS - plan.frac_bits, plan.output_one - 1
     e1, e2 = (

@@ -12,7 +12,7 @@ from nullform.receiver.ideal import phasors
 from nullform.receiver.iq.plan import IqPlan
 from nullform.receiver.iq.words import PAIR
 
-_SWING_RAD_S = 0.5
+_DOPPLER_RAD_S = 0.5
 
 
 @dataclass(frozen=True)
@@ -31,9 +31,9 @@ class IqFrontEnd(FrontEnd):
         return self.amplitude / 2
 
     def carrier_hz(self, time_s: FloatArray) -> FloatArray:
-        """It swings within the search's range, and starts at the fastest drift if there is room."""
-        middle_hz, swing_hz = self._swing_hz
-        return np.asarray(middle_hz + swing_hz * np.sin(_SWING_RAD_S * time_s))
+        """The Doppler shift swings within the search range, from the fastest rate that fits."""
+        middle_hz, deviation_hz = self._doppler_hz
+        return np.asarray(middle_hz + deviation_hz * np.sin(_DOPPLER_RAD_S * time_s))
 
     def state_means(self, sum_port: ComplexArray, difference: ComplexArray) -> ComplexArray:
         """The mean of V in each state, along a new last axis."""
@@ -61,13 +61,13 @@ class IqFrontEnd(FrontEnd):
         return np.sqrt(self.gain)
 
     def _turns(self, time_s: FloatArray) -> FloatArray:
-        middle_hz, swing_hz = self._swing_hz
-        gained = swing_hz * (1 - np.cos(_SWING_RAD_S * time_s)) / _SWING_RAD_S
+        middle_hz, deviation_hz = self._doppler_hz
+        gained = deviation_hz * (1 - np.cos(_DOPPLER_RAD_S * time_s)) / _DOPPLER_RAD_S
         return np.asarray(middle_hz * time_s + gained)
 
     @property
-    def _swing_hz(self) -> tuple[float, float]:
+    def _doppler_hz(self) -> tuple[float, float]:
         coherent = self.plan.coherent
         middle_hz, rate_hz_s = coherent.within_range_hz(0.618), coherent.carrier.max_rate_hz_s
         room_hz = abs(coherent.within_range_hz(0.9) - middle_hz)
-        return middle_hz, min(room_hz, rate_hz_s / _SWING_RAD_S)
+        return middle_hz, min(room_hz, rate_hz_s / _DOPPLER_RAD_S)

@@ -15,13 +15,13 @@ from nullform.receiver.iq.constants import (
     CHECK_UPDATES,
     JUMP_CENTIDB,
     OLDEST_UPDATES,
-    TRIES,
+    PULL_IN_CHECKS,
     TURN,
     CoherentPlan,
 )
 from nullform.receiver.iq.estimator import Sums, output_of_sums
 from nullform.receiver.iq.plan import IqPlan
-from nullform.receiver.iq.pll import Oscillator, centidb, rounded, wrapped
+from nullform.receiver.iq.pll import Nco, centidb, rounded, wrapped
 from nullform.receiver.iq.search import find_carrier
 from nullform.receiver.iq.words import as_rows
 from nullform.receiver.outputs import Model, Outputs
@@ -33,14 +33,14 @@ _NO_BEACON = Sums((0,) * 4, (0,) * 4, 0, 0, Flag.NO_BEACON.value)
 
 
 @dataclass
-class _Attempt:
+class _Acquisition:
     """A capture, and the wait for the task to search it."""
 
     offsets: IntArray
-    """Of I and Q, scaled by 256, from the attempt before."""
+    """Of I and Q, scaled by 256, from the acquisition before."""
     last_bin: int | None = None
     last_updates: int = 0
-    heard: list[IntArray] = field(default_factory=list)
+    captured: list[IntArray] = field(default_factory=list)
     updates: int = 0
     is_searched: bool = False
     found: int | None = None
@@ -49,10 +49,10 @@ class _Attempt:
 class _Track:
     """A carrier being followed."""
 
-    def __init__(self, plan: CoherentPlan, oscillator: Oscillator, offsets: IntArray) -> None:
-        self.plan, self.oscillator, self.offsets = plan, oscillator, offsets
+    def __init__(self, plan: CoherentPlan, nco: Nco, offsets: IntArray) -> None:
+        self.plan, self.nco, self.offsets = plan, nco, offsets
         self.is_locked, self.cn0_centidb, self._noise_centidb = False, 0, 0
-        self._tries_left, self._averaged, self._has_strayed = TRIES, 0, False
+        self._checks_left, self._averaged, self._has_strayed = PULL_IN_CHECKS, 0, False
         self._sums, self._last_noise = np.zeros((4, 2), np.int64), [0, 0]
         self._start_check()
 
@@ -61,7 +61,7 @@ class _Track:
         dwells = kept.reshape(len(states), -1) @ self._mixer - self._mixed_offsets
         sums = [[0, 0] for _ in range(4)]
         for state, dwell in zip(states, dwells.tolist(), strict=True):
-            i, q = self.oscillator.turn_back(*map(wrapped, dwell))
+            i, q = self.nco.derotate(*map(wrapped, dwell))
             sums[state][0] += i
             sums[state][1] += q
         self._sums += sums
@@ -76,37 +76,41 @@ class _Track:
             wrapped(a - b) ** 2 for a, b in zip(noise, self._last_noise, strict=True)
         )
         self._sums[:], self._last_noise = 0, noise
-        self.oscillator.steer(i, q)
+        self.nco.steer(i, q)
         self._updates += 1
         return self._updates < CHECK_UPDATES or self._check()
 
-    def is_heard_in(self, signal: int) -> bool:
+    def has_beacon_in(self, signal: int) -> bool:
         """Whether an output's sum of I stands over the noise. A loss may come between checks."""
         return centidb(max(signal, 0) ** 2) - self._noise_centidb >= self.plan.output_centidb
 
     def _start_check(self) -> None:
         self._signal = self._noise = self._updates = 0
-        self._tuned = self.oscillator.frequency
-        weights = self.oscillator.weights()
-        self._mixer = np.stack([weights, weights[:, ::-1] * [-1, 1]], axis=1).reshape(-1, 2)
-        self._mixed_offsets = [rounded(int(weights[:, 0].sum() * part), 8) for part in self.offsets]
+        self._tuned = self.nco.frequency
+        coefficients = self.nco.coefficients()
+        self._mixer = np.stack([coefficients, coefficients[:, ::-1] * [-1, 1]], axis=1).reshape(
+            -1, 2
+        )
+        self._mixed_offsets = [
+            rounded(int(coefficients[:, 0].sum() * part), 8) for part in self.offsets
+        ]
 
     def _check(self) -> bool:
         plan, signal = self.plan, max(wrapped(self._signal), 0)
         self._noise_centidb = centidb(self._noise % TURN**2)
         cn0 = centidb(signal**2) - self._noise_centidb + plan.cn0_offset_centidb
-        if abs(wrapped(self.oscillator.frequency - self._tuned)) > plan.most_change:
+        if abs(wrapped(self.nco.frequency - self._tuned)) > plan.max_nco_change:
             return False
         if self.is_locked:
             if cn0 < plan.hold_centidb:
                 return False
             self._average(cn0)
-        elif cn0 >= plan.lock_centidb and not self._may_belong_to_the_offset(signal):
+        elif cn0 >= plan.lock_centidb and not self._may_be_dc_sideband(signal):
             self.is_locked, self.cn0_centidb = True, cn0
         else:
-            self._tries_left -= 1
+            self._checks_left -= 1
         self._start_check()
-        return self._tries_left > 0
+        return self._checks_left > 0
 
     def _average(self, cn0: int) -> None:
         change = cn0 - self.cn0_centidb
@@ -116,12 +120,10 @@ class _Track:
             self._averaged = 1 if is_jump else min(self._averaged + 1, AVERAGED_CHECKS)
             self.cn0_centidb += int(change / self._averaged)
 
-    def _may_belong_to_the_offset(self, signal: int) -> bool:
+    def _may_be_dc_sideband(self, signal: int) -> bool:
         """A beacon at 0 Hz is taken out as the ADC's offset, and leaves its sidebands behind."""
         plan = self.plan
-        spacings, rest = divmod(
-            abs(self.oscillator.frequency) + plan.line_margin, plan.line_spacing
-        )
+        spacings, rest = divmod(abs(self.nco.frequency) + plan.line_margin, plan.line_spacing)
         is_weaker = 256 * signal < int(abs(self.offsets).sum()) * plan.check_gain
         is_near = spacings == 0 or (spacings <= plan.frame_dwells and is_weaker)
         return is_near and rest <= 2 * plan.line_margin
@@ -137,7 +139,7 @@ class IqModel(Model):
         self.count = 0
         self.finished = _NO_BEACON
         self._frames = 0
-        self._stage: _Attempt | _Track = _Attempt(np.zeros(2, np.int64))
+        self._stage: _Acquisition | _Track = _Acquisition(np.zeros(2, np.int64))
         self._start_output()
 
     @property
@@ -164,8 +166,8 @@ class IqModel(Model):
         self._probes.append(dwells[:, -1])
         if isinstance(self._stage, _Track):
             self._sums += self._stage.add(dwells[:, plan.settings.blanked_samples :], plan.states)
-        elif len(self._stage.heard) * coherent.frame_samples < coherent.offset_samples:
-            self._stage.heard.append(dwells.reshape(-1, 2))
+        elif len(self._stage.captured) * coherent.frame_samples < coherent.offset_samples:
+            self._stage.captured.append(dwells.reshape(-1, 2))
         self._frames += 1
         if self._frames % coherent.update_frames == 0:
             self._stage = self._after_update(self._stage)
@@ -175,35 +177,35 @@ class IqModel(Model):
 
     def search(self) -> None:
         """What each trx_take and trx_read does first."""
-        attempt, plan = self._stage, self.plan.coherent
-        if isinstance(attempt, _Track) or attempt.is_searched:
+        acquisition, plan = self._stage, self.plan.coherent
+        if isinstance(acquisition, _Track) or acquisition.is_searched:
             return
-        if attempt.updates >= plan.capture_updates:
-            capture = np.concatenate(attempt.heard)[: plan.capture_samples]
-            is_right, is_up = (256 * capture > attempt.offsets).T
+        if acquisition.updates >= plan.capture_updates:
+            capture = np.concatenate(acquisition.captured)[: plan.capture_samples]
+            is_right, is_up = (256 * capture > acquisition.offsets).T
             quadrants = np.where(is_up, np.where(is_right, 0, 1), np.where(is_right, 3, 2))
-            attempt.found, attempt.is_searched = find_carrier(plan, quadrants), True
+            acquisition.found, acquisition.is_searched = find_carrier(plan, quadrants), True
 
-    def _after_update(self, stage: _Attempt | _Track) -> _Attempt | _Track:
+    def _after_update(self, stage: _Acquisition | _Track) -> _Acquisition | _Track:
         if isinstance(stage, _Track):
-            return stage if stage.update() else _Attempt(stage.offsets)
+            return stage if stage.update() else _Acquisition(stage.offsets)
         plan = self.plan.coherent
         stage.updates = min(stage.updates + 1, OLDEST_UPDATES)
-        if stage.updates < plan.attempt_updates or not stage.is_searched:
+        if stage.updates < plan.acquisition_updates or not stage.is_searched:
             return stage
-        total = np.concatenate(stage.heard)[: plan.offset_samples].sum(axis=0)
+        total = np.concatenate(stage.captured)[: plan.offset_samples].sum(axis=0)
         offsets = 256 * total // plan.offset_samples
         found = stage.found if stage.updates < OLDEST_UPDATES else None
         if found is None or stage.last_bin is None:
-            return _Attempt(offsets, found, stage.updates)
+            return _Acquisition(offsets, found, stage.updates)
         steps = found - stage.last_bin
-        if abs(steps) > plan.most_bin_steps:
-            return _Attempt(offsets, found, stage.updates)
+        if abs(steps) > plan.max_bin_steps:
+            return _Acquisition(offsets, found, stage.updates)
         # Two attempts agree. Their difference gives the drift, and so the frequency by now.
         one_bin, since = TURN // plan.capture_samples, stage.updates - plan.capture_updates // 2
         frequency = found * one_bin + steps * since * (one_bin // stage.last_updates)
         rate = steps * (plan.rate_per_bin // stage.last_updates)
-        return _Track(plan, Oscillator(plan, wrapped(frequency), wrapped(rate)), offsets)
+        return _Track(plan, Nco(plan, wrapped(frequency), wrapped(rate)), offsets)
 
     def _start_output(self) -> None:
         self._sums = np.zeros((4, 2), np.int64)
@@ -215,8 +217,8 @@ class IqModel(Model):
         at_rail = (probes >= plan.full_scale - 1) | (probes <= -plan.full_scale)
         flags = Flag.CLIPPED.value if at_rail.any(axis=1).sum() >= plan.clipped_probes else 0
         i, q = (tuple(map(wrapped, part)) for part in self._sums.T.tolist())
-        if isinstance(track, _Track) and self._is_whole and track.is_heard_in(wrapped(sum(i))):
-            frequency_centihz = rounded(track.oscillator.frequency * plan.rate_centihz, 32)
+        if isinstance(track, _Track) and self._is_whole and track.has_beacon_in(wrapped(sum(i))):
+            frequency_centihz = rounded(track.nco.frequency * plan.rate_centihz, 32)
             self.finished = Sums(i, q, frequency_centihz, track.cn0_centidb, flags)
         else:
             self.finished = _NO_BEACON._replace(flags=flags | Flag.NO_BEACON.value)

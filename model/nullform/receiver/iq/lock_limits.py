@@ -4,14 +4,14 @@ import math
 
 from nullform.receiver.iq.constants import (
     CLEAR_BINS,
-    LEAST_UPDATE_SNR,
-    MOST_DRIFT,
+    MAX_DOPPLER_RATE,
+    MIN_UPDATE_SNR,
     CoherentPlan,
 )
 
-_LEAST_CAPTURE_SNR = 30
+_MIN_CAPTURE_SNR = 30
 """With this, the carrier stands over every bin of noise in nearly all captures."""
-_LEAST_FRAME_BINS = 4
+_MIN_FRAME_BINS = 4
 """In a frame rate. With fewer, the search cannot tell the carrier from the modulator's lines."""
 
 
@@ -23,18 +23,18 @@ def weakest_dbhz(plan: CoherentPlan) -> float:
 def why_it_never_locks(plan: CoherentPlan) -> str | None:
     """However strong the beacon is."""
     carrier, frame_s = plan.carrier, plan.frame_samples / plan.settings.sample_rate_hz
-    if carrier.max_rate_hz_s * frame_s**2 > MOST_DRIFT:
-        longest_ms = 1000 * math.sqrt(MOST_DRIFT / carrier.max_rate_hz_s)
+    if carrier.max_rate_hz_s * frame_s**2 > MAX_DOPPLER_RATE:
+        longest_ms = 1000 * math.sqrt(MAX_DOPPLER_RATE / carrier.max_rate_hz_s)
         return (
             f"a frame of {1000 * frame_s:.3g} ms is too long for a drift of "
             f"{carrier.max_rate_hz_s:g} Hz/s. Shorten it to {longest_ms:.3g} ms, by "
             f"samples_per_dwell or the sequence, or lower max_rate_hz_s to "
-            f"{math.floor(MOST_DRIFT / frame_s**2):g}"
+            f"{math.floor(MAX_DOPPLER_RATE / frame_s**2):g}"
         )
-    if plan.capture_samples < _LEAST_FRAME_BINS * plan.frame_samples:
+    if plan.capture_samples < _MIN_FRAME_BINS * plan.frame_samples:
         return (
             f"a frame of {plan.frame_samples:,} samples puts the modulator's lines too near the "
-            f"carrier. Shorten it to {plan.capture_samples // _LEAST_FRAME_BINS:,} at most"
+            f"carrier. Shorten it to {plan.capture_samples // _MIN_FRAME_BINS:,} at most"
         )
     if max(-plan.bins[0], plan.bins[-1]) <= CLEAR_BINS + 1:
         return (
@@ -50,11 +50,11 @@ def why_too_weak(plan: CoherentPlan, cn0_dbhz: float) -> str:
     loop_dbhz, search_dbhz = _loop_floor_dbhz(plan), _search_floor_dbhz(plan)
     if cn0_dbhz >= max(loop_dbhz, search_dbhz):
         return f"threshold_dbhz is {plan.carrier.threshold_dbhz:g}. Lower it"
-    if plan.update_frames < plan.most_update_frames:
+    if plan.update_frames < plan.max_update_frames:
         return f"threshold_dbhz = {plan.carrier.threshold_dbhz:g} makes the loop too wide. Lower it"
-    is_held_by_drift = plan.carrier.max_rate_hz_s * (2 * plan.update_s) ** 2 > MOST_DRIFT
+    is_held_by_doppler = plan.carrier.max_rate_hz_s * (2 * plan.update_s) ** 2 > MAX_DOPPLER_RATE
     floor = f"it needs {max(loop_dbhz, search_dbhz):.1f} dB-Hz"
-    if is_held_by_drift:
+    if is_held_by_doppler:
         return (
             f"{floor}, since the loop must follow {plan.carrier.max_rate_hz_s:g} Hz/s. Lower "
             "max_rate_hz_s, or blank fewer samples"
@@ -80,8 +80,8 @@ def doubts(plan: CoherentPlan) -> list[str]:
 
 
 def _loop_floor_dbhz(plan: CoherentPlan) -> float:
-    return 10 * math.log10(LEAST_UPDATE_SNR / plan.kept_update_s)
+    return 10 * math.log10(MIN_UPDATE_SNR / plan.kept_update_s)
 
 
 def _search_floor_dbhz(plan: CoherentPlan) -> float:
-    return 10 * math.log10(_LEAST_CAPTURE_SNR * plan.bin_hz)
+    return 10 * math.log10(_MIN_CAPTURE_SNR * plan.bin_hz)

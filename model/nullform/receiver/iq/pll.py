@@ -21,7 +21,7 @@ def rounded(value: int, bits: int) -> int:
 
 
 @dataclass
-class Oscillator:
+class Nco:
     """The carrier as the loop believes it to be."""
 
     plan: CoherentPlan
@@ -29,23 +29,23 @@ class Oscillator:
     rate: int
     phase: int = 0
 
-    def weights(self) -> IntArray:
+    def coefficients(self) -> IntArray:
         """e^(-jωt) through a dwell's kept samples, with t from their middle: shape (kept, 2)."""
         plan = self.plan
         halves = np.arange(plan.kept_per_dwell - 1, 0, -2)
         steps = (halves * (self.frequency >> 1) + 2**23) % TURN >> 24
-        half = 1 << (plan.weight_shift - 1)
-        cos, sin = ((SINE[steps + turn] + half) >> plan.weight_shift for turn in (64, 0))
-        middle = [[plan.middle_weight, 0]] * (plan.kept_per_dwell % 2)
+        half = 1 << (plan.coefficient_shift - 1)
+        cos, sin = ((SINE[steps + turn] + half) >> plan.coefficient_shift for turn in (64, 0))
+        middle = [[plan.middle_coefficient, 0]] * (plan.kept_per_dwell % 2)
         return np.vstack([np.c_[cos, sin], *middle, np.c_[cos, -sin][::-1]])
 
-    def turn_back(self, i: int, q: int) -> tuple[int, int]:
+    def derotate(self, i: int, q: int) -> tuple[int, int]:
         """A dwell's sum, turned back by the phase at its middle. Moves on by a dwell."""
         step, rest = divmod((self.phase + 2**23) % TURN, 2**24)
-        slip = ((rest >> 8) * 402 >> 16) - 201  # in radians, scaled by 2^14
+        residual = ((rest >> 8) * 402 >> 16) - 201  # in radians, scaled by 2^14
         coarse_cos, coarse_sin = _SINE[step + 64], _SINE[step]
-        cos = (coarse_cos << 14) - coarse_sin * slip
-        sin = (coarse_sin << 14) + coarse_cos * slip
+        cos = (coarse_cos << 14) - coarse_sin * residual
+        sin = (coarse_sin << 14) + coarse_cos * residual
         self.frequency = wrapped(self.frequency + (self.rate >> self.plan.rate_bits))
         self.phase += self.frequency * self.plan.settings.samples_per_dwell
         bits = PHASOR_BITS + self.plan.dwell_shift
@@ -67,5 +67,5 @@ def centidb(power: int) -> int:
     power |= 1
     exponent = power.bit_length() - 1
     fraction = (power << 8 >> exponent) - 256
-    bow = fraction * (256 - fraction) * 89 >> 16
-    return (256 * exponent + fraction + bow) * 301 >> 8
+    correction = fraction * (256 - fraction) * 89 >> 16
+    return (256 * exponent + fraction + correction) * 301 >> 8

@@ -18,16 +18,16 @@ _PADDING = 4
 def run_reference(plan: IqPlan, samples: ComplexArray) -> ComplexArray:
     """E1 + jE2 for each whole output. They are 0 until it has started to follow."""
     coherent, settings = plan.coherent, plan.settings
-    attempt = coherent.attempt_updates * coherent.update_samples
-    samples = samples - samples[: 2 * attempt].mean()
-    first, second = (_strongest(coherent, samples[start:]) for start in (0, attempt))
-    rate = (second - first) / attempt
-    frequency = second + rate * (attempt - coherent.capture_samples / 2)
+    acquisition = coherent.acquisition_updates * coherent.update_samples
+    samples = samples - samples[: 2 * acquisition].mean()
+    first, second = (_strongest(coherent, samples[start:]) for start in (0, acquisition))
+    rate = (second - first) / acquisition
+    frequency = second + rate * (acquisition - coherent.capture_samples / 2)
 
     frames = len(samples) // plan.frame_samples
-    updates = samples[2 * attempt : frames * plan.frame_samples]
-    dwells = _follow(coherent, updates, frequency, rate)
-    dwells = np.append(np.zeros(2 * attempt // settings.samples_per_dwell), dwells)
+    updates = samples[2 * acquisition : frames * plan.frame_samples]
+    dwells = _track(coherent, updates, frequency, rate)
+    dwells = np.append(np.zeros(2 * acquisition // settings.samples_per_dwell), dwells)
     whole = dwells[: len(samples) // plan.output_samples * coherent.output_dwells]
     sums = whole.reshape(-1, coherent.output_dwells) @ np.eye(4)[list(plan.output_states)]
     return phasor(plan.psi_deg) * exact_outputs(settings.modulator, sums)
@@ -41,7 +41,7 @@ def _strongest(plan: CoherentPlan, samples: ComplexArray) -> float:
     return float(2 * np.pi * bins[abs(spectrum[bins]).argmax()] / size)
 
 
-def _follow(
+def _track(
     plan: CoherentPlan, samples: ComplexArray, frequency: float, rate: float
 ) -> ComplexArray:
     """Each dwell's sum at 0 Hz."""

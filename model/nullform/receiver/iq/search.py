@@ -7,29 +7,29 @@ import numpy as np
 from nullform.arrays import IntArray
 from nullform.receiver.iq.constants import SINE, TURN, CoherentPlan
 
-MOST_LINES = 8
-LINE_BINS = 2
-"""Bins this close are one line, and no line this close to 0 Hz is taken."""
+MAX_PEAKS = 8
+PEAK_BINS = 2
+"""Bins this close are one peak, and no peak this close to 0 Hz is taken."""
 
 
-class Line(NamedTuple):
+class Peak(NamedTuple):
     bin: int
     power: int
 
 
 def find_carrier(plan: CoherentPlan, quadrants: IntArray) -> int | None:
-    """The bin of the strongest line in the search's range that is no other line's sideband."""
-    lines = strongest_lines(plan, spectrum(plan, quadrants))
+    """The bin of the strongest peak in the search's range that is no other peak's sideband."""
+    peaks = strongest_peaks(plan, fft_powers(plan, quadrants))
     carriers = [
-        line
-        for line in lines
-        if line.bin in plan.bins and abs(line.bin) > LINE_BINS
-        if not any(_is_sideband(plan, line, other, lines) for other in lines if other != line)
+        peak
+        for peak in peaks
+        if peak.bin in plan.bins and abs(peak.bin) > PEAK_BINS
+        if not any(_is_sideband(plan, peak, other, peaks) for other in peaks if other != peak)
     ]
-    return max(carriers, key=lambda line: line.power).bin if carriers else None
+    return max(carriers, key=lambda peak: peak.power).bin if carriers else None
 
 
-def spectrum(plan: CoherentPlan, quadrants: IntArray) -> IntArray:
+def fft_powers(plan: CoherentPlan, quadrants: IntArray) -> IntArray:
     """Powers, shape (passes, points). Pass r has the bins r + passes · m, with m bit-reversed."""
     passes, points = plan.passes, plan.transform_points
     times = np.arange(plan.capture_samples) * (TURN // plan.capture_samples)
@@ -43,44 +43,46 @@ def spectrum(plan: CoherentPlan, quadrants: IntArray) -> IntArray:
         cos, sin = SINE[angle + 64], SINE[angle]
         sums = [_towards_zero(part[:, :, 0] + part[:, :, 1], 2) for part in (i, q)]
         di, dq = (_towards_zero(part[:, :, 0] - part[:, :, 1], 2) for part in (i, q))
-        turned = [_towards_zero(part, 2**15) for part in (di * cos + dq * sin, dq * cos - di * sin)]
-        i, q = (np.stack(pair, axis=2) for pair in zip(sums, turned, strict=True))
+        rotated = [
+            _towards_zero(part, 2**15) for part in (di * cos + dq * sin, dq * cos - di * sin)
+        ]
+        i, q = (np.stack(pair, axis=2) for pair in zip(sums, rotated, strict=True))
     return np.asarray((i**2 + q**2).reshape(passes, points))
 
 
-def strongest_lines(plan: CoherentPlan, powers: IntArray) -> list[Line]:
-    """In the spectrum's order, each bin contends with its neighbour or else the weakest line."""
-    lines, size = [Line(0, 0)] * MOST_LINES, plan.capture_samples
+def strongest_peaks(plan: CoherentPlan, powers: IntArray) -> list[Peak]:
+    """In the fft_powers's order, each bin contends with its neighbour or else the weakest peak."""
+    peaks, size = [Peak(0, 0)] * MAX_PEAKS, plan.capture_samples
     bits = plan.transform_points.bit_length() - 1
-    for turn, place in np.argwhere(powers >= plan.least_line_power).tolist():
+    for turn, place in np.argwhere(powers >= plan.min_peak_power).tolist():
         index = turn + plan.passes * int(f"{place:0{bits}b}"[::-1], 2)
-        new = Line((index + size // 2) % size - size // 2, int(powers[turn, place]))
-        near = [n for n, line in enumerate(lines) if abs(line.bin - new.bin) <= LINE_BINS]
-        rival = near[0] if near else min(range(MOST_LINES), key=lambda n: lines[n].power)
-        if index and new.power > lines[rival].power:
-            lines[rival] = new
-    return [line for line in lines if line.power]
+        new = Peak((index + size // 2) % size - size // 2, int(powers[turn, place]))
+        near = [n for n, peak in enumerate(peaks) if abs(peak.bin - new.bin) <= PEAK_BINS]
+        slot = near[0] if near else min(range(MAX_PEAKS), key=lambda n: peaks[n].power)
+        if index and new.power > peaks[slot].power:
+            peaks[slot] = new
+    return [peak for peak in peaks if peak.power]
 
 
-def _is_sideband(plan: CoherentPlan, line: Line, carrier: Line, lines: list[Line]) -> bool:
+def _is_sideband(plan: CoherentPlan, peak: Peak, carrier: Peak, peaks: list[Peak]) -> bool:
     """The modulator's lie at multiples of the frame rate. Those of data come in mirrored pairs."""
-    spacings = (abs(line.bin - carrier.bin) + 1) * plan.frame_samples
+    spacings = (abs(peak.bin - carrier.bin) + 1) * plan.frame_samples
     is_on_comb = spacings % plan.capture_samples <= 2 * plan.frame_samples
-    if is_on_comb and carrier.power // 2 > line.power:
+    if is_on_comb and carrier.power // 2 > peak.power:
         return True
-    is_mirrored = _mirror_power(line, carrier, lines) > line.power // 4
-    is_more_central = _symmetry(carrier, lines) > _symmetry(line, lines)
-    return is_mirrored and is_more_central and carrier.power > line.power // 16
+    is_mirrored = _mirror_power(peak, carrier, peaks) > peak.power // 4
+    is_more_central = _symmetry(carrier, peaks) > _symmetry(peak, peaks)
+    return is_mirrored and is_more_central and carrier.power > peak.power // 16
 
 
-def _mirror_power(line: Line, centre: Line, lines: list[Line]) -> int:
-    mirror = 2 * centre.bin - line.bin
-    return max((other.power for other in lines if abs(other.bin - mirror) <= LINE_BINS), default=0)
+def _mirror_power(peak: Peak, centre: Peak, peaks: list[Peak]) -> int:
+    mirror = 2 * centre.bin - peak.bin
+    return max((other.power for other in peaks if abs(other.bin - mirror) <= PEAK_BINS), default=0)
 
 
-def _symmetry(centre: Line, lines: list[Line]) -> int:
-    """The power that is the same on both sides of this line, with its own."""
-    return sum(min(line.power, _mirror_power(line, centre, lines)) for line in lines)
+def _symmetry(centre: Peak, peaks: list[Peak]) -> int:
+    """The power that is the same on both sides of this peak, with its own."""
+    return sum(min(peak.power, _mirror_power(peak, centre, peaks)) for peak in peaks)
 
 
 def _towards_zero(values: IntArray, divisor: int) -> IntArray:

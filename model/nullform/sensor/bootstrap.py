@@ -17,7 +17,7 @@ _STEP_BEAMWIDTHS = 1e-4
 
 
 @dataclass(frozen=True, kw_only=True)
-class _DrawnPatterns(PatternSet):
+class _BootstrapPatterns(PatternSet):
     fitted: FittedPatterns
     sensor: Sensor
     shift_deg: ComplexArray | complex
@@ -35,13 +35,13 @@ class _DrawnPatterns(PatternSet):
         return np.asarray(possible + d_az * move_deg.real + d_el * move_deg.imag)
 
 
-def drawn(
+def bootstrapped(
     sensor: Sensor, shift_deg: ComplexArray | complex = 0, growth: FloatArray | float = 0
 ) -> Sensor:
     """Each draw may also have its crossover shifted, and its beamwidth grown by some share."""
     fitted = sensor.patterns
     assert isinstance(fitted, FittedPatterns)
-    patterns = _DrawnPatterns(
+    patterns = _BootstrapPatterns(
         fitted.names, fitted.horns, fitted=fitted, sensor=sensor, shift_deg=shift_deg, growth=growth
     )
     return replace(sensor, patterns=patterns)
@@ -49,7 +49,7 @@ def drawn(
 
 def crossover_shifts_deg(sensor: Sensor) -> ComplexArray:
     """How far each draw's horns cross from where the fitted ones do: one Gauss-Newton step."""
-    fields, d_az, d_el, *_ = drawn(sensor).taylor
+    fields, d_az, d_el, *_ = bootstrapped(sensor).taylor
     levels, slopes = np.log(abs(fields)), np.stack([d_az / fields, d_el / fields], axis=-1).real
     slopes -= slopes.mean(axis=1, keepdims=True)
     steps_deg = np.linalg.solve(slopes.mT @ slopes, -slopes.mT @ levels[..., None])
@@ -62,7 +62,7 @@ def beamwidth_growths(sensor: Sensor) -> FloatArray:
     points_deg = np.add.outer(steps_deg, sensor.peaks_deg)
     # Each horn counts only round its own peak.
     fields = np.einsum("phh->ph", sensor.patterns.fields_or_nan(points_deg))
-    true = np.einsum("phdh->phd", drawn(sensor).patterns.fields_or_nan(points_deg))
+    true = np.einsum("phdh->phd", bootstrapped(sensor).patterns.fields_or_nan(points_deg))
     with np.errstate(invalid="ignore"):
         at_peak, *at_edges = (true / fields[..., None]).real
     # At its half-power point, a Gaussian beam falls by ln 2 nepers in a half width.

@@ -15,15 +15,20 @@ from nullform.antenna.measured.lines import shared_lines
 from nullform.antenna.measured.smoothing import Smoother, solve_normal, times
 from nullform.arrays import ComplexArray, FloatArray, IntArray
 
-DRAWS = 400
+BOOTSTRAP_SAMPLES = 400
 _POINT_GROUPS, _LINE_GROUPS = 251, 48
 
 
-def draw_errors(horns: Sequence[FittedHorn], alike_lines: Sequence[bool]) -> list[ComplexArray]:
-    """Errors in each horn's coefficients: shape (waves, DRAWS)."""
+def bootstrap_errors(
+    horns: Sequence[FittedHorn], alike_lines: Sequence[bool]
+) -> list[ComplexArray]:
+    """Errors in each horn's coefficients: shape (waves, BOOTSTRAP_SAMPLES)."""
     rng = np.random.default_rng(0)
     # Signs are quick to draw, and many of them add up to a normal error. Few lines would not.
-    by_point, by_line = _signs(rng, _POINT_GROUPS), rng.normal(size=(2, _LINE_GROUPS, DRAWS))
+    by_point, by_line = (
+        _signs(rng, _POINT_GROUPS),
+        rng.normal(size=(2, _LINE_GROUPS, BOOTSTRAP_SAMPLES)),
+    )
     ways, all_lines = np.flatnonzero(alike_lines), shared_lines(horns)
     line_counts = np.hstack(all_lines).max(axis=1) + 1
 
@@ -41,7 +46,7 @@ def draw_errors(horns: Sequence[FittedHorn], alike_lines: Sequence[bool]) -> lis
 
 
 def _signs(rng: np.random.Generator, rows: int) -> FloatArray:
-    return np.where(rng.integers(2, size=(rows, DRAWS), dtype=bool), 1.0, -1.0)
+    return np.where(rng.integers(2, size=(rows, BOOTSTRAP_SAMPLES), dtype=bool), 1.0, -1.0)
 
 
 def _smoothed_away(smoother: Smoother, rng: np.random.Generator) -> ComplexArray:

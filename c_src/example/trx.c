@@ -23,7 +23,7 @@
 
 /*
  * With A0..A3 the sums of an output's kept samples in each modulator state, and T their
- * total less the dark level,
+ * total less the DC offset,
  *
  *   e1 + j e2 = 2^16 (cos psi + j sin psi) ((A0 - A2) + j (A3 - A1)) / T
  *
@@ -34,8 +34,8 @@
 #include "trx.h"
 
 #define BLANKED_SAMPLES 4u /* dropped from each dwell while the modulator settles */
-#define KEPT_PER_OUTPUT 240u
-#define CLIPPED_SUM     245700u /* a state's 60 samples, all at 4,095 */
+#define KEPT_PER_OUTPUT 240u /* = 4 * 60; an output's dwells, and each one's kept samples */
+#define CLIPPED_SUM     245700u /* = KEPT_PER_OUTPUT / 4 * (2^12 - 1); one state at full scale */
 
 static const uint8_t state_of_dwell[TRX_FRAME_DWELLS] = {0u, 1u, 2u, 3u};
 
@@ -52,21 +52,22 @@ static inline int32_t to_signed(uint32_t word)
 
 /* ---- Calibration --------------------------------------------------------------------- */
 
-/* psi = 20 degrees, scaled by 2^30, and a DC offset of 0. */
-#define BUILT_IN_COS_PSI  INT32_C(1008987269)
-#define BUILT_IN_SIN_PSI  INT32_C(367241333)
-#define BUILT_IN_DC_OFFSET_SUM 0u
+/* psi = 20 degrees, as a rotation in Q30. */
+#define BUILT_IN_COS_PSI       INT32_C(1008987269) /* = round(2^30 * cos(20.0 * pi / 180)) */
+#define BUILT_IN_SIN_PSI       INT32_C(367241333) /* = round(2^30 * sin(20.0 * pi / 180)) */
+#define BUILT_IN_DC_OFFSET_SUM 0u /* = 0 * KEPT_PER_OUTPUT; the design's dark_level */
 
-#define RECORD_FORMAT 1u
+#define RECORD_FORMAT 1u /* the first field of an uplink record */
+#define CRC32_POLY    0xEDB88320u /* = reflect32(0x04C11DB7); that of IEEE 802.3 */
+#define CHECK_SEED    0x5Bu /* has an odd number of bits set, so no fill of memory passes */
 
-/* cos^2 + sin^2 of any rounded pair lies within 2^31 of 2^60. */
-#define MIN_NORM 0xFFFFFFF80000000u
-#define MAX_NORM  0x1000000080000000u
+/* Rounding a cosine and a sine moves cos^2 + sin^2 from 2^60 by at most sqrt(2) 2^30. */
+#define MIN_NORM 0xFFFFFFF80000000u /* = 2^60 - 2^31 */
+#define MAX_NORM 0x1000000080000000u /* = 2^60 + 2^31 */
 
 /*
- * Any change to one word changes this. The words are turned so that the same bit upset in
- * two of them cannot cancel. The constant has an odd number of bits set, so that memory filled
- * with any one word does not pass.
+ * This detects a single-event upset (SEU) in any one word. The words are rotated so that the
+ * same bit flipped in two of them cannot cancel.
  */
 static uint32_t check_word(const trx_t *rx)
 {
@@ -75,7 +76,7 @@ static uint32_t check_word(const trx_t *rx)
     const uint32_t mixed = (uint32_t)rx->calibration.cos_psi ^ ((sine << 7) | (sine >> 25))
                            ^ ((offset << 14) | (offset >> 18));
 
-    return ((mixed << 9) | (mixed >> 23)) ^ 0x5Bu;
+    return ((mixed << 9) | (mixed >> 23)) ^ CHECK_SEED;
 }
 
 static void set_calibration(trx_t *rx, int32_t cos_psi, int32_t sin_psi, uint32_t dc_offset_sum)
@@ -105,7 +106,7 @@ static uint32_t word_at(const uint8_t *bytes)
            | (uint32_t)bytes[3];
 }
 
-/* The CRC-32 of IEEE 802.3, over all of a record but its last word. */
+/* The CRC-32 over all of a record but its last word. */
 static uint32_t crc_of(const uint8_t *record)
 {
     uint32_t crc = 0xFFFFFFFFu;
@@ -113,7 +114,7 @@ static uint32_t crc_of(const uint8_t *record)
     for (size_t i = 0u; i < (TRX_CALIBRATION_BYTES - 4u); i++) {
         crc ^= record[i];
         for (size_t bit = 0u; bit < 8u; bit++) {
-            crc = (crc >> 1) ^ (((crc & 1u) != 0u) ? 0xEDB88320u : 0u);
+            crc = (crc >> 1) ^ (((crc & 1u) != 0u) ? CRC32_POLY : 0u);
         }
     }
     return ~crc;
@@ -162,7 +163,7 @@ bool trx_read_calibration(const trx_t *rx, uint8_t *record)
 
 /* ---- Summation ----------------------------------------------------------------------- */
 
-/* Samples first..end - 1, within one dwell: at most 60 x 65,535, 22 bits. */
+/* Adds samples first..end - 1 of one dwell: at most 60 x 65,535, 22 bits. */
 static uint32_t sum_run(const trx_sample_t *samples, size_t first, size_t end)
 {
     uint32_t sum = 0u;
@@ -179,7 +180,7 @@ static uint32_t sum_run(const trx_sample_t *samples, size_t first, size_t end)
     return sum;
 }
 
-/* All 60 kept samples of a dwell, 20 at a time to spare the loop. */
+/* Adds all 60 kept samples of a dwell, 20 at a time to spare the loop. */
 static uint32_t sum_dwell(const trx_sample_t *kept)
 {
     uint32_t sum = 0u;
@@ -211,7 +212,7 @@ static size_t take_dwells(trx_t *rx, size_t first, const trx_sample_t *samples, 
 
 /* ---- Sequencing ---------------------------------------------------------------------- */
 
-/* The position is read only through these two, so an upset cannot take it out of range. */
+/* The position is read only through these two, so an SEU cannot take it out of range. */
 static size_t current_dwell(const trx_t *rx)
 {
     return (size_t)rx->dwell % TRX_FRAME_DWELLS;
@@ -320,8 +321,8 @@ size_t trx_feed(trx_t *rx, const trx_sample_t *samples, size_t count)
  * A state's sum is at most 60 x 65,535, within 22 bits, so the four fit 24.
  * SUM_MASK changes no true sum; it keeps these ranges for any other.
  */
-#define SUM_MASK 0x3FFFFFu
-#define E_LIMIT  32767u
+#define SUM_MASK 0x3FFFFFu /* = 2^22 - 1 */
+#define E_LIMIT  32767u /* = 2^TRX_E_FRAC_BITS - 1 */
 
 /*
  * One output: numerator / (2^14 T), rounded and limited. |numerator| is under 2^53.
@@ -356,7 +357,7 @@ static inline int32_t scale(int64_t numerator, uint32_t total, uint32_t *flags)
     return (numerator < 0) ? -(int32_t)rounded : (int32_t)rounded;
 }
 
-/* The output for four sums. overrun is that flag, or 0. */
+/* Finds the output for four sums. overrun is that flag, or 0. */
 static void demodulate(trx_t *rx, trx_output_t *out, const uint32_t *sum, uint32_t overrun)
 {
     uint32_t flags = overrun | restore_calibration(rx);

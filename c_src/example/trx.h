@@ -38,9 +38,9 @@ extern "C" {
 /* A dwell is spent in one modulator state. A frame gives one output, 1000 a second. */
 #define TRX_DWELL_SAMPLES 64u
 #define TRX_FRAME_DWELLS  4u
-#define TRX_FRAME_SAMPLES 256u
+#define TRX_FRAME_SAMPLES 256u /* = TRX_FRAME_DWELLS * TRX_DWELL_SAMPLES */
 
-/* E1 = e1 / 2^TRX_E_FRAC_BITS, and likewise E2. */
+/* e1 and e2 are in Q15: E1 = e1 / 2^TRX_E_FRAC_BITS, and likewise E2. */
 #define TRX_E_FRAC_BITS 15
 
 #define TRX_FLAG_NO_BEACON        0x01u /* too little signal; e1 and e2 are 0 */
@@ -49,7 +49,7 @@ extern "C" {
 #define TRX_FLAG_OVERRUN          0x08u /* an unread output was replaced by this one */
 #define TRX_FLAG_CALIBRATION_LOST 0x10u /* it was damaged; the built-in one is back */
 
-#define TRX_CALIBRATION_BYTES 16u
+#define TRX_CALIBRATION_BYTES 16u /* in an uplink record */
 
 /* Right-justified ADC counts. Every value is legal, even past the ADC's 12 bits. */
 typedef uint16_t trx_sample_t;
@@ -57,7 +57,7 @@ typedef uint16_t trx_sample_t;
 typedef struct {
     int32_t e1;     /* rises with the beacon's azimuth */
     int32_t e2;     /* falls with the beacon's elevation */
-    uint32_t level; /* the mean kept sample less the dark level, to the nearest count */
+    uint32_t level; /* the mean kept sample less the DC offset, to the nearest count */
     uint16_t flags; /* TRX_FLAG_... */
 } trx_output_t;
 
@@ -79,7 +79,7 @@ typedef struct {
     struct {
         int32_t cos_psi;   /* scaled by 2^30 */
         int32_t sin_psi;
-        uint32_t dc_offset_sum; /* the dark level times the kept samples in an output */
+        uint32_t dc_offset_sum; /* the DC offset times the kept samples in an output */
         uint32_t check;
     } calibration;
     uint32_t count;       /* of the outputs finished */
@@ -114,8 +114,8 @@ bool trx_take(trx_t *rx, trx_sums_t *sums);
 void trx_demodulate(trx_t *rx, const trx_sums_t *sums, trx_output_t *out);
 
 /*
- * Replaces psi and the dark level from an uplinked record of TRX_CALIBRATION_BYTES, for
- * every later output. Returns false, and changes nothing, if the record is not sound.
+ * Replaces psi and the DC offset from an uplinked record of TRX_CALIBRATION_BYTES, for
+ * every later output. Returns false, and changes nothing, if the record is not valid.
  */
 bool trx_calibrate(trx_t *rx, const uint8_t *record);
 

@@ -1,5 +1,6 @@
 """Template filters that spell numbers and lists as C."""
 
+import re
 import textwrap
 from collections.abc import Callable, Iterable
 from typing import Any
@@ -44,6 +45,17 @@ def sum_of_terms(indices: Iterable[int], term: str, column: int) -> str:
     return _wrapped([term.format(index).replace(" ", "~") for index in indices], column)
 
 
+def aligned_defines(text: str) -> str:
+    """Line up the values in each run of #define lines, whichever of them a design has."""
+
+    def aligned(run: re.Match[str]) -> str:
+        lines = [line.split(None, 2) for line in run[0].splitlines()]
+        width = max(len(name) for _, name, _ in lines)
+        return "".join(f"#define {name:<{width}} {value}\n" for _, name, value in lines)
+
+    return re.sub(r"(?m)(^#define \w+ +[-\d(I].*\n){2,}", aligned, text)
+
+
 def _wrapped(terms: list[str], column: int) -> str:
     lines = textwrap.wrap(" +~".join(terms), LINE_WIDTH - column)
     return ("\n" + " " * column).join(lines).replace("~", " ")
@@ -51,6 +63,7 @@ def _wrapped(terms: list[str], column: int) -> str:
 
 FILTERS: dict[str, Callable[..., Any]] = {
     "asm": asm,
+    "g": "{:.10g}".format,
     "grouped": "{:,}".format,
     "hex": hexadecimal,
     "initialiser": initialiser,

@@ -36,7 +36,7 @@ class Code(ABC):
     settings: CodegenSection
     files: Mapping[str, str]
     folder: Path | None = None
-    """Where it was found, if it was not generated here."""
+    """The folder in which the C was found, if it was not generated here."""
 
     @classmethod
     def from_folder(cls, folder: Path, plan: ReceiverPlan, settings: CodegenSection) -> Self:

@@ -28,7 +28,7 @@ class Angles:
 
     @property
     def has_headroom(self) -> bool:
-        """For two more bits, the sign, and what rounding adds."""
+        """Whether 32 bits leave room for two more, the sign, and what rounding adds."""
         return self.sum_bits <= 28
 
 
@@ -86,7 +86,7 @@ class Layout(ABC):
 
     @property
     def frame_type(self) -> str | None:
-        """None if every frame ends an output, and so need not be counted."""
+        """The frame counter's type, or None if every frame ends an output."""
         frames = self.plan.settings.frames_per_output
         return unsigned_type(frames - 1) if frames > 1 else None
 

@@ -9,7 +9,7 @@ import jinja2
 
 from nullform.receiver import calibration
 from nullform.receiver.plan import Flag
-from nullform_codegen.emit.c_syntax import FILTERS
+from nullform_codegen.emit.c_syntax import FILTERS, aligned_defines
 from nullform_codegen.emit.layout import Layout, is_power_of_two
 
 _OUTPUTS = {
@@ -36,7 +36,7 @@ def render_files(layout: Layout) -> dict[str, str]:
     files = {}
     for name, template in _OUTPUTS.items():
         own, shared = f"templates/{layout.folder}/{template}", f"templates/{template}"
-        files[name.format(prefix)] = render([own, shared], prefix, **context)
+        files[name.format(prefix)] = aligned_defines(render([own, shared], prefix, **context))
     return files
 
 

@@ -9,13 +9,12 @@ from nullform.design.schema import Cpu
 @dataclass(frozen=True)
 class Tuning:
     guard: str
-    """The compiler's own macros that show the CPU."""
     template: str
     can_pair: bool = True
     """Whether it pays to add both samples of a word at once and then check their range."""
     max_group: int = 32
     registers: tuple[str, ...] = ()
-    """For load-multiple, in a loop written in assembly. Such a loop also has an exact form."""
+    """A loop in assembly uses these for load-multiple. Such a loop also has an exact form."""
     loop_register: str = ""
     address_constraint: str = "r"
     has_long_multiply: bool = True

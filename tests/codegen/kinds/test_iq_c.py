@@ -50,12 +50,12 @@ def test_the_example_locks_and_the_receiver_needs_no_library():
 @pytest.mark.parametrize(
     ("old", "new"),
     [
-        ("0x00800000u;\n    uint32_t total", "0x00700000u;\n    uint32_t total"),
+        ("HALF_STEP;\n    uint32_t total", "0x00700000u;\n    uint32_t total"),
         ("(is_mirrored && is_more", "(!is_mirrored && is_more"),
         (" && !may_be_dc_sideband(rx)", " && (may_be_dc_sideband(rx) || true)"),
         ("(rx->acquisition.updates < OLDEST_UPDATES) ? rx", "(rx->acquisition.updates > 0u) ? rx"),
         ("<= MAX_NCO_CHANGE)", "<= SIGN_BIT)"),
-        (">= MIN_OUTPUT_CENTIDB", ">= -30000"),
+        (">= OUTPUT_SNR", ">= -30000"),
         ("has_strayed = 1u;", "has_strayed = 0u;"),
         ("rx->clipped >= CLIPPED_PROBES", "rx->clipped > CLIPPED_PROBES"),
         ("rx->stage >= PULLING_IN;", "rx->stage == PULLING_IN || rx->stage == LOCKED;"),

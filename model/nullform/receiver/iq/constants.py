@@ -15,41 +15,40 @@ from nullform.receiver.timing import FrameTiming
 
 TURN = 2**32
 SINE = np.rint(32767 * np.sin(np.arange(320) * np.pi / 128)).astype(np.int64)
-"""A turn in 256 steps, and a quarter more for the cosine."""
+"""The table is in Q15, with 256 steps to a turn, and a quarter turn more for the cosine."""
 PHASOR_BITS = 29
 ERROR_BITS = 11
-"""Of the loop's phase error, in radians."""
+"""The PLL's phase error is in radians, with this many fraction bits."""
 LOOP_GAINS = (0.34, 0.045, 0.002)
-"""The shares of that error that go to the phase, and to its first and second differences."""
+"""These shares of that error go to the phase, and to its first and second differences."""
 LOOP_BANDWIDTH = 0.16
-"""One-sided, as a share of the update rate."""
+"""The PLL's one-sided noise bandwidth is this share of its update rate."""
 CHECK_UPDATES = 32
 PULL_IN_CHECKS = 3
-"""The checks that a newly found carrier is given to lock."""
 AVERAGED_CHECKS = 12
 JUMP_CENTIDB = 330
-"""A check whose C/N0 is this far from the average is passed over. A second starts a new one."""
+"""A check whose C/N0 is this far from the average is ignored. A second starts a new one."""
 OLDEST_UPDATES = 255
 LARGEST_SUM = 2**28
 CLIPPED_SHARE = 16
 """An output is clipped if one probed sample in this many is."""
 AGC_TOP_DBFS = -6
-"""Gain control's window is measured from here, which leaves room for the peaks of noise."""
+"""The AGC's window is measured from here, which leaves room for the peaks of noise."""
 
 MAX_DOPPLER_RATE = 0.006
-"""In turns, over an update squared."""
+"""The PLL can follow this many turns per update squared."""
 MIN_UPDATE_SNR = 1.8
 _WANTED_UPDATE_SNR = 3.7
 _SHORTEST_UPDATE_S = 1e-3
 _LONGEST_UPDATE_SAMPLES = 4096
-_MIN_LOCK_SNR, _MIN_HOLD_SNR = 0.75, 0.32
-"""In an update. Noise alone must then stray by 7 and by 4.5 standard deviations."""
+MIN_LOCK_SNR, MIN_HOLD_SNR = 0.75, 0.32
+"""At these SNRs in an update, noise alone must stray by 7 and by 4.5 standard deviations."""
 _WAIT_S, _MAX_WAIT_UPDATES = 0.1, 128
 _CAPTURE_UPDATES, _MIN_CAPTURE, MAX_CAPTURE = 16, 256, 32768
-_MAX_BIN_STEPS = 32
-"""More than any drift that the loop can follow gives."""
+MAX_BIN_STEPS = 32
+"""No Doppler rate that the PLL can follow moves the carrier this far between captures."""
 CLEAR_BINS = 4
-"""A carrier this far from 0 Hz is never taken for the ADC's offset."""
+"""A carrier this far from 0 Hz is never taken for the DC offset."""
 
 
 @dataclass(frozen=True)
@@ -58,7 +57,7 @@ class CoherentPlan(FrameTiming):
 
     @property
     def full_scale(self) -> int:
-        """Of I or Q."""
+        """The full scale of I or Q, in counts."""
         return 1 << (self.settings.adc_bits - 1)
 
     @property
@@ -77,12 +76,12 @@ class CoherentPlan(FrameTiming):
 
     @property
     def middle_coefficient(self) -> int:
-        """Of the sample in the middle of an odd number."""
+        """The NCO coefficient of the middle sample, if a dwell keeps an odd number."""
         return 2 ** (15 - self.coefficient_shift) if self.kept_per_dwell % 2 else 0
 
     @cached_property
     def dwell_shift(self) -> int:
-        """Such that no carrier within the ADC's range overfills an output or an update."""
+        """The shift that keeps any carrier in the ADC's range from overflowing a sum."""
         largest = (
             self.kept_per_dwell
             * 2 ** (15 - self.coefficient_shift)
@@ -110,7 +109,7 @@ class CoherentPlan(FrameTiming):
 
     @cached_property
     def update_frames(self) -> int:
-        """Enough to lift the weakest beacon out of the noise, if the drift allows."""
+        """The frames that lift the weakest beacon out of the noise, if the Doppler rate allows."""
         frame_s = self.frame_samples / self.settings.sample_rate_hz
         wanted_s = _WANTED_UPDATE_SNR / self._kept_share / 10 ** (self.carrier.threshold_dbhz / 10)
         wanted = math.ceil(max(wanted_s, _SHORTEST_UPDATE_S) / frame_s - 1e-9)
@@ -145,13 +144,13 @@ class CoherentPlan(FrameTiming):
 
     @cached_property
     def gains(self) -> tuple[int, int, int]:
-        """For the phase, the frequency and the rate."""
+        """The PLL's integer gains, for the phase, the frequency and the rate."""
         phase, frequency, rate = self._exact_gains
         return round(phase), max(round(frequency), 1), max(round(rate * 2**self.rate_bits), 1)
 
     @property
     def max_nco_change(self) -> int:
-        """Of the frequency in a check. It is too little to reach one of the modulator's lines."""
+        """The largest NCO change allowed between two lock checks. It cannot reach a sideband."""
         return round(0.45 * TURN / self.frame_samples)
 
     @cached_property
@@ -161,11 +160,11 @@ class CoherentPlan(FrameTiming):
 
     @cached_property
     def lock_centidb(self) -> int:
-        return self._limit_centidb(3, _MIN_LOCK_SNR)
+        return self._limit_centidb(3, MIN_LOCK_SNR)
 
     @cached_property
     def hold_centidb(self) -> int:
-        return self._limit_centidb(6, _MIN_HOLD_SNR)
+        return self._limit_centidb(6, MIN_HOLD_SNR)
 
     @cached_property
     def output_centidb(self) -> int:
@@ -209,7 +208,7 @@ class CoherentPlan(FrameTiming):
 
     @cached_property
     def offset_samples(self) -> int:
-        """Those at the start of an attempt whose mean is the ADC's offset."""
+        """How many samples, from an acquisition's start, are averaged for the DC offset."""
         return min(1 << ((self.acquisition_updates * self.update_samples).bit_length() - 1), 2**15)
 
     @cached_property
@@ -222,7 +221,7 @@ class CoherentPlan(FrameTiming):
         return range(max(lowest, -edge), min(highest + 1, edge))
 
     def within_range_hz(self, share: float) -> float:
-        """Part of the way across the search's range, on the wider side of 0 Hz."""
+        """A frequency part of the way across the search range, on the wider side of 0 Hz."""
         lowest, highest = self.bins[0] + 1, self.bins[-1] - 1
         if highest >= -lowest:
             lowest = max(lowest, CLEAR_BINS)
@@ -232,27 +231,27 @@ class CoherentPlan(FrameTiming):
 
     @property
     def doppler_bins(self) -> float:
-        """At the fastest, from one attempt to the next."""
+        """How far the fastest Doppler rate moves the carrier from one capture to the next."""
         return self.carrier.max_rate_hz_s * self.acquisition_updates * self.update_s / self.bin_hz
 
     @property
     def max_bin_steps(self) -> int:
-        return min(math.ceil(1.2 * self.doppler_bins) + 1, _MAX_BIN_STEPS)
+        return min(math.ceil(1.2 * self.doppler_bins) + 1, MAX_BIN_STEPS)
 
     @property
     def min_peak_power(self) -> int:
-        """Six times the mean of a bin."""
+        """An FFT peak must have six times the mean power of a bin."""
         return 6 * 2**28 // self.capture_samples
 
     @property
     def rate_per_bin(self) -> int:
-        """For a drift of one bin in one update."""
+        """The NCO's rate for a Doppler rate of one bin in one update."""
         exact = math.ldexp(TURN / self.capture_samples / self.update_dwells, self.rate_bits)
         return round(exact) % TURN
 
     @property
     def line_spacing(self) -> int:
-        """Of the modulator's lines, as a frequency."""
+        """The spacing of the modulator's sidebands, which is the frame rate."""
         return round(TURN / self.frame_samples)
 
     @property
@@ -273,7 +272,7 @@ class CoherentPlan(FrameTiming):
 
     @property
     def power_shift(self) -> int:
-        """Takes the sum over an output's probed samples, one a dwell, to 32 bits."""
+        """The shift that fits the power of an output's probed samples, one a dwell, in 32 bits."""
         return (self.output_dwells - 1).bit_length()
 
     def probed_power(self, level_db: float) -> float:

@@ -1,5 +1,6 @@
 """The carrier loop in integers: a third-order phase-locked loop, and the check of its lock."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,10 +9,13 @@ from nullform.arrays import IntArray
 from nullform.receiver.iq.constants import ERROR_BITS, PHASOR_BITS, SINE, TURN, CoherentPlan
 
 _SINE: list[int] = SINE.tolist()
+_TWO_PI_Q6 = round(2 * math.pi * 2**6)
+_PARABOLA_Q8 = round(0.3466 * 2**8)  # log2(1 + x) ≈ x + 0.3466 x (1 − x)
+_CENTIDB_PER_BIT = round(1000 * math.log10(2))
 
 
 def wrapped(value: int) -> int:
-    """As a signed 32-bit word holds it."""
+    """The value as a signed 32-bit word holds it."""
     return (value + TURN // 2) % TURN - TURN // 2
 
 
@@ -42,7 +46,7 @@ class Nco:
     def derotate(self, i: int, q: int) -> tuple[int, int]:
         """A dwell's sum, turned back by the phase at its middle. Moves on by a dwell."""
         step, rest = divmod((self.phase + 2**23) % TURN, 2**24)
-        residual = ((rest >> 8) * 402 >> 16) - 201  # in radians, scaled by 2^14
+        residual = ((rest >> 8) * _TWO_PI_Q6 >> 16) - _TWO_PI_Q6 // 2  # in Q14 radians
         coarse_cos, coarse_sin = _SINE[step + 64], _SINE[step]
         cos = (coarse_cos << 14) - coarse_sin * residual
         sin = (coarse_sin << 14) + coarse_cos * residual
@@ -52,7 +56,7 @@ class Nco:
         return rounded(i * cos + q * sin, bits), rounded(q * cos - i * sin, bits)
 
     def steer(self, i: int, q: int) -> None:
-        """By Q / (|I| + |Q|) of an update's sum, which is the phase error while that is small."""
+        """Correct the NCO by Q / (|I| + |Q|), which is the phase error while that is small."""
         lag = abs(q) // 2
         size = abs(i) // 2 + lag
         error = lag // (size >> ERROR_BITS) if size >> 20 else (lag << ERROR_BITS) // (size + 1)
@@ -67,5 +71,5 @@ def centidb(power: int) -> int:
     power |= 1
     exponent = power.bit_length() - 1
     fraction = (power << 8 >> exponent) - 256
-    correction = fraction * (256 - fraction) * 89 >> 16
-    return (256 * exponent + fraction + correction) * 301 >> 8
+    correction = fraction * (256 - fraction) * _PARABOLA_Q8 >> 16
+    return (256 * exponent + fraction + correction) * _CENTIDB_PER_BIT >> 8

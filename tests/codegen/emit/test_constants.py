@@ -1,0 +1,100 @@
+"""Each constant in the generated C shows where it comes from, and that derivation is right.
+
+The model repeats several of them, so a comparison of bits could not show a wrong one.
+"""
+
+import math
+import re
+
+import numpy as np
+import pytest
+
+import nullform_codegen as api
+from beacons import SMALL, random_station
+from support import EVERY_KEY, EXAMPLES, RECEIVERS, edited, table_design
+
+DEFINE = re.compile(
+    r"(?m)^#define (\w+) +\(?(-?)(?:INT\d+_C\()?(0x[0-9A-F]+|\d+)u?\)*(?: /\* (.*) \*/)?$"
+)
+FUNCTIONS = {name: getattr(math, name) for name in ("ceil", "floor", "log2", "log10", "sin", "cos")}
+FUNCTIONS |= {
+    "pi": math.pi,
+    "ln": math.log,
+    "reflect32": lambda word: int(f"{word:032b}"[::-1], 2),
+}
+DESIGNS = {name: {"receiver": keys} for name, keys in RECEIVERS.items()} | {
+    "station": EXAMPLES / "station.toml",
+    "small": SMALL | {"agc": {"step_db": 0.5}},
+    "M0": table_design(codegen={"cpu": "cortex-m0"}),
+    "M4": EVERY_KEY | {"codegen": {"cpu": "cortex-m4"}},
+    "RISC-V": {"codegen": {"cpu": "rv32imac"}},
+    **{f"random station {seed}": random_station(seed) for seed in (3, 10, 27, 30)},
+}
+each_design = pytest.mark.parametrize("design", DESIGNS.values(), ids=DESIGNS)
+
+
+def wrong_constants(code):
+    """Evaluate each `/* = derivation; remark */`, in which ^ is a power."""
+    defines = DEFINE.findall(code.files["trx.h"] + code.files["trx.c"])
+    values = {name: int(sign + digits, 0) for name, sign, digits, _ in defines}
+    derived = {name: text[2:].split(";")[0] for name, _, _, text in defines if text[:2] == "= "}
+    assert len(derived) >= 9
+    return [
+        name
+        for name, derivation in derived.items()
+        if eval(derivation.replace("^", "**"), FUNCTIONS | values) != values[name]
+    ]
+
+
+def bare_numbers(code):
+    """The numbers in statements, but for small ones, powers of two and masks."""
+    text = re.sub(r'(?s)/\*.*?\*/|= \{.*?\};|"[^"\n]*"', "", code.files["trx.c"])
+    lines = [line for line in text.splitlines() if not line.startswith(("#", "static const"))]
+    numbers = {int(each, 0) for each in re.findall(r"\b(0x[0-9A-F]+|\d+)u?\b", "\n".join(lines))}
+    return {n for n in numbers if n > 64 and n.bit_count() != 1 and (n + 1).bit_count() != 1}
+
+
+@each_design
+def test_each_derivation_gives_its_constant(design):
+    assert wrong_constants(api.generate(design)) == []
+
+
+@pytest.mark.parametrize("design", [SMALL | {"agc": {}}, table_design(agc={}), EVERY_KEY])
+def test_no_statement_holds_an_unexplained_number(design):
+    assert bare_numbers(api.generate(design)) == set()
+
+
+@pytest.mark.parametrize(
+    ("name", "value"),
+    [("TWO_PI_Q6", 402), ("PI_Q6", 201), ("PARABOLA_Q8", 89), ("CENTIDB_PER_BIT", 301)],
+)
+def test_a_wrong_or_bare_constant_is_found(name, value):
+    code = api.generate(SMALL)
+    line = re.search(rf"#define {name} +{value}", code.files["trx.c"])[0]
+    assert wrong_constants(edited(code, line, f"#define {name} {value + 1}")) == [name]
+    use = re.search(rf"[*-] {name}", code.files["trx.c"])[0]
+    assert bare_numbers(edited(code, use, f"* {value}u")) == {value}
+
+
+def test_the_parabola_for_log2_is_the_minimax_one():
+    x, bows = np.linspace(0, 1, 2001), np.arange(0.3, 0.4, 1e-4)
+    errors = abs(x + np.outer(bows, x * (1 - x)) - np.log2(1 + x)).max(axis=1)
+    stated = re.search(r"PARABOLA_Q8 .*round\(([\d.]+)", api.generate(SMALL).files["trx.c"])[1]
+    assert float(stated) == pytest.approx(bows[errors.argmin()], abs=1e-4)
+
+
+def test_the_table_of_sines_is_what_its_comment_says():
+    text = api.generate(SMALL).files["trx.c"]
+    table = re.findall(r"-?\d+", re.search(r"(?s)sines\[320\] = \{(.*?)\}", text)[1])
+    assert "sines[n] = round(32767 sin(2 pi n / 256))" in text
+    assert table == [str(round(32767 * math.sin(2 * math.pi * n / 256))) for n in range(320)]
+
+
+@pytest.mark.parametrize("cpu", ["cortex-m0", "cortex-m3", "cortex-m4"])
+@pytest.mark.parametrize(
+    "design", [{}, {"adc": {"shift_bits": 4}}, SMALL], ids=["plain", "shifted", "I/Q"]
+)
+def test_every_label_in_the_assembly_has_a_name(design, cpu):
+    text = api.generate(design | {"codegen": {"cpu": cpu}}).files["trx.c"]
+    assert "__asm__" in text
+    assert all(re.match(r"\.L[a-z]", label) for label in re.findall(r'"(\S+):\\n"', text))

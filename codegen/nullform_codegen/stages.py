@@ -6,7 +6,7 @@ from typing import TypeAlias
 from nullform.arrays import Progress, no_progress
 
 Stages: TypeAlias = Callable[[str], Progress]
-"""Called with each stage's name as it starts. Returns that stage's Progress."""
+"""It is called with each stage's name as that starts, and returns the stage's Progress."""
 
 
 def no_stages(_name: str) -> Progress:

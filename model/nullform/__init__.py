@@ -1,4 +1,4 @@
-"""The reference model of a one-channel tracking receiver and its RF sensor.
+"""The reference model of a single-channel monopulse receiver and its RF sensor.
 
 The names here are the public ones. Anything in a submodule may change. A function that takes a
 design takes it as a path, a dictionary, a Design or a Tracker.

@@ -11,12 +11,11 @@ ComplexArray: TypeAlias = NDArray[np.complex128]
 FloatArray: TypeAlias = NDArray[np.float64]
 IntArray: TypeAlias = NDArray[np.int64]
 SampleArray: TypeAlias = NDArray[np.uint16]
-"""ADC counts."""
 WordArray: TypeAlias = NDArray[Any]
-"""What trx_feed is given: words of 16 or 32 bits that hold them, or pairs of I and Q."""
+"""These are what trx_feed is given: words of 16 or 32 bits, or pairs of I and Q."""
 
 Progress: TypeAlias = Callable[[float], None]
-"""Called during long work with the fraction done."""
+"""It is called during long work with the fraction done."""
 
 
 def no_progress(_fraction: float) -> None:

@@ -37,12 +37,11 @@ class Replay:
     leftover_samples: int
     notes: list[str]
     mismatch: str | None = None
-    """Between the C and the model."""
+    """The first difference between the C and the model, in words."""
     log_frames_compared: int | None = None
     log_difference: str | None = None
     log_cause: str | None = None
     channel: str | None = None
-    """The name of the channel or column that was read."""
 
     @property
     def passed(self) -> bool:

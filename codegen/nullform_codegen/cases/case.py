@@ -24,14 +24,14 @@ from nullform_codegen.runners.harness import (
 
 _FLAGS = OUTPUT_WORDS.index("flags")
 ANY = 2**40
-"""Expected of a word that the model cannot know, after an upset."""
+"""The model expects this of a word that it cannot know, after an SEU."""
 NEAR = 2**41
-"""Added to an expected word that may then be off by the case's slack."""
+"""This is added to an expected word that may be off by the case's slack."""
 _RESULT_NAMES = {
     Op.PHASE: "phase",
     Op.FEED: "samples taken",
     Op.CALIBRATE: "calibration accepted",
-    Op.SEU: "recovery from an upset",
+    Op.SEU: "recovery from an SEU",
     Op.CONSTANT: "a macro or pin table",
     Op.ATTENUATION: "attenuation",
     Op.MAX_ATTENUATION: "the most attenuation",
@@ -54,7 +54,7 @@ class Difference:
 
 
 class Case:
-    """Built call by call, following the receiver's state through the model."""
+    """A test case is built call by call, and follows the receiver's state through the model."""
 
     def __init__(self, plan: ReceiverPlan, name: str, rng: np.random.Generator) -> None:
         self.plan, self.name, self._rng = plan, name, rng
@@ -65,7 +65,7 @@ class Case:
         self._samples: list[WordArray] = []
         self._stored = 0
         self._calls: list[IntArray] = []
-        """Rows of op, start, count, the expected result, and the frame."""
+        """Each row has an op, its start and count, the expected result, and the frame."""
         self._outputs = [np.empty((0, len(OUTPUT_WORDS)), np.int64)]
         self._phases: list[np.ndarray] = []
         self._call(Op.INIT, rng.bytes(STATE_FILL_BYTES))

@@ -15,7 +15,7 @@ EVIDENCE_FORMAT = 1
 class Mismatch:
     message: str
     difference: Difference | None
-    """None if the code crashed or did not return."""
+    """The first wrong value, or None if the code crashed or did not return."""
     case: Case = field(repr=False)
 
     def evidence(self) -> bytes:

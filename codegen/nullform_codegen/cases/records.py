@@ -8,7 +8,7 @@ from nullform.receiver.plan import ReceiverPlan
 
 
 def records(plan: ReceiverPlan) -> list[bytes]:
-    """Records that are sound, damaged in each byte, of other formats, and no rotation."""
+    """Records that are valid, damaged in each byte, of other formats, and no rotation."""
     one = 2**30
     good = Calibration.from_psi(-57.3, 0x1235 >> (16 - plan.words.field_bits)).record()
     found = [good]

@@ -20,7 +20,6 @@ class Split:
     stepped: BoolArray
     """Whether each piece goes through trx_step, or else through one trx_feed."""
     read: BoolArray
-    """Whether trx_read is called after it."""
     offered: IntArray | None = None
     """The count that trx_feed is given, if not the usual."""
     guarded: bool = False

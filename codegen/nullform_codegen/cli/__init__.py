@@ -33,7 +33,7 @@ class _Commands(click.Group):
 @click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
 @click.version_option(VERSION, prog_name="nullform")
 def main() -> None:
-    """From RF-sensor horn patterns to verified fixed-point C. Start with init, then build."""
+    """Turn horn patterns into verified C for a monopulse receiver. Start with init, then build."""
 
 
 for _command in (

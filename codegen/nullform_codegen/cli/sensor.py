@@ -37,7 +37,7 @@ def solve(design: Tracker, as_json: bool) -> None:
 def tolerance(design: Tracker, as_json: bool) -> None:
     """Find what errors in the weights do, and the yield."""
     with shown_stages() as stages:
-        progress = stages("Running trials")
+        progress = stages("Running Monte Carlo trials")
         result = nullform.run_tolerances(design, progress)
     finish(
         with_warnings(result.to_json(), design),

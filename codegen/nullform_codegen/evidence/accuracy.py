@@ -80,7 +80,7 @@ class Accuracy:
         return _row(self.tracker.budget, self.tracker.budget.total())
 
     def _sweep_json(self, sweep: Sweep) -> dict[str, Any]:
-        """At every whole dB. A blind level is null."""
+        """The sweep at every whole dB. A level at which the receiver is blind is null."""
 
         def in_lsb(errors: FloatArray) -> list[float | None]:
             values: list[float] = (errors[::2] * self.tracker.plan.output_one).tolist()
@@ -157,7 +157,7 @@ def _simulated_outputs(plan: ReceiverPlan) -> int:
 
 
 def simulated_row(budget: Budget, receiver: CompiledReceiver) -> BudgetRow:
-    """Like `_row` of the total, each figure simulated where the budget says that it is reached."""
+    """The total's row, with each figure simulated at the point where the budget is worst."""
     frames = _simulated_outputs(receiver.plan)
     total, one = budget.total(), receiver.plan.output_one
 

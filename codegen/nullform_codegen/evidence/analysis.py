@@ -19,7 +19,6 @@ class Analysis:
     """Faults, and code that the analyser should have covered and did not."""
     examined: list[str] = field(default_factory=list)
     not_examined: list[str] = field(default_factory=list)
-    """What lies outside this kind of check."""
 
     @property
     def passed(self) -> bool:

@@ -25,10 +25,9 @@ _MARK = "nullform_branch_"
 class Branch:
     file: str
     line: int
-    """Of its directive, or 0 for the file as a whole."""
+    """The line of its directive, or 0 for the file as a whole."""
     directive: str = ""
     opened_by: str = field(default="", compare=False)
-    """The #if that it belongs to."""
 
     def __str__(self) -> str:
         return f"{self.file}, line {self.line} ({self.directive})" if self.line else self.file

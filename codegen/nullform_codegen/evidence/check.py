@@ -23,13 +23,12 @@ class Counts(TypedDict):
 
 
 class Work(TypedDict):
-    """In instructions, or in cycles."""
+    """The cost of each call, in instructions or in cycles. Single figures are observed maxima."""
 
     frame: Counts
     step: Counts
     search: int | None
     angles: int | None
-    """The worst."""
 
 
 class CpuShare(TypedDict):
@@ -55,11 +54,11 @@ class Cost(TypedDict):
     helpers: list[str]
     frame_instructions: Counts
     search_instructions: int | None
-    """Of the trx_read in which an I/Q receiver searches a capture."""
+    """The cost of the trx_read in which an I/Q receiver searches a capture."""
     step_instructions: Counts
     angles: AnglesCost | None
     cycles: Work | None
-    """Estimated, for Cortex-M."""
+    """Cycles are estimated, and only for Cortex-M."""
     cpu_share: CpuShare | None
 
 
@@ -74,9 +73,8 @@ class Check:
     mismatch: Mismatch | None = None
     cost: Cost | None = None
     path: CodePath | None = None
-    """Which the built program holds, by its own account. None if it could not run."""
+    """The path that the built program says it holds, or None if it could not run."""
     interrupts: int = 0
-    """At how many moments trx_take was interrupted."""
 
     @property
     def passed(self) -> bool:

@@ -14,7 +14,7 @@ from nullform_codegen.runners.interrupter import Interrupter
 from nullform_codegen.runners.resumed import state_after
 
 _TAKES = 3
-"""The one that is interrupted, one for what it left, and one that must find nothing."""
+"""One take is interrupted, one gets what it left, and one must find nothing."""
 _FLAGS = WORDS_OF[Op.TAKE].index("the sums' flags")
 
 

@@ -33,7 +33,7 @@ _ADDON = {
 }
 _OPTIONS = "--addon=misra.json --std=c99 --enable=style --platform=unix32 -D__GNUC__=12 --quiet"
 _CANARY, _CANARY_RULE = "static void canary_{}(void) {{ goto end; end: ; }}\n", "15.1"
-"""Put at the end of each file. cppcheck can give up on one without a word."""
+"""This known breach ends each file, since cppcheck can give up on one without a word."""
 _MESSAGE = re.compile(r"(.+?):(\d+): (?:misra-c2012-([\d.]+))?")
 _LOWERCASE_LONG = re.compile(r"\b\d[\w.]*l")
 

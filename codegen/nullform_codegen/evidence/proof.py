@@ -63,7 +63,7 @@ def prove_code(code: Code) -> Analysis:
         list(dict.fromkeys(findings)),
         [
             ", ".join(files_to_analyse(code)),
-            "every function, after any history of calls and upsets",
+            "every function, after any history of calls and SEUs",
         ],
         not_examined,
     )

@@ -24,7 +24,7 @@ from nullform_codegen.runners.host import CompiledReceiver
 
 _MARGINS = (0.0, 0.02, 0.05, 0.1, 0.2)
 _SIZES = ("adc_bits", "output_bits", "samples_per_dwell")
-"""In the order in which they are minimised."""
+"""The search minimises these, in this order."""
 
 
 @dataclass(frozen=True)

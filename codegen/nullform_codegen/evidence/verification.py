@@ -35,7 +35,6 @@ class Verification:
     saved_input: Path | None = None
     examined: list[str] = field(default_factory=list)
     not_examined: list[str] = field(default_factory=list)
-    """What lies outside this kind of check."""
     skipped: list[str] = field(default_factory=list)
     """Code that it should have run and could not. With any, it has not passed."""
 
@@ -173,7 +172,7 @@ def _can_emulate(with_zig: bool) -> bool:
 def _choose_targets(
     code: Code, targets: Sequence[Cpu], cc: str | None, cflags: str | None
 ) -> list[Cpu]:
-    """Those asked for, and the design's own. `cc` and `cflags` are for the one, or for the host."""
+    """The targets asked for, and the design's own. `cc` and `cflags` need at most one."""
     cpus, tuned_for = list(dict.fromkeys(targets)), code.settings.cpu
     if unknown := set(cpus) - set(CPUS):
         raise InputError(f"{unknown.pop()!r} is not one of {', '.join(CPUS)}.")

@@ -16,13 +16,13 @@ def describe_scope(
     paths = sorted({check.path for check in checks if check.path})
     examined = [
         f"{', '.join(read)}, by the {' and the '.join(paths)} path",
-        "calibration records, upsets, the bounds of buffers, and two receivers at once",
+        "calibration records, SEUs, the bounds of buffers, and two receivers at once",
     ]
     not_examined = ["other CPUs, compilers and flags", "timing and interrupts on a real CPU"]
     examined += kind_of(code.plan).examined
     not_examined += kind_of(code.plan).not_examined
     if code.plan.agc:
-        examined.append("gain control's moves, and its recovery from an upset")
+        examined.append("the AGC's moves, and its recovery from an SEU")
     if code.has_selftest:
         examined.append("that the self-test passes, and fails on each kind of wrong answer")
     else:
@@ -41,7 +41,7 @@ def describe_scope(
 
 
 def uncalled_functions(code: Code) -> list[str]:
-    """Those that the header declares, and the design does not have."""
+    """The functions that the header declares, and the design does not have."""
     declared = re.findall(
         rf"^\w.*\b({code.prefix}_\w+)\(", code.files[f"{code.prefix}.h"], re.MULTILINE
     )

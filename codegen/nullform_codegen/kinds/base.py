@@ -53,7 +53,6 @@ class Kind(ABC):
     detector: str
     diagram_label: str
     agc_level: str
-    """With the two above, this describes the receiver in the report."""
 
     @abstractmethod
     def cases(self, samples: int, seed: int, has_sums: bool, has_selftest: bool) -> Iterator[Case]:

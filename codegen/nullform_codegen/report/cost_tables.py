@@ -22,7 +22,8 @@ def _time(costs: dict[str, Cost]) -> Block:
     headings = ["target", "in", "a frame", "a sample", "angles", "a search"]
     used = [n for n in range(len(headings)) if any(row[n] for row in rows)]
     text = (
-        "Mean / worst seen, under emulation. Cycles are estimates for memory with no wait states."
+        "Mean / observed worst case, under emulation; not a WCET bound. Cycles are estimates for "
+        "memory with no wait states."
     )
     rows = [[row[n] for n in used] for row in rows]
     return Block("Time on the target", text, [headings[n] for n in used], rows, "\n".join(notes))

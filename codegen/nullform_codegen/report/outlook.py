@@ -23,16 +23,16 @@ def outlook(result: Accuracy) -> Block:
         ]
         share = pointing.total_deg / tracker.solution.sensor.beamwidth_deg
         text = (
-            f"To {pointing.total_deg:.2g}° RMS from all causes, which is {share:.1%} of a "
-            f"beamwidth, {rate}."
+            f"The pointing error is {pointing.total_deg:.2g}° RMS, from the five sources in its "
+            f"budget. That is {share:.1%} of a beamwidth, {rate}."
         )
         part = max(pointing.parts_deg, key=pointing.parts_deg.__getitem__)
         largest = largest if part.startswith("front end") else part
     else:
         share = result.total["boresight_lsb"] / tracker.plan.output_one
         text = (
-            f"Each output errs by {100 * share:.2g} % of full scale on boresight, {rate}. With "
-            "horn patterns in the design, this would be given in degrees."
+            f"The error of each output is {share:.1%} of full scale on boresight, {rate}. "
+            "With horn patterns in the design, this would be given in degrees."
         )
     return Block(
         title, f"{text}\nThe largest cause is {largest}. {_CURES.get(largest, '')}".strip()

@@ -88,7 +88,6 @@ class Outcome(NamedTuple):
     check: str
     state: str
     needs: str
-    """What would make it run."""
 
     @classmethod
     def of(cls, check: str, passes: list[bool], needs: str = "") -> Self:
@@ -190,7 +189,7 @@ def _receiver(tracker: Tracker, accuracy: Accuracy) -> list[Block | Picture]:
         _picture(
             receiver_figures.error_against_level(accuracy),
             "One channel cancels its own gain, so the error is flat until the ADC's steps or "
-            "its top are reached. A fading beacon sinks into the noise first. The usable "
+            "its top are reached. A fading beacon sinks into the noise first. The dynamic "
             "range is shaded.",
         ),
     ]
@@ -199,7 +198,7 @@ def _receiver(tracker: Tracker, accuracy: Accuracy) -> list[Block | Picture]:
 def _studies(results: Results) -> list[Block | Picture]:
     parts: list[Block | Picture] = []
     if run := results.tolerances:
-        caption = "The spread over all trials."
+        caption = "The spread over all Monte Carlo trials."
         parts += [study_tables.tolerances(run), _picture(study_figures.tolerances(run), caption)]
     if scan := results.scan_map:
         caption = "A dot marks where the method works."

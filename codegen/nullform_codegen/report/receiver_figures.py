@@ -36,9 +36,7 @@ def budget(accuracy: Accuracy) -> Figure:
     )
     axes.barh(places + 0.19, on_boresight, 0.38, color=BLUE, label="boresight")
     axes.barh(places - 0.19, worst, 0.38, color=ORANGE, label="worst")
-    axes.set(
-        yticks=range(len(rows)), yticklabels=list(rows), xlabel="RMS error (steps of the output)"
-    )
+    axes.set(yticks=range(len(rows)), yticklabels=list(rows), xlabel="RMS error (LSB)")
     figure.legend(loc="outside right upper")
     return figure
 
@@ -53,7 +51,7 @@ def error_against_level(accuracy: Accuracy) -> Figure:
         if sweep.usable_db:
             axes.axvspan(*sweep.usable_db, color=GREEN, alpha=0.15, lw=0)
         log_axis(axes)
-        axes.set(xlabel=f"{name}, from the design's (dB)", ylabel="RMS error (steps of the output)")
-        axes.set_title(f"Usable over {sweep.range_db:g} dB of {name}")
+        axes.set(xlabel=f"{name}, from the design's (dB)", ylabel="RMS error (LSB)")
+        axes.set_title(f"Dynamic range in {name}: {sweep.range_db:g} dB")
         axes.legend(loc="lower left")
     return figure

@@ -27,7 +27,7 @@ def parts(plan: ReceiverPlan) -> Block:
         window = "keeps {} from {:g} to {:g} dB of full scale".format(
             kind.agc_level, *plan.window_db
         )
-        rows.append(["gain control", f"{agc.most_steps} steps of {agc.step_db:g} dB; {window}"])
+        rows.append(["AGC", f"{agc.most_steps} steps of {agc.step_db:g} dB; {window}"])
     return Block("The receiver's parts", "", ["part", "as designed"], rows + kind.own_parts())
 
 
@@ -80,12 +80,12 @@ def arithmetic(result: Accuracy) -> Block:
     angle = "" if total["boresight_deg"] is None else f" ({total['boresight_deg']:.2g}°)"
     beacon, gain = _usable(result.sweeps["beacon"]), _usable(result.sweeps["gain"])
     text = (
-        f"The arithmetic errs by at most {result.bound_lsb:.5f} of an output's step; "
+        f"The rounding error is at most {result.bound_lsb:.5f} LSB; "
         f"the worst found was {found.measured_lsb:.5f} "
         f"(RMS {found.rms_lsb:.3f}, bias {pair(found.bias_lsb, 3)}).\n"
-        f"The receiver alone errs by {figure(total['boresight_lsb'])} steps{angle} RMS "
+        f"The receiver's own error is {figure(total['boresight_lsb'])} LSB{angle} RMS "
         f"on boresight, {result.tracker.plan.update_rate_hz:g} times a second.\n"
-        f"Usable beacon level: {beacon}. Usable gain: {gain}."
+        f"Dynamic range in beacon level: {beacon}. In gain: {gain}."
     )
     return Block("Accuracy", text)
 
@@ -98,7 +98,7 @@ def _usable(sweep: Sweep) -> str:
 
 
 def budget(result: Accuracy) -> Block:
-    headings = ["source", "boresight (steps)", "worst (steps)"]
+    headings = ["source", "boresight (LSB)", "worst (LSB)"]
     where = "for difference-to-sum ratios up to 0.8 on each axis"
     if result.total["boresight_deg"] is not None:
         headings += ["boresight (°)", "worst (°)"]
@@ -109,8 +109,9 @@ def budget(result: Accuracy) -> Block:
     rows = [[name, *_budget_cells(row)][: len(headings)] for name, row in entries.items()]
     absent = ", ".join(name for name, row in sources if not row["worst_lsb"])
     text = f"RMS error of the worse output, on boresight and at its worst {where}."
-    text += f" Full scale is {result.tracker.plan.output_one:,} steps."
-    note = f"Nil in this design: {absent}." if absent else ""
+    plan = result.tracker.plan
+    text += f" The outputs are in Q{plan.frac_bits}, so full scale is {plan.output_one:,} LSB."
+    note = f"Zero in this design: {absent}." if absent else ""
     return Block("The receiver's error budget", text, headings, rows, note)
 
 

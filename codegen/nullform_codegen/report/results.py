@@ -30,7 +30,7 @@ RESULTS_FORMAT = 1
 @dataclass(frozen=True)
 class Provenance:
     design: dict[str, Any]
-    """With its defaults filled in."""
+    """The design's tables, with their defaults filled in."""
     versions: dict[str, str]
     inputs_sha256: dict[str, str]
     code_sha256: dict[str, str]

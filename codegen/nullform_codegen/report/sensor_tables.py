@@ -23,8 +23,8 @@ def merits(solution: Solution) -> list[Block]:
 def angles(fit: AngleFit) -> Block:
     text = (
         f"Within {fit.radius_beamwidths:.2g} beamwidths of the crossover, a polynomial of "
-        f"degree {fit.map.degree} and its arithmetic err by at most "
-        f"{fit.map_error_beamwidths:.2g} beamwidths. Scaling the outputs by a slope would err by "
+        f"degree {fit.map.degree} and its arithmetic have an error of at most "
+        f"{fit.map_error_beamwidths:.2g} beamwidths. Scaling the outputs by a slope would give "
         f"{fit.plain_slope_error_beamwidths:.2g}."
     )
     if check := fit.measured:
@@ -32,7 +32,7 @@ def angles(fit: AngleFit) -> Block:
         if check.held_out_points:
             text += (
                 f" At {check.held_out_points:,} measured points that were held out of the fit, "
-                f"angles err by {check.held_out_rms_beamwidths:.2g} RMS and at most "
+                f"the error is {check.held_out_rms_beamwidths:.2g} RMS and at most "
                 f"{check.held_out_worst_beamwidths:.2g}, with those points' own noise."
             )
         else:

@@ -22,7 +22,7 @@ def tolerances(run: ToleranceRun) -> Figure:
     }
     for axes, (label, values) in zip(all_axes, figures.items(), strict=True):
         axes.hist(values.round(9), 60, color=BLUE)
-        axes.set(xlabel=label, ylabel="trials")
+        axes.set(xlabel=label, ylabel="Monte Carlo trials")
     return figure
 
 

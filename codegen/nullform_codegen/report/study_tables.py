@@ -13,7 +13,7 @@ from nullform_codegen.report.wording import in_words
 
 def tolerances(run: ToleranceRun) -> Block:
     text = (
-        f"{run.trials:,} trials with standard deviations of {run.amplitude_db:g} dB "
+        f"{run.trials:,} Monte Carlo trials with standard deviations of {run.amplitude_db:g} dB "
         f"and {run.phase_deg:g}° on each horn."
     )
     if run.achieved_yield is None:

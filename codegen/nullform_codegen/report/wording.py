@@ -7,7 +7,7 @@ _WORDS = {
     "output_error": "error of an output (full scale is 1)",
     "angle_error_deg": "error of the on-board angles (°)",
     "update_rate_hz": "outputs a second",
-    "level_range_db": "usable range of beacon level (dB)",
+    "level_range_db": "dynamic range in beacon level (dB)",
     "boresight_shift_deg": "boresight shift (°)",
     "boresight_az_deg": "boresight shift in azimuth (°)",
     "boresight_el_deg": "boresight shift in elevation (°)",

@@ -14,24 +14,23 @@ from nullform_codegen.runners.tools import run_tool, scratch_folder
 
 
 def _zig_program() -> str:
-    """In its pip package. `python -m ziglang` would add Python's start to each compilation."""
+    """Find zig in its pip package. `python -m ziglang` would add Python's start to each run."""
     package = importlib.util.find_spec("ziglang")
     return str(Path(package.origin).with_name("zig")) if package and package.origin else "zig"
 
 
 ZIG = (_zig_program(), "cc")
 _FOR_AIDS = ("-w", "-fno-lto", "-O1", "-fno-unroll-loops")
-"""Optimising them further takes longer than it saves."""
+"""Optimising the harness further takes longer than it saves."""
 
 
 @dataclass(frozen=True)
 class Sources:
     files: Mapping[str, str]
-    """Written into the build's folder."""
     units: Sequence[str]
     """The code under test, which gets the compiler's flags as they are."""
     aids: Sequence[str] = ()
-    """What drives it. A project's warnings are not for these, and nothing is inlined into them."""
+    """The harness that drives it. A project's warnings and inlining do not apply to these."""
     folder: Path | None = None
     """Where the user's own files are, which are compiled in place."""
 
@@ -41,7 +40,7 @@ class Compiler:
     command: tuple[str, ...]
     flags: tuple[str, ...]
     has_user_options: bool = False
-    """Any of them may name a file that nullform cannot see."""
+    """A user's option may name a file that nullform cannot see, so such builds are not cached."""
 
     @property
     def version(self) -> str:
@@ -85,7 +84,7 @@ class Compiler:
             return "".join(output.read_text("utf-8", "replace") for output in outputs)
 
     def run(self, arguments: Sequence[str], folder: Path, user_folder: Path | None = None) -> None:
-        """From the user's own directory, where the relative paths in their flags start."""
+        """Run from the user's own directory, where the relative paths in their flags start."""
         include = [f"-I{user_folder.absolute()}"] if user_folder else []
         with scratch_folder({}) as zig_cache:  # zig would otherwise keep objects of its own
             try:

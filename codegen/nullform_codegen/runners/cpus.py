@@ -21,7 +21,7 @@ class Family:
     return_skip: int = 0
     """How far past the link register's value a function returns."""
     saved_registers: tuple[str, ...] = ()
-    """Those that a function must give back. SPARC's windows see to that."""
+    """A function must preserve these. SPARC's register windows do that for it."""
 
 
 ARM = Family(

@@ -29,7 +29,6 @@ _PROGRAM = "program.elf"
 class Program:
     image: Image
     objects: dict[str, Path]
-    """Each source file's object file."""
 
 
 @dataclass(frozen=True)
@@ -37,7 +36,7 @@ class Toolchain:
     cpu: Cpu
     compiler: Compiler
     libraries: tuple[str, ...] = ()
-    """To link, beside the compiler's own helper routines."""
+    """These are linked beside the compiler's own helper routines."""
 
     @classmethod
     def choose(cls, cpu: Cpu, cc: str | None = None, cflags: str | None = None) -> Self:

@@ -12,7 +12,7 @@ import capstone
 from nullform.design.schema import Cpu
 
 REFILL_CYCLES = 2
-"""What a branch that is taken adds."""
+"""A branch that is taken refills the pipeline."""
 
 _CONDITION = "(?:eq|ne|cs|hs|cc|lo|mi|pl|vs|vc|hi|ls|ge|lt|gt|le)?"
 _KIND = re.compile(
@@ -25,12 +25,12 @@ _DECODER = capstone.Cs(capstone.CS_ARCH_ARM, capstone.CS_MODE_THUMB | capstone.C
 @dataclass(frozen=True)
 class Timing:
     cycles: dict[str, int]
-    """Of each kind of instruction that takes more than one, other than a load or store multiple."""
+    """The cycles of each instruction that takes more than one, but for load and store multiple."""
     pipelines_loads: bool = True
     """Whether a load takes one cycle less after another, unless it needs that one's result."""
 
     def of_block(self, block: bytes) -> int:
-        """Without any refill at its end."""
+        """The cycles of a basic block, without any refill at its end."""
         total, loaded = 0, None
         for _, _, mnemonic, operands in _DECODER.disasm_lite(bytes(block), 0):
             found = _KIND.fullmatch(mnemonic)

@@ -18,7 +18,6 @@ JOB_END = 0x3000_0000
 """Nothing is mapped from here on."""
 STACK = range(0x2080_0000, 0x2081_0000)
 _HOOK_SLOWDOWN = 50
-"""How many times longer a run may take when Python watches it."""
 _RETURN_ADDRESS = 0x1FF0_0000
 _CODE = unicorn.UC_PROT_READ | unicorn.UC_PROT_EXEC
 _DATA = unicorn.UC_PROT_READ | unicorn.UC_PROT_WRITE
@@ -43,7 +42,7 @@ class Emulator:
         return int(getattr(self._constants, f"UC_{self.target.family.arch}_REG_{name}"))
 
     def run(self, memory: bytes) -> bytes:
-        """On the last job's CPU, put back as it began: a new one would translate the code again."""
+        """Reuse the last job's CPU, reset, since a new one would translate the code again."""
         cpu, self._idle = self._idle or self.start(), None
         registers = cpu.context_save()
         answer = self.run_on(cpu, memory, time_limit_s(memory))

@@ -14,7 +14,7 @@ from nullform_codegen.runners.compiler import Sources
 
 OUTPUT_WORDS = ("ready", "e1", "e2", "level", "flags", "has_angles", "az_udeg", "el_udeg")
 UNTOUCHED = 7
-"""What the harness puts in an output beforehand, to see whether it is left alone."""
+"""The harness puts this in an output beforehand, to see whether it is left alone."""
 MACROS = (
     "DWELL_SAMPLES",
     "FRAME_DWELLS",
@@ -25,9 +25,9 @@ MACROS = (
 )
 HEADER_WORDS = 7
 STATE_FILL_BYTES = 256
-"""What a call gives to overwrite the state with. A larger state gets them over again."""
+"""A call gives this many bytes to overwrite the state with, over again if need be."""
 _MIN_SPARE_SAMPLES = 8
-"""Room for a calibration record at the job's end."""
+"""This leaves room for a calibration record at the job's end."""
 
 
 class Op(IntEnum):
@@ -48,17 +48,17 @@ class Op(IntEnum):
     STATE_BYTES = 11
     IS_TUNED = 12
     SCRATCH_SIZE = 13
-    """0 if there is no self-test."""
+    """It answers 0 if there is no self-test."""
     FAULTED_SELFTEST = 14
-    """Its start is the answer, and its count the part of it to spoil."""
+    """Its start is the answer, and its count the part of it to corrupt."""
     FEED_AT_END = 15
-    """From a copy of the samples, with nothing readable after it."""
+    """It feeds a copy of the samples, with nothing readable after it."""
     USE_ANOTHER = 16
     FENCES = 17
     TAKE = 18
     DEMODULATE_TAKEN = 19
     DEMODULATE = 20
-    """Of the members of trx_sums_t, as big-endian words. The last is the count and the flags."""
+    """It takes the members of trx_sums_t as big-endian words. The last is count and flags."""
     READ_CALIBRATION = 21
     DESIGN_ID = 22
     HAS_SUMS = 23
@@ -68,9 +68,9 @@ class Op(IntEnum):
     ATTENUATION = 26
     MAX_ATTENUATION = 27
     FEED_OFF_WORD = 28
-    """From a copy of the samples that starts in the middle of a word."""
+    """It feeds a copy of the samples that starts in the middle of a word."""
     REST_OF_SUMS = 29
-    """What the last TAKE had no room to record."""
+    """It records what the last TAKE had no room for."""
     CARRIER = 30
 
 
@@ -87,7 +87,7 @@ WORDS_OF = {
     Op.TAKE: ("sums ready", "sum 0", "sum 1", "sum 2", "sum 3", "count", "the sums' flags"),
     Op.DEMODULATE_TAKEN: OUTPUT_WORDS,
     Op.DEMODULATE: OUTPUT_WORDS,
-    Op.READ_CALIBRATION: ("calibration sound", *["the calibration read back"] * 4),
+    Op.READ_CALIBRATION: ("calibration valid", *["the calibration read back"] * 4),
     Op.REST_OF_SUMS: (*(f"Q of sum {n}" for n in range(4)), "the sums' frequency", "their C/N0"),
     Op.CARRIER: ("lock", "frequency", "C/N0"),
 }
@@ -113,13 +113,11 @@ class Runner(Protocol):
 @dataclass(frozen=True)
 class Record:
     results: IntArray
-    """One for each call."""
     outputs: IntArray
     """One row of OUTPUT_WORDS for each call among OPS_WITH_OUTPUT."""
     phases: np.ndarray
     """What trx_step returned, at the index of each stepped sample."""
     samples: WordArray
-    """As the calls left them."""
 
 
 def harness_sources(code: Code, *more_aids: str) -> Sources:
@@ -188,5 +186,5 @@ def ask(runner: Runner, question: Op) -> int:
 
 
 def time_limit_s(memory: bytes) -> float:
-    """Far longer than a job of this size takes on the slowest emulator."""
+    """Allow far longer than a job of this size takes on the slowest emulator."""
     return 5 + len(memory) / 2e5

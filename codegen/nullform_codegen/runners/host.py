@@ -45,7 +45,6 @@ _OUTPUT_DTYPE = np.dtype(
 )
 
 Output = tuple[int, int, int, int]
-"""e1, e2, level and flags."""
 Sums = tuple[tuple[int, ...], int, int]
 """The four states' sums, the count of outputs so far, and flags.
 
@@ -96,7 +95,7 @@ class CompiledReceiver:
 
     def attenuation(self) -> int:
         if self.plan.agc is None:
-            raise InputError("this receiver has no gain control, since its design has no [agc].")
+            raise InputError("this receiver has no AGC, since its design has no [agc].")
         return int(self._c.attenuation(self._state))
 
     def read(self) -> Output | None:
@@ -106,7 +105,7 @@ class CompiledReceiver:
     def carrier(self) -> tuple[float, float] | None:
         """The last output's frequency in Hz and C/N0 in dB-Hz, or None if there was no lock."""
         if not self._c.carrier:
-            raise InputError('this receiver follows no carrier, since its detector is not "iq".')
+            raise InputError('this receiver tracks no carrier, since its detector is not "iq".')
         found = self._ffi.new("int32_t[2]")
         is_locked = self._c.carrier(self._state, found, found + 1)
         return (found[0] / 100, found[1] / 100) if is_locked else None

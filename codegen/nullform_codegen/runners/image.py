@@ -25,7 +25,6 @@ class Segment(NamedTuple):
 class Image:
     segments: list[Segment]
     functions: dict[str, range]
-    """The addresses of each function."""
     entry: int
     """On Arm, bit 0 marks Thumb code."""
 

@@ -15,7 +15,7 @@ _IT_BITS = 0x0600_FC00
 class Inspector(Watcher):
     """A Runner that crashes on what a board would not forgive, and the harness may not notice.
 
-    That is a spoilt register of the caller's, an unaligned access, or a value kept below the stack.
+    That is a caller's register left changed, an unaligned access, or data below the stack.
     """
 
     def __init__(self, emulator: Emulator, watched: Iterable[str]) -> None:
@@ -26,7 +26,7 @@ class Inspector(Watcher):
         names = (*family.saved_registers, family.stack_pointer)
         self._registers = {name: emulator.register(name) for name in names}
         self._calls: list[tuple[str, int, dict[str, int]]] = []
-        """Those under way: the function, where it returns to, and the registers at its entry."""
+        """Each call under way has its function, its return address and the registers at entry."""
 
     def _add_hooks(self, cpu: Any) -> None:
         if self._family.saved_registers:
@@ -59,7 +59,7 @@ class Inspector(Watcher):
             raise Crash(f"{place} reads below the stack pointer, where an interrupt may write")
 
     def _forget_it_block(self, cpu: Any) -> None:
-        """For a hook, Unicorn saves an IT block's state, and leaves it to spoil later code."""
+        """Clear the IT state that Unicorn saves for a hook, which would corrupt later code."""
         register = self._emulator.register("CPSR")
         if (status := cpu.reg_read(register)) & _IT_BITS:
             cpu.reg_write(register, status & ~_IT_BITS)

@@ -26,9 +26,8 @@ class Interrupter(Watcher):
     ) -> None:
         super().__init__(emulator)
         self.schedule: Sequence[int | None] = ()
-        """For each call of the function, the moment at which it is interrupted, if it is."""
+        """Each call of the function is interrupted at this moment, or not at all."""
         self.moments: list[int] = []
-        """How many each call had."""
         self._handler = handler
         self._entry = emulator.image.functions[function].start
         self._state = range(0)

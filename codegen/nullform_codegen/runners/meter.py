@@ -25,9 +25,8 @@ class Meter(Watcher):
     def __init__(self, emulator: Emulator, watched: Iterable[str]) -> None:
         super().__init__(emulator)
         self.instructions: dict[str, list[int]] = defaultdict(list)
-        """For each watched function, the count of each call."""
+        """Each watched function has a count for each call. With no timings, cycles are 0."""
         self.cycles: dict[str, list[int]] = defaultdict(list)
-        """The same, estimated. They are 0 for a CPU that has no timings."""
         self.counts = {"instructions": self.instructions, "cycles": self.cycles}
         self.stack_bytes: Counter[str] = Counter()
         functions = emulator.image.functions
@@ -40,7 +39,7 @@ class Meter(Watcher):
         self._stack_pointer = emulator.register(emulator.target.family.stack_pointer)
         self._timing = TIMINGS.get(emulator.cpu)
         self._blocks: dict[tuple[int, int], tuple[int, int] | None] = {}
-        """The instructions and cycles of each, or None for the harness's."""
+        """Each block has its instructions and cycles, or None if it is the harness's."""
         self._next_address = 0
         self._inside: str | None = None
         self._entry_stack = 0

@@ -8,7 +8,6 @@ from typing import Any
 import cffi
 
 CANNOT_LOAD = 77
-"""The exit status for a library that is not for this computer."""
 _PAGE_NOACCESS, _NO_CRASH_DIALOG = 1, 3  # Windows
 
 

@@ -23,7 +23,6 @@ from nullform.errors import blame
 class Horn:
     name: str
     source: str
-    """What messages call its file."""
     field: FarField
     values: ComplexArray
     """The one component that is used, at the design's level and in its time convention."""

@@ -22,7 +22,7 @@ POLARISATIONS: dict[str, tuple[complex, complex]] = {
 """What each polarisation takes from the Ludwig-3 x and y components."""
 
 _POLE_DEG = 1e-5
-"""Within this, a θ that a header's limits were meant to put on the pole is on it."""
+"""A θ this near the pole is taken to be on it, since headers round their limits."""
 
 
 class Axes(Enum):
@@ -30,24 +30,24 @@ class Axes(Enum):
 
     LUDWIG_3 = auto()
     GRID = auto()
-    """Where the grid's own two angles increase, as written. They pass smoothly through θ = 0."""
+    """The axes lie where the grid's own angles increase. They pass smoothly through θ = 0."""
     DIRECTION = auto()
-    """θ̂ and φ̂ of the direction itself, so they turn over where θ < 0 or θ > 180°."""
+    """The axes are the direction's own θ̂ and φ̂, which turn over where θ < 0 or θ > 180°."""
     NSI = auto()
-    """Like DIRECTION, but they have turned over at θ = 0 already."""
+    """The axes are those of DIRECTION, but have turned over at θ = 0 already."""
     UNSTATED = auto()
-    """GRID or LUDWIG_3, where the file does not say which. See `pole.settle_axes`."""
+    """The file does not say whether they are GRID or LUDWIG_3. See `pole.settle_axes`."""
 
 
 class Parts(Enum):
     """The components that a file holds, for a field e1, e2 along its axes."""
 
     ONE = auto()
-    """One component, taken as it is."""
+    """There is one component, which is taken as it is."""
     LINEAR = auto()
-    """e1 and e2."""
+    """The components are e1 and e2."""
     CIRCULAR = auto()
-    """Right and left: (e1 + j e2) / √2 and (e1 − j e2) / √2."""
+    """The components are right and left: (e1 + j e2) / √2 and (e1 − j e2) / √2."""
     RIGHT = auto()
     LEFT = auto()
 
@@ -60,7 +60,7 @@ class Convention:
 
     @classmethod
     def named(cls, grid: Grid, components: tuple[str, ...]) -> Self:
-        """For a table or arrays, whose components are known only by their names."""
+        """The convention of a table or arrays, whose components are known only by their names."""
         is_polar = grid is Grid.THETA_PHI
         circular = Axes.UNSTATED if is_polar else Axes.LUDWIG_3
         meanings = {

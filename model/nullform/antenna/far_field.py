@@ -27,7 +27,7 @@ class FarField:
     """A grid's first axis, or each point's first coordinate."""
     second: FloatArray
     values: ComplexArray
-    """Shape (first, second, components), with NaN where the file has none; or (points, ...)."""
+    """The shape is (first, second, components), with NaN for a gap, or else (points, ...)."""
     frequency_hz: float | None = None
     label: str | None = None
     origin_m: tuple[float, ...] = (0.0, 0.0, 0.0)

@@ -58,7 +58,6 @@ class HornPattern:
         self.peak_deg = complex(directions_deg(vectors.reshape(-1, 3)[forward.argmax()]))
         self.ramp = _grid_ramp(vectors, values * (forward > BEAM * forward.max()), ramp_hint)
         self.smooth = np.where(missing, np.nan, values * np.exp(-1j * vectors @ self.ramp))
-        """The samples without the ramp."""
 
         self._unusable: BoolArray | None = None
         if missing.any():

@@ -17,7 +17,6 @@ _AS_GOOD = 0.9
 class Alignment:
     start: int
     rivals: tuple[int, ...]
-    """Other starts that fit the samples as well."""
 
     @property
     def note(self) -> str:
@@ -32,7 +31,7 @@ class Alignment:
 
 
 def find_start(plan: ReceiverPlan, samples: WordArray) -> Alignment:
-    """From the steps between dwells, which show only while the beacon is off boresight."""
+    """Find the start from the steps between dwells, which show only off boresight."""
     dwell, dwells = plan.settings.samples_per_dwell, len(plan.states)
     frames = len(samples) // plan.frame_samples - 1
     if frames < MIN_FRAMES - 1:

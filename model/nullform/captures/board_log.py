@@ -35,7 +35,7 @@ _MIX_UPS: dict[str, tuple[bool, complex]] = {
 class BoardLog:
     frames: IntArray
     fields: dict[str, IntArray]
-    """e1 and e2, and level and flags where they were logged."""
+    """The columns e1 and e2, and level and flags where they were logged."""
 
     @classmethod
     def read(cls, path: Path) -> Self:

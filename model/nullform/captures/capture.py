@@ -21,7 +21,7 @@ class CaptureOptions:
     channel: str | None = None
     """A channel or column: its heading, or its number from 1."""
     dtype: str | None = None
-    """For raw binary: a NumPy type such as uint16 or >u2, or a complex one such as cu8."""
+    """The type of raw binary: NumPy's, such as uint16 or >u2, or a complex one such as cu8."""
     scale: float | None = None
     offset: float | None = None
 

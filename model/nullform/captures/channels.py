@@ -45,7 +45,7 @@ def is_time(heading: str) -> bool:
 
 
 def time_unit_s(heading: str) -> float | None:
-    """None if the heading names no unit of time. The s of 'counts/s' is not one."""
+    """The heading's unit of time in seconds, or None. The s of 'counts/s' is not one."""
     words = words_of(re.sub(r"/ *\w+", "", heading))
     return next((SECONDS[word] for word in words if word in SECONDS), None)
 
@@ -98,7 +98,7 @@ def _by_default(capture: Capture) -> int:
 
 
 def _by_name(capture: Capture, wanted: str) -> int | None:
-    """With or without its unit."""
+    """Find a channel by its heading, with or without its unit."""
     unbracketed = [re.sub(r"[(\[].*[)\]]$", "", heading) for heading in capture.channels]
     for names in (capture.channels, capture.names_without_units, unbracketed):
         for index, name in enumerate(names):

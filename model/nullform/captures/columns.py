@@ -67,7 +67,7 @@ def _number(cell: str) -> float | None:
 
 
 def _rate_in_settings_hz(head: list[str], layout: Table) -> float | None:
-    """From a line such as 'Sample Interval,4e-06', or from the number under Rigol's Increment."""
+    """The rate in a line such as 'Sample Interval,4e-06', or under Rigol's Increment."""
     above = [split_cells(line, layout.delimiter) for line in head[: layout.first_line - 1]]
     for names, values in itertools.pairwise(above):
         step_s = _number(dict(zip(names, values, strict=False)).get("Increment", ""))
@@ -81,7 +81,7 @@ def _rate_in_settings_hz(head: list[str], layout: Table) -> float | None:
 
 
 def _rate_of_times_hz(capture: Capture) -> float | None:
-    """From a time column. One without a unit is in seconds, unless it counts whole ticks."""
+    """The rate of a time column. One without a unit is in seconds, unless it counts ticks."""
     assert capture.first_values
     for index, heading in enumerate(capture.channels):
         times = capture.first_values(index)

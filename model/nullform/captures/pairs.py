@@ -66,7 +66,7 @@ def _paired(capture: Capture, note: str) -> Capture:
 
 
 def _two_channels(capture: Capture) -> tuple[int, int]:
-    """Those named so, or else the only two."""
+    """The channels that are named I and Q, or else the only two."""
     words = [set(words_of(heading)) for heading in capture.channels]
     i, q = ([n for n, each in enumerate(words) if each & names] for names in _NAMES)
     if len(i) == len(q) == 1 and i != q:

@@ -33,7 +33,7 @@ class Rules(ABC):
 class DetectorRules(Rules):
     min_kept_per_dwell = 1
     refused_tables: ClassVar = {
-        "carrier": 'only a receiver with detector = "iq" follows the carrier'
+        "carrier": 'only a receiver with detector = "iq" tracks the carrier'
     }
 
     def check(self, receiver: "ReceiverSection") -> None:

@@ -26,7 +26,7 @@ MAX_HORNS = 64
 MAX_ATTENUATOR_STEPS = 255
 USUAL_COUNTS_PER_DB = 30.0
 UENO_COUPLING_DB = 6.0206
-"""Stands for the paper's coupling of exactly ½."""
+"""This value stands for the paper's coupling of exactly ½."""
 
 Method: TypeAlias = Literal["conventional", "least-squares", "orthogonal"]
 Polarisation: TypeAlias = Literal["strongest", "x", "y", "rhc", "lhc"]

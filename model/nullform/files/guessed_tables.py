@@ -86,12 +86,12 @@ def _may_be_a_row(line: str, cells: list[str], width: int) -> bool:
 
 
 def _may_be_a_setting(line: str, cells: list[str]) -> bool:
-    """As in 'Record Length,1000'."""
+    """Whether the line is like 'Record Length,1000'."""
     return not NO_VALUE.match(line) and re.fullmatch(r"\D+", cells[0]) is not None
 
 
 def _are_units(cells: list[str]) -> bool:
-    """As in 'second,Volt'. Rigol's go on with the first time and the step, past the table."""
+    """Whether the cells are like 'second,Volt'. Rigol's go on past the table's width."""
     words = [words_of(cell) for cell in cells if words_of(cell)]
     has_unit = any(ALL_UNITS.issuperset(each) for each in words)
     return has_unit or all(_OTHER_UNITS.issuperset(each) for each in words)

@@ -18,7 +18,6 @@ _PLAIN_TEXT = """
     to tower true turntable tx unit units unwrapped val value vna voltage wrapped
 """
 PLAIN_WORDS = frozenset(_PLAIN_TEXT.split())
-"""Words that are known not to be units."""
 _PREFIXES = ("u", "m", "k", "meg", "micro", "milli", "kilo", "arc")
 _MULTIPLE = re.compile(
     r"centi|deci(?!bel|mal)|tenth|hundredth|squared|[²^]|\d\.\d|\de-?\d|(?<![a-z])[x×*/] ?\d"

@@ -62,7 +62,7 @@ class Table:
     first_line: int
     """The line number in the file of lines[0]."""
     units: Sequence[str] = ()
-    """From a row of their own under the names, if there is one."""
+    """The units come from a row of their own under the names, if there is one."""
 
     @cached_property
     def headings(self) -> list[str]:
@@ -72,7 +72,7 @@ class Table:
 
     @property
     def bracketed(self) -> list[str]:
-        """Like `headings`, with those units in square brackets, which marks them as units."""
+        """The headings with their units in square brackets, which marks them as units."""
         units = [unit.strip("()[] ") for unit in self.units] or [""] * len(self.names)
         pairs = zip(self.names, units, strict=True)
         return [f"{name} [{unit}]" if unit.strip("-") else name for name, unit in pairs]
@@ -102,7 +102,7 @@ class Table:
         return values
 
     def numbers_with_gaps(self, columns: Sequence[int]) -> FloatArray:
-        """Like `numbers`, but a cell that is marked as missing gives NaN."""
+        """The same values as `numbers`, but a cell that is marked as missing gives NaN."""
         return self._parse(columns, gaps_allowed=True)
 
     def _parse(self, columns: Sequence[int], gaps_allowed: bool) -> FloatArray:

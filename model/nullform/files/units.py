@@ -42,7 +42,7 @@ DECIBELS = {
     ),
     **{"dbd": 2.15, "dbw": 30.0, "dbmv": -60.0, "dbuv": -120.0},
 }
-"""What to add, so that files in two units of one quantity agree."""
+"""Each has the dB to add, so that files in two units of one quantity agree."""
 LINEAR = ("lin", "linear", "ratio", "au")
 ALL_UNITS = frozenset({*DEGREES, *HERTZ, *SECONDS, *VOLTS, *WATTS, *DECIBELS, *LINEAR})
 
@@ -54,7 +54,7 @@ class AmplitudeScale:
     factor: float = 1.0
     is_power: bool = False
     db_per_decade: float | None = None
-    """Of the magnitude, if the numbers are in decibels."""
+    """The dB in a decade of the magnitude, if the numbers are in decibels."""
 
     def magnitude(self, numbers: FloatArray) -> FloatArray:
         if self.db_per_decade:
@@ -65,7 +65,7 @@ class AmplitudeScale:
 
 
 def amplitude_scale(unit: str, is_power: bool) -> AmplitudeScale | None:
-    """For a unit from `unit_of`, and a quantity that is a power, such as gain, or a field."""
+    """The scale of a unit from `unit_of`, for a power such as gain, or for a field."""
     if unit in DECIBELS:
         return AmplitudeScale(10 ** (DECIBELS[unit] / 20), db_per_decade=20)
     if unit in VOLTS:

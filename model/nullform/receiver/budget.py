@@ -1,6 +1,6 @@
-"""The error budget in closed form: what each flaw of the front end does to E1 and E2.
+"""The error budget in closed form: what each impairment of the front end does to E1 and E2.
 
-A figure is the RMS error of the worse output, against the same receiver with no flaw.
+A figure is the RMS error of the worse output, against the same receiver with none.
 """
 
 import math
@@ -22,7 +22,6 @@ from nullform.receiver.tracking import Tracking
 
 MIN_DITHER_LSB = 0.5
 LOST_DEG = 180.0
-"""The pointing error of a receiver that cannot track."""
 
 _PERFECT = FrontEndSection(snr_db=200)
 FLAWS = {
@@ -44,7 +43,7 @@ class Error:
     bias: ComplexArray
     deviations: ComplexArray
     slopes: Slopes
-    """Those that the outputs really have, flaws and all."""
+    """The slopes that the outputs really have, with every impairment."""
     is_lost: BoolArray
     """Where the receiver is blind or cannot track, so that a steady output means nothing."""
 
@@ -74,11 +73,11 @@ class Budget(ABC):
     beacon: FloatArray | float = 1.0
     gain: FloatArray | float = 1.0
     held_db: FloatArray | float | None = None
-    """The attenuation at each point, if it is not left to gain control."""
+    """The attenuation at each point, if it is not left to the AGC."""
 
     @cached_property
     def attenuation_db(self) -> FloatArray | float:
-        """Gain control may rest anywhere in its window, so this is at the worse end."""
+        """The AGC may rest anywhere in its window, so this is at the worse end."""
         control = self._plan.gain_control
         if control is None or self.held_db is not None:
             return 0.0 if self.held_db is None else self.held_db
@@ -151,15 +150,15 @@ class Budget(ABC):
     @property
     @abstractmethod
     def slopes(self) -> Slopes:
-        """Those that the outputs really have."""
+        """The slopes that the outputs really have."""
 
     @abstractmethod
     def dither_lsb(self) -> float:
-        """What stirs the ADC on boresight, in its own steps."""
+        """The dither at the ADC on boresight, in its own LSB."""
 
     @abstractmethod
     def warnings(self) -> list[str]:
-        """Those that belong to its kind of receiver."""
+        """The warnings that belong to this kind of receiver."""
 
     @property
     @abstractmethod
@@ -180,7 +179,7 @@ class Budget(ABC):
     @property
     @abstractmethod
     def _controlled_db(self) -> FloatArray:
-        """The level that gain control sees, were nothing clipped."""
+        """The level that the AGC sees, were nothing clipped."""
 
     @abstractmethod
     def _dilution(self) -> FloatArray:
@@ -188,7 +187,7 @@ class Budget(ABC):
 
     @abstractmethod
     def _variances(self) -> dict[str, FloatArray]:
-        """Of each state's mean, in counts²."""
+        """Each source's variance of each state's mean, in counts²."""
 
     @abstractmethod
     def _deviations(self, variances: FloatArray) -> ComplexArray:
@@ -199,7 +198,7 @@ class Budget(ABC):
         return self.ideal()
 
     def _with_only(self, *flaws: str) -> Self:
-        """At the same level, with a front end that is perfect but for these keys."""
+        """The budget at the same level, with a front end that is perfect but for these keys."""
         keys = {each: getattr(self.front_end.settings, each) for each in (*flaws, "level_dbfs")}
         front_end = replace(self.front_end, settings=_PERFECT.model_copy(update=keys))
         return replace(self, front_end=front_end, held_db=self.attenuation_db)
@@ -208,7 +207,7 @@ class Budget(ABC):
         return {}
 
     def _rms(self) -> FloatArray:
-        """That of `total`, without the cost of its slopes."""
+        """The RMS of `total`, without the cost of finding its slopes."""
         return _worse_axis(self.bias(), self._all_deviations())
 
     def _all_deviations(self) -> ComplexArray:

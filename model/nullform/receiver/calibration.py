@@ -23,7 +23,7 @@ def round_half_away(value: float) -> int:
 
 @dataclass(frozen=True)
 class Calibration:
-    """cos ψ and sin ψ scaled by 2^30, and the dark level in ADC counts."""
+    """cos ψ and sin ψ scaled by 2^30, and the DC offset in ADC counts."""
 
     cos_psi: int
     sin_psi: int
@@ -32,7 +32,7 @@ class Calibration:
     @classmethod
     def from_psi(cls, psi_deg: float, dark_level: int = 0) -> Self:
         if not 0 <= dark_level <= 0xFFFF:
-            raise InputError(f"a dark level of {dark_level} is outside 0 to 65,535.")
+            raise InputError(f"a DC offset of {dark_level} is outside 0 to 65,535.")
         psi_rad, one = math.radians(math.fmod(psi_deg, 360)), 2**ROTATION_FRAC_BITS
         cos_psi, sin_psi = (round_half_away(one * part(psi_rad)) for part in (math.cos, math.sin))
         return cls(cos_psi, sin_psi, dark_level)
@@ -56,7 +56,7 @@ class Calibration:
         return math.degrees(math.atan2(self.sin_psi, self.cos_psi))
 
     def record(self) -> bytes:
-        """The 16 bytes to uplink, big-endian: format, dark level, cosine, sine, CRC-32."""
+        """The 16 bytes to uplink, big-endian: format, DC offset, cosine, sine, CRC-32."""
         return seal(_BODY.pack(RECORD_FORMAT, self.dark_level, self.cos_psi, self.sin_psi))
 
 

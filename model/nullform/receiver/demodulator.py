@@ -7,7 +7,7 @@ import numpy as np
 from nullform.arrays import ComplexArray, FloatArray
 
 _NUMERATOR = np.array([1, -1j, -1, 1j])
-"""(A0 − A2) + j (A3 − A1)."""
+"""The readings times this are (A0 − A2) + j (A3 − A1)."""
 
 
 @dataclass(frozen=True)
@@ -15,12 +15,11 @@ class Demodulator:
     """E = 2 e^{jψ} ((A0 − A2) + j (A3 − A1)) / T. The states lie along the last axis."""
 
     turn: complex
-    """e^{jψ}."""
     fixed_divisor: float | None = None
     """T for a log detector. For any other, T is the total of the readings."""
 
     def outputs(self, readings: FloatArray) -> ComplexArray:
-        """Zero where there is no power."""
+        """E1 + jE2, or zero where there is no power."""
         return np.asarray(2 * self.turn * (readings @ _NUMERATOR) / self._divisor(readings))
 
     def gradients(self, readings: FloatArray) -> ComplexArray:

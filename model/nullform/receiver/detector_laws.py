@@ -16,7 +16,6 @@ import scipy
 from nullform.arrays import BoolArray, FloatArray
 
 DB_PER_NEPER = 10 / math.log(10)
-"""Of power."""
 
 _NORMAL_FROM_SNR = 1000
 """With this much more signal than noise, a reading's distribution is as good as normal."""
@@ -82,7 +81,7 @@ class Detector(ABC):
 
 @dataclass(frozen=True)
 class SquareLaw(Detector):
-    """Reads |V|², which is noncentral χ²."""
+    """It reads |V|², which is noncentral χ²."""
 
     is_linear = True
 
@@ -112,7 +111,7 @@ class SquareLaw(Detector):
 
 @dataclass(frozen=True)
 class Envelope(Detector):
-    """Reads |V|."""
+    """It reads |V|."""
 
     def reading(self, power: FloatArray) -> FloatArray:
         return np.sqrt(power)
@@ -136,11 +135,11 @@ class Envelope(Detector):
 
 @dataclass(frozen=True)
 class Logarithmic(Detector):
-    """Reads ln |V|². A gain adds the same to every state, so nothing need be divided out."""
+    """It reads ln |V|². A gain adds the same to every state, so nothing need be divided out."""
 
     counts_per_db: float
     divisor = 4.0
-    """Which gives the square-law slope near boresight."""
+    """This gives the square law's slope near boresight."""
 
     def reading(self, power: FloatArray) -> FloatArray:
         return np.log(np.maximum(power, _MIN_POWER))
@@ -160,7 +159,7 @@ class Logarithmic(Detector):
         return np.asarray(np.interp(np.log(snr), *_log_variances()) / (1 + snr))
 
     def scale(self, full_scale: int, dark_counts: float) -> Scale:
-        """With no input, the detector rests at the dark level."""
+        """With no input, the detector rests at the DC offset."""
         return Scale(self.counts_per_db * DB_PER_NEPER, full_scale, dark_counts)
 
 

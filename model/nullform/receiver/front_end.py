@@ -46,7 +46,7 @@ class FrontEnd(ABC):
 
     @property
     def dark_counts(self) -> float:
-        """The true dark level, which the receiver knows only as its dark_level."""
+        """The true DC offset in counts, which the receiver knows only as its dark_level."""
         return self.plan.settings.dark_level + self.settings.dark_error_lsb
 
     @cached_property
@@ -112,7 +112,7 @@ class FrontEnd(ABC):
         return self.gain
 
     def _moments(self, start: int, stop: int) -> Moments:
-        """Over this stretch of each dwell's kept samples."""
+        """The moments over this stretch of each dwell's kept samples."""
         membership = np.eye(4)[list(self.plan.states)] * 4 / len(self.plan.states)
 
         def mean(factor: np.ndarray | int) -> np.ndarray:

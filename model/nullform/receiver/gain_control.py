@@ -1,4 +1,4 @@
-"""Gain control: the steps of an attenuator, from the peak of each output's four sums.
+"""Automatic gain control (AGC): an attenuator's steps, from the peak level of each output.
 
 The peak is kept within a window of levels, which are in dB from the ADC's top code. No move can
 cross the window, so the control does not hunt.
@@ -16,17 +16,16 @@ from nullform.design.schema import AgcSection
 
 HIGH_DB = -4.0
 HYSTERESIS_DB = 4.0
-"""How much wider than one step the window is."""
 _LOW_MOVE_DB = 2.0
 _MAX_LOW_SUMS = 16
 _MIN_SHARE = 1 / 256
-"""Of the ADC's range. Nearer the dark level than this, an error in it would mislead."""
+"""Within this share of the ADC's range from the DC offset, an error in that would mislead."""
 
 
 class Setting(NamedTuple):
     steps: int = 0
     is_settling: bool = False
-    """After a move one output is passed over, since the attenuator may have moved late in it."""
+    """After a move one output is ignored, since the attenuator may have moved late in it."""
 
 
 @dataclass(frozen=True)
@@ -35,7 +34,7 @@ class GainControl:
     clipped_sum: int
     high_sum: int
     low_sums: tuple[int, ...]
-    """Falling from the window's foot. Each that the peak is under takes off `low_steps`."""
+    """These fall from the window's bottom. Each that the peak is under takes off `low_steps`."""
 
     @classmethod
     def of(
@@ -92,7 +91,7 @@ class GainControl:
 
 
 def low_db(settings: AgcSection) -> float:
-    """The window's foot."""
+    """The bottom of the AGC's window."""
     return HIGH_DB - HYSTERESIS_DB - settings.step_db
 
 

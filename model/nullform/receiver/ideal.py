@@ -1,4 +1,4 @@
-"""The receiver in closed form: a modulator and a detector with no flaw and no noise."""
+"""The receiver in closed form: a modulator and a detector with no impairment and no noise."""
 
 from dataclasses import dataclass
 from typing import Self
@@ -44,7 +44,7 @@ class IdealReceiver:
         return [np.einsum("...k,...k", gradients, rise) for rise in rises]
 
     def _voltages(self, ratio: ComplexArray, sum_port: float = 1) -> ComplexArray:
-        """With the states along a new last axis."""
+        """V in each state, along a new last axis."""
         phasors = self.modulator.state_phasors
         return self.modulator.voltage(sum_port, np.asarray(ratio)[..., None], phasors)
 
@@ -63,7 +63,7 @@ def phasor(angle_deg: float) -> complex:
 
 
 def phasors(turns: FloatArray) -> ComplexArray:
-    """For long streams. Single precision is several times faster, and finer than any ADC."""
+    """e^{2πj·turns} for long streams. Single precision is faster, and finer than any ADC."""
     angles_rad = (2 * np.pi * (turns - np.rint(turns))).astype(np.float32)
     return np.stack([np.cos(angles_rad), np.sin(angles_rad)], -1, dtype=float).view(complex)[..., 0]
 

@@ -18,11 +18,9 @@ class Moments(NamedTuple):
     """Means over each state's kept samples, for a power gain g and a modulator's phasor m."""
 
     gain: FloatArray
-    """Of g."""
     phasor: ComplexArray
-    """Of g·m."""
     power: ComplexArray
-    """Of g times the modulator's `squares` of m."""
+    """The other two are the means of g and g·m. This is that of g times `squares` of m."""
 
 
 @dataclass(frozen=True)
@@ -35,7 +33,7 @@ class Modulator(ABC):
     @property
     @abstractmethod
     def state_phasors(self) -> ComplexArray:
-        """With the states along the last axis."""
+        """The phasor m of each state, along the last axis."""
 
     @abstractmethod
     def difference(self, x: ComplexArray, y: ComplexArray) -> ComplexArray:
@@ -51,7 +49,7 @@ class Modulator(ABC):
 
     @abstractmethod
     def squares(self, factor: ComplexArray) -> ComplexArray:
-        """Such that |mix(m, d)|² is the real part of mix(squares(m), squares(d))."""
+        """The terms for which |mix(m, d)|² is the real part of mix(squares(m), squares(d))."""
 
     def in_phase(self, seen: ComplexArray) -> ComplexArray:
         """The ratio that is seen as this w, when X and Y are in phase with S."""
@@ -80,7 +78,7 @@ class Modulator(ABC):
 
 @dataclass(frozen=True)
 class Quadriphase(Modulator):
-    """Turns D = X − jY (Ueno, eq. 1) through k · 90° in state k."""
+    """It shifts the phase of D = X − jY (Ueno, eq. 1) by k · 90° in state k."""
 
     has_axis_phases = False
 

@@ -26,16 +26,16 @@ class Outputs:
     level: IntArray
     flags: IntArray
     attenuation: IntArray | None = None
-    """With [agc], the steps to set after each output."""
+    """The steps to set after each output, if the design has [agc]."""
     carrier_hz: FloatArray | None = None
     cn0_dbhz: FloatArray | None = None
-    """For an I/Q receiver, what trx_carrier gives. Both are 0 while it is not locked."""
+    """An I/Q receiver gives these two by trx_carrier. Both are 0 while it is not locked."""
 
     def __len__(self) -> int:
         return len(self.e1)
 
     def table(self) -> IntArray:
-        """Shape (outputs, 4): e1, e2, level, flags."""
+        """The columns e1, e2, level and flags, with a row for each output."""
         return np.stack([self.e1, self.e2, self.level, self.flags], axis=-1)
 
     def as_complex(self) -> ComplexArray:

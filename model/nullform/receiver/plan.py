@@ -95,14 +95,14 @@ class ReceiverPlan(FrameTiming, ABC):
 
     @property
     def top_power(self) -> float:
-        """The power at the detector that gives the ADC's top code, dark level and all."""
+        """The power at the detector that gives the ADC's top code, DC offset and all."""
         detector = self.ideal.detector
         scale = detector.scale(self.full_scale, self.settings.dark_level)
         reading = (self.full_scale - scale.offset) / scale.per_reading
         return max(float(detector.power(np.array(reading))), 1e-30)
 
     def counts_at(self, level_db: float) -> float:
-        """For a power this far from `top_power`."""
+        """The counts that a sample reads at this level from `top_power`."""
         detector = self.ideal.detector
         scale = detector.scale(self.full_scale, self.settings.dark_level)
         reading = detector.reading(np.array(self.top_power * 10 ** (level_db / 10)))
@@ -110,13 +110,13 @@ class ReceiverPlan(FrameTiming, ABC):
 
     @property
     def demodulator(self) -> Demodulator:
-        """For each state's mean in counts, above the dark level."""
+        """The demodulator of each state's mean in counts, above the DC offset."""
         divisor = self.fixed_divisor and self.fixed_divisor / self.kept_per_state
         return Demodulator(phasor(self.psi_deg), divisor)
 
     @property
     def exact_divisor(self) -> float | None:
-        """For a log detector, T = 40 N counts_per_db / ln 10. Any other divides by the total."""
+        """A log detector's T = 40 N counts_per_db / ln 10. Any other divides by the total."""
         detector = self.ideal.detector
         if detector.divisor is None:
             return None
@@ -144,7 +144,7 @@ class ReceiverPlan(FrameTiming, ABC):
 
     @property
     def sum_bits(self) -> int:
-        """Of a state's sum. One from elsewhere that is too large to be true is cut to these."""
+        """The width of a state's sum. One from elsewhere that is larger is cut to this."""
         return max(self.largest_sum.bit_length(), 16)
 
     @property

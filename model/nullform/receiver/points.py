@@ -12,12 +12,11 @@ from nullform.receiver.slopes import Slopes
 
 SQUARE_POINTS = 7
 CROSSOVER = 1 + SQUARE_POINTS**2 // 2
-"""The index of the square's centre."""
 PLAIN_SQUARE_RATIO = 0.8
 """Without patterns, |X/S| and |Y/S| up to this stand in for the 3 dB square."""
 
 SLOPE_STEP = 1e-3
-"""For slopes, as a share of the square's half width."""
+"""Slopes are taken over this share of the square's half width."""
 AROUND = np.array([[0], [1], [-1], [1j], [-1j]])
 
 
@@ -29,15 +28,14 @@ class Points:
     half_width: float
     in_degrees: bool
     sum_ports: ComplexArray
-    """At the points, and then a step right, left, up and down: shape (5, points)."""
+    """S at the points, and then a step right, left, up and down: shape (5, points)."""
     differences: ComplexArray
-    """The same for the difference signal."""
     slope_uncertainty: FloatArray | float = 0.0
     """One standard deviation of the weaker slope at each point, as a share of it."""
 
     @classmethod
     def plain(cls, modulator: Modulator, psi_deg: float) -> Self:
-        """For a design with no sensor: one whose axes this ψ aligns."""
+        """The points for a design with no sensor, as if this ψ aligned its axes."""
         difference = np.append(0, square_grid(PLAIN_SQUARE_RATIO, SQUARE_POINTS))
         offsets = (phasor(psi_deg) * difference).conj()
         around = difference + SLOPE_STEP * PLAIN_SQUARE_RATIO * AROUND.conj() * phasor(-psi_deg)
@@ -64,7 +62,7 @@ class Points:
         return replace(self, sum_ports=sum_port[None], differences=difference[..., None, :])
 
     def slopes(self, values: list[np.ndarray]) -> Slopes:
-        """Of anything that has these values at `around`."""
+        """The slopes of anything that has these values at `around`."""
         right, left, up, down = values
         span = 2 * SLOPE_STEP * self.half_width
         return Slopes((right - left) / span, (up - down) / span)

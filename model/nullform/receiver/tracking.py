@@ -16,7 +16,7 @@ _REVERSED_DEG = 135
 
 @dataclass(frozen=True)
 class Tracking:
-    """On boresight, for one level of the beacon or for many."""
+    """The receiver's behaviour on boresight, for one level of the beacon or for many."""
 
     slopes: Slopes
     ideal_slope: FloatArray

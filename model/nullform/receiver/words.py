@@ -52,7 +52,7 @@ class Words:
 
     @property
     def other_bits(self) -> int:
-        """Those of a word that are ignored."""
+        """The bits of a word that are ignored."""
         return (1 << self.bits) - 1 - (self.largest_count << self.shift_bits)
 
     @cached_property

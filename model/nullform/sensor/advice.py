@@ -7,7 +7,6 @@ from nullform.sensor.merit import Merit
 from nullform.sensor.uncertainty import DEVIATIONS, MeritUncertainty
 
 Figures = Sequence[tuple[Merit, MeritUncertainty]]
-"""One set of weights, at each frequency."""
 
 
 def surely_wrong(figures: Figures) -> list[str]:
@@ -31,7 +30,7 @@ def doubt(method: Method, figures: Figures) -> str:
 
 
 def cure(method: Method, exact: Mapping[Method, Figures]) -> str:
-    """For weights that are surely wrong, from what each method's exact weights would do."""
+    """Say how to cure weights that are surely wrong, from each method's exact weights."""
     for name, figures in exact.items():
         if not perhaps_wrong(figures):
             if name == method:

@@ -22,10 +22,10 @@ class AngleCheck:
     """All in beamwidths, within the map's radius."""
 
     patterns_beamwidths: float
-    """The worst error anywhere from the patterns' uncertainty, in 95 % of the draws."""
+    """The worst error from the patterns' uncertainty, in 95 % of the bootstrap samples."""
     held_out_points: int
     held_out_rms_beamwidths: float | None
-    """Of the angles from measurements that the fit did not see, their own noise included."""
+    """The error at measurements that the fit did not see, their own noise included."""
     held_out_worst_beamwidths: float | None
     unexplained_beamwidths: float
     """The RMS of the part that neighbours share. It is not noise, and may be the antenna's."""
@@ -64,7 +64,7 @@ def _from_patterns_deg(solution: Solution, radius_deg: float) -> float:
 def _held_out_errors_deg(
     solution: Solution, angle_map: AngleMap, radius_beamwidths: float
 ) -> ComplexArray:
-    """With rows and then columns held out, at each point of the scan; NaN past the radius."""
+    """The error at each point, with rows and then columns held out; NaN past the radius."""
     sensor, patterns = solution.sensor, solution.sensor.patterns
     assert isinstance(patterns, FittedPatterns)
     offsets_deg = patterns.horns[0].scan.direction_deg - sensor.crossover_deg

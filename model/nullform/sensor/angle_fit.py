@@ -32,7 +32,7 @@ class AngleFit:
     plain_slope_error_beamwidths: float
     refused_fraction: float
     measured: AngleCheck | None
-    """None if the patterns were taken as exact."""
+    """What fitted patterns add to the error, or None if the patterns were taken as exact."""
     limited_at_beamwidths: float | None = None
     """Where a log detector's outputs come near their limit, if that is what sets the radius."""
     is_required: bool = False
@@ -59,7 +59,8 @@ class AngleFit:
         if self.error_beamwidths > MAX_ERROR_BEAMWIDTHS and not self.is_required:
             cause = ", with the patterns' uncertainty" if self.measured else ""
             found.append(
-                f"On-board angles err by up to {self.error_beamwidths:.2g} beamwidths{cause}."
+                f"The error of the on-board angles is up to {self.error_beamwidths:.2g} "
+                f"beamwidths{cause}."
             )
         return found
 

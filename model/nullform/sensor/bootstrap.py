@@ -1,6 +1,6 @@
-"""The antennas that fitted patterns leave possible, as one Sensor with an axis of draws.
+"""Bootstrap samples of the antenna behind fitted patterns, as one Sensor with an extra axis.
 
-Its fields have the draws just before the horns, so every figure comes out once for each draw.
+Its fields have the samples just before the horns, so every figure comes out once for each.
 """
 
 from dataclasses import dataclass, replace
@@ -38,7 +38,7 @@ class _BootstrapPatterns(PatternSet):
 def bootstrapped(
     sensor: Sensor, shift_deg: ComplexArray | complex = 0, growth: FloatArray | float = 0
 ) -> Sensor:
-    """Each draw may also have its crossover shifted, and its beamwidth grown by some share."""
+    """Each sample may also have its crossover shifted, and its beamwidth grown by some share."""
     fitted = sensor.patterns
     assert isinstance(fitted, FittedPatterns)
     patterns = _BootstrapPatterns(
@@ -48,7 +48,7 @@ def bootstrapped(
 
 
 def crossover_shifts_deg(sensor: Sensor) -> ComplexArray:
-    """How far each draw's horns cross from where the fitted ones do: one Gauss-Newton step."""
+    """How far each sample's horns cross from where the fitted ones do: one Gauss-Newton step."""
     fields, d_az, d_el, *_ = bootstrapped(sensor).taylor
     levels, slopes = np.log(abs(fields)), np.stack([d_az / fields, d_el / fields], axis=-1).real
     slopes -= slopes.mean(axis=1, keepdims=True)
@@ -57,7 +57,7 @@ def crossover_shifts_deg(sensor: Sensor) -> ComplexArray:
 
 
 def beamwidth_growths(sensor: Sensor) -> FloatArray:
-    """The share by which each draw's beams are wider than the fitted ones, to first order."""
+    """The share by which each sample's beams are wider than the fitted ones, to first order."""
     steps_deg = sensor.beamwidth_deg / 2 * np.array([0, 1, 1j, -1, -1j])
     points_deg = np.add.outer(steps_deg, sensor.peaks_deg)
     # Each horn counts only round its own peak.

@@ -25,7 +25,6 @@ class Merit:
     boresight_shift_deg: tuple[float, float]
     sensitivity_db: float
     axis_phase_deg: tuple[float, float] | None = None
-    """φx and φy, for a biphase modulator."""
 
     @property
     def slope_ratio(self) -> float:

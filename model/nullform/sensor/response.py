@@ -14,9 +14,9 @@ _NEWTON_STEPS = 5
 
 @dataclass(frozen=True)
 class Response(Slopes):
-    """At the crossover, with ψ = 0.
+    """The slopes, null and gain at the crossover, with ψ = 0.
 
-    Each array has the shape of the weights, less their last axis, or of a sensor's draws.
+    Each array has the shape of the weights, less their last axis, or of the bootstrap samples.
     """
 
     shift_deg: ComplexArray

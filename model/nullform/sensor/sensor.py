@@ -89,7 +89,7 @@ class Sensor:
         return (right - left) / (2 * step_deg), (up - down) / (2 * step_deg)
 
     def port_terms(self, weights: ComplexArray) -> list[ComplexArray]:
-        """`taylor` for X, Y and S. Either the weights or the sensor's draws may be many."""
+        """`taylor` for X, Y and S. Either the weights or the bootstrap samples may be many."""
         ports = self.network.x, self.network.y, self.network.s
         return [np.tensordot(self.taylor * port, weights, (-1, -1)) for port in ports]
 

@@ -44,11 +44,11 @@ class StepCost:
 class Solution:
     design: Design
     sensors: tuple[Sensor, ...]
-    """One for each beacon frequency. Single figures are for the first."""
+    """There is one for each beacon frequency. Single figures are for the first."""
     exact_weights: dict[Method, ComplexArray]
-    """By each method that has a solution, before any steps."""
+    """The weights of each method that has a solution, before any steps."""
     settings: Settings
-    """For the design's method, as built."""
+    """The settings of the design's own method, as built."""
 
     @property
     def sensor(self) -> Sensor:
@@ -60,12 +60,12 @@ class Solution:
 
     @property
     def weights(self) -> ComplexArray:
-        """As built, one for each horn in the user's order."""
+        """The weights as built, one for each horn in the user's order."""
         return self.settings.weights
 
     @cached_property
     def merits(self) -> tuple[Merit, ...]:
-        """As built, at each frequency."""
+        """The figures of merit as built, at each frequency."""
         return self._merits(self.weights)
 
     @property
@@ -100,12 +100,12 @@ class Solution:
 
     @cached_property
     def possible_sensors(self) -> tuple[Sensor, ...]:
-        """For each frequency, the draws of what the true sensor may be; none if it is exact."""
+        """The bootstrap samples of the sensor at each frequency; none if it is exact."""
         return () if self.noise_db is None else tuple(map(bootstrapped, self.sensors))
 
     @cached_property
     def uncertainties(self) -> tuple[MeritUncertainty, ...]:
-        """Of `merits`; zeros if the patterns were taken as exact."""
+        """The uncertainty of `merits`; zeros if the patterns were taken as exact."""
         return self._uncertainties(self.weights)
 
     @cached_property
@@ -114,7 +114,7 @@ class Solution:
 
     @cached_property
     def weight_uncertainty(self) -> WeightUncertainty | None:
-        """None if the patterns were taken as exact."""
+        """The uncertainty of the weights, or None if the patterns were taken as exact."""
         if not self.possible_sensors:
             return None
         exact = self.exact_weights[self.method]
@@ -122,7 +122,7 @@ class Solution:
 
     @cached_property
     def step_costs(self) -> dict[str, StepCost]:
-        """For the exact, the nearest and the chosen settings; empty if the parts have no steps."""
+        """The cost of the exact, nearest and chosen settings; empty if parts have no steps."""
         if self.design.weights is None:
             return {}
         exact = self.exact_weights[self.method]

@@ -23,7 +23,7 @@ _LONGEST_STEP = 0.2
 def square_axes(
     sensors: Sequence[Sensor], scales: Sequence[ComplexArray], start: ComplexArray
 ) -> ComplexArray:
-    """Weights near `start`, for each draw if there are any.
+    """Weights near `start`, for each bootstrap sample if there are any.
 
     Often no weights make the two slopes equal. So they are first made as equal as nearby weights
     allow, and then the other equations are met alone.

@@ -1,6 +1,6 @@
 """How far the true antenna's figures may lie from those of its fitted patterns.
 
-Each is one standard deviation: the RMS difference over the draws in `drawn`.
+Each is one standard deviation: the RMS difference over the bootstrap samples.
 """
 
 from collections.abc import Sequence
@@ -24,7 +24,7 @@ DEVIATIONS = 2.0
 
 @dataclass(frozen=True)
 class MeritUncertainty:
-    """Of what one set of weights does on the true antenna. The names are those of Merit."""
+    """The uncertainty of what one set of weights does. The names are those of Merit."""
 
     psi_deg: float = 0.0
     slope_per_deg: tuple[float, float] = (0.0, 0.0)
@@ -51,7 +51,7 @@ class MeritUncertainty:
 
 @dataclass(frozen=True)
 class WeightUncertainty:
-    """Of the weights that the true antenna calls for, and of what they were solved at."""
+    """The uncertainty of the weights, and of the crossover and beamwidth behind them."""
 
     weights_db: tuple[float, ...]
     weights_deg: tuple[float, ...]

@@ -14,7 +14,7 @@ from nullform.sensor.sensor import Sensor
 from nullform.sensor.square_axes import square_axes
 
 Equations = tuple[ComplexArray, ComplexArray]
-"""Rows of shape ([draws,] equations, horns), and what each row times the weights should be."""
+"""The rows, of shape ([samples,] equations, horns), and what each times the weights should be."""
 
 _RCOND = 1e-9
 UENO_CONSTRAINTS = (
@@ -50,7 +50,7 @@ def orthogonal(sensor: Sensor) -> Equations:
 def solve_weights(
     sensors: Sequence[Sensor], method: Method, constraints: Sequence[Constraint] = ()
 ) -> ComplexArray:
-    """One weight for each horn, for all of the frequencies at once; and for each draw, if any.
+    """One weight for each horn and any bootstrap sample, for all of the frequencies at once.
 
     The rows are solved by SVD; eq. 6 as written would square their condition number.
     """

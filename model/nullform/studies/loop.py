@@ -48,7 +48,7 @@ class Run:
     drive_deg: ComplexArray
     beacon_seen: BoolArray
     attenuation_db: FloatArray
-    """As gain control left it for the next output."""
+    """The attenuation that the AGC left for the next output."""
 
 
 class PullIn(TypedDict):
@@ -159,7 +159,7 @@ class Simulation:
         return states
 
     def run(self, progress: Progress = no_progress) -> Run:
-        """From the stated start, through the stated drift, jitter, fade and loss."""
+        """Run from the stated start, through the stated drift, jitter, fade and loss."""
         settings, time_s = self.settings, self._times_s()
         start_deg = complex(*settings.start_beamwidths) * self.solution.sensor.beamwidth_deg
         beacon_deg = start_deg + complex(*settings.drift_deg_s) * time_s + self._jitter_deg(time_s)

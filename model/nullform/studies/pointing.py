@@ -98,7 +98,7 @@ class SensorShare:
 
 
 def total_pointing(budgets: list[Budget], sensor: SensorShare, with_angles: bool) -> Pointing:
-    """At the worst frequency, for a loop that nulls E1 and E2, or else what trx_angles gives."""
+    """The total at the worst frequency, for a loop that nulls E1 and E2, or else the angles."""
     pairs = zip(budgets, sensor.by_frequency, strict=True)
     totals = [_at_one_frequency(budget, share, with_angles) for budget, share in pairs]
     return max(totals, key=lambda each: each.total_deg + DEVIATIONS * each.uncertainty_deg)
@@ -114,7 +114,7 @@ def _at_one_frequency(budget: Budget, share: _Share, with_angles: bool) -> Point
     slope_uncertainty = np.broadcast_to(budget.points.slope_uncertainty, bias.shape)[point]
 
     def total_deg(patterns_deg: float, growth: float) -> float:
-        # The signs of a front end's flaws are seldom known, so they get no credit for cancelling.
+        # The signs of the impairments are seldom known, so they get no credit for cancelling.
         steady = growth * steady_deg
         both_deg = max(abs(shift_deg + steady), math.hypot(abs(shift_deg), abs(steady)))
         found = math.hypot(both_deg, share.tolerances_deg, patterns_deg, growth * noise_deg)

@@ -26,10 +26,10 @@ _COLUMNS = (("az", "azimuth"), ("el", "elevation"), ("e1",), ("e2",))
 class PsiEstimate:
     psi_deg: float
     uncertainty_deg: float
-    """One standard deviation, from the scatter about the fit."""
+    """One standard deviation of ψ, from the scatter about the fit."""
     change_deg: float
     cross_coupling: tuple[float, float]
-    """With the new ψ: E2 over E1 for a move in azimuth, and E1 over E2 for one in elevation."""
+    """The new ψ leaves this E2 over E1 in azimuth, and this E1 over E2 in elevation."""
     points: int
     calibration: Calibration
 

@@ -18,7 +18,7 @@ from nullform.studies.tolerances import figure_uncertainties, meets, worst_figur
 TOTAL, ANGLES = "total_pointing_error_deg", "angle_error_deg"
 ERROR_LIMITS = ("pointing_error_deg", "off_axis_error_deg", "output_error")
 DEFAULT_OUTPUT_ERROR = 0.01
-"""What 'usable' means for a design that states no limit on its error."""
+"""This bounds the dynamic range of a design that states no limit on its error."""
 _FAINTEST_DB, _STRONGEST_DB, _SWEEP_STEP_DB = -80, 40, 0.5
 
 
@@ -29,7 +29,7 @@ class Verdict:
     value: float
     met: bool
     cause: str | None = None
-    """For a miss: the largest contributor, or why the receiver cannot track."""
+    """The largest contributor to a miss, or why the receiver cannot track."""
     uncertainty: float | None = None
     """One standard deviation of the value, from fitted patterns. It is met only with two spare."""
 
@@ -40,7 +40,7 @@ class Sweep:
 
     change_db: FloatArray
     boresight: FloatArray
-    """NaN where the receiver is blind, since a steady output then means nothing."""
+    """It is NaN where the receiver is blind, since a steady output then means nothing."""
     worst: FloatArray
     usable_db: tuple[float, float] | None
 
@@ -58,7 +58,7 @@ def figure(name: str, error: Error) -> FloatArray:
 
 
 def figure_uncertainty(name: str, error: Error, points: Points) -> FloatArray:
-    """Of `figure`: an error in degrees is as uncertain as the slopes that it goes through."""
+    """The uncertainty of `figure`. One in degrees is as uncertain as its slopes."""
     if name == "output_error":
         return np.zeros(())
     max_deg = error.rms_deg() * (1 + DEVIATIONS * points.slope_uncertainty)

@@ -22,14 +22,14 @@ ALLOWED_LOSS_DB = 6.0
 _GRID_POINTS = 29
 
 Cell = dict[Method, Merit]
-"""Empty where the beams are too distorted to form a sensor."""
+"""A cell is empty where the beams are too distorted to form a sensor."""
 
 
 @dataclass(frozen=True)
 class ScanMap:
     scan_beamwidths: list[float]
     cells: list[list[Cell]]
-    """Indexed by elevation, then azimuth."""
+    """They are indexed by elevation, then azimuth."""
     least_sensitivity_db: float
 
     def works(self, cell: Cell, method: Method) -> bool:

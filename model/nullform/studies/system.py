@@ -22,7 +22,7 @@ from nullform.studies.pointing import Pointing, SensorShare, total_pointing
 class System:
     front_end: FrontEnd
     points: tuple[Points, ...]
-    """For each frequency."""
+    """There is one set for each frequency."""
     sensor: SensorShare | None = None
 
     @classmethod
@@ -50,7 +50,7 @@ class System:
 
     @property
     def budget(self) -> Budget:
-        """At the first frequency."""
+        """The budget at the first frequency."""
         return self.budgets[0]
 
     def pointing(self, with_angles: bool) -> Pointing:

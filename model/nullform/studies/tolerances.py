@@ -35,12 +35,12 @@ class Allowed(NamedTuple):
 @dataclass(frozen=True)
 class ToleranceRun:
     spread: dict[str, FloatArray]
-    """Each figure for each trial, at the first frequency."""
+    """Each figure for each Monte Carlo trial, at the first frequency."""
     amplitude_db: float
     phase_deg: float
     target_yield: float
     achieved_yield: float | None
-    """None if [requirements] sets no limit on the sensor."""
+    """The yield, or None if [requirements] sets no limit on the sensor."""
     scale: float | None
     """The largest factor on both tolerances that reaches the target; None if none does."""
     miss: str | None = None
@@ -106,11 +106,11 @@ def figure_uncertainties(solution: Solution) -> dict[str, float]:
 def weight_errors(solution: Solution) -> ComplexArray:
     """The logarithm of each weight's error in each trial, as [tolerances] states."""
     settings = solution.design.tolerances
-    draws = np.random.default_rng(settings.seed).normal(
+    normals = np.random.default_rng(settings.seed).normal(
         size=(2, settings.trials, len(solution.weights))
     )
-    nepers = draws[0] * settings.amplitude_db * np.log(10) / 20
-    return np.asarray(nepers + 1j * draws[1] * np.radians(settings.phase_deg))
+    nepers = normals[0] * settings.amplitude_db * np.log(10) / 20
+    return np.asarray(nepers + 1j * normals[1] * np.radians(settings.phase_deg))
 
 
 def run_tolerances(

@@ -1,4 +1,4 @@
-"""The test cases of gain control: each of its thresholds, and its recovery from an upset."""
+"""The test cases of the AGC: each of its thresholds, and its recovery from an SEU."""
 
 import math
 from collections.abc import Iterator
@@ -17,11 +17,11 @@ _AFFORDABLE_SAMPLES = 2**21
 
 def agc_cases(plan: ReceiverPlan, control: GainControl, rng: np.random.Generator) -> Iterator[Case]:
     max_outputs = _AFFORDABLE_SAMPLES // plan.output_samples
-    case = DetectorCase(plan, "the thresholds of gain control", rng)
+    case = DetectorCase(plan, "the thresholds of the AGC", rng)
     case.stream_sums(onto_each_threshold(control, rng)[:max_outputs])
     yield case
 
-    case = DetectorCase(plan, "gain control after an upset", rng)
+    case = DetectorCase(plan, "the AGC after an SEU", rng)
     moves = math.ceil(control.settings.most_steps / control.clipped_steps)
     for byte in (0xFF, control.settings.most_steps):
         case.inject_seu(bytes([byte]) * STATE_FILL_BYTES, stepped=False)

@@ -98,7 +98,7 @@ def short_cases(plan: ReceiverPlan, seed: int, has_sums: bool) -> Iterator[Case]
 
 
 def _uplinked(plan: ReceiverPlan, index: int, rng: np.random.Generator) -> Calibration:
-    """ψ on an axis allows exact ties; 45° and a high dark level give the largest products."""
+    """ψ on an axis allows exact ties; 45° and a high DC offset give the largest products."""
     dark = int(rng.integers(1, plan.full_scale // 4))
     high = 3 * plan.words.largest_count // 4 + 2
     choices = [(0, 0), (-135, 0), (90, dark), (rng.uniform(-180, 180), dark), (180, high)]
@@ -142,7 +142,7 @@ def _records(plan: ReceiverPlan, rng: np.random.Generator) -> Case:
 
 
 def _damage(plan: ReceiverPlan, rng: np.random.Generator) -> Case:
-    """Each bit of the stored calibration upset, alone and in two words at once."""
+    """Each bit of the stored calibration flipped, alone and in two words at once."""
     case = DetectorCase(plan, "a damaged calibration", rng)
     flips = [[bit] for bit in range(_CALIBRATION_BITS)]
     flips += [[one + 5, two + 5] for one, two in itertools.combinations(range(0, 128, 32), 2)]
@@ -157,7 +157,7 @@ def _damage(plan: ReceiverPlan, rng: np.random.Generator) -> Case:
 
 def _seus(plan: ReceiverPlan, rng: np.random.Generator) -> Case:
     """The whole state overwritten; the first full output afterwards must be right."""
-    case = DetectorCase(plan, "an upset of the whole state", rng)
+    case = DetectorCase(plan, "an SEU of the whole state", rng)
     edges = {0, 0xFF, len(plan.states) % 256, plan.settings.samples_per_dwell % 256}
     states = [bytes([value]) * STATE_FILL_BYTES for value in sorted(edges) for _ in range(2)]
     states += [rng.bytes(STATE_FILL_BYTES) for _ in range(56)]

@@ -31,12 +31,12 @@ class FieldKernel:
 
     @property
     def fills_word(self) -> bool:
-        """Then no two samples can be added within a half."""
+        """Whether a sample has all 16 bits, so that no two can be added within a half."""
         return self.form.field_bits == 16
 
     @property
     def mask(self) -> int:
-        """Of both fields, once they are shifted down."""
+        """The mask of both fields, once they are shifted down."""
         return _twice(self.form.largest_count)
 
     @property
@@ -71,7 +71,6 @@ class Kernel:
 
     paired: bool
     borrows: bool
-    """Whether an unaligned dwell is read from its last blanked sample."""
     words: int
     group: int
     groups: int

@@ -22,7 +22,7 @@ class KnownAnswer:
     output: list[int]
     angles: list[int] | None
     attenuation: list[int] | None
-    """After each way."""
+    """The attenuation that is expected after each of the WAYS."""
 
 
 def known_answers(plan: ReceiverPlan) -> list[KnownAnswer]:

@@ -55,7 +55,7 @@ class DetectorLayout(Layout):
 
     @property
     def word_of_counts(self) -> str:
-        """Its inverse, with every other bit set."""
+        """The inverse of `counts_in_word`, with every other bit set."""
         words, steps = self.plan.words, []
         if words.flip:
             steps.append(f"^ {hexadecimal(words.flip)}")
@@ -70,7 +70,7 @@ class DetectorLayout(Layout):
 
     @property
     def past_adc_range(self) -> int:
-        """In a word of two samples, the bits that the ADC cannot set."""
+        """The bits that the ADC cannot set, in a word of two samples."""
         unused = 0xFFFF - self.plan.full_scale
         return (unused << 16) | unused
 

@@ -108,7 +108,7 @@ class Source:
         return self._sums_giving(outputs, totals.astype(np.int64))
 
     def _sums_near_ties(self, candidates: int) -> IntArray:
-        """For each output, the one of many random sums whose output lies nearest a half."""
+        """Of many random sums for each output, choose the one that lies nearest to a tie."""
         count = self.length * candidates
         totals = self._log_uniform(3 * self.plan.largest_sum, self.length).repeat(candidates)
         sums = self._sums_giving(self._in_disc(count, 1), totals + self.rng.integers(0, 99, count))

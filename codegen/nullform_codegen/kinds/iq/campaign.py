@@ -37,7 +37,7 @@ _FOREIGN_SUMS = 300
 _SEU_SAMPLES = _LEVEL_SAMPLES = 2**21
 _SPARE_PARTS = 7
 _RECOVERY_LOCKS = 4
-"""An upset may waste a try at a false carrier, and an attempt with false offsets."""
+"""An SEU may waste a pull-in on a false carrier, and an acquisition on a false DC offset."""
 _RECOVERY_SLACK = 0.02
 
 
@@ -92,7 +92,7 @@ def _starved_task(plan: IqPlan, rng: np.random.Generator) -> Case:
 
 
 def _probes(plan: IqPlan, rng: np.random.Generator) -> Case:
-    """Outputs on either side of being clipped, and of each threshold of gain control."""
+    """Outputs on either side of being clipped, and of each threshold of the AGC."""
     case, coherent = IqCase(plan, "the thresholds of level", rng), plan.coherent
     ends, rows = [-coherent.full_scale, coherent.full_scale - 1], []
     for part, end in itertools.product((0, 1), ends):
@@ -143,7 +143,7 @@ def _seus(plan: IqPlan, rng: np.random.Generator) -> Iterator[Case]:
 
     states = [rng.bytes(STATE_FILL_BYTES), *(bytes([n]) * STATE_FILL_BYTES for n in (4, 0xFF, 2))]
     for index, state in enumerate(states[: max(_SEU_SAMPLES // len(stream), 1)]):
-        case = IqCase(plan, "an upset of the whole state", rng)
+        case = IqCase(plan, "an SEU of the whole state", rng)
         case.inject_seu(state, stepped=bool(index % 2))
         if is_found:  # a design that cannot lock has nothing to recover
             slack = round(_RECOVERY_SLACK * plan.output_one) + 1
@@ -169,7 +169,7 @@ def _foreign_sums(plan: IqPlan, rng: np.random.Generator) -> Case:
 
 
 def _calibrations(plan: IqPlan, rng: np.random.Generator) -> Case:
-    """Good and bad records, and each bit of the stored calibration upset."""
+    """Offer good and bad records, and flip each bit of the stored calibration."""
     case = IqCase(plan, "calibration records, and damage to them", rng)
 
     def show() -> None:

@@ -25,18 +25,18 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _STEPS_DB = (2, 7, 17, 27, 37, 47)
-"""Over the weakest beacon that it locks to."""
+"""Noise is measured this far over the weakest beacon that the receiver locks to."""
 _POINT_SAMPLES, _MIN_OUTPUTS, _MAX_OUTPUTS = 2**21, 4, 2000
 
 
 @dataclass(frozen=True)
 class NoisePoint:
-    """The RMS of one output on boresight, with no flaw but noise. Full scale is 1."""
+    """The RMS of one output on boresight, with no impairment but noise. Full scale is 1."""
 
     cn0_dbhz: float
     compiled: float
     floating_point: float
-    """On the same samples."""
+    """The floating-point reference's RMS, on the same samples."""
     bound: float
     outputs: int
 
@@ -46,14 +46,14 @@ class CarrierStudy:
     weakest_dbhz: float
     noise: list[NoisePoint]
     time_s: FloatArray
-    """At the end of each output of an acquisition, with the design's own front end."""
+    """The end of each output of one acquisition, with the design's own front end."""
     true_hz: FloatArray
     acquisition: Outputs
     plan: IqPlan
 
     @property
     def lock_s(self) -> float | None:
-        """Until the end of the first output with a beacon."""
+        """The acquisition time, to the end of the first output with a beacon."""
         seen = self.time_s[(self.acquisition.flags & Flag.NO_BEACON.value) == 0]
         return float(seen[0]) if len(seen) else None
 
@@ -133,7 +133,7 @@ def noise_at(
     outputs: int,
     rng: np.random.Generator,
 ) -> NoisePoint | None:
-    """None unless it stays locked."""
+    """Measure the noise at one C/N0, or return None if the receiver does not stay locked."""
     snr_db = cn0_dbhz - 10 * math.log10(plan.settings.sample_rate_hz)
     level_dbfs = headroom_level_dbfs(snr_db)
     front_end = IqFrontEnd(plan, FrontEndSection(level_dbfs=level_dbfs, snr_db=snr_db))

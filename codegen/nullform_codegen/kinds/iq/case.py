@@ -35,7 +35,7 @@ class IqCase(StreamCase):
     def __init__(self, plan: IqPlan, name: str, rng: np.random.Generator) -> None:
         super().__init__(plan, name, rng)
         self._model: IqModel | None = IqModel(plan)
-        """None after an upset."""
+        """An SEU leaves no model to follow."""
         self._taken, self._carrier = 0, [0, 0, 0]
 
     def inject_seu(self, state: bytes, stepped: bool) -> None:
@@ -43,7 +43,7 @@ class IqCase(StreamCase):
         self._model = None
 
     def recover(self, samples: WordArray, output: complex, slack: int) -> None:
-        """After an upset, any outputs are right but the last, which must be near this one."""
+        """Feed a beacon after an SEU. Only the last output is checked: it must be near this."""
         self.stream(samples)
         last_read = self._outputs[-1][-2]
         last_read[:3] = 1, NEAR + round(output.real), NEAR + round(output.imag)

@@ -16,9 +16,9 @@ _DIRECTIONS = {
     "one side of it": 0.3 - 0.2j,
     "the other side": -0.25 + 0.35j,
 }
-"""Each as the difference signal over the sum, after the coupler."""
+"""Each direction is the difference signal over the sum, after the coupler."""
 _PLACES = (0.618, 0.414, 0.732, 0.236)
-"""In the search's range. The carrier's harmonics may keep the receiver from locking at one."""
+"""These shares of the search range are tried in turn, since harmonics may prevent lock at one."""
 
 
 @dataclass(frozen=True)
@@ -37,7 +37,7 @@ class Answer:
 class KnownBeacon:
     plan: IqPlan
     step: int
-    """Of the carrier's phase in a sample."""
+    """The carrier's phase advances by this much in a sample."""
     waiting_outputs: int
     answers: list[Answer]
     locks: bool

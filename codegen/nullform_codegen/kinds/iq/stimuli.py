@@ -1,4 +1,4 @@
-"""What an I/Q receiver may hear, in streams that take it through each of its stages."""
+"""What an I/Q receiver may receive, in streams that take it through each of its stages."""
 
 import math
 from collections.abc import Callable
@@ -12,9 +12,9 @@ from nullform.receiver.iq.constants import AVERAGED_CHECKS, CHECK_UPDATES, TURN,
 from nullform.receiver.iq.plan import IqPlan
 
 _STRONG_DB = 25
-"""Over the threshold."""
+"""A strong beacon is this far over the threshold."""
 _JERK, _LONGEST_SWEEP = 1.3e-4, 400
-"""In turns over an update cubed, which the loop follows; and in updates."""
+"""The PLL can follow this jerk, in turns per update cubed. The sweep is in updates."""
 _NOISE_PERIOD = 2**17 + 29
 """Drawing noise is slower than checking it, so long streams repeat it, out of step with frames."""
 
@@ -28,12 +28,12 @@ class Stimulus:
     locks: float = 2.5
 
     def beacon(self) -> WordArray:
-        """Strong and drifting, in all directions, beside an offset at the ADC."""
+        """A strong beacon moves in all directions, with Doppler and a DC offset."""
         signal = self._carrier(self._anywhere_hz(), self.rng.uniform(-1, 1)) * self._modulation()
         return self._digitised(self._in_noise(signal, _STRONG_DB) + self._in_disc(1, 0.1))
 
     def faint(self) -> WordArray:
-        """From the threshold down to where it is lost."""
+        """The beacon fades from the threshold until it is lost."""
         over_db = np.interp(self._progress, [0, 0.5, 1], [0, -3, -8])
         signal = self._carrier(self._anywhere_hz(), self.rng.uniform(-1, 1)) * self._modulation(0.3)
         return self._digitised(self._in_noise(signal, over_db))
@@ -55,25 +55,25 @@ class Stimulus:
         return self._digitised(self._in_noise(signal / 2, _STRONG_DB))
 
     def at_zero(self) -> WordArray:
-        """A beacon that is taken for the ADC's offset, and leaves its sidebands behind."""
+        """A beacon that is taken for the DC offset, and leaves its sidebands behind."""
         signal = self._carrier(0) * self._modulation(1, 1)
         return self._digitised(self._in_noise(signal, _STRONG_DB))
 
     def toward_zero(self) -> WordArray:
-        """One that drifts onto 0 Hz just as it would lock."""
+        """A beacon that Doppler takes onto 0 Hz just as it would lock."""
         coherent = self._coherent
         lock_s = coherent.lock_frames * coherent.frame_samples / self._rate_hz
         signal = self._carrier(1.2 * coherent.carrier.max_rate_hz_s * lock_s, -1.2)
         return self._digitised(self._in_noise(signal, _STRONG_DB))
 
     def on_a_line(self) -> WordArray:
-        """One that lies where a sideband of the ADC's offset would."""
+        """A beacon that lies where a sideband of the DC offset would."""
         spacings = self.rng.choice([1, -1]) * self.rng.choice([1, self._coherent.frame_dwells + 1])
         signal = self._carrier(spacings * self._rate_hz / self.plan.frame_samples)
         return self._digitised(self._in_noise(signal, _STRONG_DB))
 
     def sweep(self) -> WordArray:
-        """A doppler_rate that grows gently, until the loop gives it up or cannot follow."""
+        """A Doppler rate that grows gently, until the PLL gives it up or cannot follow."""
         coherent = self._coherent
         too_fast = coherent.max_nco_change / TURN * coherent.update_samples / CHECK_UPDATES
         longer = self._longer_by(min(too_fast / _JERK, _LONGEST_SWEEP) + 2 * CHECK_UPDATES)
@@ -112,14 +112,14 @@ class Stimulus:
         return self._digitised(np.select(stages, [0, -1 - 1j], 0.2 * self._noise()))
 
     def steady(self, direction: complex) -> WordArray:
-        """With no noise, at this difference signal over the sum, after the coupler."""
+        """A noiseless beacon holds this difference signal over the sum, after the coupler."""
         voltages = self.plan.ideal.modulator.steady_voltages(direction)
         frame = voltages[list(self.plan.states)].repeat(self.plan.settings.samples_per_dwell)
         carrier = self._carrier(self._coherent.within_range_hz(0.618))
         return self._digitised(0.5 * np.resize(frame, self._size) * carrier)
 
     def _longer_by(self, updates: float) -> "Stimulus":
-        """For this many updates after the least time to lock."""
+        """A stimulus that lasts for this many updates after the shortest acquisition."""
         coherent = self._coherent
         return replace(self, locks=1 + updates * coherent.update_frames / coherent.lock_frames)
 

@@ -20,9 +20,7 @@ _COMPONENT_PAIRS = (("theta", "phi"), ("x", "y"), ("rhc", "lhc"))
 _VALUE_AND_UNIT = re.compile(r"([-+]?[\d.]+(?:e[-+]?\d+)?) *(\w*)")
 
 Numbers = Mapping[int, FloatArray]
-"""A table's columns, by index."""
 _Group = dict[str, Column]
-"""One component's columns, by part."""
 
 
 @dataclass(frozen=True)

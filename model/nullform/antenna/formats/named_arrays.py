@@ -77,7 +77,7 @@ def _check_types(
 def _by_frequency_and_horn(
     values: ComplexArray, first: FloatArray, second: FloatArray, horns_may_be_last: bool
 ) -> ComplexArray | None:
-    """Shape (frequencies, horns, *directions, components), if the values fit the angles."""
+    """Reshape the values to (frequencies, horns, *directions, components), if they fit."""
     on_axes = [(second.size, first.size)] if first.ndim == second.ndim == 1 else []
     at_points = [first.shape] if first.shape == second.shape and first.ndim else []
     shape = values.shape[:-1]

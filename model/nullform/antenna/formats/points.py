@@ -9,11 +9,11 @@ from nullform.arrays import ComplexArray, FloatArray
 from nullform.errors import InputError
 
 MAX_REPEAT_DIFFERENCE = 0.15
-"""Of the peak, RMS. Repeats of one measurement agree better than this."""
+"""Repeats of one measurement differ by less than this share of the peak, RMS."""
 
 
 def to_grid(first: FloatArray, second: FloatArray, values: ComplexArray) -> Gridded:
-    """For a format whose rows always fill a grid."""
+    """Put on a grid the rows of a format that always fills one."""
     gridded = _as_grid(first, second, values)
     if gridded is None:
         raise InputError(
@@ -26,7 +26,7 @@ def to_grid(first: FloatArray, second: FloatArray, values: ComplexArray) -> Grid
 def field_of_points(
     convention: Convention, first: FloatArray, second: FloatArray, values: ComplexArray
 ) -> FarField:
-    """For rows as a range gives them."""
+    """Make a field of rows as a test range gives them."""
     if gridded := _as_grid(first, second, values):
         return FarField(convention, *gridded)
     known = np.isfinite(first) & np.isfinite(second) & np.isfinite(values).all(axis=1)

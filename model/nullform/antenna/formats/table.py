@@ -19,7 +19,7 @@ from nullform.files.headings import words_of
 from nullform.files.tables import Table, find_table, split_cells
 
 StatedColumns = Mapping[str, str | int]
-"""For each heading that we understand, the file's own heading or a column's number from 1."""
+"""It maps each heading that we understand to the file's own, or to a column's number from 1."""
 
 _CURE = "The design can state the columns and their units: see columns in [patterns]."
 _REPEAT_WORDS = {"pass", "run", "repeat", "scan", "sweep", "trial", "direction", "dir", "time"}

@@ -60,7 +60,7 @@ def _smoothed_away(smoother: Smoother, rng: np.random.Generator) -> ComplexArray
 
 
 def _point_pulls(smoother: Smoother, groups: IntArray) -> ComplexArray:
-    """Shape (groups, waves)."""
+    """How far each group of points pulls each wave's coefficient, shape (groups, waves)."""
     points = np.arange(len(groups))
     shape = _POINT_GROUPS, len(groups)
     by_group = scipy.sparse.csr_array((smoother.restored_residuals, (groups, points)), shape)

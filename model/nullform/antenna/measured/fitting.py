@@ -27,7 +27,7 @@ class Repairs:
     dropped_deg: list[complex]
     backlash_deg: float = 0.0
     shared_drift: float = 0.0
-    """RMS, as a share of the field."""
+    """The RMS drift that all horns share, as a fraction of the field."""
 
 
 def fit_horns(
@@ -56,7 +56,7 @@ def _first_fit(name: str, scan: Scan, region: Region, ramp_hint: FloatArray) -> 
 
 
 def _best_fits(horns: Sequence[FittedHorn]) -> list[FittedHorn]:
-    """With the cutoff that held-out lines call for. The horns share an aperture, so just one."""
+    """Fit with the cutoff that held-out lines call for. The horns share one, and an aperture."""
 
     @cache
     def trial(index: int) -> list[FittedHorn]:

@@ -17,7 +17,7 @@ from nullform.arrays import ComplexArray, FloatArray
 
 _JUDGED_BEAMWIDTHS = 1.0
 _FIRST_CUTOFF, _FIRST_NOISE_POWER = 5.0, 1e-4
-"""A supple fit, which is only to find the noise."""
+"""The first fit is loose, since it serves only to find the noise."""
 
 
 @dataclass(frozen=True)
@@ -48,7 +48,7 @@ class FittedHorn:
         return cls(scan, region, support, ramp, scale, smoother)
 
     def refitted(self, cutoff: float) -> Self:
-        """With this cutoff, and the noise that the present fit found."""
+        """Fit again with this cutoff, and the noise that the present fit found."""
         smoother = Smoother(self.smoother.samples, cutoff, self.smoother.found_noise_power)
         return replace(self, smoother=smoother)
 

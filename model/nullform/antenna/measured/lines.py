@@ -79,7 +79,7 @@ def without_shared_drift(horns: Sequence[FittedHorn]) -> tuple[list[Scan], float
 def _steadied(
     horns: Sequence[FittedHorn], lines: list[IntArray], gains: ComplexArray
 ) -> list[Scan]:
-    """Without these gains, and without the slower drift in phase that the fit followed.
+    """Take out these gains, and the slower drift in phase that the fit followed.
 
     That part widens each pattern's spectrum. A stiffer fit cannot follow it, and so shows it.
     """

@@ -15,7 +15,7 @@ from nullform.arrays import BoolArray, ComplexArray, FloatArray
 ROUNDING_DB = -68.0
 """A solver's values, printed to four digits, have less noise than this."""
 HARMFUL = 0.005
-"""Noise times steps to a beamwidth. A spline makes about 0.3° of skew from this."""
+"""From this noise times steps per beamwidth, a spline makes about 0.3° of skew."""
 _HARMFUL_EVEN_IF_ROUNDING = 0.03
 _ORDER = 12
 _MIN_ORDER = 5
@@ -45,7 +45,7 @@ def harmful_noise(horn: HornPattern, region: Region) -> float | None:
 
 
 def _noise_along(axis: FloatArray, values: ComplexArray, wanted: BoolArray) -> float:
-    """Along the first dimension; 0 if the differences are still shrinking."""
+    """The noise along the first dimension, or 0 if the differences are still shrinking."""
     order = min(_ORDER, len(axis) - 1)
     if order < _MIN_ORDER:
         return 0.0
@@ -54,7 +54,7 @@ def _noise_along(axis: FloatArray, values: ComplexArray, wanted: BoolArray) -> f
 
 
 def _rms_difference(axis: FloatArray, values: ComplexArray, wanted: BoolArray, order: int) -> float:
-    """Of divided differences about the wanted points, scaled to leave white noise as it is."""
+    """The RMS divided difference about the wanted points, scaled to leave white noise alone."""
     nodes = sliding_window_view((axis - axis[0]) / np.diff(axis).mean(), order + 1)
     weights = 1 / (nodes[:, :, None] - nodes[:, None, :] + np.eye(order + 1)).prod(axis=2)
     weights /= np.linalg.norm(weights, axis=1, keepdims=True)

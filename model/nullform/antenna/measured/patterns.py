@@ -37,14 +37,14 @@ class FittedPatterns(PatternSet):
         return lines_are_alike(self.horns)
 
     def errors(self, direction_deg: ArrayLike) -> ComplexArray:
-        """Draws of the fit's error, with the draws and then the horns along new last axes."""
+        """Bootstrap samples of the fit's error, and then the horns, along new last axes."""
         vectors = unit_vectors(np.asarray(direction_deg, complex))
         pairs = zip(self.horns, self._coefficient_errors, strict=True)
         errors = np.stack([horn.with_coefficients(error, vectors) for horn, error in pairs], -1)
         return errors * self.origin_phasors(vectors)[..., None, :]
 
     def held_out(self) -> tuple[ComplexArray, ComplexArray]:
-        """At the first horn's points: the fit, and how a measurement differs from a fit that never
+        """The fit at the first horn's points, and how a measurement differs from a fit that never
         saw its row, or its column. Shapes (points, horns) and (2, points, horns).
 
         A horn that was measured elsewhere lends its nearest point's difference.

@@ -11,7 +11,7 @@ from nullform.arrays import BoolArray, FloatArray
 DROPOUT_DEVIATIONS = 6.0
 BACKLASH_DEVIATIONS = 5.0
 _MEDIAN_OVER_RMS = np.sqrt(np.log(2))
-"""For the magnitude of complex normal noise."""
+"""This is the ratio for the magnitude of complex normal noise."""
 _MIN_WITNESSES = 5
 
 

@@ -39,7 +39,7 @@ class Samples:
     """A horn's values with their phase ramp taken out, scaled to a mean power of 1."""
 
     waves: FloatArray
-    """Shape (points, waves)."""
+    """The basis functions at the samples, shape (points, waves)."""
     values: ComplexArray
     lines: IntArray
 

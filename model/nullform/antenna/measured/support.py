@@ -53,7 +53,7 @@ class Support:
         return np.asarray(self._tree.query(_as_pairs(direction_deg))[0])
 
     def _usual_step_deg(self) -> float:
-        """Of the square grid on which a quarter of all directions are as near to a point."""
+        """The step of a square grid on which a quarter of all directions are as near to a point."""
         shares = np.random.default_rng(0).random((600, 2))
         probes = (self._low + shares * (self._high - self._low)) @ [1, 1j]
         return float(2 * np.sqrt(np.pi) * np.quantile(self._gap_deg(probes), 0.25))

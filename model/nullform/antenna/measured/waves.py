@@ -46,14 +46,14 @@ def sum_of_waves(region: Region, direction_deg: ComplexArray, table: ComplexArra
 
 
 def _sines(region: Region, direction_deg: ComplexArray) -> FloatArray:
-    """Those in azimuth and those in elevation, with their orders along a new last axis."""
+    """The sines in azimuth and in elevation, with their orders along a new last axis."""
     offset = (direction_deg - region.centre_deg) / (_BOX_OVER_REGION * region.radius_deg)
     across = np.array([offset.real + 1, offset.imag + 1]) / 2
     return np.asarray(np.sin(np.multiply.outer(across, np.pi * np.arange(_HIGHEST_ORDER))))
 
 
 def usual_cutoff(region: Region) -> float:
-    """That of an evenly lit aperture, whose fastest wave has a half period of one beamwidth."""
+    """The cutoff of a uniform aperture, whose fastest wave has a half period of one beamwidth."""
     return 2 * _BOX_OVER_REGION * region.radius_deg / region.beamwidth_deg
 
 

@@ -31,7 +31,7 @@ class DetectorBudget(Budget):
 
     @property
     def is_blind(self) -> BoolArray:
-        """With every state clipped, or no beacon seen."""
+        """Whether every state is clipped, or no beacon is detected."""
         all_clipped = self._states.counts.min(axis=-1) >= self._plan.full_scale
         return np.asarray(all_clipped | ~self._is_detected)
 
@@ -53,7 +53,7 @@ class DetectorBudget(Budget):
         if self._plan.agc and self._level_noise_db > HYSTERESIS_DB / 8:
             found.append(
                 f"Noise moves a state's level by {self._level_noise_db:.1f} dB from one output to "
-                "the next, so gain control may hunt. Put more samples in an output."
+                "the next, so the AGC may hunt. Put more samples in an output."
             )
         if not self.in_range():
             found.append(

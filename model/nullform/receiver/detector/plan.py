@@ -41,7 +41,7 @@ class DetectorPlan(ReceiverPlan):
         if not control.low_sums:
             return (
                 f"[agc] lets the level fall {-foot_db:g} dB under the ADC's top code, which is too "
-                "near the dark level to measure. Check step_db, dark_level and any counts_per_db."
+                "near the DC offset to measure. Check step_db, dark_level and any counts_per_db."
             )
         if control.clipped_sum - control.high_sum < 2 * kept:
             return (

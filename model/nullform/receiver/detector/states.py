@@ -36,13 +36,13 @@ class States:
 
     @cached_property
     def thermal_variance(self) -> FloatArray:
-        """Of one sample, in counts²."""
+        """The thermal variance of one sample, in counts²."""
         variance = sum(share * self._detector.variance(*powers) for share, powers in self._by_time)
         return np.asarray(self.front_end.scale.per_reading**2 * variance)
 
     @cached_property
     def deviation(self) -> FloatArray:
-        """Of one sample, in counts, with the ADC's own noise."""
+        """The standard deviation of one sample in counts, with the ADC's own noise."""
         return np.sqrt(self.thermal_variance + self.front_end.settings.adc_noise_lsb**2) + 1e-9
 
     @cached_property
@@ -66,13 +66,13 @@ class States:
 
     @property
     def beacon_share(self) -> FloatArray:
-        """Of the power at the detector, over all states."""
+        """The beacon's share of the power at the detector, over all states."""
         signal, noise = (power.sum(axis=-1) for power in self._overall)
         return np.asarray(signal / (signal + noise))
 
     @property
     def peak_db(self) -> FloatArray:
-        """The level that gain control sees in the strongest state, were nothing clipped."""
+        """The level that the AGC sees in the strongest state, were nothing clipped."""
         scale = self.front_end.scale
         power = self._detector.power((self.counts.max(axis=-1) - scale.offset) / scale.per_reading)
         return np.asarray(10 * np.log10(power.clip(1e-300) / self.front_end.plan.top_power))

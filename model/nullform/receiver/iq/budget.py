@@ -20,9 +20,9 @@ from nullform.receiver.iq.plan import IqPlan
 from nullform.receiver.slopes import Slopes
 
 _COSINES = np.cos((np.arange(16) + 0.5) * np.pi / 16)
-"""Of the carrier's phase, through half a turn."""
+"""These are the cosines of the carrier's phase, through half a turn."""
 _DIRECTIONS = np.vstack([np.eye(4), 1j * np.eye(4)])
-"""In which noise moves the four means."""
+"""Noise moves the four complex means in these eight directions."""
 
 
 @dataclass(frozen=True)
@@ -31,7 +31,7 @@ class IqBudget(Budget):
 
     @cached_property
     def cn0_dbhz(self) -> FloatArray:
-        """At each point, with the ADC's own noise counted."""
+        """The C/N0 at each point, with the ADC's own noise counted."""
         snr = power_of(self._means.mean(axis=-1)) / (2 * sum(self._sample_variances.values()))
         return np.asarray(10 * np.log10((snr * self._plan.settings.sample_rate_hz).clip(1e-30)))
 
@@ -52,7 +52,7 @@ class IqBudget(Budget):
         return self.tracking.fault
 
     def dither_lsb(self) -> float:
-        """The carrier's turning stirs it as noise does."""
+        """The carrier's rotation dithers it as noise does."""
         variance = sum(self._sample_variances.values()) - 1 / 12
         return float(np.sqrt(variance + power_of(self._means).mean(axis=-1) / 2)[0])
 
@@ -76,7 +76,7 @@ class IqBudget(Budget):
 
     @cached_property
     def _amplitude(self) -> FloatArray:
-        """In counts at each point, for a voltage of 1."""
+        """The counts that a voltage of 1 gives at each point."""
         gain = self._gain_after_control * np.ones(len(self.points.sum_port))
         return np.asarray(self.front_end.amplitude * np.sqrt(gain))
 
@@ -87,7 +87,7 @@ class IqBudget(Budget):
 
     @cached_property
     def _sample_variances(self) -> dict[str, FloatArray]:
-        """Of I or Q, in counts²."""
+        """Each source's variance of I or Q, in counts²."""
         everywhere = np.ones(self._means.shape[:-1])
         return {
             "thermal noise": everywhere * self._amplitude**2 * self.front_end.noise_power / 2,
@@ -96,7 +96,7 @@ class IqBudget(Budget):
         }
 
     def _variances(self) -> dict[str, FloatArray]:
-        """The loop's jitter shortens the sums, which is as if there were more noise."""
+        """The PLL's phase jitter shortens the sums, which is as if there were more noise."""
         update_snr = 10 ** (self.cn0_dbhz / 10) * self._plan.coherent.kept_update_s
         jitter = np.exp(np.minimum(LOOP_BANDWIDTH / update_snr, 1))
         kept = self._plan.kept_per_state
@@ -112,7 +112,7 @@ class IqBudget(Budget):
         return [self._outputs(means + steps), self._outputs(means - steps)]
 
     def _mean_outputs(self, means: ComplexArray) -> ComplexArray:
-        """To second order in the noise, whose power adds to the divisor."""
+        """The mean outputs, to second order in the noise, whose power adds to the divisor."""
         centre = self._outputs(means)
         ahead, behind = self._either_side(means, np.asarray(sum(self._variances().values())))
         return np.asarray(centre + ((ahead + behind) / 2 - centre).sum(axis=0))

@@ -1,7 +1,7 @@
 """Every constant of an I/Q receiver. With the arithmetic in integer.py, they fix its bits.
 
 A phase is in turns, and a frequency in turns a sample, both scaled by 2^32. An *update* of the
-carrier loop takes a whole number of frames, and a *check* of the lock takes CHECK_UPDATES updates.
+carrier PLL takes a whole number of frames, and a *check* of the lock takes CHECK_UPDATES updates.
 """
 
 import math
@@ -105,7 +105,7 @@ class CoherentPlan(FrameTiming):
         """A check's sum for a carrier of one count."""
         return round(self.dwell_gain * self.update_dwells * CHECK_UPDATES)
 
-    # The carrier loop
+    # The carrier PLL
 
     @cached_property
     def update_frames(self) -> int:
@@ -181,7 +181,7 @@ class CoherentPlan(FrameTiming):
 
     @property
     def transform_points(self) -> int:
-        """The spectrum is made in passes of this many bins."""
+        """The FFT is made in passes of this many bins."""
         return max(self.capture_samples // 32, _MIN_CAPTURE)
 
     @property
@@ -260,7 +260,7 @@ class CoherentPlan(FrameTiming):
 
     @property
     def lock_frames(self) -> int:
-        """The least time to lock: two attempts and a check."""
+        """The shortest time to lock: two captures with their searches, and a check."""
         return (2 * self.acquisition_updates + CHECK_UPDATES) * self.update_frames
 
     @property
@@ -268,7 +268,7 @@ class CoherentPlan(FrameTiming):
         """The most that a loss takes to end the lock: the check that it falls in, and the next."""
         return 2 * CHECK_UPDATES * self.update_s
 
-    # Gain control
+    # AGC
 
     @property
     def power_shift(self) -> int:

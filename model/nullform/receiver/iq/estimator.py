@@ -11,7 +11,7 @@ from nullform.receiver.iq.plan import RATIO_BITS, IqPlan
 from nullform.receiver.plan import Flag
 
 GIVEN_FLAGS = Flag.NO_BEACON | Flag.CLIPPED | Flag.OVERRUN
-"""Those that an output takes from its sums."""
+"""An output takes these flags from its sums."""
 
 
 class Sums(NamedTuple):
@@ -25,7 +25,7 @@ class Sums(NamedTuple):
 
 
 def exact_outputs(modulator: str, means: ComplexArray) -> ComplexArray:
-    """At ψ = 0, with the states along the last axis. Zero where there is no signal."""
+    """E1 + jE2 at ψ = 0, or zero with no signal. The states lie along the last axis."""
     s = means.mean(axis=-1)
     x, y = ((means[..., state] - means[..., state + 2]) / 2 for state in (0, 1))
     if modulator == "biphase":

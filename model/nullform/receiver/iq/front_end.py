@@ -1,4 +1,4 @@
-"""The sampled front end of an I/Q receiver: a drifting carrier, thermal noise and two ADCs."""
+"""The sampled front end of an I/Q receiver: a carrier with Doppler, thermal noise and two ADCs."""
 
 import math
 from dataclasses import dataclass
@@ -23,7 +23,7 @@ class IqFrontEnd(FrontEnd):
 
     @property
     def amplitude(self) -> float:
-        """Of the beacon on boresight, in counts."""
+        """The beacon's amplitude on boresight, in counts."""
         return self.plan.coherent.full_scale * math.sqrt(self.level)
 
     @property

@@ -37,7 +37,7 @@ class _Acquisition:
     """A capture, and the wait for the task to search it."""
 
     offsets: IntArray
-    """Of I and Q, scaled by 256, from the acquisition before."""
+    """The DC offsets of I and Q in Q8, from the acquisition before."""
     last_bin: int | None = None
     last_updates: int = 0
     captured: list[IntArray] = field(default_factory=list)
@@ -47,7 +47,7 @@ class _Acquisition:
 
 
 class _Track:
-    """A carrier being followed."""
+    """A carrier that the PLL is tracking."""
 
     def __init__(self, plan: CoherentPlan, nco: Nco, offsets: IntArray) -> None:
         self.plan, self.nco, self.offsets = plan, nco, offsets
@@ -68,7 +68,7 @@ class _Track:
         return np.array(sums)
 
     def update(self) -> bool:
-        """Whether the carrier is still worth following."""
+        """Whether the carrier is still worth tracking."""
         i, q = map(wrapped, self._sums.sum(axis=0).tolist())
         noise = (_SIGNS @ self._sums).tolist()
         self._signal += i
@@ -121,7 +121,7 @@ class _Track:
             self.cn0_centidb += int(change / self._averaged)
 
     def _may_be_dc_sideband(self, signal: int) -> bool:
-        """A beacon at 0 Hz is taken out as the ADC's offset, and leaves its sidebands behind."""
+        """A beacon at 0 Hz is taken out as the DC offset, and leaves its sidebands behind."""
         plan = self.plan
         spacings, rest = divmod(abs(self.nco.frequency) + plan.line_margin, plan.line_spacing)
         is_weaker = 256 * signal < int(abs(self.offsets).sum()) * plan.check_gain
@@ -201,7 +201,7 @@ class IqModel(Model):
         steps = found - stage.last_bin
         if abs(steps) > plan.max_bin_steps:
             return _Acquisition(offsets, found, stage.updates)
-        # Two attempts agree. Their difference gives the drift, and so the frequency by now.
+        # Two searches agree. Their difference gives the Doppler rate, and so the frequency now.
         one_bin, since = TURN // plan.capture_samples, stage.updates - plan.capture_updates // 2
         frequency = found * one_bin + steps * since * (one_bin // stage.last_updates)
         rate = steps * (plan.rate_per_bin // stage.last_updates)

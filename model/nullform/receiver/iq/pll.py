@@ -1,4 +1,4 @@
-"""The carrier loop in integers: a third-order phase-locked loop, and the check of its lock."""
+"""The carrier loop in integers: a third-order phase-locked loop (PLL), and its NCO."""
 
 import math
 from dataclasses import dataclass
@@ -26,7 +26,7 @@ def rounded(value: int, bits: int) -> int:
 
 @dataclass
 class Nco:
-    """The carrier as the loop believes it to be."""
+    """The numerically controlled oscillator, which the PLL holds on the carrier."""
 
     plan: CoherentPlan
     frequency: int
@@ -44,7 +44,7 @@ class Nco:
         return np.vstack([np.c_[cos, sin], *middle, np.c_[cos, -sin][::-1]])
 
     def derotate(self, i: int, q: int) -> tuple[int, int]:
-        """A dwell's sum, turned back by the phase at its middle. Moves on by a dwell."""
+        """Derotate a dwell's sum by the phase at its middle, and move on by a dwell."""
         step, rest = divmod((self.phase + 2**23) % TURN, 2**24)
         residual = ((rest >> 8) * _TWO_PI_Q6 >> 16) - _TWO_PI_Q6 // 2  # in Q14 radians
         coarse_cos, coarse_sin = _SINE[step + 64], _SINE[step]

@@ -16,7 +16,7 @@ _PADDING = 4
 
 
 def run_reference(plan: IqPlan, samples: ComplexArray) -> ComplexArray:
-    """E1 + jE2 for each whole output. They are 0 until it has started to follow."""
+    """E1 + jE2 for each whole output. They are 0 until it has started to track."""
     coherent, settings = plan.coherent, plan.settings
     acquisition = coherent.acquisition_updates * coherent.update_samples
     samples = samples - samples[: 2 * acquisition].mean()

@@ -51,7 +51,7 @@ def fft_powers(plan: CoherentPlan, quadrants: IntArray) -> IntArray:
 
 
 def strongest_peaks(plan: CoherentPlan, powers: IntArray) -> list[Peak]:
-    """In the fft_powers's order, each bin contends with its neighbour or else the weakest peak."""
+    """Keep the MAX_PEAKS strongest peaks, merging neighbours, in the order of the FFT's bins."""
     peaks, size = [Peak(0, 0)] * MAX_PEAKS, plan.capture_samples
     bits = plan.transform_points.bit_length() - 1
     for turn, place in np.argwhere(powers >= plan.min_peak_power).tolist():

@@ -32,7 +32,7 @@ class Pairs(Words):
         return range(-(2**15), 2**15)
 
     def checked(self, values: ArrayLike) -> WordArray:
-        """From complex numbers, rows of I and Q, or I and Q in turn."""
+        """The pairs in complex numbers, in rows of I and Q, or in I and Q in turn."""
         parts = np.ascontiguousarray(values)
         if parts.dtype == PAIR:
             return parts.reshape(-1)
@@ -62,5 +62,5 @@ class Pairs(Words):
 
 
 def as_rows(pairs: WordArray) -> NDArray[np.int16]:
-    """Shape (samples, 2)."""
+    """The pairs as an array of shape (samples, 2)."""
     return np.ascontiguousarray(pairs).view(np.int16).reshape(-1, 2)

@@ -10,10 +10,10 @@ from support import ROOT
 SOURCES = {"nullform": ROOT / "model", "nullform_codegen": ROOT / "codegen"}
 # Each part imports only those after it. docs/architecture.md lists the folders in this order.
 LAYERS = {
-    "nullform_codegen": "__init__ cli api starter pipeline report bench evidence machines emit "
-    "output stages",
+    "nullform_codegen": "__init__ cli api starter pipeline report bench evidence kinds cases "
+    "runners emit drawing blocks output stages",
     "nullform": "__init__ api inspection tracker studies captures sensor antenna receiver design "
-    "files arrays errors version",
+    "files arrays formatting errors version",
 }
 ORDER = [f"{package}.{part}" for package, parts in LAYERS.items() for part in parts.split()]
 # The commands use the public interface, as any other program does.

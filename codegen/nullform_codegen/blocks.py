@@ -22,12 +22,6 @@ def pair(values: Iterable[float], digits: int) -> str:
     return ", ".join(fixed(value, digits) for value in values)
 
 
-def figure(value: float | None) -> str:
-    if value is None:
-        return "–"
-    return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.3g}"
-
-
 def within(value: float, uncertainty: float | None, digits: int) -> str:
     """The value, and any standard deviation. One that would round to nothing gets more digits."""
     if not uncertainty:

@@ -8,6 +8,7 @@ from typing import Any, TypeAlias, Union
 
 from nullform.design.loading import Design, read_design
 from nullform.errors import InputError
+from nullform.formatting import brief
 from nullform.receiver.budget import Budget
 from nullform.receiver.front_end import FrontEnd
 from nullform.receiver.ideal import IdealReceiver
@@ -35,6 +36,7 @@ class Tracker:
     """Each part is worked out when it is first asked for."""
 
     design: Design
+    __repr__ = brief("design.name", "design.receiver.detector")
 
     def __init__(self, design: DesignLike) -> None:
         object.__setattr__(self, "design", load_design(design))

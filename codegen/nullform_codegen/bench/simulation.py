@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from nullform.errors import InputError
+from nullform.formatting import brief
 from nullform.receiver.calibration import Calibration
 from nullform.studies.loop import LoopSummary, Run, Simulation
 from nullform.tracker import Tracker
@@ -16,6 +17,7 @@ from nullform_codegen.stages import Stages, no_stages
 class LoopResult:
     run: Run
     summary: LoopSummary
+    __repr__ = brief("passed", "warnings")
 
     @property
     def passed(self) -> bool:

@@ -9,6 +9,7 @@ from typing import NamedTuple, Self
 from nullform.design.schema import CodegenSection
 from nullform.errors import InputError, blame
 from nullform.files.text import read_text
+from nullform.formatting import brief
 from nullform.receiver.plan import ReceiverPlan
 
 MAX_SOURCE_BYTES = 2**24
@@ -37,6 +38,7 @@ class Code(ABC):
     files: Mapping[str, str]
     folder: Path | None = None
     """The folder in which the C was found, if it was not generated here."""
+    __repr__ = brief("units", "settings.cpu")
 
     @classmethod
     def from_folder(cls, folder: Path, plan: ReceiverPlan, settings: CodegenSection) -> Self:

@@ -8,6 +8,7 @@ from typing import Any, TypedDict
 import numpy as np
 
 from nullform.arrays import FloatArray
+from nullform.formatting import brief
 from nullform.receiver.budget import Budget, Error
 from nullform.receiver.outputs import error_bound_lsb
 from nullform.receiver.plan import ReceiverPlan
@@ -49,6 +50,7 @@ class Accuracy:
     sweeps: dict[str, Sweep]
     verdicts: list[Verdict]
     carrier: Study | None = None
+    __repr__ = brief("passed", "bound_lsb", "measured_lsb")
 
     @property
     def measured_lsb(self) -> float:

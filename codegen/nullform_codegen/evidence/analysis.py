@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from nullform.errors import InputError
+from nullform.formatting import brief
 from nullform_codegen.emit.code import Code
 from nullform_codegen.evidence.branches import optional_branches
 
@@ -19,6 +20,7 @@ class Analysis:
     """Faults, and code that the analyser should have covered and did not."""
     examined: list[str] = field(default_factory=list)
     not_examined: list[str] = field(default_factory=list)
+    __repr__ = brief("tool", "passed", "findings")
 
     @property
     def passed(self) -> bool:

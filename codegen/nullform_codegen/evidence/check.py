@@ -6,6 +6,7 @@ from typing import Any, Literal, TypedDict
 import numpy as np
 
 from nullform.arrays import Progress, no_progress
+from nullform.formatting import brief
 from nullform.receiver.plan import ReceiverPlan
 from nullform_codegen.cases.case import Case
 from nullform_codegen.cases.mismatch import Mismatch, crashed, run_case
@@ -75,6 +76,7 @@ class Check:
     path: CodePath | None = None
     """The path that the built program says it holds, or None if it could not run."""
     interrupts: int = 0
+    __repr__ = brief("target", "passed", "samples")
 
     @property
     def passed(self) -> bool:

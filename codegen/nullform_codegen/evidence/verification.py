@@ -9,6 +9,7 @@ from typing import Any
 
 from nullform.design.schema import CPUS, Cpu
 from nullform.errors import InputError, blame
+from nullform.formatting import brief
 from nullform_codegen.emit.code import Code
 from nullform_codegen.evidence.branches import Branch, kept_branches, left_out
 from nullform_codegen.evidence.check import DEFAULT_SAMPLES, Check, check
@@ -37,6 +38,7 @@ class Verification:
     not_examined: list[str] = field(default_factory=list)
     skipped: list[str] = field(default_factory=list)
     """Code that it should have run and could not. With any, it has not passed."""
+    __repr__ = brief("passed", "seed", "skipped")
 
     @property
     def has_mismatch(self) -> bool:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+from nullform.formatting import percent
 from nullform_codegen.blocks import Block
 from nullform_codegen.evidence.check import Check, Cost, Counts, CpuShare, Work
 
@@ -31,9 +32,9 @@ def _time(costs: dict[str, Cost]) -> Block:
 
 def _share_of(target: str, share: CpuShare) -> str:
     return (
-        f"At {share['clock_hz'] / 1e6:g} MHz, {target} spends {_percent(share['by_frames'])} "
-        f"of its time on whole frames ({_percent(share['by_frames_worst'])} at worst), or "
-        f"{_percent(share['by_steps'])} on single samples."
+        f"At {share['clock_hz'] / 1e6:g} MHz, {target} spends {percent(share['by_frames'])} "
+        f"of its time on whole frames ({percent(share['by_frames_worst'])} at worst), or "
+        f"{percent(share['by_steps'])} on single samples."
     )
 
 
@@ -66,7 +67,3 @@ def _cells(work: Work) -> list[str]:
 
 def _mean_and_worst(counts: Counts) -> str:
     return f"{counts['mean']:,.0f} / {counts['worst']:,}"
-
-
-def _percent(share: float) -> str:
-    return f"{100 * share:.2g} %" if share < 0.1 else f"{100 * share:,.0f} %"

@@ -4,6 +4,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import FancyBboxPatch
 
+from nullform.formatting import number
 from nullform.receiver.plan import ReceiverPlan
 from nullform_codegen.drawing import BLUE, GREY, ORANGE, panels
 from nullform_codegen.kinds import kind_of
@@ -18,10 +19,10 @@ def receiver(plan: ReceiverPlan, horns: int | None) -> Figure:
     chain = {
         "horns": f"{horns or 4} horns",
         "weights": "weights and\nnetwork",
-        "coupler": f"{settings.coupling_db:.2g} dB\ncoupler",
+        "coupler": f"{number(settings.coupling_db, 2)} dB\ncoupler",
         "attenuator": plan.agc and f"attenuator\n0 to {plan.agc.range_db:g} dB",
         "detector": kind_of(plan).diagram_label,
-        "adc": f"{settings.adc_bits}-bit ADC\n{settings.sample_rate_hz / 1000:g} kS/s",
+        "adc": f"{settings.adc_bits}-bit ADC\n{number(settings.sample_rate_hz / 1000, 6)} kS/s",
         "code": "generated\nC",
     }
     labels = {name: label for name, label in chain.items() if label}
@@ -41,8 +42,10 @@ def receiver(plan: ReceiverPlan, horns: int | None) -> Figure:
     dwells_hz = settings.sample_rate_hz / settings.samples_per_dwell
     axes.text(weights + 0.5, _HALF_HEIGHT + 0.08, "sum", ha="center")
     axes.text(weights - 0.06, _BELOW + 0.2, "two\ndifferences", ha="right")
-    axes.text((coupler + code) / 2, _BELOW + 0.08, f"{dwells_hz:,.6g} states a second", ha="center")
-    outputs = f"E1 and E2,\n{plan.update_rate_hz:.4g} a second"
+    axes.text(
+        (coupler + code) / 2, _BELOW + 0.08, f"{number(dwells_hz, 6)} states a second", ha="center"
+    )
+    outputs = f"E1 and E2,\n{number(plan.update_rate_hz, 4)} a second"
     axes.text(code + 1.04 - _HALF_WIDTH, _MAIN, outputs, va="center")
     axes.set(xlim=(-0.45, code + 1.45), ylim=(_BELOW - 0.45, 0.8))
     axes.set_axis_off()

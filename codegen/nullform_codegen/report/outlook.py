@@ -1,5 +1,6 @@
 """The answer in a few lines: how well it will point, and what limits that."""
 
+from nullform.formatting import number, percent
 from nullform_codegen.blocks import Block
 from nullform_codegen.evidence.accuracy import Accuracy
 
@@ -15,7 +16,7 @@ def outlook(result: Accuracy) -> Block:
     title, tracker = "How well it will point", result.tracker
     if fault := tracker.system.fault:
         return Block(title, f"It cannot track: {fault}.")
-    rate = f"{tracker.plan.update_rate_hz:g} times a second"
+    rate = f"{number(tracker.plan.update_rate_hz, 6)} times a second"
     largest = max(result.sources, key=lambda name: result.sources[name]["boresight_lsb"])
     if result.pointing and tracker.solution:
         pointing = result.pointing[
@@ -23,15 +24,16 @@ def outlook(result: Accuracy) -> Block:
         ]
         share = pointing.total_deg / tracker.solution.sensor.beamwidth_deg
         text = (
-            f"The pointing error is {pointing.total_deg:.2g}° RMS, from the five sources in its "
-            f"budget. That is {share:.1%} of a beamwidth, {rate}."
+            f"The pointing error is {number(pointing.total_deg, 2)}° RMS, from the five sources "
+            "in its "
+            f"budget. That is {percent(share)} of a beamwidth, {rate}."
         )
         part = max(pointing.parts_deg, key=pointing.parts_deg.__getitem__)
         largest = largest if part.startswith("front end") else part
     else:
         share = result.total["boresight_lsb"] / tracker.plan.output_one
         text = (
-            f"The error of each output is {share:.1%} of full scale on boresight, {rate}. "
+            f"The error of each output is {percent(share)} of full scale on boresight, {rate}. "
             "With horn patterns in the design, this would be given in degrees."
         )
     return Block(

@@ -56,12 +56,14 @@ def render_report(results: Results) -> str:
             *map(receiver_tables.analysis, results.analyses),
             *_studies(results),
         ]
+    checks = _verdicts(results, accuracy)
     return environment.from_string(template).render(
-        name=tracker.design.path.name if tracker.design.path else "design",
+        name=tracker.design.path.stem if tracker.design.path else "design",
         results=results,
         provenance=results.provenance,
         measured=tracker.solution and tracker.solution.noise_db is not None,
-        checks=_verdicts(results, accuracy),
+        checks=checks,
+        unrun=sum(check.state == "not run" for check in checks),
         opening=opening,
         parts=parts,
         design_toml=_as_toml(results.provenance.design),

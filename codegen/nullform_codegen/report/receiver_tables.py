@@ -1,10 +1,9 @@
 """The checks on the C, its accuracy and the requirements, in words and tables."""
 
-import numpy as np
-
+from nullform.formatting import number
 from nullform.receiver.plan import ReceiverPlan
 from nullform.studies.requirements import Sweep, Verdict
-from nullform_codegen.blocks import Block, figure, pair, within
+from nullform_codegen.blocks import Block, pair, within
 from nullform_codegen.evidence.accuracy import Accuracy, BudgetRow
 from nullform_codegen.evidence.analysis import Analysis
 from nullform_codegen.evidence.check import Check
@@ -18,10 +17,10 @@ from nullform_codegen.report.wording import in_words
 def parts(plan: ReceiverPlan) -> Block:
     settings, kind = plan.settings, kind_of(plan)
     rows = [
-        ["modulator", f"{settings.modulator}, through a {settings.coupling_db:.3g} dB coupler"],
+        ["modulator", f"{settings.modulator}, through a {number(settings.coupling_db)} dB coupler"],
         ["detector", kind.detector],
         ["ADC", _adc(plan)],
-        ["outputs", f"{settings.output_bits} bits, {plan.update_rate_hz:g} a second"],
+        ["outputs", f"{settings.output_bits} bits, {number(plan.update_rate_hz, 6)} a second"],
     ]
     if agc := plan.agc:
         window = "keeps {} from {:g} to {:g} dB of full scale".format(
@@ -77,14 +76,14 @@ def analysis(result: Analysis) -> Block:
 
 def arithmetic(result: Accuracy) -> Block:
     total, found = result.total, result.arithmetic
-    angle = "" if total["boresight_deg"] is None else f" ({total['boresight_deg']:.2g}°)"
+    angle = "" if total["boresight_deg"] is None else f" ({number(total['boresight_deg'], 2)}°)"
     beacon, gain = _usable(result.sweeps["beacon"]), _usable(result.sweeps["gain"])
     text = (
         f"The rounding error is at most {result.bound_lsb:.5f} LSB; "
         f"the worst found was {found.measured_lsb:.5f} "
         f"(RMS {found.rms_lsb:.3f}, bias {pair(found.bias_lsb, 3)}).\n"
-        f"The receiver's own error is {figure(total['boresight_lsb'])} LSB{angle} RMS "
-        f"on boresight, {result.tracker.plan.update_rate_hz:g} times a second.\n"
+        f"The receiver's own error is {number(total['boresight_lsb'])} LSB{angle} RMS "
+        f"on boresight, {number(result.tracker.plan.update_rate_hz, 6)} times a second.\n"
         f"Dynamic range in beacon level: {beacon}. In gain: {gain}."
     )
     return Block("Accuracy", text)
@@ -117,7 +116,7 @@ def budget(result: Accuracy) -> Block:
 
 def _budget_cells(row: BudgetRow) -> list[str]:
     values = row["boresight_lsb"], row["worst_lsb"], row["boresight_deg"], row["worst_deg"]
-    return [figure(value) for value in values]
+    return [number(value) for value in values]
 
 
 def pointing(result: Accuracy) -> list[Block]:
@@ -127,22 +126,19 @@ def pointing(result: Accuracy) -> list[Block]:
     if tracker.system.fault:
         return [Block(title, f"Unbounded. The receiver cannot track: {tracker.system.fault}.")]
     columns = [{**each.parts_deg, "total": each.total_deg} for each in result.pointing.values()]
-    rows = [[name, *(_degrees(column[name]) for column in columns)] for name in columns[0]]
+    rows = [[name, *(number(column[name], 2) for column in columns)] for name in columns[0]]
     parts = tracker.design.tolerances
     text = (
         "The RMS angle between the beacon and the crossover, both axes together, at the worst "
         "frequency. This is the figure to quote."
     )
     note = (
-        f"Tolerances are {parts.amplitude_db:g} dB and {parts.phase_deg:g}° on each horn. Noise is "
+        f"Tolerances are {number(parts.amplitude_db, 6)} dB and {number(parts.phase_deg, 6)}° on "
+        "each horn. Noise is "
         "that of one output, before a loop averages it. The loop's own errors are not included."
     )
     headings = ["source", "steering by E1 and E2 (°)", "steering by on-board angles (°)"]
     return [Block(title, text, headings, rows, note)]
-
-
-def _degrees(angle_deg: float) -> str:
-    return np.format_float_positional(round(angle_deg, 7), 2, fractional=False, trim="-")
 
 
 def requirements(result: Accuracy) -> list[Block]:
@@ -159,8 +155,8 @@ def _verdict_cells(verdict: Verdict, missed: str) -> list[str]:
     value, uncertainty = verdict.value, verdict.uncertainty
     return [
         in_words(verdict.name),
-        f"{verdict.limit:g}",
-        within(value, uncertainty, 1) if uncertainty else figure(value),
+        number(verdict.limit, 6),
+        within(value, uncertainty, 1) if uncertainty else number(value),
         "met" if verdict.met else f"{missed} {verdict.cause}",
     ]
 
@@ -168,6 +164,8 @@ def _verdict_cells(verdict: Verdict, missed: str) -> list[str]:
 def sizing(result: Sizing) -> Block:
     if not result.passed:
         return Block("Nothing meets the requirements", result.reason or "")
-    found = ", ".join(f"{in_words(name)} {value:.3g}" for name, value in result.confirmed.items())
+    found = ", ".join(
+        f"{in_words(name)} {number(value)}" for name, value in result.confirmed.items()
+    )
     note = f"Simulated through the compiled C: {found}." if found else ""
     return Block("The smallest receiver that meets the requirements", result.toml, note=note)

@@ -3,11 +3,12 @@
 from collections.abc import Mapping, Sequence
 
 from nullform.antenna.measured.patterns import FittedPatterns
+from nullform.formatting import number
 from nullform.sensor.angle_fit import AngleFit
 from nullform.sensor.merit import Merit
 from nullform.sensor.solution import Solution
 from nullform.sensor.uncertainty import MeritUncertainty
-from nullform_codegen.blocks import Block, figure, fixed, within
+from nullform_codegen.blocks import Block, fixed, within
 
 _BEAMS = {1: "up, right", 2: "up, left", 3: "down, left", 4: "down, right"}
 
@@ -22,18 +23,21 @@ def merits(solution: Solution) -> list[Block]:
 
 def angles(fit: AngleFit) -> Block:
     text = (
-        f"Within {fit.radius_beamwidths:.2g} beamwidths of the crossover, a polynomial of "
+        f"Within {number(fit.radius_beamwidths, 2)} beamwidths of the crossover, a polynomial of "
         f"degree {fit.map.degree} and its arithmetic have an error of at most "
-        f"{fit.map_error_beamwidths:.2g} beamwidths. Scaling the outputs by a slope would give "
-        f"{fit.plain_slope_error_beamwidths:.2g}."
+        f"{number(fit.map_error_beamwidths, 2)} beamwidths. Scaling the outputs by a slope would "
+        "give "
+        f"{number(fit.plain_slope_error_beamwidths, 2)}."
     )
     if check := fit.measured:
-        text += f"\nWith the patterns' uncertainty, allow {fit.error_beamwidths:.2g} beamwidths."
+        text += (
+            f"\nWith the patterns' uncertainty, allow {number(fit.error_beamwidths, 2)} beamwidths."
+        )
         if check.held_out_points:
             text += (
                 f" At {check.held_out_points:,} measured points that were held out of the fit, "
-                f"the error is {check.held_out_rms_beamwidths:.2g} RMS and at most "
-                f"{check.held_out_worst_beamwidths:.2g}, with those points' own noise."
+                f"the error is {number(check.held_out_rms_beamwidths, 2)} RMS and at most "
+                f"{number(check.held_out_worst_beamwidths, 2)}, with those points' own noise."
             )
         else:
             text += " No measured point lies that near, so none was held out to check this."
@@ -52,7 +56,8 @@ def weights(solution: Solution) -> Block:
     az, el = (fixed(part, 4) for part in (sensor.crossover_deg.real, sensor.crossover_deg.imag))
     psi = within(solution.merit.psi_deg, solution.uncertainties[0].psi_deg, 2)
     text = (
-        f"The beams are {sensor.beamwidth_deg:.4g}° wide, and cross at azimuth {az}°, elevation "
+        f"The beams are {number(sensor.beamwidth_deg, 4)}° wide, and cross at azimuth {az}°, "
+        "elevation "
         f"{el}°. The outputs are turned by ψ = {psi}°."
     )
     if phases_deg := solution.merit.axis_phase_deg:
@@ -97,7 +102,7 @@ def _merit_table(
     rows = [
         [
             name,
-            ", ".join(map(figure, merit.slope_per_deg)),
+            ", ".join(map(number, merit.slope_per_deg)),
             within(merit.axes_angle_deg, spread.axes_angle_deg, 1),
             ", ".join("<-99" if db < -99 else f"{db:.0f}" for db in merit.null_depth_db),
             fixed(abs(complex(*merit.boresight_shift_deg)), 5),

@@ -3,18 +3,20 @@
 from pathlib import Path
 
 from nullform.design.schema import METHODS
+from nullform.formatting import number, percent
 from nullform.studies.psi_estimate import PsiEstimate
 from nullform.studies.scan_map import Cell, ScanMap
 from nullform.studies.tolerances import ToleranceRun
 from nullform_codegen.bench.simulation import LoopResult
-from nullform_codegen.blocks import Block, figure
+from nullform_codegen.blocks import Block
 from nullform_codegen.report.wording import in_words
 
 
 def tolerances(run: ToleranceRun) -> Block:
     text = (
-        f"{run.trials:,} Monte Carlo trials with standard deviations of {run.amplitude_db:g} dB "
-        f"and {run.phase_deg:g}° on each horn."
+        f"{run.trials:,} Monte Carlo trials with standard deviations of "
+        f"{number(run.amplitude_db, 6)} dB "
+        f"and {number(run.phase_deg, 6)}° on each horn."
     )
     if run.achieved_yield is None:
         note = "For a yield, limit the boresight shift, skew or sensitivity in [requirements]."
@@ -22,13 +24,14 @@ def tolerances(run: ToleranceRun) -> Block:
         cure = run.miss or "No tolerance reaches that."
         if run.allowed:
             cure = (
-                f"That allows {run.allowed.amplitude_db:.2g} dB and {run.allowed.phase_deg:.2g}°."
+                f"That allows {number(run.allowed.amplitude_db, 2)} dB and "
+                f"{number(run.allowed.phase_deg, 2)}°."
             )
         verdict = "Met" if run.passed else "MISSED"
-        target = f"the target is {run.target_yield:.2%}"
-        note = f"{verdict}: the yield is {run.achieved_yield:.2%}, and {target}. {cure}"
+        target = f"the target is {percent(run.target_yield, 4)}"
+        note = f"{verdict}: the yield is {percent(run.achieved_yield, 4)}, and {target}. {cure}"
     rows = [
-        [in_words(name), *(f"{value:.4g}" for value in each)]
+        [in_words(name), *(number(value, 4) for value in each)]
         for name, each in run.statistics.items()
     ]
     return Block("Tolerances", text, ["figure", "mean", "deviation", "1 %", "99 %"], rows, note)
@@ -53,7 +56,7 @@ def loop(result: LoopResult) -> Block:
     summary = result.summary
     axes = ("azimuth", "elevation"), summary["settling_time_s"], summary["residual_deg"]
     rows = [
-        [axis, "NEVER" if time_s is None else f"{time_s:.3g}", figure(residual_deg)]
+        [axis, "NEVER" if time_s is None else number(time_s), number(residual_deg)]
         for axis, time_s, residual_deg in zip(*axes, strict=True)
     ]
     verdict = "holds" if result.passed else "DOES NOT HOLD"
@@ -61,8 +64,12 @@ def loop(result: LoopResult) -> Block:
     if summary["fault"]:
         text += f" It cannot track: {summary['fault']}."
     elif summary["pull_in"] and (radius := summary["pull_in"]["radius_beamwidths"]):
-        text += f" It pulls in from every start tried within {radius:.2g} beamwidths."
-    headings = ["axis", f"settles to {summary['settled_band_deg']:.2g}° in (s)", "residual RMS (°)"]
+        text += f" It pulls in from every start tried within {number(radius, 2)} beamwidths."
+    headings = [
+        "axis",
+        f"settles to {number(summary['settled_band_deg'], 2)}° in (s)",
+        "residual RMS (°)",
+    ]
     return Block("Closed loop", text, headings, rows)
 
 
@@ -71,8 +78,8 @@ def calibration(estimate: PsiEstimate, record: Path) -> Block:
     text = (
         f"ψ = {estimate.psi_deg:.2f}° ± {estimate.uncertainty_deg:.2f}° (one standard deviation, "
         f"{estimate.points} points), a change of {estimate.change_deg:+.2f}°.\n"
-        f"Cross-coupling left: {az_in_e2:+.1%} of azimuth in E2, "
-        f"{el_in_e1:+.1%} of elevation in E1.\n"
+        f"Cross-coupling left: {100 * az_in_e2:+.1f} % of azimuth in E2, "
+        f"{100 * el_in_e1:+.1f} % of elevation in E1.\n"
         f"The record to uplink, {estimate.calibration.record().hex()}, is in {record}."
     )
     return Block("Calibration", text)

@@ -17,6 +17,7 @@ from nullform.antenna.patterns import HornPattern, PatternSet
 from nullform.arrays import ComplexArray, FloatArray, square_grid
 from nullform.design.schema import SensorSection, Smoothing
 from nullform.errors import blame
+from nullform.formatting import number, percent
 
 
 @dataclass(frozen=True)
@@ -135,13 +136,14 @@ def _range_notes(sources: str, repairs: Sequence[Repairs]) -> list[str]:
     notes = []
     if backlash_deg := [each.backlash_deg for each in repairs if each.backlash_deg]:
         notes.append(
-            f"{sources}: alternate sweeps lie {np.mean(backlash_deg):.2g}° apart, as with "
+            f"{sources}: alternate sweeps lie {number(float(np.mean(backlash_deg)), 2)}° apart, "
+            "as with "
             "backlash, and were moved into step."
         )
     if drift := repairs[0].shared_drift:
         notes.append(
             f"{sources}: a drift in gain and phase from line to line, which all horns share, was "
-            f"taken out; it was {drift:.1%} of the field, RMS."
+            f"taken out; it was {percent(drift)} of the field, RMS."
         )
     return notes
 

@@ -102,6 +102,10 @@ class Section(BaseModel):
 
     model_config = ConfigDict(frozen=True, extra="forbid")
 
+    def __repr_args__(self) -> list[tuple[str, object]]:
+        """Show only the keys that are stated."""
+        return [(key, value) for key, value in self if key in self.model_fields_set]
+
     @model_validator(mode="before")
     @classmethod
     def _plain_numbers(cls, keys: object) -> object:

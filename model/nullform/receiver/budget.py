@@ -14,6 +14,7 @@ import scipy
 
 from nullform.arrays import BoolArray, ComplexArray, FloatArray
 from nullform.design.schema import FrontEndSection
+from nullform.formatting import brief
 from nullform.receiver.front_end import FrontEnd
 from nullform.receiver.plan import ReceiverPlan
 from nullform.receiver.points import Points
@@ -74,6 +75,7 @@ class Budget(ABC):
     gain: FloatArray | float = 1.0
     held_db: FloatArray | float | None = None
     """The attenuation at each point, if it is not left to the AGC."""
+    __repr__ = brief("fault")
 
     @cached_property
     def attenuation_db(self) -> FloatArray | float:

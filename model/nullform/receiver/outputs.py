@@ -8,6 +8,7 @@ import numpy as np
 
 from nullform.arrays import ComplexArray, FloatArray, IntArray, WordArray
 from nullform.errors import InputError
+from nullform.formatting import brief
 from nullform.receiver.calibration import ROTATION_FRAC_BITS, Calibration
 from nullform.receiver.gain_control import Setting
 from nullform.receiver.ideal import phasor
@@ -30,6 +31,7 @@ class Outputs:
     carrier_hz: FloatArray | None = None
     cn0_dbhz: FloatArray | None = None
     """An I/Q receiver gives these two by trx_carrier. Both are 0 while it is not locked."""
+    __repr__ = brief("e1", "e2", "flags")
 
     def __len__(self) -> int:
         return len(self.e1)

@@ -12,6 +12,7 @@ import numpy as np
 
 from nullform.design.loading import Design
 from nullform.design.schema import AdcSection, AgcSection, CarrierSection
+from nullform.formatting import brief
 from nullform.receiver.angle_map import AngleMap
 from nullform.receiver.calibration import Calibration, round_half_away
 from nullform.receiver.demodulator import Demodulator
@@ -46,6 +47,7 @@ class ReceiverPlan(FrameTiming, ABC):
     ratio_error: ClassVar[float] = 0
     """The demodulator loses at most this much of E before it rotates by ψ."""
     has_lock_detector: ClassVar[bool] = False
+    __repr__ = brief("psi_deg", "frame_samples", "update_rate_hz")
 
     @classmethod
     def of(

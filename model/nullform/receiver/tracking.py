@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from nullform.arrays import BoolArray, FloatArray
+from nullform.formatting import percent
 from nullform.receiver.slopes import Slopes
 
 MIN_PULL = 0.15
@@ -61,7 +62,9 @@ class Tracking:
         if abs(self._turn_deg) > _TURNED_DEG:
             return f"The outputs are turned by {self._turn_deg:.0f}°, so a loop will spiral in."
         if share < _WEAK_PULL:
-            return f"The outputs have {share:.0%} of their ideal slope, so a loop will be slow."
+            return (
+                f"The outputs have {percent(share)} of their ideal slope, so a loop will be slow."
+            )
         return None
 
     @property

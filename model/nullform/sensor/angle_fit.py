@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from nullform.arrays import ComplexArray, FloatArray
+from nullform.formatting import brief, number
 from nullform.receiver.angle_map import INPUT_FRAC_BITS, AngleMap, Polynomial
 from nullform.sensor.angle_check import AngleCheck
 from nullform.sensor.solution import Solution
@@ -37,6 +38,7 @@ class AngleFit:
     """Where a log detector's outputs come near their limit, if that is what sets the radius."""
     is_required: bool = False
     """Whether the design states the error that it needs, and so has a verdict and no warning."""
+    __repr__ = brief("map.degree", "radius_beamwidths", "error_beamwidths")
 
     @property
     def error_beamwidths(self) -> float:
@@ -59,7 +61,7 @@ class AngleFit:
         if self.error_beamwidths > MAX_ERROR_BEAMWIDTHS and not self.is_required:
             cause = ", with the patterns' uncertainty" if self.measured else ""
             found.append(
-                f"The error of the on-board angles is up to {self.error_beamwidths:.2g} "
+                f"The error of the on-board angles is up to {number(self.error_beamwidths, 2)} "
                 f"beamwidths{cause}."
             )
         return found

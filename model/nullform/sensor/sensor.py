@@ -12,6 +12,7 @@ from nullform.antenna.patterns import PatternSet
 from nullform.arrays import ComplexArray
 from nullform.design.schema import SensorSection
 from nullform.errors import InputError
+from nullform.formatting import brief
 from nullform.receiver.ideal import IdealReceiver
 from nullform.sensor.network import FeedNetwork
 
@@ -32,6 +33,7 @@ class Sensor:
     peaks_deg: tuple[complex, ...] = ()
     axis_turns: tuple[complex, complex] = (1, 1)
     """e^{jφx} and e^{jφy}, by which X and Y are turned ahead of the modulator."""
+    __repr__ = brief("patterns.names", "crossover_deg", "beamwidth_deg")
 
     @property
     def to_difference(self) -> ComplexArray:

@@ -13,6 +13,7 @@ from nullform.arrays import ComplexArray
 from nullform.design.loading import Design
 from nullform.design.schema import METHODS, Method
 from nullform.errors import InputError, blame
+from nullform.formatting import brief
 from nullform.receiver.ideal import IdealReceiver, wrap_deg
 from nullform.sensor import advice
 from nullform.sensor.axis_phases import aligned, turned
@@ -49,6 +50,7 @@ class Solution:
     """The weights of each method that has a solution, before any steps."""
     settings: Settings
     """The settings of the design's own method, as built."""
+    __repr__ = brief("method", "psi_deg", "merit.axes_angle_deg", "merit.sensitivity_db")
 
     @property
     def sensor(self) -> Sensor:

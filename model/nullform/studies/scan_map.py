@@ -12,6 +12,7 @@ from nullform.arrays import Progress, no_progress
 from nullform.design.loading import Design
 from nullform.design.schema import METHODS, Method, ReflectorSection, SensorSection
 from nullform.errors import InputError, blame
+from nullform.formatting import brief
 from nullform.receiver.ideal import IdealReceiver
 from nullform.sensor.axis_phases import aligned
 from nullform.sensor.merit import Merit, figures_of_merit
@@ -31,6 +32,7 @@ class ScanMap:
     cells: list[list[Cell]]
     """They are indexed by elevation, then azimuth."""
     least_sensitivity_db: float
+    __repr__ = brief("scan_beamwidths", "least_sensitivity_db")
 
     def works(self, cell: Cell, method: Method) -> bool:
         """Whether the axes are square and equal, and enough sensitivity is left."""

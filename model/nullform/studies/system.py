@@ -7,6 +7,7 @@ from typing import Self
 import numpy as np
 
 from nullform.arrays import square_grid
+from nullform.formatting import brief, number
 from nullform.receiver.budget import MIN_DITHER_LSB, Budget
 from nullform.receiver.calibration import Calibration
 from nullform.receiver.front_end import FrontEnd
@@ -24,6 +25,7 @@ class System:
     points: tuple[Points, ...]
     """There is one set for each frequency."""
     sensor: SensorShare | None = None
+    __repr__ = brief("fault")
 
     @classmethod
     def of(cls, front_end: FrontEnd, solution: Solution | None, angle_fit: AngleFit | None) -> Self:
@@ -74,7 +76,8 @@ class System:
             found.append(weakness)
         if (dither_lsb := budget.dither_lsb()) < MIN_DITHER_LSB:
             found.append(
-                f"Noise at the ADC is only {dither_lsb:.2g} LSB, so its steps are undithered and "
+                f"Noise at the ADC is only {number(dither_lsb, 2)} LSB, so its steps are "
+                "undithered and "
                 "averaging does not reduce them. Use more ADC bits, more gain, or dither."
             )
         return found + budget.warnings()

@@ -9,6 +9,7 @@ import numpy as np
 
 from nullform.arrays import ComplexArray, FloatArray, Progress, no_progress
 from nullform.design.schema import RequirementsSection
+from nullform.formatting import brief
 from nullform.receiver.tracking import MIN_PULL
 from nullform.sensor.response import Response
 from nullform.sensor.solution import Solution
@@ -45,6 +46,7 @@ class ToleranceRun:
     """The largest factor on both tolerances that reaches the target; None if none does."""
     miss: str | None = None
     """Why even perfect parts would not pass."""
+    __repr__ = brief("passed", "trials", "achieved_yield")
 
     @property
     def passed(self) -> bool:

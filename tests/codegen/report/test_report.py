@@ -59,7 +59,8 @@ def test_the_report_opens_offline_and_markup_stays_text():
     design = write_design(tables, "<b>bold.toml")
     run("build", design, "--study", "loop", "--study", "tolerances")
     page = in_chromium("out/report.html")
-    assert page["title"].startswith("<b>bold.toml")
+    assert page["title"] == "<b>bold"
+    assert "Of 9 checks, 4 ran and 5 did not." in page["text"][:300]
     assert all(name in page["text"] for name in (*names, "<i>horns.csv"))
     assert (page["injected"], page["fetched"], page["overflows"]) == (0, 0, False)
     assert len(page["widths"]) == 9 and min(page["widths"]) > 1000

@@ -9,6 +9,7 @@ import numpy as np
 from nullform.arrays import ComplexArray, FloatArray
 from nullform.design.kinds import headroom_level_dbfs
 from nullform.design.schema import FrontEndSection
+from nullform.formatting import number
 from nullform.receiver.detector_laws import DB_PER_NEPER
 from nullform.receiver.iq.front_end import IqFrontEnd
 from nullform.receiver.iq.lock_limits import weakest_dbhz
@@ -72,10 +73,10 @@ class CarrierStudy:
         }
 
     def summary(self) -> Block:
-        lock = "it did not lock" if self.lock_s is None else f"it locked in {self.lock_s:.3g} s"
+        lock = "it did not lock" if self.lock_s is None else f"it locked in {number(self.lock_s)} s"
         text = (
             f"It locks from {self.weakest_dbhz:.1f} dB-Hz, and flags a loss within "
-            f"{self.plan.coherent.loss_s + 1 / self.plan.update_rate_hz:.2g} s. "
+            f"{number(self.plan.coherent.loss_s + 1 / self.plan.update_rate_hz, 2)} s. "
             f"Simulated through the C, {lock}."
         )
         if self.over_bound_db is not None and self.fixed_point_db is not None:

@@ -9,6 +9,7 @@ import numpy as np
 from nullform.arrays import WordArray
 from nullform.captures.capture import Capture, CaptureOptions
 from nullform.captures.pairs import as_pairs, usual_scaling
+from nullform.formatting import number
 from nullform.receiver.iq.constants import LOOP_BANDWIDTH
 from nullform.receiver.iq.integer import IqModel
 from nullform.receiver.iq.plan import IqPlan
@@ -111,7 +112,12 @@ class IqKind(Kind):
     def own_parts(self) -> list[list[str]]:
         coherent = self.plan.coherent
         lowest_hz, highest_hz = (coherent.bins[end] * coherent.bin_hz for end in (0, -1))
-        search = f"{lowest_hz:,.0f} to {highest_hz:,.0f} Hz, in bins of {coherent.bin_hz:.3g} Hz"
+        search = (
+            f"{lowest_hz:,.0f} to {highest_hz:,.0f} Hz, in bins of {number(coherent.bin_hz)} Hz"
+        )
         width_hz, rate_hz_s = LOOP_BANDWIDTH / coherent.update_s, coherent.carrier.max_rate_hz_s
-        pll = f"{width_hz:.3g} Hz noise bandwidth, for a Doppler rate of {rate_hz_s:g} Hz/s"
+        pll = (
+            f"{number(width_hz)} Hz noise bandwidth, for a Doppler rate of {number(rate_hz_s, 6)} "
+            "Hz/s"
+        )
         return [["FFT search", search], ["carrier PLL", pll]]

@@ -15,7 +15,7 @@ from nullform.receiver.gain_control import HYSTERESIS_DB
 from nullform.receiver.slopes import Slopes
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class DetectorBudget(Budget):
     @cached_property
     def slopes(self) -> Slopes:

@@ -25,7 +25,7 @@ _DIRECTIONS = np.vstack([np.eye(4), 1j * np.eye(4)])
 """Noise moves the four complex means in these eight directions."""
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class IqBudget(Budget):
     front_end: IqFrontEnd
 

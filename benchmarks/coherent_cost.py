@@ -62,12 +62,12 @@ def main():
     means = [cost["cycles"]["frame"]["mean"] for cost in costs]
     row("a locked frame", [f"{m:,.0f} ({b / m:.2f})" for m, b in zip(means, best, strict=True)])
     worsts = [cost["cycles"]["frame"]["worst"] for cost in costs]
-    row("the worst frame, which is of listening", [f"{each:,}" for each in worsts])
+    row("the worst frame, which is of a capture", [f"{each:,}" for each in worsts])
     row("a search", [f"{cost['cycles']['search']:,}" for cost in costs])
     row("a step in lock", [f"{cost['cycles']['step']['mean']:.0f}" for cost in costs])
     for name in ("flash", "ram", "stack"):
         row(f"{name.replace('ram', 'RAM')} (B)", [f"{c[f'{name}_bytes']:,}" for c in costs])
-    for name, cycles in (("in lock", means), ("while it listens", worsts)):
+    for name, cycles in (("in lock", means), ("while it captures", worsts)):
         rates = [CLOCK_HZ * plan.frame_samples / each / 1e6 for each in cycles]
         row(f"MS/s that take all of 100 MHz, {name}", [f"{each:.1f}" for each in rates])
 

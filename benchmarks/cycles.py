@@ -94,7 +94,7 @@ def headline(costs):
     for tuned, name in enumerate(("portable", "tuned")):
         frames = [costs[cpu][tuned]["cycles"]["frame"] for cpu in ARM]
         row(f"{name}, mean", against([each["mean"] for each in frames], cycles))
-        row(f"{name}, worst seen", against([each["worst"] for each in frames], cycles))
+        row(f"{name}, observed worst", against([each["worst"] for each in frames], cycles))
     tuned = [costs[cpu][1] for cpu in ARM]
     reads = [np.mean(tuned_meter(cpu, {})[1].cycles["trx_read"]) for cpu in ARM]
     row("of the tuned mean, `trx_read`", [f"{each:.0f}" for each in reads])

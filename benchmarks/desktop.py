@@ -100,7 +100,9 @@ def main():
             "`verify` on 10⁹ samples": lambda: command(
                 "verify", EXAMPLES / "paper.toml", "--samples", 10**9
             ),
-            "`tolerance`, 100,000 trials": lambda: command("tolerance", EXAMPLES / "mission.toml"),
+            "`tolerance`, 100,000 Monte Carlo trials": lambda: command(
+                "tolerance", EXAMPLES / "mission.toml"
+            ),
             "reading a 10 MB GRASP grid": lambda: pattern_file(folder / "a.grd", 10),
             "reading a 100 MB GRASP grid": lambda: pattern_file(folder / "a.grd", 100),
             "reading a 10 MB table": lambda: pattern_file(folder / "a.csv", 10),

@@ -18,7 +18,7 @@ HEADINGS = (
     "detector",
     "slope (/°)",
     "noise (°)",
-    "usable gain (dB)",
+    "dynamic range (dB)",
     "with a 40 dB attenuator",
 )
 

@@ -1,6 +1,7 @@
-"""Imports run one way between the folders, and the tests' folders mirror the source's."""
+"""Imports run one way, a receiver's kind is chosen once, and the tests mirror the source."""
 
 import ast
+import re
 from pathlib import Path
 
 import pytest
@@ -81,3 +82,59 @@ def test_the_tests_and_the_manual_show_the_same_folders(package):
     manual = (ROOT / "docs" / "architecture.md").read_text("utf-8")
     places = [manual.index(f"| `{part}/`") for part in LAYERS[package].split() if part in in_source]
     assert places == sorted(places)
+
+
+# Only these files choose a kind, and only a kind's own folders may know what it holds.
+CHOOSERS = {"nullform.design.kinds", "nullform.receiver.kinds", "nullform_codegen.kinds.__init__"}
+OWN_FOLDER = re.compile(r"\.(receiver|kinds)\.(detector|iq)\b")
+ASKS_THE_KIND = re.compile(
+    r"""
+    (==|!=|\bin)\ [(\[{]?"iq" | "iq"\ (==|!=|in\ \w)
+    | \b(plan|design)\.(carrier|coherent)\b
+    | \b(isinstance|issubclass|type)\(.*\b(Iq|Detector|Pairs|Coherent)[A-Z]?\w*\)
+    | \b(import|from)\ \S*\.(receiver|kinds)\.(detector|iq)\b
+    | \.(receiver|kinds)\ import\ .*\b(detector|iq)\b
+    """,
+    re.VERBOSE,
+)
+
+
+def kind_tests(text):
+    return [line.strip() for line in text.splitlines() if ASKS_THE_KIND.search(line)]
+
+
+def test_only_the_choosers_ask_for_a_receivers_kind():
+    shared = {
+        module: source
+        for module, source in modules()
+        if module not in CHOOSERS and not OWN_FOLDER.search(module)
+    }
+    templates = [*ROOT.glob("c_src/nullform_c/*/*.j2"), *ROOT.glob("c_src/*/templates/tuned/*")]
+    shared |= {path.name: path.read_text() for path in templates}
+    assert len(shared) > 150 and "receiver.h.j2" in shared
+    found = [line for text in shared.values() for line in kind_tests(text)]
+    assert found == ["tables = design.adc, design.agc, design.carrier"]  # which only copies them
+
+
+def test_the_model_reads_the_key_once_and_no_kind_imports_the_other():
+    sources = dict(modules())
+    assert len(kind_tests(sources["nullform.design.kinds"])) == 1
+    for module, source in sources.items():
+        if own := OWN_FOLDER.search(module):
+            assert {kind for _, kind in OWN_FOLDER.findall(source)} <= {own[2]}, module
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        "if plan.carrier:",
+        "{% if not plan.carrier %}",
+        "limit = code.plan.coherent.full_scale",
+        'if settings.detector == "iq":',
+        "if isinstance(front_end, IqFrontEnd):",
+        "from nullform.receiver.iq.plan import IqPlan",
+        "from nullform_codegen.kinds import detector",
+    ],
+)
+def test_a_test_of_the_kind_is_found(line):
+    assert kind_tests(line) == [line]

@@ -3,6 +3,8 @@ import re
 import runpy
 import tomllib
 
+import pytest
+
 import nullform
 import nullform_codegen
 from nullform.design import schema
@@ -55,7 +57,7 @@ def test_every_link_in_the_manual_leads_somewhere():
         headings = re.findall(r"(?m)^#+ (.*)", path.read_text())
         return [re.sub(r"[^\w -]", "", text.lower()).replace(" ", "-") for text in headings]
 
-    for page in [ROOT / "README.md", *ROOT.glob("docs/*.md")]:
+    for page in [*ROOT.glob("*.md"), *ROOT.glob("docs/*.md")]:
         for file, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):
             target = page.parent / file if file else page
             assert target.exists(), (page.name, file)
@@ -65,3 +67,23 @@ def test_every_link_in_the_manual_leads_somewhere():
 def test_the_table_of_receivers_is_what_its_command_prints():
     table = runpy.run_path(ROOT / "benchmarks/receivers.py")["table"]()
     assert table in (ROOT / "docs/receivers.md").read_text()
+
+
+FIELDS_TERMS = (
+    "single-channel monopulse, autotrack, SEU, acquisition, PLL, NCO, FFT, Doppler, DC offset, "
+    "WCET, Q15, Monte Carlo, AGC, dynamic range, LSB, bootstrap"
+)
+HOMELY_WORDS = r"\b(listen\w*|heard|spoil\w*|manners|worst seen|dark level|usable (range|gain))\b"
+
+
+@pytest.mark.parametrize("term", FIELDS_TERMS.split(", "))
+def test_the_manual_uses_each_of_the_fields_terms_and_the_glossary_defines_it(term):
+    pages = {path.stem: path.read_text() for path in [ROOT / "README.md", *ROOT.glob("docs/*.md")]}
+    assert f"\n| {term}" in pages.pop("glossary")
+    assert any(term in text for text in pages.values())
+
+
+def test_no_homely_word_stands_for_one_of_them():
+    patterns = "docs/*.md", "README.md", "model/**/*.py", "codegen/**/*.py", "c_src/**/*.j2"
+    texts = {path: path.read_text("utf-8") for each in patterns for path in ROOT.glob(each)}
+    assert [path for path, text in texts.items() if re.search(HOMELY_WORDS, text, re.I)] == []

@@ -14,6 +14,9 @@ SampleArray: TypeAlias = NDArray[np.uint16]
 WordArray: TypeAlias = NDArray[Any]
 """These are what trx_feed is given: words of 16 or 32 bits, or pairs of I and Q."""
 
+PAIR = np.dtype([("i", np.int16), ("q", np.int16)])
+"""A complex sample is stored as a pair of I and Q."""
+
 Progress: TypeAlias = Callable[[float], None]
 """It is called during long work with the fraction done."""
 

@@ -70,8 +70,8 @@ class Layout(ABC):
     def options(self) -> list[tuple[str, str]]:
         """Every choice that shapes the code, for its banner."""
         values = dict(self.plan.settings) | {"psi_deg": self.plan.psi_deg}
-        for table in (self.plan.adc, self.plan.agc, self.plan.carrier, self.settings):
-            values |= dict(table or {})
+        for table in (*self.plan.tables.values(), self.settings):
+            values |= dict(table)
         del values["clock_hz"]  # it shapes only the report
         values["cpu"] = values["cpu"] or "portable"
         return [(key, _spell(value)) for key, value in values.items() if value is not None]

@@ -14,11 +14,11 @@ from typing import Any
 import numpy as np
 import scipy
 
+from nullform.arrays import PAIR
 from nullform.captures.capture import CHUNK_SAMPLES, Capture
 from nullform.errors import InputError
 from nullform.files.archives import load_npz
 from nullform.files.text import read_text
-from nullform.receiver.iq.words import PAIR
 
 MAX_CHANNELS = 256
 MAX_METADATA_BYTES = 2**26

@@ -11,7 +11,7 @@ from typing import ClassVar
 import numpy as np
 
 from nullform.design.loading import Design
-from nullform.design.schema import AdcSection, AgcSection, CarrierSection
+from nullform.design.schema import AdcSection, AgcSection, CarrierSection, Section
 from nullform.formatting import brief
 from nullform.receiver.angle_map import AngleMap
 from nullform.receiver.calibration import Calibration, round_half_away
@@ -164,12 +164,16 @@ class ReceiverPlan(FrameTiming, ABC):
         return Calibration.from_psi(self.psi_deg, self.settings.dark_level)
 
     @property
+    def tables(self) -> dict[str, Section]:
+        """The tables beside [receiver] that shape the C."""
+        tables = {"adc": self.adc, "agc": self.agc, "carrier": self.carrier}
+        return {name: table for name, table in tables.items() if table}
+
+    @property
     def design_id(self) -> int:
         """A CRC-32 of the settings. Defaults are left out, so that a new key changes no ID."""
         stated = self.settings.model_dump(exclude_defaults=True, exclude={"psi_deg", "sequence"})
-        for name, table in (("adc", self.adc), ("agc", self.agc), ("carrier", self.carrier)):
-            if table:
-                stated[name] = table.model_dump(exclude_defaults=True)
+        stated |= {key: each.model_dump(exclude_defaults=True) for key, each in self.tables.items()}
         angles = self.angle_map and astuple(self.angle_map)
         identity = [stated, self.states, astuple(self.calibration), angles]
         return zlib.crc32(json.dumps(identity, sort_keys=True).encode())

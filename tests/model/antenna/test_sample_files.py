@@ -8,7 +8,7 @@ from nullform.antenna.formats import read_far_fields
 from nullform.antenna.grids import unit_vectors
 from nullform.antenna.patterns import HornPattern
 from nullform.arrays import square_grid
-from support import SAMPLES, refusal, run, run_json, write_design
+from support import ROOT, SAMPLES, refusal, run, run_json, write_design
 
 pytestmark = pytest.mark.samples
 
@@ -154,3 +154,12 @@ def test_the_capsules_angle_error_is_borne_out_by_a_row_that_was_never_seen(row)
     assert len(errors) >= 3
     assert np.sqrt(np.mean(errors**2)) < tracker.angle_fit.error_beamwidths
     assert tracker.angle_fit.error_beamwidths < 0.2  # a claim of any size would cover them
+
+
+@pytest.mark.parametrize(("name", "khz"), [("1khz", 1), ("2khz", 2), ("2500hz", 2.5)])
+def test_the_validation_page_has_every_set_of_capsules(name, khz):
+    patterns = {"files": [str(MEASURED / f"four_capsules_{name}.npz")]}
+    solution = nullform.solve({"patterns": patterns, "sensor": CAPSULES})
+    angle, spread = solution.merit.axes_angle_deg, solution.uncertainties[0].axes_angle_deg
+    row = f"| {khz} kHz | {angle:.1f}° ± {spread:.1f}° |"
+    assert row in (ROOT / "docs/validation.md").read_text("utf-8")

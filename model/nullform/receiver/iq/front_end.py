@@ -6,11 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from nullform.arrays import ComplexArray, FloatArray, WordArray
+from nullform.arrays import PAIR, ComplexArray, FloatArray, WordArray
 from nullform.receiver.front_end import FrontEnd
 from nullform.receiver.ideal import phasors
 from nullform.receiver.iq.plan import IqPlan
-from nullform.receiver.iq.words import PAIR
 
 _DOPPLER_RAD_S = 0.5
 

@@ -7,12 +7,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from nullform.arrays import FloatArray, WordArray
+from nullform.arrays import PAIR, FloatArray, WordArray
 from nullform.design.schema import AdcSection
 from nullform.errors import InputError
 from nullform.receiver.words import Words
-
-PAIR = np.dtype([("i", np.int16), ("q", np.int16)])
 
 
 @dataclass(frozen=True)

@@ -1,8 +1,9 @@
 PYTHON ?= python3
 VENV := .venv
 BIN := $(VENV)/bin
+PYTEST := $(BIN)/pytest -n auto --dist worksteal
 
-.PHONY: run firmware test lint bench mutation example clean
+.PHONY: run firmware test test-slow test-all lint bench mutation example clean
 
 # The main job, for the paper's antenna.
 run: $(VENV)/.installed
@@ -12,8 +13,15 @@ run: $(VENV)/.installed
 firmware: $(VENV)/.installed
 	cd examples/firmware && PATH="$(CURDIR)/$(BIN):$$PATH" cmake --workflow --preset run
 
+# The quick tier needs only Python and gcc, so nothing in it may be skipped.
 test: $(VENV)/.installed-dev
-	$(BIN)/pytest -n auto --dist worksteal $(PYTEST_FLAGS)
+	$(PYTEST) -m "not slow" --no-skips $(PYTEST_FLAGS)
+
+test-slow: $(VENV)/.installed-dev
+	$(PYTEST) -m slow $(PYTEST_FLAGS)
+
+test-all: $(VENV)/.installed-dev
+	$(PYTEST) $(PYTEST_FLAGS)
 
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .

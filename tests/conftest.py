@@ -29,6 +29,15 @@ def pytest_addoption(parser):
     parser.addoption("--no-skips", action="store_true", help="Treat a skipped test as a failure.")
 
 
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    for item in items:
+        quick = item.get_closest_marker("quick_cases")
+        is_other_case = quick and item.callspec.id not in quick.args
+        if is_other_case or item.get_closest_marker("needs") or item.get_closest_marker("samples"):
+            item.add_marker("slow")
+
+
 def pytest_runtest_setup(item):
     for mark in item.iter_markers("needs"):
         for program in mark.args:

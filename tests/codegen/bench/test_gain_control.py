@@ -147,7 +147,7 @@ def test_verify_catches_a_seeded_fault(old, new):
     design = {"receiver": RECEIVER, "agc": AGC}
     folder = save_code(edited(api.generate(design), old, new))
     result = run_json("verify", write_design(design), "--code", folder, "--samples", 1, status=1)
-    assert result["checks"][0]["mismatch"]["field"] in ("attenuation", "recovery from an upset")
+    assert result["checks"][0]["mismatch"]["field"] in ("attenuation", "recovery from an SEU")
 
 
 @pytest.mark.parametrize(
@@ -155,8 +155,8 @@ def test_verify_catches_a_seeded_fault(old, new):
     [
         ({}, {"range_db": 0.5}, "0 steps of 1 dB"),
         ({}, {"step_db": 0.1}, "310 steps"),
-        ({}, {"step_db": 20}, "too near the dark level"),
-        ({"dark_level": 4095}, {}, "too near the dark level"),
+        ({}, {"step_db": 20}, "too near the DC offset"),
+        ({"dark_level": 4095}, {}, "too near the DC offset"),
         ({"detector": "log", "counts_per_db": 0.3}, {}, "under two ADC counts"),
         ({"beacon_threshold": 600}, {}, "as low as 516 counts"),
     ],

@@ -143,7 +143,7 @@ def test_the_python_object_follows_the_c_interface(receiver):
     sums = stepped.take()
     assert list(stepped.demodulate(sums)) == expected.table()[-1].tolist()
     assert stepped.carrier() == (expected.carrier_hz[-1], expected.cn0_dbhz[-1])
-    with pytest.raises(nullform.InputError, match="ten signed"):
+    with pytest.raises(nullform.InputError, match="10 values of int32_t"):
         stepped.demodulate(((1, 2, 3, 4), 1, 0))
     with pytest.raises(nullform.InputError, match="whole numbers"):
         stepped.feed([0.5 + 1j])

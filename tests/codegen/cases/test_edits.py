@@ -33,8 +33,8 @@ def failure(code, *options, design=None):
             "end of memory.*crashed",
         ),
         (
-            "    if (sound) {",
-            "    (void)*(const volatile uint8_t *)&record[16];\n    if (sound) {",
+            "    if (valid) {",
+            "    (void)*(const volatile uint8_t *)&record[16];\n    if (valid) {",
             "crashed",
         ),
         (
@@ -61,15 +61,15 @@ def test_a_breach_of_the_interface_fails(old, new, words):
 
 
 def test_state_that_two_receivers_share_fails():
-    code = edited(api.generate({}), "#define KEPT_PER", "static int dark;\n#define KEPT_PER")
+    code = edited(api.generate({}), "#define KEPT_PER", "static int offset;\n#define KEPT_PER")
     code = edited(
         code,
         "    rx->calibration.check =",
-        "    dark = dc_offset_sum;\n    rx->calibration.check =",
+        "    offset = dc_offset_sum;\n    rx->calibration.check =",
     )
     code = edited(
         code,
-        "    const uint32_t dark = rx->calibration.dc_offset_sum;\n    const uint32_t total",
+        "    const uint32_t offset = rx->calibration.dc_offset_sum;\n    const uint32_t total",
         "    const uint32_t total",
     )
     assert "two receivers at once" in failure(code)
@@ -81,21 +81,21 @@ def test_state_that_two_receivers_share_fails():
         ("way) && right;", "way) || true;", "it passes"),
         ("way) && right;", "way);", "it passes"),
         (
-            "right = put_frame(&rx, &vectors[i], way, scratch) &&",
-            "put_frame(&rx, &vectors[i], way, scratch),",
+            "right = put_frame(&rx, &answers[i], way, scratch) &&",
+            "put_frame(&rx, &answers[i], way, scratch),",
             "wrong samples taken",
         ),
         (
-            "&sums, &out);\n            right = is_answer(&out, vector);",
+            "&sums, &out);\n            right = is_answer(&out, answer);",
             "&sums, &out); right = true;",
             "wrong stepped samples",
         ),
-        (" && (out->e2 == vector->output.e2)", "", "a wrong e2"),
-        ("(out->level == vector->output.level) && ", "", "a wrong level"),
-        ("\n           && (el_udeg == vector->el_udeg)", "", "a wrong el_udeg"),
-        ("i < VECTOR_COUNT", "i < VECTOR_COUNT - 1u", "answer (19|2.): it passes"),
+        (" && (out->e2 == answer->output.e2)", "", "a wrong e2"),
+        ("(out->level == answer->output.level) && ", "", "a wrong level"),
+        ("\n           && (el_udeg == answer->el_udeg)", "", "a wrong el_udeg"),
+        ("i < ANSWER_COUNT", "i < ANSWER_COUNT - 1u", "answer (19|2.): it passes"),
         ("way <= STEPPED", "way < STEPPED", "wrong stepped samples"),
-        ("i < VECTOR_COUNT", "i <= VECTOR_COUNT", "the self-test: it fails"),
+        ("i < ANSWER_COUNT", "i <= ANSWER_COUNT", "the self-test: it fails"),
         ("&scratch[way % 2u]", "&scratch[way]", "crashed"),
     ],
 )
@@ -143,7 +143,7 @@ def test_flags_that_switch_the_tuned_path_off_are_warned_of():
 @pytest.mark.parametrize("cpu", ["cortex-m3", "cortex-m4"])
 def test_an_unaligned_load_that_only_an_emulator_forgives_fails(cpu):
     design = M4 | {"codegen": {"cpu": cpu}}
-    code = edited(api.generate(design), '"bcs     7f', '"nop')
+    code = edited(api.generate(design), '"bcs     .Lunaligned%=', '"nop')
     assert "makes an unaligned access" in failure(code, design=design)
 
 

@@ -168,7 +168,7 @@ def test_the_streams_reach_every_branch(name):
         ("a3 >= CLIPPED_SUM", "a3 > CLIPPED_SUM", "flags"),
         ("rounded > E_LIMIT", "rounded >= E_LIMIT", "flags"),
         ("(total == 0u)", "(total <= 1u)", "flags|e[12]"),
-        ("(swing < 0) ? (0u -", "(swing < 0) ? (1u -", "e[12]"),
+        ("(numerator < 0) ? (0u -", "(numerator < 0) ? (1u -", "e[12]"),
         ("0x7FFFFFu", "0x7FFFFu", "e[12]|level"),
         ("0u : TRX_FLAG_OVERRUN);\n        ready", "0u : 0u);\n        ready", "flags"),
         ("return trx_phase(rx);", "return state_of_dwell[dwell];", "phase"),
@@ -205,7 +205,7 @@ def test_verify_catches_a_seeded_fault_and_saves_the_input(old, new, field):
 )
 def test_a_crash_or_endless_loop_on_the_host_is_a_failed_check(fault, words):
     folder = save_code(
-        edited(api.generate({}), "    return sound;", f"    {fault}\n    return sound;")
+        edited(api.generate({}), "    return valid;", f"    {fault}\n    return valid;")
     )
     assert (
         words

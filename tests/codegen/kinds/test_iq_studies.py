@@ -97,11 +97,11 @@ CANNOT_LOCK = {
     "under the threshold": (station(front_end={"cn0_dbhz": 31}), "threshold_dbhz is 33. Lower it"),
     "a wide loop": (
         station(carrier={"threshold_dbhz": 45, "max_rate_hz_s": 5}, front_end={"cn0_dbhz": 27}),
-        "makes the loop too wide",
+        "makes the PLL too wide",
     ),
     "drift against noise": (
         station(carrier={"threshold_dbhz": 20}, front_end={"cn0_dbhz": 22}),
-        "it needs 29.8 dB-Hz, since the loop must follow 1000 Hz/s. Lower max_rate_hz_s",
+        "it needs 29.8 dB-Hz, since the PLL must follow 1000 Hz/s. Lower max_rate_hz_s",
     ),
     "a fast radio": (
         station({"sample_rate_hz": 2e7}, front_end={"cn0_dbhz": 35}),
@@ -138,7 +138,7 @@ def test_a_doubtful_design_is_warned_of(design, words):
     [
         ({"carrier": {}}, 'only a receiver with detector = "iq"'),
         (station(adc={}), "adc_bits = 16"),
-        (station({"dark_level": 3}), "measures its own offsets"),
+        (station({"dark_level": 3}), "measures its own DC offsets"),
         (station({"frames_per_output": 4097}), "4,096 at most"),
         (station({"samples_per_dwell": 5}), "two samples at least"),
         (station(carrier={"centre_hz": 137e6}), "not on the air"),

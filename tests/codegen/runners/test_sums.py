@@ -33,7 +33,7 @@ def test_sums_from_elsewhere_are_demodulated_and_impossible_ones_flagged():
     receiver = api.compile_receiver(TINY)
     assert receiver.demodulate(((100, 100, 100, 300), 0, 0)) == (0, 21845, 150, 0)
     assert receiver.demodulate(((2**31 + 9, 9, 9, 9), 0, 0))[3] == nullform.Flag.CLIPPED
-    with pytest.raises(nullform.InputError, match="unsigned 32-bit"):
+    with pytest.raises(nullform.InputError, match="4 values of uint32_t"):
         receiver.demodulate(((-1, 0, 0, 0), 0, 0))
 
 
@@ -74,7 +74,7 @@ def test_the_id_follows_the_receiver_and_nothing_else():
         ),
         ("sums->flags & TRX_FLAG_OVERRUN", "sums->flags", "flags"),
         ("a3 &= SUM_MASK;", "", "e[12]|level"),
-        ("sound ? rx->calibration.sin_psi", "true ? rx->calibration.sin_psi", ".* read back"),
+        ("valid ? rx->calibration.sin_psi", "true ? rx->calibration.sin_psi", ".* read back"),
     ],
 )
 def test_verify_catches_a_seeded_fault(old, new, field):

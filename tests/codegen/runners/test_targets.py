@@ -227,9 +227,7 @@ def test_a_tuned_design_is_verified_on_its_cpu_or_does_not_pass(monkeypatch):
 
 def test_the_cortex_m0_reciprocal_is_close_enough_for_every_divisor():
     source = api.generate({"codegen": {"cpu": "cortex-m0"}}).files["trx.c"]
-    start, slope = map(
-        int, re.search(r"inverse = (\d+)u - \(\(top \* (\d+)u\) >> 8\)", source).groups()
-    )
+    start, slope = map(int, re.findall(r"#define SEED_(?:OFFSET|SLOPE) +(\d+)u", source))
     top = np.arange(2**15 + 1, 2**16 + 1)
     inverse = start - (top * slope >> 8)
     inverse = inverse * (2**32 - top * inverse >> 16) >> 15

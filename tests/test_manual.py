@@ -64,6 +64,7 @@ def test_every_link_in_the_manual_leads_somewhere():
             assert not anchor or anchor in anchors(target), (page.name, file, anchor)
 
 
+@pytest.mark.slow
 def test_the_table_of_receivers_is_what_its_command_prints():
     table = runpy.run_path(ROOT / "benchmarks/receivers.py")["table"]()
     assert table in (ROOT / "docs/receivers.md").read_text()

@@ -100,6 +100,20 @@ def test_commands_and_flags_remain(release):
 NEEDS = {"prove": pytest.mark.needs("frama-c"), "misra": pytest.mark.needs("cppcheck")}
 
 
+@pytest.mark.quick_cases(
+    "init",
+    "build",
+    "solve",
+    "generate",
+    "verify",
+    "scan-map",
+    "inspect patterns",
+    "inspect capture",
+    "replay",
+    "vectors",
+    "calibrate",
+    "replay, I/Q",
+)
 @pytest.mark.parametrize(
     "command", [pytest.param(name, marks=NEEDS.get(name, ())) for name in THEN[LAST]["json"]]
 )
@@ -135,6 +149,7 @@ def test_the_design_in_stored_results_builds_the_same_receiver(release, name, mo
     assert THEN[release]["bits"][name].items() <= survey.bits(results["design"]).items()
 
 
+@pytest.mark.quick_cases("02545d6-station-targets2")
 @pytest.mark.parametrize(
     ("release", "name", "targets"),
     [
@@ -158,6 +173,7 @@ def test_a_releases_manifest_still_marks_its_files_as_ours(code):
     assert "psi = 5 degrees" in Path("c/trx.c").read_text()
 
 
+@pytest.mark.quick_cases("cortex-m4")
 @pytest.mark.parametrize("cpu", CPUS)
 def test_a_released_design_costs_at_most_two_percent_more_a_frame(cpu):
     now = api.generate(examples_of(FIRST) / "mission.toml")

@@ -28,6 +28,7 @@ def snapshot(folder):
     return {path: path.read_bytes() for path in Path(folder).rglob("*") if path.is_file()}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("file", EXPECTED)
 def test_build_runs_through_on_each_pattern_set(file):
     printed = run_json("build", write_design(table_design(file)), "-o", "out")
@@ -112,6 +113,7 @@ def test_the_c_that_is_written_is_the_c_that_every_check_saw(monkeypatch):
     assert all(text.startswith(written) for text in seen)
 
 
+@pytest.mark.slow
 def test_a_wheel_works_away_from_the_checkout():
     source = shutil.copytree(
         ROOT, "source", ignore=shutil.ignore_patterns(".*", "build", "out", "*.egg-info")

@@ -36,6 +36,7 @@ def replayed(design, capture, *options):
     return [row[1:] for row in run_json("replay", design, capture, *options)["outputs"]]
 
 
+@pytest.mark.quick_cases("inverted")
 @each_buffer
 def test_the_model_the_c_and_replay_give_what_plain_counts_would(adc, buffer):
     design = write_design({"receiver": RECEIVER, "adc": adc})
@@ -86,6 +87,7 @@ def test_vectors_hold_whole_words_and_replay_to_their_answers(design):
     )
 
 
+@pytest.mark.slow
 def test_the_budget_the_angles_and_the_loop_do_not_depend_on_the_words():
     plain = table_design(receiver={"sequence": "rotating"}, loop={"duration_s": 0.5})
     odd = plain | {"adc": WORDS["interleaved"]["adc"]}

@@ -36,6 +36,7 @@ def closed_loop(tracker, levels_db, late=False):
     return np.array(steps[2:]), np.array(outputs)
 
 
+@pytest.mark.quick_cases("log-6-True", "envelope-1-True")
 @pytest.mark.parametrize("late", [False, True])
 @pytest.mark.parametrize("step_db", [0.25, 1, 6])
 @pytest.mark.parametrize("detector", DETECTORS)
@@ -105,6 +106,7 @@ def test_the_budget_is_for_the_worse_end_of_the_window(front_end, end_db):
     assert simulated.rms()[point] == pytest.approx(budget.total().rms()[point], rel=0.05)
 
 
+@pytest.mark.slow
 def test_the_loop_holds_through_a_fade_that_starts_from_clipping():
     loop = {"duration_s": 0.9, "proportional_per_s": 40, "fade_db": 25, "fade_s": [0.4, 0.6]}
     design = table_design(receiver=RECEIVER, front_end={"level_dbfs": 25, "snr_db": 55}, loop=loop)
@@ -133,6 +135,7 @@ def test_replay_and_the_vectors_have_the_attenuation(monkeypatch):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("old", "new"),
     [

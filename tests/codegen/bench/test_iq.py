@@ -43,6 +43,7 @@ def times_s(duration_s):
     return np.arange(round(duration_s * RATE_HZ)) / RATE_HZ
 
 
+@pytest.mark.quick_cases("80")
 @pytest.mark.parametrize("cn0_dbhz", [35, 80])
 def test_its_noise_is_at_the_bound_and_the_fixed_point_adds_none(cn0_dbhz, receiver):
     signal = beacon(np.random.default_rng(0), cn0_dbhz, 21, drift_hz_s=-1000)

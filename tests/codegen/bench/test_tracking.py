@@ -86,6 +86,7 @@ def save_scan(offsets_deg, outputs):
 SCAN_DEG = square_grid(0.06, 7).ravel() + 0.01
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("error_deg", [0, 37.3, -90, 133, 180])
 @pytest.mark.parametrize("with_sensor", [True, False])
 def test_calibrate_recovers_any_psi_from_a_noisy_scan(error_deg, with_sensor):
@@ -140,6 +141,7 @@ def loop(design=None, **settings):
     return api.simulate((design or table_design()) | {"loop": settings}, pull_in=False)
 
 
+@pytest.mark.slow
 def test_least_squares_evens_the_axes_that_conventional_weights_leave_unequal(paper):
     def settling_s(method):
         design = {"reflector": paper.design.reflector, "sensor": {"method": method}}
@@ -153,6 +155,7 @@ def test_least_squares_evens_the_axes_that_conventional_weights_leave_unequal(pa
     assert az == pytest.approx(np.log(0.15 / 0.02) / 10, rel=0.1)
 
 
+@pytest.mark.slow
 def test_the_residual_agrees_with_loop_theory():
     kp, ki, frame_s, slope = 60, 300, 0.001, 8.912
     design = table_design(
@@ -208,6 +211,7 @@ def test_the_drive_holds_still_through_a_loss_and_pulls_in_again():
     assert "beacon_threshold" in loop(**events).summary["warnings"][0]
 
 
+@pytest.mark.slow
 def test_the_pull_in_region_is_empty_for_a_reversed_loop():
     def region(error_deg, status):
         design = table_design(

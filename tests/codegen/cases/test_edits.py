@@ -22,6 +22,7 @@ def failure(code, *options, design=None):
     return next(each["mismatch"]["message"] for each in checks if each["mismatch"])
 
 
+@pytest.mark.quick_cases("a read past the samples")
 @pytest.mark.parametrize(
     ("old", "new", "words"),
     [
@@ -75,6 +76,7 @@ def test_state_that_two_receivers_share_fails():
     assert "two receivers at once" in failure(code)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("old", "new", "words"),
     [
@@ -161,10 +163,12 @@ def with_branch(directive, line="    out->level = 0u;"):
     return edited(api.generate({}), READ, f"{directive}\n{line}\n#endif\n{READ}")
 
 
+@pytest.mark.slow
 def test_code_for_another_cpu_is_run_on_it():
     assert machines(verdict(with_branch("#ifdef __sparc__")))[1:] == [("leon3", "portable", False)]
 
 
+@pytest.mark.slow
 def test_code_that_no_build_holds_is_not_passed():
     code = with_branch("#if defined(FLIGHT) /* the\nreal one */ \\\n && FLIGHT")
     line = code.files["trx.c"].splitlines().index("#if defined(FLIGHT) /* the") + 1
@@ -174,6 +178,7 @@ def test_code_that_no_build_holds_is_not_passed():
     assert "level is 0" in failure(code, "--cflags", "-O2 -DFLIGHT=1")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("directive", "line"),
     [
@@ -186,6 +191,7 @@ def test_a_branch_without_code_needs_no_run(directive, line):
     assert verdict(with_branch(directive, line), status=0)["skipped"] == []
 
 
+@pytest.mark.slow
 def test_files_that_were_not_compiled_are_named():
     code = api.generate({})
     files = {name: code.files[name] for name in ("trx.c", "trx.h")}
@@ -205,6 +211,7 @@ def with_member(member, statement=""):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["uint16_t", "uint32_t"])
 def test_a_counter_that_wraps_after_the_cases_would_end_fails(kind):
     code = with_member(f"{kind} frames", "if (++rx->frames == 0u) { out->e1 = 0; }")
@@ -215,12 +222,14 @@ def test_a_larger_state_is_no_fault():
     assert verdict(with_member("uint8_t log[5000]"), status=0)["passed"]
 
 
+@pytest.mark.slow
 def test_a_value_kept_below_the_stack_fails():
     keep = '"str r4, [sp, #-8]\\n ldr r4, [sp, #-8]\\n movw r7, #240'
     code = edited(api.generate(M4), '"movw    r7, #240', keep)
     assert "trx_read reads below the stack pointer" in failure(code, design=M4)
 
 
+@pytest.mark.slow
 def test_angles_that_the_design_does_not_have_are_not_passed():
     code = api.generate(table_design(receiver={"psi_deg": 0.0}))
     ids = (f"{each.plan.design_id:08X}" for each in (code, api.generate({})))
@@ -234,6 +243,7 @@ def test_a_self_test_that_asks_for_other_scratch_fails():
     assert "the size of its scratch is 73" in failure(code)
 
 
+@pytest.mark.slow
 def test_the_host_build_may_use_the_sanitizers():
     flags = "--cflags", "-O1 -fsanitize=address,undefined -fno-sanitize-recover=all"
     assert verdict(api.generate({}), *flags, status=0)["passed"]

@@ -16,6 +16,7 @@ def nullform(*arguments, encoding="utf-8", stdout=subprocess.PIPE):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("encoding", ["cp1252", "cp437"])
 @pytest.mark.parametrize("arguments", [["--help"], ["solve", EXAMPLES / "paper.toml"]])
 def test_a_legacy_console_gets_the_greek_spelt_out(arguments, encoding):
@@ -25,6 +26,7 @@ def test_a_legacy_console_gets_the_greek_spelt_out(arguments, encoding):
     assert "psi" in text and "?" not in text
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "arguments",
     [["--help"], ["--version"], ["init"], ["accuracy", EXAMPLES / "receiver.toml", "--json"]],

@@ -72,11 +72,13 @@ def test_it_compiles_cleanly_and_the_example_runs(design):
     assert kinds <= set("TtRr")  # no library call, and nothing writable
 
 
+@pytest.mark.quick_cases("default", "left-justified")
 @each_design
 def test_it_gives_the_models_bits(design):
     assert api.verify(design, samples=500_000).passed
 
 
+@pytest.mark.slow
 @settings(max_examples=20)
 @given(whole_receivers(longest_dwell=70))
 def test_any_receiver_compiles_cleanly_and_gives_the_models_bits(design):
@@ -98,6 +100,7 @@ def sanitized(code):
         return check(code.plan, runner, samples=100_000)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["default", "shortest", "longest", "with angles", "interleaved"])
 def test_it_is_clean_under_the_sanitizers(name):
     assert sanitized(api.generate(DESIGNS[name])).mismatch is None
@@ -196,6 +199,7 @@ def test_verify_catches_a_seeded_fault_and_saves_the_input(old, new, field):
         )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("fault", "words"),
     [

@@ -68,6 +68,7 @@ def test_each_name_in_the_c_library_is_refused_or_works():
         assert "DMA: e1" in run_example(api.generate({"codegen": {"prefix": prefix}})), prefix
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("prefix", ["harness", "known_answer", "divisor", "in", "mtx", "nullform"])
 def test_an_awkward_prefix_verifies(prefix):
     code = api.generate(design(prefix))

@@ -22,6 +22,7 @@ from support import (
 )
 
 
+@pytest.mark.quick_cases("shortest")
 @pytest.mark.parametrize(
     "receiver",
     [*RECEIVERS.values(), {"output_bits": 24, "psi_deg": 20.0}],
@@ -160,6 +161,7 @@ def test_gain_cancels_but_a_fading_beacon_does_not():
     assert sweeps["gain"].range_db > sweeps["beacon"].range_db + 20
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("tables", "cause"),
     [

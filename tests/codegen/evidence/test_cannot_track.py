@@ -43,6 +43,7 @@ def faulty(name, **tables):
     return write_design(table_design(**FAULTS[name], **tables))
 
 
+@pytest.mark.quick_cases("no null")
 @pytest.mark.parametrize("name", FAULTS)
 def test_it_misses_every_requirement_in_every_command(name):
     design = faulty(name, requirements=EASY, loop=ON_THE_BEACON, tolerances=FEW_TRIALS)
@@ -70,6 +71,7 @@ def test_the_simulated_loop_does_lose_such_a_beacon(name):
     assert None in api.simulate(faulty(name, loop=loop), pull_in=False).summary["settling_time_s"]
 
 
+@pytest.mark.slow
 def test_build_and_the_search_fail_and_say_why():
     design = faulty("reversed", requirements=EASY)
     assert "MISSED; the receiver cannot track" in run("build", design, "-o", "out", status=1).stdout
@@ -205,6 +207,7 @@ def random_design(seed):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(int(os.environ.get("NULLFORM_SEEDS", "6"))))
 def test_the_commands_never_contradict_one_another(seed):
     design = random_design(seed)
@@ -227,6 +230,7 @@ def test_the_commands_never_contradict_one_another(seed):
         assert api.simulate(pasted, pull_in=False).passed
 
 
+@pytest.mark.slow
 def test_the_search_is_not_misled_by_a_level_too_low_to_dither():
     design = table_design(
         receiver={"adc_bits": 16, "sequence": "rotating", "blanked_samples": 1},

@@ -26,6 +26,7 @@ FRONT_ENDS = {
 }
 
 
+@pytest.mark.quick_cases("quadriphase, square-law")
 @each_pair
 def test_the_budget_agrees_with_simulation_through_the_c(pair):
     receiver = pair | {"sequence": "rotating", "samples_per_dwell": 32, "coupling_db": 8}
@@ -38,6 +39,7 @@ def test_the_budget_agrees_with_simulation_through_the_c(pair):
             assert simulated == pytest.approx(total[point], rel=0.05), (name, point)
 
 
+@pytest.mark.quick_cases("scan_across.csv-quadriphase, square-law")
 @each_pair
 @pytest.mark.parametrize("file", EXPECTED)
 def test_angles_are_right_and_the_loop_pulls_in(file, pair):
@@ -60,6 +62,7 @@ def test_angles_are_right_and_the_loop_pulls_in(file, pair):
     assert api.simulate(tracker, pull_in=False).passed
 
 
+@pytest.mark.quick_cases("biphase, square-law")
 @each_pair
 def test_calibrate_finds_the_psi_that_the_receiver_should_have(pair):
     right = tracker_of(**table_design(method="orthogonal", receiver=pair))
@@ -74,6 +77,7 @@ def test_calibrate_finds_the_psi_that_the_receiver_should_have(pair):
     assert api.calibrate(wrong, "scan.csv").psi_deg == pytest.approx(right.plan.psi_deg, abs=0.3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("detector", DETECTORS)
 def test_what_the_search_finds_for_a_receiver_with_gain_control_passes(detector):
     design = {

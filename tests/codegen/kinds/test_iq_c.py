@@ -27,6 +27,7 @@ def on_host(code, flags="-O1"):
     return ProcessRunner.for_code(code, host_compiler(cflags=flags))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", [3, 10, 27, 30])
 def test_any_receiver_compiles_cleanly_and_gives_the_models_bits(seed):
     code = api.generate(random_station(seed))
@@ -47,6 +48,7 @@ def test_the_example_locks_and_the_receiver_needs_no_library():
     assert {line.split()[-2] for line in symbols} <= set("TtRr")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("old", "new"),
     [

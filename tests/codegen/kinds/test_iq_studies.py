@@ -37,6 +37,7 @@ def small(cn0_dbhz, receiver=(), **tables):
     return table_design(method="orthogonal", receiver=receiver, **tables)
 
 
+@pytest.mark.quick_cases("quadriphase")
 @pytest.mark.parametrize("modulator", MODULATORS)
 def test_the_budget_agrees_with_simulation_through_the_c(modulator):
     design = SMALL | {"receiver": SMALL["receiver"] | {"modulator": modulator, "coupling_db": 8}}
@@ -86,6 +87,7 @@ def test_angles_are_right_the_loop_pulls_in_and_a_scan_gives_psi(modulator):
     assert found.psi_deg == pytest.approx(tracker.plan.psi_deg, abs=0.3)
 
 
+@pytest.mark.slow
 def test_what_the_search_finds_passes():
     design = small(60, agc={}, requirements={"output_error": 0.02, "update_rate_hz": 10})
     found = api.size_receiver(design).tables

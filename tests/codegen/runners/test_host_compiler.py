@@ -42,6 +42,7 @@ def test_with_no_cc_another_compiler_is_found(name, monkeypatch):
     assert name in host_check(RECEIVER)["compiler"]
 
 
+@pytest.mark.slow
 def test_with_no_compiler_zig_is_used_or_the_way_to_get_it_is_given(monkeypatch):
     monkeypatch.setenv("PATH", "")
     assert "clang" in host_check(RECEIVER)["compiler"]
@@ -56,6 +57,7 @@ def test_a_named_compiler_is_never_replaced_by_another(monkeypatch):
     assert "needs a C compiler" in refusal("build", RECEIVER)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("spelling", ["{}", '"{}"', "{} -O1", "'{}' -O1"])
 def test_a_compiler_under_a_path_with_spaces_can_be_named(spelling, monkeypatch):
     monkeypatch.setenv("CC", spelling.format(stand_in("Program Files/my tools/cc", "cc")))
@@ -95,6 +97,7 @@ def test_builds_are_cached_by_content():
     assert compile_library(edited(api.generate({}), "exact.", "exact!")) != first
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "damage",
     [
@@ -144,6 +147,7 @@ def test_a_compiler_that_meets_a_full_disk_gets_one_line(monkeypatch):
     assert refusal("verify", RECEIVER).endswith("cc could not write its files: the disk is full.\n")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("header", ["../limits.h", "{cwd}/limits.h"])
 def test_a_header_outside_the_folder_is_read_afresh(header):
     include = f'#include "{header.format(cwd=Path.cwd())}"'

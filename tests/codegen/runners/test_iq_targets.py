@@ -24,6 +24,7 @@ def small(cpu=None, **receiver):
     return api.generate(SMALL | {"receiver": SMALL["receiver"] | receiver, "codegen": codegen})
 
 
+@pytest.mark.quick_cases("cortex-m4")
 @pytest.mark.parametrize("cpu", CPUS)
 def test_each_target_gives_the_models_bits(cpu):
     found = check_target(small(cpu), Toolchain.choose(cpu, None, WARNINGS), 1, 0, lambda _: None)

@@ -62,6 +62,7 @@ def test_the_id_follows_the_receiver_and_nothing_else():
     assert len({design_id(each) for each in ({}, *others)}) == len(others) + 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("old", "new", "field"),
     [
@@ -105,6 +106,7 @@ def test_a_race_that_no_stream_shows_is_found_by_the_interrupts(cpu, race):
         interrupt_take(code, load(code, Toolchain.choose(cpu)))
 
 
+@pytest.mark.slow
 def test_verify_fails_on_a_race_and_says_when_it_has_not_looked():
     folder = save_code(edited(api.generate(TINY), *RACES["no second look"]))
     command = "verify", write_design(TINY), "--code", folder, "--samples", 1

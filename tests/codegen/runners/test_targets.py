@@ -49,6 +49,7 @@ def mismatch_on(toolchain, design):
     return first_mismatch(code, load(code, toolchain))
 
 
+@pytest.mark.quick_cases("cortex-m4")
 @pytest.mark.parametrize("cpu", CPUS)
 def test_the_command_verifies_and_costs_each_target(cpu):
     design = write_design(table_design(**EVERY_KEY))
@@ -81,6 +82,7 @@ SHAPES = [
 ]
 
 
+@pytest.mark.quick_cases("64-cortex-m0", "38-cortex-m3", "64-leon3")
 @pytest.mark.parametrize("cpu", CPUS)
 @pytest.mark.parametrize("receiver", SHAPES, ids=lambda r: str(r["samples_per_dwell"]))
 def test_tuned_code_gives_the_same_bits(cpu, receiver):
@@ -88,6 +90,7 @@ def test_tuned_code_gives_the_same_bits(cpu, receiver):
     assert mismatch_on(Toolchain.choose(cpu, None, WARNINGS), design) is None
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("receiver", SHAPES[:3], ids=lambda r: str(r["samples_per_dwell"]))
 @pytest.mark.parametrize("cpu", ["cortex-m0", "cortex-m3", "cortex-m4", "rv32imac"])
 def test_tuned_code_reads_aligned_words_within_its_buffer(cpu, receiver):
@@ -185,6 +188,7 @@ def test_the_meter_counts_a_known_program():
     assert (meter.instructions["known"], meter.stack_bytes["known"]) == ([2 + 10 * 6 + 1], 16)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("fault", "words"),
     [
@@ -210,6 +214,7 @@ def test_a_fault_on_the_target_alone_fails_with_its_cause(fault, words):
     assert words in emulated["mismatch"]["message"]
 
 
+@pytest.mark.slow
 def test_a_tuned_design_is_verified_on_its_cpu_or_does_not_pass(monkeypatch):
     design = write_design({"codegen": {"cpu": "cortex-m4"}})
     assert [each["target"] for each in run_json("verify", design, "--samples", 1)["checks"]] == [

@@ -240,6 +240,7 @@ def check_weights(files, polarisation):
     assert weights / weights[0] == pytest.approx(known_weights(polarisation), abs=2e-3)
 
 
+@pytest.mark.quick_cases("grd-half cuts", "cut-whole cuts", "npz-half cuts from -180")
 @pytest.mark.parametrize("angles", RANGES)
 @pytest.mark.parametrize("writer", BASES, ids=lambda writer: writer.__name__)
 @settings(max_examples=4)

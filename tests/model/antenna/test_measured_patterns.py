@@ -30,6 +30,7 @@ def check_coverage(trials, least=0.85):
     assert 0.6 < np.median(abs(scores)) / 0.6745 < 1.4  # nor are they overstated
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("file", EXPECTED)
 @pytest.mark.parametrize(
     ("scan", "skew_deg", "psi_deg"),
@@ -43,6 +44,7 @@ def test_noisy_patterns_give_square_axes_and_an_honest_uncertainty(scan, skew_de
     check_coverage(trials)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "scan",
     [
@@ -104,6 +106,7 @@ def skew_deg(solution, file=ALONG):
     return abs(truth["axes_angle_deg"] - 90)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("factor", [0.0, 0.3, -1, 10])
 def test_one_bad_point_in_a_clean_file_is_dropped_and_named(factor):
     scans = Range(-200).measure(ALONG, 0)
@@ -161,6 +164,7 @@ def test_backlash_is_measured_and_taken_out(swept):
     assert "as with backlash" in result["warnings"][0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "scan",
     [Range(row_drift_deg=4, drift_is_shared=True), Range(phase_walk_deg=0.3)],
@@ -225,6 +229,7 @@ def test_the_yield_and_the_errors_in_degrees_allow_for_the_noise():
     assert not api.check_accuracy(tight).passed
 
 
+@pytest.mark.slow
 def test_a_change_of_method_is_advised_only_past_the_noise():
     sure = nullform.solve(design_of(Range(-30).measure(ALONG, 0), "least-squares"))
     assert 'Set method = "orthogonal"' in sure.warnings[0]
@@ -236,6 +241,7 @@ def test_a_change_of_method_is_advised_only_past_the_noise():
     assert "too uncertain" in warnings and "Set method" not in warnings
 
 
+@pytest.mark.slow
 def test_the_angle_error_covers_the_clean_antenna_and_held_out_points_show_their_noise():
     truth, covered = antenna(ALONG), []
     for seed in range(10):

@@ -332,6 +332,7 @@ VALID = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", VALID)
 @settings(max_examples=60)
 @given(data=st.data())

@@ -339,6 +339,7 @@ VALID["design.toml"] = (
 )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", VALID)
 @settings(max_examples=60)
 @given(data=st.data())

@@ -78,6 +78,7 @@ def test_numpy_numbers_are_plain_numbers():
         nullform.load_design({"receiver": {"adc_bits": np.float64(10.5)}})
 
 
+@pytest.mark.slow
 def test_arrays_stand_in_for_a_file_through_a_whole_build():
     horn, az, el, db, deg = np.loadtxt(EXAMPLES / "scan_along.csv", delimiter=",", skiprows=1).T
     field = (10 ** (db / 20) * np.exp(1j * np.radians(deg))).reshape(4, -1)
@@ -99,6 +100,7 @@ TAKES_A_DESIGN = {
 }
 
 
+@pytest.mark.quick_cases("load_design", "solve", "generate")
 @pytest.mark.parametrize("function", TAKES_A_DESIGN.values(), ids=TAKES_A_DESIGN)
 def test_a_design_is_taken_in_every_form(function):
     path = EXAMPLES / "paper.toml"

@@ -62,6 +62,7 @@ def test_the_mission_shows_its_total_and_can_be_held_to_it():
     assert plain["total_deg"] > mapped["total_deg"] > 2 * found["total"]["boresight_deg"]
 
 
+@pytest.mark.slow
 def test_the_requirement_is_for_the_stated_use_and_the_search_meets_it():
     limits = {"total_pointing_error_deg": 0.001, "update_rate_hz": 100}
     design = table_design(tolerances=FLAWED["tolerances"], requirements=limits)

@@ -17,7 +17,7 @@ import nullform
 from nullform_codegen.cases.mismatch import run_case
 from nullform_codegen.cli import main
 from nullform_codegen.kinds import kind_of
-from nullform_codegen.runners.harness import harness_sources
+from nullform_codegen.runners.harness import Features, harness_sources
 
 ROOT = Path(__file__).resolve().parents[1]
 EXAMPLES = ROOT / "examples"
@@ -255,7 +255,7 @@ PAIRS = {
 
 @lru_cache(8)
 def _shortest_campaign(plan):
-    return list(kind_of(plan).cases(samples=1, seed=0, has_sums=True, has_selftest=True))
+    return list(kind_of(plan).cases(samples=1, seed=0, has=Features()))
 
 
 def first_mismatch(code, runner):

@@ -164,6 +164,7 @@ def test_c_that_a_release_generated_still_verifies(release, name, targets):
     result = run_json("verify", design, "--code", code, "--samples", 10**5)
     assert [check["target"] for check in result["checks"] if check["passed"]] == targets
     assert ("which this C lacks" in result["not_examined"][-1]) == (release == FIRST)
+    assert "slips, since this C has no trx_resync" in result["not_examined"]
 
 
 @pytest.mark.parametrize("code", [f"{FIRST}/mission_c", f"{LAST}/station_c"])

@@ -212,20 +212,33 @@ static size_t take_dwells(trx_t *rx, size_t first, const trx_sample_t *samples, 
 
 /* ---- Sequencing ---------------------------------------------------------------------- */
 
-/* The position is read only through these two, so an SEU cannot take it out of range. */
-static size_t current_dwell(const trx_t *rx)
+/* The position is used only through these two, so an SEU cannot take it out of range. */
+static size_t dwell_in_range(size_t dwell)
 {
-    return (size_t)rx->dwell % TRX_FRAME_DWELLS;
+    return dwell % TRX_FRAME_DWELLS;
 }
 
-static size_t current_offset(const trx_t *rx)
+static size_t offset_in_range(size_t offset)
 {
-    return (size_t)rx->offset % TRX_DWELL_SAMPLES;
+    return offset % TRX_DWELL_SAMPLES;
 }
 
-static inline void end_frame(trx_t *rx)
+static inline uint32_t position_of(size_t dwell, size_t offset)
 {
-    rx->dwell = 0u;
+    return ((uint32_t)dwell * TRX_DWELL_SAMPLES) + (uint32_t)offset;
+}
+
+static inline void drop_output(trx_t *rx)
+{
+    rx->sum[0] = 0u;
+    rx->sum[1] = 0u;
+    rx->sum[2] = 0u;
+    rx->sum[3] = 0u;
+    rx->has_slipped = 0u;
+}
+
+static inline void count_frame(trx_t *rx)
+{
     rx->finished[0] = rx->sum[0];
     rx->finished[1] = rx->sum[1];
     rx->finished[2] = rx->sum[2];
@@ -237,10 +250,20 @@ static inline void end_frame(trx_t *rx)
     rx->count++;
 }
 
+static inline void end_frame(trx_t *rx)
+{
+    rx->dwell = 0u;
+    if (rx->has_slipped == 0u) {
+        count_frame(rx);
+    } else {
+        drop_output(rx);
+    }
+}
+
 /* Takes samples up to the end of a dwell, where it leaves rx->offset at 0. */
 static size_t take_part(trx_t *rx, size_t dwell, const trx_sample_t *samples, size_t count)
 {
-    const size_t offset = current_offset(rx);
+    const size_t offset = offset_in_range(rx->offset);
     const size_t room = TRX_DWELL_SAMPLES - offset;
     const size_t taken = (count < room) ? count : room;
     const size_t blanked = (offset >= BLANKED_SAMPLES) ? 0u : (BLANKED_SAMPLES - offset);
@@ -261,17 +284,45 @@ void trx_init(trx_t *rx)
     rx->taken = 0u;
     rx->dwell = 0u;
     rx->offset = 0u;
+    rx->has_slipped = 0u;
 }
 
+/* A task may poll these two, so their reads are volatile. */
 uint8_t trx_phase(const trx_t *rx)
 {
-    return state_of_dwell[current_dwell(rx)];
+    const volatile trx_t *live = rx;
+
+    return state_of_dwell[dwell_in_range(live->dwell)];
+}
+
+uint32_t trx_position(const trx_t *rx)
+{
+    const volatile trx_t *live = rx;
+    const size_t first_dwell = live->dwell;
+    size_t offset = live->offset;
+    const size_t dwell = live->dwell;
+
+    if (dwell != first_dwell) {
+        offset = live->offset; /* the interrupt has just started this dwell */
+    }
+    return position_of(dwell_in_range(dwell), offset_in_range(offset));
+}
+
+void trx_resync(trx_t *rx, uint32_t position)
+{
+    const uint32_t slip = position - position_of(rx->dwell, rx->offset);
+
+    if ((slip % TRX_FRAME_SAMPLES) != 0u) {
+        rx->has_slipped = 1u;
+        rx->offset = (uint8_t)(position % TRX_DWELL_SAMPLES);
+        rx->dwell = (uint8_t)((position / TRX_DWELL_SAMPLES) % TRX_FRAME_DWELLS);
+    }
 }
 
 uint8_t trx_step(trx_t *rx, trx_sample_t sample)
 {
-    const size_t dwell = current_dwell(rx);
-    const size_t offset = current_offset(rx);
+    const size_t dwell = dwell_in_range(rx->dwell);
+    const size_t offset = offset_in_range(rx->offset);
 
     if (offset >= BLANKED_SAMPLES) {
         rx->sum[state_of_dwell[dwell]] += sample;
@@ -286,12 +337,12 @@ uint8_t trx_step(trx_t *rx, trx_sample_t sample)
             end_frame(rx);
         }
     }
-    return trx_phase(rx);
+    return state_of_dwell[dwell_in_range(rx->dwell)];
 }
 
 size_t trx_feed(trx_t *rx, const trx_sample_t *samples, size_t count)
 {
-    size_t dwell = current_dwell(rx);
+    size_t dwell = dwell_in_range(rx->dwell);
     size_t taken = 0u;
 
     /* The rest of a dwell under way, then whole dwells, then the start of another. */

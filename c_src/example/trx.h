@@ -70,10 +70,14 @@ typedef struct {
 
 /*
  * The receiver's state. The caller owns it and leaves its members alone. No call is unsafe
- * whatever bytes it holds. trx_step or trx_feed may interrupt trx_take, trx_demodulate and the
- * two calibration calls. No other calls on one receiver may interrupt one another.
+ * whatever bytes it holds. trx_step, trx_feed and trx_resync may interrupt any other call but
+ * trx_init and trx_read, on the same core. No other calls on one receiver may overlap. There are
+ * no memory barriers, so calls from two cores need a lock.
  */
 typedef struct {
+    uint8_t dwell;        /* in the frame, 0..3 */
+    uint8_t offset;       /* in the dwell, 0..63 */
+    uint8_t has_slipped;  /* not 0 if trx_resync has moved it in this frame */
     uint32_t sum[4];      /* of each state's kept samples, in the output under way */
     uint32_t finished[4]; /* the same, for the last whole output */
     struct {
@@ -84,8 +88,6 @@ typedef struct {
     } calibration;
     uint32_t count;       /* of the outputs finished */
     uint32_t taken;       /* that count, when an output was last taken or read */
-    uint8_t dwell;        /* in the frame, 0..3 */
-    uint8_t offset;       /* in the dwell, 0..63 */
 } trx_t;
 
 /* What to put on the modulator's pins: for each state, and for each dwell of a frame. */
@@ -97,6 +99,17 @@ void trx_init(trx_t *rx);
 
 /* The modulator's state, 0..3, for the next sample. */
 uint8_t trx_phase(const trx_t *rx);
+
+/* The place of the next sample in its frame, from 0 to TRX_FRAME_SAMPLES - 1. */
+uint32_t trx_position(const trx_t *rx);
+
+/*
+ * Keeps the receiver in step with the modulator: the next sample has this position, modulo
+ * TRX_FRAME_SAMPLES. Call it where trx_feed is called, before each block. If the receiver is
+ * already there, it does nothing. Otherwise samples have been lost or repeated, and the output
+ * under way is dropped. The calibration and the count of outputs are kept.
+ */
+void trx_resync(trx_t *rx, uint32_t position);
 
 /* Takes one sample and returns trx_phase(). For an ADC interrupt. */
 uint8_t trx_step(trx_t *rx, trx_sample_t sample);

@@ -35,6 +35,24 @@ struct known_answer {
 /* Each vector goes three ways: by trx_feed at both alignments, and by trx_step and trx_take. */
 #define STEPPED 2u
 
+/* All but the first and last samples of a frame are lost, so it must give no output. */
+static bool drops_slipped_frame(trx_t *rx, trx_sample_t sample)
+{
+    trx_output_t none;
+
+    (void)trx_step(rx, sample);
+
+    const uint32_t before = trx_position(rx);
+
+    trx_resync(rx, TRX_FRAME_SAMPLES - 1u);
+    (void)trx_step(rx, sample);
+
+    const uint32_t after = trx_position(rx);
+    const bool ready = trx_read(rx, &none);
+
+    return (before == 1u) && (after == 0u) && !ready;
+}
+
 static bool put_frame(trx_t *rx, const struct known_answer *answer, size_t way,
                       trx_sample_t *scratch)
 {
@@ -44,6 +62,7 @@ static bool put_frame(trx_t *rx, const struct known_answer *answer, size_t way,
     for (uint32_t dwell = 0u; dwell < TRX_FRAME_DWELLS; dwell++) {
         const uint8_t state = trx_phase(rx) % 4u;
 
+        trx_resync(rx, dwell * TRX_DWELL_SAMPLES); /* it is there already */
         right = right && (trx_pin_codes[state] == trx_pin_sequence[dwell]);
         for (uint32_t i = 0u; i < TRX_DWELL_SAMPLES; i++) {
             const uint32_t counts = ((i * 37u) & answer->ripple) + answer->base[state];
@@ -109,9 +128,11 @@ bool trx_selftest(trx_sample_t *scratch)
         {{65280u, 65280u, 49443u, 60875u}, 255u, {4450, 347, 60345u, 0x02u}},
     };
     trx_t rx;
-    bool right = true;
 
     trx_init(&rx);
+
+    bool right = drops_slipped_frame(&rx, 4095u);
+
     for (size_t i = 0u; i < ANSWER_COUNT; i++) {
         for (size_t way = 0u; way <= STEPPED; way++) {
             right = put_frame(&rx, &answers[i], way, scratch) && right;

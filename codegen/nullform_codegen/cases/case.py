@@ -29,6 +29,7 @@ NEAR = 2**41
 """This is added to an expected word that may be off by the case's slack."""
 _RESULT_NAMES = {
     Op.PHASE: "phase",
+    Op.POSITION: "position",
     Op.FEED: "samples taken",
     Op.CALIBRATE: "calibration accepted",
     Op.SEU: "recovery from an SEU",

@@ -6,13 +6,17 @@ import numpy as np
 
 from nullform.receiver.plan import ReceiverPlan
 from nullform_codegen.cases.case import Case
-from nullform_codegen.runners.harness import Fault
+from nullform_codegen.runners.harness import Fault, Features
 
 _AFFORDABLE_SAMPLES = 2**20
 
 
 def selftest_cases(
-    plan: ReceiverPlan, rng: np.random.Generator, answers: range, own_faults: Sequence[Fault] = ()
+    plan: ReceiverPlan,
+    rng: np.random.Generator,
+    has: Features,
+    answers: range,
+    own_faults: Sequence[Fault] = (),
 ) -> Iterator[Case]:
     """Inject a fault into each part of an answer, and into each answer unless outputs are long.
 
@@ -35,7 +39,10 @@ def selftest_cases(
         yield _with_fault(plan, "a wrong flag before the lock", 0, Fault.FLAGS, rng)
     affordable = min(_AFFORDABLE_SAMPLES // (answers.stop * plan.output_samples), len(answers))
     runs = max(affordable, len(of_answers))
-    for part in (Fault.STEPPED_SAMPLES, Fault.SAMPLES_TAKEN):
+    of_calls = [Fault.STEPPED_SAMPLES, Fault.SAMPLES_TAKEN]
+    if has.resync:
+        of_calls += [Fault.POSITION, Fault.RESYNC, Fault.IDLE_RESYNC]
+    for part in of_calls:
         yield _with_fault(plan, f"wrong {part.name.lower().replace('_', ' ')}", 0, part, rng)
     for run, answer in enumerate(np.linspace(answers[0], answers[-1], runs).round().astype(int)):
         part = of_answers[run % len(of_answers)]

@@ -28,6 +28,8 @@ class Split:
     """Whether a second receiver is used after each piece."""
     through_sums: bool = False
     """Whether two reads in three are made by trx_take and trx_demodulate."""
+    resynced: bool = False
+    """Whether trx_resync is told the receiver's own position after each piece."""
 
 
 def _ends(plan: ReceiverPlan, size: int, cuts: IntArray | None = None) -> IntArray:

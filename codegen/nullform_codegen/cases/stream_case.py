@@ -1,6 +1,7 @@
 """A test case that feeds streams of samples. Each kind of receiver says what they must give."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from typing import ClassVar
 
 import numpy as np
@@ -43,10 +44,14 @@ class StreamCase(Case, ABC):
         takes = split.read & split.through_sums & (np.cumsum(split.read) % 3 != 0)
         steps = self._expect(samples, split, takes)
         always = np.ones_like(split.read)
+        positions = ends % plan.frame_samples
+        aliases = positions + plan.frame_samples * np.resize([0, 0, 1, 1000], len(ends))
         # After each piece come these calls, where wanted: op, start, count and expected result.
         calls: list[tuple[BoolArray, tuple[np.ndarray | int, ...]]] = [
             (always, (ops, self._stored + stride * starts, counts, lengths * ~split.stepped)),
             (always & split.shared, (Op.USE_ANOTHER, self._stored, 0, 0)),
+            (always & split.resynced, (Op.RESYNC, 0, aliases, 0)),
+            (always & split.resynced, (Op.POSITION, 0, 0, positions)),
             (always, (Op.PHASE, 0, 0, phase_sequence(plan, ends))),
             (always & bool(plan.agc), (Op.ATTENUATION, 0, 0, steps)),
             *((takes, (op, 0, 0, 0)) for op in self.take_ops),
@@ -60,6 +65,28 @@ class StreamCase(Case, ABC):
         phases = np.tile(next_phases, len(samples) // plan.frame_samples)
         self.streams.append(plan.words.encode(samples, self._rng))
         self._store(self.streams[-1], plan.words.spread(phases * split.stepped.repeat(lengths)))
+
+    def slip(self, samples: WordArray, count: int, positions: Sequence[int]) -> None:
+        """Feed under an output of these samples, move to each position, and finish that frame."""
+        size = self.plan.frame_samples
+        for start in range(0, count, size):
+            self._feed(samples[start : min(start + size, count)])
+        for position in positions:
+            phase = phase_sequence(self.plan, np.array(position))
+            self._call(Op.RESYNC, count=position)
+            self._call(Op.POSITION, expected=position % size)
+            self._call(Op.PHASE, expected=int(phase))
+        self._feed(samples[positions[-1] % size : size])
+        self._call(Op.POSITION, expected=0)
+        self._expect_slip(samples[: count // size * size])
+
+    def _feed(self, samples: WordArray) -> None:
+        self._call(Op.FEED, count=len(samples), expected=len(samples))
+        self._store(self.plan.words.encode(samples, self._rng))
+
+    @abstractmethod
+    def _expect_slip(self, samples: WordArray) -> None:
+        """Note that these whole frames were fed, and then one that slipped."""
 
     @abstractmethod
     def _expect(self, samples: WordArray, split: Split, takes: BoolArray) -> IntArray:

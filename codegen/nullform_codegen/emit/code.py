@@ -15,6 +15,7 @@ from nullform.receiver.plan import ReceiverPlan
 MAX_SOURCE_BYTES = 2**24
 _FUNCTIONS = ("init", "phase", "step", "feed", "read", "calibrate")
 SUM_FUNCTIONS = ("take", "demodulate", "read_calibration")
+RESYNC_FUNCTIONS = ("position", "resync")
 
 
 class Interface(NamedTuple):
@@ -69,6 +70,8 @@ class Code(ABC):
         names = list(_FUNCTIONS)
         if self.has_sums:
             names += SUM_FUNCTIONS
+        if self.has_resync:
+            names += RESYNC_FUNCTIONS
         if self.plan.agc:
             names.append("attenuation")
         names += self.interface.own_functions
@@ -82,6 +85,11 @@ class Code(ABC):
         return f"{self.prefix}_sums_t" in self.files[f"{self.prefix}.h"]
 
     @property
+    def has_resync(self) -> bool:
+        """Whether it has RESYNC_FUNCTIONS, which C from version 0.1.0 lacks."""
+        return f"{self.prefix}_resync(" in self.files[f"{self.prefix}.h"]
+
+    @property
     def has_selftest(self) -> bool:
         return f"{self.prefix}_selftest.c" in self.files
 
@@ -91,6 +99,7 @@ class Code(ABC):
         return {
             "plan": self.plan,
             "sums": self.has_sums,
+            "resync": self.has_resync,
             "members": self.interface.sum_members,
             "sample_parts": self.interface.sample_parts,
             "carrier": "carrier" in self.interface.own_functions,

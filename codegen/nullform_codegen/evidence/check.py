@@ -11,7 +11,7 @@ from nullform.receiver.plan import ReceiverPlan
 from nullform_codegen.cases.case import Case
 from nullform_codegen.cases.mismatch import Mismatch, crashed, run_case
 from nullform_codegen.kinds import kind_of
-from nullform_codegen.runners.harness import Crash, Op, Runner, ask
+from nullform_codegen.runners.harness import Crash, Op, Runner, ask, features_of
 
 DEFAULT_SAMPLES = 10_000_000
 
@@ -100,12 +100,11 @@ def check(
     """Compare the runner with the model on at least this many samples, or up to a mismatch."""
     done, mismatch = 0, None
     try:
-        questions = Op.IS_TUNED, Op.HAS_SUMS, Op.SCRATCH_SIZE
-        is_tuned, has_sums, has_selftest = (bool(ask(runner, op)) for op in questions)
+        is_tuned, features = ask(runner, Op.IS_TUNED), features_of(runner)
     except Crash as crash:
         case = Case(plan, "starting", np.random.default_rng(seed))
         return Check(runner.name, runner.compiler, 0, 0, crashed(case, crash))
-    for case in kind_of(plan).cases(samples, seed, has_sums, has_selftest):
+    for case in kind_of(plan).cases(samples, seed, features):
         done += case.stream_samples
         if mismatch := run_case(runner, case):
             break

@@ -14,7 +14,7 @@ from nullform_codegen.evidence.interrupts import interrupt_take
 from nullform_codegen.kinds import kind_of
 from nullform_codegen.runners.cross import Toolchain
 from nullform_codegen.runners.emulator import load
-from nullform_codegen.runners.harness import Crash
+from nullform_codegen.runners.harness import Crash, features_of
 from nullform_codegen.runners.inspector import Inspector
 
 
@@ -27,7 +27,7 @@ def check_target(
     if not outcome.passed:
         return outcome
     inspector = Inspector(emulator, code.functions)
-    if mismatch := kind_of(code.plan).inspect(inspector, emulator, seed, code.has_sums):
+    if mismatch := kind_of(code.plan).inspect(inspector, emulator, seed, features_of(emulator)):
         return replace(outcome, mismatch=mismatch)
     if code.has_sums:
         try:

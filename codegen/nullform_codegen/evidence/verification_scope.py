@@ -23,6 +23,10 @@ def describe_scope(
     not_examined += kind_of(code.plan).not_examined
     if code.plan.agc:
         examined.append("the AGC's moves, and its recovery from an SEU")
+    if code.has_resync:
+        examined.append(f"slips, through {code.prefix}_position and {code.prefix}_resync")
+    else:
+        not_examined.append(f"slips, since this C has no {code.prefix}_resync")
     if code.has_selftest:
         examined.append("that the self-test passes, and fails on each kind of wrong answer")
     else:

@@ -16,7 +16,7 @@ from nullform_codegen.cases.mismatch import Mismatch
 from nullform_codegen.cases.stream_case import StreamCase
 from nullform_codegen.emit.code import Code
 from nullform_codegen.emit.layout import Layout
-from nullform_codegen.runners.harness import Runner
+from nullform_codegen.runners.harness import Features, Runner
 from nullform_codegen.runners.host import CompiledReceiver
 
 if TYPE_CHECKING:  # matplotlib is slow to import, and the emulator is an extra
@@ -55,12 +55,12 @@ class Kind(ABC):
     agc_level: str
 
     @abstractmethod
-    def cases(self, samples: int, seed: int, has_sums: bool, has_selftest: bool) -> Iterator[Case]:
+    def cases(self, samples: int, seed: int, has: Features) -> Iterator[Case]:
         """Make a verification's test cases one at a time, so that memory stays bounded."""
 
     @abstractmethod
     def inspect(
-        self, inspector: Runner, emulator: Runner, seed: int, has_sums: bool
+        self, inspector: Runner, emulator: Runner, seed: int, has: Features
     ) -> Mismatch | None:
         """Run the few test cases that can be watched instruction by instruction."""
 

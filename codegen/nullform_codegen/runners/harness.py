@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from enum import IntEnum
-from typing import Literal, Protocol
+from typing import Literal, NamedTuple, Protocol
 
 import numpy as np
 
@@ -72,12 +72,16 @@ class Op(IntEnum):
     REST_OF_SUMS = 29
     """It records what the last TAKE had no room for."""
     CARRIER = 30
+    HAS_RESYNC = 31
+    POSITION = 32
+    RESYNC = 33
+    """Its count is the position."""
 
 
 Fault = IntEnum(
     "Fault",
     "STEPPED_SAMPLES SAMPLES_TAKEN READY E1 E2 LEVEL FLAGS HAS_ANGLES AZ_UDEG EL_UDEG ATTENUATION "
-    "LOCK FREQUENCY CN0",
+    "LOCK FREQUENCY CN0 POSITION RESYNC IDLE_RESYNC",
 )
 
 
@@ -108,6 +112,14 @@ class Runner(Protocol):
 
     def run(self, memory: bytes) -> bytes:
         """A job's memory after harness_run. Raises Crash."""
+
+
+class Features(NamedTuple):
+    """The parts that a built program holds. C from an earlier release lacks some."""
+
+    sums: bool = True
+    resync: bool = True
+    selftest: bool = True
 
 
 @dataclass(frozen=True)
@@ -183,6 +195,11 @@ def ask(runner: Runner, question: Op) -> int:
     """What the built program says of itself."""
     calls = np.array([[question, 0, 0]])
     return int(run_calls(runner, calls, np.zeros(0, np.uint16)).results[0])
+
+
+def features_of(runner: Runner) -> Features:
+    questions = Op.HAS_SUMS, Op.HAS_RESYNC, Op.SCRATCH_SIZE
+    return Features(*(bool(ask(runner, question)) for question in questions))
 
 
 def time_limit_s(memory: bytes) -> float:

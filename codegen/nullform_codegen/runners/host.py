@@ -37,6 +37,8 @@ _DECLARATIONS = """
         bool (*take)(void *rx, sums_t *sums);
         void (*demodulate)(void *rx, const sums_t *sums, output_t *out);
         bool (*read_calibration)(const void *rx, uint8_t *record);
+        uint32_t (*position)(const void *rx);
+        void (*resync)(void *rx, uint32_t position);
     };
     const struct library *harness_library(void);
 """
@@ -85,6 +87,15 @@ class CompiledReceiver:
 
     def phase(self) -> int:
         return int(self._c.phase(self._state))
+
+    def position(self) -> int:
+        return int(self._c.position(self._state))
+
+    def resync(self, position: int) -> None:
+        """Say where the next sample lies in its frame. Any whole number counts modulo the frame."""
+        if not isinstance(position, int | np.integer):
+            raise InputError(f"a position is a whole number of samples, not {position!r}.")
+        self._c.resync(self._state, int(position) % self.plan.frame_samples)
 
     def step(self, sample: ArrayLike) -> int:
         return int(self._c.step(self._state, self.plan.words.checked(sample)[0].item()))

@@ -58,10 +58,40 @@ class Model(ABC):
 
     def __init__(self, plan: ReceiverPlan, calibration: Calibration | None = None) -> None:
         self.plan, self.calibration, self.gain = plan, calibration or plan.calibration, Setting()
+        self._unfinished: WordArray = np.empty(0, plan.words.dtype)
+        self._samples_to_drop = 0
+
+    @property
+    def position(self) -> int:
+        """The place of the next sample in its frame, as trx_position gives it."""
+        return (len(self._unfinished) - self._samples_to_drop) % self.plan.frame_samples
+
+    def run(self, counts: WordArray) -> Outputs:
+        """Carry on through these samples, and return the outputs that they finish."""
+        dropped = min(self._samples_to_drop, len(counts))
+        self._samples_to_drop -= dropped
+        counts = counts[dropped:]
+        if len(self._unfinished):
+            counts = np.concatenate([self._unfinished, counts])
+        whole = len(counts) // self.plan.output_samples * self.plan.output_samples
+        self._unfinished = counts[whole:].copy()
+        return self._run_outputs(counts[:whole])
+
+    def resync(self, position: int) -> None:
+        """Do as trx_resync does. After a move, the next output starts with the next frame."""
+        position %= self.plan.frame_samples
+        if position != self.position:
+            self._drop_output(self._unfinished)
+            self._unfinished = self._unfinished[:0]
+            self._samples_to_drop = self.plan.frame_samples - position
 
     @abstractmethod
-    def run(self, counts: WordArray) -> Outputs:
+    def _run_outputs(self, counts: WordArray) -> Outputs:
         """Carry on through whole outputs."""
+
+    @abstractmethod
+    def _drop_output(self, counts: WordArray) -> None:
+        """Take the samples of an output that a slip cuts short."""
 
 
 def error_bound_lsb(plan: ReceiverPlan) -> float:

@@ -13,6 +13,7 @@ from nullform_codegen.cases.angles import angle_edge
 from nullform_codegen.cases.case import Case
 from nullform_codegen.cases.records import records
 from nullform_codegen.cases.selftest import selftest_cases
+from nullform_codegen.cases.slips import in_step, slips
 from nullform_codegen.cases.splits import (
     LONG_COUNT_BITS,
     SPLITS,
@@ -26,7 +27,7 @@ from nullform_codegen.kinds.detector.edge_cases import last_bits
 from nullform_codegen.kinds.detector.known_answers import WAYS, known_answers
 from nullform_codegen.kinds.detector.streams import STREAMS, Source
 from nullform_codegen.kinds.detector.sum_cases import sum_cases
-from nullform_codegen.runners.harness import STATE_FILL_BYTES
+from nullform_codegen.runners.harness import STATE_FILL_BYTES, Features
 
 MIN_CASE_OUTPUTS = 8
 MAX_CASE_FRAMES = 2**14
@@ -37,9 +38,7 @@ _OUTPUTS_TO_WRAP = 2
 _CALIBRATION_BITS = 128
 
 
-def detector_cases(
-    plan: ReceiverPlan, samples: int, seed: int, has_sums: bool, has_selftest: bool
-) -> Iterator[Case]:
+def detector_cases(plan: ReceiverPlan, samples: int, seed: int, has: Features) -> Iterator[Case]:
     """Every stream split every way, with the built-in and with uplinked calibrations.
 
     Rounds repeat until there have been this many samples. Cases are made one at a time, so
@@ -74,13 +73,15 @@ def detector_cases(
     yield case
     if plan.gain_control:
         yield from agc_cases(plan, plan.gain_control, rng)
-    if has_sums:
+    if has.sums:
         yield from sum_cases(plan, rng)
-    if has_selftest:
-        yield from selftest_cases(plan, rng, range(WAYS * len(known_answers(plan))))
+    if has.resync:
+        yield from _slips(plan, rng)
+    if has.selftest:
+        yield from selftest_cases(plan, rng, has, range(WAYS * len(known_answers(plan))))
 
 
-def short_cases(plan: ReceiverPlan, seed: int, has_sums: bool) -> Iterator[Case]:
+def short_cases(plan: ReceiverPlan, seed: int, has: Features) -> Iterator[Case]:
     """Each stream at each alignment, few enough to be watched instruction by instruction."""
     rng = np.random.default_rng(seed)
     length = max(1, _WATCHED_SAMPLES // plan.output_samples)
@@ -91,9 +92,11 @@ def short_cases(plan: ReceiverPlan, seed: int, has_sums: bool) -> Iterator[Case]
         case.calibrate(plan.calibration.record())
         samples = STREAMS[stream](Source(plan, plan.calibration, length, rng))
         pieces = SPLITS[split](plan, len(samples), rng)
-        case.stream(samples, replace(pieces, through_sums=has_sums and index % 4 == 3), unaligned)
-        if has_sums:
+        case.stream(samples, replace(pieces, through_sums=has.sums and index % 4 == 3), unaligned)
+        if has.sums:
             case.read_calibration()
+        if has.resync:
+            case.slip(samples, index + 1, [index])
         yield case
 
 
@@ -130,6 +133,12 @@ def _interface_checks(plan: ReceiverPlan, rng: np.random.Generator) -> Iterator[
         samples = stream(Source(plan, case.calibration, length, rng))
         case.stream(samples, split(plan, len(samples), rng))
         yield case
+
+
+def _slips(plan: ReceiverPlan, rng: np.random.Generator) -> Iterator[Case]:
+    source = Source(plan, plan.calibration, 2, rng)
+    yield in_step(DetectorCase(plan, "trx_resync with no slip", rng), source.random(), rng)
+    yield slips(DetectorCase(plan, "slips", rng), source.random, rng)
 
 
 def _records(plan: ReceiverPlan, rng: np.random.Generator) -> Case:

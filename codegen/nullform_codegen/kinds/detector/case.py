@@ -35,6 +35,9 @@ class DetectorCase(StreamCase):
             self._call(Op.DEMODULATE, words.tobytes())
         self._outputs.append(self._demodulated(sums, (flags & Flag.OVERRUN.value) != 0))
 
+    def _expect_slip(self, samples: WordArray) -> None:
+        """Nothing is left of a dropped output."""
+
     def _expect(self, samples: WordArray, split: Split, takes: BoolArray) -> IntArray:
         sums, outputs_done = state_sums(self.plan, samples), split.ends // self.plan.output_samples
         reads = self._reads(sums, outputs_done[split.read])

@@ -17,7 +17,7 @@ from nullform_codegen.kinds.detector.case import DetectorCase
 from nullform_codegen.kinds.detector.layout import DetectorLayout
 from nullform_codegen.kinds.detector.rounding import errors_of_streams
 from nullform_codegen.kinds.detector.streams import STREAMS, Source
-from nullform_codegen.runners.harness import Runner
+from nullform_codegen.runners.harness import Features, Runner
 
 if TYPE_CHECKING:
     from nullform_codegen.runners.emulator import Emulator
@@ -46,13 +46,13 @@ class DetectorKind(Kind):
         self.detector = settings.detector + slope
         self.diagram_label = f"{settings.detector}\ndetector"
 
-    def cases(self, samples: int, seed: int, has_sums: bool, has_selftest: bool) -> Iterator[Case]:
-        return detector_cases(self.plan, samples, seed, has_sums, has_selftest)
+    def cases(self, samples: int, seed: int, has: Features) -> Iterator[Case]:
+        return detector_cases(self.plan, samples, seed, has)
 
     def inspect(
-        self, inspector: Runner, emulator: Runner, seed: int, has_sums: bool
+        self, inspector: Runner, emulator: Runner, seed: int, has: Features
     ) -> Mismatch | None:
-        cases = short_cases(self.plan, seed, has_sums)
+        cases = short_cases(self.plan, seed, has)
         return next(filter(None, (run_case(inspector, case) for case in cases)), None)
 
     def last_two_outputs(self) -> tuple[WordArray, list[int], list[int]]:

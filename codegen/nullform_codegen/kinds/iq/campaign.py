@@ -20,6 +20,7 @@ from nullform_codegen.cases.angles import angle_edge
 from nullform_codegen.cases.case import Case
 from nullform_codegen.cases.records import records
 from nullform_codegen.cases.selftest import selftest_cases
+from nullform_codegen.cases.slips import in_step, slips
 from nullform_codegen.cases.splits import (
     SPLITS,
     beside_another,
@@ -30,7 +31,7 @@ from nullform_codegen.cases.splits import (
 from nullform_codegen.kinds.iq.case import IqCase
 from nullform_codegen.kinds.iq.known_answers import known_beacon
 from nullform_codegen.kinds.iq.stimuli import STIMULI, Stimulus
-from nullform_codegen.runners.harness import STATE_FILL_BYTES, Fault
+from nullform_codegen.runners.harness import STATE_FILL_BYTES, Fault, Features
 
 _CALIBRATION_BITS = 96
 _FOREIGN_SUMS = 300
@@ -41,7 +42,7 @@ _RECOVERY_LOCKS = 4
 _RECOVERY_SLACK = 0.02
 
 
-def iq_cases(plan: IqPlan, samples: int, seed: int, has_selftest: bool) -> Iterator[Case]:
+def iq_cases(plan: IqPlan, samples: int, seed: int, has: Features) -> Iterator[Case]:
     """Run every stimulus, split another way in each round, until there are enough samples."""
     rng, done = np.random.default_rng(seed), 0
     for turn in itertools.count():
@@ -69,10 +70,12 @@ def iq_cases(plan: IqPlan, samples: int, seed: int, has_selftest: bool) -> Itera
     case.check_constants()
     case.check_design_id()
     yield case
-    if has_selftest:
+    if has.resync:
+        yield from _slips(plan, rng)
+    if has.selftest:
         test = known_beacon(plan)
         answers = range(test.waiting_outputs, test.waiting_outputs + len(test.answers))
-        yield from selftest_cases(plan, rng, answers, [Fault.LOCK, Fault.FREQUENCY, Fault.CN0])
+        yield from selftest_cases(plan, rng, has, answers, [Fault.LOCK, Fault.FREQUENCY, Fault.CN0])
 
 
 def _starved_task(plan: IqPlan, rng: np.random.Generator) -> Case:
@@ -131,6 +134,29 @@ def _interface_checks(plan: IqPlan, rng: np.random.Generator) -> Iterator[Case]:
         case = IqCase(plan, name, rng)
         case.stream(stream, split(plan, len(stream), rng))
         yield case
+
+
+def _slips(plan: IqPlan, rng: np.random.Generator) -> Iterator[Case]:
+    """Samples slip in lock, at each stage of an acquisition, and in a clipped output."""
+    beacon = Stimulus(plan, rng, 1.1).beacon()
+    yield in_step(IqCase(plan, "trx_resync with no slip", rng), beacon, rng)
+    yield slips(IqCase(plan, "slips in lock", rng), lambda: beacon, rng)
+
+    case, coherent = IqCase(plan, "slips in an acquisition", rng), plan.coherent
+    clipped = plan.words.checked(np.full((plan.output_samples, 2), -coherent.full_scale))
+    case.slip(clipped, plan.output_samples - 1, [1])
+    case.stream(beacon[: plan.output_samples])
+    for updates in (coherent.capture_updates, coherent.acquisition_updates + 1):
+        for is_searched in (True, False):
+            outputs = math.ceil(updates * coherent.update_samples / plan.output_samples)
+            stream = beacon[: outputs * plan.output_samples]
+            split = whole_frames(plan, len(stream), rng)
+            case.slip(beacon, 1, [0])
+            case.stream(stream, replace(split, read=split.read & is_searched))
+    case.slip(beacon, 1, [0])
+    split = whole_frames(plan, len(beacon), rng)
+    case.stream(beacon, replace(split, read=split.ends > 2 * plan.frame_samples))
+    yield case
 
 
 def _seus(plan: IqPlan, rng: np.random.Generator) -> Iterator[Case]:

@@ -55,6 +55,12 @@ class IqCase(StreamCase):
             self._call(Op.DEMODULATE, np.array([*row, 0, 0, given], ">i4").tobytes())
             self._outputs.append(np.array([self._read_row(Sums(row[:4], row[4:], 0, 0, given))]))
 
+    def _expect_slip(self, samples: WordArray) -> None:
+        assert self._model
+        for frame in as_rows(samples).reshape(-1, self.plan.frame_samples, 2):
+            self._model.feed(frame)
+        self._model.end_slipped_frame()
+
     def _expect(self, samples: WordArray, split: Split, takes: BoolArray) -> IntArray:
         model, rows, steps, fed = self._model, [], [], 0
         if model is None:

@@ -27,7 +27,7 @@ from nullform_codegen.kinds.iq.layout import IqLayout
 from nullform_codegen.kinds.iq.rounding import errors_of_demodulation
 from nullform_codegen.kinds.iq.stages_of_lock import StagesOfLock
 from nullform_codegen.kinds.iq.stimuli import Stimulus
-from nullform_codegen.runners.harness import Crash, Op, Runner
+from nullform_codegen.runners.harness import Crash, Features, Op, Runner
 from nullform_codegen.runners.host import CompiledReceiver
 
 if TYPE_CHECKING:
@@ -57,11 +57,11 @@ class IqKind(Kind):
         self.plan = plan
         self.adc_range = plan.coherent.full_scale, "Check adc_bits, or state --scale."
 
-    def cases(self, samples: int, seed: int, has_sums: bool, has_selftest: bool) -> Iterator[Case]:
-        return iq_cases(self.plan, samples, seed, has_selftest)
+    def cases(self, samples: int, seed: int, has: Features) -> Iterator[Case]:
+        return iq_cases(self.plan, samples, seed, has)
 
     def inspect(
-        self, inspector: Runner, emulator: Runner, seed: int, has_sums: bool
+        self, inspector: Runner, emulator: Runner, seed: int, has: Features
     ) -> Mismatch | None:
         stages = StagesOfLock(self.plan, emulator)
         try:

@@ -13,13 +13,16 @@ from nullform.receiver.plan import Flag, ReceiverPlan
 
 
 class DetectorModel(Model):
-    def run(self, counts: WordArray) -> Outputs:
+    def _run_outputs(self, counts: WordArray) -> Outputs:
         sums = state_sums(self.plan, counts)
         outputs = outputs_of_sums(self.plan, sums, self.calibration)
         if self.plan.gain_control is None:
             return outputs
         steps, self.gain = self.plan.gain_control.run(sums, self.gain)
         return replace(outputs, attenuation=steps)
+
+    def _drop_output(self, counts: WordArray) -> None:
+        """Only its sums held anything of it."""
 
 
 def state_sums(plan: ReceiverPlan, samples: SampleArray) -> IntArray:

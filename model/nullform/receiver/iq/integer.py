@@ -138,7 +138,7 @@ class IqModel(Model):
         super().__init__(plan, calibration)
         self.count = 0
         self.finished = _NO_BEACON
-        self._frames = 0
+        self._frames, self._has_slipped = 0, False
         self._stage: _Acquisition | _Track = _Acquisition(np.zeros(2, np.int64))
         self._start_output()
 
@@ -146,21 +146,39 @@ class IqModel(Model):
     def is_locked(self) -> bool:
         return isinstance(self._stage, _Track) and self._stage.is_locked
 
-    def run(self, counts: WordArray) -> Outputs:
+    def _run_outputs(self, counts: WordArray) -> Outputs:
         plan, rows = self.plan, []
-        whole = as_rows(counts)[: len(counts) // plan.output_samples * plan.output_samples]
-        for frames in whole.reshape(-1, plan.settings.frames_per_output, plan.frame_samples, 2):
-            for frame in frames:
-                self.feed(frame)
-                self.search()
+        for samples in counts.reshape(-1, plan.output_samples):
+            self._feed_and_search(samples)
             output = output_of_sums(plan, sums := self.finished, self.calibration)
             rows.append([*output, self.gain.steps, sums.frequency_centihz, sums.cn0_centidb])
         e1, e2, level, flags, steps, centihz, centidb = np.array(rows, np.int64).reshape(-1, 7).T
         attenuation = steps if plan.agc else None
         return Outputs(e1, e2, level, flags, attenuation, centihz / 100, centidb / 100)
 
+    def _drop_output(self, counts: WordArray) -> None:
+        self._feed_and_search(counts)
+        self.end_slipped_frame()
+
+    def _feed_and_search(self, counts: WordArray) -> None:
+        size = self.plan.frame_samples
+        for frame in as_rows(counts[: len(counts) // size * size]).reshape(-1, size, 2):
+            self.feed(frame)
+            self.search()
+
+    def end_slipped_frame(self) -> None:
+        """Drop the output, and acquire afresh. A capture that the task may hold delays that."""
+        self._has_slipped = self._waiting_capture is not None
+        if not self._has_slipped:
+            self._stage = _Acquisition(self._stage.offsets)
+        self._frames = 0
+        self._start_output()
+
     def feed(self, frame: NDArray[np.int16]) -> None:
         """One frame, of shape (samples, 2)."""
+        if self._has_slipped:
+            self.end_slipped_frame()
+            return
         plan, coherent = self.plan, self.plan.coherent
         dwells = frame.astype(np.int64).reshape(coherent.frame_dwells, -1, 2)
         self._probes.append(dwells[:, -1])
@@ -177,14 +195,19 @@ class IqModel(Model):
 
     def search(self) -> None:
         """What each trx_take and trx_read does first."""
-        acquisition, plan = self._stage, self.plan.coherent
-        if isinstance(acquisition, _Track) or acquisition.is_searched:
-            return
-        if acquisition.updates >= plan.capture_updates:
+        plan = self.plan.coherent
+        if acquisition := self._waiting_capture:
             capture = np.concatenate(acquisition.captured)[: plan.capture_samples]
             is_right, is_up = (256 * capture > acquisition.offsets).T
             quadrants = np.where(is_up, np.where(is_right, 0, 1), np.where(is_right, 3, 2))
             acquisition.found, acquisition.is_searched = find_carrier(plan, quadrants), True
+
+    @property
+    def _waiting_capture(self) -> _Acquisition | None:
+        stage = self._stage
+        if isinstance(stage, _Track) or stage.is_searched:
+            return None
+        return stage if stage.updates >= self.plan.coherent.capture_updates else None
 
     def _after_update(self, stage: _Acquisition | _Track) -> _Acquisition | _Track:
         if isinstance(stage, _Track):

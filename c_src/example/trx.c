@@ -273,18 +273,18 @@ static size_t take_part(trx_t *rx, size_t dwell, const trx_sample_t *samples, si
     return taken;
 }
 
+/*
+ * All but the calibration starts at zero. Volatile keeps this from becoming a call of memset, and
+ * from being put off until after the interrupt is enabled.
+ */
 void trx_init(trx_t *rx)
 {
-    for (size_t state = 0u; state < 4u; state++) {
-        rx->sum[state] = 0u;
-        rx->finished[state] = 0u;
+    volatile uint8_t *bytes = (volatile uint8_t *)rx;
+
+    for (size_t n = 0u; n < sizeof *rx; n++) {
+        bytes[n] = 0u;
     }
     set_calibration(rx, BUILT_IN_COS_PSI, BUILT_IN_SIN_PSI, BUILT_IN_DC_OFFSET_SUM);
-    rx->count = 0u;
-    rx->taken = 0u;
-    rx->dwell = 0u;
-    rx->offset = 0u;
-    rx->has_slipped = 0u;
 }
 
 /* A task may poll these two, so their reads are volatile. */
@@ -462,19 +462,18 @@ static void demodulate(trx_t *rx, trx_output_t *out, const uint32_t *sum, uint32
  */
 bool trx_take(trx_t *rx, trx_sums_t *sums)
 {
-    const volatile uint32_t *live_count = &rx->count;
-    const volatile uint32_t *live_sum = rx->finished;
+    const volatile trx_t *live = rx;
     volatile uint32_t copy[4];
     bool ready = false;
 
     for (size_t tries = 0u; tries < TAKE_TRIES; tries++) {
-        const uint32_t count = *live_count;
+        const uint32_t count = live->count;
 
-        copy[0] = live_sum[0];
-        copy[1] = live_sum[1];
-        copy[2] = live_sum[2];
-        copy[3] = live_sum[3];
-        if (*live_count == count) {
+        copy[0] = live->finished[0];
+        copy[1] = live->finished[1];
+        copy[2] = live->finished[2];
+        copy[3] = live->finished[3];
+        if (live->count == count) {
             const uint32_t unread = count - rx->taken;
 
             ready = unread != 0u;
@@ -500,11 +499,13 @@ void trx_demodulate(trx_t *rx, const trx_sums_t *sums, trx_output_t *out)
 
 bool trx_read(trx_t *rx, trx_output_t *out)
 {
-    const uint32_t unread = rx->count - rx->taken;
+    const volatile trx_t *live = rx;
+    const uint32_t count = live->count;
+    const uint32_t unread = count - rx->taken;
     bool ready = false;
 
     if (unread != 0u) {
-        rx->taken = rx->count;
+        rx->taken = count;
         demodulate(rx, out, rx->finished, (unread == 1u) ? 0u : TRX_FLAG_OVERRUN);
         ready = true;
     }

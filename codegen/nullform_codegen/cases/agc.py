@@ -1,9 +1,29 @@
-"""Levels on each side of every threshold of the AGC."""
+"""What the AGC must answer, and levels on each side of its every threshold."""
+
+from dataclasses import replace
+from typing import NamedTuple, Self
 
 import numpy as np
 
-from nullform.arrays import IntArray
+from nullform.arrays import IntArray, WordArray
 from nullform.receiver.gain_control import GainControl, Setting
+from nullform_codegen.cases.case import Case
+from nullform_codegen.cases.splits import whole_frames
+from nullform_codegen.cases.stream_case import StreamCase
+
+_MIN_TURNS, _AFFORDABLE_SAMPLES = 12, 2**23
+
+
+class KnownGain(NamedTuple):
+    """What trx_attenuation and trx_output_attenuation give once an output has been read."""
+
+    steps: int
+    steps_before: int
+    was_steady: bool
+
+    @classmethod
+    def of(cls, during: Setting, after: Setting) -> Self:
+        return cls(after.steps, during.steps, not during.settling_outputs)
 
 
 def onto_each_threshold(control: GainControl, rng: np.random.Generator) -> IntArray:
@@ -23,3 +43,20 @@ def onto_each_threshold(control: GainControl, rng: np.random.Generator) -> IntAr
             add(0 if is_high else control.clipped_sum)
         add(peak)
     return np.array(rows)
+
+
+def output_attenuations(case: StreamCase, loud: WordArray, rng: np.random.Generator) -> Case:
+    """Loud outputs and then silent ones are read in each way, and some of them late."""
+    plan = case.plan
+    assert plan.agc
+    case.check_max_block()
+    case.check_output_attenuation()
+    turns = max(2 * plan.agc.delay_outputs + 2, _MIN_TURNS)
+    for index in range(min(turns, _AFFORDABLE_SAMPLES // len(loud))):
+        output = loud if index < 2 * turns // 3 else np.zeros_like(loud)
+        samples = np.tile(output, 2 if index % 4 == 3 else 1)
+        split = whole_frames(plan, len(samples), rng)
+        read = split.ends == len(samples)
+        case.stream(samples, replace(split, read=read, through_sums=index % 3 == 1))
+        case.check_output_attenuation()
+    return case

@@ -36,6 +36,8 @@ _RESULT_NAMES = {
     Op.CONSTANT: "a macro or pin table",
     Op.ATTENUATION: "attenuation",
     Op.MAX_ATTENUATION: "the most attenuation",
+    Op.OUTPUT_ATTENUATION: "the output's attenuation",
+    Op.MAX_BLOCK_SAMPLES: "the longest block",
     Op.DESIGN_ID: "the design's ID",
     Op.SCRATCH_SIZE: "the size of its scratch",
     Op.SELFTEST: "self-test passed",

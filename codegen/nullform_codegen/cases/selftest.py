@@ -34,6 +34,8 @@ def selftest_cases(
         of_answers += [Fault.HAS_ANGLES, Fault.AZ_UDEG, Fault.EL_UDEG]
     if plan.agc:
         of_answers.append(Fault.ATTENUATION)
+    if plan.agc and has.resync:
+        of_answers += [Fault.OUTPUT_STEPS, Fault.OUTPUT_STEADY]
     of_answers += own_faults
     if answers.start:
         yield _with_fault(plan, "a wrong flag before the lock", 0, Fault.FLAGS, rng)

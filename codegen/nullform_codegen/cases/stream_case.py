@@ -7,6 +7,7 @@ from typing import ClassVar
 import numpy as np
 
 from nullform.arrays import BoolArray, IntArray, WordArray
+from nullform.receiver.gain_control import Setting
 from nullform.receiver.timing import phase_sequence
 from nullform_codegen.cases.case import Case, rows_of_columns
 from nullform_codegen.cases.splits import Split, whole_frames
@@ -80,9 +81,24 @@ class StreamCase(Case, ABC):
         self._call(Op.POSITION, expected=0)
         self._expect_slip(samples[: count // size * size])
 
+    def check_output_attenuation(self) -> None:
+        """Ask for the attenuation of the output that the last stream ended with."""
+        steps, settling_outputs = self._finished_gain
+        self._call(Op.OUTPUT_ATTENUATION, expected=steps + (0 if settling_outputs else 256))
+
+    def check_max_block(self) -> None:
+        assert self.plan.agc
+        samples = self.plan.agc.delay_outputs * self.plan.output_samples
+        self._call(Op.MAX_BLOCK_SAMPLES, expected=samples)
+
     def _feed(self, samples: WordArray) -> None:
         self._call(Op.FEED, count=len(samples), expected=len(samples))
         self._store(self.plan.words.encode(samples, self._rng))
+
+    @property
+    @abstractmethod
+    def _finished_gain(self) -> Setting:
+        """Return the AGC's setting during the last whole output."""
 
     @abstractmethod
     def _expect_slip(self, samples: WordArray) -> None:

@@ -74,6 +74,8 @@ class Code(ABC):
             names += RESYNC_FUNCTIONS
         if self.plan.agc:
             names.append("attenuation")
+        if self.plan.agc and self.has_resync:
+            names.append("output_attenuation")
         names += self.interface.own_functions
         if self.plan.angle_map:
             names.append("angles")
@@ -86,7 +88,7 @@ class Code(ABC):
 
     @property
     def has_resync(self) -> bool:
-        """Whether it has RESYNC_FUNCTIONS, which C from version 0.1.0 lacks."""
+        """Whether it has RESYNC_FUNCTIONS and any output_attenuation. Version 0.1.0 has not."""
         return f"{self.prefix}_resync(" in self.files[f"{self.prefix}.h"]
 
     @property

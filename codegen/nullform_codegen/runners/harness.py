@@ -76,12 +76,15 @@ class Op(IntEnum):
     POSITION = 32
     RESYNC = 33
     """Its count is the position."""
+    OUTPUT_ATTENUATION = 34
+    """It answers the steps, with 256 more if they were steady."""
+    MAX_BLOCK_SAMPLES = 35
 
 
 Fault = IntEnum(
     "Fault",
     "STEPPED_SAMPLES SAMPLES_TAKEN READY E1 E2 LEVEL FLAGS HAS_ANGLES AZ_UDEG EL_UDEG ATTENUATION "
-    "LOCK FREQUENCY CN0 POSITION RESYNC IDLE_RESYNC",
+    "LOCK FREQUENCY CN0 POSITION RESYNC IDLE_RESYNC OUTPUT_STEPS OUTPUT_STEADY",
 )
 
 

@@ -39,6 +39,7 @@ _DECLARATIONS = """
         bool (*read_calibration)(const void *rx, uint8_t *record);
         uint32_t (*position)(const void *rx);
         void (*resync)(void *rx, uint32_t position);
+        bool (*output_attenuation)(const void *rx, uint8_t *steps);
     };
     const struct library *harness_library(void);
 """
@@ -105,9 +106,14 @@ class CompiledReceiver:
         return int(self._c.feed(self._state, *self._buffer(samples)))
 
     def attenuation(self) -> int:
-        if self.plan.agc is None:
-            raise InputError("this receiver has no AGC, since its design has no [agc].")
+        self._require_agc()
         return int(self._c.attenuation(self._state))
+
+    def output_attenuation(self) -> int | None:
+        """The last output's attenuation, or None if the attenuator may have been moving."""
+        self._require_agc()
+        steps = self._ffi.new("uint8_t[1]")
+        return int(steps[0]) if self._c.output_attenuation(self._state, steps) else None
 
     def read(self) -> Output | None:
         out: Any = self._ffi.new("output_t *")
@@ -169,6 +175,10 @@ class CompiledReceiver:
         if self._c.carrier:
             return Outputs(e1, e2, level, flags, attenuation, centihz / 100, centidb / 100)
         return Outputs(e1, e2, level, flags, attenuation)
+
+    def _require_agc(self) -> None:
+        if self.plan.agc is None:
+            raise InputError("this receiver has no AGC, since its design has no [agc].")
 
     def _buffer(self, samples: ArrayLike) -> tuple[Any, int]:
         """The words, and how many samples they hold."""

@@ -256,6 +256,7 @@ class AdcSection(Section):
 class AgcSection(Section):
     step_db: Annotated[Real, Field(ge=0.01, le=100)] = 1.0
     range_db: Annotated[Real, Field(gt=0, le=200)] = 31.0
+    delay_outputs: Annotated[Whole, Field(ge=1, le=255)] = 1
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

@@ -24,8 +24,8 @@ _MIN_SHARE = 1 / 256
 
 class Setting(NamedTuple):
     steps: int = 0
-    is_settling: bool = False
-    """After a move one output is ignored, since the attenuator may have moved late in it."""
+    settling_outputs: int = 0
+    """This many more outputs are ignored, since the attenuator may move during any of them."""
 
 
 @dataclass(frozen=True)
@@ -69,10 +69,10 @@ class GainControl:
         return np.select([peaks >= self.clipped_sum, peaks > self.high_sum], ups, -down)
 
     def after(self, setting: Setting, move: int) -> Setting:
-        if setting.is_settling:
-            return Setting(setting.steps)
+        if setting.settling_outputs:
+            return Setting(setting.steps, setting.settling_outputs - 1)
         steps = min(max(setting.steps + move, 0), self.settings.most_steps)
-        return Setting(steps, steps != setting.steps)
+        return Setting(steps, 0 if steps == setting.steps else self.settings.delay_outputs)
 
     def run(self, sums: IntArray, setting: Setting) -> tuple[IntArray, Setting]:
         """What trx_attenuation gives after each output, and the last setting."""

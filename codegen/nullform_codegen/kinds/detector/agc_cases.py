@@ -25,6 +25,8 @@ def agc_cases(plan: ReceiverPlan, control: GainControl, rng: np.random.Generator
     moves = math.ceil(control.settings.most_steps / control.clipped_steps)
     for byte in (0xFF, control.settings.most_steps):
         case.inject_seu(bytes([byte]) * STATE_FILL_BYTES, stepped=False)
-        peaks = [control.clipped_sum] * (2 * moves + 2) + [0] * 4
+        peaks = [control.clipped_sum] * ((control.settings.delay_outputs + 1) * (moves + 1)) + [
+            0
+        ] * 4
         case.stream_sums(np.outer(peaks[:max_outputs], [1, 0, 0, 0]))
     yield case

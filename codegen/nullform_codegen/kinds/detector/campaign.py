@@ -9,6 +9,7 @@ import numpy as np
 
 from nullform.receiver.calibration import Calibration
 from nullform.receiver.plan import ReceiverPlan
+from nullform_codegen.cases.agc import output_attenuations
 from nullform_codegen.cases.angles import angle_edge
 from nullform_codegen.cases.case import Case
 from nullform_codegen.cases.records import records
@@ -139,6 +140,9 @@ def _slips(plan: ReceiverPlan, rng: np.random.Generator) -> Iterator[Case]:
     source = Source(plan, plan.calibration, 2, rng)
     yield in_step(DetectorCase(plan, "trx_resync with no slip", rng), source.random(), rng)
     yield slips(DetectorCase(plan, "slips", rng), source.random, rng)
+    if plan.agc:
+        loud = np.full(plan.output_samples, plan.full_scale, np.uint16)
+        yield output_attenuations(DetectorCase(plan, "each output's attenuation", rng), loud, rng)
 
 
 def _records(plan: ReceiverPlan, rng: np.random.Generator) -> Case:

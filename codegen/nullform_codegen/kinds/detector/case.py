@@ -17,14 +17,14 @@ class DetectorCase(StreamCase):
         super().__init__(plan, name, rng)
         # An SEU leaves the count of outputs unknown, and the AGC with any setting.
         self._count: int | None = 0
-        self._settings = {Setting()}
+        self._settings = self._settings_before = {Setting()}
 
     def inject_seu(self, state: bytes, stepped: bool) -> None:
         super().inject_seu(state, stepped)
         self._count = None
-        if self.plan.agc:
-            steps = range(self.plan.agc.most_steps + 1)
-            self._settings = {Setting(n, settling) for n in steps for settling in (False, True)}
+        if agc := self.plan.agc:
+            steps, waits = (range(n + 1) for n in (agc.most_steps, agc.delay_outputs))
+            self._settings = {Setting(n, wait) for n in steps for wait in waits}
 
     def stream_sums(self, sums: IntArray) -> None:
         self.stream(samples_with_sums(self.plan, sums))
@@ -34,6 +34,11 @@ class DetectorCase(StreamCase):
         for words in np.column_stack([sums, flags]).astype(">u4"):
             self._call(Op.DEMODULATE, words.tobytes())
         self._outputs.append(self._demodulated(sums, (flags & Flag.OVERRUN.value) != 0))
+
+    @property
+    def _finished_gain(self) -> Setting:
+        (setting,) = self._settings_before
+        return setting
 
     def _expect_slip(self, samples: WordArray) -> None:
         """Nothing is left of a dropped output."""
@@ -51,7 +56,7 @@ class DetectorCase(StreamCase):
             return np.zeros(len(sums) + 1, np.int64)
         for move in control.moves(sums).tolist():
             history.append({control.after(setting, move) for setting in history[-1]})
-        self._settings = history[-1]
+        self._settings_before, self._settings = history[-2:]
         possible = [{setting.steps for setting in settings} for settings in history]
         return np.array([steps.pop() if len(steps) == 1 else ANY for steps in possible])
 

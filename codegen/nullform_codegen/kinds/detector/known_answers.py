@@ -8,6 +8,7 @@ from nullform.arrays import IntArray
 from nullform.receiver.detector.integer import outputs_of_sums, state_sums
 from nullform.receiver.gain_control import Setting
 from nullform.receiver.plan import ReceiverPlan
+from nullform_codegen.cases.agc import KnownGain
 
 RIPPLE_STEP = 37
 WAYS = 3
@@ -21,8 +22,8 @@ class KnownAnswer:
     ripple: int
     output: list[int]
     angles: list[int] | None
-    attenuation: list[int] | None
-    """The attenuation that is expected after each of the WAYS."""
+    gains: list[KnownGain]
+    """With [agc], there is one for each of the WAYS."""
 
 
 def known_answers(plan: ReceiverPlan) -> list[KnownAnswer]:
@@ -39,14 +40,15 @@ def known_answers(plan: ReceiverPlan) -> list[KnownAnswer]:
     }
     answers, setting = [], Setting()
     for name, (base, ripple) in cases.items():
-        sums, attenuation = _sums(plan, base, ripple), None
+        sums, gains = _sums(plan, base, ripple), []
         outputs = outputs_of_sums(plan, sums)
         angles = outputs.angles(plan)[0].tolist() if plan.angle_map else None
-        if plan.gain_control:
-            steps, setting = plan.gain_control.run(sums.repeat(WAYS, axis=0), setting)
-            attenuation = steps.tolist()
+        if control := plan.gain_control:
+            for move in control.moves(sums).tolist() * WAYS:
+                during, setting = setting, control.after(setting, move)
+                gains.append(KnownGain.of(during, setting))
         output = outputs.table()[0].tolist()
-        answers.append(KnownAnswer(name, base, ripple, output, angles, attenuation))
+        answers.append(KnownAnswer(name, base, ripple, output, angles, gains))
     return answers
 
 

@@ -15,7 +15,7 @@ from nullform.receiver.iq.estimator import exact_outputs
 from nullform.receiver.iq.integer import IqModel
 from nullform.receiver.iq.plan import IqPlan
 from nullform.receiver.plan import Flag
-from nullform_codegen.cases.agc import onto_each_threshold
+from nullform_codegen.cases.agc import onto_each_threshold, output_attenuations
 from nullform_codegen.cases.angles import angle_edge
 from nullform_codegen.cases.case import Case
 from nullform_codegen.cases.records import records
@@ -157,6 +157,8 @@ def _slips(plan: IqPlan, rng: np.random.Generator) -> Iterator[Case]:
     split = whole_frames(plan, len(beacon), rng)
     case.stream(beacon, replace(split, read=split.ends > 2 * plan.frame_samples))
     yield case
+    if plan.agc:
+        yield output_attenuations(IqCase(plan, "each output's attenuation", rng), clipped, rng)
 
 
 def _seus(plan: IqPlan, rng: np.random.Generator) -> Iterator[Case]:

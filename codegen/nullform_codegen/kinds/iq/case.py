@@ -5,6 +5,7 @@ from typing import ClassVar
 import numpy as np
 
 from nullform.arrays import BoolArray, IntArray, WordArray
+from nullform.receiver.gain_control import Setting
 from nullform.receiver.iq.estimator import Sums, output_of_sums
 from nullform.receiver.iq.integer import IqModel
 from nullform.receiver.iq.plan import IqPlan
@@ -54,6 +55,11 @@ class IqCase(StreamCase):
         for row, given in zip(sums.tolist(), flags.tolist(), strict=True):
             self._call(Op.DEMODULATE, np.array([*row, 0, 0, given], ">i4").tobytes())
             self._outputs.append(np.array([self._read_row(Sums(row[:4], row[4:], 0, 0, given))]))
+
+    @property
+    def _finished_gain(self) -> Setting:
+        assert self._model
+        return self._model.finished_gain
 
     def _expect_slip(self, samples: WordArray) -> None:
         assert self._model

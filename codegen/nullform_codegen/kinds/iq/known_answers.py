@@ -9,7 +9,7 @@ from nullform.arrays import ComplexArray, WordArray
 from nullform.receiver.iq.constants import TURN
 from nullform.receiver.iq.integer import IqModel
 from nullform.receiver.iq.plan import IqPlan
-from nullform.receiver.outputs import Outputs
+from nullform_codegen.cases.agc import KnownGain
 
 _DIRECTIONS = {
     "a beacon near the crossover": 0.03 + 0.02j,
@@ -30,7 +30,11 @@ class Answer:
     frequency_centihz: int
     cn0_centidb: int
     angles: list[int] | None
-    attenuation: int | None
+    gain: KnownGain
+
+    @property
+    def is_locked(self) -> bool:
+        return self.cn0_centidb != 0
 
 
 @dataclass(frozen=True)
@@ -66,26 +70,23 @@ def known_beacon(plan: IqPlan) -> KnownBeacon:
 
 
 def _try_at(plan: IqPlan, step: int) -> KnownBeacon:
-    model, (first, *others) = IqModel(plan), _DIRECTIONS.values()
+    model, (first, *others) = IqModel(plan), _DIRECTIONS
     max_waiting = 2 * plan.coherent.lock_frames // plan.settings.frames_per_output + 2
     for waiting in range(max_waiting + 1):
-        outputs = [model.run(_output(plan, step, waiting, first))]
-        if _is_locked(outputs[0]):
+        answers = [_answer(model, step, waiting, first)]
+        if answers[0].is_locked:
             break
-    for number, direction in enumerate(others, waiting + 1):
-        outputs.append(model.run(_output(plan, step, number, direction)))
-    answers = [_answer(plan, name, each) for name, each in zip(_DIRECTIONS, outputs, strict=True)]
-    locked = [_is_locked(each) for each in outputs]
+    for number, name in enumerate(others, waiting + 1):
+        answers.append(_answer(model, step, number, name))
+    locked = [answer.is_locked for answer in answers]
     if any(locked) and not all(locked):  # at the edge of its reach; keep to what is steady
         answers = answers[: locked.index(not locked[0])]
     return KnownBeacon(plan, step, waiting, answers, locked[0])
 
 
-def _is_locked(output: Outputs) -> bool:
-    return bool(np.any(output.cn0_dbhz))
-
-
-def _answer(plan: IqPlan, name: str, output: Outputs) -> Answer:
+def _answer(model: IqModel, step: int, number: int, name: str) -> Answer:
+    plan = model.plan
+    output = model.run(_output(plan, step, number, _DIRECTIONS[name]))
     assert output.carrier_hz is not None and output.cn0_dbhz is not None
     voltages = _voltages(plan, _DIRECTIONS[name])
     return Answer(
@@ -96,7 +97,7 @@ def _answer(plan: IqPlan, name: str, output: Outputs) -> Answer:
         round(100 * output.carrier_hz[0]),
         round(100 * output.cn0_dbhz[0]),
         output.angles(plan)[0].tolist() if plan.angle_map else None,
-        None if output.attenuation is None else int(output.attenuation[0]),
+        KnownGain.of(model.finished_gain, model.gain),
     )
 
 

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from nullform.arrays import IntArray, WordArray
 from nullform.receiver.calibration import Calibration
+from nullform.receiver.gain_control import Setting
 from nullform.receiver.iq.constants import (
     AVERAGED_CHECKS,
     CHECK_UPDATES,
@@ -137,7 +138,7 @@ class IqModel(Model):
     def __init__(self, plan: IqPlan, calibration: Calibration | None = None) -> None:
         super().__init__(plan, calibration)
         self.count = 0
-        self.finished = _NO_BEACON
+        self.finished, self.finished_gain = _NO_BEACON, Setting()
         self._frames, self._has_slipped = 0, False
         self._stage: _Acquisition | _Track = _Acquisition(np.zeros(2, np.int64))
         self._start_output()
@@ -245,6 +246,7 @@ class IqModel(Model):
             self.finished = Sums(i, q, frequency_centihz, track.cn0_centidb, flags)
         else:
             self.finished = _NO_BEACON._replace(flags=flags | Flag.NO_BEACON.value)
+        self.finished_gain = self.gain
         if control := self.plan.gain_control:
             power = int((probes**2).sum()) >> plan.power_shift
             self.gain = control.after(self.gain, int(control.moves(np.array([[power]]))[0]))

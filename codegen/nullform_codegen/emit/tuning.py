@@ -1,6 +1,5 @@
 """What `[codegen] cpu` changes: how a dwell is summed, and how a CPU without a divider divides."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 from nullform.design.schema import Cpu
@@ -15,20 +14,20 @@ class Tuning:
     max_group: int = 32
     registers: tuple[str, ...] = ()
     """A loop in assembly uses these for load-multiple. Such a loop also has an exact form."""
-    loop_register: str = ""
     address_constraint: str = "r"
     has_long_multiply: bool = True
     has_plain_read: bool = False
     has_dual_multiply: bool = False
 
     def loads(
-        self, words: int, looped: bool = False, held: str = "", spared: Sequence[str] = ()
+        self, words: int, looped: bool = False, held: str = "", spared: str = ""
     ) -> list[list[str]]:
-        """The register lists that load this many words. `held` is loaded only by the first."""
-        reserved = [*spared]
-        if looped:
-            reserved.append(self.registers[-1] if spared else self.loop_register)
-        free, lists = [name for name in self.registers if name not in reserved], []
+        """The register lists that load this many words. `held` is loaded only by the first.
+
+        A loop keeps its end in the last register.
+        """
+        registers = self.registers[:-1] if looped else self.registers
+        free, lists = [name for name in registers if name != spared], []
         while words > 0:
             lists.append(free[:words])
             words -= len(free)
@@ -37,7 +36,7 @@ class Tuning:
 
 
 _THUMB1 = ("r2", "r3", "r4", "r5", "r6", "r7")
-_THUMB2 = ("r0", *_THUMB1, "r8", "r10", "r11")
+_THUMB2 = (*_THUMB1, "r8", "r10", "r11")
 _THUMB2_GUARD = "defined(__thumb2__) && (__ARM_ARCH_PROFILE == 'M')"
 
 TUNINGS: dict[Cpu, Tuning] = {
@@ -53,14 +52,12 @@ TUNINGS: dict[Cpu, Tuning] = {
         "thumb2.c.j2",
         can_pair=False,
         registers=_THUMB2,
-        loop_register="r0",
         has_plain_read=True,
     ),
     "cortex-m4": Tuning(
         f"{_THUMB2_GUARD} && defined(__ARM_FEATURE_SIMD32)",
         "thumb2.c.j2",
         registers=_THUMB2,
-        loop_register="r0",
         has_plain_read=True,
         has_dual_multiply=True,
     ),

@@ -55,7 +55,7 @@ def test_the_command_verifies_and_costs_each_target(cpu):
     design = write_design(table_design(**EVERY_KEY))
     _, emulated = run_json("verify", design, "--target", cpu, "--samples", 1)["checks"]
     cost = emulated["cost"]
-    assert (emulated["target"], emulated["passed"], cost["ram_bytes"]) == (cpu, True, 64)
+    assert (emulated["target"], emulated["passed"], cost["ram_bytes"]) == (cpu, True, 68)
     assert emulated["interrupts"] >= 14  # seven accesses to the state, in each of two cases
     assert 2 * 8 * 9 < cost["frame_instructions"]["mean"] <= cost["frame_instructions"]["worst"]
     assert 0 < cost["stack_bytes"] < 256
@@ -286,8 +286,9 @@ def test_a_long_frame_passes_its_self_test_with_a_16_bit_int_and_a_narrow_sum_do
 
 def test_one_job_leaves_nothing_in_the_emulator_for_the_next():
     code = api.generate({"receiver": {"sequence": "rotating"}})
-    counting = "    static volatile uint8_t inits;\n    rx->dwell = inits++;\n    rx->offset = 0u;"
-    code = edited(code, "    rx->dwell = 0u;\n    rx->offset = 0u;", counting)
+    last = "\n    set_calibration(rx, BUILT_IN_COS_PSI"
+    counting = "    static volatile uint8_t inits;\n    rx->dwell = inits++;\n"
+    code = edited(code, last, counting + last)
     emulator = load(code, Toolchain.choose("cortex-m4"))
     calls = np.array([[Op.INIT, 0, 0], [Op.INIT, 0, 0], [Op.PHASE, 0, 0]])
     for _ in range(2):

@@ -174,15 +174,15 @@ def test_a_releases_manifest_still_marks_its_files_as_ours(code):
     assert "psi = 5 degrees" in Path("c/trx.c").read_text()
 
 
-@pytest.mark.quick_cases("cortex-m4")
+@pytest.mark.quick_cases("cortex-m4-566f343-mission")
+@pytest.mark.parametrize(("release", "name"), [(FIRST, "mission"), (LAST, "catalogue")])
 @pytest.mark.parametrize("cpu", CPUS)
-def test_a_released_design_costs_at_most_two_percent_more_a_frame(cpu):
-    now = api.generate(examples_of(FIRST) / "mission.toml")
-    then = now.from_folder(RELEASED / FIRST / "mission_c", now.plan, now.settings)
-    costs = [
-        frame_costs(
-            meter_frames(code, load(code, Toolchain.choose(cpu)), "beacon").instructions, code
-        )
-        for code in (now, then)
+def test_a_released_design_costs_at_most_two_percent_more_a_frame(cpu, release, name):
+    now = api.generate(examples_of(release) / f"{name}.toml")
+    then = now.from_folder(RELEASED / release / f"{name}_c", now.plan, now.settings)
+    meters = [
+        meter_frames(code, load(code, Toolchain.choose(cpu)), "beacon") for code in (now, then)
     ]
-    assert costs[0].mean() <= 1.02 * costs[1].mean()
+    for unit in ("instructions", "cycles"):
+        costs = [frame_costs(meter.counts[unit], now).mean() for meter in meters]
+        assert costs[0] <= 1.02 * costs[1]

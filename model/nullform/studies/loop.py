@@ -88,11 +88,15 @@ class Loop:
         self._deg_per_lsb = 1 / (slope_per_deg * front_end.plan.output_one)
         self.drive_deg, self._rate, self._integral = np.zeros((3, antennas), complex)
         self._modulator = front_end.modulator_through(simulation.states_asked_for())
+        # The attenuator is as late as the design allows. The first row is the setting in effect.
+        delay_outputs = front_end.plan.agc.delay_outputs if front_end.plan.agc else 1
+        self._asked_db = np.zeros((delay_outputs, antennas))
 
     def keep(self, chosen: BoolArray) -> None:
         self._receivers = [each for each, kept in zip(self._receivers, chosen, strict=True) if kept]
         self.drive_deg, self._rate = self.drive_deg[chosen], self._rate[chosen]
         self._integral = self._integral[chosen]
+        self._asked_db = self._asked_db[:, chosen]
 
     @property
     def attenuation_db(self) -> FloatArray:
@@ -116,7 +120,8 @@ class Loop:
 
     def _receive(self, sum_port: ComplexArray, difference: ComplexArray) -> np.ndarray:
         front_end, plan = self._front_end, self._front_end.plan
-        gain = front_end.gain * 10 ** (-self.attenuation_db[:, None, None] / 10)
+        self._asked_db = np.vstack([self._asked_db[1:], self.attenuation_db])
+        gain = front_end.gain * 10 ** (-self._asked_db[0, :, None, None] / 10)
         signals = sum_port[:, None, None], difference[..., None, None]
         voltage = plan.ideal.modulator.voltage(*signals, self._modulator)
         for _ in range(plan.settings.frames_per_output):

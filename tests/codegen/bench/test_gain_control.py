@@ -139,24 +139,30 @@ def test_replay_and_the_vectors_have_the_attenuation(monkeypatch):
 @pytest.mark.parametrize(
     ("old", "new"),
     [
-        ("peak > HIGH_SUM", "peak >= HIGH_SUM"),
-        ("peak < low_sums[i]", "peak <= low_sums[i]"),
+        ("(level > HIGH_SUM))", "(level > HIGH_SUM + 1u))"),
+        ("(level < LOW_SUM)", "(level < LOW_SUM - 1u)"),
+        ("level < low_sums[i]", "level <= low_sums[i]"),
         ("(i < LOW_SUMS)", "(i < LOW_SUMS - 1u)"),
-        ("rx->settling == 0u", "true"),
+        ("settling == 0u", "true"),
         ("(steps > TRX_MAX_ATTENUATION) ?", "false ?"),
+        ("? 0u : DELAY_OUTPUTS", "? 0u : 1u"),
+        ("rx->taken_gain = gain;", "(void)gain;"),
+        ("rx->taken_gain = rx->finished_gain;", ""),
+        ("(settling << 8) | ", ""),
     ],
 )
 def test_verify_catches_a_seeded_fault(old, new):
-    design = {"receiver": RECEIVER, "agc": AGC}
+    design = {"receiver": RECEIVER, "agc": AGC | {"delay_outputs": 2}}
     folder = save_code(edited(api.generate(design), old, new))
     result = run_json("verify", write_design(design), "--code", folder, "--samples", 1, status=1)
-    assert result["checks"][0]["mismatch"]["field"] in ("attenuation", "recovery from an SEU")
+    assert result["checks"][0]["mismatch"]["field"].endswith(("attenuation", "from an SEU"))
 
 
 @pytest.mark.parametrize(
     ("receiver", "agc", "words"),
     [
         ({}, {"range_db": 0.5}, "0 steps of 1 dB"),
+        ({}, {"delay_outputs": 0}, "delay_outputs"),
         ({}, {"step_db": 0.1}, "310 steps"),
         ({}, {"step_db": 20}, "too near the DC offset"),
         ({"dark_level": 4095}, {}, "too near the DC offset"),

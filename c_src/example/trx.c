@@ -197,7 +197,8 @@ static uint32_t sum_dwell(const trx_sample_t *kept)
 /* Takes whole dwells from the first one on, up to the frame's end, and returns how many. */
 static size_t take_dwells(trx_t *rx, size_t first, const trx_sample_t *samples, size_t count)
 {
-    const size_t offered = count / TRX_DWELL_SAMPLES;
+    const size_t offered =
+        (count >= TRX_FRAME_SAMPLES) ? TRX_FRAME_DWELLS : (count / TRX_DWELL_SAMPLES);
     size_t dwells = 0u;
 
     for (size_t dwell = first; (dwell < TRX_FRAME_DWELLS) && (dwells < offered); dwell++) {

@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from nullform.arrays import WordArray
+from nullform.arrays import FloatArray, WordArray
+from nullform.captures.correlation import MIN_FRAMES, MIN_SCORE, Folds
 from nullform.errors import InputError
 from nullform.receiver.plan import ReceiverPlan
 
-MIN_FRAMES = 3
 _EDGE_DEVIATIONS = 6.0
 _AS_GOOD = 0.9
 
@@ -30,34 +30,49 @@ class Alignment:
         )
 
 
-def find_start(plan: ReceiverPlan, samples: WordArray) -> Alignment:
-    """Find the start from the steps between dwells, which show only off boresight."""
-    dwell, dwells = plan.settings.samples_per_dwell, len(plan.states)
-    frames = len(samples) // plan.frame_samples - 1
-    if frames < MIN_FRAMES - 1:
+def find_start(plan: ReceiverPlan, counts: WordArray) -> Alignment:
+    """Find the start from the modulation, which shows only off boresight.
+
+    Steps between dwells give the edges best, since a slow detector does not delay them. A weak
+    beacon shows no steps, and then the correlation with the sequence gives the edges too.
+    """
+    dwell = plan.settings.samples_per_dwell
+    if len(counts) < MIN_FRAMES * plan.frame_samples:
         raise InputError(f"finding the dwell edges needs {MIN_FRAMES} frames. State --start.")
-    values = plan.words.levels(samples)
-    edge = _dwell_edge(values, dwell)
-    whole = values[edge:][: (len(values) - edge) // dwell * dwell].reshape(-1, dwell)
-    means = whole[:, plan.settings.blanked_samples :].mean(axis=1)
-    # The right start is the one whose states explain the most of each frame's variation.
-    phasors = 1j ** np.array(plan.states)
-    numerators = np.correlate(means - means.mean(), phasors)[: frames * dwells]
-    scores = (abs(numerators.reshape(frames, dwells)) ** 2).sum(axis=0)
+    signal = plan.baseband(counts)
+    folds, edge = Folds.of(plan, signal), _edge_of_steps(signal, dwell)
+    if edge is None:
+        scores = _clear_scores(folds.grouped())
+        edge = int(scores.argmax()) % dwell
+    else:
+        scores = folds.scores().sum(axis=0)
+    scores = scores[edge::dwell]
     starts = [edge + int(n) * dwell for n in np.flatnonzero(scores >= _AS_GOOD * scores.max())]
     return Alignment(starts[0], tuple(starts[1:]))
 
 
-def _dwell_edge(values: np.ndarray, dwell: int) -> int:
-    if dwell == 1:
-        return 0
-    steps = np.diff(values) ** 2
-    folded = steps[: len(steps) // dwell * dwell].reshape(-1, dwell)
-    energy = folded.mean(axis=0)
-    noise = np.quantile(energy, 0.25)
-    if energy.max() <= noise * (1 + _EDGE_DEVIATIONS * np.sqrt(2 / len(folded))) * 1.2:
+def _clear_scores(groups: Folds) -> FloatArray:
+    """Return each start's score, over the groups that show the modulation."""
+    clear = [
+        scores
+        for row, scores in enumerate(groups.scores(with_blanked=True))
+        if scores.max() >= MIN_SCORE and groups.is_modulation(row, int(scores.argmax()))
+    ]
+    if not clear:
         raise InputError(
             "no dwell edges show. The beacon may be on boresight or weak, or samples_per_dwell "
             "may not be this recording's. State --start."
         )
+    return np.asarray(sum(clear))
+
+
+def _edge_of_steps(signal: np.ndarray, dwell: int) -> int | None:
+    if dwell == 1:
+        return 0
+    steps = abs(np.diff(signal.astype(np.result_type(signal, float)))) ** 2
+    folded = steps[: len(steps) // dwell * dwell].reshape(-1, dwell)
+    energy = folded.mean(axis=0)
+    noise = np.quantile(energy, 0.25)
+    if energy.max() <= noise * (1 + _EDGE_DEVIATIONS * np.sqrt(2 / len(folded))) * 1.2:
+        return None
     return int(energy.argmax() + 1) % dwell

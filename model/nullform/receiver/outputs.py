@@ -62,9 +62,13 @@ class Model(ABC):
         self._samples_to_drop = 0
 
     @property
+    def unfinished_samples(self) -> int:
+        return len(self._unfinished)
+
+    @property
     def position(self) -> int:
         """The place of the next sample in its frame, as trx_position gives it."""
-        return (len(self._unfinished) - self._samples_to_drop) % self.plan.frame_samples
+        return (self.unfinished_samples - self._samples_to_drop) % self.plan.frame_samples
 
     def run(self, counts: WordArray) -> Outputs:
         """Carry on through these samples, and return the outputs that they finish."""

@@ -10,6 +10,7 @@ from typing import ClassVar
 
 import numpy as np
 
+from nullform.arrays import ComplexArray, WordArray
 from nullform.design.loading import Design
 from nullform.design.schema import AdcSection, AgcSection, CarrierSection, Section
 from nullform.formatting import brief
@@ -80,6 +81,15 @@ class ReceiverPlan(FrameTiming, ABC):
     def acquisition_outputs(self) -> int:
         """After this many outputs, the receiver has acquired any beacon that it can."""
         return 0
+
+    def baseband(self, counts: WordArray) -> np.ndarray:
+        """Return a recording with any carrier taken out, so that its frames can be added."""
+        return counts
+
+    @property
+    def modulation_basis(self) -> ComplexArray:
+        """Each row has a weight for each state. Modulation at baseband is a mix of the rows."""
+        return np.array([[1, 1j, -1, -1j]])
 
     def in_use(self, calibration: Calibration) -> Calibration:
         """Return the calibration that the receiver holds once it has accepted this one."""

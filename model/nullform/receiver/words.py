@@ -7,7 +7,7 @@ from typing import Any, ClassVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from nullform.arrays import FloatArray, SampleArray, WordArray
+from nullform.arrays import SampleArray, WordArray
 from nullform.design.schema import AdcSection
 from nullform.errors import InputError
 
@@ -86,10 +86,6 @@ class Words:
     def parts(self, counts: WordArray) -> dict[str, WordArray]:
         """Return each real part of the samples, under the name of its column."""
         return {"sample": counts}
-
-    def levels(self, counts: WordArray) -> FloatArray:
-        """Return a value for each sample that rises with its power."""
-        return counts.astype(float)
 
     def decode(self, buffer: ArrayLike) -> SampleArray:
         return self.counts(self.checked(buffer)[:: self.stride])

@@ -4,10 +4,14 @@ import math
 from dataclasses import replace
 from functools import cached_property
 
+import numpy as np
+
+from nullform.arrays import ComplexArray, WordArray
 from nullform.receiver.calibration import Calibration
 from nullform.receiver.gain_control import GainControl
+from nullform.receiver.iq.baseband import to_baseband
 from nullform.receiver.iq.constants import AGC_TOP_DBFS, CoherentPlan
-from nullform.receiver.iq.words import Pairs
+from nullform.receiver.iq.words import Pairs, as_rows
 from nullform.receiver.plan import ReceiverPlan
 from nullform.receiver.words import Words
 
@@ -48,6 +52,13 @@ class IqPlan(ReceiverPlan):
     @property
     def acquisition_outputs(self) -> int:
         return math.ceil(4 * self.coherent.lock_frames / self.settings.frames_per_output) + 1
+
+    def baseband(self, counts: WordArray) -> ComplexArray:
+        return to_baseband(self.coherent, as_rows(counts).astype(float).view(complex).ravel())
+
+    @property
+    def modulation_basis(self) -> ComplexArray:
+        return np.atleast_2d(self.ideal.modulator.state_phasors)
 
     def in_use(self, calibration: Calibration) -> Calibration:
         return replace(calibration, dark_level=0)  # it measures its own DC offsets

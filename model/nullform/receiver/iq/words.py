@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from nullform.arrays import PAIR, FloatArray, WordArray
+from nullform.arrays import PAIR, WordArray
 from nullform.design.schema import AdcSection
 from nullform.errors import InputError
 from nullform.receiver.words import Words
@@ -51,9 +51,6 @@ class Pairs(Words):
 
     def parts(self, counts: WordArray) -> dict[str, WordArray]:
         return {"i": counts["i"], "q": counts["q"]}
-
-    def levels(self, counts: WordArray) -> FloatArray:
-        return np.asarray((as_rows(counts).astype(float) ** 2).sum(axis=1))
 
     def encode(self, counts: WordArray, rng: np.random.Generator | None = None) -> WordArray:
         return counts

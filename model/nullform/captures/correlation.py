@@ -1,0 +1,121 @@
+"""Correlating a recording with the modulator's sequence, for every start of a frame at once.
+
+Frames are added in segments, and segments in groups that are just long enough to lift the
+modulation out of the noise. A group's score for a start is the modulation's energy over the noise
+density, which is also the log-likelihood ratio of that start against no modulation.
+"""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+import scipy
+
+from nullform.arrays import ComplexArray, FloatArray
+from nullform.receiver.plan import ReceiverPlan
+
+MIN_FRAMES = 3
+MIN_SCORE = 30.0
+"""Noise alone all but never scores this, at any start."""
+_WANTED_SCORE = 80.0
+_MIN_GROUP_FRAMES = 8
+"""Over fewer frames, hum can pass for modulation."""
+_MIN_DEPTH = 0.001
+"""Modulation that is a smaller share of the level counts as boresight."""
+_MAX_SEGMENTS, _NOISE_SEGMENTS = 128, 9
+_QUANTISATION_NOISE = 1 / 12
+_PARTS_OF_DWELL = 4
+_ALTERNATE = np.array([1, -1, 1, -1])
+"""Neither modulator gives much that alternates with the states like this."""
+_MAX_MISFIT = 0.4
+"""Modulation may leave this much energy unexplained, as a share of what it explains."""
+
+
+@dataclass(frozen=True)
+class Folds:
+    """Each row adds whole frames, and is scaled so that white noise keeps its variance."""
+
+    plan: ReceiverPlan
+    rows: np.ndarray
+    noise: FloatArray
+    """Each row has its noise variance, as the sequence sees it."""
+    frames_in_row: int
+
+    @classmethod
+    def of(cls, plan: ReceiverPlan, signal: np.ndarray) -> Self:
+        """Fold a signal at baseband, of MIN_FRAMES or more, into segments."""
+        size = plan.frame_samples
+        length = -(-(len(signal) // size) // _MAX_SEGMENTS)
+        frames = signal[: len(signal) // (length * size) * length * size].reshape(-1, length, size)
+        exact = np.result_type(signal, float)
+        # A drift of the level would fold into a sawtooth, so it is taken out.
+        drifts = np.gradient(frames.mean(axis=2, dtype=exact).ravel()).reshape(-1, length)
+        sawtooth = np.outer(drifts.sum(axis=1), np.arange(size) / size)
+        rows = (frames.sum(axis=1, dtype=exact) - sawtooth) / np.sqrt(length)
+        return cls(plan, rows, _noise(plan, rows), length)
+
+    def grouped(self) -> "Folds":
+        """Add neighbouring rows until most show the modulation well, or one is left."""
+        for count in 2 ** np.arange(len(self.rows).bit_length()):
+            groups = self._added(int(count))
+            is_long = groups.frames_in_row >= _MIN_GROUP_FRAMES
+            if is_long and np.median(groups.scores().max(axis=1)) >= _WANTED_SCORE:
+                return groups
+        return self._added(len(self.rows))
+
+    def scores(self, with_blanked: bool = False) -> FloatArray:
+        """Return shape (rows, starts), from the samples that the receiver keeps or from all."""
+        return np.asarray(energies(self.plan, self.rows, with_blanked) / self.noise[:, None])
+
+    def is_modulation(self, row: int, start: int) -> bool:
+        """Whether the row holds a level for each state from this start, and little else."""
+        plan = self.plan
+        dwells = np.roll(self.rows[row], -start).reshape(plan.frame_dwells, -1)
+        kept, states = dwells[:, plan.settings.blanked_samples :], np.array(plan.states)
+        levels = np.array([kept[states == state].mean() for state in range(4)])
+        levels -= _ALTERNATE * (_ALTERNATE @ levels) / 4
+        if levels.std() < _MIN_DEPTH * abs(levels.mean()):
+            return False
+        explained = plan.kept_per_frame * levels.var()
+        parts = np.array_split(
+            kept - levels[states, None], min(_PARTS_OF_DWELL, plan.kept_per_dwell), axis=1
+        )
+        misfit = sum((abs(part.sum(axis=1)) ** 2).sum() / part.shape[1] for part in parts)
+        freedom = len(parts) * plan.frame_dwells - 3
+        allowed_noise = self.noise[row] * (freedom + 3 * np.sqrt(2 * freedom))
+        return bool(misfit <= _MAX_MISFIT * explained + allowed_noise)
+
+    def _added(self, count: int) -> "Folds":
+        """Add the rows in groups of this many. The last group takes any that are left over."""
+        firsts = np.arange(0, len(self.rows) - count + 1, count)
+        sizes = np.diff(firsts, append=len(self.rows))
+        rows = np.add.reduceat(self.rows, firsts) / np.sqrt(sizes)[:, None]
+        noise = np.add.reduceat(self.noise, firsts) / sizes
+        return Folds(self.plan, rows, noise, count * self.frames_in_row)
+
+
+def energies(plan: ReceiverPlan, rows: np.ndarray, with_blanked: bool = False) -> FloatArray:
+    """Return the modulation's energy in each row of a frame's length, for each start."""
+    spectra = scipy.fft.fft(rows)
+    return np.asarray(
+        sum(
+            abs(scipy.fft.ifft(spectra * scipy.fft.fft(template).conj())) ** 2
+            for template in _templates(plan, with_blanked)
+        )
+    )
+
+
+def _templates(plan: ReceiverPlan, with_blanked: bool) -> ComplexArray:
+    """Return each row of the modulation's basis through a frame, with a norm of 1."""
+    settings = plan.settings
+    is_used = np.arange(settings.samples_per_dwell) >= settings.blanked_samples * (not with_blanked)
+    templates = np.kron(plan.modulation_basis[:, list(plan.states)], is_used)
+    return np.asarray(templates / np.linalg.norm(templates, axis=1, keepdims=True))
+
+
+def _noise(plan: ReceiverPlan, rows: np.ndarray) -> FloatArray:
+    """A second difference of segments cancels the modulation, and leaves six times the noise."""
+    changes = energies(plan, np.diff(rows, 2, axis=0)).mean(axis=1)
+    variances = np.pad(changes, 1, "edge") / (6 * len(plan.modulation_basis))
+    nearby = scipy.ndimage.uniform_filter1d(variances, _NOISE_SEGMENTS)
+    return np.asarray(np.maximum(nearby, max(np.median(variances), _QUANTISATION_NOISE)))

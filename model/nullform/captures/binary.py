@@ -15,7 +15,7 @@ import numpy as np
 import scipy
 
 from nullform.arrays import PAIR
-from nullform.captures.capture import CHUNK_SAMPLES, Capture
+from nullform.captures.capture import CHUNK_SAMPLES, Capture, Gap
 from nullform.errors import InputError
 from nullform.files.archives import load_npz
 from nullform.files.text import read_text
@@ -119,6 +119,7 @@ def read_sigmf(path: Path) -> Capture:
         headers = [int(each.get("core:header_bytes", 0)) for each in metadata.get("captures", [])]
         trailer, rate_hz = int(facts.get("core:trailing_bytes", 0)), facts.get("core:sample_rate")
         rate_hz = rate_hz and float(rate_hz)
+        gaps = _sigmf_gaps(metadata.get("captures", []), int(facts.get("core:offset", 0)))
     except InputError:
         raise
     except (
@@ -140,10 +141,26 @@ def read_sigmf(path: Path) -> Capture:
     kind = np.dtype(f"{'>' if found[4] == 'b' else '<'}{found[2]}{int(found[3]) // 8}")
     kind, skip = np.dtype((kind, 2)) if found[1] == "c" else kind, sum(headers)
     capture = _stored(data_path, "SigMF", kind, start + skip, size - skip - trailer, channels)
+    is_unmarked = any("core:global_index" not in each for each in metadata.get("captures", [])[1:])
     note = (
-        f"The recording has {len(headers)} segments. They were joined, so gaps will shift frames."
+        f"The recording has {len(headers)} segments. Those without a core:global_index were "
+        "joined, so a gap between them will shift frames."
     )
-    return replace(capture, sample_rate_hz=rate_hz, notes=(note,) if len(headers) > 1 else ())
+    return replace(capture, sample_rate_hz=rate_hz, notes=(note,) if is_unmarked else (), gaps=gaps)
+
+
+def _sigmf_gaps(segments: list[dict[str, Any]], first_index: int) -> tuple[Gap, ...]:
+    """A segment's core:global_index is its place in the stream, with any lost samples counted."""
+    gaps, lost_before, last_start = [], 0, 0
+    for number, segment in enumerate(segments):
+        start = int(segment.get("core:sample_start", 0))
+        if start < last_start:
+            raise ValueError("its captures are not in the order of their core:sample_start")
+        lost = int(segment.get("core:global_index", start + lost_before)) - start
+        if number and lost != lost_before:
+            gaps.append(Gap(start - first_index, lost - lost_before))
+        lost_before, last_start = lost, start
+    return tuple(gaps)
 
 
 def _sigmf_parts(path: Path) -> tuple[Any, Path, int, int]:

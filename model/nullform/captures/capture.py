@@ -27,6 +27,16 @@ class CaptureOptions:
 
 
 @dataclass(frozen=True)
+class Gap:
+    """A break in a recording, which its own times, counter or metadata mark."""
+
+    sample: int
+    """This is the first sample after it, counted from 0."""
+    lost_samples: int | None
+    """It is negative if samples are repeated, and None if the number cannot be told."""
+
+
+@dataclass(frozen=True)
 class Capture:
     path: Path
     format: str
@@ -42,6 +52,8 @@ class Capture:
     notes: tuple[str, ...] = ()
     is_complex: bool = False
     """Whether each value is a row of I and Q."""
+    gaps: tuple[Gap, ...] = ()
+    """The file's metadata marks these."""
 
     def words(self, channel: int, options: CaptureOptions, form: Words) -> Iterator[WordArray]:
         with blame(self.path):

@@ -1,31 +1,31 @@
 """Recorded samples through the compiled C and the model together."""
 
-import itertools
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any, Literal
 
 import numpy as np
 
 from nullform.arrays import WordArray, first_where
-from nullform.captures.alignment import find_start
 from nullform.captures.board_log import DIAGNOSED_FRAMES, BoardLog
-from nullform.captures.capture import Capture, CaptureOptions
-from nullform.captures.channels import describe_channel
+from nullform.captures.capture import CaptureOptions, Gap
 from nullform.captures.formats import open_capture
+from nullform.captures.gaps import find_gaps
+from nullform.captures.slips import Slip, find_slips
+from nullform.captures.stretches import in_batches
 from nullform.errors import InputError, blame
 from nullform.receiver.calibration import Calibration
 from nullform.receiver.kinds import new_model
-from nullform.receiver.plan import ReceiverPlan
+from nullform_codegen.bench import slip_warnings
+from nullform_codegen.bench.survey import Source, output_name, survey
 from nullform_codegen.bench.vectors import output_columns, output_rows
 from nullform_codegen.emit.code import Code
 from nullform_codegen.kinds import kind_of
 from nullform_codegen.runners.host import CompiledReceiver
 from nullform_codegen.stages import Stages
 
-_ALIGNMENT_SAMPLES = 2**21
-_MAX_BATCH_FRAMES = 2**15
+_MAX_BATCH_SAMPLES, _MAX_BATCH_OUTPUTS = 2**21, 2**15
 
 
 @dataclass
@@ -42,13 +42,18 @@ class Replay:
     log_difference: str | None = None
     log_cause: str | None = None
     channel: str | None = None
+    gaps: list[Gap] = field(default_factory=list)
+    """The capture marks these. The receiver was resynchronised at each of known length."""
+    slips: list[Slip] = field(default_factory=list)
+    """The modulation shows these, and nothing was done about them."""
+    warnings: list[str] = field(default_factory=list)
 
     @property
     def passed(self) -> bool:
         return not (self.mismatch or self.log_difference)
 
     def to_json(self) -> dict[str, Any]:
-        return {**vars(self), "passed": self.passed}
+        return {**asdict(self), "passed": self.passed}
 
 
 def replay_capture(
@@ -66,112 +71,99 @@ def replay_capture(
     recording = open_capture(capture, options.dtype, kind.raw_dtype)
     log = BoardLog.read(against) if against else None
     stages("Checking the capture")
-    recording, channel, options = kind.choose_samples(recording, options)
-    result = _survey(plan, recording, channel, options, start)
-    if log and log.frames[0] >= result.frames:
+    source = Source(plan, *kind.choose_samples(recording, options))
+    gaps = find_gaps(recording)
+    found = survey(source, gaps.found, start)
+    total = found.stretches[-1].end - found.start
+    if log and log.frames[0] >= total // plan.output_samples:
         raise InputError(f"{against}: it starts at frame {log.frames[0]}, after the capture's end.")
     with blame(capture):
         record = recording.calibration_record
         calibration = calibration or (
             Calibration.from_record(record) if record else plan.calibration
         )
-    receiver = CompiledReceiver(code)
-    receiver.calibrate(calibration.record())
 
-    done, reference, progress = 0, new_model(plan, calibration), stages("Replaying")
-    for words in _whole_outputs(plan, _words(plan, recording, channel, options), result.start):
-        expected = reference.run(plan.words.counts(words))
-        outputs = output_rows(receiver.run(plan.words.spread(words)), done)
-        model, wanted = expected.table(), output_rows(expected, done)
-        on_frames(outputs)
+    channel = source.capture.channels[source.channel]
+    result = Replay(found.start, 0, 0, found.notes + gaps.notes, channel=channel, gaps=found.gaps)
+    run, progress = _Run(code, calibration, log, on_frames, result), stages("Replaying")
+
+    def replayed(batches: Iterator[WordArray]) -> Iterator[WordArray]:
+        for words in batches:
+            run.feed(words)
+            progress(result.frames * plan.output_samples / total)
+            yield plan.words.counts(words)
+
+    stream_start = found.start + found.stretches[0].lost_before
+    batch_samples = min(_MAX_BATCH_SAMPLES, _MAX_BATCH_OUTPUTS * plan.output_samples)
+    slipped = 0  # a slip that nothing marks still holds after a gap
+    for stretch, batches in in_batches(source.words(), found.stretches, batch_samples):
+        first_start = stretch.start(stream_start, plan.frame_samples)
+        run.resync(stretch.first - first_start)
+        for slip in find_slips(plan, replayed(batches), stretch.first, first_start + slipped):
+            result.slips.append(slip)
+            slipped = slip.start - first_start
+    if not result.frames:
+        raise InputError(f"{capture}: no whole {output_name(plan)} lies between its gaps.")
+    if log and not result.log_frames_compared:
+        raise InputError(f"{against}: it starts at frame {log.frames[0]}, after the capture's end.")
+    run.finish()
+    result.warnings += slip_warnings.of_gaps(result.gaps, gaps.source, plan.frame_samples)
+    result.warnings += slip_warnings.of_slips(result.slips, result.start, plan.frame_samples)
+    return result
+
+
+class _Run:
+    """The C and the model side by side. What they show goes into the result."""
+
+    def __init__(
+        self,
+        code: Code,
+        calibration: Calibration,
+        log: BoardLog | None,
+        on_frames: Callable[[np.ndarray], object],
+        result: Replay,
+    ) -> None:
+        self._plan, self._log, self._on_frames, self._result = code.plan, log, on_frames, result
+        self._receiver, self._model = CompiledReceiver(code), new_model(code.plan, calibration)
+        self._receiver.calibrate(calibration.record())
+
+    def resync(self, position: int) -> None:
+        self._receiver.resync(position)
+        self._model.resync(position)
+
+    def feed(self, words: WordArray) -> None:
+        plan, result, done = self._plan, self._result, self._result.frames
+        expected = self._model.run(plan.words.counts(words))
+        outputs = output_rows(self._receiver.run(plan.words.spread(words)), done)
+        if not len(outputs):
+            return
+        self._on_frames(outputs)
+        wanted = output_rows(expected, done)
         if not result.mismatch and (place := first_where(outputs != wanted)):
             row, column = place
             result.mismatch = (
                 f"frame {done + row}: {output_columns(plan)[column]} is {outputs[row, column]} in "
                 f"the C, and {wanted[row, column]} in the model."
             )
-        if log:
+        if log := self._log:
+            model, psi_deg = expected.table(), self._model.calibration.psi_deg
             compared, difference = log.compare(done, model)
             result.log_frames_compared = (result.log_frames_compared or 0) + compared
             if difference and not result.log_difference:
                 result.log_difference = difference
-                result.log_cause = log.explain(done, model[:DIAGNOSED_FRAMES], calibration.psi_deg)
-        done += len(outputs)
-        progress(done / result.frames)
-    if log and not result.frames == result.log_frames_compared == len(log.frames):
-        result.notes.append(
-            f"The log has {len(log.frames):,} frames and the capture {result.frames:,}; "
-            f"{result.log_frames_compared:,} were compared."
-        )
-    return result
+                result.log_cause = log.explain(done, model[:DIAGNOSED_FRAMES], psi_deg)
+        result.frames += len(outputs)
 
-
-def _survey(
-    plan: ReceiverPlan,
-    capture: Capture,
-    channel: int,
-    options: CaptureOptions,
-    start: int | Literal["auto"],
-) -> Replay:
-    count, largest, head, notes = 0, 0, [], list(capture.notes)
-    for samples in map(plan.words.counts, _words(plan, capture, channel, options)):
-        if count < _ALIGNMENT_SAMPLES:
-            head.append(samples)
-        count, largest = count + len(samples), max(largest, _largest(plan, samples))
-    span = "output" if plan.settings.frames_per_output > 1 else "frame"
-    with blame(capture.path):
-        if start == "auto":
-            alignment = find_start(plan, np.concatenate(head)[:_ALIGNMENT_SAMPLES])
-            start = alignment.start
-            notes.append(alignment.note)
-            if plan.settings.frames_per_output > 1:
-                notes.append("Nothing shows which frame starts an output, so the first one does.")
-        frames, leftover = divmod(count - start, plan.output_samples)
-        if start < 0 or frames < 1:
-            raise InputError(
-                f"it has {count:,} samples, so no whole {span} of {plan.output_samples:,} starts "
-                f"at sample {start:,}."
+    def finish(self) -> None:
+        result, log = self._result, self._log
+        result.leftover_samples = self._model.unfinished_samples
+        if result.leftover_samples:
+            result.notes.append(
+                f"The last {result.leftover_samples:,} samples are a partial "
+                f"{output_name(self._plan)}, and are left out."
             )
-    rate_hz = plan.settings.sample_rate_hz
-    if len(capture.channels) > 1:
-        notes.append(f"The samples were read from {describe_channel(capture, channel)}.")
-    elif plan.words.stride > 1:
-        notes.append(f"The samples are the first word in every {plan.words.stride}, as in [adc].")
-    if leftover:
-        notes.append(f"The last {leftover:,} samples are a partial {span}, and are left out.")
-    max_count, cure = kind_of(plan).adc_range
-    if largest > max_count:
-        bits = plan.settings.adc_bits
-        notes.append(f"Samples reach {largest:,}, past the {bits}-bit ADC's range. {cure}")
-    if capture.sample_rate_hz and abs(capture.sample_rate_hz - rate_hz) > 1e-4 * rate_hz:
-        notes.append(
-            f"It was recorded at {capture.sample_rate_hz:g} Hz; the design has {rate_hz:g} Hz."
-        )
-    return Replay(start, frames, leftover, notes, channel=capture.channels[channel])
-
-
-def _largest(plan: ReceiverPlan, counts: WordArray) -> int:
-    parts = plan.words.parts(counts).values()
-    return max(max(int(part.max(initial=0)), -int(part.min(initial=0))) for part in parts)
-
-
-def _words(
-    plan: ReceiverPlan, capture: Capture, channel: int, options: CaptureOptions
-) -> Iterator[WordArray]:
-    """One for each sample. A capture with a single channel is the buffer itself, stride and all."""
-    stride, position = plan.words.stride if len(capture.channels) == 1 else 1, 0
-    for piece in capture.words(channel, options, plan.words):
-        yield piece[-position % stride :: stride]
-        position += len(piece)
-
-
-def _whole_outputs(
-    plan: ReceiverPlan, pieces: Iterator[WordArray], start: int
-) -> Iterator[WordArray]:
-    carried: WordArray = np.empty(0, plan.words.dtype)
-    for piece in pieces:
-        carried, start = np.concatenate([carried, piece[start:]]), max(start - len(piece), 0)
-        whole = len(carried) // plan.output_samples * plan.output_samples
-        cuts = [*range(0, whole, _MAX_BATCH_FRAMES * plan.output_samples), whole]
-        yield from (carried[begin:end] for begin, end in itertools.pairwise(cuts))
-        carried = carried[whole:]
+        if log and not result.frames == result.log_frames_compared == len(log.frames):
+            result.notes.append(
+                f"The log has {len(log.frames):,} frames and the capture {result.frames:,}; "
+                f"{result.log_frames_compared:,} were compared."
+            )

@@ -50,7 +50,7 @@ def inspect(file: Path, dtype: str | None, as_json: bool) -> None:
 @click.option(
     "--start", type=click.IntRange(0), help="The first frame's first sample.  [default: 0]"
 )
-@click.option("--find-start", is_flag=True, help="Find it from the dwell edges instead.")
+@click.option("--find-start", is_flag=True, help="Find it from the modulation instead.")
 @click.option("--channel", help="A channel or column, by name or by number from 1.")
 @dtype_option
 @click.option("--scale", type=float, help="Counts per unit of the file's values.")
@@ -99,7 +99,7 @@ def replay(
     if as_json:
         table = {"columns": output_columns(design.plan), "outputs": kept}
         finish(with_warnings(result.to_json(), design) | table, True, [])
-    warnings = [f"Warning: {text}" for text in design.warnings]
+    warnings = [f"Warning: {text}" for text in (*design.warnings, *result.warnings)]
     lines = [
         *warnings,
         *result.notes,

@@ -1,6 +1,7 @@
 """The public functions. Each works the design out once, makes its C once, and passes both down."""
 
 from collections.abc import Callable, Collection, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, Literal
 
@@ -22,6 +23,7 @@ from nullform_codegen.evidence.check import DEFAULT_SAMPLES
 from nullform_codegen.evidence.misra import misra_findings
 from nullform_codegen.evidence.proof import prove_code
 from nullform_codegen.evidence.sizing import Sizing, smallest_receiver
+from nullform_codegen.evidence.time_limits import required_timing
 from nullform_codegen.evidence.verification import Verification, verify_code
 from nullform_codegen.kinds import emit, kind_of
 from nullform_codegen.output import write_files
@@ -79,7 +81,7 @@ def verify(
     none, for the host. The input that shows a mismatch is saved in `save_in`. Any CPU that has
     code of its own is added as a target, and code that no build holds is never passed.
     """
-    return verify_code(
+    result = verify_code(
         _code_of(design, code),
         targets=targets,
         cc=cc,
@@ -89,6 +91,10 @@ def verify(
         save_in=save_in,
         stages=stages,
     )
+    # This checks bits, so a CPU that is too slow is only warned of. `build` fails on it.
+    too_slow = [f"{each.fault}." for each in result.timing if not each.passed]
+    doubts = [text for each in result.timing for text in each.warnings]
+    return replace(result, warnings=[*result.warnings, *too_slow, *doubts])
 
 
 def prove(design: DesignLike, *, code: Path | str | None = None) -> Analysis:
@@ -104,7 +110,8 @@ def check_misra(design: DesignLike, *, code: Path | str | None = None) -> Analys
 def check_accuracy(design: DesignLike) -> Accuracy:
     """The arithmetic's bound and measured error, the budget, and each requirement's verdict."""
     tracker = as_tracker(design)
-    return assess_accuracy(tracker, generate(tracker))
+    code = generate(tracker)
+    return assess_accuracy(tracker, code, required_timing(tracker.design, code))
 
 
 def size_receiver(design: DesignLike) -> Sizing:

@@ -41,7 +41,7 @@ def run_build(
     if verification.has_mismatch:
         return results
     stages("Checking accuracy")
-    results.accuracy = assess_accuracy(tracker, code)
+    results.accuracy = assess_accuracy(tracker, code, verification.timing)
     _add_studies(results, code, studies, stages)
     stages("Writing the report")
     _write(results, code, folder)

@@ -24,6 +24,7 @@ from nullform_codegen.cli.common import (
 from nullform_codegen.evidence.check import DEFAULT_SAMPLES
 from nullform_codegen.pipeline import STUDIES, Study, run_build
 from nullform_codegen.report import receiver_tables
+from nullform_codegen.report.cost_tables import timing_table
 from nullform_codegen.report.results import Results
 from nullform_codegen.report.summary import summarise
 from nullform_codegen.starter import KINDS, Kind
@@ -146,6 +147,6 @@ def accuracy(design: Tracker, search: bool, as_json: bool) -> None:
         stages("Checking accuracy")
         result = api.check_accuracy(design)
     blocks = [receiver_tables.arithmetic(result), receiver_tables.budget(result)]
-    blocks += receiver_tables.carrier(result)
+    blocks += receiver_tables.carrier(result) + timing_table(result.timing)
     blocks += receiver_tables.pointing(result) + receiver_tables.requirements(result)
     finish(result.to_json(), as_json, blocks)

@@ -72,7 +72,7 @@ class Layout(ABC):
         values = dict(self.plan.settings) | {"psi_deg": self.plan.psi_deg}
         for table in (*self.plan.tables.values(), self.settings):
             values |= dict(table)
-        del values["clock_hz"]  # it shapes only the report
+        del values["clock_hz"]  # the C does not depend on it
         values["cpu"] = values["cpu"] or "portable"
         return [(key, _spell(value)) for key, value in values.items() if value is not None]
 

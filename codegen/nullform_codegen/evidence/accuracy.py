@@ -1,6 +1,7 @@
 """Is this fixed point good enough? The bound, the budget and the requirements together."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass, replace
 from functools import cache, cached_property
 from typing import Any, TypedDict
@@ -23,6 +24,8 @@ from nullform.studies.requirements import (
 from nullform.tracker import Tracker
 from nullform_codegen.emit.code import Code
 from nullform_codegen.evidence.measured_errors import Arithmetic, measure_arithmetic, simulate_error
+from nullform_codegen.evidence.time_limits import timing_warnings, with_timing
+from nullform_codegen.evidence.timing import Timing
 from nullform_codegen.kinds import kind_of
 from nullform_codegen.kinds.base import Study
 from nullform_codegen.runners.host import CompiledReceiver
@@ -50,6 +53,7 @@ class Accuracy:
     sweeps: dict[str, Sweep]
     verdicts: list[Verdict]
     carrier: Study | None = None
+    timing: Sequence[Timing] = ()
     __repr__ = brief("passed", "bound_lsb", "measured_lsb")
 
     @property
@@ -58,11 +62,16 @@ class Accuracy:
 
     @property
     def passed(self) -> bool:
-        return self.measured_lsb <= self.bound_lsb and all(each.met for each in self.verdicts)
+        is_met = all(each.met for each in self.verdicts)
+        return self.measured_lsb <= self.bound_lsb and is_met and self.is_in_time
+
+    @property
+    def is_in_time(self) -> bool:
+        return all(each.passed for each in self.timing)
 
     @property
     def warnings(self) -> list[str]:
-        return self.tracker.warnings
+        return self.tracker.warnings + timing_warnings(self.tracker.design, self.timing)
 
     @cached_property
     def pointing(self) -> dict[str, Pointing] | None:
@@ -106,6 +115,7 @@ class Accuracy:
             "simulated": self.simulated,
             "pointing": self.pointing and {k: asdict(each) for k, each in self.pointing.items()},
             "carrier": self.carrier and self.carrier.to_json(),
+            "timing": [each.to_json() for each in self.timing],
             "fault": self.tracker.system.fault,
             "dither_lsb": self.tracker.budget.dither_lsb(),
             "update_rate_hz": self.tracker.plan.update_rate_hz,
@@ -116,22 +126,24 @@ class Accuracy:
         }
 
 
-def assess_accuracy(tracker: Tracker, code: Code) -> Accuracy:
+def assess_accuracy(tracker: Tracker, code: Code, timing: Sequence[Timing]) -> Accuracy:
     budget, limits = tracker.budget, tracker.design.requirements
     receiver = CompiledReceiver(code)
     simulated = simulated_row(budget, receiver)
     figures = limited_figures(simulated, tracker.plan)
+    verdicts = [
+        _confirmed(each, figures.get(each.name), tracker.plan)
+        for each in judge(tracker.system, limits)
+    ]
     return Accuracy(
         tracker,
         error_bound_lsb(tracker.plan),
         measure_arithmetic(receiver, tracker.design.front_end.seed),
         simulated,
         {"beacon": sweep(budget, limits, "beacon"), "gain": sweep(budget, limits, "gain")},
-        [
-            _confirmed(each, figures.get(each.name), tracker.plan)
-            for each in judge(tracker.system, limits)
-        ],
+        with_timing(verdicts, tracker, timing),
         kind_of(tracker.plan).study(tracker, receiver),
+        timing,
     )
 
 

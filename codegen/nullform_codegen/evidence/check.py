@@ -61,6 +61,17 @@ class Cost(TypedDict):
     cycles: Work | None
     """Cycles are estimated, and only for Cortex-M."""
     cpu_share: CpuShare | None
+    worst_in_range: int
+    """The worst frame of samples in the ADC's range, in cycles or else in instructions."""
+
+
+def instructions_of(cost: Cost) -> Work:
+    return {
+        "frame": cost["frame_instructions"],
+        "step": cost["step_instructions"],
+        "search": cost["search_instructions"],
+        "angles": cost["angles"]["worst_instructions"] if cost["angles"] else None,
+    }
 
 
 @dataclass(frozen=True)

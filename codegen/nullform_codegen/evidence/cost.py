@@ -49,6 +49,7 @@ def measure_cost(code: Code, toolchain: Toolchain, emulator: Emulator) -> Cost:
         "angles": angles if has_angles else None,
         "cycles": timed,
         "cpu_share": _cpu_share(code, timed) if timed else None,
+        "worst_in_range": runs.worst_in_range("cycles" if timed else "instructions"),
     }
 
 

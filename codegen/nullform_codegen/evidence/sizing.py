@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
+from nullform.design.loading import Design
 from nullform.design.schema import RequirementsSection
 from nullform.errors import InputError
 from nullform.studies.requirements import (
@@ -13,12 +14,14 @@ from nullform.studies.requirements import (
 from nullform.studies.sizing import Sizer
 from nullform.studies.system import System
 from nullform.tracker import Tracker
+from nullform_codegen.emit.code import Code
 from nullform_codegen.evidence.accuracy import (
     BudgetRow,
     assess_accuracy,
     limited_figures,
     simulated_row,
 )
+from nullform_codegen.evidence.time_limits import required_timing, share_verdict
 from nullform_codegen.kinds import emit
 from nullform_codegen.runners.host import CompiledReceiver
 
@@ -63,27 +66,44 @@ def smallest_receiver(tracker: Tracker) -> Sizing:
         if not verdict.met:
             reason = f"{verdict.name} is set by {verdict.cause}, which no receiver can change."
             return Sizing({}, {}, reason=reason)
-    found = _search(stated, limits)
+    found = _search(stated, tracker.design)
     if found.passed and _sizes(found.tables["receiver"]) <= _sizes(dict(tracker.design.receiver)):
         return found
     # The search asks more of a receiver than `accuracy` does, and must not contradict it.
-    accuracy = assess_accuracy(tracker, emit(tracker.plan))
+    code = emit(tracker.plan, tracker.design.codegen)
+    accuracy = assess_accuracy(tracker, code, required_timing(tracker.design, code))
     if accuracy.passed:
         return Sizing(_changes(stated, stated), _limited(accuracy.simulated, stated, limits))
     return found
 
 
-def _search(stated: System, limits: RequirementsSection) -> Sizing:
+def _search(stated: System, design: Design) -> Sizing:
+    limits = design.requirements
     for margin in _MARGINS:
         tightened = {name: limit * (1 - margin) for name, limit in error_limits(limits).items()}
         sizer = Sizer(stated, limits.model_copy(update=tightened))
         if (found := sizer.smallest()) is None:
             return Sizing({}, {}, margin, sizer.why_not())
-        row = simulated_row(found.budget, CompiledReceiver(emit(found.front_end.plan)))
+        code = emit(found.front_end.plan, design.codegen)
+        if reason := _why_too_slow(design, code):
+            return Sizing({}, {}, margin, reason)
+        row = simulated_row(found.budget, CompiledReceiver(code))
         confirmed = _limited(row, found, limits)
         if all(confirmed[name] <= getattr(limits, name) for name in confirmed):
             return Sizing(_changes(stated, found), confirmed, margin)
     return Sizing({}, confirmed, margin, "The compiled C did not confirm what the budget allows.")
+
+
+def _why_too_slow(design: Design, code: Code) -> str | None:
+    timing = required_timing(design, code)
+    reasons = [each.fault for each in timing if not each.passed]
+    limit = design.requirements.cpu_share
+    if limit and (cause := share_verdict(limit, timing).cause):
+        reasons.append(f"It misses cpu_share, because of {cause}")
+    if not reasons:
+        return None
+    dwell = code.plan.settings.samples_per_dwell
+    return f"The smallest receiver that is accurate enough has dwells of {dwell}. {reasons[0]}."
 
 
 def _sizes(receiver: Mapping[str, float]) -> list[float]:

@@ -5,10 +5,11 @@ from dataclasses import replace
 import numpy as np
 
 from nullform.arrays import Progress
+from nullform.design.schema import Cpu
 from nullform_codegen.cases.case import Case
 from nullform_codegen.cases.mismatch import crashed
 from nullform_codegen.emit.code import Code
-from nullform_codegen.evidence.check import Check, check
+from nullform_codegen.evidence.check import Check, Cost, check
 from nullform_codegen.evidence.cost import measure_cost
 from nullform_codegen.evidence.interrupts import interrupt_take
 from nullform_codegen.kinds import kind_of
@@ -36,3 +37,9 @@ def check_target(
             case = Case(code.plan, "an interrupt", np.random.default_rng(seed))
             return replace(outcome, mismatch=crashed(case, crash))
     return replace(outcome, cost=measure_cost(code, toolchain, emulator))
+
+
+def measure_target(code: Code, cpu: Cpu) -> Cost:
+    """Measure the cost alone, with the default compiler."""
+    toolchain = Toolchain.choose(cpu)
+    return measure_cost(code, toolchain, load(code, toolchain))

@@ -1,7 +1,6 @@
 """Verifying a design's C on the host and on emulated targets."""
 
 import contextlib
-import importlib.util
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -13,6 +12,7 @@ from nullform.formatting import brief
 from nullform_codegen.emit.code import Code
 from nullform_codegen.evidence.branches import Branch, kept_branches, left_out
 from nullform_codegen.evidence.check import DEFAULT_SAMPLES, Check, check
+from nullform_codegen.evidence.timing import Timing
 from nullform_codegen.evidence.verification_scope import (
     describe_scope,
     path_warnings,
@@ -22,7 +22,7 @@ from nullform_codegen.output import digest, write_new
 from nullform_codegen.runners.compiler import Compiler
 from nullform_codegen.runners.host_compiler import host_compiler
 from nullform_codegen.runners.process import ProcessRunner
-from nullform_codegen.runners.tools import how_to_install
+from nullform_codegen.runners.tools import can_emulate, how_to_install
 from nullform_codegen.stages import Stages, no_stages
 
 MAX_SAMPLES = 10**12
@@ -38,6 +38,8 @@ class Verification:
     not_examined: list[str] = field(default_factory=list)
     skipped: list[str] = field(default_factory=list)
     """Code that it should have run and could not. With any, it has not passed."""
+    timing: list[Timing] = field(default_factory=list)
+    """It has one for the design's CPU, or if that names none, for each target."""
     __repr__ = brief("passed", "seed", "skipped")
 
     @property
@@ -54,6 +56,7 @@ class Verification:
             "passed": self.passed,
             "samples": self.checks[0].samples,
             "checks": [each.to_json() for each in self.checks],
+            "timing": [each.to_json() for each in self.timing],
             "saved_input": self.saved_input and str(self.saved_input),
         }
 
@@ -93,6 +96,11 @@ def verify_code(
         examined=examined,
         not_examined=not_examined,
         skipped=_skipped(code, runs.left_out),
+        timing=[
+            Timing.of(code, each.target, each.cost)
+            for each in runs.checks
+            if each.cost and code.settings.cpu in (None, each.target)
+        ],
     )
 
 
@@ -132,7 +140,7 @@ class _Runs:
 
     def wherever_other_code_is_built(self) -> None:
         """Add each CPU for which zig keeps a branch that every build so far has left out."""
-        if not _can_emulate(with_zig=True):
+        if not can_emulate(with_zig=True):
             return
         for cpu in sorted(CPUS, key=lambda cpu: cpu != self.code.settings.cpu):
             wanted = set(self.left_out)
@@ -157,18 +165,11 @@ def _skipped(code: Code, branches: Sequence[Branch]) -> list[str]:
     ]
     if branches:
         cure = "Give --cc or --cflags that select it, or remove it."
-        if not _can_emulate(with_zig=True):
+        if not can_emulate(with_zig=True):
             cure = f"Code for another CPU runs under emulation. {how_to_install('targets')}"
         places = "; ".join(map(str, branches))
         skipped.append(f"No build held the code at {places}, so it was not run. {cure}")
     return skipped
-
-
-def _can_emulate(with_zig: bool) -> bool:
-    needed = ["unicorn", "elftools", "capstone"]
-    if with_zig:
-        needed.append("ziglang")
-    return all(importlib.util.find_spec(name) for name in needed)
 
 
 def _choose_targets(
@@ -183,8 +184,8 @@ def _choose_targets(
             raise InputError("--cc and --cflags are for one CPU. Give one --target at most.")
         if tuned_for and not cpus:
             cpus.append(tuned_for)
-    elif tuned_for and tuned_for not in cpus and _can_emulate(with_zig=True):
+    elif tuned_for and tuned_for not in cpus and can_emulate(with_zig=True):
         cpus.append(tuned_for)
-    if cpus and not _can_emulate(with_zig=not cc):
+    if cpus and not can_emulate(with_zig=not cc):
         raise InputError(f"emulated targets need an extra. {how_to_install('targets')}")
     return cpus

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any, Protocol
+from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -32,6 +32,16 @@ class Study(Protocol):
     def to_json(self) -> dict[str, Any]: ...
     def summary(self) -> Block: ...
     def figures(self) -> list[tuple["Figure", str]]: ...
+
+
+class SearchTimes(NamedTuple):
+    """The times that a task has for a carrier search, from the end of its capture."""
+
+    prompt_s: float
+    """A search that takes longer delays the lock."""
+    deadline_s: float
+    """One that takes longer than this prevents it."""
+    other_cure: str
 
 
 class Kind(ABC):
@@ -89,6 +99,10 @@ class Kind(ABC):
     ) -> tuple[Capture, int, CaptureOptions]:
         """Return the capture as this kind reads it, the channel to read, and how to scale it."""
         return capture, choose_channel(capture, options.channel), options
+
+    @property
+    def search_times(self) -> SearchTimes | None:
+        return None
 
     def study(self, tracker: Tracker, receiver: CompiledReceiver) -> Study | None:
         return None

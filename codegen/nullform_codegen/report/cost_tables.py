@@ -2,9 +2,10 @@
 
 from collections.abc import Sequence
 
-from nullform.formatting import percent
+from nullform.formatting import number, percent
 from nullform_codegen.blocks import Block
-from nullform_codegen.evidence.check import Check, Cost, Counts, CpuShare, Work
+from nullform_codegen.evidence.check import Check, Cost, Counts, CpuShare, Work, instructions_of
+from nullform_codegen.evidence.timing import Timing
 
 
 def cost_tables(checks: Sequence[Check]) -> list[Block]:
@@ -12,12 +13,43 @@ def cost_tables(checks: Sequence[Check]) -> list[Block]:
     return [_time(costs), _memory(costs)] if costs else []
 
 
+def timing_table(timings: Sequence[Timing]) -> list[Block]:
+    if not timings:
+        return []
+    headings = ["CPU", "clock (MHz)", "load", "a search (s)", "its deadline (s)", "verdict"]
+    rows = [_timing_cells(each) for each in timings]
+    used = [n for n in range(len(headings)) if any(row[n] for row in rows)]
+    text = "\n".join(f"{each.fault}." for each in timings if not each.passed)
+    note = (
+        "The load is that of the observed worst frame in the ADC's range, fed whole. Entering an "
+        "interrupt, wait states and your own code are not counted."
+    )
+    rows = [[row[n] for n in used] for row in rows]
+    return [Block("Load and deadlines", text, [headings[n] for n in used], rows, note)]
+
+
+def _timing_cells(timing: Timing) -> list[str]:
+    over, times = "over " if timing.is_lower_bound else "", timing.search_times
+    search = f"{over}{number(timing.search_s)}" if timing.load < 1 else "never ends"
+    if timing.fault:
+        verdict = "too slow at the default clock" if timing.passed else "FAILED"
+    else:
+        verdict = "not shown: no cycle estimate" if timing.is_lower_bound else "it keeps up"
+    return [
+        timing.cpu,
+        number(timing.clock_hz / 1e6, 6),
+        f"{over}{percent(timing.load)}",
+        *([search, number(times.deadline_s)] if times else ["", ""]),
+        verdict,
+    ]
+
+
 def _time(costs: dict[str, Cost]) -> Block:
     rows, notes = [], []
     for target, cost in costs.items():
         if cost["cycles"]:
             rows.append([target, "cycles", *_cells(cost["cycles"])])
-        rows.append([target, "instructions", *_cells(_instructions(cost))])
+        rows.append([target, "instructions", *_cells(instructions_of(cost))])
         if share := cost["cpu_share"]:
             notes.append(_share_of(target, share))
     headings = ["target", "in", "a frame", "a sample", "angles", "a search"]
@@ -49,15 +81,6 @@ def _memory(costs: dict[str, Cost]) -> Block:
     )
     headings = ["target", "flash", "optional calls", "RAM", "stack"]
     return Block("Memory on the target, in bytes", "", headings, rows, note)
-
-
-def _instructions(cost: Cost) -> Work:
-    return {
-        "frame": cost["frame_instructions"],
-        "step": cost["step_instructions"],
-        "search": cost["search_instructions"],
-        "angles": cost["angles"]["worst_instructions"] if cost["angles"] else None,
-    }
 
 
 def _cells(work: Work) -> list[str]:

@@ -16,6 +16,8 @@ def outlook(result: Accuracy) -> Block:
     title, tracker = "How well it will point", result.tracker
     if fault := tracker.system.fault:
         return Block(title, f"It cannot track: {fault}.")
+    if slow := next((each for each in result.timing if not each.passed), None):
+        return Block(title, f"It cannot run. {slow.fault}.")
     rate = f"{number(tracker.plan.update_rate_hz, 6)} times a second"
     largest = max(result.sources, key=lambda name: result.sources[name]["boresight_lsb"])
     if result.pointing and tracker.solution:

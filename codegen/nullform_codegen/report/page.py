@@ -66,7 +66,7 @@ def render_report(results: Results) -> str:
         unrun=sum(check.state == "not run" for check in checks),
         opening=opening,
         parts=parts,
-        design_toml=_as_toml(results.provenance.design),
+        design_toml=_as_toml(_as_stated(results)),
     )
 
 
@@ -102,11 +102,17 @@ def _verdicts(results: Results, accuracy: Accuracy) -> list[Outcome]:
     host, *emulated = (check.passed for check in results.verification.checks)
     is_bounded = accuracy.measured_lsb <= accuracy.bound_lsb
     met = [verdict.met for verdict in accuracy.verdicts]
+    in_time = [
+        each.passed
+        for each in accuracy.timing
+        if each.is_clock_stated and (each.fault or not each.is_lower_bound)
+    ]
     outcomes = [
         Outcome.of("The C gives the model's bits on the host", [host]),
         Outcome.of("The same on emulated flight processors", emulated, "--target CPU"),
         Outcome.of("Every #if branch was built and run", [not results.verification.skipped]),
         Outcome.of("The arithmetic's error is within its bound", [is_bounded]),
+        Outcome.of("The CPU keeps up at its clock", in_time, "a Cortex-M cpu and clock_hz"),
         Outcome.of("The requirements are met", met, "[requirements]"),
         Outcome.of("No run-time errors (Frama-C Eva)", _passes(results.proof), "--study proof"),
         Outcome.of("MISRA C:2012 (cppcheck)", _passes(results.misra), "--study misra"),
@@ -209,6 +215,14 @@ def _studies(results: Results) -> list[Block | Picture]:
         caption = "The compiled C in a simulated loop. Dotted lines bound the settled band."
         parts += [study_tables.loop(loop), _picture(study_figures.loop(loop), caption)]
     return parts
+
+
+def _as_stated(results: Results) -> dict[str, Any]:
+    """A clock that is written out would turn a warning into a failure, so a default is left out."""
+    design = results.provenance.design
+    if results.tracker.design.codegen.has_stated_clock:
+        return design
+    return design | {"codegen": {k: v for k, v in design["codegen"].items() if k != "clock_hz"}}
 
 
 def _as_toml(design: dict[str, Any]) -> str:

@@ -1,5 +1,7 @@
 """The checks on the C, its accuracy and the requirements, in words and tables."""
 
+import math
+
 from nullform.formatting import number
 from nullform.receiver.plan import ReceiverPlan
 from nullform.studies.requirements import Sweep, Verdict
@@ -10,7 +12,7 @@ from nullform_codegen.evidence.check import Check
 from nullform_codegen.evidence.sizing import Sizing
 from nullform_codegen.evidence.verification import Verification
 from nullform_codegen.kinds import kind_of
-from nullform_codegen.report.cost_tables import cost_tables
+from nullform_codegen.report.cost_tables import cost_tables, timing_table
 from nullform_codegen.report.wording import in_words
 
 
@@ -52,7 +54,7 @@ def verification(result: Verification) -> list[Block]:
     lines += [f"NOT PASSED. {text}" for text in result.skipped]
     note = _scope(result.examined, result.not_examined)
     blocks = [Block("Verification against the integer model", "\n".join(lines), note=note)]
-    return blocks + cost_tables([check for check in result.checks if check.cost])
+    return blocks + cost_tables(result.checks) + timing_table(result.timing)
 
 
 def _outcome(check: Check) -> str:
@@ -146,17 +148,19 @@ def requirements(result: Accuracy) -> list[Block]:
         return []
     is_uncertain = any(verdict.uncertainty for verdict in result.verdicts)
     note = "A limit is met only with two standard deviations to spare." if is_uncertain else ""
-    missed = "MISSED;" if result.tracker.system.fault else "MISSED; largest contributor:"
+    is_lost = result.tracker.system.fault or not result.is_in_time
+    missed = "MISSED;" if is_lost else "MISSED; largest contributor:"
     rows = [_verdict_cells(verdict, missed) for verdict in result.verdicts]
     return [Block("Requirements", "", ["requirement", "limit", "value", "verdict"], rows, note)]
 
 
 def _verdict_cells(verdict: Verdict, missed: str) -> list[str]:
     value, uncertainty = verdict.value, verdict.uncertainty
+    measured = number(value) if not math.isnan(value) else "not measured"
     return [
         in_words(verdict.name),
         number(verdict.limit, 6),
-        within(value, uncertainty, 1) if uncertainty else number(value),
+        within(value, uncertainty, 1) if uncertainty else measured,
         "met" if verdict.met else f"{missed} {verdict.cause}",
     ]
 

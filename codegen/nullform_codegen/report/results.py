@@ -74,7 +74,10 @@ class Results:
             "the proof": self.proof,
             "MISRA": self.misra,
         }
-        return [name for name, check in checks.items() if check and not check.passed]
+        failures = [name for name, check in checks.items() if check and not check.passed]
+        if self.accuracy and not self.accuracy.is_in_time:
+            failures[failures.index("accuracy")] = "timing"  # which then misses every requirement
+        return failures
 
     @property
     def passed(self) -> bool:
@@ -82,7 +85,7 @@ class Results:
 
     @property
     def warnings(self) -> list[str]:
-        parts = self.tracker, self.loop, self.verification
+        parts = self.accuracy or self.tracker, self.loop, self.verification
         return [text for part in parts if part for text in part.warnings]
 
     def to_json(self) -> dict[str, Any]:

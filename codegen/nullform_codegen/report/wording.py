@@ -14,6 +14,7 @@ _WORDS = {
     "axes_angle_deg": "angle between the axes (°)",
     "axes_skew_deg": "skew of the axes (°)",
     "sensitivity_db": "sensitivity (dB)",
+    "cpu_share": "share of the CPU's time (all of it is 1)",
 }
 
 

@@ -105,3 +105,7 @@ class CostRuns(ABC):
     @abstractmethod
     def frame(self, unit: Unit) -> tuple[float, int, int | None]:
         """Return the mean frame, the observed worst frame, and any carrier search."""
+
+    def worst_in_range(self, unit: Unit) -> int:
+        """Return the observed worst frame among those that the ADC can give."""
+        return self.frame(unit)[1]

@@ -1,5 +1,6 @@
 """Finding and running compilers and analysers."""
 
+import importlib.util
 import os
 import re
 import shlex
@@ -16,6 +17,13 @@ from nullform.errors import InputError, blame
 _COMPLAINT = re.compile("error|undefined|cannot find", re.IGNORECASE)
 TOOL_TIMEOUT_S = 600
 IS_WINDOWS = os.name == "nt"
+
+
+def can_emulate(with_zig: bool) -> bool:
+    needed = ["unicorn", "elftools", "capstone"]
+    if with_zig:
+        needed.append("ziglang")
+    return all(importlib.util.find_spec(name) for name in needed)
 
 
 def how_to_install(extra: str) -> str:

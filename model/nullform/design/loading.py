@@ -96,6 +96,8 @@ class Design(schema.Section):
         needs_sensor += [f"[{key}]" for key in ("network", "weights") if getattr(self, key)]
         if needs_sensor and not self.has_sensor:
             raise ValueError(f"{needs_sensor[0]} needs a sensor. Add [reflector] or [patterns]")
+        if self.requirements.cpu_share and not self.codegen.cpu:
+            raise ValueError("cpu_share needs a CPU. Give cpu and clock_hz in [codegen]")
         for table, reason in rules_of(self.receiver).refused_tables.items():
             if getattr(self, table):
                 raise ValueError(reason)

@@ -305,6 +305,7 @@ class RequirementsSection(Section):
     boresight_shift_deg: Positive | None = None
     axes_skew_deg: Positive | None = None
     sensitivity_db: Real | None = None
+    cpu_share: Annotated[Positive, Field(le=1)] | None = None
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -344,3 +345,7 @@ class CodegenSection(Section):
     prefix: Annotated[str, Strict(), AfterValidator(_check_prefix)] = "trx"
     cpu: Cpu | None = None
     clock_hz: Positive = 100e6
+
+    @property
+    def has_stated_clock(self) -> bool:
+        return "clock_hz" in self.model_fields_set

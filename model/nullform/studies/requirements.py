@@ -114,14 +114,14 @@ def judge_receiver(system: System, limits: RequirementsSection) -> list[Verdict]
         values["update_rate_hz"] = budget.front_end.plan.update_rate_hz
     if limits.level_range_db:
         values["level_range_db"] = sweep(budget, limits, "beacon").range_db
-    return _unless_lost(_verdicts(values, uncertainties, limits), system)
+    return unless_lost(_verdicts(values, uncertainties, limits), system)
 
 
 def judge(system: System, limits: RequirementsSection) -> list[Verdict]:
     """Every stated requirement, with the cause of each miss."""
     verdicts = [explained(each, system, limits) for each in judge_receiver(system, limits)]
     if system.sensor:
-        verdicts += _unless_lost(judge_sensor(system.sensor.solution, limits), system)
+        verdicts += unless_lost(judge_sensor(system.sensor.solution, limits), system)
     return verdicts
 
 
@@ -148,7 +148,7 @@ def explained(verdict: Verdict, system: System, limits: RequirementsSection) -> 
     return replace(verdict, cause=_cause(verdict.name, system.budget, limits))
 
 
-def _unless_lost(verdicts: list[Verdict], system: System) -> list[Verdict]:
+def unless_lost(verdicts: list[Verdict], system: System) -> list[Verdict]:
     """A receiver that cannot track meets no requirement."""
     if not system.fault:
         return verdicts

@@ -132,7 +132,8 @@ class Sizer:
 
     @property
     def _quick_limits(self) -> RequirementsSection:
-        return self.limits.model_copy(update={"level_range_db": None})  # the sweep is slow
+        """The sweep of levels is slow, and only the generated C shows the CPU's share."""
+        return self.limits.model_copy(update={"level_range_db": None, "cpu_share": None})
 
     def _meets(self, *sizes: int) -> bool:
         system = resized(self.system, *sizes)

@@ -34,6 +34,14 @@ class StreamRuns(CostRuns):
         costs = {name: frame_costs(m.counts[unit], self._code) for name, m in self._streams.items()}
         return float(costs["beacon"].mean()), max(int(each.max()) for each in costs.values()), None
 
+    def worst_in_range(self, unit: Unit) -> int:
+        plan = self._code.plan
+        return max(
+            int(frame_costs(meter.counts[unit], self._code).max())
+            for name, meter in self._streams.items()
+            if metered_samples(plan, name).max() <= plan.full_scale
+        )
+
 
 def metered_samples(plan: ReceiverPlan, stream: str) -> np.ndarray:
     frames = min(max(_METERED_SAMPLES // plan.output_samples, 2), _MAX_METERED_FRAMES)

@@ -77,7 +77,7 @@ class CarrierStudy:
         text = (
             f"It locks from {self.weakest_dbhz:.1f} dB-Hz, and flags a loss within "
             f"{number(self.plan.coherent.loss_s + 1 / self.plan.update_rate_hz, 2)} s. "
-            f"Simulated through the C, {lock}."
+            f"Simulated through the C, with a prompt search, {lock}."
         )
         if self.over_bound_db is not None and self.fixed_point_db is not None:
             spread_db = DB_PER_NEPER / math.sqrt(sum(point.outputs for point in self.noise))

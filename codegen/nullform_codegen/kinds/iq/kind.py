@@ -10,7 +10,7 @@ from nullform.arrays import WordArray
 from nullform.captures.capture import Capture, CaptureOptions
 from nullform.captures.pairs import as_pairs, usual_scaling
 from nullform.formatting import number
-from nullform.receiver.iq.constants import LOOP_BANDWIDTH
+from nullform.receiver.iq.constants import LOOP_BANDWIDTH, OLDEST_UPDATES
 from nullform.receiver.iq.integer import IqModel
 from nullform.receiver.iq.plan import IqPlan
 from nullform.receiver.iq.words import as_rows
@@ -18,7 +18,7 @@ from nullform.tracker import Tracker
 from nullform_codegen.cases.case import Case
 from nullform_codegen.cases.mismatch import Mismatch, crashed
 from nullform_codegen.emit.code import Code, Interface
-from nullform_codegen.kinds.base import Kind
+from nullform_codegen.kinds.base import Kind, SearchTimes
 from nullform_codegen.kinds.iq.campaign import iq_cases
 from nullform_codegen.kinds.iq.carrier_study import CarrierStudy, study_carrier
 from nullform_codegen.kinds.iq.case import IqCase, taken_rows
@@ -105,6 +105,14 @@ class IqKind(Kind):
         capture, channel, _ = super().choose_samples(as_pairs(capture), options)
         options, notes = usual_scaling(capture, channel, options, self.plan.coherent.full_scale)
         return replace(capture, notes=(*capture.notes, *notes)), channel, options
+
+    @property
+    def search_times(self) -> SearchTimes:
+        coherent = self.plan.coherent
+        updates = coherent.max_search_updates
+        is_held_by_doppler = coherent.capture_updates + updates < OLDEST_UPDATES - 1
+        cure = "lower max_rate_hz_s, which sets the deadline" if is_held_by_doppler else ""
+        return SearchTimes(coherent.wait_s, updates * coherent.update_s, cure)
 
     def study(self, tracker: Tracker, receiver: CompiledReceiver) -> CarrierStudy:
         return study_carrier(self.plan, tracker, receiver)

@@ -206,6 +206,18 @@ class CoherentPlan(FrameTiming):
     def wait_s(self) -> float:
         return (self.acquisition_updates - self.capture_updates) * self.update_s
 
+    @property
+    def max_search_updates(self) -> int:
+        """A search must end within this many updates of its capture, or no lock can follow.
+
+        An older capture is discarded. And a slow search delays the next capture, by which time
+        the fastest Doppler rate may have moved the carrier too far for the two to agree.
+        """
+        bins_per_update = self.doppler_bins / self.acquisition_updates
+        agreeing = self.max_bin_steps / max(bins_per_update, 1e-9)
+        updates = max(int(min(agreeing, OLDEST_UPDATES - 1)), self.acquisition_updates)
+        return updates - self.capture_updates
+
     @cached_property
     def offset_samples(self) -> int:
         """How many samples, from an acquisition's start, are averaged for the DC offset."""

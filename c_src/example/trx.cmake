@@ -3,6 +3,7 @@
 #   include(path/to/trx.cmake)
 #   target_link_libraries(your_target PRIVATE trx_receiver)
 
+enable_language(C)
 add_library(trx_receiver STATIC
     "${CMAKE_CURRENT_LIST_DIR}/trx.c"
     "${CMAKE_CURRENT_LIST_DIR}/trx_selftest.c")

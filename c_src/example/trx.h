@@ -40,6 +40,12 @@ extern "C" {
 #define TRX_FRAME_DWELLS  4u
 #define TRX_FRAME_SAMPLES 256u /* = TRX_FRAME_DWELLS * TRX_DWELL_SAMPLES */
 
+/*
+ * Deadlines, at 256000 samples a second:
+ * - Give every sample to trx_step or trx_feed, in order. After any loss, call trx_resync.
+ * - Read or take each output within 256 samples of its end, or the next replaces it.
+ */
+
 /* e1 and e2 are in Q15: E1 = e1 / 2^TRX_E_FRAC_BITS, and likewise E2. */
 #define TRX_E_FRAC_BITS 15
 

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from support import EXAMPLES, run, run_json, with_nullform_on_path
+from support import EXAMPLES, run, run_json, with_nullform_on_path, write_design
 
 pytestmark = pytest.mark.needs("cmake", "arm-none-eabi-gcc", "qemu-system-arm")
 
@@ -25,8 +25,8 @@ def edit(name, old, new):
     Path(name).write_text(text.replace(old, new))
 
 
-def logged():
-    return np.loadtxt("build/board.csv", delimiter=",", skiprows=2)
+def logged(name="board.csv"):
+    return np.loadtxt(f"build/{name}", delimiter=",", skiprows=2)
 
 
 @pytest.fixture
@@ -43,7 +43,7 @@ def test_it_runs_follows_the_design_and_its_log_matches_the_model(first_run):
     assert "matches the model in all 12 frames" in first_run
     assert "warning:" not in first_run.replace("qemu-system-arm: warning:", "")
 
-    # board.c puts states 1 and 3 at 2039.5 ± 100 counts, over a dark level of 40.
+    # board_adc.c puts states 1 and 3 at 2039.5 ± 100 counts, over a dark level of 40.
     e2 = 2 * -200 / (4 * 1999.5)
     assert logged()[:, 2].mean() / 2**15 == pytest.approx(e2, rel=0.005)
 
@@ -56,8 +56,21 @@ def test_it_runs_follows_the_design_and_its_log_matches_the_model(first_run):
     assert logged()[:, 2].mean() / 2**15 == pytest.approx(e2 * 1999.5 / 999.5, rel=0.005)
 
 
+def test_the_dma_handler_recovers_from_a_lost_block_and_would_not_without_the_call(first_run):
+    assert "dma_board.csv matches the model in all 12 frames" in first_run
+    assert "At sample 1,280, column 1, 'index' shows that 128 samples were lost" in first_run
+    e2 = 2**15 * 2 * -200 / (4 * 1999.5)
+    assert logged("dma_board.csv")[:, 2] == pytest.approx(e2, rel=0.05)
+    assert not logged("dma_board.csv")[:, 4].any()
+
+    edit("main_dma.c", "trx_resync(&receiver, position);", "(void)position;")
+    status, _ = cmake("--build", "--preset", "run")
+    assert status != 0
+    assert abs(logged("dma_board.csv")[-1, 2] - e2) > 0.3 * abs(e2)
+
+
 def test_it_fails_when_the_firmware_is_wrong(first_run):
-    edit("main.c", "out->e1, out->e2", "out->e2, out->e1")
+    edit("log.c", "out->e1, out->e2", "out->e2, out->e1")
     status, printed = cmake("--build", "--preset", "run")
     assert status != 0
     assert "swapped" in printed
@@ -87,3 +100,27 @@ def test_two_receivers_are_two_cmake_libraries_beside_the_users_own_list():
     assert Path("CMakeLists.txt").read_text() == mine
     assert cmake("-B", "build")[0] == 0
     assert cmake("--build", "build")[0] == 0
+
+
+def test_a_cpp_project_can_include_it():
+    Path("CMakeLists.txt").write_text(
+        "cmake_minimum_required(VERSION 3.13)\nproject(x CXX)\ninclude(c/trx.cmake)\n"
+        "add_executable(x main.cpp)\ntarget_link_libraries(x PRIVATE trx_receiver)\n"
+    )
+    Path("main.cpp").write_text('#include "trx.h"\nint main() { trx_t rx; trx_init(&rx); }\n')
+    run("generate", write_design({"receiver": {}}), "-o", "c")
+    for arguments in ("-B", "build"), ("--build", "build"):
+        status, printed = cmake(*arguments)
+        assert status == 0, printed
+
+
+@pytest.mark.parametrize("receiver", [{}, {"detector": "iq"}], ids=["detector", "I/Q"])
+def test_a_build_of_every_generated_file_runs_the_users_own_main(receiver):
+    run("generate", write_design({"receiver": receiver}), "-o", "c")
+    Path("main.c").write_text("int main(void) { return 7; }\n")
+    sources = [*sorted(Path("c").rglob("*.c")), "main.c"]
+    assert len(sources) == 4
+    subprocess.run(["gcc", *sources, "-o", "mine"], check=True)
+    assert subprocess.run(["./mine"]).returncode == 7
+    for_board = "-mcpu=cortex-m4 -mthumb -nostdlib -e main -Wall -pedantic -Werror -o mine.elf"
+    subprocess.run(["arm-none-eabi-gcc", *for_board.split(), *sources, "-lgcc"], check=True)

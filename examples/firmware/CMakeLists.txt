@@ -12,20 +12,28 @@ execute_process(
     COMMAND_ERROR_IS_FATAL ANY)
 include("${CMAKE_CURRENT_BINARY_DIR}/generated/trx.cmake")
 
-add_executable(tracker.elf main.c board.c startup.c)
-target_link_libraries(tracker.elf PRIVATE trx_receiver gcc)
-target_link_options(tracker.elf PRIVATE -nostdlib -Wl,--gc-sections
-    "-T${CMAKE_CURRENT_SOURCE_DIR}/board.ld")
-set_property(TARGET tracker.elf PROPERTY LINK_DEPENDS "${CMAKE_CURRENT_SOURCE_DIR}/board.ld")
+# One program takes each sample in an interrupt, and the other takes blocks by DMA.
+add_executable(tracker.elf main.c)
+add_executable(tracker_dma.elf main_dma.c board_dma.c)
+foreach(program tracker.elf tracker_dma.elf)
+    target_sources(${program} PRIVATE board.c board_adc.c log.c startup.c)
+    target_link_libraries(${program} PRIVATE trx_receiver gcc)
+    target_link_options(${program} PRIVATE -nostdlib -Wl,--gc-sections
+        "-T${CMAKE_CURRENT_SOURCE_DIR}/board.ld")
+    set_property(TARGET ${program} PROPERTY LINK_DEPENDS "${CMAKE_CURRENT_SOURCE_DIR}/board.ld")
+endforeach()
 
-# Runs the firmware, and holds its log against the model. -icount ties the timer to the
+# Runs each program, and holds its log against the model. -icount ties the timer to the
 # instructions, so that every run is the same.
 find_program(QEMU qemu-system-arm)
+set(board -M mps2-an386 -icount shift=5,sleep=off -nic none -display none -monitor none -semihosting)
 add_custom_target(run
-    COMMAND "${QEMU}" -M mps2-an386 -icount shift=5,sleep=off -nic none -display none -monitor none
-        -serial file:board.csv -semihosting -kernel $<TARGET_FILE:tracker.elf>
+    COMMAND "${QEMU}" ${board} -serial file:board.csv -kernel $<TARGET_FILE:tracker.elf>
     COMMAND "${CMAKE_COMMAND}" -E cat board.csv
     COMMAND "${NULLFORM}" replay "${DESIGN}" capture.bin --dtype uint16 --against board.csv
         > model.csv
-    DEPENDS tracker.elf
+    COMMAND "${QEMU}" ${board} -serial file:dma_board.csv -kernel $<TARGET_FILE:tracker_dma.elf>
+    COMMAND "${CMAKE_COMMAND}" -E cat dma_board.csv
+    COMMAND "${NULLFORM}" replay "${DESIGN}" dma_capture.csv --against dma_board.csv > dma_model.csv
+    DEPENDS tracker.elf tracker_dma.elf
     VERBATIM)

@@ -4,14 +4,8 @@
  */
 
 #include "board.h"
+#include "log.h"
 #include "trx_selftest.h"
-
-#ifndef TRX_OUTPUT_FRAMES
-#define TRX_OUTPUT_FRAMES 1u
-#endif
-#ifndef TRX_SAMPLE_STRIDE
-#define TRX_SAMPLE_STRIDE 1u
-#endif
 
 #define OUTPUTS 12u
 #define SAMPLES (OUTPUTS * TRX_OUTPUT_FRAMES * TRX_FRAME_SAMPLES)
@@ -32,17 +26,6 @@ void on_sample_timer(void)
     }
 }
 
-/* In the columns that nullform replay --against reads. */
-static void log_output(uint32_t frame, const trx_output_t *out)
-{
-    const int32_t cells[] = {(int32_t)frame, out->e1, out->e2, (int32_t)out->level, out->flags};
-
-    for (size_t n = 0u; n < 5u; n++) {
-        board_print_number(cells[n]);
-        board_print((n < 4u) ? "," : "\n");
-    }
-}
-
 int main(void)
 {
     trx_sums_t sums;
@@ -53,7 +36,7 @@ int main(void)
         board_print("# The self-test failed.\n");
         return 1;
     }
-    board_print("# The self-test passed.\nframe,e1,e2,level,flags\n");
+    board_print("# The self-test passed.\n" LOG_HEADINGS);
 
     trx_init(&receiver);
     board_set_modulator(trx_pin_codes[trx_phase(&receiver)]);

@@ -81,10 +81,10 @@ typedef struct {
  * no memory barriers, so calls from two cores need a lock.
  */
 typedef struct {
+    uint32_t sum[4];      /* of each state's kept samples, in the output under way */
     uint8_t dwell;        /* in the frame, 0..3 */
     uint8_t offset;       /* in the dwell, 0..63 */
     uint8_t has_slipped;  /* not 0 if trx_resync has moved it in this frame */
-    uint32_t sum[4];      /* of each state's kept samples, in the output under way */
     uint32_t finished[4]; /* the same, for the last whole output */
     struct {
         int32_t cos_psi;   /* scaled by 2^30 */

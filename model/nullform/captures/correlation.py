@@ -47,9 +47,9 @@ class Folds:
         size = plan.frame_samples
         length = -(-(len(signal) // size) // _MAX_SEGMENTS)
         frames = signal[: len(signal) // (length * size) * length * size].reshape(-1, length, size)
-        exact = np.result_type(signal, float)
+        exact = np.result_type(signal, np.uint32)
         # A drift of the level would fold into a sawtooth, so it is taken out.
-        drifts = np.gradient(frames.mean(axis=2, dtype=exact).ravel()).reshape(-1, length)
+        drifts = np.gradient(frames.sum(axis=2, dtype=exact).ravel() / size).reshape(-1, length)
         sawtooth = np.outer(drifts.sum(axis=1), np.arange(size) / size)
         rows = (frames.sum(axis=1, dtype=exact) - sawtooth) / np.sqrt(length)
         return cls(plan, rows, _noise(plan, rows), length)

@@ -54,7 +54,7 @@ def test_a_polling_task_sees_each_change(compiler, design, function):
     [
         ("attenuation", "(live->attenuation)", "(rx->attenuation)"),
         ("phase", "dwell_in_range(live->dwell)", "dwell_in_range(rx->dwell)"),
-        ("position", "dwell != first_dwell", "false"),
+        ("position", "*live_dwell != dwell", "false"),
         ("read", "live->count;\n    const", "rx->count;\n    const"),
     ],
 )

@@ -297,13 +297,14 @@ uint8_t trx_phase(const trx_t *rx)
 
 uint32_t trx_position(const trx_t *rx)
 {
-    const volatile trx_t *live = rx;
-    const size_t first_dwell = live->dwell;
-    size_t offset = live->offset;
-    const size_t dwell = live->dwell;
+    const volatile uint8_t *live_dwell = &rx->dwell;
+    const volatile uint8_t *live_offset = &rx->offset;
+    size_t dwell = *live_dwell;
+    size_t offset = *live_offset;
 
-    if (dwell != first_dwell) {
-        offset = live->offset; /* the interrupt has just started this dwell */
+    if (*live_dwell != dwell) { /* the interrupt has just started another dwell */
+        dwell = *live_dwell;
+        offset = *live_offset;
     }
     return position_of(dwell_in_range(dwell), offset_in_range(offset));
 }
@@ -463,17 +464,18 @@ static void demodulate(trx_t *rx, trx_output_t *out, const uint32_t *sum, uint32
 bool trx_take(trx_t *rx, trx_sums_t *sums)
 {
     const volatile trx_t *live = rx;
+    const volatile uint32_t *live_count = &rx->count;
     volatile uint32_t copy[4];
     bool ready = false;
 
     for (size_t tries = 0u; tries < TAKE_TRIES; tries++) {
-        const uint32_t count = live->count;
+        const uint32_t count = *live_count;
 
         copy[0] = live->finished[0];
         copy[1] = live->finished[1];
         copy[2] = live->finished[2];
         copy[3] = live->finished[3];
-        if (live->count == count) {
+        if (*live_count == count) {
             const uint32_t unread = count - rx->taken;
 
             ready = unread != 0u;

@@ -19,11 +19,11 @@ class KnownGain(NamedTuple):
 
     steps: int
     steps_before: int
-    was_steady: bool
+    was_settling: bool
 
     @classmethod
     def of(cls, during: Setting, after: Setting) -> Self:
-        return cls(after.steps, during.steps, not during.settling_outputs)
+        return cls(after.steps, during.steps, during.settling_outputs > 0)
 
 
 def onto_each_threshold(control: GainControl, rng: np.random.Generator) -> IntArray:

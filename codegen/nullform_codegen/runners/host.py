@@ -39,7 +39,7 @@ _DECLARATIONS = """
         bool (*read_calibration)(const void *rx, uint8_t *record);
         uint32_t (*position)(const void *rx);
         void (*resync)(void *rx, uint32_t position);
-        bool (*output_attenuation)(const void *rx, uint8_t *steps);
+        bool (*output_steps)(const void *rx, uint8_t *steps);
     };
     const struct library *harness_library(void);
 """
@@ -113,7 +113,7 @@ class CompiledReceiver:
         """The last output's attenuation, or None if the attenuator may have been moving."""
         self._require_agc()
         steps = self._ffi.new("uint8_t[1]")
-        return int(steps[0]) if self._c.output_attenuation(self._state, steps) else None
+        return int(steps[0]) if self._c.output_steps(self._state, steps) else None
 
     def read(self) -> Output | None:
         out: Any = self._ffi.new("output_t *")

@@ -120,7 +120,7 @@ def test_the_loop_holds_through_a_fade_that_starts_from_clipping():
 
 
 def test_replay_and_the_vectors_have_the_attenuation(monkeypatch):
-    monkeypatch.setattr("nullform_codegen.bench.replay._MAX_BATCH_FRAMES", 3)
+    monkeypatch.setattr("nullform_codegen.bench.replay._MAX_BATCH_OUTPUTS", 3)
     np.save("capture.npy", np.repeat([4095, 1000], 4 * 128))
     design = write_design({"receiver": RECEIVER, "agc": AGC})
     result = run_json("replay", design, "capture.npy")

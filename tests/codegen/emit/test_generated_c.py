@@ -174,7 +174,11 @@ def test_the_streams_reach_every_branch(name):
         ("(numerator < 0) ? (0u -", "(numerator < 0) ? (1u -", "e[12]"),
         ("0x7FFFFFu", "0x7FFFFu", "e[12]|level"),
         ("0u : TRX_FLAG_OVERRUN);\n        ready", "0u : 0u);\n        ready", "flags"),
-        ("return trx_phase(rx);", "return state_of_dwell[dwell];", "phase"),
+        (
+            "return state_of_dwell[dwell_in_range(rx->dwell)];",
+            "return state_of_dwell[dwell];",
+            "phase",
+        ),
         ("total + (KEPT_PER_OUTPUT / 2u)", "total", "level"),
         ("rx->calibration.check != check_word(rx)", "false", "e[12]|level|flags"),
         ("(crc_of(record) == word_at(&record[12]))", "true", "calibration accepted"),

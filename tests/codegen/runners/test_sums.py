@@ -91,8 +91,8 @@ def test_c_from_a_design_that_gives_the_same_bits_is_still_told_apart():
 
 
 RACES = {
-    "no second look": ("live->count == count", "true"),
-    "taken from the live count": ("rx->taken = count;", "rx->taken = live->count;"),
+    "no second look": ("*live_count == count", "true"),
+    "taken from the live count": ("rx->taken = count;", "rx->taken = *live_count;"),
     "a sum read late": ("sums->sum[3] = copy[3];", "sums->sum[3] = live->finished[3];"),
 }
 

@@ -85,7 +85,7 @@ typedef struct {
     uint8_t dwell;        /* in the frame, 0..3 */
     uint8_t offset;       /* in the dwell, 0..63 */
     uint8_t has_slipped;  /* not 0 if trx_resync has moved it in this frame */
-    uint32_t finished[4]; /* the same, for the last whole output */
+    uint32_t finished[4]; /* the sums of the last whole output */
     struct {
         int32_t cos_psi;   /* scaled by 2^30 */
         int32_t sin_psi;

@@ -104,9 +104,12 @@ class Case:
         self._call(Op.DAMAGE, count=bit)
         self.calibration, self._lost = self.plan.calibration, True
 
-    def inject_seu(self, state: bytes, stepped: bool) -> None:
-        """Overwrite the whole state, then run to the next output's end."""
-        self._call(Op.SEU, state, count=stepped, expected=1)
+    def inject_seu(self, state: bytes, stepped: bool, may_slip: bool = False) -> None:
+        """Overwrite the state, then run to the next output's end.
+
+        The mark of a slip is spared unless `may_slip`, since its restart hides other damage.
+        """
+        self._call(Op.SEU, state, count=stepped + 2 * may_slip, expected=1)
         self.calibration, self._lost = self.plan.calibration, False
 
     def check_constants(self) -> None:

@@ -45,7 +45,7 @@ def failure(code, *options, design=None):
             "a sample that it may only read",
         ),
         ("out->flags = (uint16_t)flags;", "out->flags = out[1].flags = flags;", "memory beside"),
-        ("    rx->taken = 0u;\n", "", "ready|flags"),
+        ("n < sizeof *rx;", "n < offsetof(trx_t, taken);", "ready|flags"),
     ],
     ids=[
         "a 16-bit count",
@@ -142,6 +142,7 @@ def test_flags_that_switch_the_tuned_path_off_are_warned_of():
     assert "by the portable and the tuned path" in result["examined"][0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("cpu", ["cortex-m3", "cortex-m4"])
 def test_an_unaligned_load_that_only_an_emulator_forgives_fails(cpu):
     design = M4 | {"codegen": {"cpu": cpu}}
@@ -151,7 +152,7 @@ def test_an_unaligned_load_that_only_an_emulator_forgives_fails(cpu):
 
 @pytest.mark.needs("arm-none-eabi-gcc")
 def test_a_register_that_the_harness_does_not_miss_must_still_be_saved():
-    code = edited(api.generate(M4), '"movw    r7, #240', '"add r9, #1\\n movw r7, #240')
+    code = edited(api.generate(M4), '"movw    r8, #240', '"add r9, #1\\n movw r8, #240')
     message = failure(code, *GCC, "-mcpu=cortex-m4 -mthumb -O2 -ffixed-r9", design=M4)
     assert "trx_read does not give back the caller's register R9" in message
 
@@ -224,8 +225,8 @@ def test_a_larger_state_is_no_fault():
 
 @pytest.mark.slow
 def test_a_value_kept_below_the_stack_fails():
-    keep = '"str r4, [sp, #-8]\\n ldr r4, [sp, #-8]\\n movw r7, #240'
-    code = edited(api.generate(M4), '"movw    r7, #240', keep)
+    keep = '"str r4, [sp, #-8]\\n ldr r4, [sp, #-8]\\n movw r8, #240'
+    code = edited(api.generate(M4), '"movw    r8, #240', keep)
     assert "trx_read reads below the stack pointer" in failure(code, design=M4)
 
 

@@ -115,13 +115,16 @@ def test_the_sanitizers_catch_a_harmless_looking_read_past_the_count():
     assert "crashed" in sanitized(code).mismatch.message
 
 
-# Only an interrupt takes these, as test_sums.py shows.
+# Only an interrupt takes these, as test_sums.py and test_interrupts.py show.
+TORN_POSITION = "if (*live_dwell != dwell) { /* the interrupt has just started another dwell */"
 UNREACHED = {
+    TORN_POSITION,
     "for (size_t tries = 0u; tries < TAKE_TRIES; tries++) {",
     "if (*live_count == count) {",
 }
-# The same, or an upset of one word in lock, as in test_coherent.py.
+# The same, or an SEU of one word in lock, as in test_iq.py.
 UNREACHED_IN_IQ = {
+    TORN_POSITION,
     "for (size_t tries = 0u; (tries < TAKE_TRIES) && !ready; tries++) {",
     "if (ready) {",
     "&& (total->check == check_of(total->i, total->q, total->count));",
@@ -160,9 +163,11 @@ def test_the_streams_reach_every_branch(name):
     source = code.files["trx.c"].splitlines()
     unreached = [source[number - 1].strip() for number, count in branches if count == 0]
     assert set(unreached) == (UNREACHED_IN_IQ if name == "iq" else UNREACHED)
-    assert all(line["count"] for line in file["lines"])
+    unrun = [source[line["line_number"] - 1].strip() for line in file["lines"] if not line["count"]]
+    assert unrun == ["dwell = *live_dwell;", "offset = *live_offset;"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("old", "new", "field"),
     [
@@ -283,6 +288,7 @@ def test_the_committed_example_is_fresh():
         assert (ROOT / "c_src/example" / name).read_text() == text, "run: make example"
 
 
+@pytest.mark.slow
 def test_a_design_with_a_sensor_keeps_its_bytes_in_another_process():
     command = "from nullform_codegen.cli import main; main()"
     shell(

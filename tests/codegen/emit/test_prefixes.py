@@ -57,6 +57,7 @@ def test_no_name_of_our_own_can_be_taken_by_a_prefix(cpu, detector):
     assert {stem for stem in stems(text, code) if not is_refused(stem)} <= {"in"}
 
 
+@pytest.mark.slow
 def test_each_name_in_the_c_library_is_refused_or_works():
     code = api.generate({})
     headers = "".join(f"#include <{name}.h>\n" for name in ("stdio", "stdint", "stddef"))

@@ -204,6 +204,7 @@ def test_the_search_gives_the_smallest_design_that_passes():
         )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("limits", "why"),
     [

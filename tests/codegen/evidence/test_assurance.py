@@ -54,7 +54,7 @@ def in_init(statement, before=""):
 
 
 FAULTS = {
-    "an index out of range": ("rx->dwell % TRX_FRAME_DWELLS", "rx->dwell", "out of bounds"),
+    "an index out of range": ("return dwell % TRX_FRAME_DWELLS", "return dwell", "out of bounds"),
     "an overflow": ("a2 &= SUM_MASK;", "", "signed"),
     "a free-running counter": (
         *in_init("static uint8_t seen[16]; static size_t n; seen[n++] = 1u;"),

@@ -89,7 +89,9 @@ def test_cpu_share_is_a_requirement():
     share = verdict(0.5)["value"]
     cost = run_json("verify", "design.toml", "--samples", 1)["checks"][1]["cost"]
     assert share == pytest.approx(cost["worst_in_range"] * 500 / 8e6)
-    assert cost["cycles"]["frame"]["mean"] < cost["worst_in_range"]
+    assert (
+        cost["cycles"]["frame"]["mean"] <= cost["worst_in_range"] < cost["cycles"]["frame"]["worst"]
+    )
     missed = verdict(0.99 * share, status=1)
     assert verdict(0.99 * share, advised_hz(missed["cause"]))["met"]
 

@@ -60,7 +60,7 @@ def test_the_report_opens_offline_and_markup_stays_text():
     run("build", design, "--study", "loop", "--study", "tolerances")
     page = in_chromium("out/report.html")
     assert page["title"] == "<b>bold"
-    assert "Of 9 checks, 4 ran and 5 did not." in page["text"][:300]
+    assert "Of 10 checks, 4 ran and 6 did not." in page["text"][:300]
     assert all(name in page["text"] for name in (*names, "<i>horns.csv"))
     assert (page["injected"], page["fetched"], page["overflows"]) == (0, 0, False)
     assert len(page["widths"]) == 9 and min(page["widths"]) > 1000
@@ -79,6 +79,7 @@ def test_the_report_opens_offline_and_markup_stays_text():
         "not run",
         "not run",
         "not run",
+        "not run",
         "passed",
         "not run",
     ]
@@ -94,4 +95,4 @@ def test_a_receiver_alone_gets_the_parts_that_apply_and_a_miss_shows():
     page = in_chromium("out/report.html")
     assert "A check failed" in page["text"] and "Weights" not in page["text"]
     assert len(page["widths"]) == 4
-    assert page["checks"][:5] == ["passed", "not run", "passed", "passed", "failed"]
+    assert page["checks"][:6] == ["passed", "not run", "passed", "passed", "not run", "failed"]

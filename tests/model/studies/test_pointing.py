@@ -34,6 +34,7 @@ def held_offsets_deg(tracker, with_angles, units):
     return np.array(offsets)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("with_angles", [False, True])
 def test_the_total_agrees_with_built_units_run_through_the_c(with_angles):
     # With this sign the drift adds to the shift. With the other, the budget would claim no credit.

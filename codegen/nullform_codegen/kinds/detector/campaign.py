@@ -175,7 +175,7 @@ def _seus(plan: ReceiverPlan, rng: np.random.Generator) -> Case:
     states = [bytes([value]) * STATE_FILL_BYTES for value in sorted(edges) for _ in range(2)]
     states += [rng.bytes(STATE_FILL_BYTES) for _ in range(56)]
     for index, state in enumerate(states[: _affordable(plan, len(states))]):
-        case.inject_seu(state, stepped=bool(index % 2))
+        case.inject_seu(state, stepped=bool(index % 2), may_slip=index % 3 == 2)
         _add_output(case, rng)
     return case
 

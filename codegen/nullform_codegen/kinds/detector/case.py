@@ -19,8 +19,8 @@ class DetectorCase(StreamCase):
         self._count: int | None = 0
         self._settings = self._settings_before = {Setting()}
 
-    def inject_seu(self, state: bytes, stepped: bool) -> None:
-        super().inject_seu(state, stepped)
+    def inject_seu(self, state: bytes, stepped: bool, may_slip: bool = False) -> None:
+        super().inject_seu(state, stepped, may_slip)
         self._count = None
         if agc := self.plan.agc:
             steps, waits = (range(n + 1) for n in (agc.most_steps, agc.delay_outputs))

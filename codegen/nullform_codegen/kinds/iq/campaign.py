@@ -170,9 +170,10 @@ def _seus(plan: IqPlan, rng: np.random.Generator) -> Iterator[Case]:
     is_found = IqModel(plan).run(stream).flags[-1] == 0
 
     states = [rng.bytes(STATE_FILL_BYTES), *(bytes([n]) * STATE_FILL_BYTES for n in (4, 0xFF, 2))]
+    states.append(rng.bytes(STATE_FILL_BYTES))
     for index, state in enumerate(states[: max(_SEU_SAMPLES // len(stream), 1)]):
         case = IqCase(plan, "an SEU of the whole state", rng)
-        case.inject_seu(state, stepped=bool(index % 2))
+        case.inject_seu(state, stepped=bool(index % 2), may_slip=index == 4)
         if is_found:  # a design that cannot lock has nothing to recover
             slack = round(_RECOVERY_SLACK * plan.output_one) + 1
             case.recover(stream, output * plan.output_one, slack)

@@ -39,8 +39,8 @@ class IqCase(StreamCase):
         """An SEU leaves no model to follow."""
         self._taken, self._carrier = 0, [0, 0, 0]
 
-    def inject_seu(self, state: bytes, stepped: bool) -> None:
-        super().inject_seu(state, stepped)
+    def inject_seu(self, state: bytes, stepped: bool, may_slip: bool = False) -> None:
+        super().inject_seu(state, stepped, may_slip)
         self._model = None
 
     def recover(self, samples: WordArray, output: complex, slack: int) -> None:

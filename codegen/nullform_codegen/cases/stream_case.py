@@ -46,7 +46,8 @@ class StreamCase(Case, ABC):
         steps = self._expect(samples, split, takes)
         always = np.ones_like(split.read)
         positions = ends % plan.frame_samples
-        aliases = positions + plan.frame_samples * np.resize([0, 0, 1, 1000], len(ends))
+        turns = np.where(positions == 0, 1, np.resize([0, 0, 1, 1000], len(ends)))
+        aliases = positions + plan.frame_samples * turns
         # After each piece come these calls, where wanted: op, start, count and expected result.
         calls: list[tuple[BoolArray, tuple[np.ndarray | int, ...]]] = [
             (always, (ops, self._stored + stride * starts, counts, lengths * ~split.stepped)),

@@ -108,7 +108,7 @@ def replay_capture(
         raise InputError(f"{against}: it starts at frame {log.frames[0]}, after the capture's end.")
     run.finish()
     result.warnings += slip_warnings.of_gaps(result.gaps, gaps.source, plan.frame_samples)
-    result.warnings += slip_warnings.of_slips(result.slips, result.start, plan.frame_samples)
+    result.warnings += slip_warnings.of_slips(result.slips, result.start, plan)
     return result
 
 

@@ -24,6 +24,8 @@ class Slip:
     """The modulation fits the new start from about here on."""
     start: int
     """Frames then start at this sample of the capture, and at each frame's length from it."""
+    rivals: tuple[int, ...] = ()
+    """The sequence fits these starts just as well."""
 
 
 def find_slips(
@@ -34,14 +36,14 @@ def find_slips(
     for counts in batches:
         if len(counts) >= MIN_FRAMES * size:
             offset = (start - first_sample) % size
-            for frame, new_offset in _changes(plan, plan.baseband(counts), offset):
-                start = (first_sample + new_offset) % size
-                yield Slip(first_sample + frame * size, start)
+            for frame, offsets in _changes(plan, plan.baseband(counts), offset):
+                start, *rivals = ((first_sample + each) % size for each in offsets)
+                yield Slip(first_sample + frame * size, start, tuple(rivals))
         first_sample += len(counts)
 
 
-def _changes(plan: ReceiverPlan, signal: np.ndarray, start: int) -> Iterator[tuple[int, int]]:
-    """Yield each new start, with its first frame. That is 0 if the old one is never seen to fit."""
+def _changes(plan: ReceiverPlan, signal: np.ndarray, start: int) -> Iterator[tuple[int, list[int]]]:
+    """Yield each change's frame and new starts. The frame is 0 if the old start never fitted."""
     groups = Folds.of(plan, signal).grouped()
     scores = groups.scores()
     firsts = _first_groups(groups, scores, start)
@@ -55,10 +57,10 @@ def _changes(plan: ReceiverPlan, signal: np.ndarray, start: int) -> Iterator[tup
         rows = slice(first + 1 if end > first + 1 else first, end)
         if _fits(scores[rows].sum(axis=0), start):
             continue
-        new = _nearest_best(exact_scores[rows].sum(axis=0), start)
+        new, *rivals = _best_starts(exact_scores[rows].sum(axis=0), start)
         frame, evidence = _frame_of_change(groups, signal, first, start, new)
         has_held = any(row[start] >= MIN_SCORE and _fits(row, start) for row in scores[:first])
-        yield frame if has_moved or has_held or evidence >= _MIN_EVIDENCE else 0, new
+        yield frame if has_moved or has_held or evidence >= _MIN_EVIDENCE else 0, [new, *rivals]
         start, has_moved = new, True
 
 
@@ -83,11 +85,11 @@ def _first_groups(groups: Folds, scores: FloatArray, start: int) -> list[int]:
     return firsts
 
 
-def _nearest_best(scores: FloatArray, start: int) -> int:
-    """Some sequences fit several starts equally. The nearest is the likeliest."""
+def _best_starts(scores: FloatArray, start: int) -> list[int]:
+    """Some sequences fit several starts equally. The nearest is the likeliest, so it is first."""
     best = np.flatnonzero(scores >= (1 - 1e-6) * scores.max())
     distances = (best - start) % len(scores)
-    return int(best[np.minimum(distances, len(scores) - distances).argmin()])
+    return [int(each) for each in best[np.minimum(distances, len(scores) - distances).argsort()]]
 
 
 def _frame_of_change(

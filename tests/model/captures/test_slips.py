@@ -107,6 +107,28 @@ def test_an_iq_capture_shows_a_latency_and_a_drop(cn0_dbhz, size):
     assert abs(sample - 300_000) < 25_600 and apart(start, -364) <= 2
 
 
+def test_a_start_that_has_a_rival_is_given_with_it():
+    np.save("a.npy", np.roll(detected(np.random.default_rng(0), 0.2 + 0.1j), 300))
+    result = run_json("replay", write_design({"receiver": {}}), "a.npy")
+    assert result["slips"] == [{"sample": 0, "start": 44, "rivals": [300]}]
+    assert "--start 300 would fit as well" in result["warnings"][0]
+
+
+def test_an_inverted_spectrum_is_not_simply_taken_for_another_start():
+    np.save("a.npy", received(np.random.default_rng(0), 0.3, 70, 0.3) * [1, -1])
+    (warning,) = run_json("replay", write_design(beacons.STATION), "a.npy")["warnings"]
+    assert "inverted spectrum" in warning
+
+
+def test_an_unmarked_slip_is_not_named_again_after_a_marked_gap():
+    samples = np.roll(detected(np.random.default_rng(0), 0.2 + 0.1j, 60), 40)
+    rows = np.delete(np.column_stack([np.arange(len(samples)), samples]), np.s_[9000:9100], axis=0)
+    np.savetxt("a.csv", rows, "%d", ",", header="index,adc", comments="")
+    result = run_json("replay", write_design({"receiver": {}}), "a.csv")
+    assert [(each["sample"], each["start"]) for each in result["slips"]] == [(0, 40)]
+    assert result["gaps"] == [{"sample": 9000, "lost_samples": 100}]
+
+
 def test_a_modulator_clock_that_is_20_ppm_off_is_followed():
     count = 2500 * FRAME
     true_index = (np.arange(count) * (1 - 20e-6)).astype(int)

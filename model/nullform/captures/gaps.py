@@ -38,10 +38,8 @@ def find_gaps(capture: Capture) -> Gaps:
         name = describe_channel(capture, index)
         try:
             clock = _Clock.read(capture, index)
-        except InputError:
-            doubtful.append(
-                Gaps(name, [], [f"No gaps were sought in {name}: it is not all numbers."])
-            )
+        except InputError as error:
+            doubtful.append(Gaps(name, [], [f"No gaps were sought in {name}: {error}"]))
             continue
         if clock.is_even:
             return Gaps(name, clock.gaps())

@@ -108,6 +108,15 @@ def test_a_gap_that_cannot_be_counted_is_named_and_nothing_is_moved():
     assert gaps_of(result) == [(3000, None)]
 
 
+def test_a_damaged_clock_is_named_and_the_modulation_still_shows_the_gap():
+    index = kept((1100, 7))
+    text = Path(write_csv("index", index, index)).read_text()
+    Path("a.csv").write_text(text.replace("\n500,", "\nn/a,"))
+    result = replayed("a.csv")
+    assert any("No gaps were sought" in note and "line 502" in note for note in result["notes"])
+    assert [abs(slip["sample"] - 1100) <= FRAME for slip in result["slips"]] == [True]
+
+
 def test_a_gap_between_two_pieces_of_a_long_file_is_found():
     index = kept((2**17, 5), (2**17 + 900, 3), count=2**17 + 3000)
     result = replayed(write_csv("index", index, index))

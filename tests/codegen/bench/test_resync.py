@@ -111,6 +111,12 @@ def test_any_whole_number_is_a_position_and_nothing_else_is():
         receiver.resync(1.5)
 
 
+@each_kind
+def test_the_header_itself_says_that_calls_may_interrupt_only_on_one_core(kind):
+    header = " ".join(api.generate(DESIGNS[kind]).files["trx.h"].replace(" * ", " ").split())
+    assert "on the same core" in header and "calls from two cores need a lock" in header
+
+
 def idle_cycles(design, cpu):
     code = api.generate(design)
     meter = Meter(load(code, Toolchain.choose(cpu)), code.functions)

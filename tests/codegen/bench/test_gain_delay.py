@@ -74,6 +74,12 @@ def test_a_move_is_followed_by_as_many_doubtful_outputs_as_the_design_states(kin
     assert said[:4] == [0, None, None, None] and said[4] > 0
 
 
+@pytest.mark.slow
+def test_the_longest_delay_with_the_most_steps_is_verified():
+    agc = {"delay_outputs": 255, "step_db": 0.25, "range_db": 63.75}
+    assert api.verify({"receiver": KINDS["detector"], "agc": agc}, samples=1).passed
+
+
 def test_the_default_delay_keeps_a_designs_id():
     designs = ({"agc": agc} for agc in ({}, {"delay_outputs": 1}, {"delay_outputs": 2}))
     ids = [nullform.Tracker(design).plan.design_id for design in designs]

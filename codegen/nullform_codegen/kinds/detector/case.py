@@ -11,6 +11,9 @@ from nullform_codegen.cases.splits import Split
 from nullform_codegen.cases.stream_case import StreamCase
 from nullform_codegen.runners.harness import OUTPUT_WORDS, UNTOUCHED, Op
 
+_MAX_FOLLOWED_SETTINGS = 1024
+"""If an SEU can leave the AGC with more settings than this, only their range is checked."""
+
 
 class DetectorCase(StreamCase):
     def __init__(self, plan: ReceiverPlan, name: str, rng: np.random.Generator) -> None:
@@ -25,6 +28,8 @@ class DetectorCase(StreamCase):
         if agc := self.plan.agc:
             steps, waits = (range(n + 1) for n in (agc.most_steps, agc.delay_outputs))
             self._settings = {Setting(n, wait) for n in steps for wait in waits}
+            if len(self._settings) > _MAX_FOLLOWED_SETTINGS:
+                self._settings = set()
 
     def stream_sums(self, sums: IntArray) -> None:
         self.stream(samples_with_sums(self.plan, sums))

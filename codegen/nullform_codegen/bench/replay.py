@@ -76,7 +76,7 @@ def replay_capture(
     found = survey(source, gaps.found, start)
     total = found.stretches[-1].end - found.start
     if log and log.frames[0] >= total // plan.output_samples:
-        raise InputError(f"{against}: it starts at frame {log.frames[0]}, after the capture's end.")
+        raise _late_log(against, log)
     with blame(capture):
         record = recording.calibration_record
         calibration = calibration or (
@@ -89,9 +89,10 @@ def replay_capture(
 
     def replayed(batches: Iterator[WordArray]) -> Iterator[WordArray]:
         for words in batches:
-            run.feed(words)
+            counts = plan.words.counts(words)
+            run.feed(words, counts)
             progress(result.frames * plan.output_samples / total)
-            yield plan.words.counts(words)
+            yield counts
 
     stream_start = found.start + found.stretches[0].lost_before
     batch_samples = min(_MAX_BATCH_SAMPLES, _MAX_BATCH_OUTPUTS * plan.output_samples)
@@ -105,11 +106,15 @@ def replay_capture(
     if not result.frames:
         raise InputError(f"{capture}: no whole {output_name(plan)} lies between its gaps.")
     if log and not result.log_frames_compared:
-        raise InputError(f"{against}: it starts at frame {log.frames[0]}, after the capture's end.")
+        raise _late_log(against, log)
     run.finish()
     result.warnings += slip_warnings.of_gaps(result.gaps, gaps.source, plan.frame_samples)
     result.warnings += slip_warnings.of_slips(result.slips, result.start, plan)
     return result
+
+
+def _late_log(path: Path | None, log: BoardLog) -> InputError:
+    return InputError(f"{path}: it starts at frame {log.frames[0]}, after the capture's end.")
 
 
 class _Run:
@@ -131,9 +136,9 @@ class _Run:
         self._receiver.resync(position)
         self._model.resync(position)
 
-    def feed(self, words: WordArray) -> None:
+    def feed(self, words: WordArray, counts: WordArray) -> None:
         plan, result, done = self._plan, self._result, self._result.frames
-        expected = self._model.run(plan.words.counts(words))
+        expected = self._model.run(counts)
         outputs = output_rows(self._receiver.run(plan.words.spread(words)), done)
         if not len(outputs):
             return

@@ -8,7 +8,7 @@ from nullform.design.loading import Design
 from nullform.studies.requirements import Verdict, unless_lost
 from nullform.tracker import Tracker
 from nullform_codegen.emit.code import Code
-from nullform_codegen.evidence.timing import Timing, rounded_up
+from nullform_codegen.evidence.timing import Timing, first_failure, rounded_up
 from nullform_codegen.runners.tools import can_emulate, how_to_install
 
 
@@ -34,7 +34,7 @@ def with_timing(
     """Add the verdict on cpu_share. A CPU that cannot run the receiver meets no requirement."""
     if limit := tracker.design.requirements.cpu_share:
         verdicts = [*verdicts, *unless_lost([share_verdict(limit, timing)], tracker.system)]
-    if slow := next((each for each in timing if not each.passed), None):
+    if slow := first_failure(timing):
         cause = f"{slow.cpu} cannot run the receiver at this clock"
         return [replace(each, met=False, cause=cause) for each in verdicts]
     return verdicts

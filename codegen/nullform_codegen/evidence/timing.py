@@ -1,6 +1,7 @@
 """Whether a CPU keeps up with the receiver at its clock, and meets its deadlines."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -114,6 +115,10 @@ class Timing:
     def _cure(self, other: str) -> str:
         cure = f"Raise clock_hz to over {rounded_up(self.min_clock_hz / 1e6):g} MHz"
         return f"{cure}, lower sample_rate_hz, or {other or 'choose a faster cpu'}"
+
+
+def first_failure(timings: Sequence[Timing]) -> Timing | None:
+    return next((each for each in timings if not each.passed), None)
 
 
 def rounded_up(value: float) -> float:

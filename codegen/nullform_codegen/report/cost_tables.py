@@ -18,14 +18,12 @@ def timing_table(timings: Sequence[Timing]) -> list[Block]:
         return []
     headings = ["CPU", "clock (MHz)", "load", "a search (s)", "its deadline (s)", "verdict"]
     rows = [_timing_cells(each) for each in timings]
-    used = [n for n in range(len(headings)) if any(row[n] for row in rows)]
     text = "\n".join(f"{each.fault}." for each in timings if not each.passed)
     note = (
         "The load is that of the observed worst frame in the ADC's range, fed whole. Entering an "
         "interrupt, wait states and your own code are not counted."
     )
-    rows = [[row[n] for n in used] for row in rows]
-    return [Block("Load and deadlines", text, [headings[n] for n in used], rows, note)]
+    return [Block("Load and deadlines", text, *_without_empty_columns(headings, rows), note)]
 
 
 def _timing_cells(timing: Timing) -> list[str]:
@@ -53,13 +51,13 @@ def _time(costs: dict[str, Cost]) -> Block:
         if share := cost["cpu_share"]:
             notes.append(_share_of(target, share))
     headings = ["target", "in", "a frame", "a sample", "angles", "a search"]
-    used = [n for n in range(len(headings)) if any(row[n] for row in rows)]
     text = (
         "Mean / observed worst case, under emulation; not a WCET bound. Cycles are estimates for "
         "memory with no wait states."
     )
-    rows = [[row[n] for n in used] for row in rows]
-    return Block("Time on the target", text, [headings[n] for n in used], rows, "\n".join(notes))
+    return Block(
+        "Time on the target", text, *_without_empty_columns(headings, rows), "\n".join(notes)
+    )
 
 
 def _share_of(target: str, share: CpuShare) -> str:
@@ -90,3 +88,10 @@ def _cells(work: Work) -> list[str]:
 
 def _mean_and_worst(counts: Counts) -> str:
     return f"{counts['mean']:,.0f} / {counts['worst']:,}"
+
+
+def _without_empty_columns(
+    headings: list[str], rows: list[list[str]]
+) -> tuple[list[str], list[list[str]]]:
+    used = [n for n in range(len(headings)) if any(row[n] for row in rows)]
+    return [headings[n] for n in used], [[row[n] for n in used] for row in rows]

@@ -3,6 +3,7 @@
 from nullform.formatting import number, percent
 from nullform_codegen.blocks import Block
 from nullform_codegen.evidence.accuracy import Accuracy
+from nullform_codegen.evidence.timing import first_failure
 
 _CURES = {
     "boresight shift": "Steer by the on-board angles, which take it out, or use finer steps.",
@@ -16,7 +17,7 @@ def outlook(result: Accuracy) -> Block:
     title, tracker = "How well it will point", result.tracker
     if fault := tracker.system.fault:
         return Block(title, f"It cannot track: {fault}.")
-    if slow := next((each for each in result.timing if not each.passed), None):
+    if slow := first_failure(result.timing):
         return Block(title, f"It cannot run. {slow.fault}.")
     rate = f"{number(tracker.plan.update_rate_hz, 6)} times a second"
     largest = max(result.sources, key=lambda name: result.sources[name]["boresight_lsb"])

@@ -27,7 +27,7 @@ def samples_at(kind, level_db):
 
 
 def behind_dma(receiver, kind, level_db, block, latency):
-    """For each output: the steps asked for, what it says that it had, and what it did have."""
+    """Return each output's wanted steps, the steps that it reports, and those that it had."""
     in_effect, rows = np.zeros(80 * block + latency + block, int), []
     for start in range(0, 80 * block, block):
         samples = samples_at(kind, level_db - in_effect[start : start + block])

@@ -145,9 +145,8 @@ class _Run:
         if not len(outputs):
             return
         self._on_frames(outputs)
-        if len(expected):
-            finished = counts[: len(counts) - self._model.unfinished_samples]
-            self._inconsistencies.note(done, expected.flags, finished)
+        finished = counts[: len(counts) - self._model.unfinished_samples]
+        self._inconsistencies.note(done, expected.flags, finished)
         wanted = output_rows(expected, done)
         if not result.mismatch and (place := first_where(outputs != wanted)):
             row, column = place

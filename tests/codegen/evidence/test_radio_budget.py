@@ -229,6 +229,19 @@ def test_data_fails_the_station_and_the_frame_rate_that_is_offered_cuts_the_erro
     assert before / after == pytest.approx(promised, rel=0.25) and promised > 2
 
 
+@pytest.mark.parametrize("modulator", ["quadriphase", "biphase"])
+@pytest.mark.parametrize("baud", [1024, 2048, 4096])
+def test_advice_on_the_frame_rate_never_makes_the_budget_worse(modulator, baud):
+    data = {"data_baud": baud, "data_coding": "manchester"}
+    design = station({"modulator": modulator}, front_end={"cn0_dbhz": 60}, beacon=data)
+    tracker = nullform.Tracker(design)
+    for advice in (text for text in tracker.warnings if "times less" in text):
+        after = nullform.Tracker(with_advice(design, advice)).budget.total().rms()[0]
+        promised = float(re.search(r"([\d.]+) times less", advice)[1])
+        assert tracker.budget.total().rms()[0] / after == pytest.approx(promised, rel=0.05)
+    assert modulator == "biphase" or "times less" in " ".join(tracker.warnings)
+
+
 @pytest.mark.parametrize(
     ("tables", "words"),
     [

@@ -15,17 +15,19 @@ class LockRuns(CostRuns):
     optional_functions = ("read_calibration",)
 
     def __init__(self, code: Code, emulator: Emulator, stages: StagesOfLock) -> None:
-        self._plan, self.meters = stages.plan, [Meter(emulator, code.functions) for _ in range(5)]
+        self._plan = stages.plan
         self._feed, self._read = f"{code.prefix}_feed", f"{code.prefix}_read"
         self._schedule = stages.plan.monitor if code.has_integrity_checks else None
-        acquiring, searching, locked, monitoring, stepped = self.meters
+        acquiring, searching, locked, monitoring, stepped = (
+            Meter(emulator, code.functions) for _ in range(5)
+        )
+        self.meters = [acquiring, searching, locked, stepped]
         stages.capture(acquiring)
         stages.search(searching)
         stages.track(locked, stages.check_frames)
         if self._schedule:
             stages.monitor(monitoring)
-        else:
-            self.meters.remove(monitoring)
+            self.meters.append(monitoring)
         stages.track(stepped, 1, Op.STEP)
         self._acquiring, self._searching = acquiring, searching
         self._locked, self._monitoring = locked, monitoring

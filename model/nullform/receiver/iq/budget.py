@@ -82,8 +82,9 @@ class IqBudget(Budget):
             )
         cn0_dbhz = float(self.cn0_dbhz[0])
         found += radio_limits.doubts(self.front_end, cn0_dbhz)
-        if not self.fault and (advice := remedies.frame_rate_for_data(self.front_end, cn0_dbhz)):
-            found.append(advice)
+        if not self.fault:
+            advice = remedies.frame_rate_for_data(self.front_end, cn0_dbhz, self._error_with)
+            found += [advice] if advice else []
         if not self.fault and self._is_inconsistent.any():
             found.append(
                 "Within the 3 dB square the modulator's errors raise INCONSISTENT, so there is no "
@@ -98,6 +99,10 @@ class IqBudget(Budget):
 
     def notes(self) -> list[str]:
         return radio_limits.notes(self.front_end)
+
+    def _error_with(self, front_end: IqFrontEnd) -> float:
+        """Return the RMS error on boresight that another front end would have."""
+        return float(replace(self, front_end=front_end)._rms()[0])
 
     @property
     def blindness(self) -> str:

@@ -1,7 +1,7 @@
 """Other frame rates and loop bandwidths, tried in closed form against phase noise and data."""
 
 import contextlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -11,7 +11,6 @@ from nullform.formatting import number
 from nullform.receiver.iq import lock_limits, radio_limits
 from nullform.receiver.iq.constants import LOOP_BANDWIDTH
 from nullform.receiver.iq.front_end import DATA, IqFrontEnd
-from nullform.receiver.iq.leakage import leakage_of
 
 _DWELL_RATIOS = 2.0 ** (np.arange(-10, 5) / 2)
 _THRESHOLD_STEPS_DB = (0, *range(3, 31, 3), -3, -6, -9)
@@ -35,13 +34,15 @@ def cure_for_lock(front_end: IqFrontEnd, cn0_dbhz: float) -> str:
     )
 
 
-def frame_rate_for_data(front_end: IqFrontEnd, cn0_dbhz: float) -> str | None:
+def frame_rate_for_data(
+    front_end: IqFrontEnd, cn0_dbhz: float, error_with: Callable[[IqFrontEnd], float]
+) -> str | None:
     """Say which frame rate would move the sequence off the data's spectrum, if one would."""
     if DATA not in front_end.sidebands:
         return None
     others = [each for each in _with_other_dwells(front_end) if _tracks(each, cn0_dbhz)]
-    best = min(others, key=lambda each: _noise(each, cn0_dbhz), default=front_end)
-    ratio = _noise(front_end, cn0_dbhz) / _noise(best, cn0_dbhz)
+    best = min(others, key=error_with, default=front_end)
+    ratio = error_with(front_end) / error_with(best)
     if ratio < _WORTH_A_CHANGE:
         return None
     return (
@@ -56,16 +57,6 @@ def _tracks(front_end: IqFrontEnd, cn0_dbhz: float) -> bool:
     if lock_limits.why_it_never_locks(plan) or lock_limits.weakest_dbhz(plan) > cn0_dbhz:
         return False
     return bool(radio_limits.holds_lock(front_end, np.array(cn0_dbhz)))
-
-
-def _noise(front_end: IqFrontEnd, cn0_dbhz: float) -> float:
-    """Return the error on boresight, but for a factor that no frame rate changes."""
-    plan = front_end.plan
-    variance = 2 * plan.settings.sample_rate_hz / plan.kept_per_state / 10 ** (cn0_dbhz / 10)
-    for source in front_end.sidebands.values():
-        directions = leakage_of(plan.coherent, source).directions
-        variance += (abs(directions[:, :2] - directions[:, 2:]) ** 2).sum() / 2
-    return float(np.sqrt(variance))
 
 
 def _with_other_dwells(front_end: IqFrontEnd) -> Iterator[IqFrontEnd]:

@@ -83,8 +83,9 @@ class Track:
     def _check(self, attenuation_centidb: int) -> bool:
         plan, signal = self.plan, max(wrapped(self._signal), 0)
         self._noise_centidb = centidb(self._noise % TURN**2)
-        cn0 = centidb(signal**2) - self._noise_centidb + plan.cn0_offset_centidb
-        level = centidb(signal**2) + attenuation_centidb
+        signal_centidb = centidb(signal**2)
+        cn0 = signal_centidb - self._noise_centidb + plan.cn0_offset_centidb
+        level = signal_centidb + attenuation_centidb
         if self.is_locked:
             self.consistency.check()
             monitor = self._monitor

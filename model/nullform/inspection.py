@@ -16,7 +16,7 @@ from nullform.captures.columns import head_of
 from nullform.captures.formats import is_binary, open_capture
 from nullform.errors import InputError, blame
 from nullform.files.text import check_size
-from nullform.sensor.network import read_touchstone
+from nullform.files.touchstone import read_touchstone
 
 
 class Axis(TypedDict):

@@ -6,10 +6,10 @@ import os
 import re
 import tomllib
 from collections.abc import Iterator, Mapping
+from numbers import Integral
 from pathlib import Path
 from typing import Any, Self, get_args
 
-import numpy as np
 from pydantic import (
     BaseModel,
     Field,
@@ -23,7 +23,7 @@ from pydantic_core import ErrorDetails
 
 from nullform.design import schema
 from nullform.design.kinds import rules_of
-from nullform.design.values import Section, Whole
+from nullform.design.values import Ordinal, Section
 from nullform.errors import InputError, blame
 from nullform.files.text import read_text
 
@@ -43,7 +43,7 @@ _SENSOR_REQUIREMENTS = (
 class Design(Section):
     """A whole design. Each attribute is a table of the design file."""
 
-    format: Whole = FORMAT
+    format: Ordinal = FORMAT
     reflector: schema.ReflectorSection | None = None
     patterns: schema.PatternsSection | None = None
     network: schema.NetworkSection | None = None
@@ -164,9 +164,10 @@ def _literal_windows_paths(text: str) -> str:
 
 
 def _validate(tables: Mapping[str, Any], text: str) -> Design:
-    if not np.array_equal(tables.get("format", FORMAT), FORMAT):
+    version = tables.get("format")
+    if isinstance(version, Integral) and int(version) > FORMAT:
         raise InputError(
-            f"format = {tables['format']!r}, but this nullform reads format {FORMAT}. "
+            f"format = {version}, but this nullform reads format {FORMAT}. "
             "A newer format needs a newer nullform."
         )
     try:
@@ -180,6 +181,7 @@ def _validate(tables: Mapping[str, Any], text: str) -> Design:
 
 def _describe(keys: list[str], error: ErrorDetails) -> str:
     place = " ".join([f"[{keys[0]}]", *keys[1:]]) if keys else ""
+    place = "format" if keys == ["format"] else place  # the one key that is in no table
     if error["type"] == "extra_forbidden":
         inside = f" in [{'.'.join(keys[:-1])}]" if keys[:-1] else ""
         return f"unknown key {keys[-1]!r}{inside}. {_suggest(keys)}"

@@ -1,11 +1,7 @@
 """The comparator that combines the horns into the X, Y and S ports."""
 
-import io
-import re
-import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
@@ -13,9 +9,8 @@ import numpy as np
 from nullform.arrays import ComplexArray
 from nullform.design.loading import Design
 from nullform.errors import InputError, blame
-from nullform.files.text import read_text
+from nullform.files.touchstone import read_touchstone
 
-MAX_TOUCHSTONE_BYTES = 2**28
 _MAGIC_T = np.array([[1, -1, -1, 1], [1, 1, -1, -1], [1, 1, 1, 1]]) / 2
 
 
@@ -49,52 +44,6 @@ def stated_network(design: Design, horns: int, frequency_hz: float | None) -> Fe
     if any(len(row) != horns for row in rows):
         raise InputError(f"{design.name}: [network] needs an entry for each of the {horns} horns.")
     return FeedNetwork(*rows)
-
-
-def read_touchstone(path: Path) -> Any:
-    """The file as a scikit-rf Network."""
-    with blame(path):
-        text, is_admittance = _admittance_as_written(read_text(path, MAX_TOUCHSTONE_BYTES))
-        file = io.StringIO(text)
-        file.name = path.name  # the suffix gives the number of ports
-        try:
-            import skrf
-        except ImportError:
-            raise InputError(
-                'Touchstone needs scikit-rf. In the nullform folder: pip install ".[touchstone]"'
-            ) from None
-        # Network(path) would first try to unpickle the file, and so run whatever it holds.
-        network = skrf.Network()
-        try:
-            with warnings.catch_warnings(action="ignore"):
-                network.read_touchstone(file)
-                if is_admittance:
-                    network.s = _scattering(network.s)
-        except Exception as error:  # scikit-rf has no exception class for a bad file
-            raise InputError(f"it is cut off, or not Touchstone ({error}).") from None
-        if not len(network.f) or not np.all(abs(network.s) < 1e6):
-            raise InputError("it holds no frequencies, or values that are not sensible numbers.")
-        if not np.all(np.diff(network.f) > 0):
-            raise InputError("its frequencies do not rise.")
-        return network
-
-
-def _admittance_as_written(text: str) -> tuple[str, bool]:
-    """Version 1 gives Y times the reference resistance, which scikit-rf then multiplies by it
-    again. Called S, the numbers come through untouched.
-    """
-    options = re.search(r"(?im)^[ \t]*#[^!\n]*?\b([yhg])\b", text)
-    if not options or re.search(r"(?im)^[ \t]*\[version\]\s*2", text):
-        return text, False
-    if options[1].lower() != "y":
-        raise InputError(f"{options[1]}-parameters are not read. Export S-parameters.")
-    return f"{text[: options.start(1)]}S{text[options.end(1) :]}", True
-
-
-def _scattering(admittance: ComplexArray) -> ComplexArray:
-    """S = (1 + y)⁻¹ (1 − y), for Y-parameters that are normalised to the ports' resistance."""
-    one = np.eye(admittance.shape[-1])
-    return np.asarray(np.linalg.solve(one + admittance, one - admittance), complex)
 
 
 def _transmission(

@@ -50,6 +50,8 @@ class Parts(Enum):
     """The components are right and left: (e1 + j e2) / √2 and (e1 − j e2) / √2."""
     RIGHT = auto()
     LEFT = auto()
+    CARTESIAN = auto()
+    """The components lie along the antenna's own x, y and z, in every direction."""
 
 
 @dataclass(frozen=True)
@@ -66,6 +68,8 @@ class Convention:
         meanings = {
             ("theta", "phi"): (Parts.LINEAR, Axes.GRID if is_polar else Axes.DIRECTION),
             ("x", "y"): (Parts.LINEAR, Axes.LUDWIG_3),
+            ("x", "y", "z"): (Parts.CARTESIAN, Axes.LUDWIG_3),
+            ("cartesian_x", "cartesian_y", "cartesian_z"): (Parts.CARTESIAN, Axes.LUDWIG_3),
             ("rhc", "lhc"): (Parts.CIRCULAR, circular),
             ("rhc",): (Parts.RIGHT, circular),
             ("lhc",): (Parts.LEFT, circular),
@@ -75,7 +79,7 @@ class Convention:
     @property
     def is_pair(self) -> bool:
         """Whether any polarisation can be formed."""
-        return self.parts in (Parts.LINEAR, Parts.CIRCULAR)
+        return self.parts in (Parts.LINEAR, Parts.CIRCULAR, Parts.CARTESIAN)
 
     @property
     def components(self) -> str:
@@ -84,6 +88,8 @@ class Convention:
             return "one component"
         if self.parts is Parts.CIRCULAR:
             return "right and left circular"
+        if self.parts is Parts.CARTESIAN:
+            return "x, y and z (Cartesian)"
         if self.axes is Axes.LUDWIG_3:
             return "x and y (Ludwig-3)"
         if self.axes is Axes.GRID and self.grid is not Grid.THETA_PHI:
@@ -107,6 +113,8 @@ class Convention:
             case Parts.CIRCULAR:
                 right, left = values[..., 0], values[..., 1]
                 one, two = (right + left) / np.sqrt(2), (right - left) / np.sqrt(2) / 1j
+            case Parts.CARTESIAN:
+                one, two = _ludwig_3(self.grid.vectors(first, second), values)
         x = one * np.cos(turn_rad) - two * np.sin(turn_rad)
         y = one * np.sin(turn_rad) + two * np.cos(turn_rad)
         x_share, y_share = POLARISATIONS[polarisation]
@@ -130,3 +138,10 @@ class Convention:
             return np.zeros((), bool)
         theta_deg = 180 - (180 - theta_deg) % 360
         return theta_deg < (_POLE_DEG if self.axes is Axes.NSI else -_POLE_DEG)
+
+
+def _ludwig_3(vectors: FloatArray, cartesian: ComplexArray) -> tuple[ComplexArray, ComplexArray]:
+    """The x and y components, in the direction of each unit vector."""
+    (u, v, w), (e_x, e_y, e_z) = np.moveaxis(vectors, -1, 0), np.moveaxis(cartesian, -1, 0)
+    tilt = e_z + (u * e_x + v * e_y) / np.maximum(1 + w, 1e-12)
+    return e_x - u * tilt, e_y - v * tilt

@@ -127,6 +127,43 @@ def test_what_is_not_understood_is_refused_by_name(old, heading, named):
     assert named in message and "a.csv, line 1" in message and "columns in [patterns]" in message
 
 
+EXPRESSIONS = {
+    "amplitude_db": [
+        "mag(rEL3X)*mag(rEL3X) []",
+        "log10(mag(rEL3X)) []",
+        "20*log10(mag(rEL3X)) [dB]",
+        "sqrt(mag(rEL3X)) [mV]",
+        "mag(rEL3X)^2 [V]",
+        "mag(rEL3X)/mag(rEL3Y) []",
+        "mag(rEL3X-rEL3Y) [V]",
+        "dB(rEL3X)-3 []",
+        "dB(re(rEL3X)) []",
+        "mag(dB(rEL3X)) []",
+        "myfunc(rEL3X) [V]",
+        "sqrt(mag(Eco)) [V]",
+        "abs(co)*abs(co) [V]",
+    ],
+    "phase_deg": ["-ang_deg(rEL3X) [deg]", "ang_deg(conjg(rEL3X)) [deg]", "-phase (deg)"],
+    "el_deg": ["90-El [deg]", "-el_deg", "2*el_deg"],
+}
+
+
+@pytest.mark.parametrize(
+    ("old", "heading"), [(old, each) for old, headings in EXPRESSIONS.items() for each in headings]
+)
+def test_an_expression_is_named_and_never_guessed_at(old, heading):
+    names = {"amplitude_db": "dB(rEL3X) []", "phase_deg": "ang_deg(rEL3X) [deg]"}
+    columns = {names.get(k, k): v for k, v in instead(old, heading, USUAL[old]).items()}
+    assert heading in refusal("inspect", save(columns))
+
+
+@pytest.mark.parametrize("extra", ["mag(rEL3X)*mag(rEL3X) []", "log10(mag(rEL3X)) []"])
+def test_an_expression_that_is_not_needed_is_passed_over(extra):
+    columns = {"az_deg": AZ, "el_deg": EL, extra: LEVEL**2, "dB(mag(rEL3X)) []": DB}
+    got, expected = first_horn(columns | {"ang_deg(rEL3X) [deg]": PHASE})
+    assert got == pytest.approx(expected, abs=1e-8)
+
+
 def test_an_unknown_unit_on_real_and_imaginary_parts_is_refused():
     columns = {"az": AZ, "el": EL, "re [statV]": FIELDS[0].real, "im [V]": FIELDS[0].imag}
     assert "statV" in refusal("inspect", save(columns))

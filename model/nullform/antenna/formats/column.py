@@ -5,6 +5,7 @@ import re
 from dataclasses import dataclass, replace
 from functools import cached_property
 
+from nullform.antenna.formats.expressions import has_arithmetic
 from nullform.errors import InputError
 from nullform.files.headings import degrees_per_unit, strange_words, unit_in, words_of
 from nullform.files.units import (
@@ -39,13 +40,14 @@ _ROLES = _vocabulary(
     u="u",
     v="v",
     frequency="frequency freq",
-    horn="horn feed port element beam",
+    horn="horn feed port element beam exc",
 )
 _COMPONENTS = _vocabulary(
     theta="theta etheta eth θ eθ",
     phi="phi ephi eph φ eφ",
     x="ex co copol copolar",
     y="ey cx cross xpol crosspol crosspolar",
+    z="ez",
     rhc="rhc rhcp",
     lhc="lhc lhcp",
     total="total",
@@ -62,6 +64,10 @@ _HFSS_QUANTITY = re.compile(
 _HFSS_DECIBELS = re.compile(r"\bdB(10|20)?(normalize)?(?=\()", re.IGNORECASE)
 _HFSS_SETTING = re.compile(r"([$\w]+)='([^']*)'")
 _HFSS_COMPONENTS = {"l3x": "co", "l3y": "cx"} | {axis: f"cartesian{axis}" for axis in "xyz"}
+
+# Palace heads its columns as in: f (GHz) and r*Re{E_x} (V)
+_PALACE_FIELD = re.compile(r"(?:r\*)?(Re|Im)\{E_([xyz])\}")
+_SHORT_FREQUENCY = re.compile(r"^f(?= *[(\[][kMGT]?Hz[)\]]$)")
 
 
 @dataclass(frozen=True)
@@ -103,7 +109,12 @@ class Column:
     @property
     def is_plain(self) -> bool:
         """Whether its name, less any unit in square brackets, has only words that we know."""
-        return not strange_words(re.sub(r"\[.*?\]", "", self._text), _NAMES | ALL_UNITS)
+        name = re.sub(r"\[.*?\]", "", self._text)
+        return not (self.is_expression or strange_words(name, _NAMES | ALL_UNITS))
+
+    @cached_property
+    def is_expression(self) -> bool:
+        return has_arithmetic(self._text, self.is_hfss)
 
     @property
     def is_hfss(self) -> bool:
@@ -119,6 +130,7 @@ class Column:
 
     def scale(self) -> float:
         """The factor to degrees, hertz or volts, for any column but an amplitude."""
+        self._check_is_no_expression()
         if self.role == "frequency":
             unit = unit_in(self._text, HERTZ, _NAMES)
             if unit is None:
@@ -135,6 +147,7 @@ class Column:
         return degrees_per_unit(self._text, _NAMES)
 
     def amplitude_scale(self) -> AmplitudeScale:
+        self._check_is_no_expression()
         self._check_quantity(may_be_power=True)
         units = [*DECIBELS, *VOLTS, *WATTS, *LINEAR]
         unit = unit_in(self._text, units, _NAMES) or ("linear" if self.is_hfss else "")
@@ -151,6 +164,13 @@ class Column:
             return replace(scale, db_per_decade=int(decibels[1]) * (2 if self._is_power else 1))
         return scale
 
+    def _check_is_no_expression(self) -> None:
+        if self.is_expression:
+            raise InputError(
+                f"{self.heading!r} is an expression, which is not worked out. Export the quantity "
+                "itself."
+            )
+
     def _check_quantity(self, may_be_power: bool) -> None:
         """In a heading such as mag(AxialRatio) [], the quantity must be one that we know."""
         function = re.fullmatch(r"\w+\((.+)\) *\[.*\]", self._text)
@@ -165,8 +185,9 @@ class Column:
 
     @cached_property
     def _text(self) -> str:
-        """The heading without its settings, and with HFSS's names in plain words."""
+        """The heading without its settings, and with a solver's own names in plain words."""
         text = _HFSS_SETTING.sub("", self.heading).rstrip(" -")
+        text = _SHORT_FREQUENCY.sub("frequency", _PALACE_FIELD.sub(r"\1 cartesian\2", text))
         return _HFSS_QUANTITY.sub(_in_plain_words, _HFSS_DECIBELS.sub("dB", text))
 
     @cached_property

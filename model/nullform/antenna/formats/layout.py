@@ -16,7 +16,13 @@ from nullform.errors import InputError
 from nullform.files.units import AmplitudeScale
 
 _GRIDS = {("az", "el"): Grid.AZ_EL, ("theta", "phi"): Grid.THETA_PHI, ("u", "v"): Grid.UV}
-_COMPONENT_PAIRS = (("theta", "phi"), ("x", "y"), ("rhc", "lhc"))
+_WHOLE_FIELDS = (
+    ("theta", "phi"),
+    ("x", "y", "z"),
+    ("x", "y"),
+    ("rhc", "lhc"),
+    ("cartesian_x", "cartesian_y", "cartesian_z"),
+)
 _VALUE_AND_UNIT = re.compile(r"([-+]?[\d.]+(?:e[-+]?\d+)?) *(\w*)")
 
 Numbers = Mapping[int, FloatArray]
@@ -149,11 +155,14 @@ def _is_stray(group: list[Column]) -> bool:
 
 
 def _components(given: set[str]) -> tuple[str, ...]:
-    for names in _COMPONENT_PAIRS:
+    for names in _WHOLE_FIELDS:
         if given >= set(names):
             return names
     if len(given) > 1 or given & {"theta", "phi"}:
-        raise InputError("give one co-polar component, or both of a pair such as theta and phi.")
+        raise InputError(
+            "give one co-polar component, both of a pair such as theta and phi, or all three "
+            "Cartesian ones."
+        )
     return tuple(given)
 
 
@@ -172,7 +181,7 @@ def _pair(group: _Group, columns: Sequence[Column]) -> Pair:
         amplitude, phase = group["amplitude"], group["phase"]
         return Pair(amplitude, phase, amplitude.amplitude_scale(), phase.scale())
     lacking = "phase" if "amplitude" in group else "amplitude, or real or imaginary part"
-    unknown = [repr(column.heading) for column in columns if not (column.role or column.part)]
+    unknown = [repr(c.heading) for c in columns if c.is_expression or not (c.role or c.part)]
     hint = f" Not understood: {', '.join(unknown[:4])}." if unknown else ""
     raise InputError(f"there is no column for the {lacking}. Weights need complex patterns.{hint}")
 

@@ -18,7 +18,13 @@ _AXES = {
     ("theta_deg", "phi_deg"): Grid.THETA_PHI,
     ("u", "v"): Grid.UV,
 }
-_COMPONENTS = (("field",), ("e_theta", "e_phi"), ("e_x", "e_y"), ("e_rhc", "e_lhc"))
+_COMPONENTS = (
+    ("field",),
+    ("e_theta", "e_phi"),
+    ("e_x", "e_y", "e_z"),
+    ("e_x", "e_y"),
+    ("e_rhc", "e_lhc"),
+)
 
 
 def read(arrays: Mapping[str, np.ndarray], horns_may_be_last: bool = False) -> list[FarField]:

@@ -14,6 +14,8 @@ from nullform.errors import InputError
 _POLE_DEG = 1e-3
 _STEADY = 0.5
 """A measure of steadiness is 1 for a constant. Under this, it shows nothing."""
+_CLEARLY_STEADY = 0.9
+_RINGS = 4
 
 
 def settle_axes(fields: Sequence[FarField]) -> list[FarField]:
@@ -25,6 +27,52 @@ def settle_axes(fields: Sequence[FarField]) -> list[FarField]:
     unstated = [field for field in fields if field.convention.axes is Axes.UNSTATED]
     axes = _steadier_axes(unstated) if unstated else Axes.LUDWIG_3
     return [_with(axes, f) if f.convention.axes is Axes.UNSTATED else f for f in fields]
+
+
+def with_pole_mended(field: FarField, component: ComplexArray) -> ComplexArray:
+    """Some solvers write θ = 0 in the basis of another φ. The rings round it show its value.
+
+    That leaves the field's magnitude there the same at every φ, which noise does not.
+    """
+    if field.grid is not Grid.THETA_PHI or field.convention.parts is Parts.ONE:
+        return component
+    at_pole = (_from_pole_deg(field) < _POLE_DEG) & ~np.isnan(component)
+    pole, peak = component[at_pole], np.nanmax(abs(component))
+    if pole.size < 3:
+        return component
+    if pole.std() < 10 * field.magnitude()[at_pole].std() + 1e-4 * peak:
+        return component
+    rings = _rings(field, component)
+    if len(rings) < _RINGS:
+        return component
+    rough, expected = (_towards_pole(rings[:count]) for count in (_RINGS - 1, _RINGS))
+    error = abs(rough - expected) + 1e-5 * peak
+    innermost = rings[0][1]
+    is_steady = abs(innermost.mean()) ** 2 > _STEADY * np.mean(abs(innermost) ** 2)
+    if error > 0.05 * peak or not is_steady:
+        return component
+    nearest = pole[abs(pole - expected).argmin()]
+    return np.where(at_pole, nearest if abs(nearest - expected) < error else expected, component)
+
+
+def _rings(field: FarField, component: ComplexArray) -> list[tuple[float, ComplexArray]]:
+    """The nearest rings that go right round the pole: each one's θ, and its distinct values."""
+    from_pole_deg = _from_pole_deg(field).round(3)
+    vectors, rings = field.grid.vectors(*field.coordinates), []
+    for theta_deg in np.unique(from_pole_deg[from_pole_deg > _POLE_DEG])[:_RINGS]:
+        ring = (from_pole_deg == theta_deg) & ~np.isnan(component)
+        headings = np.angle(vectors[ring] @ [1, 1j, 0], deg=True)
+        distinct_deg, firsts = np.unique(headings.round(1) % 360, return_index=True)
+        if len(firsts) > 2 and abs(np.exp(1j * np.radians(distinct_deg)).mean()) < 0.01:
+            rings.append((float(theta_deg), component[ring][firsts]))
+    return rings
+
+
+def _towards_pole(rings: Sequence[tuple[float, ComplexArray]]) -> complex:
+    """A ring's mean is a polynomial in θ²."""
+    squares = [(theta_deg / rings[-1][0]) ** 2 for theta_deg, _ in rings]
+    means = [values.mean() for _, values in rings]
+    return complex(np.linalg.solve(np.vander(squares, increasing=True), means)[0])
 
 
 def check_one_value_at_pole(field: FarField, component: ComplexArray) -> None:
@@ -43,13 +91,18 @@ def check_one_value_at_pole(field: FarField, component: ComplexArray) -> None:
 
 
 def _steadier_axes(fields: Sequence[FarField]) -> Axes:
-    for measure in (_steadiness_round_pole, _steadiness_of_tilt):
+    """The first ring has the first say, since the pole itself may be in the wrong basis."""
+    for measure, needed in (
+        (_steadiness_on_first_ring, _CLEARLY_STEADY),
+        (_steadiness_round_pole, _STEADY),
+        (_steadiness_of_tilt, _STEADY),
+    ):
         steadiness = {
             axes: np.mean([measure(_with(axes, field)) for field in fields])
             for axes in (Axes.LUDWIG_3, Axes.GRID)
         }
         best = max(steadiness, key=steadiness.__getitem__)
-        if steadiness[best] > _STEADY:
+        if steadiness[best] > needed:
             return best
     return Axes.LUDWIG_3
 
@@ -58,8 +111,12 @@ def _with(axes: Axes, field: FarField) -> FarField:
     return replace(field, convention=replace(field.convention, axes=axes))
 
 
-def _steadiness_round_pole(field: FarField) -> float:
-    ring = _innermost_ring(field)
+def _steadiness_on_first_ring(field: FarField) -> float:
+    return _steadiness_round_pole(field, past_deg=_POLE_DEG)
+
+
+def _steadiness_round_pole(field: FarField, past_deg: float = -1) -> float:
+    ring = _innermost_ring(field, past_deg)
     if not ring.any():
         return 0.0
     hands = np.nan_to_num([field.component(hand)[ring] for hand in ("rhc", "lhc")])
@@ -76,9 +133,10 @@ def _steadiness_of_tilt(field: FarField) -> float:
     return float(abs(np.vdot(left, right)) / power) if power else 0.0
 
 
-def _innermost_ring(field: FarField) -> BoolArray:
+def _innermost_ring(field: FarField, past_deg: float) -> BoolArray:
     """The points nearest the pole, if they are on it or go round it; else none."""
     from_pole_deg = _from_pole_deg(field)
+    from_pole_deg = np.where(from_pole_deg > past_deg, from_pole_deg, 360)
     ring = from_pole_deg <= 1.2 * from_pole_deg.min() + _POLE_DEG
     theta_deg, phi_deg = (each[ring] for each in field.coordinates)
     u, v, _ = Grid.THETA_PHI.vectors(theta_deg, phi_deg).T

@@ -29,7 +29,12 @@ def tidy_grid(grid: Grid, first: FloatArray, second: FloatArray, values: Complex
                 f"{len(columns)} cuts are too few for a map. Export a grid, or cuts at most "
                 f"{MAX_PHI_STEP_DEG:g}° apart."
             )
-        values = _mend_pole(first, values)
+        values = _one_value_at_pole(first, values)
+    elif grid is Grid.AZ_EL:
+        second, first, transposed = _fold_over_poles(second, first, values.T)
+        values = transposed.T
+    elif grid is Grid.EL_OVER_AZ:
+        first, second, values = _fold_over_poles(first, second, values)
     if min(values.shape) < MIN_POINTS:
         raise InputError(
             f"{values.shape[0]} × {values.shape[1]} points are too few for a map. "
@@ -72,6 +77,15 @@ def _fold_negative_theta(theta: FloatArray, phi: FloatArray, values: ComplexArra
     return (theta - theta[::-1]) / 2, all_phi, np.hstack([values, values[::-1]])[:, columns]
 
 
+def _fold_over_poles(latitude: FloatArray, longitude: FloatArray, values: ComplexArray) -> Gridded:
+    """Half a turn of longitude covers the sphere if the latitude goes right round, as in CST."""
+    if not _is_full_turn(latitude) or _is_full_turn(longitude):
+        return latitude, longitude, values
+    theta, values = _centre_on_pole(90 - latitude[::-1], values[::-1])
+    theta, longitude, values = _fold_negative_theta(theta, longitude, values)
+    return 90 - theta[::-1], longitude, values[::-1]
+
+
 def _distinct_in_turn(angles_deg: FloatArray, slack_deg: float) -> tuple[FloatArray, np.ndarray]:
     """The different angles in one turn, rising, and where each first appears."""
     in_turn = (angles_deg.round(6) + slack_deg) % 360 - slack_deg
@@ -81,8 +95,7 @@ def _distinct_in_turn(angles_deg: FloatArray, slack_deg: float) -> tuple[FloatAr
     return in_turn[firsts], firsts
 
 
-def _mend_pole(theta: FloatArray, values: ComplexArray) -> ComplexArray:
-    """Some solvers write the pole in the wrong basis for part of the φ range."""
+def _one_value_at_pole(theta: FloatArray, values: ComplexArray) -> ComplexArray:
     values = values.copy()
     for row in np.flatnonzero(abs(theta) < 1e-3 * np.diff(theta).min()):
         pole = values[row][~np.isnan(values[row])]

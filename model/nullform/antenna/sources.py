@@ -9,7 +9,7 @@ from nullform.antenna.conventions import POLARISATIONS
 from nullform.antenna.far_field import FarField, wavenumber_per_m
 from nullform.antenna.formats import read_arrays, read_far_fields
 from nullform.antenna.patterns import PatternSet
-from nullform.antenna.pole import check_one_value_at_pole, settle_axes
+from nullform.antenna.pole import check_one_value_at_pole, settle_axes, with_pole_mended
 from nullform.antenna.reflector import Reflector
 from nullform.design.loading import Design
 from nullform.design.schema import MAX_HORNS, PatternsSection, SensorSection
@@ -111,7 +111,7 @@ def _prepare(
     for horn in horns:
         field = horn.field
         level_db = field.level_db + (settings.levels_db or [0] * MAX_HORNS)[horn.file_index]
-        values = field.component(polarisation) * 10 ** (level_db / 20)
+        values = with_pole_mended(field, field.component(polarisation)) * 10 ** (level_db / 20)
         values = values.conj() if settings.conjugate else values
         with blame(horn.file):
             check_one_value_at_pole(field, values)

@@ -263,8 +263,12 @@ def test_every_basis_is_right_on_both_sides_of_the_pole(writer, basis):
 
 @pytest.mark.parametrize("basis", ["own", "ludwig-3", "own circular"])
 @pytest.mark.parametrize("system", ["Elev. Azim.", "Alpha Epsi."])
-def test_csts_two_azimuth_and_elevation_systems(system, basis):
+@pytest.mark.parametrize("extent", ["round the beam", "half a turn by a whole one"])
+def test_csts_two_azimuth_and_elevation_systems(system, basis, extent):
     a, e = np.meshgrid(whole_cut(14), whole_cut(15))
+    if extent != "round the beam":  # the beam then lies across the grid's edges
+        half, whole = np.meshgrid(np.arange(0, 181, 2.0), np.arange(0, 360, 2.0))
+        a, e = (half, whole) if system == "Elev. Azim." else (whole, half)
     if system == "Elev. Azim.":
         direction = np.array([sind(a) * cosd(e), sind(e), cosd(a) * cosd(e)])
         axes = [cosd(a), 0 * a, -sind(a)], [-sind(a) * sind(e), cosd(e), -cosd(a) * sind(e)]
@@ -282,6 +286,7 @@ def test_csts_two_azimuth_and_elevation_systems(system, basis):
     offset = 6 + 6j - crossed.sensor.crossover_deg
     expected = horn_field(0, sind(6) * cosd(6), sind(6), **BEAM)
     assert crossed.sensor.fields(offset)[0] == pytest.approx(expected, abs=2e-4)
+    assert crossed.noise_db is None
 
 
 @pytest.mark.parametrize(

@@ -21,6 +21,7 @@ _ORDER = 12
 _MIN_ORDER = 5
 _RADIUS_BEAMWIDTHS = 0.75
 _FEW_CUTS_DEG = 16.0
+_ON_POLE_BEAMWIDTHS = 1e-3
 
 
 def harmful_noise(horn: HornPattern, region: Region) -> float | None:
@@ -32,16 +33,28 @@ def harmful_noise(horn: HornPattern, region: Region) -> float | None:
     smooth = horn.smooth / np.nanmax(abs(horn.smooth))
     found = []
     for axis, coordinates in enumerate((horn.first, horn.second)):
-        if horn.grid is Grid.THETA_PHI and axis == 1 and np.diff(coordinates).max() > _FEW_CUTS_DEG:
+        is_round_pole = horn.grid is Grid.THETA_PHI and axis == 1
+        if is_round_pole and np.diff(coordinates).max() > _FEW_CUTS_DEG:
             continue  # a beam itself changes as fast as noise between such cuts
         wanted, points = near.swapaxes(0, axis), vectors.swapaxes(0, axis)
         noise = _noise_along(coordinates, smooth.swapaxes(0, axis), wanted)
+        is_rounding = noise <= 10 ** (ROUNDING_DB / 20)
         steps = np.linalg.norm(np.diff(points, axis=0), axis=-1)[wanted[1:] | wanted[:-1]]
         step_deg = np.degrees(np.nan_to_num(steps).max())
-        limit = HARMFUL if noise > 10 ** (ROUNDING_DB / 20) else _HARMFUL_EVEN_IF_ROUNDING
+        # A solver's symmetric horns cross on the pole itself, where no slope is taken along φ.
+        is_on_pole = abs(region.centre_deg) < _ON_POLE_BEAMWIDTHS * region.beamwidth_deg
+        if is_round_pole and not (is_rounding and is_on_pole):
+            step_deg = min(step_deg, _phi_step_deg(horn, region.centre_deg))
+        limit = _HARMFUL_EVEN_IF_ROUNDING if is_rounding else HARMFUL
         if step_deg and noise * region.beamwidth_deg > limit * step_deg:
             found.append(noise)
     return max(found, default=None)
+
+
+def _phi_step_deg(horn: HornPattern, direction_deg: complex) -> float:
+    """Cuts crowd together towards the pole, down to their spacing on the first ring."""
+    from_pole_deg = max(abs(direction_deg), np.diff(horn.first).min())
+    return float(from_pole_deg * np.radians(np.diff(horn.second).max()))
 
 
 def _noise_along(axis: FloatArray, values: ComplexArray, wanted: BoolArray) -> float:

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from nullform.antenna.grids import describe_direction, unit_vectors
 from nullform.antenna.patterns import Pattern, PatternSet
-from nullform.arrays import ComplexArray, FloatArray, square_grid
+from nullform.arrays import BoolArray, ComplexArray, FloatArray, square_grid
 from nullform.errors import InputError
 
 MIN_STEPS_PER_BEAMWIDTH = 3
@@ -65,13 +65,15 @@ def _half_power_distance_deg(
     )
 
 
-def crossover_deg(patterns: PatternSet, peaks_deg: ComplexArray, beamwidth_deg: float) -> complex:
-    """The direction, amid the peaks, in which the horns' levels in dB differ least."""
-    centre = complex(peaks_deg.mean())
+def crossover_deg(
+    patterns: PatternSet, peaks_deg: ComplexArray, beamwidth_deg: float, crossing: BoolArray
+) -> complex:
+    """The direction, amid the peaks, in which the crossing horns' levels in dB differ least."""
+    centre = complex(peaks_deg[crossing].mean())
 
     def spread_db(offset_beamwidths: FloatArray) -> FloatArray:
         fields = patterns.fields(centre + beamwidth_deg * complex(*offset_beamwidths))
-        levels_db = 20 * np.log10(abs(fields) + 1e-300)
+        levels_db = 20 * np.log10(abs(fields[crossing]) + 1e-300)
         return np.asarray(levels_db - levels_db.mean())
 
     fit = scipy.optimize.least_squares(spread_db, [0, 0], bounds=(-0.5, 0.5), xtol=1e-12)

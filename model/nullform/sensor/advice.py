@@ -29,13 +29,18 @@ def doubt(method: Method, figures: Figures) -> str:
     )
 
 
-def cure(method: Method, exact: Mapping[Method, Figures]) -> str:
-    """Say how to cure weights that are surely wrong, from each method's exact weights."""
+def cure(method: Method, exact: Mapping[Method, Figures], unconstrained: Figures | None) -> str:
+    """Say how to cure weights that are surely wrong, from each method's exact weights.
+
+    `unconstrained` is for least squares without the design's own constraints, if it has any.
+    """
     for name, figures in exact.items():
         if not perhaps_wrong(figures):
             if name == method:
                 return "The exact weights do not: the parts in [weights] are the limit."
             return f'Set method = "{name}" in [sensor] to cure it.'
+    if unconstrained and not perhaps_wrong(unconstrained):
+        return "Least squares cures it, once the constraints are removed from [sensor]."
     if not all(map(surely_wrong, exact.values())):
         return "The patterns are too uncertain to tell whether another method cures it."
     return "No method cures it with these horns."

@@ -49,7 +49,7 @@ def bootstrapped(
 
 def crossover_shifts_deg(sensor: Sensor) -> ComplexArray:
     """How far each sample's horns cross from where the fitted ones do: one Gauss-Newton step."""
-    fields, d_az, d_el, *_ = bootstrapped(sensor).taylor
+    fields, d_az, d_el, *_ = bootstrapped(sensor).taylor[..., ~sensor.network.sum_horns]
     levels, slopes = np.log(abs(fields)), np.stack([d_az / fields, d_el / fields], axis=-1).real
     slopes -= slopes.mean(axis=1, keepdims=True)
     steps_deg = np.linalg.solve(slopes.mT @ slopes, -slopes.mT @ levels[..., None])

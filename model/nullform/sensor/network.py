@@ -6,11 +6,13 @@ from typing import Any, Self
 
 import numpy as np
 
-from nullform.arrays import ComplexArray
+from nullform.arrays import BoolArray, ComplexArray
 from nullform.design.loading import Design
 from nullform.errors import InputError, blame
 from nullform.files.touchstone import read_touchstone
 
+_MAX_LEAK = 1 / 3
+"""A path that is under this share of a horn's strongest one is a leak."""
 _MAGIC_T = np.array([[1, -1, -1, 1], [1, 1, -1, -1], [1, 1, 1, 1]]) / 2
 
 
@@ -26,6 +28,14 @@ class FeedNetwork:
     def ideal(cls, quadrants: Sequence[int]) -> Self:
         """Magic Ts, for four horns whose beams lie in these quadrants."""
         return cls(*_MAGIC_T[:, np.array(quadrants) - 1].astype(complex))
+
+    @property
+    def sum_horns(self) -> BoolArray:
+        """Which horns feed S alone, if all the others feed the differences alone; else none."""
+        to_sum, to_differences = abs(self.s), np.hypot(abs(self.x), abs(self.y))
+        is_sum = to_differences < _MAX_LEAK * to_sum
+        is_difference = to_sum < _MAX_LEAK * to_differences
+        return np.asarray(is_sum & (np.all(is_sum | is_difference) and is_difference.any()))
 
 
 def stated_network(design: Design, horns: int, frequency_hz: float | None) -> FeedNetwork:

@@ -137,7 +137,8 @@ def locate_sensor(
     if settings.crossover_deg:
         crossover_deg = complex(*settings.crossover_deg)
     else:
-        crossover_deg = beams.crossover_deg(patterns, peaks_deg, beamwidth_deg)
+        crossing = ~network.sum_horns if network else np.ones(horns, bool)
+        crossover_deg = beams.crossover_deg(patterns, peaks_deg, beamwidth_deg, crossing)
     # Every later figure needs the 3 dB square, so find out now if the patterns lack it.
     corners = np.array([0, 1 + 1j, -1 + 1j, -1 - 1j, 1 - 1j]) * beamwidth_deg / 2
     if not patterns.fields(crossover_deg + corners)[0].all():

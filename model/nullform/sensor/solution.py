@@ -1,5 +1,6 @@
 """A design's sensor, solved by every method, with the chosen one as it will be built."""
 
+import contextlib
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass, replace
 from functools import cached_property
@@ -167,12 +168,15 @@ class Solution:
         order_is_stated = self.design.network or self.design.sensor.quadrants
         if order_is_stated and all(merit.axes_angle_deg < 0 for merit in self.merits):
             return "One axis is mirrored: check the horns' order in quadrants or [network]."
-        exact = {}
-        for name, weights in self.exact_weights.items():
-            exact[name] = list(
-                zip(self._merits(weights), self._uncertainties(weights), strict=True)
-            )
-        return advice.cure(self.method, exact)
+        exact = {name: self._figures(weights) for name, weights in self.exact_weights.items()}
+        unconstrained = None
+        if self.design.sensor.constraints:
+            with contextlib.suppress(InputError):
+                unconstrained = self._figures(solve_weights(self.sensors, "least-squares"))
+        return advice.cure(self.method, exact, unconstrained)
+
+    def _figures(self, weights: ComplexArray) -> advice.Figures:
+        return list(zip(self._merits(weights), self._uncertainties(weights), strict=True))
 
     def to_json(self) -> dict[str, Any]:
         sensor = self.sensor
@@ -240,7 +244,10 @@ def solve(design: Design, receiver: IdealReceiver) -> Solution:
             settings = best_settings(sensors, settings, design.weights)
         sensors = aligned(sensors, settings.weights)
         if abs(Response.of(sensors[0], settings.weights).wanted) * first.beamwidth_deg < 1e-6:
-            raise InputError("the outputs do not change with direction. Check the horn order.")
+            raise InputError(
+                f"with the {design.sensor.method} weights the outputs do not change with "
+                "direction. Check the horn order, the network and any constraints."
+            )
     return Solution(design, sensors, weights, settings)
 
 

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 import nullform
+from nullform.sensor import advice
 from nullform.sensor.settings import tracking_error_deg
 from support import (
     EXAMPLES,
@@ -127,6 +128,14 @@ def test_touchstone_admittances_and_impedances_are_converted(form):
 
 def test_a_mirrored_horn_order_is_named():
     assert "mirrored" in solve(table_design(sensor={"quadrants": [2, 1, 4, 3]})).warnings[0]
+
+
+def test_constraints_that_spoil_the_only_cure_are_named():
+    good, bad = (solve(table_design(method=name)) for name in ("least-squares", "conventional"))
+    figures = [[(each.merit, each.uncertainties[0])] for each in (good, bad)]
+    exact = dict.fromkeys(METHODS, figures[1])
+    assert "constraints" in advice.cure("least-squares", exact, figures[0])
+    assert "No method" in advice.cure("least-squares", exact, figures[1])
 
 
 def test_a_touchstone_file_is_never_unpickled():

@@ -17,6 +17,7 @@ from nullform.studies.pointing import Pointing
 from nullform.studies.requirements import (
     Sweep,
     Verdict,
+    error_limits,
     figure,
     judge,
     sweep,
@@ -128,9 +129,10 @@ class Accuracy:
 
 
 def assess_accuracy(tracker: Tracker, code: Code, timing: Sequence[Timing]) -> Accuracy:
-    budget, limits = tracker.budget, tracker.design.requirements
+    budgets, limits = tracker.system.budgets, tracker.design.requirements
     receiver = CompiledReceiver(code)
-    simulated = simulated_row(budget, receiver)
+    judged = budgets if error_limits(limits) else budgets[:1]
+    simulated = [simulated_row(budget, receiver) for budget in judged]
     figures = limited_figures(simulated, tracker.plan)
     verdicts = [
         _confirmed(each, figures.get(each.name), tracker.plan)
@@ -140,22 +142,21 @@ def assess_accuracy(tracker: Tracker, code: Code, timing: Sequence[Timing]) -> A
         tracker,
         error_bound_lsb(tracker.plan),
         measure_arithmetic(receiver, tracker.design.front_end.seed),
-        simulated,
-        {"beacon": sweep(budget, limits, "beacon"), "gain": sweep(budget, limits, "gain")},
+        simulated[0],
+        {"beacon": sweep(budgets, limits, "beacon"), "gain": sweep(budgets, limits, "gain")},
         with_timing(verdicts, tracker, timing),
         kind_of(tracker.plan).study(tracker, receiver),
         timing,
     )
 
 
-def limited_figures(row: BudgetRow, plan: ReceiverPlan) -> dict[str, float]:
-    """The row's figures, under the names of the requirements that limit them."""
-    figures = {
-        "pointing_error_deg": row["boresight_deg"],
-        "off_axis_error_deg": row["worst_deg"],
-        "output_error": row["worst_lsb"] / plan.output_one,
-    }
-    return {name: value for name, value in figures.items() if value is not None}
+def limited_figures(rows: Sequence[BudgetRow], plan: ReceiverPlan) -> dict[str, float]:
+    """The worst of the rows' figures, under the names of the requirements that limit them."""
+    figures = {"output_error": max(row["worst_lsb"] for row in rows) / plan.output_one}
+    if rows[0]["boresight_deg"] is not None:
+        figures["pointing_error_deg"] = max(row["boresight_deg"] or 0 for row in rows)
+        figures["off_axis_error_deg"] = max(row["worst_deg"] or 0 for row in rows)
+    return figures
 
 
 def _confirmed(verdict: Verdict, simulated: float | None, plan: ReceiverPlan) -> Verdict:

@@ -16,7 +16,6 @@ from nullform.studies.system import System
 from nullform.tracker import Tracker
 from nullform_codegen.emit.code import Code
 from nullform_codegen.evidence.accuracy import (
-    BudgetRow,
     assess_accuracy,
     limited_figures,
     simulated_row,
@@ -73,7 +72,7 @@ def smallest_receiver(tracker: Tracker) -> Sizing:
     code = emit(tracker.plan, tracker.design.codegen)
     accuracy = assess_accuracy(tracker, code, required_timing(tracker.design, code))
     if accuracy.passed:
-        return Sizing(_changes(stated, stated), _limited(accuracy.simulated, stated, limits))
+        return Sizing(_changes(stated, stated), _simulated(stated, code, limits))
     return found
 
 
@@ -87,8 +86,7 @@ def _search(stated: System, design: Design) -> Sizing:
         code = emit(found.front_end.plan, design.codegen)
         if reason := _why_too_slow(design, code):
             return Sizing({}, {}, margin, reason)
-        row = simulated_row(found.budget, CompiledReceiver(code))
-        confirmed = _limited(row, found, limits)
+        confirmed = _simulated(found, code, limits)
         if all(confirmed[name] <= getattr(limits, name) for name in confirmed):
             return Sizing(_changes(stated, found), confirmed, margin)
     return Sizing({}, confirmed, margin, "The compiled C did not confirm what the budget allows.")
@@ -125,6 +123,7 @@ def _changes(old: System, new: System) -> dict[str, dict[str, float]]:
     return {table: keys for table, keys in tables.items() if keys}
 
 
-def _limited(row: BudgetRow, system: System, limits: RequirementsSection) -> dict[str, float]:
-    figures = limited_figures(row, system.front_end.plan)
+def _simulated(system: System, code: Code, limits: RequirementsSection) -> dict[str, float]:
+    receiver = CompiledReceiver(code)
+    figures = limited_figures([simulated_row(each, receiver) for each in system.budgets], code.plan)
     return {name: figures[name] for name in error_limits(limits)}

@@ -111,6 +111,8 @@ def budget(result: Accuracy) -> Block:
     absent = ", ".join(name for name, row in sources if not row["worst_lsb"])
     text = f"RMS error of the worse output, on boresight and at its worst {where}."
     plan = result.tracker.plan
+    if len(result.tracker.system.budgets) > 1:
+        text += " It is for the first frequency; the requirements are judged at the worst."
     text += f" The outputs are in Q{plan.frac_bits}, so full scale is {plan.output_one:,} LSB."
     notes = [f"Zero in this design: {absent}."] if absent else []
     note = "\n".join(notes + result.tracker.budget.notes())

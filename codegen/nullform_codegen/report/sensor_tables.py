@@ -1,6 +1,7 @@
 """The weights, how sure they are, and the angles, in words and tables."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 from nullform.antenna.measured.patterns import FittedPatterns
 from nullform.formatting import number
@@ -84,7 +85,11 @@ def _methods(solution: Solution) -> list[Block]:
         names = [f"{(each.patterns.frequency_hz or 0) / 1e9:g}" for each in solution.sensors]
         figures = zip(solution.merits, solution.uncertainties, strict=True)
         by_frequency = dict(zip(names, figures, strict=True))
-        blocks.append(_merit_table("Each frequency, as built", "GHz", by_frequency))
+        text = f"The receiver turns every frequency by ψ = {solution.receiver_psi_deg:.2f}°."
+        table = _merit_table("Each frequency, as built", "GHz", by_frequency, text)
+        psis = [within(merit.psi_deg, spread.psi_deg, 2) for merit, spread in by_frequency.values()]
+        rows = [[name, psi, *rest] for (name, *rest), psi in zip(table.rows, psis, strict=True)]
+        blocks.append(replace(table, headings=["GHz", "ψ (°)", *table.headings[1:]], rows=rows))
     return blocks
 
 

@@ -11,6 +11,7 @@ from nullform.antenna.measured.patterns import FittedPatterns
 from nullform.arrays import ComplexArray
 from nullform.receiver.angle_map import INPUT_FRAC_BITS, AngleMap
 from nullform.receiver.slopes import to_offset
+from nullform.sensor.sensor import Sensor
 from nullform.sensor.solution import Solution
 from nullform.sensor.uncertainty import DEVIATIONS, rms
 
@@ -32,17 +33,22 @@ class AngleCheck:
 
     @classmethod
     def of(cls, solution: Solution, angle_map: AngleMap, radius_beamwidths: float) -> Self:
-        patterns, beamwidth_deg = solution.sensor.patterns, solution.sensor.beamwidth_deg
-        assert isinstance(patterns, FittedPatterns)
-        errors = _held_out_errors_deg(solution, angle_map, radius_beamwidths) / beamwidth_deg
-        known = errors[np.isfinite(errors)]
-        neighbours = patterns.horns[0].scan.neighbours
+        beamwidth_deg = solution.sensor.beamwidth_deg
+        known, points, unexplained = np.empty(0, complex), 0, 0.0
+        for sensor in solution.sensors:
+            if isinstance(sensor.patterns, FittedPatterns):
+                errors_deg = _held_out_errors_deg(solution, sensor, angle_map, radius_beamwidths)
+                errors = errors_deg / beamwidth_deg
+                neighbours = sensor.patterns.horns[0].scan.neighbours
+                known = np.append(known, errors[np.isfinite(errors)])
+                points += int(np.isfinite(errors).any(axis=0).sum())
+                unexplained = max(unexplained, *map(_shared_by_neighbours, errors, neighbours))
         return cls(
             _from_patterns_deg(solution, radius_beamwidths * beamwidth_deg) / beamwidth_deg,
-            int(np.isfinite(errors).any(axis=0).sum()),
+            points,
             rms(known) if known.size else None,
             float(abs(known).max()) if known.size else None,
-            max(map(_shared_by_neighbours, errors, neighbours)),
+            unexplained,
         )
 
     @property
@@ -62,10 +68,10 @@ def _from_patterns_deg(solution: Solution, radius_deg: float) -> float:
 
 
 def _held_out_errors_deg(
-    solution: Solution, angle_map: AngleMap, radius_beamwidths: float
+    solution: Solution, sensor: Sensor, angle_map: AngleMap, radius_beamwidths: float
 ) -> ComplexArray:
     """The error at each point, with rows and then columns held out; NaN past the radius."""
-    sensor, patterns = solution.sensor, solution.sensor.patterns
+    patterns = sensor.patterns
     assert isinstance(patterns, FittedPatterns)
     offsets_deg = patterns.horns[0].scan.direction_deg - sensor.crossover_deg
     inside = abs(offsets_deg) <= radius_beamwidths * sensor.beamwidth_deg

@@ -36,6 +36,10 @@ class Sensor:
     __repr__ = brief("patterns.names", "crossover_deg", "beamwidth_deg")
 
     @property
+    def frequency_name(self) -> str:
+        return f"{(self.patterns.frequency_hz or 0) / 1e9:g} GHz"
+
+    @property
     def to_difference(self) -> ComplexArray:
         """Transmission from each horn to the difference signal."""
         return self.difference(self.network.x, self.network.y)

@@ -1,5 +1,6 @@
 """A design held against its [requirements], and over the levels that it must work at."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Literal
 
@@ -74,46 +75,53 @@ def _usable_limits(limits: RequirementsSection) -> dict[str, float]:
     return error_limits(limits) or {"output_error": DEFAULT_OUTPUT_ERROR}
 
 
-def sweep(budget: Budget, limits: RequirementsSection, of: Literal["beacon", "gain"]) -> Sweep:
-    """A fading beacon sinks into fixed noise. A changing gain moves both together."""
-    agc = budget.front_end.plan.agc
+def sweep(
+    budgets: Sequence[Budget], limits: RequirementsSection, of: Literal["beacon", "gain"]
+) -> Sweep:
+    """The worst of these budgets at each level.
+
+    A fading beacon sinks into fixed noise. A changing gain moves both together.
+    """
+    agc = budgets[0].front_end.plan.agc
     strongest_db = _STRONGEST_DB + (agc.range_db if agc else 0)
     change_db = np.arange(_FAINTEST_DB, strongest_db + 0.1, _SWEEP_STEP_DB)
     ratios = 10 ** (change_db[:, None] / 10)
-    swept = replace(budget, beacon=ratios) if of == "beacon" else replace(budget, gain=ratios)
-    error, usable = swept.total(), swept.in_range() & ~swept.tracking.is_lost
-    for name, limit in _usable_limits(limits).items():
-        uncertainty = figure_uncertainty(name, error, budget.points)
-        usable &= meets(name, figure(name, error), limit, uncertainty)
+    usable = np.ones(len(change_db), bool)
+    boresight, worst = np.zeros((2, len(change_db)))
+    for budget in budgets:
+        swept = replace(budget, beacon=ratios) if of == "beacon" else replace(budget, gain=ratios)
+        error = swept.total()
+        usable &= swept.in_range() & ~swept.tracking.is_lost
+        for name, limit in _usable_limits(limits).items():
+            uncertainty = figure_uncertainty(name, error, budget.points)
+            usable &= meets(name, figure(name, error), limit, uncertainty)
+        # The forms are first order, and run past full scale when only noise is left.
+        rms = error.rms().clip(max=1)
+        boresight = np.maximum(boresight, np.where(swept.is_blind[:, 0], np.nan, rms[:, 0]))
+        worst = np.maximum(worst, rms.max(axis=-1))
     edges = np.flatnonzero(np.diff(usable, prepend=False, append=False))
     runs = [
         (float(change_db[start]), float(change_db[stop - 1]))
         for start, stop in edges.reshape(-1, 2)
     ]
     best = max(runs, key=lambda run: (run[0] <= 0 <= run[1], run[1] - run[0]), default=None)
-    # The forms are first order, and run past full scale when only noise is left.
-    rms = error.rms().clip(max=1)
-    return Sweep(
-        change_db, np.where(swept.is_blind[:, 0], np.nan, rms[:, 0]), rms.max(axis=-1), best
-    )
+    return Sweep(change_db, boresight, worst, best)
 
 
 def judge_receiver(system: System, limits: RequirementsSection) -> list[Verdict]:
     """The requirements that the receiver's widths and dwell can affect."""
-    budget, values, uncertainties = system.budget, {}, {}
+    plan, values, uncertainties = system.front_end.plan, {}, {}
     if limits.total_pointing_error_deg:
         pointing = system.pointing(bool(limits.with_angles))
         values[TOTAL], uncertainties[TOTAL] = pointing.total_deg, pointing.uncertainty_deg
-    total = budget.total()
     for name in error_limits(limits):
-        values[name] = float(figure(name, total))
-        uncertainties[name] = float(figure_uncertainty(name, total, budget.points))
+        values[name], uncertainties[name] = _figure_of(name, _worst_budget(name, system, limits))
     if limits.angle_error_deg and system.sensor:
-        values[ANGLES] = system.sensor.angle_error_deg(budget.front_end.plan.frac_bits)
+        values[ANGLES] = system.sensor.angle_error_deg(plan.frac_bits)
     if limits.update_rate_hz:
-        values["update_rate_hz"] = budget.front_end.plan.update_rate_hz
+        values["update_rate_hz"] = plan.update_rate_hz
     if limits.level_range_db:
-        values["level_range_db"] = sweep(budget, limits, "beacon").range_db
+        values["level_range_db"] = sweep(system.budgets, limits, "beacon").range_db
     return unless_lost(_verdicts(values, uncertainties, limits), system)
 
 
@@ -145,7 +153,8 @@ def explained(verdict: Verdict, system: System, limits: RequirementsSection) -> 
     if verdict.name == TOTAL:
         parts_deg = system.pointing(bool(limits.with_angles)).parts_deg
         return replace(verdict, cause=max(parts_deg, key=parts_deg.__getitem__))
-    return replace(verdict, cause=_cause(verdict.name, system.budget, limits))
+    budget = _worst_budget(verdict.name, system, limits)
+    return replace(verdict, cause=_cause(verdict.name, budget, limits))
 
 
 def unless_lost(verdicts: list[Verdict], system: System) -> list[Verdict]:
@@ -154,6 +163,26 @@ def unless_lost(verdicts: list[Verdict], system: System) -> list[Verdict]:
         return verdicts
     cause = f"the receiver cannot track: {system.fault}"
     return [replace(each, met=False, cause=cause) for each in verdicts]
+
+
+def _figure_of(name: str, budget: Budget) -> tuple[float, float]:
+    """One of ERROR_LIMITS, and its uncertainty."""
+    total = budget.total()
+    return float(figure(name, total)), float(figure_uncertainty(name, total, budget.points))
+
+
+def _worst_budget(name: str, system: System, limits: RequirementsSection) -> Budget:
+    """The budget at the frequency where this requirement is hardest to meet."""
+
+    def badness(budget: Budget) -> float:
+        if name == "level_range_db":
+            return -sweep([budget], limits, "beacon").range_db
+        value, uncertainty = _figure_of(name, budget)
+        return value + DEVIATIONS * uncertainty
+
+    if len(system.budgets) == 1 or name == "update_rate_hz":
+        return system.budget
+    return max(system.budgets, key=badness)
 
 
 def _cause(name: str, budget: Budget, limits: RequirementsSection) -> str:
@@ -168,7 +197,7 @@ def _cause(name: str, budget: Budget, limits: RequirementsSection) -> str:
     if name in ERROR_LIMITS:
         shares = {key: float(figure(name, error)) for key, error in budget.sources().items()}
         return max(shares, key=shares.__getitem__)
-    usable_db = sweep(budget, limits, "beacon").usable_db
+    usable_db = sweep([budget], limits, "beacon").usable_db
     faint = (
         replace(budget, beacon=10 ** ((usable_db[0] - _SWEEP_STEP_DB) / 10))
         if usable_db

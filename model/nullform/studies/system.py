@@ -1,5 +1,6 @@
 """A receiver and its front end behind the sensor. Every verdict and warning starts from this."""
 
+from collections import defaultdict
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
@@ -64,23 +65,38 @@ class System:
         """Why it cannot track, at the first frequency where it cannot."""
         for index, budget in enumerate(self.budgets):
             if fault := budget.fault:
-                return f"{fault} at frequency {index + 1}" if index else fault
+                return f"{fault}, at {self._frequencies([index])}" if index else fault
         return None
 
     @property
     def warnings(self) -> list[str]:
-        budget, found = self.budget, []
-        if self.fault:
-            found.append(f"This receiver cannot track: {self.fault}.")
-        elif weakness := budget.tracking.weakness:
+        """A warning that is not true of every frequency names those of which it is."""
+        where: dict[str, list[int]] = defaultdict(list)
+        for index, budget in enumerate(self.budgets):
+            for text in self._warnings_of(budget):
+                where[text].append(index)
+        found = [f"This receiver cannot track: {self.fault}."] if self.fault else []
+        for text, indices in where.items():
+            is_everywhere = len(indices) == len(self.budgets)
+            found.append(text if is_everywhere else f"At {self._frequencies(indices)}: {text}")
+        return found
+
+    def _warnings_of(self, budget: Budget) -> list[str]:
+        found = []
+        if not budget.fault and (weakness := budget.tracking.weakness):
             found.append(weakness)
         if (dither_lsb := budget.dither_lsb()) < MIN_DITHER_LSB:
             found.append(
                 f"Noise at the ADC is only {number(dither_lsb, 2)} LSB, so its steps are "
-                "undithered and "
-                "averaging does not reduce them. Use more ADC bits, more gain, or dither."
+                "undithered and averaging does not reduce them. Use more ADC bits, more gain, or "
+                "dither."
             )
         return found + budget.warnings()
+
+    def _frequencies(self, indices: list[int]) -> str:
+        assert self.sensor, "only a sensor has several frequencies"
+        sensors = self.sensor.solution.sensors
+        return " and ".join(sensors[index].frequency_name for index in indices)
 
 
 def _sensor_points(solution: Solution, frequency: int) -> Points:

@@ -14,7 +14,7 @@ from nullform.receiver.front_end import FrontEnd
 from nullform.receiver.ideal import IdealReceiver
 from nullform.receiver.kinds import kind_of
 from nullform.receiver.plan import ReceiverPlan
-from nullform.sensor.angle_fit import AngleFit, fit_angles
+from nullform.sensor.angle_fit import AngleFit
 from nullform.sensor.solution import Solution, solve
 from nullform.studies.system import System
 
@@ -50,10 +50,9 @@ class Tracker:
     def solution(self) -> Solution | None:
         return solve(self.design, self.ideal) if self.design.has_sensor else None
 
-    @cached_property
+    @property
     def angle_fit(self) -> AngleFit | None:
-        frac_bits = self.design.receiver.output_bits - 1
-        return fit_angles(self.solution, frac_bits) if self.solution else None
+        return self.solution.angle_fit if self.solution else None
 
     @cached_property
     def plan(self) -> ReceiverPlan:

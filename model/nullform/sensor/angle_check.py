@@ -12,8 +12,8 @@ from nullform.arrays import ComplexArray
 from nullform.receiver.angle_map import INPUT_FRAC_BITS, AngleMap
 from nullform.receiver.slopes import to_offset
 from nullform.sensor.sensor import Sensor
-from nullform.sensor.solution import Solution
 from nullform.sensor.uncertainty import DEVIATIONS, rms
+from nullform.sensor.weighted import WeightedSensor
 
 _CONFIDENCE = 0.95
 
@@ -32,7 +32,7 @@ class AngleCheck:
     """The RMS of the part that neighbours share. It is not noise, and may be the antenna's."""
 
     @classmethod
-    def of(cls, solution: Solution, angle_map: AngleMap, radius_beamwidths: float) -> Self:
+    def of(cls, solution: WeightedSensor, angle_map: AngleMap, radius_beamwidths: float) -> Self:
         beamwidth_deg = solution.sensor.beamwidth_deg
         known, points, unexplained = np.empty(0, complex), 0, 0.0
         for sensor in solution.sensors:
@@ -56,7 +56,7 @@ class AngleCheck:
         return math.hypot(self.patterns_beamwidths, DEVIATIONS * self.unexplained_beamwidths)
 
 
-def _from_patterns_deg(solution: Solution, radius_deg: float) -> float:
+def _from_patterns_deg(solution: WeightedSensor, radius_deg: float) -> float:
     ring = np.exp(2j * np.pi * np.arange(24) / 24)
     offsets_deg = radius_deg * np.concatenate([[0], 0.4 * ring[::3], 0.75 * ring[::2], ring])
     worst_deg = []
@@ -68,7 +68,7 @@ def _from_patterns_deg(solution: Solution, radius_deg: float) -> float:
 
 
 def _held_out_errors_deg(
-    solution: Solution, sensor: Sensor, angle_map: AngleMap, radius_beamwidths: float
+    solution: WeightedSensor, sensor: Sensor, angle_map: AngleMap, radius_beamwidths: float
 ) -> ComplexArray:
     """The error at each point, with rows and then columns held out; NaN past the radius."""
     patterns = sensor.patterns

@@ -10,7 +10,7 @@ from nullform.arrays import ComplexArray, FloatArray
 from nullform.formatting import brief, number
 from nullform.receiver.angle_map import INPUT_FRAC_BITS, AngleMap, Polynomial
 from nullform.sensor.angle_check import AngleCheck
-from nullform.sensor.solution import Solution
+from nullform.sensor.weighted import WeightedSensor
 
 RADIUS_BEAMWIDTHS = 0.5
 MAX_ERROR_BEAMWIDTHS = 0.002
@@ -79,7 +79,7 @@ class AngleFit:
         }
 
 
-def fit_angles(solution: Solution, frac_bits: int) -> AngleFit:
+def fit_angles(solution: WeightedSensor, frac_bits: int) -> AngleFit:
     """The polynomial of least degree that meets angle_error_deg, or else is good enough.
 
     It is for the weights as built, and for outputs that ψ has aligned with the axes, whatever ψ
@@ -141,7 +141,9 @@ def _ring(points: int, turn: float) -> ComplexArray:
     return np.asarray(np.exp(2j * np.pi * (np.arange(points) + turn) / points), complex)
 
 
-def _sample(solution: Solution, offsets_deg: ComplexArray) -> tuple[ComplexArray, ComplexArray]:
+def _sample(
+    solution: WeightedSensor, offsets_deg: ComplexArray
+) -> tuple[ComplexArray, ComplexArray]:
     """Offsets and their outputs at every frequency, in one flat list."""
     offsets_deg = offsets_deg.ravel()
     outputs = np.concatenate(
@@ -151,7 +153,7 @@ def _sample(solution: Solution, offsets_deg: ComplexArray) -> tuple[ComplexArray
     return np.tile(offsets_deg, len(solution.sensors))[known], outputs[known]
 
 
-def _fold_radius_beamwidths(solution: Solution) -> float | None:
+def _fold_radius_beamwidths(solution: WeightedSensor) -> float | None:
     """The nearest ring on which the map's Jacobian changes sign."""
     radii = np.linspace(0.01, _MARGIN * RADIUS_BEAMWIDTHS, 52)
     offsets_deg = solution.sensor.beamwidth_deg * np.outer(radii, _ring(72, 0))
@@ -163,7 +165,7 @@ def _fold_radius_beamwidths(solution: Solution) -> float | None:
     return float(radii[folded.argmax()]) if folded.any() else None
 
 
-def _limit_radius_beamwidths(solution: Solution, max_radius: float) -> float | None:
+def _limit_radius_beamwidths(solution: WeightedSensor, max_radius: float) -> float | None:
     """The nearest ring on which E is nearly 1, for a detector that can take it past that."""
     if solution.sensor.receiver.detector.divisor is None:
         return None

@@ -24,6 +24,7 @@ SCANS = {
     "−40 dB, each row of each horn off by 1.5°": Range(row_drift_deg=1.5),
     "−40 dB, each row off by 4° on all horns": Range(row_drift_deg=4, drift_is_shared=True),
     "−40 dB, a shared phase that wanders 12° in a scan": Range(phase_walk_deg=0.3),
+    "−50 dB, three reflections at −35 dB, stated": Range(-50, points=25, stray_db=-35),
 }
 FIGURES = {
     "weights": ("weights_db", "weights_deg"),

@@ -8,6 +8,8 @@ import numpy as np
 from scipy.interpolate import RectBivariateSpline
 
 import nullform
+from nullform.antenna.grids import unit_vectors
+from nullform.antenna.reflector import Reflector
 
 EXAMPLES = Path(__file__).resolve().parents[1] / "examples"
 CROSSOVERS_DEG = {"scan_across.csv": 1.0172 + 0.0007j, "scan_along.csv": 1.0186j}
@@ -62,6 +64,43 @@ class Antenna:
 antenna = cache(Antenna)
 
 
+class Reflections:
+    """Plane waves from 3 to 20 beamwidths off the source, received by a real aperture.
+
+    The aperture is the paper's dish by physical optics, scanned as the example antenna is.
+    """
+
+    def __init__(self, file, seed, level_db):
+        self._truth, rng = antenna(file), np.random.default_rng([seed, 1])
+        paper = nullform.load_design(EXAMPLES / "paper.toml").reflector
+        scan = self._truth.crossover_deg / 0.174
+        self._dish = Reflector(paper.model_copy(update={"scan_beamwidths": (scan.real, scan.imag)}))
+        beams_deg = self._truth.crossover_deg + 0.07 * np.array([1 + 1j, -1 + 1j, -1 - 1j, 1 - 1j])
+        horns_m = self._dish._horn_positions_m(beams_deg)
+        az, el = (np.linspace(a[0], a[-1], 13) for a in (self._truth.az, self._truth.el))
+        grid = (az + 1j * el[:, None]).ravel()
+        # Its phase is referred to the dish's centre, and then given the example's own ramp.
+        from_centre = 2 * np.pi * self._dish.centre_hz / 299_792_458 * self._dish._centre_m
+        total = 0
+        for _ in range(3):
+            seen = grid + 0.174 * rng.uniform(3, 20) * np.exp(2j * np.pi * rng.random())
+            field = self._dish.radiate(horns_m, seen, self._dish.centre_hz)
+            field *= np.exp(-1j * unit_vectors(seen) @ from_centre)[:, None]
+            total = total + field / abs(field).std() * np.exp(2j * np.pi * rng.random())
+        total = (10 ** (level_db / 20) * total / np.sqrt(np.mean(abs(total) ** 2))).T
+        self._splines = [
+            [RectBivariateSpline(el, az, part.reshape(13, 13)) for part in (f.real, f.imag)]
+            for f in total
+        ]
+
+    def field(self, horn, z):
+        real, imag = (spline.ev(z.imag, z.real) for spline in self._splines[horn])
+        centre = self._truth.crossover_deg
+        turns = [self._truth.field(horn, centre + d) for d in (0, 1e-4, 1e-4j)]
+        az_rate, el_rate = np.angle(turns[1:] / turns[0]) / 1e-4
+        return (real + 1j * imag) * np.exp(1j * (az_rate * z.real + el_rate * z.imag))
+
+
 @dataclass(frozen=True)
 class Range:
     noise_db: float = -40
@@ -84,6 +123,8 @@ class Range:
     drift_is_shared: bool = False
     phase_walk_deg: float = 0
     """RMS step, from each point to the next, of a phase that all horns share."""
+    stray_db: float | None = None
+    """RMS against the peak, of three reflections that the antenna takes in on its sidelobes."""
 
     def measure(self, file, seed):
         """For each horn, the recorded directions az + j·el and the fields."""
@@ -105,10 +146,13 @@ class Range:
             drifts = drifts + np.radians(self.phase_walk_deg) * rng.normal(
                 size=shape
             ).cumsum().reshape(shape)
+        reflections = Reflections(file, seed, self.stray_db) if self.stray_db else None
         scans = []
         for horn in range(4):
             commanded = az + 1j * el + self.jitter_deg * normal()
             field = truth.field(horn, commanded + sweeps * self.backlash_deg / 2)
+            if reflections:
+                field += reflections.field(horn, commanded)
             field *= np.exp(1j * drifts[0 if self.drift_is_shared else horn])
             field += self.gain_noise * field * normal() + 10 ** (self.noise_db / 20) * normal()
             if horn == 1:
@@ -137,9 +181,10 @@ def clean(file, method):
     return nullform.solve(design).to_json()
 
 
-def compare_with_truth(scan, file, method, seed, path="scan.csv"):
+def compare_with_truth(scan, file, method, seed, path="scan.csv", is_stated=True):
     """For each figure: how far it is from the truth, and its stated standard deviation."""
     design = {"patterns": save(scan.measure(file, seed), path), "sensor": {"method": method}}
+    design["patterns"]["stray_db"] = scan.stray_db if is_stated else None
     solution = nullform.solve(design)
     stated = solution.to_json()
     truth = antenna(file).figures(solution.weights, solution.sensor.crossover_deg)

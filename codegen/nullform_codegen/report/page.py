@@ -61,7 +61,7 @@ def render_report(results: Results) -> str:
         name=tracker.design.path.stem if tracker.design.path else "design",
         results=results,
         provenance=results.provenance,
-        measured=tracker.solution and tracker.solution.noise_db is not None,
+        measured=tracker.solution and not tracker.solution.sensor.patterns.is_exact,
         checks=checks,
         unrun=sum(check.state == "not run" for check in checks),
         opening=opening,

@@ -41,7 +41,7 @@ def angles(fit: AngleFit) -> Block:
                 f"{number(check.held_out_worst_beamwidths, 2)}, with those points' own noise."
             )
         else:
-            text += " No measured point lies that near, so none was held out to check this."
+            text += " No measured point was held out of a fit to check this."
     return Block("Angles on board", text)
 
 
@@ -119,17 +119,10 @@ def _merit_table(
 
 
 def _uncertainty(solution: Solution) -> list[Block]:
-    sensor, patterns, found = solution.sensor, solution.sensor.patterns, solution.weight_uncertainty
-    if not isinstance(patterns, FittedPatterns) or found is None:
+    sensor, found = solution.sensor, solution.weight_uncertainty
+    if found is None:
         return []
-    points = sum(len(horn.scan.values) for horn in patterns.horns)
-    text = (
-        f"The patterns were fitted to {points:,} points, whose noise is {-patterns.noise_db:.0f} "
-        "dB under the peak."
-    )
-    ways = zip(("rows", "columns"), patterns.alike_lines, strict=True)
-    if lines := [name for name, alike in ways if alike]:
-        text += f" Errors last along {' and '.join(lines)}, so those were held out whole."
+    text = _fit(sensor.patterns) if isinstance(sensor.patterns, FittedPatterns) else ""
     merit, spread = solution.merit, solution.uncertainties[0]
     crossover_deg = sensor.crossover_deg.real, sensor.crossover_deg.imag
     rows = [
@@ -145,10 +138,22 @@ def _uncertainty(solution: Solution) -> list[Block]:
         ["crossover (°)", _both(crossover_deg, found.crossover_deg)],
     ]
     note = (
-        "A pair is for azimuth and then elevation. Each ± is one standard deviation: the truth is "
-        "within two of them about 19 times in 20."
+        "A pair is for azimuth and then elevation. Each ± is one standard deviation.\n"
+        f"{solution.scope_of_uncertainty}"
     )
     return [Block("How sure the figures are", text, ["with these weights", "value"], rows, note)]
+
+
+def _fit(patterns: FittedPatterns) -> str:
+    points = sum(len(horn.scan.values) for horn in patterns.horns)
+    text = (
+        f"The patterns were fitted to {points:,} points, whose noise is {-patterns.noise_db:.0f} "
+        "dB under the peak."
+    )
+    ways = zip(("rows", "columns"), patterns.alike_lines, strict=True)
+    if lines := [name for name, alike in ways if alike]:
+        text += f" Errors last along {' and '.join(lines)}, so those were held out whole."
+    return text
 
 
 def _both(values: Sequence[float], spreads: Sequence[float]) -> str:

@@ -24,6 +24,10 @@ class Pattern(Protocol):
     def peak_deg(self) -> complex:
         """The direction of the strongest sample."""
 
+    @property
+    def ramp(self) -> FloatArray:
+        """The k of the phase e^{j k·r} that the beam carries."""
+
     def __call__(self, vectors: FloatArray, /) -> ComplexArray:
         """The field along these unit vectors; NaN where the samples do not reach."""
 
@@ -142,6 +146,17 @@ class PatternSet:
     origins_rad: FloatArray | None = None
     """Each horn's own phase origin times the wavenumber: shape (horns, 3)."""
     warnings: tuple[str, ...] = field(default=())
+    stray_db: float | None = None
+    """The range's own error, RMS against the peak, if it is stated."""
+
+    @property
+    def is_exact(self) -> bool:
+        return self.stray_db is None
+
+    @cached_property
+    def peak(self) -> float:
+        """The magnitude of the strongest horn's strongest sample."""
+        return max(float(abs(horn(unit_vectors(np.array(horn.peak_deg))))) for horn in self.horns)
 
     def fields(self, direction_deg: ArrayLike) -> ComplexArray:
         """f_i at az + j·el, with the horns along a new last axis. Never extrapolates."""

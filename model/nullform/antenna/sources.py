@@ -49,9 +49,9 @@ def load_patterns(design: Design) -> tuple[PatternSet, ...]:
     sets = [
         _prepare(_horns_at(sources, hz), settings, design.sensor, hz) for hz in wanted_hz or [None]
     ]
-    if any(horns.must_be_fitted(settings.smoothing) for horns in sets):
-        return tuple(horns.fitted() for horns in sets)
-    return tuple(horns.exact() for horns in sets)
+    is_fitted = any(horns.must_be_fitted(settings.smoothing) for horns in sets)
+    patterns = [horns.fitted() if is_fitted else horns.exact() for horns in sets]
+    return tuple(replace(each, stray_db=settings.stray_db) for each in patterns)
 
 
 def _read(design: Design, settings: PatternsSection) -> list[_Source]:

@@ -74,6 +74,7 @@ class PatternsSection(Section):
     conjugate: Annotated[bool, Strict()] = False
     origins_m: tuple[tuple[Real, Real, Real], ...] | None = None
     levels_db: tuple[Decibels, ...] | None = None
+    stray_db: Annotated[Real, Field(ge=-200, le=-10)] | None = None
 
     @model_validator(mode="after")
     def _one_entry_for_each_file(self) -> Self:

@@ -24,8 +24,8 @@ def doubt(method: Method, figures: Figures) -> str:
     return (
         f"The patterns are too uncertain to tell whether the {method} weights track well: the axes "
         f"are {merit.axes_angle_deg:.0f}° ± {spread.axes_angle_deg:.1f}° apart, and the slopes "
-        f"{merit.slope_ratio:.2f} ± {spread.slope_ratio:.2f} to 1. Measure more points, or with "
-        "less noise."
+        f"{merit.slope_ratio:.2f} ± {spread.slope_ratio:.2f} to 1. Measure more points, with "
+        "less noise, or on a better range."
     )
 
 

@@ -1,4 +1,4 @@
-"""Bootstrap samples of the antenna behind fitted patterns, as one Sensor with an extra axis.
+"""Bootstrap samples of the antenna behind measured patterns, as one Sensor with an extra axis.
 
 Its fields have the samples just before the horns, so every figure comes out once for each.
 """
@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from nullform.antenna.measured.patterns import FittedPatterns
+from nullform.antenna.measured.stray import stray_fields
 from nullform.antenna.patterns import PatternSet
 from nullform.arrays import ComplexArray, FloatArray
 from nullform.sensor.sensor import Sensor
@@ -18,15 +19,18 @@ _STEP_BEAMWIDTHS = 1e-4
 
 @dataclass(frozen=True, kw_only=True)
 class _BootstrapPatterns(PatternSet):
-    fitted: FittedPatterns
     sensor: Sensor
     shift_deg: ComplexArray | complex
     growth: FloatArray | float
 
     def fields_or_nan(self, direction_deg: ArrayLike) -> ComplexArray:
         direction_deg = np.asarray(direction_deg, complex)
-        fields = self.fitted.fields_or_nan(direction_deg)[..., None, :]
-        possible = fields + self.fitted.errors(direction_deg)
+        measured = self.sensor.patterns
+        possible = measured.fields_or_nan(direction_deg)[..., None, :]
+        if isinstance(measured, FittedPatterns):
+            possible = possible + measured.errors(direction_deg)
+        if measured.stray_db is not None:
+            possible = possible + stray_fields(measured, self.sensor.beamwidth_deg, direction_deg)
         if not (np.any(self.shift_deg) or np.any(self.growth)):
             return possible
         offset_deg = (direction_deg - self.sensor.crossover_deg)[..., None]
@@ -39,11 +43,8 @@ def bootstrapped(
     sensor: Sensor, shift_deg: ComplexArray | complex = 0, growth: FloatArray | float = 0
 ) -> Sensor:
     """Each sample may also have its crossover shifted, and its beamwidth grown by some share."""
-    fitted = sensor.patterns
-    assert isinstance(fitted, FittedPatterns)
-    patterns = _BootstrapPatterns(
-        fitted.names, fitted.horns, fitted=fitted, sensor=sensor, shift_deg=shift_deg, growth=growth
-    )
+    names, horns = sensor.patterns.names, sensor.patterns.horns
+    patterns = _BootstrapPatterns(names, horns, sensor=sensor, shift_deg=shift_deg, growth=growth)
     return replace(sensor, patterns=patterns)
 
 

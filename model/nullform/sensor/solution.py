@@ -38,6 +38,27 @@ class Solution(WeightedSensor):
         return fit_angles(self, self.design.receiver.output_bits - 1)
 
     @property
+    def notes(self) -> list[str]:
+        """What a reader must know of the figures' scope."""
+        return list(filter(None, [self.scope_of_uncertainty]))
+
+    @property
+    def scope_of_uncertainty(self) -> str | None:
+        patterns = self.sensor.patterns
+        if patterns.is_exact:
+            return None
+        if patterns.stray_db is None:
+            return (
+                "The error bars cover noise alone. A range's reflections look like an antenna, and "
+                "often do more: state their level as stray_db in [patterns]."
+            )
+        noise = "noise and " if self.noise_db is not None else ""
+        return (
+            f"The error bars cover {noise}stray signals at {patterns.stray_db:g} dB. If the range "
+            "is that good, the truth is within two of them about 19 times in 20."
+        )
+
+    @property
     def warnings(self) -> list[str]:
         found = list(dict.fromkeys(w for sensor in self.sensors for w in sensor.patterns.warnings))
         figures = list(zip(self.merits, self.uncertainties, strict=True))
@@ -86,6 +107,7 @@ class Solution(WeightedSensor):
             "phase_shifter_deg": self.settings.phase_deg.tolist(),
             "steps": steps or None,
             "noise_db": self.noise_db,
+            "stray_db": sensor.patterns.stray_db,
             "uncertainty": self._uncertainty_json(),
             "fit": sensor.patterns.to_json()
             if isinstance(sensor.patterns, FittedPatterns)
@@ -100,6 +122,7 @@ class Solution(WeightedSensor):
                     self.sensors, self.merits, self.uncertainties, strict=True
                 )
             ],
+            "notes": self.notes,
             "warnings": self.warnings,
         }
 

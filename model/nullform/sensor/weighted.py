@@ -92,7 +92,7 @@ class WeightedSensor:
     @cached_property
     def possible_sensors(self) -> tuple[Sensor, ...]:
         """The bootstrap samples of the sensor at each frequency; none if it is exact."""
-        return () if self.noise_db is None else tuple(map(bootstrapped, self.sensors))
+        return () if self.sensor.patterns.is_exact else tuple(map(bootstrapped, self.sensors))
 
     @cached_property
     def uncertainties(self) -> tuple[MeritUncertainty, ...]:

@@ -59,6 +59,38 @@ def test_the_uncertainty_holds_for_errors_that_are_not_a_noise_floor(scan):
     check_coverage([compare_with_truth(scan, ACROSS, "least-squares", n) for n in SEEDS])
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("file", EXPECTED)
+def test_the_uncertainty_covers_reflections_only_if_their_level_is_stated(file):
+    scan = Range(-50, points=25, stray_db=-35)
+    check_coverage([compare_with_truth(scan, file, "orthogonal", n) for n in SEEDS])
+    with pytest.raises(AssertionError):
+        check_coverage([compare_with_truth(scan, file, "orthogonal", 0, is_stated=False)])
+
+
+def test_the_output_says_what_the_bars_cover():
+    design = design_of(Range().measure(ACROSS, 0))
+    assert "cover noise alone" in run("solve", write_design(design)).stdout
+    design["patterns"]["stray_db"] = -35
+    assert (
+        "noise and stray signals at -35 dB" in run_json("solve", write_design(design))["notes"][0]
+    )
+
+
+def test_stray_signals_leave_smooth_patterns_as_they_are_and_count_in_the_total():
+    patterns = {"files": [EXAMPLES / ACROSS]}
+    exact, stray = (
+        nullform.Tracker({"patterns": patterns | keys}) for keys in ({}, {"stray_db": -40})
+    )
+    assert stray.plan == exact.plan and stray.solution.noise_db is None
+    # An error e on each horn puts e·|c| / √2 on D, which the slope turns into an angle.
+    sensor, weights = exact.solution.sensor, exact.solution.weights
+    peak = abs(sensor.patterns.fields(np.array(sensor.peaks_deg))).max()
+    on_outputs = 0.01 * peak * np.linalg.norm(weights) / 2**0.5 / abs(sensor.ports(weights, 0)[2])
+    expected_deg = on_outputs / np.mean(exact.solution.merit.slope_per_deg)
+    assert stray.system.pointing(False).patterns_deg == pytest.approx(expected_deg, rel=0.08)
+
+
 def test_taking_noise_as_exact_is_far_out_and_is_warned_of():
     skews_deg = []
     for seed in range(4):

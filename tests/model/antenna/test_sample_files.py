@@ -156,10 +156,28 @@ def test_the_capsules_angle_error_is_borne_out_by_a_row_that_was_never_seen(row)
     assert tracker.angle_fit.error_beamwidths < 0.2  # a claim of any size would cover them
 
 
-@pytest.mark.parametrize(("name", "khz"), [("1khz", 1), ("2khz", 2), ("2500hz", 2.5)])
-def test_the_validation_page_has_every_set_of_capsules(name, khz):
-    patterns = {"files": [str(MEASURED / f"four_capsules_{name}.npz")]}
-    solution = nullform.solve({"patterns": patterns, "sensor": CAPSULES})
-    angle, spread = solution.merit.axes_angle_deg, solution.uncertainties[0].axes_angle_deg
-    row = f"| {khz} kHz | {angle:.1f}° ± {spread:.1f}° |"
+@pytest.mark.parametrize(
+    ("name", "sensor", "theory_psi_deg"),
+    [
+        ("capsules_1khz", CAPSULES, -71.2),
+        ("capsules_2khz", CAPSULES, -79.5),
+        ("capsules_2500hz", CAPSULES, -81.0),
+        ("beams_4khz", {}, 0.0),
+    ],
+)
+def test_theory_is_within_the_bars_of_every_measured_set_in_the_manual(
+    name, sensor, theory_psi_deg
+):
+    """Theory is a rigid sphere's, and beams that are formed in phase have ψ = 0."""
+    patterns = {"files": [str(MEASURED / f"four_{name}.npz")]}
+    plain, stray = (
+        nullform.solve({"patterns": patterns | keys, "sensor": sensor})
+        for keys in ({}, {"stray_db": -23})
+    )
+    row = ""
+    for key, theory_deg in (("axes_angle_deg", 90), ("psi_deg", theory_psi_deg)):
+        error_deg = getattr(stray.merit, key) - theory_deg
+        bars_deg = [getattr(each.uncertainties[0], key) for each in (plain, stray)]
+        assert abs(error_deg) < 2.5 * bars_deg[1]
+        row += f"| {error_deg:+.1f}° | {bars_deg[0]:.1f}° | {bars_deg[1]:.1f}° ".replace("-", "−")
     assert row in (ROOT / "docs/validation.md").read_text("utf-8")

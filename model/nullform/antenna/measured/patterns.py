@@ -22,6 +22,10 @@ class FittedPatterns(PatternSet):
     horns: tuple[FittedHorn, ...]
     repairs: tuple[Repairs, ...]
 
+    @property
+    def is_exact(self) -> bool:
+        return False
+
     @cached_property
     def peak(self) -> float:
         return max(float(abs(horn.fitted).max()) for horn in self.horns)

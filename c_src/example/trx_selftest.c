@@ -17,6 +17,7 @@
  *   beacon_threshold  = 0
  *   psi_deg           = 20
  *   pin_codes         = 0 1 3 2
+ *   calibration       = psi
  *   prefix            = trx
  *   cpu               = portable
  */

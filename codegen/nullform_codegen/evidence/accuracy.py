@@ -80,7 +80,16 @@ class Accuracy:
         system = self.tracker.system
         if system.sensor is None:
             return None
-        return {"without_angles": system.pointing(False), "with_angles": system.pointing(True)}
+        totals = {"without_angles": system.pointing(False), "with_angles": system.pointing(True)}
+        if self.tracker.plan.has_correction:
+            totals["after_calibration"] = system.pointing(False, calibrated=True)
+            totals["after_calibration_with_angles"] = system.pointing(True, calibrated=True)
+        return totals
+
+    @property
+    def not_in_total(self) -> list[str] | None:
+        sensor = self.tracker.system.sensor
+        return sensor.omissions if sensor else None
 
     @cached_property
     def sources(self) -> dict[str, BudgetRow]:
@@ -116,6 +125,7 @@ class Accuracy:
             "notes": self.tracker.budget.notes(),
             "simulated": self.simulated,
             "pointing": self.pointing and {k: asdict(each) for k, each in self.pointing.items()},
+            "not_in_total": self.not_in_total,
             "carrier": self.carrier and self.carrier.to_json(),
             "timing": [each.to_json() for each in self.timing],
             "fault": self.tracker.system.fault,

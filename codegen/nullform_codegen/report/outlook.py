@@ -1,14 +1,21 @@
 """The answer in a few lines: how well it will point, and what limits that."""
 
 from nullform.formatting import number, percent
+from nullform.tracker import Tracker
 from nullform_codegen.blocks import Block
 from nullform_codegen.evidence.accuracy import Accuracy
 from nullform_codegen.evidence.timing import first_failure
+from nullform_codegen.report.receiver_tables import not_in_total
 
+_COUNTS = {5: "five", 6: "six", 7: "seven", 8: "eight"}
+_WORTH_CALIBRATING = 0.8
 _CURES = {
     "boresight shift": "Steer by the on-board angles, which take it out, or use finer steps.",
-    "tolerances": "Hold the attenuators and phase shifters closer, or measure the null once built.",
-    "pattern uncertainty": "Measure the patterns with less noise, or at more points.",
+    "tolerances": "Hold the attenuators and phase shifters closer.",
+    "pattern uncertainty": "Measure the patterns with less noise, or on a better range.",
+    "depolarisation": "Use a purer beacon, or optics with less cross-polarisation.",
+    "drift": "Hold the feed's temperature steadier, or calibrate more often.",
+    "the calibration scan": "Scan more points, or use wider outputs.",
     "thermal noise": "Use a stronger beacon, or slower outputs.",
     "phase noise": "Use a better oscillator, or a shorter frame.",
     "data on the carrier": "Lower its index, put it on a subcarrier, or use slower outputs.",
@@ -25,18 +32,22 @@ def outlook(result: Accuracy) -> Block:
         return Block(title, f"It cannot run. {slow.fault}.")
     rate = f"{number(tracker.plan.update_rate_hz, 6)} times a second"
     largest = max(result.sources, key=lambda name: result.sources[name]["boresight_lsb"])
-    if result.pointing and tracker.solution:
-        pointing = result.pointing[
-            "with_angles" if tracker.design.requirements.with_angles else "without_angles"
-        ]
+    notes, calibration = tracker.budget.notes(), ""
+    if tracker.solution:
+        limits = tracker.design.requirements
+        pointing = tracker.system.required_pointing(limits)
         share = pointing.total_deg / tracker.solution.sensor.beamwidth_deg
         text = (
-            f"The pointing error is {number(pointing.total_deg, 2)}° RMS, from the five sources "
-            "in its "
-            f"budget. That is {percent(share)} of a beamwidth, {rate}."
+            f"The pointing error is {number(pointing.total_deg, 2)}° RMS"
+            f"{' after calibration' if limits.after_calibration else ''}, from the "
+            f"{_COUNTS[len(pointing.parts_deg)]} sources in its budget. That is {percent(share)} "
+            f"of a beamwidth, {rate}."
         )
         part = max(pointing.parts_deg, key=pointing.parts_deg.__getitem__)
         largest = largest if part.startswith("front end") else part
+        notes = [not_in_total(result), *notes]
+        if not limits.after_calibration:
+            calibration = _with_calibration(tracker, pointing.total_deg)
     else:
         share = result.total["boresight_lsb"] / tracker.plan.output_one
         text = (
@@ -44,4 +55,17 @@ def outlook(result: Accuracy) -> Block:
             "With horn patterns in the design, this would be given in degrees."
         )
     text += f"\nThe largest cause is {largest}. {_CURES.get(largest, '')}".rstrip()
-    return Block(title, text, note="\n".join(tracker.budget.notes()))
+    return Block(title, text + calibration, note="\n".join(notes))
+
+
+def _with_calibration(tracker: Tracker, total_deg: float) -> str:
+    with_angles = bool(tracker.design.requirements.with_angles)
+    left_deg = tracker.system.pointing(with_angles, calibrated=True).total_deg
+    if tracker.plan.has_correction:
+        return f"\nAfter calibration, {number(left_deg, 2)}° is left."
+    if left_deg > _WORTH_CALIBRATING * total_deg:
+        return ""
+    return (
+        f'\nWith calibration = "full" in [receiver], measuring the null once built would leave '
+        f"{number(left_deg, 2)}°."
+    )

@@ -2,8 +2,10 @@
 
 import math
 
+from nullform.design.loading import Design
 from nullform.formatting import number
 from nullform.receiver.plan import ReceiverPlan
+from nullform.studies.pointing import SCAN_OUTPUTS
 from nullform.studies.requirements import Sweep, Verdict
 from nullform_codegen.blocks import Block, pair, within
 from nullform_codegen.evidence.accuracy import Accuracy, BudgetRow
@@ -14,6 +16,13 @@ from nullform_codegen.evidence.verification import Verification
 from nullform_codegen.kinds import kind_of
 from nullform_codegen.report.cost_tables import cost_tables, timing_table
 from nullform_codegen.report.wording import in_words
+
+_TOTALS = {
+    "without_angles": "steering by\nE1 and E2 (°)",
+    "with_angles": "steering by\non-board angles (°)",
+    "after_calibration": "after calibration,\nby E1 and E2 (°)",
+    "after_calibration_with_angles": "after calibration,\nby angles (°)",
+}
 
 
 def parts(plan: ReceiverPlan) -> Block:
@@ -130,20 +139,38 @@ def pointing(result: Accuracy) -> list[Block]:
     title, tracker = "Total pointing error", result.tracker
     if tracker.system.fault:
         return [Block(title, f"Unbounded. The receiver cannot track: {tracker.system.fault}.")]
-    columns = [{**each.parts_deg, "total": each.total_deg} for each in result.pointing.values()]
-    rows = [[name, *(number(column[name], 2) for column in columns)] for name in columns[0]]
-    parts = tracker.design.tolerances
+    totals = result.pointing.values()
+    rows = [
+        [name, *(number(each.parts_deg.get(name, 0), 2) for each in totals)]
+        for name in dict.fromkeys(name for each in totals for name in each.parts_deg)
+    ]
+    rows.append(["total", *(number(each.total_deg, 2) for each in totals)])
     text = (
         "The RMS angle between the beacon and the crossover, both axes together, at the worst "
         "frequency. This is the figure to quote."
     )
-    note = (
-        f"Tolerances are {number(parts.amplitude_db, 6)} dB and {number(parts.phase_deg, 6)}° on "
-        "each horn. Noise is "
-        "that of one output, before a loop averages it. The loop's own errors are not included."
-    )
-    headings = ["source", "steering by E1 and E2 (°)", "steering by on-board angles (°)"]
-    return [Block(title, text, headings, rows, note)]
+    headings = ["source", *(_TOTALS[name] for name in result.pointing)]
+    return [Block(title, text, headings, rows, f"{_basis(tracker.design)}\n{not_in_total(result)}")]
+
+
+def not_in_total(result: Accuracy) -> str:
+    return f"Not in the total: {'; '.join(result.not_in_total or ())}."
+
+
+def _basis(design: Design) -> str:
+    parts = design.tolerances
+    text = f"Tolerances are {number(parts.amplitude_db, 6)} dB and {number(parts.phase_deg, 6)}°"
+    if parts.has_drift:
+        text += f", and drift is {number(parts.drift_db, 6)} dB and {number(parts.drift_deg, 6)}°,"
+    text += " on each horn. Noise is that of one output, before a loop averages it."
+    if design.patterns and design.patterns.stray_db is not None:
+        text += f" Pattern uncertainty includes stray signals at {design.patterns.stray_db:g} dB."
+    if design.receiver.calibration == "full":
+        text += (
+            f"\nThe calibration is from {SCAN_OUTPUTS} outputs at exactly known angles, on a pure "
+            "beacon at the design's level and first frequency."
+        )
+    return text
 
 
 def requirements(result: Accuracy) -> list[Block]:

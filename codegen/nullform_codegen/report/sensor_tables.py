@@ -19,7 +19,10 @@ def solution_tables(solution: Solution) -> list[Block]:
 
 
 def merits(solution: Solution) -> list[Block]:
-    return [*_methods(solution), *_uncertainty(solution)]
+    blocks = [*_methods(solution), *_uncertainty(solution)]
+    if text := solution.depolarisation:
+        blocks.append(Block("Depolarisation", text))
+    return blocks
 
 
 def angles(fit: AngleFit) -> Block:

@@ -20,6 +20,7 @@ POLARISATIONS: dict[str, tuple[complex, complex]] = {
     "lhc": (0.5**0.5, 0.5**0.5 * -1j),
 }
 """What each polarisation takes from the Ludwig-3 x and y components."""
+CROSS_POLAR = {"x": "y", "y": "x", "rhc": "lhc", "lhc": "rhc"}
 
 _POLE_DEG = 1e-5
 """A θ this near the pole is taken to be on it, since headers round their limits."""

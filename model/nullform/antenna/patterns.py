@@ -1,5 +1,6 @@
 """Sampled horn patterns that can be evaluated in any direction that they cover."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Protocol
@@ -14,6 +15,9 @@ from nullform.antenna.regrid import tidy_grid
 from nullform.arrays import BoolArray, ComplexArray, FloatArray, first_where
 from nullform.errors import InputError
 
+CROSS_POLAR_SHARE = 0.5
+"""A cross-polar pattern has no beam of its own to be interpolated or fitted by. So this share of
+it is added to the co-polar one, which is taken away again afterwards."""
 _HOLE_MARGIN_CELLS = 2
 
 
@@ -148,6 +152,8 @@ class PatternSet:
     warnings: tuple[str, ...] = field(default=())
     stray_db: float | None = None
     """The range's own error, RMS against the peak, if it is stated."""
+    with_cross_polar: Callable[[], "PatternSet"] | None = field(default=None, compare=False)
+    """Makes these patterns plus CROSS_POLAR_SHARE of the cross-polar ones, if there are any."""
 
     @property
     def is_exact(self) -> bool:

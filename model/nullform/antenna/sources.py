@@ -1,14 +1,15 @@
 """From a design's [reflector] or [patterns] to a PatternSet for each beacon frequency."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
 from nullform.antenna.assembly import Horn, Horns
-from nullform.antenna.conventions import POLARISATIONS
+from nullform.antenna.conventions import CROSS_POLAR, POLARISATIONS
 from nullform.antenna.far_field import FarField, wavenumber_per_m
 from nullform.antenna.formats import read_arrays, read_far_fields
-from nullform.antenna.patterns import PatternSet
+from nullform.antenna.patterns import CROSS_POLAR_SHARE, PatternSet
 from nullform.antenna.pole import check_one_value_at_pole, settle_axes, with_pole_mended
 from nullform.antenna.reflector import Reflector
 from nullform.design.loading import Design
@@ -46,12 +47,28 @@ def load_patterns(design: Design) -> tuple[PatternSet, ...]:
         raise InputError(f"{design.name}: there is no sensor. Add [reflector] or [patterns].")
     sources = [_one_set(source, settings.set_number) for source in _read(design, settings)]
     wanted_hz: list[float | None] = [1e9 * ghz for ghz in settings.frequency_ghz or ()]
-    sets = [
-        _prepare(_horns_at(sources, hz), settings, design.sensor, hz) for hz in wanted_hz or [None]
-    ]
+    chosen = [(_horns_at(sources, hz), hz) for hz in wanted_hz or [None]]
+    sets = [_prepare(horns, settings, design.sensor, hz) for horns, hz in chosen]
     is_fitted = any(horns.must_be_fitted(settings.smoothing) for horns in sets)
-    patterns = [horns.fitted() if is_fitted else horns.exact() for horns in sets]
-    return tuple(replace(each, stray_db=settings.stray_db) for each in patterns)
+    found = []
+    for prepared, (horns, hz) in zip(sets, chosen, strict=True):
+        patterns = prepared.fitted() if is_fitted else prepared.exact()
+        mixed = None
+        if all(horn.field.convention.is_pair for horn in horns):
+            mixed = partial(_with_cross_polar, horns, settings, design.sensor, hz, is_fitted)
+        found.append(replace(patterns, stray_db=settings.stray_db, with_cross_polar=mixed))
+    return tuple(found)
+
+
+def _with_cross_polar(
+    horns: list[_Horn],
+    settings: PatternsSection,
+    sensor: SensorSection,
+    hz: float | None,
+    is_fitted: bool,
+) -> PatternSet:
+    mixed = _prepare(horns, settings, sensor, hz, CROSS_POLAR_SHARE)
+    return mixed.fitted() if is_fitted else mixed.exact()
 
 
 def _read(design: Design, settings: PatternsSection) -> list[_Source]:
@@ -103,7 +120,11 @@ def _at_frequency(fields: list[FarField], hz: float | None) -> list[FarField]:
 
 
 def _prepare(
-    horns: list[_Horn], settings: PatternsSection, sensor: SensorSection, hz: float | None
+    horns: list[_Horn],
+    settings: PatternsSection,
+    sensor: SensorSection,
+    hz: float | None,
+    cross_polar_share: float = 0,
 ) -> Horns:
     hz = _common_frequency(horns, settings, hz)
     polarisation = _polarisation(horns, settings)
@@ -111,7 +132,10 @@ def _prepare(
     for horn in horns:
         field = horn.field
         level_db = field.level_db + (settings.levels_db or [0] * MAX_HORNS)[horn.file_index]
-        values = with_pole_mended(field, field.component(polarisation)) * 10 ** (level_db / 20)
+        values = field.component(polarisation)
+        if cross_polar_share:
+            values = values + cross_polar_share * field.component(CROSS_POLAR[polarisation])
+        values = with_pole_mended(field, values) * 10 ** (level_db / 20)
         values = values.conj() if settings.conjugate else values
         with blame(horn.file):
             check_one_value_at_pole(field, values)

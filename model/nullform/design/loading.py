@@ -101,8 +101,12 @@ class Design(Section):
             raise ValueError("give [reflector] or [patterns], not both")
         needs_sensor = [key for key in _SENSOR_REQUIREMENTS if key in self.requirements.stated]
         needs_sensor += [f"[{key}]" for key in ("network", "weights") if getattr(self, key)]
+        if self.beacon.cross_polar_db is not None:
+            needs_sensor.append("cross_polar_db")
         if needs_sensor and not self.has_sensor:
             raise ValueError(f"{needs_sensor[0]} needs a sensor. Add [reflector] or [patterns]")
+        if self.requirements.after_calibration and self.receiver.calibration != "full":
+            raise ValueError('after_calibration needs calibration = "full" in [receiver]')
         if self.requirements.cpu_share and not self.codegen.cpu:
             raise ValueError("cpu_share needs a CPU. Give cpu and clock_hz in [codegen]")
         for table, reason in rules_of(self.receiver).refused_tables.items():

@@ -50,6 +50,7 @@ METHODS: tuple[Method, ...] = get_args(Method)
 CPUS: tuple[Cpu, ...] = get_args(Cpu)
 
 
+_CHOICES_OF_TOTAL = ("with_angles", "after_calibration")
 _AS_GIVEN = PlainSerializer(lambda arrays: arrays.by_name)
 
 
@@ -143,6 +144,12 @@ class TolerancesSection(Section):
     trials: Annotated[Whole, Field(ge=100, le=2_000_000)] = 100_000
     target_yield: Annotated[Real, Field(gt=0, lt=1)] = 0.99
     seed: Seed = 0
+    drift_db: Annotated[Real, Field(ge=0, le=3)] = 0.0
+    drift_deg: Annotated[Real, Field(ge=0, le=30)] = 0.0
+
+    @property
+    def has_drift(self) -> bool:
+        return bool(self.drift_db or self.drift_deg)
 
 
 class ReceiverSection(Section):
@@ -161,6 +168,7 @@ class ReceiverSection(Section):
     beacon_threshold: Annotated[Whole, Field(ge=0, le=65_535)] = 0
     psi_deg: Real | None = None
     pin_codes: tuple[Annotated[Whole, Field(ge=0, lt=2**32)], ...] = (0, 1, 2, 3)
+    calibration: Literal["psi", "full"] = "psi"
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -236,10 +244,12 @@ class BeaconSection(Section):
     data_index_rad: Annotated[Real, Field(ge=0, le=2.2)] = 1.0
     data_coding: Literal["nrz", "manchester"] = "nrz"
     subcarrier_hz: NonNegative = 0.0
+    cross_polar_db: Annotated[Real, Field(ge=-200, le=0)] | None = None
 
     @model_validator(mode="after")
     def _leaves_a_carrier(self) -> Self:
-        if self.data_baud is None and self.model_dump(exclude_defaults=True):
+        of_data = self.model_dump(exclude_defaults=True, exclude={"cross_polar_db"})
+        if self.data_baud is None and of_data:
             raise ValueError("data_baud is missing, and the other keys of the data need it")
         if self.data_index_rad > MAX_DIRECT_INDEX_RAD and not self.subcarrier_hz:
             raise ValueError(
@@ -302,17 +312,19 @@ class RequirementsSection(Section):
     axes_skew_deg: Positive | None = None
     sensitivity_db: Real | None = None
     cpu_share: Annotated[Positive, Field(le=1)] | None = None
+    after_calibration: Annotated[bool, Strict()] | None = None
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        if self.with_angles and not self.total_pointing_error_deg:
-            raise ValueError("with_angles applies to total_pointing_error_deg, which is not given")
+        for key in _CHOICES_OF_TOTAL:
+            if getattr(self, key) and not self.total_pointing_error_deg:
+                raise ValueError(f"{key} applies to total_pointing_error_deg, which is not given")
         return self
 
     @property
     def stated(self) -> dict[str, float]:
         """Each limit that is set."""
-        return self.model_dump(exclude_none=True, exclude={"with_angles"})
+        return self.model_dump(exclude_none=True, exclude=set(_CHOICES_OF_TOTAL))
 
 
 class LoopSection(Section):

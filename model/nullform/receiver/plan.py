@@ -171,6 +171,11 @@ class ReceiverPlan(FrameTiming, ABC):
         return 1 << self.frac_bits
 
     @property
+    def has_correction(self) -> bool:
+        """Whether an uplinked record also corrects the null, and each axis's gain and skew."""
+        return self.settings.calibration == "full"
+
+    @property
     def calibration(self) -> Calibration:
         """The built-in calibration."""
         return Calibration.from_psi(self.psi_deg, self.settings.dark_level)

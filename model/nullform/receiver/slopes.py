@@ -46,5 +46,8 @@ class Slopes:
         spread = abs(self.mirrored) ** 2 - self.wanted.imag**2
         return np.asarray(self.wanted.real - np.sqrt(np.maximum(spread, 0)))
 
+    def to_change(self, offset_deg: ComplexArray) -> ComplexArray:
+        return self.d_az * offset_deg.real + self.d_el * offset_deg.imag
+
     def to_offset(self, change: ComplexArray) -> ComplexArray:
         return to_offset(change, self.d_az, self.d_el)

@@ -12,10 +12,12 @@ from nullform.arrays import ComplexArray
 from nullform.design.loading import Design
 from nullform.design.schema import METHODS, Method
 from nullform.errors import InputError, blame
+from nullform.formatting import number
 from nullform.receiver.ideal import IdealReceiver, wrap_deg
 from nullform.sensor import advice
 from nullform.sensor.angle_fit import AngleFit, fit_angles
 from nullform.sensor.axis_phases import aligned
+from nullform.sensor.depolarisation import worst_shift_deg
 from nullform.sensor.merit import Merit
 from nullform.sensor.network import stated_network
 from nullform.sensor.response import Response
@@ -29,6 +31,9 @@ from nullform.sensor.weighted import WeightedSensor
 from nullform.sensor.weights import solve_weights
 
 MAX_PSI_MISMATCH_DEG = 5.0
+SAMPLE_CROSS_POLAR_DB = -20.0
+"""The sensitivity to depolarisation is given for this beacon, if the design states none."""
+_NEGLIGIBLE_BEAMWIDTHS = 1e-4
 
 
 @dataclass(frozen=True, repr=False)
@@ -37,10 +42,41 @@ class Solution(WeightedSensor):
     def angle_fit(self) -> AngleFit:
         return fit_angles(self, self.design.receiver.output_bits - 1)
 
+    @cached_property
+    def cross_polar_shifts_deg(self) -> list[float] | None:
+        """How far the stated or the sample beacon can move the null at each frequency, if known."""
+        if not all(sensor.patterns.with_cross_polar for sensor in self.sensors):
+            return None
+        stated_db = self.design.beacon.cross_polar_db
+        level_db = SAMPLE_CROSS_POLAR_DB if stated_db is None else stated_db
+        try:
+            return [worst_shift_deg(sensor, self.weights, level_db) for sensor in self.sensors]
+        except InputError:
+            if stated_db is None:  # nobody asked for these patterns
+                return None
+            raise
+
+    @property
+    def depolarisation(self) -> str | None:
+        """What the beacon's cross-polar field does, or would do."""
+        shift_deg = max(self.cross_polar_shifts_deg or [0])
+        if (stated_db := self.design.beacon.cross_polar_db) is not None:
+            return (
+                f"The beacon's cross-polar field, at {stated_db:g} dB, moves the null by up to "
+                f"{number(shift_deg, 2)}°."
+            )
+        if shift_deg < _NEGLIGIBLE_BEAMWIDTHS * self.sensor.beamwidth_deg:
+            return None
+        return (
+            f"The beacon is taken as purely polarised. A cross-polar field at "
+            f"{SAMPLE_CROSS_POLAR_DB:g} dB, as from a tilt of 5.7°, would move the null by up to "
+            f"{number(shift_deg, 2)}°, and another in proportion. State cross_polar_db in [beacon]."
+        )
+
     @property
     def notes(self) -> list[str]:
         """What a reader must know of the figures' scope."""
-        return list(filter(None, [self.scope_of_uncertainty]))
+        return list(filter(None, [self.scope_of_uncertainty, self.depolarisation]))
 
     @property
     def scope_of_uncertainty(self) -> str | None:
@@ -71,6 +107,15 @@ class Solution(WeightedSensor):
             found.append(
                 f"[receiver] states psi_deg = {self.receiver_psi_deg:g}, but the patterns call "
                 f"for {self.psi_deg:g}. Unless the hardware adds the rest, the axes will turn."
+            )
+        is_unstated = self.design.beacon.cross_polar_db is None
+        if (
+            self.design.requirements.total_pointing_error_deg
+            and is_unstated
+            and self.depolarisation
+        ):
+            found.append(
+                f"The total pointing error leaves out depolarisation. {self.depolarisation}"
             )
         return found
 
@@ -122,6 +167,8 @@ class Solution(WeightedSensor):
                     self.sensors, self.merits, self.uncertainties, strict=True
                 )
             ],
+            "cross_polar_shift_deg": self.cross_polar_shifts_deg
+            and max(self.cross_polar_shifts_deg),
             "notes": self.notes,
             "warnings": self.warnings,
         }
@@ -146,6 +193,11 @@ def solve(design: Design, receiver: IdealReceiver) -> Solution:
     with blame(_sources(design)):
         if any(len(each.horns) != horns for each in sets):
             raise InputError("the frequencies have different numbers of horns.")
+        if design.beacon.cross_polar_db is not None and not sets[0].with_cross_polar:
+            raise InputError(
+                "cross_polar_db needs the horns' cross-polar patterns, and these have one "
+                "component. Export both, or remove it from [beacon]."
+            )
         first = locate_sensor(sets[0], receiver, design.sensor, networks[0])
         sensors = tuple(
             replace(first, patterns=each, network=network or first.network)

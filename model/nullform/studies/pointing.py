@@ -1,4 +1,4 @@
-"""The total pointing budget: how far from the beacon the antenna is held, all causes together."""
+"""The total pointing budget: how far from the beacon the antenna is held, and what that omits."""
 
 import math
 from dataclasses import dataclass, field
@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from nullform.arrays import ComplexArray
 from nullform.receiver.angle_map import INPUT_FRAC_BITS
 from nullform.receiver.budget import LOST_DEG, Budget
 from nullform.receiver.points import CROSSOVER
@@ -14,8 +15,10 @@ from nullform.sensor.angle_fit import AngleFit, fit_angles
 from nullform.sensor.response import Response
 from nullform.sensor.solution import Solution
 from nullform.sensor.uncertainty import DEVIATIONS, rms
-from nullform.studies.tolerances import weight_errors
+from nullform.studies.tolerances import weight_drifts, weight_errors
 
+SCAN_OUTPUTS = 25
+"""The total after a calibration is for a scan of this many outputs, round the null."""
 _TRIALS = 100_000
 
 
@@ -31,16 +34,26 @@ class Pointing:
     total_deg: float
     uncertainty_deg: float
     """Half of what the total grows by if the patterns are two standard deviations out."""
+    polarisation_deg: float = 0.0
+    drift_deg: float = 0.0
+    scan_deg: float = 0.0
+    """The error that a calibration takes from its own scan."""
 
     @property
     def parts_deg(self) -> dict[str, float]:
+        """The five parts that every design has, and any others that this one has."""
+        others = {
+            "depolarisation": self.polarisation_deg,
+            "drift": self.drift_deg,
+            "the calibration scan": self.scan_deg,
+        }
         return {
             "boresight shift": self.boresight_shift_deg,
             "tolerances": self.tolerances_deg,
             "pattern uncertainty": self.patterns_deg,
             "front end, steady": self.front_end_steady_deg,
             "front end, noise": self.front_end_noise_deg,
-        }
+        } | {name: part_deg for name, part_deg in others.items() if part_deg}
 
 
 class _Share(NamedTuple):
@@ -53,6 +66,8 @@ class _Share(NamedTuple):
     """E at the crossover, as the map expects it."""
     tolerances_deg: float
     patterns_deg: float
+    polarisation_deg: float
+    drift_deg: float
 
 
 @dataclass(frozen=True)
@@ -74,50 +89,114 @@ class SensorShare:
 
     @cached_property
     def by_frequency(self) -> list[_Share]:
-        solution, angle_map, shares = self.solution, self.angle_fit.map, []
-        built = solution.weights * np.exp(weight_errors(solution)[:_TRIALS])
-        check = self.angle_fit.measured
-        unexplained = check.unexplained_beamwidths if check else 0.0
-        for sensor, merit, spread in zip(
-            solution.sensors, solution.merits, solution.uncertainties, strict=True
-        ):
-            shift_deg = complex(*merit.boresight_shift_deg)
-            output = complex(sensor.outputs(solution.weights, solution.psi_deg, 0))
-            e1, e2 = np.rint(np.array([[output.real], [output.imag]]) * 2**INPUT_FRAC_BITS)
-            valid, *udeg = angle_map.angles_udeg(e1.astype(int), e2.astype(int), INPUT_FRAC_BITS)
-            shares.append(
-                _Share(
-                    shift_deg,
-                    -complex(udeg[0][0], udeg[1][0]) / 1e6 if valid[0] else LOST_DEG,
-                    output,
-                    rms(Response.of(sensor, built).shift_deg - shift_deg),
-                    math.hypot(*spread.boresight_shift_deg, unexplained * sensor.beamwidth_deg),
-                )
-            )
+        return [self._at(index) for index in range(len(self.solution.sensors))]
+
+    @cached_property
+    def calibrated(self) -> list[_Share]:
+        """What is left once the first frequency's null is measured, and taken from every output."""
+        first, *others = self.by_frequency
+        shares = [first._replace(tolerances_deg=0.0, patterns_deg=0.0)]
+        slopes = [Response.of(each, self.solution.weights) for each in self.solution.sensors]
+        offsets = slopes[0].to_change(self._built_shifts_deg[0])
+        for index, share in enumerate(others, 1):
+            left_deg = self._built_shifts_deg[index] - slopes[index].to_offset(offsets)
+            patterns_deg = math.hypot(share.patterns_deg, first.patterns_deg)
+            shares.append(share._replace(tolerances_deg=rms(left_deg), patterns_deg=patterns_deg))
         return shares
 
+    @property
+    def omissions(self) -> list[str]:
+        """The causes of pointing error that the total leaves out."""
+        design, found = self.solution.design, []
+        if design.beacon.cross_polar_db is None:
+            found.append("the beacon's depolarisation")
+        if not design.tolerances.has_drift:
+            found.append("drift")
+        if design.patterns and design.patterns.stray_db is None:
+            found.append("a test range's stray signals")
+        return [
+            *found,
+            "mismatch and coupling between the horns",
+            "reflector distortion and feed misalignment",
+            "multipath and interference",
+            "the loop's own errors",
+        ]
 
-def total_pointing(budgets: list[Budget], sensor: SensorShare, with_angles: bool) -> Pointing:
+    def _at(self, index: int) -> _Share:
+        solution, check = self.solution, self.angle_fit.measured
+        sensor, spread = solution.sensors[index], solution.uncertainties[index]
+        unexplained_deg = check.unexplained_beamwidths * sensor.beamwidth_deg if check else 0.0
+        output = complex(sensor.outputs(solution.weights, solution.psi_deg, 0))
+        e1, e2 = np.rint(np.array([[output.real], [output.imag]]) * 2**INPUT_FRAC_BITS).astype(int)
+        valid, az_udeg, el_udeg = self.angle_fit.map.angles_udeg(e1, e2, INPUT_FRAC_BITS)
+        polarisation_deg = drift_deg = 0.0
+        if solution.design.beacon.cross_polar_db is not None and solution.cross_polar_shifts_deg:
+            polarisation_deg = solution.cross_polar_shifts_deg[index]
+        if solution.design.tolerances.has_drift:
+            drift_deg = rms(self._shifts_deg(index, weight_drifts(solution)))
+        return _Share(
+            complex(*solution.merits[index].boresight_shift_deg),
+            -complex(az_udeg[0], el_udeg[0]) / 1e6 if valid[0] else LOST_DEG,
+            output,
+            rms(self._built_shifts_deg[index]),
+            math.hypot(*spread.boresight_shift_deg, unexplained_deg),
+            polarisation_deg,
+            drift_deg,
+        )
+
+    @cached_property
+    def _built_shifts_deg(self) -> list[ComplexArray]:
+        errors = weight_errors(self.solution)
+        return [self._shifts_deg(index, errors) for index in range(len(self.solution.sensors))]
+
+    def _shifts_deg(self, index: int, errors: ComplexArray) -> ComplexArray:
+        """How far each trial's errors in the weights move the null, at one frequency."""
+        solution = self.solution
+        moved = Response.of(solution.sensors[index], solution.weights * np.exp(errors[:_TRIALS]))
+        return moved.shift_deg - complex(*solution.merits[index].boresight_shift_deg)
+
+
+def total_pointing(
+    budgets: list[Budget], sensor: SensorShare, with_angles: bool, calibrated: bool
+) -> Pointing:
     """The total at the worst frequency, for a loop that nulls E1 and E2, or else the angles."""
-    pairs = zip(budgets, sensor.by_frequency, strict=True)
-    totals = [_at_one_frequency(budget, share, with_angles) for budget, share in pairs]
+    pairs = zip(budgets, sensor.calibrated if calibrated else sensor.by_frequency, strict=True)
+    scanned = budgets[0] if calibrated else None
+    totals = [_at_one_frequency(budget, share, with_angles, scanned) for budget, share in pairs]
     return max(totals, key=lambda each: each.total_deg + DEVIATIONS * each.uncertainty_deg)
 
 
-def _at_one_frequency(budget: Budget, share: _Share, with_angles: bool) -> Pointing:
+def _at_one_frequency(
+    budget: Budget, share: _Share, with_angles: bool, scanned: Budget | None
+) -> Pointing:
+    """`scanned` is the budget under which a full calibration was made, if one was."""
     error, point = budget.total(), CROSSOVER if with_angles else 0
-    shift_deg, bias = share.shift_deg, error.bias
+    shift_deg, bias, scan_deg = share.shift_deg, error.bias, 0.0
     if with_angles:
         shift_deg, bias = share.angles_shift_deg, bias + budget.ideal() - share.mapped_output
-    steady_deg = -complex(error.slopes.to_offset(bias)[point])
     noise_deg = float(np.linalg.norm(error.slopes.to_offset(error.deviations)[:, point]))
+    if scanned:
+        # A gain's ramp comes and goes, but the modulator's errors stay as they were scanned.
+        bias = budget.sources()["gain drift"].bias
+        # The correction rounds a second time, and no averaging takes that out.
+        rounding = scanned.sources()["output rounding"].deviations
+        scan_errors = np.vstack([scanned.total().deviations / SCAN_OUTPUTS**0.5, rounding])
+        scan_deg = float(np.linalg.norm(error.slopes.to_offset(scan_errors)[:, point]))
+    steady_deg = -complex(error.slopes.to_offset(bias)[point])
     slope_uncertainty = np.broadcast_to(budget.points.slope_uncertainty, bias.shape)[point]
 
     def total_deg(patterns_deg: float, growth: float) -> float:
         # The signs of the impairments are seldom known, so they get no credit for cancelling.
         steady = growth * steady_deg
         both_deg = max(abs(shift_deg + steady), math.hypot(abs(shift_deg), abs(steady)))
-        found = math.hypot(both_deg, share.tolerances_deg, patterns_deg, growth * noise_deg)
+        found = math.hypot(
+            both_deg + share.polarisation_deg,  # in its worst phase, it lies along them
+            share.tolerances_deg,
+            share.drift_deg,
+            patterns_deg,
+            growth * noise_deg,
+            growth * scan_deg,
+        )
         return LOST_DEG if error.is_lost[point] else min(found, LOST_DEG)
 
     expected_deg = total_deg(share.patterns_deg, 1)
@@ -130,4 +209,7 @@ def _at_one_frequency(budget: Budget, share: _Share, with_angles: bool) -> Point
         min(noise_deg, LOST_DEG),
         expected_deg,
         (max_deg - expected_deg) / DEVIATIONS,
+        share.polarisation_deg,
+        share.drift_deg,
+        min(scan_deg, LOST_DEG),
     )

@@ -112,7 +112,7 @@ def judge_receiver(system: System, limits: RequirementsSection) -> list[Verdict]
     """The requirements that the receiver's widths and dwell can affect."""
     plan, values, uncertainties = system.front_end.plan, {}, {}
     if limits.total_pointing_error_deg:
-        pointing = system.pointing(bool(limits.with_angles))
+        pointing = system.required_pointing(limits)
         values[TOTAL], uncertainties[TOTAL] = pointing.total_deg, pointing.uncertainty_deg
     for name in error_limits(limits):
         values[name], uncertainties[name] = _figure_of(name, _worst_budget(name, system, limits))
@@ -151,7 +151,7 @@ def explained(verdict: Verdict, system: System, limits: RequirementsSection) -> 
     if verdict.name == ANGLES:
         return replace(verdict, cause="the patterns or the outputs' width, at any degree")
     if verdict.name == TOTAL:
-        parts_deg = system.pointing(bool(limits.with_angles)).parts_deg
+        parts_deg = system.required_pointing(limits).parts_deg
         return replace(verdict, cause=max(parts_deg, key=parts_deg.__getitem__))
     budget = _worst_budget(verdict.name, system, limits)
     return replace(verdict, cause=_cause(verdict.name, budget, limits))

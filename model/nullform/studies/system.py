@@ -8,6 +8,7 @@ from typing import Self
 import numpy as np
 
 from nullform.arrays import square_grid
+from nullform.design.schema import RequirementsSection
 from nullform.formatting import brief, number
 from nullform.receiver.budget import MIN_DITHER_LSB, Budget
 from nullform.receiver.calibration import Calibration
@@ -56,9 +57,13 @@ class System:
         """The budget at the first frequency."""
         return self.budgets[0]
 
-    def pointing(self, with_angles: bool) -> Pointing:
+    def pointing(self, with_angles: bool, calibrated: bool = False) -> Pointing:
         assert self.sensor, "a design with no sensor has no degrees"
-        return total_pointing(self.budgets, self.sensor, with_angles)
+        return total_pointing(self.budgets, self.sensor, with_angles, calibrated)
+
+    def required_pointing(self, limits: RequirementsSection) -> Pointing:
+        """The total that these requirements are about."""
+        return self.pointing(bool(limits.with_angles), bool(limits.after_calibration))
 
     @cached_property
     def fault(self) -> str | None:

@@ -108,11 +108,20 @@ def figure_uncertainties(solution: Solution) -> dict[str, float]:
 def weight_errors(solution: Solution) -> ComplexArray:
     """The logarithm of each weight's error in each trial, as [tolerances] states."""
     settings = solution.design.tolerances
-    normals = np.random.default_rng(settings.seed).normal(
-        size=(2, settings.trials, len(solution.weights))
-    )
-    nepers = normals[0] * settings.amplitude_db * np.log(10) / 20
-    return np.asarray(nepers + 1j * normals[1] * np.radians(settings.phase_deg))
+    return _errors(solution, settings.amplitude_db, settings.phase_deg, [settings.seed])
+
+
+def weight_drifts(solution: Solution) -> ComplexArray:
+    """The same for what moves after a calibration."""
+    settings = solution.design.tolerances
+    return _errors(solution, settings.drift_db, settings.drift_deg, [settings.seed, 1])
+
+
+def _errors(solution: Solution, level_db: float, phase_deg: float, seed: list[int]) -> ComplexArray:
+    shape = 2, solution.design.tolerances.trials, len(solution.weights)
+    normals = np.random.default_rng(seed).normal(size=shape)
+    nepers = normals[0] * level_db * np.log(10) / 20
+    return np.asarray(nepers + 1j * normals[1] * np.radians(phase_deg))
 
 
 def run_tolerances(

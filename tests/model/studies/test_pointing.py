@@ -1,5 +1,7 @@
 """The total pointing budget, against built sensors whose nulls are found without its formulas."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
 import scipy
@@ -84,6 +86,27 @@ def test_noisy_patterns_count_twice_in_the_verdict():
     assert pointing.total_deg + 2 * pointing.uncertainty_deg >= twice > pointing.total_deg
 
 
+def test_drift_counts_as_a_tolerance_of_its_size_does():
+    def total(**keys):
+        return tracker_of(**table_design(tolerances=keys)).system.pointing(False)
+
+    drifting, loose = total(drift_db=0.3, drift_deg=2), total(amplitude_db=0.3, phase_deg=2)
+    assert drifting.drift_deg == pytest.approx(loose.tolerances_deg, rel=0.01)
+    assert drifting.total_deg == pytest.approx(np.hypot(total().total_deg, drifting.drift_deg))
+
+
+def test_every_total_lists_what_it_leaves_out():
+    printed = run("build", write_design(table_design())).stdout
+    for text in (printed, Path("out/report.html").read_text()):
+        assert text.count("Not in the total: the beacon") == 2
+        assert all(cause in text for cause in ("mismatch", "coupling", "reflector distortion"))
+    stated = table_design(tolerances={"drift_db": 0.1})
+    stated["patterns"]["stray_db"] = -40
+    assert {"drift", "a test range's stray signals"} == set(
+        tracker_of(**table_design()).system.sensor.omissions
+    ) - set(tracker_of(**stated).system.sensor.omissions)
+
+
 def test_the_worst_frequency_counts():
     paper = nullform.load_design(EXAMPLES / "paper.toml").reflector.model_dump()
     one, two = (
@@ -98,6 +121,10 @@ def test_the_worst_frequency_counts():
     [
         ({"requirements": {"total_pointing_error_deg": 0.1}}, "needs a sensor"),
         (table_design(requirements={"with_angles": True}), "applies to total_pointing_error_deg"),
+        (
+            table_design(requirements={"total_pointing_error_deg": 1, "after_calibration": True}),
+            'needs calibration = "full"',
+        ),
     ],
 )
 def test_a_total_that_has_no_meaning_is_refused(design, words):

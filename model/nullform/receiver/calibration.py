@@ -3,18 +3,21 @@
 import math
 import struct
 import zlib
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
 from typing import Self
 
 from nullform.errors import InputError
+from nullform.receiver.correction import Correction
 
 ROTATION_FRAC_BITS = 30
-RECORD_FORMAT = 1
-RECORD_BYTES = 16
+RECORD_FORMAT, FULL_RECORD_FORMAT = 1, 2
+RECORD_BYTES, FULL_RECORD_BYTES = 16, 40
 NORM_TOLERANCE = 2**31
 """Rounding cos ψ and sin ψ moves C² + Z² from 2^60 by at most √2 · 2^30."""
 
 _BODY = struct.Struct(">HHii")
+_CORRECTION = struct.Struct(">6i")
+_FORMATS = {RECORD_BYTES: RECORD_FORMAT, FULL_RECORD_BYTES: FULL_RECORD_FORMAT}
 
 
 def round_half_away(value: float) -> int:
@@ -23,11 +26,12 @@ def round_half_away(value: float) -> int:
 
 @dataclass(frozen=True)
 class Calibration:
-    """cos ψ and sin ψ scaled by 2^30, and the DC offset in ADC counts."""
+    """cos ψ and sin ψ scaled by 2^30, the DC offset in ADC counts, and any correction."""
 
     cos_psi: int
     sin_psi: int
     dark_level: int
+    correction: Correction | None = None
 
     @classmethod
     def from_psi(cls, psi_deg: float, dark_level: int = 0) -> Self:
@@ -40,24 +44,39 @@ class Calibration:
     @classmethod
     def from_record(cls, record: bytes) -> Self:
         """The calibration in an uplink record. Refuses what the generated C refuses."""
-        if len(record) != RECORD_BYTES:
-            raise InputError(f"a calibration record has {RECORD_BYTES} bytes, not {len(record)}.")
-        version, dark_level, cos_psi, sin_psi = _BODY.unpack(record[: _BODY.size])
-        if seal(record[: _BODY.size]) != record:
+        if len(record) not in _FORMATS:
+            raise InputError(
+                f"a calibration record has {RECORD_BYTES} or {FULL_RECORD_BYTES} bytes, not "
+                f"{len(record)}."
+            )
+        version, dark_level, cos_psi, sin_psi = _BODY.unpack_from(record)
+        if seal(record[:-4]) != record:
             raise InputError("the calibration record is damaged: its CRC does not match.")
-        if version != RECORD_FORMAT:
-            raise InputError(f"the record has format {version}; this reads {RECORD_FORMAT}.")
+        if version != _FORMATS[len(record)]:
+            raise InputError(
+                f"the record has format {version}, but one of {len(record)} bytes must have "
+                f"format {_FORMATS[len(record)]}."
+            )
         if abs(cos_psi**2 + sin_psi**2 - 4**ROTATION_FRAC_BITS) > NORM_TOLERANCE:
             raise InputError("the record's cosine and sine do not belong to one angle.")
-        return cls(cos_psi, sin_psi, dark_level)
+        if version == RECORD_FORMAT:
+            return cls(cos_psi, sin_psi, dark_level)
+        correction = Correction(*_CORRECTION.unpack_from(record, _BODY.size))
+        if correction.is_mirror:
+            raise InputError("the record's matrix would mirror or blind an axis.")
+        return cls(cos_psi, sin_psi, dark_level, correction)
 
     @property
     def psi_deg(self) -> float:
         return math.degrees(math.atan2(self.sin_psi, self.cos_psi))
 
     def record(self) -> bytes:
-        """The 16 bytes to uplink, big-endian: format, DC offset, cosine, sine, CRC-32."""
-        return seal(_BODY.pack(RECORD_FORMAT, self.dark_level, self.cos_psi, self.sin_psi))
+        """The bytes to uplink, big-endian: format, DC offset, cosine, sine, correction, CRC-32."""
+        fields = self.dark_level, self.cos_psi, self.sin_psi
+        if self.correction is None:
+            return seal(_BODY.pack(RECORD_FORMAT, *fields))
+        terms = _CORRECTION.pack(*astuple(self.correction))
+        return seal(_BODY.pack(FULL_RECORD_FORMAT, *fields) + terms)
 
 
 def seal(body: bytes) -> bytes:

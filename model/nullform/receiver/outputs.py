@@ -57,7 +57,8 @@ class Model(ABC):
     """An integer model gives the one right answer from trx_init on, if read after each frame."""
 
     def __init__(self, plan: ReceiverPlan, calibration: Calibration | None = None) -> None:
-        self.plan, self.calibration, self.gain = plan, calibration or plan.calibration, Setting()
+        self.plan, self.gain = plan, Setting()
+        self.calibration = plan.in_use(calibration or plan.calibration)
         self._unfinished: WordArray = np.empty(0, plan.words.dtype)
         self._samples_to_drop = 0
 

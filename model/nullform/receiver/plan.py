@@ -3,7 +3,7 @@
 import json
 import zlib
 from abc import ABC, abstractmethod
-from dataclasses import astuple, dataclass
+from dataclasses import astuple, dataclass, replace
 from enum import IntFlag
 from functools import cached_property
 from typing import ClassVar
@@ -14,9 +14,11 @@ from nullform.arrays import ComplexArray, WordArray
 from nullform.design.loading import Design
 from nullform.design.schema import AdcSection, AgcSection, CarrierSection
 from nullform.design.values import Section
+from nullform.errors import InputError
 from nullform.formatting import brief
 from nullform.receiver.angle_map import AngleMap
 from nullform.receiver.calibration import Calibration, round_half_away
+from nullform.receiver.correction import Correction
 from nullform.receiver.demodulator import Demodulator
 from nullform.receiver.gain_control import HIGH_DB, GainControl, low_db
 from nullform.receiver.ideal import IdealReceiver, phasor
@@ -95,6 +97,13 @@ class ReceiverPlan(FrameTiming, ABC):
 
     def in_use(self, calibration: Calibration) -> Calibration:
         """Return the calibration that the receiver holds once it has accepted this one."""
+        if self.has_correction:
+            return replace(calibration, correction=calibration.correction or Correction())
+        if calibration.correction:
+            raise InputError(
+                "this is the record of a full calibration, which the receiver would refuse. Set "
+                'calibration = "full" in [receiver].'
+            )
         return calibration
 
     @cached_property
@@ -178,7 +187,11 @@ class ReceiverPlan(FrameTiming, ABC):
     @property
     def calibration(self) -> Calibration:
         """The built-in calibration."""
-        return Calibration.from_psi(self.psi_deg, self.settings.dark_level)
+        return self.in_use(Calibration.from_psi(self.psi_deg, self.settings.dark_level))
+
+    @property
+    def record_bytes(self) -> int:
+        return len(self.calibration.record())
 
     @property
     def tables(self) -> dict[str, Section]:
@@ -192,5 +205,5 @@ class ReceiverPlan(FrameTiming, ABC):
         stated = self.settings.model_dump(exclude_defaults=True, exclude={"psi_deg", "sequence"})
         stated |= {key: each.model_dump(exclude_defaults=True) for key, each in self.tables.items()}
         angles = self.angle_map and astuple(self.angle_map)
-        identity = [stated, self.states, astuple(self.calibration), angles]
+        identity = [stated, self.states, astuple(self.calibration)[:3], angles]
         return zlib.crc32(json.dumps(identity, sort_keys=True).encode())

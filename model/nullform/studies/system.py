@@ -42,7 +42,8 @@ class System:
         plan, flaws = self.front_end.plan, self.front_end.settings
         calibration = plan.in_use(calibration)
         settings = plan.settings.model_copy(update={"dark_level": calibration.dark_level})
-        plan = replace(plan, settings=settings, psi_deg=calibration.psi_deg)
+        turn_deg = calibration.correction.turn_deg if calibration.correction else 0
+        plan = replace(plan, settings=settings, psi_deg=calibration.psi_deg + turn_deg)
         dark_error_lsb = self.front_end.dark_counts - calibration.dark_level
         flaws = flaws.model_copy(update={"dark_error_lsb": dark_error_lsb})
         return replace(self, front_end=replace(self.front_end, plan=plan, settings=flaws))

@@ -61,7 +61,12 @@ def outputs_of_sums(
     flags[~beacon] |= Flag.NO_BEACON.value
     flags[sums.max(axis=1) >= plan.clipped_sum] |= Flag.CLIPPED.value
     flags[(abs(e1) > limit) | (abs(e2) > limit)] |= Flag.LIMITED.value
-    return Outputs(e1.clip(-limit, limit), e2.clip(-limit, limit), level, flags)
+    pairs = np.stack([e1, e2], axis=-1).clip(-limit, limit)
+    if calibration.correction:
+        pairs, is_limited = calibration.correction.apply(pairs, plan.frac_bits)
+        flags[beacon & is_limited] |= Flag.LIMITED.value
+    e1, e2 = np.where(beacon, pairs.T, 0)
+    return Outputs(e1, e2, level, flags)
 
 
 def round_ratio(numerator: IntArray, divisor: IntArray | int) -> IntArray:

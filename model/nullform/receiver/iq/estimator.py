@@ -69,7 +69,12 @@ def output_of_sums(plan: IqPlan, sums: Sums, calibration: Calibration) -> tuple[
     )
     if max(abs(e1), abs(e2)) > limit:
         flags |= Flag.LIMITED.value
-    return min(max(e1, -limit), limit), min(max(e2, -limit), limit), level, flags
+    e1, e2 = (min(max(each, -limit), limit) for each in (e1, e2))
+    if calibration.correction:
+        pair, is_limited = calibration.correction.apply(np.array([e1, e2]), plan.frac_bits)
+        e1, e2 = pair.tolist()
+        flags |= Flag.LIMITED.value if is_limited else 0
+    return e1, e2, level, flags
 
 
 def _signed_like(value: int, size: int) -> int:

@@ -92,7 +92,7 @@ class IqPlan(ReceiverPlan):
         return voltages.conj() if self.coherent.carrier.inverted else voltages
 
     def in_use(self, calibration: Calibration) -> Calibration:
-        return replace(calibration, dark_level=0)  # it measures its own DC offsets
+        return replace(super().in_use(calibration), dark_level=0)  # it measures its own DC offsets
 
 
 class _UncheckedPlan(IqPlan):

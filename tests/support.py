@@ -124,6 +124,7 @@ def receivers(draw, longest_dwell=200):
         "dark_level": draw(st.integers(0, 300) | st.integers(0, 65535)),
         "beacon_threshold": draw(st.integers(0, 300) | st.integers(0, 65535)),
         "psi_deg": draw(st.floats(-360, 360)),
+        "calibration": draw(st.sampled_from(["psi", "full"])),
     }
 
 

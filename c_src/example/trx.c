@@ -107,6 +107,14 @@ static uint32_t word_at(const uint8_t *bytes)
            | (uint32_t)bytes[3];
 }
 
+static void put_word(uint8_t *bytes, uint32_t word)
+{
+    bytes[0] = (uint8_t)(word >> 24);
+    bytes[1] = (uint8_t)(word >> 16);
+    bytes[2] = (uint8_t)(word >> 8);
+    bytes[3] = (uint8_t)word;
+}
+
 /* The CRC-32 over all of a record but its last word. */
 static uint32_t crc_of(const uint8_t *record)
 {
@@ -137,14 +145,6 @@ bool trx_calibrate(trx_t *rx, const uint8_t *record)
         set_calibration(rx, cos_psi, sin_psi, (head & 0xFFFFu) * KEPT_PER_OUTPUT);
     }
     return valid;
-}
-
-static void put_word(uint8_t *bytes, uint32_t word)
-{
-    bytes[0] = (uint8_t)(word >> 24);
-    bytes[1] = (uint8_t)(word >> 16);
-    bytes[2] = (uint8_t)(word >> 8);
-    bytes[3] = (uint8_t)word;
 }
 
 bool trx_read_calibration(const trx_t *rx, uint8_t *record)

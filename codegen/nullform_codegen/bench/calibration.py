@@ -4,7 +4,7 @@ from pathlib import Path
 
 from nullform.errors import blame
 from nullform.files.text import check_size
-from nullform.receiver.calibration import RECORD_BYTES, Calibration
+from nullform.receiver.calibration import FULL_RECORD_BYTES, Calibration
 from nullform.studies.psi_estimate import PsiEstimate, estimate_psi, read_scan
 from nullform.tracker import Tracker
 
@@ -18,5 +18,5 @@ def psi_from_scan(tracker: Tracker, scan: Path, calibration: Calibration | None)
 
 def read_calibration(path: Path) -> Calibration:
     with blame(path):
-        check_size(path, RECORD_BYTES)
+        check_size(path, FULL_RECORD_BYTES)
         return Calibration.from_record(path.read_bytes())

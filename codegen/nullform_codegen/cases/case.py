@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from nullform.arrays import BoolArray, IntArray, WordArray, first_where
-from nullform.receiver.calibration import RECORD_BYTES, Calibration
+from nullform.receiver.calibration import Calibration
 from nullform.receiver.outputs import Outputs
 from nullform.receiver.plan import Flag, ReceiverPlan
 from nullform_codegen.runners.harness import (
@@ -94,13 +94,20 @@ class Case:
     def stream_samples(self) -> int:
         return sum(map(len, self.streams)) // self.plan.words.stride
 
+    @property
+    def last_outputs(self) -> tuple[int, int]:
+        """The e1 and e2 that the model expects of the latest call."""
+        e1, e2 = self._outputs[-1][-1, 1:3].tolist()
+        return e1, e2
+
     def calibrate(self, record: bytes) -> None:
+        padded = record.ljust(self.plan.record_bytes, b"\xff")
         try:
             self.calibration, self._lost = self.plan.in_use(Calibration.from_record(record)), False
         except ValueError:
-            self._call(Op.CALIBRATE, record, expected=0)
+            self._call(Op.CALIBRATE, padded, expected=0)
         else:
-            self._call(Op.CALIBRATE, record, expected=1)
+            self._call(Op.CALIBRATE, padded, expected=1)
 
     def damage_calibration(self, bit: int) -> None:
         self._call(Op.DAMAGE, count=bit)
@@ -117,7 +124,7 @@ class Case:
     def check_constants(self) -> None:
         plan, pins = self.plan, self.plan.settings.pin_codes
         macros = [plan.settings.samples_per_dwell, len(plan.states), plan.frame_samples]
-        macros += [plan.frac_bits, RECORD_BYTES, *SHARED_FLAGS]
+        macros += [plan.frac_bits, plan.record_bytes, *SHARED_FLAGS]
         assert len(macros) == len(MACROS)
         values = np.array([*macros, *pins, *(pins[state] for state in plan.states)])
         self._calls.append(rows_of_columns(Op.CONSTANT, 0, np.arange(len(values)), values, 0))
@@ -128,9 +135,12 @@ class Case:
         self._call(Op.DESIGN_ID, expected=self.plan.design_id)
 
     def read_calibration(self) -> None:
-        self._call(Op.READ_CALIBRATION)
+        """Each call shows four of the record's words."""
         words = np.frombuffer(self.calibration.record(), ">i4")
-        self._outputs.append(np.array([[not self._lost, *words, 0, 0, 0]], np.int64))
+        for first in range(0, len(words) - 3, 3):
+            self._call(Op.READ_CALIBRATION, count=first)
+            shown = words[first : first + 4]
+            self._outputs.append(np.array([[not self._lost, *shown, 0, 0, 0]], np.int64))
 
     def check_scratch_size(self) -> None:
         self._call(Op.SCRATCH_SIZE, expected=scratch_words(self.plan))

@@ -106,5 +106,9 @@ class StreamCase(Case, ABC):
         """Note that these whole frames were fed, and then one that slipped."""
 
     @abstractmethod
+    def demodulate(self, sums: IntArray, flags: IntArray) -> None:
+        """Call trx_demodulate on sums that no stream need have given."""
+
+    @abstractmethod
     def _expect(self, samples: WordArray, split: Split, takes: BoolArray) -> IntArray:
         """Note what each take and read must give, and return the attenuation after each piece."""

@@ -20,9 +20,9 @@ def signed(value: int) -> str:
     return f"INT32_C({value})" if value >= 0 else f"(-INT32_C({-value}))"
 
 
-def initialiser(values: Iterable[int], hex: bool = False) -> str:
+def initialiser(values: Iterable[int], hex: bool = False, digits: int = 1) -> str:
     """Unsigned values in braces: on one line if they are few, else in rows."""
-    words = [hexadecimal(value) if hex else f"{value}u" for value in values]
+    words = [hexadecimal(value, digits) if hex else f"{value}u" for value in values]
     if len(", ".join(words)) <= 40:
         return "{" + ", ".join(words) + "}"
     per_row = max(n for n in (4, 8, 16) if n * (max(map(len, words)) + 2) < LINE_WIDTH)

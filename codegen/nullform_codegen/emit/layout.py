@@ -77,6 +77,20 @@ class Layout(ABC):
         return [(key, _spell(value)) for key, value in values.items() if value not in (None, ())]
 
     @property
+    def calibration_template(self) -> str:
+        return f"templates/{'full_' if self.plan.has_correction else ''}calibration.c.j2"
+
+    @property
+    def built_in_calibration(self) -> str:
+        """The arguments with which set_calibration puts it in place."""
+        arguments = ["BUILT_IN_COS_PSI", "BUILT_IN_SIN_PSI"]
+        if self.has_dark_level:
+            arguments.append("BUILT_IN_DC_OFFSET_SUM")
+        if self.plan.has_correction:
+            arguments.append("no_correction")
+        return ", ".join(arguments)
+
+    @property
     def clashes_with_stdio(self) -> bool:
         return bool(_STDIO_NAMES.fullmatch(self.settings.prefix))
 

@@ -21,6 +21,8 @@ def describe_scope(
     not_examined = ["other CPUs, compilers and flags", "timing and interrupts on a real CPU"]
     examined += kind_of(code.plan).examined
     not_examined += kind_of(code.plan).not_examined
+    if code.plan.has_correction:
+        examined.append("a full calibration's offset and matrix, and records of both formats")
     if code.plan.agc:
         examined.append("the AGC's moves, and its recovery from an SEU")
     if code.has_integrity_checks:

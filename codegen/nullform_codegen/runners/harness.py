@@ -7,6 +7,7 @@ from typing import Literal, NamedTuple, Protocol
 import numpy as np
 
 from nullform.arrays import IntArray, WordArray
+from nullform.receiver.calibration import FULL_RECORD_BYTES
 from nullform.receiver.plan import Flag
 from nullform_codegen.emit.code import Code
 from nullform_codegen.emit.render import render
@@ -27,7 +28,7 @@ MACROS = (
 HEADER_WORDS = 7
 STATE_FILL_BYTES = 256
 """A call gives this many bytes to overwrite the state with, over again if need be."""
-_MIN_SPARE_SAMPLES = 8
+_MIN_SPARE_SAMPLES = FULL_RECORD_BYTES // 2
 """This leaves room for a calibration record at the job's end."""
 
 

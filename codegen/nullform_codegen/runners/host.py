@@ -128,7 +128,10 @@ class CompiledReceiver:
         return (found[0] / 100, found[1] / 100) if is_locked else None
 
     def calibrate(self, record: bytes) -> bool:
-        return len(record) == RECORD_BYTES and bool(self._c.calibrate(self._state, record))
+        if len(record) not in (RECORD_BYTES, self.plan.record_bytes):
+            return False
+        padded = bytes(record).ljust(self.plan.record_bytes, b"\0")
+        return bool(self._c.calibrate(self._state, padded))
 
     def take(self) -> Sums | None:
         sums: Any = self._ffi.new("sums_t *")
@@ -150,7 +153,7 @@ class CompiledReceiver:
 
     def read_calibration(self) -> bytes:
         """The record of the calibration in use."""
-        record = self._ffi.new("uint8_t[]", RECORD_BYTES)
+        record = self._ffi.new("uint8_t[]", self.plan.record_bytes)
         self._c.read_calibration(self._state, record)
         return bytes(self._ffi.buffer(record))
 

@@ -27,6 +27,7 @@ DESIGNS = {name: {"receiver": keys} for name, keys in RECEIVERS.items()} | {
     "small": SMALL | {"agc": {"step_db": 0.5}},
     "M0": table_design(codegen={"cpu": "cortex-m0"}),
     "M4": EVERY_KEY | {"codegen": {"cpu": "cortex-m4"}},
+    "full calibration": {"receiver": {"calibration": "full"}},
     "RISC-V": {"codegen": {"cpu": "rv32imac"}},
     **{f"random station {seed}": random_station(seed) for seed in (3, 10, 27, 30)},
 }

@@ -8,10 +8,12 @@ from dataclasses import replace
 import numpy as np
 
 from nullform.receiver.calibration import Calibration
+from nullform.receiver.detector.integer import state_sums
 from nullform.receiver.plan import ReceiverPlan
 from nullform_codegen.cases.agc import output_attenuations
 from nullform_codegen.cases.angles import angle_edge
 from nullform_codegen.cases.case import Case
+from nullform_codegen.cases.corrections import corrections, with_any_correction
 from nullform_codegen.cases.records import records
 from nullform_codegen.cases.selftest import selftest_cases
 from nullform_codegen.cases.slips import in_step, slips
@@ -57,7 +59,8 @@ def detector_cases(plan: ReceiverPlan, samples: int, seed: int, has: Features) -
     for turn, (index, (split, stream)) in itertools.product(range(rounds), enumerate(pairs)):
         case = DetectorCase(plan, f"{stream} stream in {split}", rng)
         if turn % 2:
-            case.calibrate(_uplinked(plan, index // len(STREAMS) + turn // 2, rng).record())
+            uplinked = _uplinked(plan, index // len(STREAMS) + turn // 2, rng)
+            case.calibrate(with_any_correction(plan, uplinked, rng).record())
         counts = STREAMS[stream](Source(plan, case.calibration, length, rng))
         case.stream(counts, SPLITS[split](plan, len(counts), rng), bool((turn + index) % 2))
         yield case
@@ -66,6 +69,8 @@ def detector_cases(plan: ReceiverPlan, samples: int, seed: int, has: Features) -
         yield angle_edge(plan, rng)
     yield _records(plan, rng)
     yield _damage(plan, rng)
+    if plan.has_correction:
+        yield _corrections(plan, rng)
     yield _seus(plan, rng)
     yield _old_age(plan, rng)
     yield from _interface_checks(plan, rng)
@@ -166,6 +171,12 @@ def _damage(plan: ReceiverPlan, rng: np.random.Generator) -> Case:
         _add_output(case, rng)
     _add_output(case, rng)
     return case
+
+
+def _corrections(plan: ReceiverPlan, rng: np.random.Generator) -> Case:
+    beacon = state_sums(plan, Source(plan, plan.calibration, 16, rng).beacon())
+    sums = np.vstack([beacon, rng.integers(0, plan.clipped_sum, (200, 4)), np.zeros((1, 4), int)])
+    return corrections(DetectorCase(plan, "a full calibration", rng), sums, 3, rng)
 
 
 def _seus(plan: ReceiverPlan, rng: np.random.Generator) -> Case:

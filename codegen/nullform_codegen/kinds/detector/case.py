@@ -35,7 +35,6 @@ class DetectorCase(StreamCase):
         self.stream(samples_with_sums(self.plan, sums))
 
     def demodulate(self, sums: IntArray, flags: IntArray) -> None:
-        """Call trx_demodulate on sums that no stream need have given."""
         for words in np.column_stack([sums, flags]).astype(">u4"):
             self._call(Op.DEMODULATE, words.tobytes())
         self._outputs.append(self._demodulated(sums, (flags & Flag.OVERRUN.value) != 0))

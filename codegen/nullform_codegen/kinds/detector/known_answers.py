@@ -9,6 +9,8 @@ from nullform.receiver.detector.integer import outputs_of_sums, state_sums
 from nullform.receiver.gain_control import Setting
 from nullform.receiver.plan import ReceiverPlan
 from nullform_codegen.cases.agc import KnownGain
+from nullform_codegen.cases.corrections import KnownCorrection, sample_calibration
+from nullform_codegen.emit.c_syntax import initialiser
 
 RIPPLE_STEP = 37
 WAYS = 3
@@ -50,6 +52,12 @@ def known_answers(plan: ReceiverPlan) -> list[KnownAnswer]:
         output = outputs.table()[0].tolist()
         answers.append(KnownAnswer(name, base, ripple, output, angles, gains))
     return answers
+
+
+def known_correction(plan: ReceiverPlan) -> KnownCorrection:
+    calibration, sums = sample_calibration(plan), _sums(plan, _counts(plan, 640, 560, 360, 440), 0)
+    e1, e2, _, _ = outputs_of_sums(plan, sums, calibration).table()[0].tolist()
+    return KnownCorrection(calibration.record(), f"{{{initialiser(sums[0])}, 1u, 0u}}", e1, e2)
 
 
 def example_words(plan: ReceiverPlan) -> list[int]:

@@ -16,7 +16,11 @@ from nullform_codegen.kinds.detector.kernels import (
     choose_kernel,
     estimate_level,
 )
-from nullform_codegen.kinds.detector.known_answers import example_words, known_answers
+from nullform_codegen.kinds.detector.known_answers import (
+    example_words,
+    known_answers,
+    known_correction,
+)
 
 MAX_BLOCK = 20
 MAX_WRITTEN_STEPS = 5
@@ -38,7 +42,11 @@ class DetectorLayout(Layout):
 
     @property
     def context(self) -> dict[str, Any]:
-        return {"answers": known_answers(self.plan), "example_words": example_words(self.plan)}
+        return {
+            "answers": known_answers(self.plan),
+            "known_correction": known_correction(self.plan),
+            "example_words": example_words(self.plan),
+        }
 
     @property
     def counts_in_word(self) -> str:
@@ -128,6 +136,8 @@ class DetectorLayout(Layout):
         """
         bits, cpu = self.division.digit_bits, self.settings.cpu
         if not (cpu and TUNINGS[cpu].has_plain_read) or self.division.steps > MAX_WRITTEN_STEPS:
+            return None
+        if self.plan.has_correction:  # the assembly knows only ψ
             return None
         return (1 << bits) - (2 << max(bits - 8, 0)) if bits >= MIN_PLAIN_DIGIT_BITS else None
 

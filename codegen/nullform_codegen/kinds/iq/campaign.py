@@ -18,6 +18,7 @@ from nullform.receiver.plan import Flag
 from nullform_codegen.cases.agc import onto_each_threshold, output_attenuations
 from nullform_codegen.cases.angles import angle_edge
 from nullform_codegen.cases.case import Case
+from nullform_codegen.cases.corrections import corrections, with_any_correction
 from nullform_codegen.cases.records import records
 from nullform_codegen.cases.selftest import selftest_cases
 from nullform_codegen.cases.slips import in_step, slips
@@ -53,7 +54,8 @@ def iq_cases(plan: IqPlan, samples: int, seed: int, has: Features) -> Iterator[C
             split = list(SPLITS)[index % len(SPLITS)]
             case = IqCase(plan, f"{name} stream in {split}", rng)
             if index % 2:
-                case.calibrate(Calibration.from_psi(rng.uniform(-180, 180), 5).record())
+                uplinked = Calibration.from_psi(rng.uniform(-180, 180), 5)
+                case.calibrate(with_any_correction(plan, uplinked, rng).record())
             stream = draw(Stimulus(plan, rng))
             pieces = replace(SPLITS[split](plan, len(stream), rng), through_sums=index % 3 == 0)
             case.stream(stream, pieces, unaligned=(index + turn // len(SPLITS)) % 2 == 1)
@@ -69,6 +71,9 @@ def iq_cases(plan: IqPlan, samples: int, seed: int, has: Features) -> Iterator[C
     yield from _seus(plan, rng)
     yield _foreign_sums(plan, rng)
     yield _calibrations(plan, rng)
+    if plan.has_correction:
+        sums = np.vstack([rng.integers(0, LARGEST_SUM, (200, 8)), np.zeros((1, 8), int)])
+        yield corrections(IqCase(plan, "a full calibration", rng), sums, 2, rng)
     if plan.angle_map:
         yield angle_edge(plan, rng)
     case = IqCase(plan, "constants", rng)

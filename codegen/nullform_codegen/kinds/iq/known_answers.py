@@ -7,9 +7,11 @@ import numpy as np
 
 from nullform.arrays import ComplexArray, WordArray
 from nullform.receiver.iq.constants import TURN
+from nullform.receiver.iq.estimator import Sums, output_of_sums
 from nullform.receiver.iq.integer import IqModel
 from nullform.receiver.iq.plan import IqPlan
 from nullform_codegen.cases.agc import KnownGain
+from nullform_codegen.cases.corrections import KnownCorrection, sample_calibration
 
 _DIRECTIONS = {
     "a beacon near the crossover": 0.03 + 0.02j,
@@ -111,3 +113,12 @@ def _output(plan: IqPlan, step: int, number: int, direction: complex) -> WordArr
     turns = np.array([1, 1j, -1, -1j])[places * step % TURN >> 30]
     voltages = _voltages(plan, direction)[list(plan.output_states)]
     return plan.words.checked(voltages.repeat(plan.settings.samples_per_dwell) * turns)
+
+
+def known_correction(plan: IqPlan) -> KnownCorrection:
+    i, q = (tuple(part << 24 for part in parts) for parts in ((9, 8, 5, 6), (1, -2, -1, 2)))
+    calibration = sample_calibration(plan)
+    e1, e2, _, _ = output_of_sums(plan, Sums(i, q, 0, 0, 0), calibration)
+    rows = ("{" + ", ".join(map(str, parts)) + "}," for parts in (i, q))
+    initialiser = "{\n        " + "\n        ".join(rows) + " 0, 0, 1u, 0u\n    }"
+    return KnownCorrection(calibration.record(), initialiser, e1, e2)

@@ -9,7 +9,7 @@ from nullform.receiver.iq import capture, coherent, consistency, constants, moni
 from nullform.receiver.iq.plan import RATIO_BITS, IqPlan
 from nullform_codegen.emit.layout import Layout
 from nullform_codegen.emit.tuning import TUNINGS, Tuning
-from nullform_codegen.kinds.iq.known_answers import known_beacon
+from nullform_codegen.kinds.iq.known_answers import known_beacon, known_correction
 
 _INSTRUCTION_SETS = {"cortex-m0": "thumb1", "cortex-m3": "thumb2", "cortex-m4": "dual"}
 """On these CPUs, assembly is faster than a compiler's code."""
@@ -27,6 +27,7 @@ class IqLayout(Layout):
         return {
             "k": self.plan.coherent,
             "test": known_beacon(self.plan),
+            "known_correction": known_correction(self.plan),
             "ratio_bits": RATIO_BITS,
             "spec": constants,
             "coherent": coherent,

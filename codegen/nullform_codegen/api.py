@@ -134,7 +134,7 @@ def simulate(
 def calibrate(
     design: DesignLike, scan: Path | str, *, calibration: Calibration | None = None
 ) -> PsiEstimate:
-    """ψ from a table of az_deg, el_deg, e1 and e2, taken under the built-in or this calibration."""
+    """A record from a table of az_deg, el_deg, e1 and e2, taken under the built-in one or this."""
     return psi_from_scan(as_tracker(design), Path(scan), calibration)
 
 

@@ -147,7 +147,7 @@ def calibrate(
     output: Path,
     as_json: bool,
 ) -> None:
-    """Estimate ψ from a measured scan, and write the record to uplink.
+    """Estimate ψ and the null from a measured scan, and write the record to uplink.
 
     SCAN has the columns az_deg, el_deg, e1 and e2. The angles are the beacon's from the
     crossover, so turning the antenna by +0.01° makes az_deg −0.01.

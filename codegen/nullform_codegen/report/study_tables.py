@@ -8,7 +8,7 @@ from nullform.studies.psi_estimate import PsiEstimate
 from nullform.studies.scan_map import Cell, ScanMap
 from nullform.studies.tolerances import ToleranceRun
 from nullform_codegen.bench.simulation import LoopResult
-from nullform_codegen.blocks import Block
+from nullform_codegen.blocks import Block, within
 from nullform_codegen.report.wording import in_words
 
 
@@ -75,11 +75,17 @@ def loop(result: LoopResult) -> Block:
 
 def calibration(estimate: PsiEstimate, record: Path) -> Block:
     az_in_e2, el_in_e1 = estimate.cross_coupling
+    deviation_deg = round(estimate.null_uncertainty_deg, 6)
+    az, el = (within(part, deviation_deg, 5) for part in estimate.null_shift_deg)
     text = (
         f"ψ = {estimate.psi_deg:.2f}° ± {estimate.uncertainty_deg:.2f}° (one standard deviation, "
         f"{estimate.points} points), a change of {estimate.change_deg:+.2f}°.\n"
-        f"Cross-coupling left: {100 * az_in_e2:+.1f} % of azimuth in E2, "
+        f"The null has moved {az}° in azimuth and {el}° in elevation.\n"
+        f"Cross-coupling left by ψ alone: {100 * az_in_e2:+.1f} % of azimuth in E2, "
         f"{100 * el_in_e1:+.1f} % of elevation in E1.\n"
-        f"The record to uplink, {estimate.calibration.record().hex()}, is in {record}."
     )
+    if correction := estimate.calibration.correction:
+        gain_1, gain_2 = correction.matrix.diagonal()
+        text += f"The record cures both, and scales E1 by {gain_1:.3f} and E2 by {gain_2:.3f}.\n"
+    text += f"The record to uplink, {estimate.calibration.record().hex()}, is in {record}."
     return Block("Calibration", text)

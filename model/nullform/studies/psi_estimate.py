@@ -1,25 +1,28 @@
-"""Estimating ψ from a scan of known offsets and measured outputs."""
+"""Estimating ψ, the null and any correction from a scan of known offsets and measured outputs."""
 
-from dataclasses import dataclass
-from pathlib import Path
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Any, Self
 
 import numpy as np
 
-from nullform.arrays import ComplexArray
-from nullform.errors import InputError, blame
-from nullform.files.headings import degrees_per_unit, words_of
-from nullform.files.tables import find_column, find_table
-from nullform.files.text import read_text
+from nullform.arrays import ComplexArray, FloatArray
+from nullform.errors import InputError
+from nullform.formatting import number
 from nullform.receiver.calibration import Calibration
-from nullform.receiver.ideal import wrap_deg
+from nullform.receiver.correction import Correction
+from nullform.receiver.ideal import phasor, wrap_deg
+from nullform.receiver.slopes import Slopes
 from nullform.sensor.solution import Solution
 
-MAX_SCAN_BYTES = 2**27
 MIN_POINTS = 5
 MIN_ASPECT = 0.05
 MAX_UNCERTAINTY_DEG = 2.0
-_COLUMNS = (("az", "azimuth"), ("el", "elevation"), ("e1",), ("e2",))
+MAX_GAIN = 4.0
+"""A full calibration corrects a mean gain of up to this, either way."""
+_MIN_POINTS_FOR_CURVE, _CLEARLY_BENT = 9, 1.5
+_SURE_DEVIATIONS = 4
+_NOTABLE_SHIFT = 0.01
+"""A null is worth a warning once it has moved by this share of the scan's radius."""
 
 
 @dataclass(frozen=True)
@@ -29,37 +32,69 @@ class PsiEstimate:
     """One standard deviation of ψ, from the scatter about the fit."""
     change_deg: float
     cross_coupling: tuple[float, float]
-    """The new ψ leaves this E2 over E1 in azimuth, and this E1 over E2 in elevation."""
+    """The new ψ alone leaves this E2 over E1 in azimuth, and this E1 over E2 in elevation."""
     points: int
     calibration: Calibration
+    null_shift_deg: tuple[float, float] = (0.0, 0.0)
+    """Where the scanned outputs are zero, from where the design's own are."""
+    null_uncertainty_deg: float = 0.0
+    warnings: tuple[str, ...] = ()
 
     def to_json(self) -> dict[str, Any]:
         figures = {key: value for key, value in vars(self).items() if key != "calibration"}
+        correction = self.calibration.correction
         return figures | {
             "dark_level": self.calibration.dark_level,
+            "matrix": correction and correction.matrix.tolist(),
+            "offset": correction and [correction.offset.real, correction.offset.imag],
             "record_hex": self.calibration.record().hex(),
         }
 
 
-def read_scan(path: Path) -> tuple[ComplexArray, ComplexArray]:
-    """The beacon's offsets az + j·el in degrees, and E1 + jE2 in any one unit."""
-    with blame(path):
-        lines = read_text(path, MAX_SCAN_BYTES).split("\n")
-        table = find_table(lines, lambda cells: len(cells) >= 4 and any(map(_is_azimuth, cells)))
-        columns = [find_column(table.headings, *names) for names in _COLUMNS] if table else [None]
-        found = [column for column in columns if column is not None]
-        if table is None or len(set(found)) < 4:
-            raise InputError("no header names the four columns az_deg, el_deg, e1 and e2.")
-        az, el, e1, e2 = table.numbers(found).T
-        if max(abs(az).max(), abs(el).max(), abs(e1).max(), abs(e2).max()) > 1e12:
-            raise InputError("a value is over 10^12. Check the units.")
-        names = _COLUMNS[0] + _COLUMNS[1]
-        az_scale, el_scale = (degrees_per_unit(table.bracketed[n], names) for n in found[:2])
-    return az * az_scale + 1j * el * el_scale, e1 + 1j * e2
+@dataclass(frozen=True)
+class _Fit:
+    """E = offset + wanted · m + mirrored · m*, where m is what the design would give."""
+
+    offset: complex
+    wanted: complex
+    mirrored: complex
+    offset_deviation: float
+    deviation: float
+    """These are one standard deviation of each part of `offset`, and of `wanted`."""
+
+    @classmethod
+    def of(cls, ideal: ComplexArray, outputs: ComplexArray) -> Self:
+        """A drift also bends the outputs. If that shows, it is kept out of the offset."""
+        line = np.stack([np.ones_like(ideal), ideal, ideal.conj()], axis=1)
+        curve = np.column_stack([line, ideal**2, abs(ideal) ** 2, ideal.conj() ** 2])
+        (offset, wanted, mirrored), deviations, scatter = _regression(line, outputs)
+        offset_deviation = deviations[0]
+        if len(outputs) >= _MIN_POINTS_FOR_CURVE and np.linalg.matrix_rank(curve) == 6:
+            terms, curve_deviations, curve_scatter = _regression(curve, outputs)
+            if scatter > _CLEARLY_BENT * curve_scatter:
+                offset, offset_deviation = terms[0], curve_deviations[0]
+        return cls(offset, wanted, mirrored, float(offset_deviation), float(deviations[1]))
+
+    def through(self, changes: ComplexArray) -> ComplexArray:
+        """What these changes in m do to E."""
+        return self.wanted * changes + self.mirrored * changes.conj()
+
+    def correction(self, turn: complex, gain: float) -> Correction:
+        """What brings E, once it is multiplied by `turn`, back to m times this gain."""
+        columns = turn * self.through(np.array([1, 1j])) / gain
+        matrix = np.linalg.inv([columns.real, columns.imag]).astype(float)
+        offset = turn * self.offset
+        return Correction.of(matrix, complex(*matrix @ [offset.real, offset.imag]))
 
 
-def _is_azimuth(heading: str) -> bool:
-    return not set(words_of(heading)).isdisjoint(_COLUMNS[0])
+def _regression(
+    basis: ComplexArray, values: ComplexArray
+) -> tuple[ComplexArray, FloatArray, float]:
+    """The coefficients, the deviation of each of their parts, and that of the values' own."""
+    inverse = np.linalg.pinv(basis)
+    coefficients, freedom = inverse @ values, 2 * (len(values) - basis.shape[1])
+    scatter = float(np.linalg.norm(values - basis @ coefficients)) / freedom**0.5
+    return coefficients, scatter * np.linalg.norm(inverse, axis=1), scatter
 
 
 def estimate_psi(
@@ -68,45 +103,82 @@ def estimate_psi(
     scanned_with: Calibration,
     solution: Solution | None = None,
 ) -> PsiEstimate:
-    """Fit E = c + a·m + b·m*, where m is the aligned output that each offset should give.
+    """The calibration that a scan calls for, which has a correction if `scanned_with` has one.
 
-    arg a is the error in ψ, and b is what no ψ can take out. With a sensor, m comes from its
-    patterns, so that a wide scan is not biased by their curvature. Without, m = az − j·el.
+    The outputs must then have a full scale of 1. With a sensor, m comes from its patterns, so
+    that a wide scan is not biased by their curvature. Without, m = az − j·el at any gain.
     """
     _check_spans_a_plane(offsets_deg)
     ideal, slopes = offsets_deg.conj(), np.array([1, -1j])
     if solution:
         aligned = solution.weights, solution.psi_deg
         ideal = solution.sensor.outputs(*aligned, offsets_deg)
-        slopes = np.array(solution.sensor.slopes(*aligned, 0))
+        null_deg = complex(*solution.merit.boresight_shift_deg)
+        slopes = np.array(solution.sensor.slopes(*aligned, null_deg))
         if not np.isfinite(ideal).all():
             raise InputError("the scan goes outside the patterns. Offsets are from the crossover.")
-    basis = np.stack([np.ones_like(ideal), ideal, ideal.conj()], axis=1)
-    inverse = np.linalg.pinv(basis)
-    _, a, b = coefficients = inverse @ outputs
-    variance = np.sum(abs(outputs - basis @ coefficients) ** 2) / (2 * (len(outputs) - 3))
-    deviation = float(np.sqrt(variance) * np.linalg.norm(inverse[1]))
+    in_use = scanned_with.correction
+    as_scanned = _Fit.of(ideal, outputs)
+    fit = _Fit.of(ideal, in_use.undone(outputs)) if in_use else as_scanned
+    _check_fixes_psi(fit, float(abs(outputs).max()))
 
-    if abs(b) > 1.1 * abs(a) + 4 * deviation:
-        raise InputError(f"an axis is mirrored, which no ψ can cure. {_likely_mirror(b)}")
-    if abs(a) <= 1e-9 * abs(outputs).max() or deviation > abs(a) * np.radians(MAX_UNCERTAINTY_DEG):
+    change_deg = -float(np.angle(fit.wanted, deg=True))
+    psi_deg = wrap_deg(scanned_with.psi_deg + change_deg)
+    calibration = Calibration.from_psi(psi_deg, scanned_with.dark_level)
+    if in_use:
+        gain = 1 if solution else abs(fit.wanted)
+        _check_gain(abs(fit.wanted) / gain)
+        calibration = replace(calibration, correction=fit.correction(phasor(change_deg), gain))
+
+    scanned = Slopes(*as_scanned.through(slopes))
+    shift_deg = -complex(scanned.to_offset(np.array(as_scanned.offset)))
+    shift_deviation_deg = as_scanned.offset_deviation / float(abs(scanned.weaker))
+    least_deg = max(
+        _SURE_DEVIATIONS * shift_deviation_deg, _NOTABLE_SHIFT * float(abs(offsets_deg).max())
+    )
+    d_az, d_el = fit.through(slopes) / fit.wanted
+    return PsiEstimate(
+        psi_deg,
+        float(np.degrees(fit.deviation / abs(fit.wanted))),
+        change_deg,
+        (float(d_az.imag / d_az.real), float(d_el.real / d_el.imag)),
+        len(outputs),
+        calibration,
+        (shift_deg.real, shift_deg.imag),
+        shift_deviation_deg,
+        (_uncorrected(shift_deg),) if abs(shift_deg) > least_deg and not in_use else (),
+    )
+
+
+def _uncorrected(shift_deg: complex) -> str:
+    return (
+        f"The null has moved by {number(abs(shift_deg), 2)}°, and a record of ψ alone leaves it "
+        'there. Set calibration = "full" in [receiver], and generate the C again.'
+    )
+
+
+def _check_fixes_psi(fit: _Fit, largest_output: float) -> None:
+    wanted, mirrored = abs(fit.wanted), abs(fit.mirrored)
+    if mirrored > 1.1 * wanted + 4 * fit.deviation:
+        raise InputError(
+            f"an axis is mirrored, which no ψ can cure. {_likely_mirror(fit.mirrored)}"
+        )
+    if wanted <= 1e-9 * largest_output or fit.deviation > wanted * np.radians(MAX_UNCERTAINTY_DEG):
         raise InputError(
             f"the scan cannot fix ψ to {MAX_UNCERTAINTY_DEG:g}°: the outputs hardly follow the "
             "offsets. Scan wider, average longer, or check that the beacon is on."
         )
-    if abs(b) > 0.9 * abs(a):
+    if mirrored > 0.9 * wanted:
         raise InputError("the scan cannot fix ψ: only one axis responds. Check E1 and E2.")
-    change_deg = -float(np.angle(a, deg=True))
-    psi_deg = wrap_deg(scanned_with.psi_deg + change_deg)
-    d_az, d_el = (a * slopes + b * slopes.conj()) / a
-    return PsiEstimate(
-        psi_deg,
-        float(np.degrees(deviation / abs(a))),
-        change_deg,
-        (float(d_az.imag / d_az.real), float(d_el.real / d_el.imag)),
-        len(outputs),
-        Calibration.from_psi(psi_deg, scanned_with.dark_level),
-    )
+
+
+def _check_gain(gain: float) -> None:
+    if not 1 / MAX_GAIN < gain < MAX_GAIN:
+        raise InputError(
+            f"the outputs are {number(gain, 2)} times the design's, which is too far out to "
+            "correct. A full calibration needs angles in their stated unit, and e1 and e2 as "
+            "trx_read gives them, or with a full scale of 1."
+        )
 
 
 def _check_spans_a_plane(offsets_deg: ComplexArray) -> None:

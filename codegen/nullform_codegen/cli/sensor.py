@@ -16,6 +16,7 @@ from nullform_codegen.cli.common import (
     with_warnings,
 )
 from nullform_codegen.report import sensor_tables, study_tables
+from nullform_codegen.report.results import sensor_json
 
 _PLOTS = "For plots: nullform build DESIGN --study {}"
 
@@ -25,10 +26,7 @@ _PLOTS = "For plots: nullform build DESIGN --study {}"
 @json_option
 def solve(design: Tracker, as_json: bool) -> None:
     """Solve the horn weights, and compare the methods."""
-    solution = nullform.solve(design)
-    finish(
-        with_warnings(solution.to_json(), design), as_json, sensor_tables.solution_tables(solution)
-    )
+    finish(with_warnings(sensor_json(design), design), as_json, sensor_tables.all_tables(design))
 
 
 @click.command()

@@ -20,6 +20,7 @@ from nullform_codegen.evidence.accuracy import Accuracy
 from nullform_codegen.evidence.analysis import Analysis
 from nullform_codegen.report import (
     diagram,
+    false_nulls,
     measured_figures,
     receiver_figures,
     receiver_tables,
@@ -155,6 +156,11 @@ def _sensor(tracker: Tracker) -> list[Block | Picture]:
             "Error outputs",
         ),
         sensor_tables.angles(tracker.angle_fit),
+        false_nulls.table(tracker),
+        _picture(
+            sensor_figures.false_responses(solution),
+            f"In orange the angles are valid and wrong. A cross is a false null. {square}",
+        ),
     ]
 
 

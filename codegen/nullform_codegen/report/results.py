@@ -96,17 +96,22 @@ class Results:
             "misra": self.misra,
             "proof": self.proof,
             "scan_map": self.scan_map,
-            "sensor": self.tracker.solution,
             "tolerances": self.tolerances,
             "verification": self.verification,
         }
         sections = {name: plain(part.to_json()) if part else None for name, part in parts.items()}
+        sections["sensor"] = plain(sensor_json(self.tracker)) if self.tracker.solution else None
         verdict = {"format": RESULTS_FORMAT, "passed": self.passed, "warnings": self.warnings}
         return verdict | sections | asdict(self.provenance)
 
 
 class _Section(Protocol):
     def to_json(self) -> dict[str, Any]: ...
+
+
+def sensor_json(tracker: Tracker) -> dict[str, Any]:
+    """The solution, and what the design's own receiver can do about its false responses."""
+    return tracker.require_solution().to_json() | {"rejection": asdict(tracker.system.rejection)}
 
 
 def to_json_text(value: Any) -> str:

@@ -7,9 +7,10 @@ from matplotlib.patches import Rectangle
 
 from nullform.arrays import ComplexArray, square_grid
 from nullform.design.schema import Method
+from nullform.sensor.false_nulls import FLOOR_DB
 from nullform.sensor.response import Response
 from nullform.sensor.solution import Solution
-from nullform_codegen.drawing import panels
+from nullform_codegen.drawing import BLUE, ORANGE, panels
 
 _POINTS = 81
 _FLOOR_DB = -40
@@ -62,6 +63,30 @@ def error_outputs(solution: Solution) -> Figure:
     figure.colorbar(
         all_axes[0].collections[0], ax=all_axes, label="output (full scale is 1)", shrink=0.7
     )
+    return figure
+
+
+def false_responses(solution: Solution) -> Figure:
+    """The frequency that is drawn is the one whose false responses come nearest."""
+    found = min(
+        solution.false_responses.by_frequency,
+        key=lambda each: abs(each.false_offsets_beamwidths).min(initial=np.inf),
+    )
+    figure, (axes,) = panels(1, 1, 5.0)
+    offsets = found.offsets_beamwidths
+    level_db = np.ma.masked_invalid(20 * np.log10(abs(found.sum_port) + 1e-300))
+    grid, levels_db = (offsets.real, offsets.imag), np.linspace(FLOOR_DB, 0, 13)
+    shades = axes.contourf(*grid, level_db, levels_db, cmap="Greys_r", extend="both")
+    axes.contourf(*grid, found.is_false, [0.5, 1.5], colors=[ORANGE], alpha=0.65)
+    nulls = np.array([null.offset_beamwidths for null in found.nulls], complex)
+    axes.scatter(nulls.real, nulls.imag, s=60, c=BLUE, marker="X", edgecolors="w")
+    axes.add_patch(Rectangle((-0.5, -0.5), 1, 1, fill=False, ec="k", ls="--"))
+    reach = abs(offsets[np.isfinite(found.sum_port)].view(float)).max()
+    axes.set(xlim=(-reach, reach), ylim=(-reach, reach), aspect="equal")
+    axes.set(xlabel="azimuth offset (beamwidths)", ylabel="elevation offset (beamwidths)")
+    if len(solution.sensors) > 1:
+        axes.set_title(found.sensor.frequency_name)
+    figure.colorbar(shades, ax=axes, label="the sum against boresight (dB)")
     return figure
 
 

@@ -9,13 +9,16 @@ from nullform.sensor.angle_fit import AngleFit
 from nullform.sensor.merit import Merit
 from nullform.sensor.solution import Solution
 from nullform.sensor.uncertainty import MeritUncertainty
+from nullform.tracker import Tracker
 from nullform_codegen.blocks import Block, fixed, within
+from nullform_codegen.report import false_nulls
 
 _BEAMS = {1: "up, right", 2: "up, left", 3: "down, left", 4: "down, right"}
 
 
-def solution_tables(solution: Solution) -> list[Block]:
-    return [weights(solution), *merits(solution)]
+def all_tables(tracker: Tracker) -> list[Block]:
+    solution = tracker.require_solution()
+    return [weights(solution), *merits(solution), false_nulls.table(tracker)]
 
 
 def merits(solution: Solution) -> list[Block]:

@@ -9,7 +9,7 @@ from nullform_codegen.report.results import Results
 def summarise(results: Results) -> list[Block]:
     tracker, blocks = results.tracker, []
     if tracker.solution and tracker.angle_fit:
-        blocks += sensor_tables.solution_tables(tracker.solution)
+        blocks += sensor_tables.all_tables(tracker)
         blocks.append(sensor_tables.angles(tracker.angle_fit))
     blocks += receiver_tables.verification(results.verification)
     blocks += [receiver_tables.analysis(each) for each in results.analyses]

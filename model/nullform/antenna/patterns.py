@@ -18,6 +18,8 @@ from nullform.errors import InputError
 CROSS_POLAR_SHARE = 0.5
 """A cross-polar pattern has no beam of its own to be interpolated or fitted by. So this share of
 it is added to the co-polar one, which is taken away again afterwards."""
+FAR_BEAMWIDTHS = 4.0
+"""False nulls are looked for this far from the crossover."""
 _HOLE_MARGIN_CELLS = 2
 
 
@@ -154,6 +156,8 @@ class PatternSet:
     """The range's own error, RMS against the peak, if it is stated."""
     with_cross_polar: Callable[[], "PatternSet"] | None = field(default=None, compare=False)
     """Makes these patterns plus CROSS_POLAR_SHARE of the cross-polar ones, if there are any."""
+    wider: Callable[[], "PatternSet"] | None = field(default=None, compare=False)
+    """Makes the same patterns out to FAR_BEAMWIDTHS, if they can be had."""
 
     @property
     def is_exact(self) -> bool:

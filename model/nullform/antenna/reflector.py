@@ -1,14 +1,14 @@
 """An offset paraboloid by scalar physical optics. The vertex is the origin and z the axis."""
 
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
 
 import numpy as np
 import scipy
 
 from nullform.antenna.far_field import wavenumber_per_m
 from nullform.antenna.grids import Grid, unit_vectors
-from nullform.antenna.patterns import HornPattern, PatternSet
+from nullform.antenna.patterns import FAR_BEAMWIDTHS, HornPattern, PatternSet
 from nullform.arrays import ComplexArray, FloatArray
 from nullform.design.schema import ReflectorSection
 from nullform.errors import InputError
@@ -16,6 +16,8 @@ from nullform.errors import InputError
 RADIAL_POINTS, ANGULAR_POINTS = 40, 80
 MAX_SCAN_DEG = 20.0
 MAX_SCAN_BEAMWIDTHS = 30.0
+_WIDE_POINTS, _WIDE_BEAMWIDTHS = 55, 1.2 * FAR_BEAMWIDTHS
+"""A scanned beam is wider than the one on the focus, by which this is measured."""
 _CORNERS = np.array([1 + 1j, -1 + 1j, -1 - 1j, 1 - 1j]) / 2
 
 
@@ -69,10 +71,15 @@ class Reflector:
 
     def patterns(self, frequency_hz: float, points: int = 49) -> PatternSet:
         """The four horns, numbered by quadrant, sampled well past their main beams."""
+        near = self._sampled(frequency_hz, points, 1.75 + self.settings.horn_spacing_beamwidths / 2)
+        wider = partial(self._sampled, frequency_hz, _WIDE_POINTS, _WIDE_BEAMWIDTHS)
+        return replace(near, wider=wider)
+
+    def _sampled(self, frequency_hz: float, points: int, radius_beamwidths: float) -> PatternSet:
         settings, beamwidth_deg = self.settings, self.on_focus_beamwidth_deg
         scan_deg = complex(*settings.scan_beamwidths) * beamwidth_deg
         beams_deg = scan_deg + _CORNERS * settings.horn_spacing_beamwidths * beamwidth_deg
-        radius_deg = (1.75 + settings.horn_spacing_beamwidths / 2) * beamwidth_deg
+        radius_deg = radius_beamwidths * beamwidth_deg
         az_deg, el_deg = (
             np.linspace(centre - radius_deg, centre + radius_deg, points)
             for centre in (scan_deg.real, scan_deg.imag)

@@ -14,6 +14,8 @@ MAX_OUTPUT_SAMPLES = 65_536
 
 class Rules(ABC):
     min_kept_per_dwell: ClassVar[int]
+    locks_to_sum: ClassVar[bool] = False
+    """Whether it sees no beacon in a null of the sum pattern, however strong the difference."""
     own_tables: ClassVar[tuple[str, ...]] = ()
     """These tables take their defaults when they are left out."""
     refused_tables: ClassVar[dict[str, str]]
@@ -65,6 +67,7 @@ class IqRules(Rules):
     MAX_DWELL_SAMPLES, MAX_FRAMES, MAX_DWELLS, MAX_SAMPLES = 1024, 4096, 2**17, 2**21
     MIN_RATE_HZ, MAX_RATE_HZ = 100, 40e6
     min_kept_per_dwell = 2
+    locks_to_sum = True
     own_tables = ("carrier",)
     refused_tables: ClassVar = {
         "adc": '[adc] is for a detector. With "iq" a sample is two signed 16-bit words; if they '

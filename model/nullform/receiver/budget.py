@@ -139,6 +139,13 @@ class Budget(ABC):
         """Whether the ADC is not clipped and the beacon is seen, at every point."""
         return np.asarray((self._is_detected & ~self._is_clipped).all(axis=-1))
 
+    @property
+    def level_noise_counts(self) -> FloatArray:
+        """One standard deviation of `level_counts`, which is the mean of four states."""
+        variances = np.sum(list(self._variances().values()), axis=0)
+        by_point = variances.reshape(*self.level_counts.shape, -1).mean(axis=-1)
+        return np.asarray(np.sqrt(by_point / 4))
+
     def sees_beacon(self) -> bool:
         return bool(self._is_detected.all())
 
@@ -164,6 +171,11 @@ class Budget(ABC):
     @abstractmethod
     def slopes(self) -> Slopes:
         """The slopes that the outputs really have."""
+
+    @property
+    @abstractmethod
+    def level_counts(self) -> FloatArray:
+        """The mean of an output's `level`, which beacon_threshold is set against."""
 
     @abstractmethod
     def dither_lsb(self) -> float:

@@ -18,6 +18,7 @@ from nullform.sensor import advice
 from nullform.sensor.angle_fit import AngleFit, fit_angles
 from nullform.sensor.axis_phases import aligned
 from nullform.sensor.depolarisation import worst_shift_deg
+from nullform.sensor.false_nulls import FalseResponses
 from nullform.sensor.merit import Merit
 from nullform.sensor.network import stated_network
 from nullform.sensor.response import Response
@@ -41,6 +42,10 @@ class Solution(WeightedSensor):
     @cached_property
     def angle_fit(self) -> AngleFit:
         return fit_angles(self, self.design.receiver.output_bits - 1)
+
+    @cached_property
+    def false_responses(self) -> FalseResponses:
+        return FalseResponses.of(self, self.angle_fit.map)
 
     @cached_property
     def cross_polar_shifts_deg(self) -> list[float] | None:
@@ -169,6 +174,7 @@ class Solution(WeightedSensor):
             ],
             "cross_polar_shift_deg": self.cross_polar_shifts_deg
             and max(self.cross_polar_shifts_deg),
+            **self.false_responses.to_json(),
             "notes": self.notes,
             "warnings": self.warnings,
         }

@@ -1,6 +1,6 @@
 """A sensor with its weights by every method, and their figures of merit."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -88,6 +88,14 @@ class WeightedSensor:
         """The patterns' RMS noise against their peak; None if they were taken as exact."""
         patterns = self.sensor.patterns
         return patterns.noise_db if isinstance(patterns, FittedPatterns) else None
+
+    @cached_property
+    def wide_sensors(self) -> tuple[Sensor, ...]:
+        """The sensors, with patterns that reach as far out as they can."""
+        return tuple(
+            replace(each, patterns=each.patterns.wider()) if each.patterns.wider else each
+            for each in self.sensors
+        )
 
     @cached_property
     def possible_sensors(self) -> tuple[Sensor, ...]:

@@ -19,6 +19,7 @@ from nullform.receiver.slopes import Slopes
 from nullform.sensor.angle_fit import AngleFit
 from nullform.sensor.solution import Solution
 from nullform.studies.pointing import Pointing, SensorShare, total_pointing
+from nullform.studies.rejection import Rejection
 
 
 @dataclass(frozen=True)
@@ -65,6 +66,11 @@ class System:
     def required_pointing(self, limits: RequirementsSection) -> Pointing:
         """The total that these requirements are about."""
         return self.pointing(bool(limits.with_angles), bool(limits.after_calibration))
+
+    @cached_property
+    def rejection(self) -> Rejection:
+        assert self.sensor, "a design with no sensor has no false responses"
+        return Rejection.of(self.sensor.solution, self.budgets)
 
     @cached_property
     def fault(self) -> str | None:

@@ -35,6 +35,12 @@ class DetectorBudget(Budget):
         all_clipped = self._states.counts.min(axis=-1) >= self._plan.full_scale
         return np.asarray(all_clipped | ~self._is_detected)
 
+    @property
+    def level_counts(self) -> FloatArray:
+        return np.asarray(
+            self._states.clipped_counts.mean(axis=-1) - self._plan.settings.dark_level
+        )
+
     def dither_lsb(self) -> float:
         return float(np.sqrt(np.mean(self._states.deviation[0] ** 2)))
 
@@ -75,7 +81,7 @@ class DetectorBudget(Budget):
     @cached_property
     def _is_detected(self) -> BoolArray:
         settings = self._plan.settings
-        level = self._states.clipped_counts.mean(axis=-1) - settings.dark_level
+        level = self.level_counts
         is_dithered = self._states.deviation.mean(axis=-1) >= MIN_DITHER_LSB
         min_level = np.where(
             is_dithered, 0, 0.5

@@ -64,6 +64,10 @@ class IqBudget(Budget):
             return f"the beacon has {cn0_dbhz:.1f} dB-Hz, and {reason}"
         return self.tracking.fault
 
+    @property
+    def level_counts(self) -> FloatArray:
+        return np.asarray(abs(self._means.mean(axis=-1)))
+
     def dither_lsb(self) -> float:
         """The carrier's rotation dithers it as noise does."""
         variance = sum(self._sample_variances.values()) - 1 / 12
@@ -232,7 +236,7 @@ class IqBudget(Budget):
     def _is_detected(self) -> BoolArray:
         if lock_limits.why_it_never_locks(self._plan.coherent):
             return np.zeros(self.cn0_dbhz.shape, bool)
-        level = abs(self._means.mean(axis=-1))
+        level = self.level_counts
         dither = np.sqrt(sum(self._sample_variances.values()) - 1 / 12 + level**2 / 2)
         is_over = level >= self._plan.settings.beacon_threshold - 0.5
         can_lock = self._is_strong & self._holds_lock & ~self._is_inconsistent

@@ -1,12 +1,18 @@
 """The compiled C in the pointing loop."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import asdict, dataclass, replace
 from typing import Any
+
+import numpy as np
 
 from nullform.errors import InputError
 from nullform.formatting import brief
 from nullform.receiver.calibration import Calibration
 from nullform.studies.loop import LoopSummary, Run, Simulation
+from nullform.studies.psi_estimate import estimate_psi
+from nullform.studies.servo import Hardware
+from nullform.studies.tolerances import weight_drifts
 from nullform.tracker import Tracker
 from nullform_codegen.emit.code import Code
 from nullform_codegen.runners.host import CompiledReceiver
@@ -14,9 +20,19 @@ from nullform_codegen.stages import Stages, no_stages
 
 
 @dataclass(frozen=True)
+class Drift:
+    """Where the loop holds the antenna once its horns have drifted, from the design's own null."""
+
+    shift_deg: tuple[float, float]
+    calibrated_shift_deg: tuple[float, float] | None
+    """The same under a full calibration: the given one, or else one from a simulated scan."""
+
+
+@dataclass(frozen=True)
 class LoopResult:
     run: Run
     summary: LoopSummary
+    drift: Drift | None = None
     __repr__ = brief("passed", "warnings")
 
     @property
@@ -28,7 +44,7 @@ class LoopResult:
         return self.summary["warnings"]
 
     def to_json(self) -> dict[str, Any]:
-        return dict(self.summary)
+        return {**self.summary, "drift": self.drift and asdict(self.drift)}
 
 
 def simulate_loop(
@@ -38,16 +54,61 @@ def simulate_loop(
     pull_in: bool = True,
     stages: Stages = no_stages,
 ) -> LoopResult:
+    """The run that is given is that of the first frequency that fails, or else of the first."""
     solution, compiled = tracker.require_solution(), CompiledReceiver(code)
+    calibration = calibration and tracker.plan.in_use(calibration)
+    hardware = Hardware(solution, tracker.front_end, _receivers(compiled, calibration))
+    drift, rest_deg = None, 0j
+    if tracker.design.tolerances.has_drift:
+        stages("Letting the horns drift")
+        hardware = replace(hardware, drift=np.exp(weight_drifts(solution)[0]))
+        if tracker.plan.has_correction and calibration is None:
+            calibration = _scanned(hardware, tracker)
+            hardware = replace(hardware, new_receiver=_receivers(compiled, calibration))
+        before = Simulation(replace(hardware, new_receiver=compiled.another))
+        if calibration and calibration.correction:
+            drift = Drift(_held_deg(before), _held_deg(Simulation(hardware)))
+        else:
+            drift, rest_deg = Drift(_held_deg(before), None), hardware.drift_deg
 
+    fault = (tracker.system.calibrated(calibration) if calibration else tracker.system).fault
+    simulations = [
+        Simulation(replace(hardware, frequency=index), rest_deg)
+        for index in range(len(solution.sensors))
+    ]
+    runs = [each.run(stages("Running the loop")) for each in simulations]
+    region = None
+    if pull_in:
+        regions = [each.pull_in(stages("Finding the pull-in region")) for each in simulations]
+        region = np.all(regions, axis=0)
+    results = [
+        LoopResult(run, simulation.summarise(run, region, fault), drift)
+        for simulation, run in zip(simulations, runs, strict=True)
+    ]
+    return next((each for each in results if not each.passed), results[0])
+
+
+def _receivers(
+    compiled: CompiledReceiver, calibration: Calibration | None
+) -> Callable[[], CompiledReceiver]:
     def new_receiver() -> CompiledReceiver:
         receiver = compiled.another()
         if calibration and not receiver.calibrate(calibration.record()):
             raise InputError("the receiver refused the calibration.")
         return receiver
 
-    simulation = Simulation(solution, tracker.front_end, new_receiver)
-    run = simulation.run(stages("Running the loop"))
-    region = simulation.pull_in(stages("Finding the pull-in region")) if pull_in else None
-    system = tracker.system.calibrated(calibration) if calibration else tracker.system
-    return LoopResult(run, simulation.summarise(run, region, system.fault))
+    return new_receiver
+
+
+def _scanned(hardware: Hardware, tracker: Tracker) -> Calibration | None:
+    """What `calibrate` makes of a scan of this hardware; None if it refuses the scan."""
+    try:
+        scan = Simulation(hardware).scan()
+        return estimate_psi(*scan, tracker.plan.calibration, hardware.solution).calibration
+    except InputError:
+        return None
+
+
+def _held_deg(simulation: Simulation) -> tuple[float, float]:
+    offset_deg = simulation.held_deg()
+    return offset_deg.real, offset_deg.imag

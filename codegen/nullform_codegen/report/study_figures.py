@@ -5,6 +5,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from nullform.design.schema import METHODS
+from nullform.sensor.false_nulls import FalseNull
 from nullform.studies.scan_map import ScanMap
 from nullform.studies.tolerances import ToleranceRun
 from nullform_codegen.bench.simulation import LoopResult
@@ -42,9 +43,9 @@ def scan_map(result: ScanMap) -> Figure:
     return figure
 
 
-def loop(result: LoopResult) -> Figure:
-    figure = Figure(figsize=(9, 3.2), layout="constrained")
-    left, right = figure.subplots(1, 2, width_ratios=[2, 1])
+def loop(result: LoopResult, false_nulls: list[FalseNull]) -> Figure:
+    figure = Figure(figsize=(9, 3.8), layout="constrained")
+    left, right = figure.subplots(1, 2, width_ratios=[3, 2])
     run, band_deg = result.run, result.summary["settled_band_deg"]
     left.plot(run.time_s, run.error_deg.real, color=BLUE, lw=1, label="azimuth")
     left.plot(run.time_s, run.error_deg.imag, "--", color=ORANGE, lw=1, label="elevation")
@@ -67,7 +68,9 @@ def loop(result: LoopResult) -> Figure:
     starts, pulls_in = np.array(region["start_beamwidths"]), np.array(region["pulls_in"])
     for chosen, colour, marker in ((pulls_in, BLUE, "o"), (~pulls_in, RED, "x")):
         rows, columns = np.nonzero(chosen)
-        right.scatter(starts[columns], starts[rows], s=16, c=colour, marker=marker, linewidths=1)
+        right.scatter(starts[columns], starts[rows], s=9, c=colour, marker=marker, linewidths=0.8)
+    nulls = np.array([null.offset_beamwidths for null in false_nulls], complex)
+    right.scatter(nulls.real, nulls.imag, s=70, facecolors="none", edgecolors="k")
     right.set(xlabel="azimuth start (beamwidths)", ylabel="elevation start (beamwidths)")
-    right.set(title="● pulls in    × does not", aspect="equal")
+    right.set(title="● pulls in    × does not    ○ false null", aspect="equal")
     return figure

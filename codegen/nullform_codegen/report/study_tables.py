@@ -1,5 +1,6 @@
 """The studies that run on request, in words and tables."""
 
+import math
 from pathlib import Path
 
 from nullform.design.schema import METHODS
@@ -7,7 +8,7 @@ from nullform.formatting import number, percent
 from nullform.studies.psi_estimate import PsiEstimate
 from nullform.studies.scan_map import Cell, ScanMap
 from nullform.studies.tolerances import ToleranceRun
-from nullform_codegen.bench.simulation import LoopResult
+from nullform_codegen.bench.simulation import Drift, LoopResult
 from nullform_codegen.blocks import Block, within
 from nullform_codegen.report.wording import in_words
 
@@ -60,7 +61,8 @@ def loop(result: LoopResult) -> Block:
         for axis, time_s, residual_deg in zip(*axes, strict=True)
     ]
     verdict = "holds" if result.passed else "DOES NOT HOLD"
-    text = f"The loop {verdict} the beacon, over {summary['frames']:,} simulated outputs."
+    text = f"The loop {verdict} the beacon, over {summary['frames']:,} simulated outputs"
+    text += f" at {summary['frequency_hz'] / 1e9:g} GHz." if summary["frequency_hz"] else "."
     if summary["fault"]:
         text += f" It cannot track: {summary['fault']}."
     elif summary["pull_in"] and (radius := summary["pull_in"]["radius_beamwidths"]):
@@ -70,7 +72,16 @@ def loop(result: LoopResult) -> Block:
         f"settles to {number(summary['settled_band_deg'], 2)}° in (s)",
         "residual RMS (°)",
     ]
-    return Block("Closed loop", text, headings, rows)
+    return Block("Closed loop", text, headings, rows, _drift(result.drift) if result.drift else "")
+
+
+def _drift(drift: Drift) -> str:
+    shift_deg = number(math.hypot(*drift.shift_deg), 2)
+    text = f"One random drift of the horns moves the antenna by {shift_deg}°."
+    if drift.calibrated_shift_deg is None:
+        return f"{text} It is not calibrated out. The figures above are from the moved null."
+    left_deg = number(math.hypot(*drift.calibrated_shift_deg), 2)
+    return f"{text} A full calibration brings it back to within {left_deg}°."
 
 
 def calibration(estimate: PsiEstimate, record: Path) -> Block:

@@ -1,11 +1,8 @@
-"""The two-axis pointing loop: sensor, front end, receiver, PI controller and rate-limited drive.
+"""Runs of the pointing loop: through a design's events, from many starts, and after a drift."""
 
-Pairs of axes are complex, az + j·el. An offset is the beacon's, from the crossover.
-"""
-
-from collections.abc import Callable
+import math
 from dataclasses import dataclass
-from typing import Protocol, TypedDict
+from typing import TypedDict
 
 import numpy as np
 import scipy
@@ -15,27 +12,23 @@ from nullform.arrays import (
     ComplexArray,
     FloatArray,
     Progress,
-    WordArray,
     no_progress,
     square_grid,
 )
 from nullform.design.schema import LoopSection
 from nullform.errors import InputError
+from nullform.formatting import number
 from nullform.receiver.front_end import FrontEnd
-from nullform.receiver.plan import Flag
-from nullform.sensor.response import Response
 from nullform.sensor.solution import Solution
+from nullform.studies.pointing import SCAN_OUTPUTS
+from nullform.studies.servo import Hardware, Servo
 
 SETTLED_BEAMWIDTHS = 0.02
-PULL_IN_RANGE_BEAMWIDTHS, PULL_IN_POINTS = 1.2, 13
+_NEAR_BEAMWIDTHS = 0.1
+_SCAN_BEAMWIDTHS = 0.15
+_INNER_STARTS, _OUTER_STEP = np.linspace(-1.2, 1.2, 13), 0.4
+"""The pull-in map's starts along each axis, in beamwidths. It goes on to any false response."""
 MAX_SAMPLES, MAX_DWELLS, MIN_FRAMES = 10**8, 2 * 10**6, 10
-
-
-class Receiver(Protocol):
-    def phase(self) -> int: ...
-    def attenuation(self) -> int: ...
-    def feed(self, words: WordArray, /) -> int: ...
-    def read(self) -> tuple[int, int, int, int] | None: ...
 
 
 @dataclass(frozen=True)
@@ -69,109 +62,37 @@ class LoopSummary(TypedDict):
     pull_in: PullIn | None
     fault: str | None
     """Why it has not passed, even if the error stayed small."""
+    frequency_hz: float | None
     warnings: list[str]
-
-
-class Loop:
-    """Any number of antennas, run side by side, each with a receiver of its own."""
-
-    def __init__(self, simulation: "Simulation", antennas: int) -> None:
-        solution, front_end = simulation.solution, simulation.front_end
-        self._solution, self._front_end = solution, front_end
-        self._receivers = [simulation.new_receiver() for _ in range(antennas)]
-        self._settings = solution.design.loop
-        self._rng = np.random.default_rng([self._settings.seed, front_end.settings.seed])
-        self._frames = 0
-        self._output_s = 1 / front_end.plan.update_rate_hz
-        # One gain for both axes, from their mean slope, as an on-focus sensor would be given.
-        slope_per_deg = float(abs(Response.of(solution.sensor, solution.weights).wanted))
-        self._deg_per_lsb = 1 / (slope_per_deg * front_end.plan.output_one)
-        self.drive_deg, self._rate, self._integral = np.zeros((3, antennas), complex)
-        self._modulator = front_end.modulator_through(simulation.states_asked_for())
-        # The attenuator is as late as the design allows. The first row is the setting in effect.
-        delay_outputs = front_end.plan.agc.delay_outputs if front_end.plan.agc else 1
-        self._asked_db = np.zeros((delay_outputs, antennas))
-
-    def keep(self, chosen: BoolArray) -> None:
-        self._receivers = [each for each, kept in zip(self._receivers, chosen, strict=True) if kept]
-        self.drive_deg, self._rate = self.drive_deg[chosen], self._rate[chosen]
-        self._integral = self._integral[chosen]
-        self._asked_db = self._asked_db[:, chosen]
-
-    @property
-    def attenuation_db(self) -> FloatArray:
-        """What each receiver asks of its attenuator."""
-        agc = self._front_end.plan.agc
-        return np.array(
-            [each.attenuation() * agc.step_db if agc else 0 for each in self._receivers]
-        )
-
-    def advance(
-        self, beacon_deg: ComplexArray, amplitude: float = 1.0
-    ) -> tuple[ComplexArray, BoolArray]:
-        """Run for one output. Returns the offset at its middle, and whether the beacon was seen."""
-        offset_deg = beacon_deg - self.drive_deg - self._rate * self._output_s / 2
-        self.drive_deg = self.drive_deg + self._rate * self._output_s
-        signals = self._solution.sensor.signals(self._solution.weights, offset_deg)
-        e1, e2, _, flags = self._receive(*(amplitude * np.nan_to_num(port) for port in signals)).T
-        seen = (flags & Flag.NO_BEACON.value) == 0
-        self._control((e1 - 1j * e2) * self._deg_per_lsb, seen)
-        return offset_deg, seen
-
-    def _receive(self, sum_port: ComplexArray, difference: ComplexArray) -> np.ndarray:
-        front_end, plan = self._front_end, self._front_end.plan
-        self._asked_db = np.vstack([self._asked_db[1:], self.attenuation_db])
-        gain = front_end.gain * 10 ** (-self._asked_db[0, :, None, None] / 10)
-        signals = sum_port[:, None, None], difference[..., None, None]
-        voltage = plan.ideal.modulator.voltage(*signals, self._modulator)
-        for _ in range(plan.settings.frames_per_output):
-            counts = front_end.digitise(voltage, gain, self._frames, self._rng)
-            frames = plan.words.encode(counts.ravel()).reshape(len(gain), -1)
-            for receiver, frame in zip(self._receivers, frames, strict=True):
-                receiver.feed(frame)
-            outputs = [receiver.read() for receiver in self._receivers]  # this may also search
-            self._frames += 1
-        return np.array(outputs)
-
-    def _control(self, error_deg: ComplexArray, seen: BoolArray) -> None:
-        """With no beacon the drive stops. The integral stands still then, and at the rate limit."""
-        settings = self._settings
-        integral = self._integral + settings.integral_per_s2 * error_deg * self._output_s * seen
-        wanted = ((settings.proportional_per_s * error_deg + integral) * seen).view(float)
-        rate = wanted.clip(-settings.rate_limit_deg_s, settings.rate_limit_deg_s)
-        kept = np.where(rate == wanted, integral.view(float), self._integral.view(float))
-        self._rate, self._integral = rate.view(complex), kept.view(complex)
 
 
 @dataclass(frozen=True)
 class Simulation:
-    solution: Solution
-    front_end: FrontEnd
-    new_receiver: Callable[[], Receiver]
+    hardware: Hardware
+    rest_deg: complex = 0
+    """Where a drift that is not corrected has put the null, from the design's own."""
+
+    @property
+    def solution(self) -> Solution:
+        return self.hardware.solution
+
+    @property
+    def front_end(self) -> FrontEnd:
+        return self.hardware.front_end
 
     @property
     def settings(self) -> LoopSection:
         return self.solution.design.loop
 
-    def states_asked_for(self) -> list[int]:
-        """The state of each dwell of a frame, as the receiver itself gives it."""
-        plan, receiver, states = self.front_end.plan, self.new_receiver(), []
-        for _ in plan.states:
-            states.append(receiver.phase())
-            receiver.feed(
-                np.zeros(plan.settings.samples_per_dwell * plan.words.stride, plan.words.dtype)
-            )
-        return states
-
     def run(self, progress: Progress = no_progress) -> Run:
         """Run from the stated start, through the stated drift, jitter, fade and loss."""
         settings, time_s = self.settings, self._times_s()
-        start_deg = complex(*settings.start_beamwidths) * self.solution.sensor.beamwidth_deg
+        start_deg = complex(*settings.start_beamwidths) * self._beamwidth_deg
         beacon_deg = start_deg + complex(*settings.drift_deg_s) * time_s + self._jitter_deg(time_s)
         amplitude = np.where(_during(settings.fade_s, time_s), 10 ** (-settings.fade_db / 20), 1)
         amplitude = amplitude * ~_during(settings.loss_s, time_s)
 
-        loop, rows = Loop(self, 1), []
+        loop, rows = Servo(self.hardware, 1), []
         for index in range(len(time_s)):
             offset_deg, seen = loop.advance(beacon_deg[index : index + 1], amplitude[index])
             error_deg = offset_deg[0] - self._null_deg
@@ -179,38 +100,53 @@ class Simulation:
             progress((index + 1) / len(time_s))
         return Run(time_s, *(np.array(column) for column in zip(*rows, strict=True)))
 
+    def held_deg(self) -> complex:
+        """Where the loop holds a steady beacon, on average, from the design's own null."""
+        servo, beacon_deg = Servo(self.hardware, 1), np.array([self.hardware.null_deg])
+        offsets_deg = [servo.advance(beacon_deg)[0] for _ in self._times_s()]
+        return complex(np.mean(offsets_deg[len(offsets_deg) // 2 :]) - beacon_deg[0])
+
+    def scan(self) -> tuple[ComplexArray, ComplexArray]:
+        """Offsets round the null, and one output at each, with a full scale of 1."""
+        plan, radius_deg = self.front_end.plan, _SCAN_BEAMWIDTHS * self._beamwidth_deg
+        offsets_deg = square_grid(radius_deg, math.isqrt(SCAN_OUTPUTS)).ravel()
+        servo = Servo(self.hardware, len(offsets_deg))
+        agc_outputs = plan.agc.most_steps * (plan.agc.delay_outputs + 1) if plan.agc else 0
+        for _ in range(plan.acquisition_outputs + agc_outputs):
+            servo.measure(offsets_deg)
+        return offsets_deg, servo.measure(offsets_deg)[0] / plan.output_one
+
     def pull_in(self, progress: Progress = no_progress) -> BoolArray:
         """Whether the loop settles from each start of a square grid, indexed by el then az."""
-        sensor, frames = self.solution.sensor, len(self._times_s())
-        starts_deg = square_grid(PULL_IN_RANGE_BEAMWIDTHS * sensor.beamwidth_deg, PULL_IN_POINTS)
-        loop = Loop(self, starts_deg.size)
-        running, settled = np.arange(starts_deg.size), np.zeros(starts_deg.size, bool)
+        starts, frames = _pull_in_starts(self.solution), len(self._times_s())
+        starts_deg, servo = starts.ravel() * self._beamwidth_deg, Servo(self.hardware, starts.size)
+        nulls_deg = np.append(self._null_deg, self._false_nulls_deg)
+        running, settled = np.arange(starts.size), np.zeros(starts.size, bool)
         # A start on an unstable null must not count, so each has to stay for a while.
         hold_frames = min(
             frames // 4, 10 * self.front_end.plan.update_rate_hz / self.settings.proportional_per_s
         )
-        held = np.zeros(starts_deg.size)
+        held = np.zeros(starts.size)
         for index in range(frames):
-            error_deg = loop.advance(starts_deg.ravel()[running])[0] - self._null_deg
-            near = abs(error_deg) < 5 * SETTLED_BEAMWIDTHS * sensor.beamwidth_deg
-            held[running] = (held[running] + 1) * near
-            settled |= held >= max(hold_frames, 1)
-            going = ~settled[running] & (
-                abs(error_deg) < 2 * PULL_IN_RANGE_BEAMWIDTHS * sensor.beamwidth_deg
-            )
-            loop.keep(going)
+            offsets_deg = servo.advance(starts_deg[running])[0]
+            near = abs(offsets_deg[:, None] - nulls_deg) < _NEAR_BEAMWIDTHS * self._beamwidth_deg
+            held[running] = (held[running] + 1) * near.any(axis=1)
+            stays = held[running] >= max(hold_frames, 1)
+            settled[running] = stays & near[:, 0]
+            going = ~stays & np.isfinite(self.hardware.signals(offsets_deg)[0])
+            servo.keep(going)
             running = running[going]
-            progress(max((index + 1) / frames, 1 - len(running) / starts_deg.size))
+            progress(max((index + 1) / frames, 1 - len(running) / starts.size))
             if not len(running):
                 break
-        return settled.reshape(starts_deg.shape)
+        return settled.reshape(starts.shape)
 
     def summarise(self, run: Run, pulls_in: BoolArray | None, fault: str | None) -> LoopSummary:
         """Settling is judged before any loss, and the residual over the last half of the run.
 
         A short run that starts on the beacon need not show that the receiver has a fault.
         """
-        band_deg = SETTLED_BEAMWIDTHS * self.solution.sensor.beamwidth_deg
+        band_deg = SETTLED_BEAMWIDTHS * self._beamwidth_deg
         lost = _during(self.settings.loss_s, run.time_s)
         before = int(lost.argmax()) if lost.any() and not lost[0] else len(lost)
         axes_deg = run.error_deg.real, run.error_deg.imag
@@ -226,7 +162,14 @@ class Simulation:
             )
         if not fault and 2 * np.count_nonzero(run.beacon_seen & ~lost) <= np.count_nonzero(~lost):
             fault = "the receiver saw the beacon in no more than half the frames that had one"
-        holds = None not in settling_s and bool(abs(run.error_deg[-1]) < 5 * band_deg)
+        end_beamwidths = abs(run.error_deg[-1]) / self._beamwidth_deg
+        if not fault and end_beamwidths > _NEAR_BEAMWIDTHS:
+            from_nulls_deg = abs(run.error_deg[-1] + self._null_deg - self._false_nulls_deg)
+            if np.any(from_nulls_deg < _NEAR_BEAMWIDTHS * self._beamwidth_deg):
+                fault = (
+                    f"it holds a false null, {number(end_beamwidths)} beamwidths from the beacon"
+                )
+        holds = None not in settling_s and bool(end_beamwidths < _NEAR_BEAMWIDTHS)
         return {
             "passed": holds and not fault,
             "settling_time_s": settling_s,
@@ -234,14 +177,24 @@ class Simulation:
             "residual_deg": [float(np.sqrt(np.mean(axis[late] ** 2))) for axis in axes_deg],
             "frames": len(run.time_s),
             "frames_without_beacon": int(np.count_nonzero(~run.beacon_seen)),
-            "pull_in": None if pulls_in is None else _describe_pull_in(pulls_in),
+            "pull_in": None if pulls_in is None else _describe_pull_in(self.solution, pulls_in),
             "fault": fault,
+            "frequency_hz": self.solution.sensors[self.hardware.frequency].patterns.frequency_hz,
             "warnings": warnings,
         }
 
     @property
     def _null_deg(self) -> complex:
-        return complex(*self.solution.merit.boresight_shift_deg)
+        return self.hardware.null_deg + self.rest_deg
+
+    @property
+    def _false_nulls_deg(self) -> ComplexArray:
+        nulls = self.solution.false_responses.by_frequency[self.hardware.frequency].nulls
+        return np.array([null.offset_beamwidths * self._beamwidth_deg for null in nulls], complex)
+
+    @property
+    def _beamwidth_deg(self) -> float:
+        return self.solution.sensor.beamwidth_deg
 
     def _times_s(self) -> FloatArray:
         plan = self.front_end.plan
@@ -279,12 +232,22 @@ def _settling_s(time_s: FloatArray, error_deg: FloatArray, band_deg: float) -> f
     return float(time_s[outside[-1] + 1]) if outside[-1] + 1 < 0.9 * len(time_s) else None
 
 
-def _describe_pull_in(pulls_in: BoolArray) -> PullIn:
-    starts = square_grid(PULL_IN_RANGE_BEAMWIDTHS, PULL_IN_POINTS)
+def _pull_in_starts(solution: Solution) -> ComplexArray:
+    """A square grid in beamwidths, which takes in the false nulls and the first false response."""
+    found = solution.false_responses
+    offsets = [null.offset_beamwidths for null in found.nulls] + [found.nearest_beamwidths or 0]
+    reach = abs(np.array(offsets, complex).view(float)).max() + _OUTER_STEP
+    outer = np.arange(_INNER_STARTS[-1], reach, _OUTER_STEP)[1:]
+    axis = np.concatenate([-outer[::-1], _INNER_STARTS, outer]).round(9)
+    return np.asarray(axis + 1j * axis[:, None])
+
+
+def _describe_pull_in(solution: Solution, pulls_in: BoolArray) -> PullIn:
+    starts = _pull_in_starts(solution)
     nearest_failure = abs(starts[~pulls_in]).min(initial=np.inf)
     inside = abs(starts)[abs(starts) < nearest_failure - 1e-9]
     return {
-        "radius_beamwidths": min(float(inside.max(initial=0)), PULL_IN_RANGE_BEAMWIDTHS),
+        "radius_beamwidths": min(float(inside.max(initial=0)), float(starts.real.max())),
         "start_beamwidths": starts[0].real.tolist(),
         "pulls_in": pulls_in.tolist(),
     }

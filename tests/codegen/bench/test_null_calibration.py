@@ -1,5 +1,6 @@
 """`calibrate` on antennas that have drifted, scanned through the compiled C."""
 
+import tomllib
 from pathlib import Path
 
 import numpy as np
@@ -9,7 +10,8 @@ import scipy
 import nullform
 import nullform_codegen as api
 from nullform.arrays import square_grid
-from support import refusal, run, run_json, table_design, write_design
+from nullform.studies.tolerances import weight_drifts
+from support import EXAMPLES, refusal, run, run_json, table_design, write_design
 
 SCAN_DEG = square_grid(0.025, 5).ravel()
 DRIFT = np.array([1.04, 0.97, 1.0, 1.03]) * np.exp(1j * np.radians([3, -2, 0, -3]))
@@ -150,3 +152,28 @@ def test_the_total_after_calibration_agrees_with_units_that_are_built_scanned_an
     for is_after, status in ((False, 1), (True, 0)):
         limits = {"total_pointing_error_deg": 1.1 * after_deg, "after_calibration": is_after}
         run("accuracy", write_design(design | {"requirements": limits}), status=status)
+
+
+def drifted_mission(calibration, seed):
+    design = tomllib.loads((EXAMPLES / "mission.toml").read_text("utf-8"))
+    design["patterns"]["files"] = [EXAMPLES / "scan_across.csv"]
+    design["tolerances"] |= {"drift_db": 0.35, "drift_deg": 3, "seed": seed}
+    design["receiver"]["calibration"] = calibration
+    return design
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", range(5))
+def test_the_drifted_mission_comes_back_to_within_a_tenth_of_its_shift(seed):
+    result = api.simulate(drifted_mission("full", seed), pull_in=False)
+    shift_deg, left_deg = (np.hypot(*each) for each in result.to_json()["drift"].values())
+    assert result.passed and left_deg < 0.1 * shift_deg
+
+
+@pytest.mark.slow
+def test_without_a_full_calibration_the_loop_holds_the_drifted_null():
+    tracker = nullform.Tracker(drifted_mission("psi", 0))
+    result, drift = api.simulate(tracker, pull_in=False), np.exp(weight_drifts(tracker.solution)[0])
+    assert result.passed and result.drift.calibrated_shift_deg is None
+    expected_deg = true_shift_deg(tracker.solution, drift)
+    assert result.drift.shift_deg == pytest.approx(expected_deg, abs=2e-4)

@@ -66,3 +66,10 @@ def test_a_requirement_is_judged_at_the_worst_frequency(name):
     assert flat.met and not weak.met
     if name == "pointing_error_deg":  # half the slope, in the same noise
         assert weak.value == pytest.approx(2 * flat.value, rel=0.01)
+
+
+def test_the_loop_is_run_at_every_frequency():
+    loop = {"duration_s": 0.6}
+    assert api.simulate(design_of(turned(0), loop=loop), pull_in=False).passed
+    spiralling = api.simulate(design_of(turned(75), loop=loop), pull_in=False)
+    assert not spiralling.passed and spiralling.summary["frequency_hz"] == 29e9

@@ -5,7 +5,7 @@ import math
 from nullform.design.loading import Design
 from nullform.formatting import number
 from nullform.receiver.plan import ReceiverPlan
-from nullform.studies.pointing import SCAN_OUTPUTS
+from nullform.studies.pointing import OUTPUTS_A_POINT, SCAN_POINTS
 from nullform.studies.requirements import Sweep, Verdict
 from nullform_codegen.blocks import Block, pair, within
 from nullform_codegen.evidence.accuracy import Accuracy, BudgetRow
@@ -167,8 +167,8 @@ def _basis(design: Design) -> str:
         text += f" Pattern uncertainty includes stray signals at {design.patterns.stray_db:g} dB."
     if design.receiver.calibration == "full":
         text += (
-            f"\nThe calibration is from {SCAN_OUTPUTS} outputs at exactly known angles, on a pure "
-            "beacon at the design's level and first frequency."
+            f"\nThe calibration is from {OUTPUTS_A_POINT} outputs at each of {SCAN_POINTS} exactly "
+            "known angles, on a pure beacon at the design's level and first frequency."
         )
     return text
 

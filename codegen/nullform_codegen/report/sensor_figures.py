@@ -6,7 +6,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
 
 from nullform.arrays import ComplexArray, square_grid
-from nullform.design.schema import Method
+from nullform.design.sensor_schema import Method
 from nullform.sensor.false_nulls import FLOOR_DB
 from nullform.sensor.response import Response
 from nullform.sensor.solution import Solution

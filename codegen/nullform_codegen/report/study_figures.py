@@ -4,7 +4,7 @@ import matplotlib
 import numpy as np
 from matplotlib.figure import Figure
 
-from nullform.design.schema import METHODS
+from nullform.design.sensor_schema import METHODS
 from nullform.sensor.false_nulls import FalseNull
 from nullform.studies.scan_map import ScanMap
 from nullform.studies.tolerances import ToleranceRun

@@ -3,7 +3,7 @@
 import math
 from pathlib import Path
 
-from nullform.design.schema import METHODS
+from nullform.design.sensor_schema import METHODS
 from nullform.formatting import number, percent
 from nullform.studies.psi_estimate import PsiEstimate
 from nullform.studies.scan_map import Cell, ScanMap

@@ -15,7 +15,7 @@ from nullform.antenna.measured.region import Region
 from nullform.antenna.measured.scan import Scan
 from nullform.antenna.patterns import HornPattern, PatternSet
 from nullform.arrays import ComplexArray, FloatArray, square_grid
-from nullform.design.schema import SensorSection, Smoothing
+from nullform.design.sensor_schema import SensorSection, Smoothing
 from nullform.errors import blame
 from nullform.formatting import number, percent
 

@@ -10,7 +10,7 @@ from nullform.antenna.far_field import wavenumber_per_m
 from nullform.antenna.grids import Grid, unit_vectors
 from nullform.antenna.patterns import FAR_BEAMWIDTHS, HornPattern, PatternSet
 from nullform.arrays import ComplexArray, FloatArray
-from nullform.design.schema import ReflectorSection
+from nullform.design.sensor_schema import ReflectorSection
 from nullform.errors import InputError
 
 RADIAL_POINTS, ANGULAR_POINTS = 40, 80

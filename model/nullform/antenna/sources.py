@@ -13,7 +13,7 @@ from nullform.antenna.patterns import CROSS_POLAR_SHARE, PatternSet
 from nullform.antenna.pole import check_one_value_at_pole, settle_axes, with_pole_mended
 from nullform.antenna.reflector import Reflector
 from nullform.design.loading import Design
-from nullform.design.schema import MAX_HORNS, PatternsSection, SensorSection
+from nullform.design.sensor_schema import MAX_HORNS, PatternsSection, SensorSection
 from nullform.errors import InputError, blame
 
 FREQUENCY_TOLERANCE = 1e-4

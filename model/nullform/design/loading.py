@@ -21,7 +21,7 @@ from pydantic import (
 )
 from pydantic_core import ErrorDetails
 
-from nullform.design import schema
+from nullform.design import schema, sensor_schema
 from nullform.design.kinds import rules_of
 from nullform.design.values import Ordinal, Section
 from nullform.errors import InputError, blame
@@ -44,12 +44,12 @@ class Design(Section):
     """A whole design. Each attribute is a table of the design file."""
 
     format: Ordinal = FORMAT
-    reflector: schema.ReflectorSection | None = None
-    patterns: schema.PatternsSection | None = None
-    network: schema.NetworkSection | None = None
-    sensor: schema.SensorSection = schema.SensorSection()
-    weights: schema.WeightsSection | None = None
-    tolerances: schema.TolerancesSection = schema.TolerancesSection()
+    reflector: sensor_schema.ReflectorSection | None = None
+    patterns: sensor_schema.PatternsSection | None = None
+    network: sensor_schema.NetworkSection | None = None
+    sensor: sensor_schema.SensorSection = sensor_schema.SensorSection()
+    weights: sensor_schema.WeightsSection | None = None
+    tolerances: sensor_schema.TolerancesSection = sensor_schema.TolerancesSection()
     receiver: schema.ReceiverSection = schema.ReceiverSection()
     adc: schema.AdcSection | None = None
     agc: schema.AgcSection | None = None

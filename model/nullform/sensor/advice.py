@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 
-from nullform.design.schema import Method
+from nullform.design.sensor_schema import Method
 from nullform.sensor.merit import Merit
 from nullform.sensor.uncertainty import DEVIATIONS, MeritUncertainty
 

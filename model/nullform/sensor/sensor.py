@@ -10,7 +10,7 @@ from nullform.antenna import beams
 from nullform.antenna.measured.patterns import FittedPatterns
 from nullform.antenna.patterns import PatternSet
 from nullform.arrays import ComplexArray
-from nullform.design.schema import SensorSection
+from nullform.design.sensor_schema import SensorSection
 from nullform.errors import InputError
 from nullform.formatting import brief
 from nullform.receiver.ideal import IdealReceiver

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from nullform.arrays import ComplexArray, FloatArray
-from nullform.design.schema import WeightsSection
+from nullform.design.sensor_schema import WeightsSection
 from nullform.sensor.axis_phases import axis_turns
 from nullform.sensor.response import Response
 from nullform.sensor.sensor import Sensor

@@ -10,7 +10,7 @@ from nullform.antenna.measured.patterns import FittedPatterns
 from nullform.antenna.sources import load_patterns
 from nullform.arrays import ComplexArray
 from nullform.design.loading import Design
-from nullform.design.schema import METHODS, Method
+from nullform.design.sensor_schema import METHODS, Method
 from nullform.errors import InputError, blame
 from nullform.formatting import number
 from nullform.receiver.ideal import IdealReceiver, wrap_deg

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from nullform.arrays import ComplexArray
-from nullform.design.schema import SensorSection
+from nullform.design.sensor_schema import SensorSection
 from nullform.sensor.bootstrap import beamwidth_growths, bootstrapped, crossover_shifts_deg
 from nullform.sensor.response import Response
 from nullform.sensor.sensor import Sensor

@@ -8,7 +8,7 @@ import numpy as np
 from nullform.antenna.measured.patterns import FittedPatterns
 from nullform.arrays import ComplexArray
 from nullform.design.loading import Design
-from nullform.design.schema import Method
+from nullform.design.sensor_schema import Method
 from nullform.formatting import brief
 from nullform.sensor.axis_phases import aligned, turned
 from nullform.sensor.bootstrap import bootstrapped

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from nullform.arrays import ComplexArray
-from nullform.design.schema import Constraint, Method
+from nullform.design.sensor_schema import Constraint, Method
 from nullform.errors import InputError
 from nullform.sensor.linear import solve_stacked
 from nullform.sensor.sensor import Sensor

@@ -20,7 +20,7 @@ from nullform.errors import InputError
 from nullform.formatting import number
 from nullform.receiver.front_end import FrontEnd
 from nullform.sensor.solution import Solution
-from nullform.studies.pointing import SCAN_OUTPUTS
+from nullform.studies.pointing import OUTPUTS_A_POINT, SCAN_POINTS
 from nullform.studies.servo import Hardware, Servo
 
 SETTLED_BEAMWIDTHS = 0.02
@@ -107,14 +107,15 @@ class Simulation:
         return complex(np.mean(offsets_deg[len(offsets_deg) // 2 :]) - beacon_deg[0])
 
     def scan(self) -> tuple[ComplexArray, ComplexArray]:
-        """Offsets round the null, and one output at each, with a full scale of 1."""
+        """Offsets round the null, and the mean output at each, with a full scale of 1."""
         plan, radius_deg = self.front_end.plan, _SCAN_BEAMWIDTHS * self._beamwidth_deg
-        offsets_deg = square_grid(radius_deg, math.isqrt(SCAN_OUTPUTS)).ravel()
+        offsets_deg = square_grid(radius_deg, math.isqrt(SCAN_POINTS)).ravel()
         servo = Servo(self.hardware, len(offsets_deg))
         agc_outputs = plan.agc.most_steps * (plan.agc.delay_outputs + 1) if plan.agc else 0
         for _ in range(plan.acquisition_outputs + agc_outputs):
             servo.measure(offsets_deg)
-        return offsets_deg, servo.measure(offsets_deg)[0] / plan.output_one
+        outputs_lsb = [servo.measure(offsets_deg)[0] for _ in range(OUTPUTS_A_POINT)]
+        return offsets_deg, np.mean(outputs_lsb, axis=0) / plan.output_one
 
     def pull_in(self, progress: Progress = no_progress) -> BoolArray:
         """Whether the loop settles from each start of a square grid, indexed by el then az."""

@@ -17,8 +17,10 @@ from nullform.sensor.solution import Solution
 from nullform.sensor.uncertainty import DEVIATIONS, rms
 from nullform.studies.tolerances import weight_drifts, weight_errors
 
-SCAN_OUTPUTS = 25
-"""The total after a calibration is for a scan of this many outputs, round the null."""
+SCAN_POINTS, OUTPUTS_A_POINT = 25, 16
+"""The total after a calibration is for such a scan, on a square round the null."""
+_SCAN_NOISE = 2 / math.sqrt(SCAN_POINTS * OUTPUTS_A_POINT)
+"""Its share of one output's noise, which a fit with curvature doubles."""
 _TRIALS = 100_000
 
 
@@ -180,7 +182,7 @@ def _at_one_frequency(
         bias = budget.sources()["gain drift"].bias
         # The correction rounds a second time, and no averaging takes that out.
         rounding = scanned.sources()["output rounding"].deviations
-        scan_errors = np.vstack([scanned.total().deviations / SCAN_OUTPUTS**0.5, rounding])
+        scan_errors = np.vstack([scanned.total().deviations * _SCAN_NOISE, rounding])
         scan_deg = float(np.linalg.norm(error.slopes.to_offset(scan_errors)[:, point]))
     steady_deg = -complex(error.slopes.to_offset(bias)[point])
     slope_uncertainty = np.broadcast_to(budget.points.slope_uncertainty, bias.shape)[point]

@@ -19,7 +19,7 @@ MIN_ASPECT = 0.05
 MAX_UNCERTAINTY_DEG = 2.0
 MAX_GAIN = 4.0
 """A full calibration corrects a mean gain of up to this, either way."""
-_MIN_POINTS_FOR_CURVE, _CLEARLY_BENT = 9, 1.5
+_MIN_POINTS_FOR_CURVE, _BENT_DEVIATIONS = 9, 2.5
 _SURE_DEVIATIONS = 4
 _NOTABLE_SHIFT = 0.01
 """A null is worth a warning once it has moved by this share of the scan's radius."""
@@ -67,11 +67,11 @@ class _Fit:
         """A drift also bends the outputs. If that shows, it is kept out of the offset."""
         line = np.stack([np.ones_like(ideal), ideal, ideal.conj()], axis=1)
         curve = np.column_stack([line, ideal**2, abs(ideal) ** 2, ideal.conj() ** 2])
-        (offset, wanted, mirrored), deviations, scatter = _regression(line, outputs)
+        (offset, wanted, mirrored), deviations = _regression(line, outputs)
         offset_deviation = deviations[0]
         if len(outputs) >= _MIN_POINTS_FOR_CURVE and np.linalg.matrix_rank(curve) == 6:
-            terms, curve_deviations, curve_scatter = _regression(curve, outputs)
-            if scatter > _CLEARLY_BENT * curve_scatter:
+            terms, curve_deviations = _regression(curve, outputs)
+            if abs(terms[0] - offset) > _BENT_DEVIATIONS * curve_deviations[0]:
                 offset, offset_deviation = terms[0], curve_deviations[0]
         return cls(offset, wanted, mirrored, float(offset_deviation), float(deviations[1]))
 
@@ -87,14 +87,12 @@ class _Fit:
         return Correction.of(matrix, complex(*matrix @ [offset.real, offset.imag]))
 
 
-def _regression(
-    basis: ComplexArray, values: ComplexArray
-) -> tuple[ComplexArray, FloatArray, float]:
-    """The coefficients, the deviation of each of their parts, and that of the values' own."""
+def _regression(basis: ComplexArray, values: ComplexArray) -> tuple[ComplexArray, FloatArray]:
+    """The coefficients, and one standard deviation of each of their parts."""
     inverse = np.linalg.pinv(basis)
     coefficients, freedom = inverse @ values, 2 * (len(values) - basis.shape[1])
     scatter = float(np.linalg.norm(values - basis @ coefficients)) / freedom**0.5
-    return coefficients, scatter * np.linalg.norm(inverse, axis=1), scatter
+    return coefficients, scatter * np.linalg.norm(inverse, axis=1)
 
 
 def estimate_psi(

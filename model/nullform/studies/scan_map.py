@@ -10,7 +10,7 @@ import numpy as np
 from nullform.antenna.reflector import MAX_SCAN_BEAMWIDTHS, Reflector
 from nullform.arrays import Progress, no_progress
 from nullform.design.loading import Design
-from nullform.design.schema import METHODS, Method, ReflectorSection, SensorSection
+from nullform.design.sensor_schema import METHODS, Method, ReflectorSection, SensorSection
 from nullform.errors import InputError, blame
 from nullform.formatting import brief
 from nullform.receiver.ideal import IdealReceiver

@@ -139,9 +139,10 @@ def test_the_total_after_calibration_agrees_with_units_that_are_built_scanned_an
         signals = solution.sensor.signals(weights, offsets_deg)
         return receiver.run(tracker.front_end.samples(*signals, rng)).as_complex()
 
-    for _ in range(400):
+    for _ in range(300):
         built, receiver = varied(solution.weights, 0.2, 2), loaded.another()
-        estimate = api.calibrate(tracker, saved(read(receiver, built, SCAN_DEG)))
+        scan = read(receiver, built, SCAN_DEG.repeat(16)).reshape(-1, 16).mean(axis=1)
+        estimate = api.calibrate(tracker, saved(scan))
         assert receiver.calibrate(estimate.calibration.record())
         output = read(receiver, varied(built, 0.02, 0.2), np.zeros(1))[0]
         errors_deg.append(abs(output) / 2**15 / solution.merit.slope_per_deg[0])

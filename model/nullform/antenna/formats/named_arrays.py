@@ -10,7 +10,7 @@ from nullform.antenna.far_field import FarField
 from nullform.antenna.formats.points import field_of_points
 from nullform.antenna.grids import Grid
 from nullform.arrays import ComplexArray, FloatArray
-from nullform.design.schema import MAX_HORNS
+from nullform.design.sensor_schema import MAX_HORNS
 from nullform.errors import InputError
 
 _AXES = {

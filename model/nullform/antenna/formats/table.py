@@ -12,7 +12,7 @@ from nullform.antenna.formats.column import Column
 from nullform.antenna.formats.layout import Layout, Numbers, is_header, layout_of
 from nullform.antenna.formats.lines import Lines
 from nullform.antenna.formats.points import field_of_points
-from nullform.design.schema import MAX_HORNS
+from nullform.design.sensor_schema import MAX_HORNS
 from nullform.errors import InputError, blame
 from nullform.files.guessed_tables import guess_table
 from nullform.files.headings import words_of

@@ -8,7 +8,7 @@ import numpy as np
 
 from nullform.antenna.measured.scan import Scan
 from nullform.arrays import BoolArray, ComplexArray
-from nullform.design.schema import SensorSection
+from nullform.design.sensor_schema import SensorSection
 
 RADIUS_BEAMWIDTHS = 1.5
 _MAIN_BEAM = 0.4

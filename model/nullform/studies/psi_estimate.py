@@ -19,7 +19,7 @@ MIN_ASPECT = 0.05
 MAX_UNCERTAINTY_DEG = 2.0
 MAX_GAIN = 4.0
 """A full calibration corrects a mean gain of up to this, either way."""
-_MIN_POINTS_FOR_CURVE, _BENT_DEVIATIONS = 9, 2.5
+_MIN_POINTS_FOR_CURVE, _BENT_DEVIATIONS = 9, 3
 _SURE_DEVIATIONS = 4
 _NOTABLE_SHIFT = 0.01
 """A null is worth a warning once it has moved by this share of the scan's radius."""

@@ -8,15 +8,11 @@ from typing import Self
 import numpy as np
 
 from nullform.arrays import ComplexArray, IntArray, first_where
+from nullform.captures.log_records import Records, find_records, number_in
 from nullform.errors import InputError, blame
-from nullform.files.guessed_tables import guess_table
-from nullform.files.headings import words_of
-from nullform.files.tables import Table, find_column, find_table
-from nullform.files.text import read_text
 from nullform.receiver.ideal import wrap_deg
 from nullform.receiver.outputs import OUTPUT_FIELDS
 
-MAX_LOG_BYTES = 2**28
 DIAGNOSED_FRAMES = 4096
 _DELAYS = (0, 1, -1, 2, -2)
 _MAX_TURN_RESIDUAL_LSB = 1.5
@@ -36,25 +32,33 @@ class BoardLog:
     frames: IntArray
     fields: dict[str, IntArray]
     """The columns e1 and e2, and level and flags where they were logged."""
+    notes: tuple[str, ...] = ()
+    cut_field: str | None = None
+    """The file stops at this field's last digit in the last frame, so it may lack some."""
 
     @classmethod
     def read(cls, path: Path) -> Self:
         with blame(path):
-            lines = read_text(path, MAX_LOG_BYTES).split("\n")
-            table, columns = _columns(lines)
-            values = table.numbers(list(columns.values()))
-            if place := first_where((values != values.round()) | (abs(values) > 2**40)):
+            records = find_records(path)
+            lines, names = [record.line for record in records.found], list(records.found[0].cells)
+            values = np.array(
+                [[*map(number_in, each.cells.values())] for each in records.found], float
+            )
+            if place := first_where((values != values.round()) | ~(abs(values) <= 2**40)):
                 raise InputError(
-                    f"line {table.line_of(place[0])}: a value is not a receiver's integer. "
+                    f"line {lines[place[0]]}: a value is not a receiver's integer. "
                     "Log e1 and e2 as trx_read gives them."
                 )
-            fields = dict(zip(columns, values.astype(np.int64).T, strict=True))
-            frames = fields.pop("frame", np.arange(len(values)))
+            fields = dict(zip(names, values.astype(np.int64).T, strict=True))
+            # With no frame numbers, a damaged record must still take its place.
+            counted = np.arange(len(lines)) + np.searchsorted(records.damaged, lines)
+            frames = fields.pop("frame", counted)
             if place := first_where(np.diff(frames, prepend=-1) <= 0):
                 raise InputError(
-                    f"line {table.line_of(place[0])}: frame numbers must rise, from 0 up."
+                    f"line {lines[place[0]]}: frame numbers must rise, from 0 up. If the board was "
+                    "reset there, keep only the run that the capture is of."
                 )
-        return cls(frames, fields)
+        return cls(frames, fields, _notes(path, records), names[-1] if records.may_be_cut else None)
 
     def compare(self, first_frame: int, model: IntArray) -> tuple[int, str | None]:
         """How many of these frames were logged, and the first difference among them."""
@@ -62,13 +66,18 @@ class BoardLog:
         frames = self.frames[rows]
         logged = np.stack([values[rows] for values in self.fields.values()], axis=1)
         expected = model[frames - first_frame][:, [OUTPUT_FIELDS.index(f) for f in self.fields]]
-        if place := first_where(logged != expected):
+        differs, whole = logged != expected, len(frames)
+        if self.cut_field in self.fields and len(frames) and frames[-1] == self.frames[-1]:
+            last = -1, list(self.fields).index(self.cut_field)
+            if differs[last] and str(expected[last]).startswith(str(logged[last])):
+                differs[last], whole = False, whole - 1
+        if place := first_where(differs):
             row, column = place
-            return len(frames), (
+            return whole, (
                 f"frame {frames[row]}: {list(self.fields)[column]} is {logged[row, column]} in "
                 f"the log, and {expected[row, column]} in the model."
             )
-        return len(frames), None
+        return whole, None
 
     def explain(self, first_frame: int, model: IntArray, psi_deg: float) -> str | None:
         """A usual mistake that accounts for every one of these frames, if one does."""
@@ -94,17 +103,20 @@ class BoardLog:
         return None
 
 
-def _columns(lines: list[str]) -> tuple[Table, dict[str, int]]:
-    table = find_table(
-        lines, lambda cells: {"e1", "e2"} <= {"".join(words_of(c)[:2]) for c in cells}
-    )
-    if table:
-        found = {name: find_column(table.headings, name) for name in ("frame", *OUTPUT_FIELDS)}
-        return table, {name: column for name, column in found.items() if column is not None}
-    table = guess_table(lines)
-    if table is None or table.headings != ["column 1", "column 2"]:
-        raise InputError("no header names the columns e1 and e2.")
-    return table, {"e1": 0, "e2": 1}
+def _notes(path: Path, records: Records) -> tuple[str, ...]:
+    notes = []
+    if others := records.passed_over:
+        listed = ", ".join(map(str, others[:5])) + (", …" if len(others) > 5 else "")
+        count = (
+            "1 line is not a record"
+            if len(others) == 1
+            else f"{len(others):,} lines are not records"
+        )
+        damaged = f" {len(records.damaged):,} may be damaged ones." if records.damaged else ""
+        notes.append(f"{path}: {count}, and passed over: {listed}.{damaged}")
+    if records.may_be_cut:
+        notes.append(f"{path}: its last line has no end, so its last number may be cut off.")
+    return tuple(notes)
 
 
 def _turn_deg(logged: ComplexArray, model: ComplexArray) -> float | None:

@@ -69,11 +69,11 @@ def replay_capture(
     stages: Stages,
 ) -> Replay:
     plan, kind = code.plan, kind_of(code.plan)
-    recording = open_capture(capture, options.dtype, kind.raw_dtype)
+    recording = open_capture(capture, options.dtype, plan.words)
     log = BoardLog.read(against) if against else None
     stages("Checking the capture")
     source = Source(plan, *kind.choose_samples(recording, options))
-    gaps = find_gaps(recording)
+    gaps = find_gaps(source.capture if source.capture.is_dump else recording)
     found = survey(source, gaps.found, start)
     total = found.stretches[-1].end - found.start
     if log and log.frames[0] >= total // plan.output_samples:
@@ -85,7 +85,8 @@ def replay_capture(
         )
 
     channel = source.capture.channels[source.channel]
-    result = Replay(found.start, 0, 0, found.notes + gaps.notes, channel=channel, gaps=found.gaps)
+    notes = [*found.notes, *gaps.notes, *(log.notes if log else ())]
+    result = Replay(found.start, 0, 0, notes, channel=channel, gaps=found.gaps)
     run, progress = _Run(code, calibration, log, on_frames, result), stages("Replaying")
 
     def replayed(batches: Iterator[WordArray]) -> Iterator[WordArray]:

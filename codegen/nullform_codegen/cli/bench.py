@@ -30,7 +30,8 @@ from nullform_codegen.stages import no_stages
 _MAX_JSON_FRAMES = 1_000_000
 dtype_option = click.option(
     "--dtype",
-    help="Of raw binary samples, such as uint16 or '>u2'; cu8 for rtl_sdr, cf32 for GNU Radio.",
+    help="Of raw binary samples, such as uint16 or '>u2'; cu8 for rtl_sdr, cf32 for GNU Radio. "
+    "Or hex, for text.",
 )
 
 
@@ -51,7 +52,7 @@ def inspect(file: Path, dtype: str | None, as_json: bool) -> None:
     "--start", type=click.IntRange(0), help="The first frame's first sample.  [default: 0]"
 )
 @click.option("--find-start", is_flag=True, help="Find it from the modulation instead.")
-@click.option("--channel", help="A channel or column, by name or by number from 1.")
+@click.option("--channel", help="By name or number from 1; as 1,2 for I and Q; or all, row by row.")
 @dtype_option
 @click.option("--scale", type=float, help="Counts per unit of the file's values.")
 @click.option("--offset", type=float, help="Counts to add, after any scale.")

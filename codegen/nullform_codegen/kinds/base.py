@@ -8,7 +8,7 @@ import numpy as np
 
 from nullform.arrays import ComplexArray, WordArray
 from nullform.captures.capture import Capture, CaptureOptions
-from nullform.captures.channels import choose_channel
+from nullform.captures.channels import as_one_stream, choose_channel
 from nullform.tracker import Tracker
 from nullform_codegen.blocks import Block
 from nullform_codegen.cases.case import Case
@@ -55,8 +55,6 @@ class Kind(ABC):
     not_examined: tuple[str, ...] = ()
     """With `examined`, these add to the scope that a verification states."""
 
-    raw_dtype: str
-    """A raw capture holds values of this type, unless the user states another."""
     adc_range: tuple[int, str]
     """A count is at most this large. The text says what to check if a capture has a larger one."""
     status_columns: tuple[str, ...] = ()
@@ -100,7 +98,8 @@ class Kind(ABC):
         self, capture: Capture, options: CaptureOptions
     ) -> tuple[Capture, int, CaptureOptions]:
         """Return the capture as this kind reads it, the channel to read, and how to scale it."""
-        return capture, choose_channel(capture, options.channel), options
+        capture, wanted = as_one_stream(capture, options.channel)
+        return capture, choose_channel(capture, wanted), options
 
     @property
     def search_times(self) -> SearchTimes | None:

@@ -12,9 +12,9 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import scipy
 
 from nullform.arrays import PAIR
+from nullform.captures import wav
 from nullform.captures.capture import CHUNK_SAMPLES, Capture, Gap
 from nullform.errors import InputError
 from nullform.files.archives import load_npz
@@ -25,19 +25,17 @@ MAX_METADATA_BYTES = 2**26
 MAX_ARCHIVE_BYTES = 2**28
 
 
-def read_raw(path: Path, dtype: str | None, usual_dtype: str) -> Capture:
-    if dtype and (pair := _pair_named(dtype)):
+def read_raw(path: Path, dtype: str) -> Capture:
+    if pair := _pair_named(dtype):
         return _stored(path, "raw binary", pair, 0, path.stat().st_size, 1)
     try:
-        kind = np.dtype(dtype or usual_dtype)
+        kind = np.dtype(dtype)
     except (TypeError, ValueError, SyntaxError):
         raise InputError(
             f"{dtype!r} is not a type such as uint16, int16, >u2, float32, cu8 or cf32."
         ) from None
     kind = kind.newbyteorder("<") if kind.byteorder == "=" else kind
-    capture = _stored(path, "raw binary", kind, 0, path.stat().st_size, 1)
-    note = f"Raw samples were read as little-endian {usual_dtype}. State --dtype if they are not."
-    return capture if dtype else replace(capture, notes=(note,))
+    return _stored(path, "raw binary", kind, 0, path.stat().st_size, 1)
 
 
 def _pair_named(name: str) -> np.dtype | None:
@@ -59,6 +57,8 @@ def read_npy(path: Path) -> Capture:
         raise InputError(f"the array has shape {array.shape}. Save one dimension, or two.")
     channels = min(array.shape) if array.ndim == 2 else 1
     capture = _stored(path, "NumPy array", array.dtype, array.offset, array.nbytes, channels)
+    if spare := path.stat().st_size - array.offset - array.nbytes:
+        capture = capture.with_note(f"{spare:,} bytes follow the array, and were not read.")
     if channels == 1 or (array.shape[1] == channels) != np.isfortran(array):
         return capture
     size = array.nbytes // channels  # each channel lies whole, one after another
@@ -98,16 +98,9 @@ def holds_samples(path: Path) -> bool:
 
 
 def read_wav(path: Path) -> Capture:
-    try:
-        with warnings.catch_warnings(action="ignore"):
-            rate_hz, data = scipy.io.wavfile.read(path, mmap=True)
-    except Exception as error:  # scipy has no exception class for a bad file
-        raise InputError(f"it is cut off, or not 8, 16 or 32-bit WAV ({error}).") from None
-    channels = data.shape[1] if data.ndim == 2 else 1
-    capture = _stored(
-        path, "WAV", data.dtype, getattr(data, "offset", 0) or 0, data.nbytes, channels
-    )
-    return replace(capture, sample_rate_hz=float(rate_hz))
+    found = wav.read_header(path)
+    capture = _stored(path, "WAV", found.dtype, found.start, found.size, found.channels)
+    return replace(capture, sample_rate_hz=found.rate_hz, notes=found.notes)
 
 
 def read_sigmf(path: Path) -> Capture:
@@ -166,11 +159,13 @@ def _sigmf_gaps(segments: list[dict[str, Any]], first_index: int) -> tuple[Gap, 
 def _sigmf_parts(path: Path) -> tuple[Any, Path, int, int]:
     """The metadata, and the file, start and size of the samples."""
     if path.suffix.lower() != ".sigmf":
-        meta_path, data_path = path.with_suffix(".sigmf-meta"), path.with_suffix(".sigmf-data")
-        for needed in (meta_path, data_path):
-            if not needed.is_file():
-                raise InputError(f"{needed.name} is missing. SigMF needs both files.")
-        metadata = json.loads(read_text(meta_path, MAX_METADATA_BYTES))
+        metadata = json.loads(
+            read_text(_existing(path.with_suffix(".sigmf-meta")), MAX_METADATA_BYTES)
+        )
+        name = metadata["global"].get("core:dataset") or path.with_suffix(".sigmf-data").name
+        if re.search(r"[/\\]", name):
+            raise InputError(f"core:dataset is {name!r}. It must name a file in the same folder.")
+        data_path = _existing(path.with_name(name))
         return metadata, data_path, 0, data_path.stat().st_size
     with tarfile.open(path, "r:") as archive:
         members = {member.name: member for member in archive if member.isfile()}
@@ -189,6 +184,12 @@ def _sigmf_parts(path: Path) -> tuple[Any, Path, int, int]:
             data.offset_data,
             data.size,
         )
+
+
+def _existing(path: Path) -> Path:
+    if not path.is_file():
+        raise InputError(f"{path.name} is missing. SigMF needs both files.")
+    return path
 
 
 def _stored(

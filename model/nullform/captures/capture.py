@@ -1,8 +1,9 @@
 """A recording as a stream of ADC words, read in pieces so that its size does not matter."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Self
 
 import numpy as np
 
@@ -19,9 +20,9 @@ class CaptureOptions:
     """What a file cannot say for itself. counts = round(value · scale + offset)."""
 
     channel: str | None = None
-    """A channel or column: its heading, or its number from 1."""
+    """A channel or column: its heading, or its number from 1. Or a pair as '1,2', or 'all'."""
     dtype: str | None = None
-    """The type of raw binary: NumPy's, such as uint16 or >u2, or a complex one such as cu8."""
+    """The type of raw binary: NumPy's, such as >u2, or a complex one such as cu8. Or hex text."""
     scale: float | None = None
     offset: float | None = None
 
@@ -54,6 +55,15 @@ class Capture:
     """Whether each value is a row of I and Q."""
     gaps: tuple[Gap, ...] = ()
     """The file's metadata marks these."""
+    row_by_row: Callable[[], "Capture"] | None = None
+    """Makes one channel of every number in turn, as in a dump of memory."""
+    word_bits: Sequence[int | None] = ()
+    """Each channel's width, where its values are bits that may stand for a signed number."""
+    is_dump: bool = False
+    """Whether it was made by `row_by_row`, so that no column of the file counts its samples."""
+
+    def with_note(self, note: str) -> Self:
+        return replace(self, notes=(*self.notes, note))
 
     def words(self, channel: int, options: CaptureOptions, form: Words) -> Iterator[WordArray]:
         with blame(self.path):

@@ -16,6 +16,27 @@ _COUNTER_WORDS = frozenset(
 _SIGNAL_WORDS = frozenset({"adc", "code", "value", "ch", "chan", "channel", "voltage", *VOLTS})
 _SAMPLE_WORDS = frozenset({"adc", "code", "value", "count", "counts", "sample", "samples"})
 _JUDGED_VALUES, _MIN_VALUES = 1000, 8
+_MIN_DUMP_COLUMNS = 4
+ALL = "all"
+
+
+def as_one_stream(capture: Capture, wanted: str | None) -> tuple[Capture, str | None]:
+    """The capture, row by row if it is a dump or that is asked for; and the channel to read."""
+    if capture.row_by_row and (wanted == ALL or (wanted is None and _is_dump(capture))):
+        with blame(capture.path):
+            return capture.row_by_row(), None
+    return capture, wanted
+
+
+def _is_dump(capture: Capture) -> bool:
+    """Whether many columns have no names, and are too much alike to be different signals."""
+    signals = signal_channels(capture)
+    if len(signals) < _MIN_DUMP_COLUMNS or capture.channels[0] != "column 1":
+        return False
+    columns = [np.asarray(_first_values(capture, index)) for index in signals]
+    with np.errstate(all="ignore"):
+        means, spreads = np.transpose([(each.mean(), each.std()) for each in columns])
+        return bool(np.ptp(means) < 0.2 * spreads.min() and np.ptp(spreads) < 0.2 * spreads.min())
 
 
 def choose_channel(capture: Capture, wanted: str | None) -> int:
@@ -93,7 +114,10 @@ def _by_default(capture: Capture) -> int:
             return candidates[0]
     if not signals:
         names = ", ".join(capture.channels[:8])
-        raise InputError(f"it has no samples: only text, a time or a counter ({names}).")
+        raise InputError(
+            f"it has no samples: only text, a time or a counter ({names}). If they are "
+            "hexadecimal, state --dtype hex."
+        )
     raise InputError(_choices(capture))
 
 
@@ -117,7 +141,8 @@ def _by_number(capture: Capture, wanted: str) -> int:
 
 
 def _choices(capture: Capture) -> str:
+    dump = f" If each row is samples in turn, give --channel {ALL}." if capture.row_by_row else ""
     return (
         f"it has {len(capture.channels)} channels or columns ({', '.join(capture.channels[:8])}). "
-        "Choose one with --channel, by its name or its number from 1."
+        f"Choose one with --channel, by its name or its number from 1.{dump}"
     )

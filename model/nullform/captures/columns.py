@@ -8,13 +8,15 @@ from pathlib import Path
 
 import numpy as np
 
+from nullform.captures import radix
 from nullform.captures.capture import MAX_CAPTURE_BYTES, Capture
-from nullform.captures.channels import is_clock, is_time, time_unit_s
+from nullform.captures.channels import is_clock, is_time, signal_channels, time_unit_s
 from nullform.errors import InputError
 from nullform.files.guessed_tables import HEAD_LINES, guess_table, is_number
 from nullform.files.tables import MAX_LINE_CHARACTERS, Table, is_blank, parse_number, split_cells
 from nullform.files.text import open_text
 
+HEXADECIMAL = "hex"
 _CHUNK_LINES = 2**17
 _SETTING = re.compile(
     r"sampl(?:e|ing) ?(interval|period|rate)\W{0,3}(?:\(\w+\))?[\s,;:=\"]+(?:ch\d:)?"
@@ -30,21 +32,34 @@ def head_of(path: Path) -> list[str]:
         return [line.rstrip("\n\x1a") for line in lines]
 
 
-def read_columns(path: Path) -> Capture:
-    head = head_of(path)
+def read_columns(path: Path, is_hexadecimal: bool = False) -> Capture:
+    as_written = head_of(path)
+    decode = radix.decoder(as_written, is_hexadecimal)
+    head = list(map(decode, as_written)) if decode else as_written
     layout = guess_table(head)
     if layout is None:
         raise InputError("no rows of numbers were found near its top. If it is raw, state --dtype.")
     rows = [split_cells(line, layout.delimiter) for line in layout.rows]
 
-    def values(column: int) -> Iterator[np.ndarray]:
+    def pieces() -> Iterator[Table]:
         with open_text(path, MAX_CAPTURE_BYTES) as file:
             rest, first = itertools.islice(file, layout.first_line - 1, None), layout.first_line
             while lines := [line.rstrip("\n\x1a") for line in itertools.islice(rest, _CHUNK_LINES)]:
-                piece = replace(layout, lines=lines, first_line=first)
-                if piece.has_rows:
-                    yield piece.numbers([column])[:, 0]
+                lines = list(map(decode, lines)) if decode else lines
+                if (piece := replace(layout, lines=lines, first_line=first)).has_rows:
+                    yield piece
                 first += len(lines)
+
+    def values(column: int) -> Iterator[np.ndarray]:
+        return (piece.numbers([column])[:, 0] for piece in pieces())
+
+    def row_by_row() -> Capture:
+        columns = signal_channels(capture)  # and so not a dump's addresses
+        if not columns:
+            raise InputError("it has no column of samples.")
+        whole = Capture(path, "text", "decimal", ["1"], lambda _: _in_turn(pieces(), columns))
+        note = f"Each row was read as {len(columns)} values in turn."
+        return replace(whole, notes=(note,), is_dump=True)
 
     def first_values(column: int) -> np.ndarray | None:
         numbers = [_number(row[column]) for row in rows if column < len(row)]
@@ -56,7 +71,23 @@ def read_columns(path: Path) -> Capture:
     titles = sum(not is_blank(line) for line in head[: layout.first_line - 1])
     note = f"It has no header. The samples were taken to start on line {layout.first_line}."
     notes = (note,) if titles and layout.names[0] == "column 1" else ()
-    return replace(capture, sample_rate_hz=rate_hz, notes=notes)
+    bits = radix.word_bits(as_written, layout.names)
+    return replace(
+        capture, sample_rate_hz=rate_hz, notes=notes, row_by_row=row_by_row, word_bits=bits
+    )
+
+
+def _in_turn(pieces: Iterator[Table], columns: list[int]) -> Iterator[np.ndarray]:
+    """Every number of these columns, row by row. The last row may be short."""
+    for piece, following in itertools.pairwise(itertools.chain(pieces, [None])):
+        assert piece
+        last = split_cells(piece.rows[-1].rstrip(" ,;"), piece.delimiter)
+        is_short = following is None and len(last) <= columns[-1]
+        if is_short and len(piece.rows) > 1:
+            yield replace(piece, lines=piece.rows[:-1]).numbers(columns).ravel()
+        if is_short:
+            piece = replace(piece, lines=piece.rows[-1:], first_line=piece.line_of(-1))
+        yield piece.numbers([n for n in columns if n < len(last) or not is_short]).ravel()
 
 
 def _number(cell: str) -> float | None:

@@ -61,4 +61,7 @@ def _encoding(head: bytes) -> str:
     ):
         if zeros.count(0) > 0.9 * len(zeros) and 0 not in rest:
             return encoding
-    raise InputError("this is a binary file, where text was expected. Export it as text or CSV.")
+    raise InputError(
+        "this is a binary file, where text was expected. Export it as text or CSV, or for raw "
+        "samples state --dtype."
+    )

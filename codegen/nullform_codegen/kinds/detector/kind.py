@@ -39,7 +39,6 @@ class DetectorKind(Kind):
 
     def __init__(self, plan: ReceiverPlan) -> None:
         self.plan, settings = plan, plan.settings
-        self.raw_dtype = plan.words.dtype.name
         cure = "They may be in the other byte order, or left-justified or signed: see [adc]."
         self.adc_range = plan.full_scale, cure
         slope = f", {settings.counts_per_db:g} counts a dB" if settings.counts_per_db else ""

@@ -9,6 +9,7 @@ import numpy as np
 
 from nullform.arrays import ComplexArray, WordArray
 from nullform.captures.capture import Capture, CaptureOptions
+from nullform.captures.channels import choose_channel
 from nullform.captures.pairs import as_pairs, usual_scaling
 from nullform.formatting import number
 from nullform.receiver.iq.constants import LOOP_BANDWIDTH, OLDEST_UPDATES
@@ -49,7 +50,6 @@ class IqKind(Kind):
     code, layout, case = IqCode, IqLayout, IqCase
     examined = ("acquisition, lock, loss of lock and a task that is late",)
     not_examined: tuple[str, ...] = ("the bits after an SEU, where only the recovery is checked",)
-    raw_dtype = "int16"
     status_columns = "carrier_hz", "cn0_dbhz"
     detector, diagram_label = "coherent, on sampled I and Q", "I/Q\nradio"
     agc_level = "signal and noise"
@@ -112,7 +112,8 @@ class IqKind(Kind):
     def choose_samples(
         self, capture: Capture, options: CaptureOptions
     ) -> tuple[Capture, int, CaptureOptions]:
-        capture, channel, _ = super().choose_samples(as_pairs(capture), options)
+        capture, wanted = as_pairs(capture, options.channel)
+        channel = choose_channel(capture, wanted)
         options, notes = usual_scaling(capture, channel, options, self.plan.coherent.full_scale)
         return replace(capture, notes=(*capture.notes, *notes)), channel, options
 

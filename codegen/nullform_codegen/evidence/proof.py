@@ -28,6 +28,8 @@ _OPTIONS = (
     "-lib-entry "  # every variable that is not const starts with any value
     "-out-external -then -metrics -metrics-eva-cover"
 )
+_AS_PORTABLE = "#include <stddef.h>\n#include <stdint.h>\n#undef __GNUC__\n"
+"""Newer versions of Frama-C pass for gcc on the machine's own CPU, and would get the tuned path."""
 _OWN = {"Frama_C_make_unknown", "Frama_C_entropy_source"}
 
 
@@ -50,9 +52,10 @@ def prove_code(code: Code) -> Analysis:
     precisions = kind_of(code.plan).eva_precision(code.prefix)
     for unit, entry, precision in zip(code.units, _ENTRIES, precisions, strict=False):
         files[f"nullform-{entry}"] = render(f"harness/{entry}.j2", code.prefix, **code.features)
+        files[f"nullform-{unit}"] = f'{_AS_PORTABLE}#include "{unit}"\n'
         options = f"{precision} -eva-split-return-function {','.join(split)} {_OPTIONS}"
         for machine in machines:
-            sources = ["-machdep", machine, unit, f"nullform-{entry}"]
+            sources = ["-machdep", machine, f"nullform-{unit}", f"nullform-{entry}"]
             commands.append([*frama_c, *sources, *options.split()])
     with scratch_folder(files) as folder, ThreadPoolExecutor() as pool:
         outputs = list(pool.map(lambda command: run_tool(command, folder), commands))

@@ -133,6 +133,7 @@ class _Runs:
         progress = self.stages(f"Verifying on an emulated {cpu}")
         with blame(cpu):
             toolchain = Toolchain.choose(cpu, cc, cflags)
+            toolchain.check_cpu()
             self.checks.append(
                 check_target(self.code, toolchain, self.samples, self.seed, progress)
             )

@@ -91,3 +91,17 @@ TARGETS: dict[Cpu, Target] = {
     "ppc750": Target(PPC, "powerpc-freestanding-eabi", "750", "-mcpu=750", "PPC32_750_V3_1"),
     "leon3": Target(SPARC, "sparc-freestanding-none", "leon3", "-mcpu=leon3", "SPARC32_LEON3"),
 }
+
+_NOT_V6M = "defined(__arm__) && !defined(__ARM_ARCH_6M__)"
+_NOT_V7M = f"{_NOT_V6M} && !defined(__ARM_ARCH_7M__)"
+_RISCV_EXTENSIONS = ("flen", "vector", "zba", "zbb", "zbs", "zcb", "zcmp", "zicond")
+_POWERPC_EXTENSIONS = ("__ALTIVEC__", "__SPE__", "__NO_LWSYNC__", "_ARCH_PWR4")
+BEYOND: dict[Cpu, str] = {
+    "cortex-m0": _NOT_V6M,
+    "cortex-m3": _NOT_V7M,
+    "cortex-m4": f"{_NOT_V7M} && !defined(__ARM_ARCH_7EM__)",
+    "rv32imac": " || ".join(f"defined(__riscv_{name})" for name in _RISCV_EXTENSIONS),
+    "ppc750": " || ".join(f"defined({name})" for name in _POWERPC_EXTENSIONS),
+    "leon3": "defined(__sparc_v9__) || defined(__sparcv9)",
+}
+"""Each holds in the preprocessor when a build may use instructions that the CPU has not."""

@@ -2,6 +2,7 @@
 
 import contextlib
 import importlib.util
+import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -10,7 +11,7 @@ from typing import Self
 from nullform.design.schema import Cpu
 from nullform.errors import InputError
 from nullform_codegen.runners.compiler import ZIG, Compiler, Sources, object_of
-from nullform_codegen.runners.cpus import SPARC, TARGETS
+from nullform_codegen.runners.cpus import ARM, BEYOND, SPARC, TARGETS
 from nullform_codegen.runners.image import Image, load_executable, read_elf
 from nullform_codegen.runners.sparc import link_sparc
 from nullform_codegen.runners.tools import find_tool, run_tool, split_words
@@ -23,6 +24,8 @@ _PROTECTORS = {
     "-fstack-protector-all": "3",
 }
 _PROGRAM = "program.elf"
+_SAME_INSTRUCTIONS = re.compile(r"cortex[-_]m7|leon[45]|gr740")
+"""The preprocessor cannot tell these from a CPU that is emulated."""
 
 
 @dataclass(frozen=True)
@@ -52,6 +55,22 @@ class Toolchain:
 
     def with_flags(self, *flags: str) -> Self:
         return replace(self, compiler=replace(self.compiler, flags=(*self.compiler.flags, *flags)))
+
+    def check_cpu(self) -> None:
+        """Refuse a build for another CPU. It might crash, or else be given this one's cycles."""
+        if not self.compiler.has_user_options:
+            return
+        words = " ".join([*self.compiler.command, *self.compiler.flags])
+        named = re.findall(r"-m(?:cpu|arch)=(\S+)", words)
+        probe = {"probe.c": f"#if {BEYOND[self.cpu]}\nanother_cpu\n#endif\n"}
+        is_beyond = "another_cpu" in self.compiler.preprocess(probe, ["probe.c"], None)
+        if is_beyond or (named and _SAME_INSTRUCTIONS.match(named[-1])):
+            thumb = " -mthumb" if TARGETS[self.cpu].family is ARM else ""
+            raise InputError(
+                f"this build is for {named[-1] if named else 'the default CPU of its compiler'}, "
+                f'and the emulator is a {self.cpu}. Give --cflags "{TARGETS[self.cpu].clang_cpu}'
+                f'{thumb}", or verify that CPU itself with --board.'
+            )
 
     def build(self, sources: Sources, entry: str) -> Program:
         is_sparc = TARGETS[self.cpu].family is SPARC

@@ -6,6 +6,7 @@ from pathlib import Path
 import pytest
 
 import nullform_codegen as api
+from nullform_codegen.evidence import proof
 from nullform_codegen.evidence.misra import MISRA_DEPARTURES
 from support import (
     AWKWARD,
@@ -221,3 +222,12 @@ def test_each_departure_is_in_the_manual():
 def test_a_missing_analyser_is_named(command, monkeypatch):
     monkeypatch.setattr(shutil, "which", lambda *_, **__: None)
     assert "Install" in refusal(command, EXAMPLES / "receiver.toml")
+
+
+@pytest.mark.needs("frama-c")
+def test_a_frama_c_that_passes_for_gcc_still_gets_the_portable_path(monkeypatch, one_machine):
+    as_newer = "-cpp-extra-args=-D__GNUC__,-D__powerpc__,-D__PPC__ -eva "
+    monkeypatch.setattr(proof, "_OPTIONS", as_newer + proof._OPTIONS)
+    assert api.prove({"codegen": {"cpu": "ppc750"}}).findings == []
+    monkeypatch.setattr(proof, "_AS_PORTABLE", "")
+    assert api.prove({"codegen": {"cpu": "ppc750"}}).findings

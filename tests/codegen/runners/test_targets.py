@@ -159,16 +159,35 @@ def test_it_takes_fewer_instructions_than_cmsis_dsp(cpu, peer, ratio):
 
 
 @pytest.mark.needs("arm-none-eabi-gcc")
+@pytest.mark.parametrize(
+    ("target", "cc", "cflags"),
+    [
+        *(
+            ("cortex-m4", "arm-none-eabi-gcc", f"-mcpu=cortex-{cpu} -mthumb")
+            for cpu in ("m7", "m33", "m55", "r5")
+        ),
+        ("cortex-m4", "arm-none-eabi-gcc", ""),
+        ("cortex-m4", "arm-none-eabi-gcc", "-march=armv8-m.main -mthumb"),
+        ("cortex-m3", "arm-none-eabi-gcc", "-mcpu=cortex-m4 -mthumb"),
+        ("cortex-m0", "arm-none-eabi-gcc", "-mcpu=cortex-m3 -mthumb"),
+        ("cortex-m4", "", "-mcpu=cortex-m7"),
+        ("rv32imac", "", "-mcpu=generic_rv32+m+a+c+zbb"),
+        ("ppc750", "", "-mcpu=e500"),
+    ],
+)
+def test_a_build_for_another_cpu_is_bad_input(target, cc, cflags):
+    options = "--target", target, "--cc", cc, "--cflags", cflags, "--samples", 1
+    message = refusal("verify", EXAMPLES / "receiver.toml", *options)
+    assert f"the emulator is a {target}. Give --cflags" in message and not any(Path().iterdir())
+
+
+@pytest.mark.needs("arm-none-eabi-gcc")
 def test_a_users_own_compiler_is_used_and_checked():
     arguments = "verify", EXAMPLES / "receiver.toml", "--samples", 1, "--cc", "arm-none-eabi-gcc"
     result = run_json(
         *arguments, "--target", "cortex-m3", "--cflags", "-mcpu=cortex-m3 -mthumb -Os"
     )
     assert "arm-none-eabi-gcc" in result["checks"][1]["compiler"]
-    too_new = run(
-        *arguments, "--target", "cortex-m0", "--cflags", "-mcpu=cortex-m4 -mthumb -O2", status=1
-    )
-    assert "crashed" in too_new.stdout
     assert "did not make ELF code for leon3" in refusal(*arguments, "--target", "leon3")
 
 

@@ -63,7 +63,7 @@ def test_the_report_opens_offline_and_markup_stays_text():
     assert "Of 10 checks, 4 ran and 6 did not." in page["text"][:300]
     assert all(name in page["text"] for name in (*names, "<i>horns.csv"))
     assert (page["injected"], page["fetched"], page["overflows"]) == (0, 0, False)
-    assert len(page["widths"]) == 9 and min(page["widths"]) > 1000
+    assert len(page["widths"]) == 10 and min(page["widths"]) > 1000
     opening = [
         "Weights to set",
         "How well it will point",

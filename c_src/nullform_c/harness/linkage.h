@@ -11,3 +11,10 @@
 #else
 #define EXPORTED BY_NAME __attribute__((visibility("default")))
 #endif
+
+/* The emulated SPARC cannot spill a register window, so the harness adds no depth to a call. */
+#ifdef __sparc__
+#define SHALLOW static __inline__ __attribute__((always_inline))
+#else
+#define SHALLOW static
+#endif

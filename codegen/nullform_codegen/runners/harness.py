@@ -140,9 +140,9 @@ class Record:
     samples: WordArray
 
 
-def harness_sources(code: Code, *more_aids: str) -> Sources:
-    """The code, the harness that drives it, and these other files of c_src/nullform_c/harness."""
-    context = {
+def harness_context(code: Code) -> dict[str, object]:
+    return {
+        "is_for_board": False,
         "ops": list(Op),
         "faults": list(Fault),
         "macros": MACROS,
@@ -150,6 +150,11 @@ def harness_sources(code: Code, *more_aids: str) -> Sources:
         "fill_bytes": STATE_FILL_BYTES,
         **code.features,
     }
+
+
+def harness_sources(code: Code, *more_aids: str) -> Sources:
+    """The code, the harness that drives it, and these other files of c_src/nullform_c/harness."""
+    context = harness_context(code)
 
     def rendered(*templates: str) -> dict[str, str]:
         return {

@@ -1,6 +1,7 @@
 """A test case: calls to make on the C, and what the model says that each must return."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -8,6 +9,7 @@ from nullform.arrays import BoolArray, IntArray, WordArray, first_where
 from nullform.receiver.calibration import Calibration
 from nullform.receiver.outputs import Outputs
 from nullform.receiver.plan import Flag, ReceiverPlan
+from nullform_codegen.cases.recipes import Fed
 from nullform_codegen.runners.harness import (
     MACROS,
     OPS_WITH_OUTPUT,
@@ -30,6 +32,7 @@ NEAR = 2**41
 """This is added to an expected word that may be off by the case's slack."""
 _RESULT_NAMES = {
     Op.PHASE: "phase",
+    Op.STEP: "the CRC of trx_step's phases",
     Op.POSITION: "position",
     Op.FEED: "samples taken",
     Op.CALIBRATE: "calibration accepted",
@@ -58,6 +61,22 @@ class Difference:
     actual: int
 
 
+class Expected(NamedTuple):
+    calls: IntArray
+    """Each row has an op, its start and count, the expected result, and the frame."""
+    outputs: IntArray
+    phases: np.ndarray
+    slack: int
+
+
+def field_name(op: int, word: int | None) -> str:
+    """What a call's result is, or a word in its row of outputs."""
+    if word is None:
+        return _RESULT_NAMES.get(Op(op), "the harness's own record")
+    names = WORDS_OF[Op(op)]
+    return names[word] if word < len(names) else "a spare word"
+
+
 class Case:
     """A test case is built call by call, and follows the receiver's state through the model."""
 
@@ -65,12 +84,12 @@ class Case:
         self.plan, self.name, self._rng = plan, name, rng
         self.calibration = plan.calibration
         self.streams: list[WordArray] = []
+        self.fed: list[Fed] = []
         self._lost = False
         self._spare_samples = self._slack = 0
         self._samples: list[WordArray] = []
         self._stored = 0
         self._calls: list[IntArray] = []
-        """Each row has an op, its start and count, the expected result, and the frame."""
         self._outputs = [np.empty((0, len(OUTPUT_WORDS)), np.int64)]
         self._phases: list[np.ndarray] = []
         self._call(Op.INIT, rng.bytes(STATE_FILL_BYTES))
@@ -84,6 +103,11 @@ class Case:
     def _all_calls(self) -> IntArray:
         frame = self.stream_samples // self.plan.output_samples
         return np.vstack([*self._calls, [Op.FENCES, 0, 0, 1, frame]])
+
+    @property
+    def expected(self) -> Expected:
+        outputs, phases = np.vstack(self._outputs), np.concatenate(self._phases)
+        return Expected(self._all_calls, outputs, phases, self._slack)
 
     @property
     def samples(self) -> WordArray:
@@ -167,18 +191,17 @@ class Case:
 
     def first_difference(self, record: Record) -> Difference | None:
         """The earliest call whose result is not the model's."""
-        calls, outputs = self._all_calls, np.vstack(self._outputs)
-        phases = np.concatenate(self._phases)
+        calls, outputs, phases, _ = self.expected
         found: list[tuple[int, str, int, int]] = []
         if place := first_where((record.results != calls[:, 3]) & (calls[:, 3] != ANY)):
             (call,) = place
-            name = _RESULT_NAMES.get(Op(calls[call, 0]), "the harness's own record")
+            name = field_name(calls[call, 0], None)
             found.append((call, name, calls[call, 3], record.results[call]))
         is_excused = (outputs == ANY) | (abs(record.outputs + NEAR - outputs) <= self._slack)
         if place := first_where((record.outputs != outputs) & ~is_excused):
             read, word = place
             call = int(np.flatnonzero(np.isin(calls[:, 0], OPS_WITH_OUTPUT))[read])
-            name, expected = WORDS_OF[Op(calls[call, 0])][word], outputs[read, word]
+            name, expected = field_name(calls[call, 0], word), outputs[read, word]
             expected -= NEAR if expected > ANY else 0
             found.append((call, name, expected, record.outputs[read, word]))
         if place := first_where(record.phases != phases):

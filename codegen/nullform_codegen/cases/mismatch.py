@@ -37,8 +37,10 @@ def run_case(runner: Runner, case: Case) -> Mismatch | None:
         found = case.first_difference(case.run_on(runner))
     except Crash as crash:
         return crashed(case, crash)
-    if found is None:
-        return None
+    return differing(case, found) if found else None
+
+
+def differing(case: Case, found: Difference) -> Mismatch:
     if found.field == "self-test passed":
         return Mismatch(f"{case.name}: it {'passes' if found.actual else 'fails'}.", found, case)
     message = (

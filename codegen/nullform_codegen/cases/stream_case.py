@@ -10,6 +10,7 @@ from nullform.arrays import BoolArray, IntArray, WordArray
 from nullform.receiver.gain_control import Setting
 from nullform.receiver.timing import phase_sequence
 from nullform_codegen.cases.case import Case, rows_of_columns
+from nullform_codegen.cases.recipes import Fed, Recipes
 from nullform_codegen.cases.splits import Split, whole_frames
 from nullform_codegen.runners.harness import UNTOUCHED, Op
 
@@ -26,6 +27,7 @@ class StreamCase(Case, ABC):
         self, samples: WordArray, split: Split | None = None, unaligned: bool = False
     ) -> None:
         """Feed the counts of whole outputs, starting on or off a word boundary."""
+        samples, recipes = self._as_fed(samples)
         split = split or whole_frames(self.plan, len(samples), self._rng)
         plan, ends, stride = self.plan, split.ends, self.plan.words.stride
         self._store(np.zeros((self._stored + unaligned) % 2, plan.words.dtype))
@@ -51,7 +53,7 @@ class StreamCase(Case, ABC):
         # After each piece come these calls, where wanted: op, start, count and expected result.
         calls: list[tuple[BoolArray, tuple[np.ndarray | int, ...]]] = [
             (always, (ops, self._stored + stride * starts, counts, lengths * ~split.stepped)),
-            (always & split.shared, (Op.USE_ANOTHER, self._stored, 0, 0)),
+            (always & split.shared, (Op.USE_ANOTHER, self._stored, plan.frame_samples, 0)),
             (always & split.resynced, (Op.RESYNC, 0, aliases, 0)),
             (always & split.resynced, (Op.POSITION, 0, 0, positions)),
             (always, (Op.PHASE, 0, 0, phase_sequence(plan, ends))),
@@ -65,20 +67,27 @@ class StreamCase(Case, ABC):
 
         next_phases = phase_sequence(plan, np.arange(plan.frame_samples) + 1).astype(np.uint8)
         phases = np.tile(next_phases, len(samples) // plan.frame_samples)
+        self.fed.append(Fed(self._stored, samples, 0, recipes))
         self.streams.append(plan.words.encode(samples, self._rng))
         self._store(self.streams[-1], plan.words.spread(phases * split.stepped.repeat(lengths)))
 
     def slip(self, samples: WordArray, count: int, positions: Sequence[int]) -> None:
         """Feed under an output of these samples, move to each position, and finish that frame."""
-        size = self.plan.frame_samples
+        size, (samples, recipes) = self.plan.frame_samples, self._as_fed(samples)
+
+        def feed(start: int, end: int) -> None:
+            self.fed.append(Fed(self._stored, samples, start, recipes))
+            self._call(Op.FEED, count=end - start, expected=end - start)
+            self._store(self.plan.words.encode(samples[start:end], self._rng))
+
         for start in range(0, count, size):
-            self._feed(samples[start : min(start + size, count)])
+            feed(start, min(start + size, count))
         for position in positions:
             phase = phase_sequence(self.plan, np.array(position))
             self._call(Op.RESYNC, count=position)
             self._call(Op.POSITION, expected=position % size)
             self._call(Op.PHASE, expected=int(phase))
-        self._feed(samples[positions[-1] % size : size])
+        feed(positions[-1] % size, size)
         self._call(Op.POSITION, expected=0)
         self._expect_slip(samples[: count // size * size])
 
@@ -92,9 +101,9 @@ class StreamCase(Case, ABC):
         samples = self.plan.agc.delay_outputs * self.plan.output_samples
         self._call(Op.MAX_BLOCK_SAMPLES, expected=samples)
 
-    def _feed(self, samples: WordArray) -> None:
-        self._call(Op.FEED, count=len(samples), expected=len(samples))
-        self._store(self.plan.words.encode(samples, self._rng))
+    def _as_fed(self, samples: WordArray) -> tuple[WordArray, Recipes | None]:
+        """A test case for a board may feed what recipes make, in place of these samples."""
+        return samples, None
 
     @property
     @abstractmethod

@@ -109,6 +109,7 @@ class Code(ABC):
             "resync": self.has_resync,
             "integrity_checks": self.has_integrity_checks,
             "members": self.interface.sum_members,
+            "sum_type": self.interface.sum_type,
             "sample_parts": self.interface.sample_parts,
             "carrier": "carrier" in self.interface.own_functions,
             "selftest": self.has_selftest,

@@ -13,6 +13,7 @@ from nullform.tracker import Tracker
 from nullform_codegen.blocks import Block
 from nullform_codegen.cases.case import Case
 from nullform_codegen.cases.mismatch import Mismatch
+from nullform_codegen.cases.recipes import Recipes
 from nullform_codegen.cases.stream_case import StreamCase
 from nullform_codegen.emit.code import Code
 from nullform_codegen.emit.layout import Layout
@@ -59,6 +60,8 @@ class Kind(ABC):
     """A count is at most this large. The text says what to check if a capture has a larger one."""
     status_columns: tuple[str, ...] = ()
     vector_streams: int = 1
+    usual_case_count: int
+    """About how many test cases the shortest verification has, for a progress bar."""
 
     detector: str
     diagram_label: str
@@ -67,6 +70,18 @@ class Kind(ABC):
     @abstractmethod
     def cases(self, samples: int, seed: int, has: Features) -> Iterator[Case]:
         """Make a verification's test cases one at a time, so that memory stays bounded."""
+
+    def board_cases(self, samples: int, seed: int) -> Iterator[Case]:
+        """The same test cases, with streams that a board can make from recipes."""
+        return self.cases(samples, seed, Features())
+
+    @abstractmethod
+    def recipes_of(self, counts: WordArray) -> Recipes: ...
+
+    @property
+    @abstractmethod
+    def stimulus_context(self) -> dict[str, Any]:
+        """Return what the board's code for those recipes needs."""
 
     @abstractmethod
     def inspect(

@@ -1,7 +1,7 @@
 """A receiver with a detector, as the generator sees it."""
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -10,8 +10,10 @@ from nullform.receiver.detector.integer import samples_with_sums
 from nullform.receiver.plan import ReceiverPlan
 from nullform_codegen.cases.case import Case
 from nullform_codegen.cases.mismatch import Mismatch, run_case
+from nullform_codegen.cases.recipes import Recipes
 from nullform_codegen.emit.code import Code, Interface
 from nullform_codegen.kinds.base import Kind
+from nullform_codegen.kinds.detector import recipes
 from nullform_codegen.kinds.detector.campaign import detector_cases, short_cases
 from nullform_codegen.kinds.detector.case import DetectorCase
 from nullform_codegen.kinds.detector.layout import DetectorLayout
@@ -34,6 +36,7 @@ class DetectorCode(Code):
 class DetectorKind(Kind):
     code, layout, case = DetectorCode, DetectorLayout, DetectorCase
     vector_streams = len(STREAMS)
+    usual_case_count = 150
     agc_level = "the strongest state"
     rounding_errors_lsb = staticmethod(errors_of_streams)
 
@@ -47,6 +50,13 @@ class DetectorKind(Kind):
 
     def cases(self, samples: int, seed: int, has: Features) -> Iterator[Case]:
         return detector_cases(self.plan, samples, seed, has)
+
+    def recipes_of(self, counts: WordArray) -> Recipes:
+        return recipes.recipes_of(self.plan, counts)
+
+    @property
+    def stimulus_context(self) -> dict[str, Any]:
+        return recipes.stimulus_context(self.plan)
 
     def inspect(
         self, inspector: Runner, emulator: Runner, seed: int, has: Features

@@ -2,8 +2,9 @@
 
 import itertools
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -42,17 +43,21 @@ _SPARE_PARTS = 7
 _RECOVERY_LOCKS = 4
 """An SEU may waste a pull-in on a false carrier, and an acquisition on a false DC offset."""
 _RECOVERY_SLACK = 0.02
+_NewCase = Callable[[str], IqCase]
 
 
-def iq_cases(plan: IqPlan, samples: int, seed: int, has: Features) -> Iterator[Case]:
+def iq_cases(
+    plan: IqPlan, samples: int, seed: int, has: Features, form: type[IqCase] = IqCase
+) -> Iterator[Case]:
     """Run every stimulus, split another way in each round, until there are enough samples."""
     if not has.integrity_checks:
         plan = plan.without_integrity_checks()
     rng, done = np.random.default_rng(seed), 0
+    new = partial(form, plan, rng=rng)
     for turn in itertools.count():
         for index, (name, draw) in enumerate(STIMULI.items(), turn):
             split = list(SPLITS)[index % len(SPLITS)]
-            case = IqCase(plan, f"{name} stream in {split}", rng)
+            case = new(f"{name} stream in {split}")
             if index % 2:
                 uplinked = Calibration.from_psi(rng.uniform(-180, 180), 5)
                 case.calibrate(with_any_correction(plan, uplinked, rng).record())
@@ -64,43 +69,43 @@ def iq_cases(plan: IqPlan, samples: int, seed: int, has: Features) -> Iterator[C
         if done >= samples:
             break
     if has.integrity_checks:
-        yield from _radio_faults(plan, rng)
-    yield _starved_task(plan, rng)
-    yield _probes(plan, rng)
-    yield from _interface_checks(plan, rng)
-    yield from _seus(plan, rng)
-    yield _foreign_sums(plan, rng)
-    yield _calibrations(plan, rng)
+        yield from _radio_faults(plan, new, rng)
+    yield _starved_task(plan, new, rng)
+    yield _probes(plan, new, rng)
+    yield from _interface_checks(plan, new, rng)
+    yield from _seus(plan, new, rng)
+    yield _foreign_sums(plan, new, rng)
+    yield _calibrations(plan, new, rng)
     if plan.has_correction:
         sums = np.vstack([rng.integers(0, LARGEST_SUM, (200, 8)), np.zeros((1, 8), int)])
-        yield corrections(IqCase(plan, "a full calibration", rng), sums, 2, rng)
+        yield corrections(new("a full calibration"), sums, 2, rng)
     if plan.angle_map:
         yield angle_edge(plan, rng)
-    case = IqCase(plan, "constants", rng)
+    case = new("constants")
     case.check_constants()
     case.check_design_id()
     yield case
     if has.resync:
-        yield from _slips(plan, rng)
+        yield from _slips(plan, new, rng)
     if has.selftest:
         test = known_beacon(plan)
         answers = range(test.waiting_outputs, test.waiting_outputs + len(test.answers))
         yield from selftest_cases(plan, rng, has, answers, [Fault.LOCK, Fault.FREQUENCY, Fault.CN0])
 
 
-def _radio_faults(plan: IqPlan, rng: np.random.Generator) -> Iterator[Case]:
+def _radio_faults(plan: IqPlan, new: _NewCase, rng: np.random.Generator) -> Iterator[Case]:
     for name, draw in RADIO_FAULTS.items():
-        case = IqCase(plan, name, rng)
+        case = new(name)
         case.stream(draw(RadioFault(plan, rng)))
         yield case
     streams = RadioFault(plan, rng).around_exclusions()
     for stream, split_of in zip(streams, itertools.cycle(SPLITS.values())):
-        case = IqCase(plan, "an excluded range", rng)
+        case = new("an excluded range")
         case.stream(stream, split_of(plan, len(stream), rng))
         yield case
 
     # The task falls behind in lock, so that searches are late and cut short by the next capture.
-    case, stream = IqCase(plan, "a task that is late in lock", rng), RadioFault(plan, rng).fade()
+    case, stream = new("a task that is late in lock"), RadioFault(plan, rng).fade()
     split = whole_frames(plan, len(stream), rng)
     is_in_time = split.ends < plan.coherent.lock_frames * plan.frame_samples
     is_late = split.ends % (5 * CHECK_UPDATES * plan.coherent.update_samples) == 0
@@ -108,9 +113,9 @@ def _radio_faults(plan: IqPlan, rng: np.random.Generator) -> Iterator[Case]:
     yield case
 
 
-def _starved_task(plan: IqPlan, rng: np.random.Generator) -> Case:
+def _starved_task(plan: IqPlan, new: _NewCase, rng: np.random.Generator) -> Case:
     """The first search comes too late to be of use, and the next only late."""
-    case, coherent = IqCase(plan, "a task that is starved", rng), plan.coherent
+    case, coherent = new("a task that is starved"), plan.coherent
     first = OLDEST_UPDATES + 2
     second = first + coherent.acquisition_updates + 9
     stream = Stimulus(
@@ -124,9 +129,9 @@ def _starved_task(plan: IqPlan, rng: np.random.Generator) -> Case:
     return case
 
 
-def _probes(plan: IqPlan, rng: np.random.Generator) -> Case:
+def _probes(plan: IqPlan, new: _NewCase, rng: np.random.Generator) -> Case:
     """Outputs on either side of being clipped, and of each threshold of the AGC."""
-    case, coherent = IqCase(plan, "the thresholds of level", rng), plan.coherent
+    case, coherent = new("the thresholds of level"), plan.coherent
     ends, rows = [-coherent.full_scale, coherent.full_scale - 1], []
     for part, end in itertools.product((0, 1), ends):
         for last in (end, end - np.sign(end)):
@@ -154,25 +159,25 @@ def _with_power(power: int, count: int) -> IntArray:
     return np.reshape(parts, (count, 2))
 
 
-def _interface_checks(plan: IqPlan, rng: np.random.Generator) -> Iterator[Case]:
+def _interface_checks(plan: IqPlan, new: _NewCase, rng: np.random.Generator) -> Iterator[Case]:
     stream = Stimulus(plan, rng, 1.1).beacon()
     for name, split in (
         ("long buffers", from_long_buffers),
         ("buffers at the end of memory", guarded_pieces),
         ("two receivers at once", beside_another),
     ):
-        case = IqCase(plan, name, rng)
+        case = new(name)
         case.stream(stream, split(plan, len(stream), rng))
         yield case
 
 
-def _slips(plan: IqPlan, rng: np.random.Generator) -> Iterator[Case]:
+def _slips(plan: IqPlan, new: _NewCase, rng: np.random.Generator) -> Iterator[Case]:
     """Samples slip in lock, at each stage of an acquisition, and in a clipped output."""
     beacon = Stimulus(plan, rng, 1.1).beacon()
-    yield in_step(IqCase(plan, "trx_resync with no slip", rng), beacon, rng)
-    yield slips(IqCase(plan, "slips in lock", rng), lambda: beacon, rng)
+    yield in_step(new("trx_resync with no slip"), beacon, rng)
+    yield slips(new("slips in lock"), lambda: beacon, rng)
 
-    case, coherent = IqCase(plan, "slips in an acquisition", rng), plan.coherent
+    case, coherent = new("slips in an acquisition"), plan.coherent
     clipped = plan.words.checked(np.full((plan.output_samples, 2), -coherent.full_scale))
     case.slip(clipped, plan.output_samples - 1, [1])
     case.stream(beacon[: plan.output_samples])
@@ -188,10 +193,10 @@ def _slips(plan: IqPlan, rng: np.random.Generator) -> Iterator[Case]:
     case.stream(beacon, replace(split, read=split.ends > 2 * plan.frame_samples))
     yield case
     if plan.agc:
-        yield output_attenuations(IqCase(plan, "each output's attenuation", rng), clipped, rng)
+        yield output_attenuations(new("each output's attenuation"), clipped, rng)
 
 
-def _seus(plan: IqPlan, rng: np.random.Generator) -> Iterator[Case]:
+def _seus(plan: IqPlan, new: _NewCase, rng: np.random.Generator) -> Iterator[Case]:
     """The whole state overwritten. No model knows what follows, but it must find the beacon."""
     direction = 0.2 - 0.15j
     stream = Stimulus(plan, rng, _RECOVERY_LOCKS).steady(direction)
@@ -203,7 +208,7 @@ def _seus(plan: IqPlan, rng: np.random.Generator) -> Iterator[Case]:
     states.append(rng.bytes(STATE_FILL_BYTES))
     states += [bytes(pair) * (STATE_FILL_BYTES // 2) for pair in ([0, 1], [1, 0])]
     for index, state in enumerate(states[: max(_SEU_SAMPLES // len(stream), 1)]):
-        case = IqCase(plan, "an SEU of the whole state", rng)
+        case = new("an SEU of the whole state")
         case.inject_seu(state, stepped=bool(index % 2), may_slip=index == 4)
         if is_found:  # a design that cannot lock has nothing to recover
             slack = round(_RECOVERY_SLACK * plan.output_one) + 1
@@ -211,8 +216,8 @@ def _seus(plan: IqPlan, rng: np.random.Generator) -> Iterator[Case]:
         yield case
 
 
-def _foreign_sums(plan: IqPlan, rng: np.random.Generator) -> Case:
-    case = IqCase(plan, "sums from elsewhere", rng)
+def _foreign_sums(plan: IqPlan, new: _NewCase, rng: np.random.Generator) -> Case:
+    case = new("sums from elsewhere")
     sizes = rng.integers(0, 32, (_FOREIGN_SUMS, 1))
     sums = rng.integers(-(2**31), 2**31, (_FOREIGN_SUMS, 8)) >> sizes
     flags = rng.integers(0, 2**16, _FOREIGN_SUMS) & ~Flag.NO_BEACON.value
@@ -228,9 +233,9 @@ def _foreign_sums(plan: IqPlan, rng: np.random.Generator) -> Case:
     return case
 
 
-def _calibrations(plan: IqPlan, rng: np.random.Generator) -> Case:
+def _calibrations(plan: IqPlan, new: _NewCase, rng: np.random.Generator) -> Case:
     """Offer good and bad records, and flip each bit of the stored calibration."""
-    case = IqCase(plan, "calibration records, and damage to them", rng)
+    case = new("calibration records, and damage to them")
 
     def show() -> None:
         case.read_calibration()

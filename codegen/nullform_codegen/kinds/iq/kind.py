@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -19,8 +19,10 @@ from nullform.receiver.iq.words import as_rows
 from nullform.tracker import Tracker
 from nullform_codegen.cases.case import Case
 from nullform_codegen.cases.mismatch import Mismatch, crashed
+from nullform_codegen.cases.recipes import Recipes
 from nullform_codegen.emit.code import Code, Interface
 from nullform_codegen.kinds.base import Kind, SearchTimes
+from nullform_codegen.kinds.iq import recipes
 from nullform_codegen.kinds.iq.campaign import iq_cases
 from nullform_codegen.kinds.iq.carrier_study import CarrierStudy, study_carrier
 from nullform_codegen.kinds.iq.case import IqCase, taken_rows
@@ -52,6 +54,7 @@ class IqKind(Kind):
     not_examined: tuple[str, ...] = ("the bits after an SEU, where only the recovery is checked",)
     status_columns = "carrier_hz", "cn0_dbhz"
     detector, diagram_label = "coherent, on sampled I and Q", "I/Q\nradio"
+    usual_case_count = 55
     agc_level = "signal and noise"
 
     def __init__(self, plan: IqPlan) -> None:
@@ -62,6 +65,16 @@ class IqKind(Kind):
 
     def cases(self, samples: int, seed: int, has: Features) -> Iterator[Case]:
         return iq_cases(self.plan, samples, seed, has)
+
+    def board_cases(self, samples: int, seed: int) -> Iterator[Case]:
+        return iq_cases(self.plan, samples, seed, Features(), recipes.RecipeCase)
+
+    def recipes_of(self, counts: WordArray) -> Recipes:
+        return recipes.recipes_of(self.plan, counts)
+
+    @property
+    def stimulus_context(self) -> dict[str, Any]:
+        return recipes.stimulus_context()
 
     def inspect(
         self, inspector: Runner, emulator: Runner, seed: int, has: Features

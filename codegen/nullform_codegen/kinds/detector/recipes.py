@@ -1,0 +1,31 @@
+"""A detector's streams as recipes. They keep each output's sums, and so its answer."""
+
+from typing import Any
+
+import numpy as np
+
+from nullform.arrays import WordArray
+from nullform.receiver.detector.integer import state_sums
+from nullform.receiver.plan import ReceiverPlan
+from nullform_codegen.cases.recipes import Recipes
+
+_SEEDS = 127
+"""A seed under 128 takes one byte to send."""
+
+
+def recipes_of(plan: ReceiverPlan, counts: WordArray) -> Recipes:
+    """Each output has its states' sums, how far their samples stray, and a seed."""
+    sums, states = state_sums(plan, counts), np.array(plan.output_states)
+    dwells = counts[: len(sums) * plan.output_samples].reshape(len(sums), len(states), -1)
+    kept = dwells[:, :, plan.settings.blanked_samples :]
+    highest = np.transpose([kept[:, states == state].max(axis=(1, 2)) for state in range(4)])
+    means_below, means_above = sums // plan.kept_per_state, -(-sums // plan.kept_per_state)
+    spreads = np.minimum(highest - means_above, means_below)
+    outputs = np.arange(len(sums))
+    terms = np.column_stack([sums, spreads, (outputs + sums.sum()) % _SEEDS])
+    return Recipes((outputs + 1) * plan.output_samples, terms)
+
+
+def stimulus_context(plan: ReceiverPlan) -> dict[str, Any]:
+    visits = [plan.states[:dwell].count(state) for dwell, state in enumerate(plan.states)]
+    return {"recipe_terms": 9, "visits": visits}

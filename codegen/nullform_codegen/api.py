@@ -9,6 +9,7 @@ import numpy as np
 
 from nullform.captures.capture import CaptureOptions
 from nullform.design.schema import Cpu
+from nullform.errors import InputError
 from nullform.receiver.calibration import Calibration
 from nullform.studies.psi_estimate import PsiEstimate
 from nullform.tracker import DesignLike, as_tracker
@@ -24,11 +25,12 @@ from nullform_codegen.evidence.misra import misra_findings
 from nullform_codegen.evidence.proof import prove_code
 from nullform_codegen.evidence.sizing import Sizing, smallest_receiver
 from nullform_codegen.evidence.time_limits import required_timing
-from nullform_codegen.evidence.verification import Verification, verify_code
-from nullform_codegen.kinds import emit, kind_of
+from nullform_codegen.evidence.verification import Verification, verify_board, verify_code
+from nullform_codegen.kinds import emit, kind_of, with_harness
 from nullform_codegen.output import write_files
 from nullform_codegen.pipeline import Study, run_build
 from nullform_codegen.runners.host import CompiledReceiver
+from nullform_codegen.runners.link import DEFAULT_BAUD
 from nullform_codegen.stages import Stages, no_stages
 
 
@@ -49,10 +51,17 @@ def build(
     return run_build(as_tracker(design), Path(folder), targets, studies, seed, stages).to_json()
 
 
-def generate(design: DesignLike, folder: Path | str | None = None) -> Code:
-    """The design's C, which is also written into the folder if one is given."""
+def generate(
+    design: DesignLike, folder: Path | str | None = None, *, harness: bool = False
+) -> Code:
+    """The design's C, which is also written into the folder if one is given.
+
+    With `harness` it has the folder harness/ too, by which a board is verified.
+    """
     tracker = as_tracker(design)
     code = emit(tracker.plan, tracker.design.codegen)
+    if harness:
+        code = with_harness(code)
     if folder is not None:
         write_files({Path(folder, name): text for name, text in code.files.items()})
     return code
@@ -74,23 +83,36 @@ def verify(
     seed: int = 0,
     save_in: Path | str | None = None,
     stages: Stages = no_stages,
+    board: str | None = None,
+    baud: int = DEFAULT_BAUD,
 ) -> Verification:
     """Compare the C with the integer model, bit for bit, on the host and on each target.
 
     `code` is a folder of C to check as it is. `cc` and `cflags` are for the one target, or with
     none, for the host. The input that shows a mismatch is saved in `save_in`. Any CPU that has
     code of its own is added as a target, and code that no build holds is never passed.
+
+    With `board`, a serial port, the test cases run there alone. The default is then the fewest
+    samples that have every kind of test case.
     """
-    result = verify_code(
-        _code_of(design, code),
-        targets=targets,
-        cc=cc,
-        cflags=cflags,
-        samples=samples,
-        seed=seed,
-        save_in=save_in,
-        stages=stages,
-    )
+    if board is None:
+        result = verify_code(
+            _code_of(design, code),
+            targets=targets,
+            cc=cc,
+            cflags=cflags,
+            samples=samples,
+            seed=seed,
+            save_in=save_in,
+            stages=stages,
+        )
+    elif code or targets or cc or cflags:
+        raise InputError(
+            "a board holds its own build. Leave out --code, --target, --cc and --cflags."
+        )
+    else:
+        samples = 1 if samples == DEFAULT_SAMPLES else samples
+        result = verify_board(generate(design), board, baud, samples, seed, save_in, stages)
     # This checks bits, so a CPU that is too slow is only warned of. `build` fails on it.
     too_slow = [f"{each.fault}." for each in result.timing if not each.passed]
     doubts = [text for each in result.timing for text in each.warnings]

@@ -27,6 +27,7 @@ from nullform_codegen.report import receiver_tables
 from nullform_codegen.report.cost_tables import timing_table
 from nullform_codegen.report.results import Results
 from nullform_codegen.report.summary import summarise
+from nullform_codegen.runners.link import DEFAULT_BAUD
 from nullform_codegen.starter import KINDS, Kind
 
 
@@ -79,10 +80,11 @@ def _verdict(results: Results) -> str:
 @click.command()
 @design_argument
 @folder_option
+@click.option("--harness", is_flag=True, help="Add harness/, for verify --board.")
 @json_option
-def generate(design: Tracker, folder: Path, as_json: bool) -> None:
+def generate(design: Tracker, folder: Path, harness: bool, as_json: bool) -> None:
     """Write the C alone."""
-    files = list(api.generate(design, folder).files)
+    files = list(api.generate(design, folder, harness=harness).files)
     result = with_warnings({"folder": folder, "files": files}, design)
     finish(result, as_json, [], f"Wrote {', '.join(files)} in {folder}.")
 
@@ -93,6 +95,8 @@ def generate(design: Tracker, folder: Path, as_json: bool) -> None:
 @target_option
 @click.option("--cc", help="Your own compiler: for the target, or with none, for the host.")
 @click.option("--cflags", help="Its flags, such as '-mcpu=cortex-m4 -mthumb -O2'.")
+@click.option("--board", help="Run on the board at this serial port, or pyserial URL, alone.")
+@click.option("--baud", type=int, default=DEFAULT_BAUD, show_default=True, help="The board's.")
 @click.option(
     "--samples", type=int, default=DEFAULT_SAMPLES, show_default=True, help="At least this many."
 )

@@ -9,11 +9,15 @@ from typing import Any
 from nullform.design.schema import CPUS, Cpu
 from nullform.errors import InputError, blame
 from nullform.formatting import brief
+from nullform_codegen.cases.mismatch import Mismatch
 from nullform_codegen.emit.code import Code
+from nullform_codegen.evidence.board import Board, check_board
 from nullform_codegen.evidence.branches import Branch, kept_branches, left_out
 from nullform_codegen.evidence.check import DEFAULT_SAMPLES, Check, check
 from nullform_codegen.evidence.timing import Timing
 from nullform_codegen.evidence.verification_scope import (
+    board_scope,
+    board_warnings,
     describe_scope,
     path_warnings,
     uncalled_functions,
@@ -40,6 +44,7 @@ class Verification:
     """Code that it should have run and could not. With any, it has not passed."""
     timing: list[Timing] = field(default_factory=list)
     """It has one for the design's CPU, or if that names none, for each target."""
+    board: Board | None = None
     __repr__ = brief("passed", "seed", "skipped")
 
     @property
@@ -57,6 +62,7 @@ class Verification:
             "samples": self.checks[0].samples,
             "checks": [each.to_json() for each in self.checks],
             "timing": [each.to_json() for each in self.timing],
+            "board": self.board and self.board.to_json(),
             "saved_input": self.saved_input and str(self.saved_input),
         }
 
@@ -72,8 +78,7 @@ def verify_code(
     save_in: Path | str | None = None,
     stages: Stages = no_stages,
 ) -> Verification:
-    if not 1 <= samples <= MAX_SAMPLES or seed < 0:
-        raise InputError(f"samples must be from 1 to {MAX_SAMPLES:,}, and the seed at least 0.")
+    _check_amounts(samples, seed)
     cpus = _choose_targets(code, targets, cc, cflags)
     runs = _Runs(code, samples, seed, stages)
     runs.on_host(host_compiler() if cpus else host_compiler(cc, cflags))
@@ -82,12 +87,7 @@ def verify_code(
     runs.wherever_other_code_is_built()
 
     if mismatch := next((each.mismatch for each in runs.checks if each.mismatch), None):
-        saved = None
-        if save_in is not None:
-            evidence = mismatch.evidence()
-            saved = Path(save_in, f"mismatch-{digest(evidence)[:8]}.npz")
-            write_new(saved, evidence)
-        return Verification(runs.checks, seed, [], saved)
+        return Verification(runs.checks, seed, [], _saved(mismatch, save_in))
     examined, not_examined = describe_scope(code, runs.checks, runs.kept)
     return Verification(
         runs.checks,
@@ -102,6 +102,47 @@ def verify_code(
             if each.cost and code.settings.cpu in (None, each.target)
         ],
     )
+
+
+def verify_board(
+    code: Code,
+    port: str,
+    baud: int,
+    samples: int,
+    seed: int,
+    save_in: Path | str | None,
+    stages: Stages,
+) -> Verification:
+    _check_amounts(samples, seed)
+    if baud < 1:
+        raise InputError("the baud rate must be 1 at least.")
+    progress = stages("Verifying on the board")
+    outcome, board, timing = check_board(code, port, baud, samples, seed, progress)
+    if outcome.mismatch:
+        return Verification([outcome], seed, [], _saved(outcome.mismatch, save_in), board=board)
+    examined, not_examined = board_scope(code, outcome, board)
+    return Verification(
+        [outcome],
+        seed,
+        board_warnings(code, outcome, board),
+        examined=examined,
+        not_examined=not_examined,
+        timing=[timing] if timing else [],
+        board=board,
+    )
+
+
+def _check_amounts(samples: int, seed: int) -> None:
+    if not 1 <= samples <= MAX_SAMPLES or seed < 0:
+        raise InputError(f"samples must be from 1 to {MAX_SAMPLES:,}, and the seed at least 0.")
+
+
+def _saved(mismatch: Mismatch, folder: Path | str | None) -> Path | None:
+    if folder is None:
+        return None
+    evidence = mismatch.evidence()
+    write_new(path := Path(folder, f"mismatch-{digest(evidence)[:8]}.npz"), evidence)
+    return path
 
 
 @dataclass

@@ -3,10 +3,14 @@
 import re
 from collections.abc import Sequence
 
+from nullform_codegen.cases.script import longest_feed
 from nullform_codegen.emit.code import SUM_FUNCTIONS, Code
+from nullform_codegen.evidence.board import Board
 from nullform_codegen.evidence.branches import Branch
 from nullform_codegen.evidence.check import Check
 from nullform_codegen.kinds import kind_of
+
+_SELFTEST = "that the self-test passes, and fails on each kind of wrong answer"
 
 
 def describe_scope(
@@ -17,22 +21,14 @@ def describe_scope(
     examined = [
         f"{', '.join(read)}, by the {' and the '.join(paths)} path",
         "calibration records, SEUs, the bounds of buffers, and two receivers at once",
+        *_features(code),
     ]
     not_examined = ["other CPUs, compilers and flags", "timing and interrupts on a real CPU"]
-    examined += kind_of(code.plan).examined
     not_examined += kind_of(code.plan).not_examined
-    if code.plan.has_correction:
-        examined.append("a full calibration's offset and matrix, and records of both formats")
-    if code.plan.agc:
-        examined.append("the AGC's moves, and its recovery from an SEU")
-    if code.has_integrity_checks:
-        examined.append("an inverted spectrum, spurs and steps in frequency")
-    if code.has_resync:
-        examined.append(f"slips, through {code.prefix}_position and {code.prefix}_resync")
-    else:
+    if not code.has_resync:
         not_examined.append(f"slips, since this C has no {code.prefix}_resync")
     if code.has_selftest:
-        examined.append("that the self-test passes, and fails on each kind of wrong answer")
+        examined.append(_SELFTEST)
     else:
         not_examined.append("a self-test")
     if len(checks) > 1:
@@ -46,6 +42,56 @@ def describe_scope(
         not_examined.append(f"{missing} and the design's ID, which this C lacks")
     others = sorted(name for name in code.files if name.endswith(".c") and name not in read)
     return examined, [*others, *not_examined]
+
+
+def board_scope(code: Code, check: Check, board: Board) -> tuple[list[str], list[str]]:
+    examined = [
+        f"design 0x{board.design_id:08X} as the board holds it, by the {check.path} path",
+        "calibration records, SEUs, writes beside the state, and two receivers at once",
+        *_features(code),
+    ]
+    not_examined = [
+        "which source files the board was built from",
+        "interrupts, saved registers, and reads past a buffer's end",
+        *kind_of(code.plan).not_examined,
+    ]
+    if board.left_out:
+        not_examined.append("the self-test, whose dwell does not fit the harness's buffer")
+    else:
+        examined.append(_SELFTEST)
+    if code.plan.frame_samples > (longest := longest_feed(code.plan)):
+        not_examined.append(f"a call of {code.prefix}_feed with over {longest:,} samples")
+    if board.cycles is None:
+        not_examined.append(f"timing, since {code.prefix}_harness_cycles does not count")
+    return examined, not_examined
+
+
+def board_warnings(code: Code, check: Check, board: Board) -> list[str]:
+    warnings, layout = [], kind_of(code.plan).layout(code.plan, code.settings)
+    if check.path == "portable" and layout.tuning:
+        warnings.append(
+            f"The design is tuned for {code.settings.cpu}, but the board holds the slower portable "
+            "path. The tuned one needs a compiler that takes GNU C."
+        )
+    if board.resets:
+        warnings.append(
+            f"The board was reset during the run (resets: {board.resets}), and each test case that "
+            "this cut short was run again. Check its power, stack and watchdog."
+        )
+    return warnings
+
+
+def _features(code: Code) -> list[str]:
+    examined = list(kind_of(code.plan).examined)
+    if code.plan.has_correction:
+        examined.append("a full calibration's offset and matrix, and records of both formats")
+    if code.plan.agc:
+        examined.append("the AGC's moves, and its recovery from an SEU")
+    if code.has_integrity_checks:
+        examined.append("an inverted spectrum, spurs and steps in frequency")
+    if code.has_resync:
+        examined.append(f"slips, through {code.prefix}_position and {code.prefix}_resync")
+    return examined
 
 
 def uncalled_functions(code: Code) -> list[str]:

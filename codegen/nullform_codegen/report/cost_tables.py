@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 from nullform.formatting import number, percent
 from nullform_codegen.blocks import Block
+from nullform_codegen.evidence.board import Board
 from nullform_codegen.evidence.check import Check, Cost, Counts, CpuShare, Work, instructions_of
 from nullform_codegen.evidence.timing import Timing
 
@@ -58,6 +59,17 @@ def _time(costs: dict[str, Cost]) -> Block:
     return Block(
         "Time on the target", text, *_without_empty_columns(headings, rows), "\n".join(notes)
     )
+
+
+def board_table(board: Board) -> Block:
+    text = (
+        f"It holds design 0x{board.design_id:08X}, in a state of {board.state_bytes:,} bytes. "
+        f"The run took {board.bytes_sent + board.bytes_received:,} bytes at {board.baud:,} baud, "
+        f"and {board.retries:,} retries."
+    )
+    rows = [[name, _mean_and_worst(counts)] for name, counts in (board.cycles or {}).items()]
+    note = "These are by the board's own counter, over every test case." if rows else ""
+    return Block("The board", text, ["call", "measured cycles, mean / worst"], rows, note)
 
 
 def _share_of(target: str, share: CpuShare) -> str:

@@ -14,7 +14,7 @@ from nullform_codegen.evidence.check import Check
 from nullform_codegen.evidence.sizing import Sizing
 from nullform_codegen.evidence.verification import Verification
 from nullform_codegen.kinds import kind_of
-from nullform_codegen.report.cost_tables import cost_tables, timing_table
+from nullform_codegen.report.cost_tables import board_table, cost_tables, timing_table
 from nullform_codegen.report.wording import in_words
 
 _TOTALS = {
@@ -63,11 +63,13 @@ def verification(result: Verification) -> list[Block]:
     lines += [f"NOT PASSED. {text}" for text in result.skipped]
     note = _scope(result.examined, result.not_examined)
     blocks = [Block("Verification against the integer model", "\n".join(lines), note=note)]
+    if result.board:
+        blocks.append(board_table(result.board))
     return blocks + cost_tables(result.checks) + timing_table(result.timing)
 
 
 def _outcome(check: Check) -> str:
-    machine = "Host" if check.target == "host" else f"Emulated {check.target}"
+    machine = {"host": "Host", "board": "Board"}.get(check.target, f"Emulated {check.target}")
     if check.mismatch:
         return f"{machine}: FAILED. {check.mismatch.message}"
     amount = f"{check.samples:,} samples, {check.frames:,} frames"

@@ -7,6 +7,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from beacons import SMALL
+from boards import emulated_board
 from support import EXAMPLES, run, run_json, with_nullform_on_path, write_design
 
 pytestmark = pytest.mark.needs("cmake", "arm-none-eabi-gcc", "qemu-system-arm")
@@ -30,9 +32,13 @@ def logged(name="board.csv"):
 
 
 @pytest.fixture
-def first_run():
+def copied():
     ignore = shutil.ignore_patterns("build")
     shutil.copytree(EXAMPLES / "firmware", ".", dirs_exist_ok=True, ignore=ignore)
+
+
+@pytest.fixture
+def first_run(copied):
     status, printed = cmake("--workflow", "--preset", "run")
     assert status == 0, printed
     return printed
@@ -83,6 +89,25 @@ def test_it_fails_when_the_firmware_is_wrong(first_run):
     status, _ = cmake("--build", "--preset", "run")
     assert status != 0
     assert "The self-test failed" in Path("build/board.csv").read_text()
+
+
+@pytest.mark.parametrize("preset", ["harness", "harness-m7", "harness-m33"])
+def test_the_board_is_verified_over_its_serial_port_and_a_seeded_fault_fails(copied, preset):
+    with emulated_board("--workflow", "--preset", preset) as port:
+        result = run_json("verify", "design.toml", "--board", port)
+    assert result["passed"]
+    assert result["checks"][0]["path"] == "tuned"
+
+    (source,) = Path("build").rglob("trx.c")
+    edit(source, "#define BUILT_IN_DC_OFFSET_SUM", "#define BUILT_IN_DC_OFFSET_SUM 1u + ")
+    with emulated_board("--build", "--preset", preset) as port:
+        assert "Board: FAILED" in run("verify", "design.toml", "--board", port, status=1).stdout
+
+
+def test_an_iq_receiver_is_verified_on_the_emulated_board(copied):
+    write_design(SMALL | {"codegen": {"cpu": "cortex-m4"}})
+    with emulated_board("--workflow", "--preset", "harness-m7") as port:
+        assert run_json("verify", "design.toml", "--board", port)["passed"]
 
 
 def test_two_receivers_are_two_cmake_libraries_beside_the_users_own_list():

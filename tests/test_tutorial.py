@@ -8,6 +8,7 @@ from pathlib import Path
 
 import pytest
 
+from boards import emulated_board
 from support import EXAMPLES, ROOT, run, with_nullform_on_path
 
 
@@ -33,6 +34,10 @@ def follow(page, monkeypatch):
         if kind == "toml":
             with Path("design.toml").open("a") as design:
                 design.write(block)
+        elif "leave it running" in block:
+            start, verify = block.splitlines()
+            with emulated_board(*shlex.split(start, comments=True)[1:]) as port:
+                printed = enter(verify.replace("/dev/pts/3", port), monkeypatch)
         elif kind == "sh":
             printed = "".join(enter(line, monkeypatch) for line in block.splitlines())
         else:

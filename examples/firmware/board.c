@@ -1,4 +1,4 @@
-/* QEMU's mps2-an386. Its timer and UART are real registers. */
+/* Arm's MPS2 board, as QEMU emulates it. Its timer and UART are real registers. */
 
 #include "board.h"
 
@@ -9,17 +9,30 @@
 #define SYSTICK_COUNT   REGISTER(0xE000E018u)
 #define SYSTICK_RUNNING 7u /* counting the CPU's clock, with its interrupt */
 
-#define UART_DATA    REGISTER(0x40004000u)
-#define UART_STATE   REGISTER(0x40004004u)
-#define UART_CONTROL REGISTER(0x40004008u)
-#define UART_DIVIDER REGISTER(0x40004010u)
-#define UART_SENDING 1u
-#define UART_FULL    1u
+#define DEBUG_CONTROL REGISTER(0xE000EDFCu)
+#define DWT_CONTROL   REGISTER(0xE0001000u)
+#define DWT_CYCLES    REGISTER(0xE0001004u)
+#define DWT_LOCK      REGISTER(0xE0001FB0u)
+#define DWT_KEY       0xC5ACCE55u /* a Cortex-M7 needs it */
+#define DEBUG_TRACING (1u << 24)
+#define DWT_COUNTING  1u
+
+#define UART_DATA      REGISTER(UART_BASE)
+#define UART_STATE     REGISTER(UART_BASE + 0x04u)
+#define UART_CONTROL   REGISTER(UART_BASE + 0x08u)
+#define UART_DIVIDER   REGISTER(UART_BASE + 0x10u)
+#define UART_BOTH_WAYS 3u
+#define UART_TX_FULL   1u
+#define UART_RX_FULL   2u
 
 void board_init(void)
 {
     UART_DIVIDER = BOARD_CLOCK_HZ / 115200u;
-    UART_CONTROL = UART_SENDING;
+    UART_CONTROL = UART_BOTH_WAYS;
+    (void)UART_DATA; /* QEMU holds back bytes that came early, until a read */
+    DEBUG_CONTROL |= DEBUG_TRACING;
+    DWT_LOCK = DWT_KEY;
+    DWT_CONTROL |= DWT_COUNTING;
 }
 
 void board_start_timer(void)
@@ -34,13 +47,31 @@ void board_stop_timer(void)
     SYSTICK_CONTROL = 0u;
 }
 
+uint8_t board_receive(void)
+{
+    while ((UART_STATE & UART_RX_FULL) == 0u) {
+    }
+    return (uint8_t)UART_DATA;
+}
+
+void board_send(uint8_t byte)
+{
+    while ((UART_STATE & UART_TX_FULL) != 0u) {
+    }
+    UART_DATA = byte;
+}
+
 void board_print(const char *text)
 {
     for (const char *next = text; *next != '\0'; next++) {
-        while ((UART_STATE & UART_FULL) != 0u) {
-        }
-        UART_DATA = (uint8_t)*next;
+        board_send((uint8_t)*next);
     }
+}
+
+/* QEMU does not count cycles, and gives 0. */
+uint32_t board_cycles(void)
+{
+    return DWT_CYCLES;
 }
 
 /* ---- Semihosting, by which a program asks its emulator or debugger to do things ---- */

@@ -34,7 +34,12 @@ void board_set_modulator(uint32_t pins);
 /* The ADC has a latency of one sample: this is the one that was taken at the call before. */
 trx_sample_t board_read_adc(void);
 
+/* The serial port, at 115,200 baud. Each of these waits. */
+uint8_t board_receive(void);
+void board_send(uint8_t byte);
 void board_print(const char *text);
+
+uint32_t board_cycles(void);
 
 /* Writes a file on the computer that runs the emulator or the debugger. */
 bool board_save(const char *name, const void *bytes, size_t count);

@@ -1,8 +1,8 @@
-/* Arm's MPS2 board with the AN386 image, a Cortex-M4. */
+/* Arm's MPS2 board. CMakeLists.txt gives the addresses of each of its images. */
 MEMORY
 {
-    FLASH (rx) : ORIGIN = 0x00000000, LENGTH = 4M
-    RAM  (rw)  : ORIGIN = 0x20000000, LENGTH = 4M
+    FLASH (rx) : ORIGIN = flash_start, LENGTH = 4M
+    RAM  (rw)  : ORIGIN = ram_start, LENGTH = 4M
 }
 
 ENTRY(on_reset)

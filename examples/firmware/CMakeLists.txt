@@ -7,14 +7,12 @@ find_program(QEMU qemu-system-arm)
 
 # Each CPU has an image of Arm's MPS2 board.
 set(machine mps2-an386)
-set(memory --defsym=flash_start=0,--defsym=ram_start=0x20000000)
-set(uart_base 0x40004000u)
 if(CPU STREQUAL cortex-m7)
     set(machine mps2-an500)
 elseif(CPU STREQUAL cortex-m33)
     set(machine mps2-an505)
-    set(memory --defsym=flash_start=0x10000000,--defsym=ram_start=0x38000000)
-    set(uart_base 0x50200000u)
+    add_link_options(-Wl,--defsym=flash_start=0x10000000,--defsym=ram_start=0x38000000)
+    add_compile_definitions(UART_BASE=0x50200000u)
 endif()
 
 # A build configures again whenever the design has changed, and so generates the C again.
@@ -33,9 +31,8 @@ add_executable(harness.elf EXCLUDE_FROM_ALL main_harness.c)
 target_link_libraries(harness.elf PRIVATE trx_harness)
 foreach(program tracker.elf tracker_dma.elf harness.elf)
     target_sources(${program} PRIVATE board.c startup.c)
-    target_compile_definitions(${program} PRIVATE UART_BASE=${uart_base})
     target_link_libraries(${program} PRIVATE trx_receiver gcc)
-    target_link_options(${program} PRIVATE -nostdlib -Wl,--gc-sections,${memory}
+    target_link_options(${program} PRIVATE -nostdlib -Wl,--gc-sections
         "-T${CMAKE_CURRENT_SOURCE_DIR}/board.ld")
     set_property(TARGET ${program} PROPERTY LINK_DEPENDS "${CMAKE_CURRENT_SOURCE_DIR}/board.ld")
 endforeach()

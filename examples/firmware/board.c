@@ -17,6 +17,9 @@
 #define DEBUG_TRACING (1u << 24)
 #define DWT_COUNTING  1u
 
+#ifndef UART_BASE
+#define UART_BASE 0x40004000u
+#endif
 #define UART_DATA      REGISTER(UART_BASE)
 #define UART_STATE     REGISTER(UART_BASE + 0x04u)
 #define UART_CONTROL   REGISTER(UART_BASE + 0x08u)

@@ -1,8 +1,8 @@
-/* Arm's MPS2 board. CMakeLists.txt gives the addresses of each of its images. */
+/* Arm's MPS2 board. An image with other addresses defines these two symbols. */
 MEMORY
 {
-    FLASH (rx) : ORIGIN = flash_start, LENGTH = 4M
-    RAM  (rw)  : ORIGIN = ram_start, LENGTH = 4M
+    FLASH (rx) : ORIGIN = DEFINED(flash_start) ? flash_start : 0x00000000, LENGTH = 4M
+    RAM  (rw)  : ORIGIN = DEFINED(ram_start) ? ram_start : 0x20000000, LENGTH = 4M
 }
 
 ENTRY(on_reset)

@@ -1,10 +1,10 @@
-"""Type names shared by the whole model."""
+"""Type names and helpers for arrays, shared by the whole model."""
 
 from collections.abc import Callable
 from typing import Any, TypeAlias
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import DTypeLike, NDArray
 
 BoolArray: TypeAlias = NDArray[np.bool_]
 ComplexArray: TypeAlias = NDArray[np.complex128]
@@ -16,6 +16,8 @@ WordArray: TypeAlias = NDArray[Any]
 
 PAIR = np.dtype([("i", np.int16), ("q", np.int16)])
 """A complex sample is stored as a pair of I and Q."""
+
+_BLOCK_SIZE = 2**14
 
 Progress: TypeAlias = Callable[[float], None]
 """It is called during long work with the fraction done."""
@@ -36,3 +38,12 @@ def first_where(mask: np.ndarray) -> tuple[int, ...] | None:
     if not mask.any():
         return None
     return tuple(int(index) for index in np.unravel_index(mask.argmax(), mask.shape))
+
+
+def in_blocks(size: int, dtype: DTypeLike, make: Callable[[slice], np.ndarray]) -> np.ndarray:
+    """A long array, made a block at a time so that the work stays in the CPU's cache."""
+    whole = np.empty(size, dtype)
+    for start in range(0, size, _BLOCK_SIZE):
+        block = slice(start, min(start + _BLOCK_SIZE, size))
+        whole[block] = make(block)
+    return whole

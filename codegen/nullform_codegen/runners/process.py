@@ -8,6 +8,7 @@ import sys
 import tempfile
 import threading
 from collections.abc import Sequence
+from pathlib import Path
 from typing import Literal, Self
 
 from nullform.errors import InputError
@@ -18,6 +19,7 @@ from nullform_codegen.runners.harness import Crash, time_limit_s
 from nullform_codegen.runners.host import compile_library
 
 _SANITIZER_IN_A_LIBRARY = "verify_asan_link_order=0:detect_leaks=0"
+_PIPE_BYTES = 2**18
 
 
 class ProcessRunner:
@@ -34,13 +36,17 @@ class ProcessRunner:
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=self._errors,
+            pipesize=_PIPE_BYTES,
             env={"ASAN_OPTIONS": _SANITIZER_IN_A_LIBRARY, **os.environ},
         )
 
     @classmethod
     def for_code(cls, code: Code, compiler: Compiler) -> Self:
-        library = compile_library(code, compiler)
-        return cls([sys.executable, "-P", worker.__file__, str(library)], compiler.description)
+        return cls.for_library(compile_library(code, compiler), compiler.description)
+
+    @classmethod
+    def for_library(cls, library: Path, compiler: str = "") -> Self:
+        return cls([sys.executable, "-P", worker.__file__, str(library)], compiler)
 
     def __enter__(self) -> Self:
         return self
@@ -59,7 +65,8 @@ class ProcessRunner:
         watchdog.start()
         try:
             with contextlib.suppress(OSError):  # if it has crashed, its status says why
-                process.stdin.write(len(memory).to_bytes(4, sys.byteorder) + memory)
+                process.stdin.write(len(memory).to_bytes(4, sys.byteorder))
+                process.stdin.write(memory)
                 process.stdin.flush()
             answer = process.stdout.read(len(memory))
             timed_out = watchdog.finished.is_set()

@@ -23,6 +23,7 @@ def serve(library_path: str) -> None:
     system: Any = ffi.dlopen("kernel32" if os.name == "nt" else None)
     if os.name == "nt":
         system.SetErrorMode(_NO_CRASH_DIALOG)
+    requests = os.fdopen(sys.stdin.fileno(), "rb")
     answers = os.fdopen(os.dup(sys.stdout.fileno()), "wb")
     os.dup2(sys.stderr.fileno(), sys.stdout.fileno())  # the C may print
     try:
@@ -32,14 +33,15 @@ def serve(library_path: str) -> None:
         print(cause.lstrip("': "), file=sys.stderr)
         sys.exit(CANNOT_LOAD)
 
-    while size := int.from_bytes(sys.stdin.buffer.read(4), sys.byteorder):
+    while size := int.from_bytes(requests.read(4), sys.byteorder):
         # The job ends where a page begins that may be neither read nor written.
         end = (size // mmap.PAGESIZE + 1) * mmap.PAGESIZE
         with mmap.mmap(-1, end + mmap.PAGESIZE) as memory, ffi.from_buffer(memory) as start:
-            memory[end - size : end] = sys.stdin.buffer.read(size)
+            job = ffi.buffer(start + (end - size), size)
+            requests.readinto(job)
             _forbid(ffi, system, start + end)
             library.harness_run(ffi.cast("uint32_t *", start + (end - size)))
-            answers.write(memory[end - size : end])
+            answers.write(job)
         answers.flush()
 
 

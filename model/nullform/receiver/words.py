@@ -11,6 +11,8 @@ from nullform.arrays import SampleArray, WordArray
 from nullform.design.schema import AdcSection
 from nullform.errors import InputError
 
+_RANDOM_PERIOD = 2**16 + 1
+
 
 @dataclass(frozen=True)
 class Words:
@@ -109,4 +111,6 @@ class Words:
         return buffer
 
     def _random(self, size: int, rng: np.random.Generator) -> WordArray:
-        return rng.integers(0, 2**self.bits, size).astype(self.dtype)
+        """Drawing is slow, so a long run repeats itself."""
+        drawn = rng.integers(0, 2**self.bits, min(size, _RANDOM_PERIOD))
+        return np.resize(drawn.astype(self.dtype), size)

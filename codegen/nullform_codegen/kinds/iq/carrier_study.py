@@ -145,7 +145,7 @@ def noise_at(
     compiled = receiver.another().run(samples)
     if (compiled.flags[waited:] & Flag.NO_BEACON.value).any():
         return None
-    exact = run_reference(plan, as_rows(samples).astype(float).view(complex)[:, 0])
+    exact = run_reference(plan, as_rows(samples).astype(np.float32).view(np.complex64)[:, 0])
     return NoisePoint(
         cn0_dbhz,
         _rms(compiled.as_complex()[waited:]) / plan.output_one,

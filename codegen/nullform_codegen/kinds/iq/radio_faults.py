@@ -5,14 +5,14 @@ from typing import Self
 
 import numpy as np
 
-from nullform.arrays import ComplexArray, FloatArray, WordArray
+from nullform.arrays import ComplexArray, WordArray
 from nullform.receiver.ideal import phasors
 from nullform.receiver.iq.coherent import CoherentPlan
 from nullform.receiver.iq.consistency import HOLD_CHECKS
 from nullform.receiver.iq.constants import CHECK_UPDATES
 from nullform.receiver.iq.monitor import Schedule
 from nullform.receiver.timing import phase_sequence
-from nullform_codegen.kinds.iq.synthesis import STRONG_DB, Synthesis
+from nullform_codegen.kinds.iq.synthesis import STRONG_DB, Synthesis, amplitude
 
 _MAX_PERIOD_SAMPLES = 2**22
 _BEACON, _SPUR = 0.45, 0.8
@@ -32,34 +32,36 @@ class RadioFault(Synthesis):
         longer = self._lasting(2 * HOLD_CHECKS + 18)
         right = longer.held(0.3 * phasors(self.rng.random(1))[0])
         slipped = np.roll(right, -(-2 * self.plan.settings.samples_per_dwell // 3))
-        states = phase_sequence(self.plan, np.arange(longer.size))
+        states = phase_sequence(self.plan, np.arange(self.plan.frame_samples))
+        strong = right + np.resize(np.float32(0.1) * (states == 1), longer.size)
         stages = [longer.progress < 0.25, longer.progress < 0.8]
-        modulation = np.select(stages, [right.conj(), right + 0.1 * (states == 1)], slipped)
+        modulation = np.select(stages, [right.conj(), strong], slipped)
         return self.digitised(longer.in_noise(modulation * longer.clear_carrier(), STRONG_DB))
 
     def rival(self) -> WordArray:
         """It locks to a spur, and then a stronger beacon comes."""
         schedule = Schedule(self.coherent)
         period = schedule.period_checks * waits_for_monitor(self.coherent)
-        longer = self._lasting(period + 2 * self._search + 2)
-        beacon = longer._at(_BEACON) * longer.held(0.2j) * (longer._checks > 1)
+        longer = self._lasting(period + 2 * self.search_checks + 2)
+        beacon = longer._at(_BEACON) * longer.held(0.2j) * (longer.checks > 1)
         return self.digitised(longer.in_noise(0.25 * longer._at(_SPUR) + beacon, STRONG_DB - 10))
 
     def fade(self) -> WordArray:
         """A beacon on boresight grows, dips, and then fades under a spur."""
-        search = self._search
+        search = self.search_checks
         longer = self._lasting(3 * search + 6)
-        levels_db = np.select([longer._checks < n for n in (1, 3, search + 5)], [-8, 8, 0], -22)
-        beacon = longer._at(_BEACON) * 10 ** (levels_db / 20)
+        levels_db = np.select([longer.checks < n for n in (1, 3, search + 5)], [-8, 8, 0], -22)
+        beacon = longer._at(_BEACON) * amplitude(levels_db)
         return self.digitised(longer.in_noise(0.2 * longer._at(_SPUR) + beacon, STRONG_DB - 5))
 
     def strong_spur(self) -> WordArray:
         """A spur comes, and the beacon is modulated at one search and not at a later one."""
-        later = self._search + 16
-        longer = self._lasting(later + 2 * self._search + 3)
-        checks = longer._checks
-        surges = 1 + 2 * (abs(checks - 4) < 1) + 2 * (abs(checks - later) < 1)  # each then falls
-        modulation = np.where(checks < self._search * 2 + 7, longer.held(0.3), 1)
+        later = self.search_checks + 16
+        longer = self._lasting(later + 2 * self.search_checks + 3)
+        checks = longer.checks
+        is_surge = (abs(checks - 4) < 1) | (abs(checks - later) < 1)  # each then falls
+        surges = 1 + np.float32(2) * is_surge
+        modulation = np.where(checks < self.search_checks * 2 + 7, longer.held(0.3), 1)
         signal = longer._at(_BEACON) * surges * modulation + 2 * longer._at(_SPUR) * (checks > 2)
         return self.digitised(longer.in_noise(signal / 2, STRONG_DB))
 
@@ -67,13 +69,13 @@ class RadioFault(Synthesis):
         """Each range has a spur over the beacon, and then a beacon that enters from each side."""
         bin_hz = self.coherent.bin_hz
         for bins in self.coherent.excluded_bins:
-            longer = self._lasting(self._search + 10)
-            checks = longer._checks
+            longer = self._lasting(self.search_checks + 10)
+            checks = longer.checks
             beacon = longer._at(_BEACON) * np.select([checks < 5, checks < 9], [1, 0.4], 0)
             spur = longer.carrier(self.rng.uniform(bins[2], bins[-3]) * bin_hz)
             yield self.digitised(longer.in_noise(spur + 0.3 * beacon, STRONG_DB))
             for beside, towards in ((bins[0] - 1, 1), (bins[-1] + 1, -1)):
-                lock_s = self.coherent.lock_frames * self.plan.frame_samples / self.rate_hz
+                lock_s = self.lock_samples / self.rate_hz
                 start_hz = beside * bin_hz - towards * self.coherent.carrier.max_rate_hz_s * lock_s
                 entering = self.carrier(start_hz, towards)
                 yield self.digitised(self.in_noise(entering, STRONG_DB))
@@ -88,10 +90,11 @@ class RadioFault(Synthesis):
         return self._stepped(1 / self.plan.settings.samples_per_dwell)
 
     def _stepped(self, turns_per_sample: float) -> WordArray:
-        longer = self._lasting(2 * self._search + 6)
-        is_after = longer._checks >= 2
-        step = phasors(np.cumsum(turns_per_sample * is_after, dtype=float)) / (1 + 3 * is_after)
-        signal = longer._at(_BEACON) * step * longer.held(0.4)
+        longer = self._lasting(2 * self.search_checks + 6)
+        signal = longer._at(_BEACON) * longer.held(0.4)
+        after = signal[np.searchsorted(longer.checks, 2) :]
+        step = longer.carrier(turns_per_sample * self.rate_hz)
+        after *= step[: len(after)] / (4 * step[0])
         return self.digitised(longer.in_noise(signal, STRONG_DB + 22))
 
     def _lasting(self, checks: int) -> Self:
@@ -99,16 +102,6 @@ class RadioFault(Synthesis):
 
     def _at(self, share: float) -> ComplexArray:
         return self.carrier(self.coherent.within_range_hz(share))
-
-    @property
-    def _search(self) -> int:
-        return Schedule(self.coherent).search_checks
-
-    @property
-    def _checks(self) -> FloatArray:
-        coherent = self.coherent
-        frames = np.arange(self.size) / coherent.frame_samples - coherent.lock_frames
-        return np.asarray(frames / (CHECK_UPDATES * coherent.update_frames))
 
 
 RADIO_FAULTS: dict[str, Callable[[RadioFault], WordArray]] = {

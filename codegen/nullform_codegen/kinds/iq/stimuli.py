@@ -4,10 +4,10 @@ from collections.abc import Callable
 
 import numpy as np
 
-from nullform.arrays import WordArray
+from nullform.arrays import ComplexArray, WordArray, in_blocks
 from nullform.receiver.ideal import phasors
 from nullform.receiver.iq.constants import AVERAGED_CHECKS, CHECK_UPDATES, TURN
-from nullform_codegen.kinds.iq.synthesis import STRONG_DB, Synthesis
+from nullform_codegen.kinds.iq.synthesis import STRONG_DB, Synthesis, amplitude
 
 _JERK, _LONGEST_SWEEP = 1.3e-4, 400
 """The PLL can follow this jerk, in turns per update cubed. The sweep is in updates."""
@@ -17,7 +17,7 @@ class Stimulus(Synthesis):
     def beacon(self) -> WordArray:
         """A strong beacon moves in all directions, with Doppler and a DC offset."""
         signal = self.carrier(self.anywhere_hz(), self.rng.uniform(-1, 1)) * self.modulation()
-        return self.digitised(self.in_noise(signal, STRONG_DB) + self.in_disc(1, 0.1))
+        return self.digitised(self.in_noise(signal, STRONG_DB) + complex(*self.in_disc(1, 0.1)))
 
     def faint(self) -> WordArray:
         """The beacon fades from the threshold until it is lost."""
@@ -35,8 +35,7 @@ class Stimulus(Synthesis):
 
     def data_lines(self) -> WordArray:
         """A mirrored pair, each stronger than the carrier, among other lines."""
-        time = np.arange(self.size) * self.rng.uniform(0.01, 0.04)
-        data = 1 + 2.6j * np.sin(2 * np.pi * time)
+        data = 1 + 2.6j * self.carrier(self.rng.uniform(0.01, 0.04) * self.rate_hz).imag
         signal = self.carrier(self.anywhere_hz()) * data * self.modulation(0.3)
         signal += 0.4 * self.carrier(self.rng.uniform(-0.5, 0.5) * self.rate_hz)
         return self.digitised(self.in_noise(signal / 2, STRONG_DB))
@@ -49,7 +48,7 @@ class Stimulus(Synthesis):
     def toward_zero(self) -> WordArray:
         """A beacon that Doppler takes onto 0 Hz just as it would lock."""
         coherent = self.coherent
-        lock_s = coherent.lock_frames * coherent.frame_samples / self.rate_hz
+        lock_s = self.lock_samples / self.rate_hz
         signal = self.carrier(1.2 * coherent.carrier.max_rate_hz_s * lock_s, -1.2)
         return self.digitised(self.in_noise(signal, STRONG_DB))
 
@@ -64,30 +63,34 @@ class Stimulus(Synthesis):
         coherent = self.coherent
         too_fast = coherent.max_nco_change / TURN * coherent.update_samples / CHECK_UPDATES
         longer = self.longer_by(min(too_fast / _JERK, _LONGEST_SWEEP) + 2 * CHECK_UPDATES)
-        late = np.arange(longer.size) - coherent.lock_frames * coherent.frame_samples
-        turns = _JERK / 6 * (late.clip(0) / coherent.update_samples) ** 3
-        carrier = longer.carrier(self.anywhere_hz()) * phasors(turns)
+
+        def bend(block: slice) -> ComplexArray:
+            late = np.arange(block.start, block.stop) - self.lock_samples
+            return phasors(_JERK / 6 * (late.clip(0) / coherent.update_samples) ** 3)
+
+        carrier = longer.carrier(self.anywhere_hz()) * in_blocks(longer.size, np.complex64, bend)
         return self.digitised(longer.in_noise(carrier * longer.modulation(0.3), STRONG_DB))
 
     def steps(self) -> WordArray:
         """A level that holds for long enough to fill the average of C/N0, and then jumps about."""
         longer = self.longer_by((AVERAGED_CHECKS + 8) * CHECK_UPDATES)
         to_go = (1 - longer.progress) * longer.size / self.coherent.update_samples
-        levels_db = np.array([12, 12, 12, 20, 20, 20, 6, 20])
-        checks = np.minimum(to_go // CHECK_UPDATES, len(levels_db) - 1).astype(int)
+        levels_db = np.array([12, 12, 12, 20, 20, 20, 6, 20], np.float32)
+        checks = np.minimum(to_go // CHECK_UPDATES, len(levels_db) - 1).astype(np.uint8)
         return self.digitised(longer.in_noise(longer.clear_carrier(), levels_db[checks]))
 
     def levels(self) -> WordArray:
         """A level that rises into clipping, and falls to under a count."""
         gain_db = np.interp(self.progress, [0, 0.4, 0.6, 1], [0, 0, 25, -50])
         signal = self.carrier(self.anywhere_hz()) * self.modulation()
-        return self.digitised(self.in_noise(signal, STRONG_DB) * 10 ** (gain_db / 20))
+        return self.digitised(self.in_noise(signal, STRONG_DB) * amplitude(gain_db))
 
     def past_range(self) -> WordArray:
         """A carrier that grows to the largest samples that there are, and then any samples."""
         carrier = self.carrier(self.anywhere_hz()) * self.modulation(0.3)
         size = np.where(self.progress < 1.2 / self.locks, self.coherent.full_scale / 4, 2.0**16)
-        parts = np.rint((size * carrier).view(float)).clip(-(2**15), 2**15 - 1).astype(np.int16)
+        grown = (size * carrier).astype(np.complex64)
+        parts = np.rint(grown.view(np.float32)).clip(-(2**15), 2**15 - 1).astype(np.int16)
         last = parts[2 * int(self.gone_at() * self.size) :]
         last[:] = self.rng.integers(-(2**15), 2**15, len(last))
         return self.plan.words.checked(parts)

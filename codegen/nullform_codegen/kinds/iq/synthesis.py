@@ -2,13 +2,17 @@
 
 import math
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from nullform.arrays import ComplexArray, FloatArray, WordArray
+from nullform.arrays import ComplexArray, FloatArray, WordArray, in_blocks
 from nullform.receiver.ideal import phasors
 from nullform.receiver.iq.coherent import CoherentPlan
+from nullform.receiver.iq.constants import CHECK_UPDATES
+from nullform.receiver.iq.monitor import Schedule
 from nullform.receiver.iq.plan import IqPlan
 
 STRONG_DB = 25
@@ -17,9 +21,16 @@ _NOISE_PERIOD = 2**17 + 29
 """Drawing noise is slower than checking it, so long streams repeat it, out of step with frames."""
 
 
+def amplitude(level_db: ArrayLike) -> np.ndarray:
+    return np.asarray(np.exp(np.asarray(level_db, np.float32) * (math.log(10) / 20)))
+
+
 @dataclass(frozen=True)
 class Synthesis:
-    """Each stream lasts for `locks` times the least time to lock, in whole outputs."""
+    """Each stream lasts for `locks` times the least time to lock, in whole outputs.
+
+    Signals are in single precision, since a fast radio's are long.
+    """
 
     plan: IqPlan
     rng: np.random.Generator
@@ -29,7 +40,7 @@ class Synthesis:
         """V / S, in one direction throughout."""
         voltages = self.plan.as_sampled(self.plan.ideal.modulator.steady_voltages(direction))
         frame = voltages[list(self.plan.states)].repeat(self.plan.settings.samples_per_dwell)
-        return np.resize(frame, self.size)
+        return np.resize(frame.astype(np.complex64), self.size)
 
     def clear_carrier(self) -> ComplexArray:
         return self.carrier(self.coherent.within_range_hz(self.rng.uniform(0.3, 0.9)))
@@ -48,9 +59,13 @@ class Synthesis:
 
     def carrier(self, start_hz: float, doppler_rate: float = 0) -> ComplexArray:
         """`doppler_rate` is a share of the design's fastest."""
-        time_s = np.arange(self.size) / self.rate_hz
-        mean_hz = start_hz + doppler_rate * self.coherent.carrier.max_rate_hz_s * time_s / 2
-        return phasors(self.rng.random() + mean_hz * time_s)
+        phase, rate_hz_s = self.rng.random(), doppler_rate * self.coherent.carrier.max_rate_hz_s
+
+        def tone(block: slice) -> ComplexArray:
+            time_s = np.arange(block.start, block.stop) / self.rate_hz
+            return phasors(phase + (start_hz + rate_hz_s * time_s / 2) * time_s)
+
+        return in_blocks(self.size, np.complex64, tone)
 
     def modulation(self, radius: float = 0.7, changes: int = 8) -> ComplexArray:
         """V / S, in a new direction from time to time."""
@@ -58,35 +73,63 @@ class Synthesis:
         voltages = plan.ideal.modulator.steady_voltages(self.in_disc(changes, radius))
         frames = self.size // plan.frame_samples
         dwells = voltages[np.arange(frames) * changes // frames][:, list(plan.states)]
-        return plan.as_sampled(dwells).ravel().repeat(plan.settings.samples_per_dwell)
+        sampled: np.ndarray = plan.as_sampled(dwells).astype(np.complex64)
+        return sampled.ravel().repeat(plan.settings.samples_per_dwell)
 
-    def in_noise(self, signal: ComplexArray, over_db: FloatArray | float) -> ComplexArray:
+    def in_noise(self, signal: ComplexArray, over_db: ArrayLike) -> ComplexArray:
         """The two together take a fifth of full scale."""
-        snr = 10 ** ((self.coherent.carrier.threshold_dbhz + over_db) / 10) / self.rate_hz
-        return np.asarray(0.2 * (np.sqrt(snr) * signal + self.noise()) / np.sqrt(1 + np.max(snr)))
+        at_threshold = math.sqrt(10 ** (self.coherent.carrier.threshold_dbhz / 10) / self.rate_hz)
+        noise, gains = self.noise(), np.broadcast_to(amplitude(over_db), self.size)
+        scale = 0.2 / math.hypot(1, at_threshold * gains.max())
+        return in_blocks(
+            self.size,
+            np.complex64,
+            lambda block: scale * (at_threshold * gains[block] * signal[block] + noise[block]),
+        )
 
     def noise(self) -> ComplexArray:
         parts = self.rng.normal(0, math.sqrt(0.5), 2 * min(self.size, _NOISE_PERIOD))
-        return np.resize(parts.view(complex), self.size)
+        stream: np.ndarray = np.resize(parts.view(complex).astype(np.complex64), self.size)
+        return stream
 
     def digitised(self, signal: ComplexArray) -> WordArray:
         top = self.coherent.full_scale
-        parts = np.rint(top * signal.view(float)).clip(-top, top - 1)
-        return self.plan.words.checked(parts.astype(np.int16))
+        parts = signal.view(signal.real.dtype)
+        counts = in_blocks(
+            len(parts), np.int16, lambda block: np.rint(top * parts[block]).clip(-top, top - 1)
+        )
+        return self.plan.words.checked(counts)
 
     def in_disc(self, count: int, radius: float) -> ComplexArray:
         return np.asarray(
             radius * np.sqrt(self.rng.random(count)) * phasors(self.rng.random(count))
         )
 
-    @property
+    @cached_property
     def progress(self) -> FloatArray:
-        return np.linspace(0, 1, self.size)
+        return np.arange(self.size, dtype=np.float32) / (self.size - 1)
+
+    @property
+    def search_checks(self) -> int:
+        return Schedule(self.coherent).search_checks
+
+    @cached_property
+    def checks(self) -> FloatArray:
+        """The time of each sample, in lock checks from the earliest lock."""
+        coherent = self.coherent
+        frames = (
+            np.arange(self.size, dtype=np.float32) / coherent.frame_samples - coherent.lock_frames
+        )
+        return np.asarray(frames / (CHECK_UPDATES * coherent.update_frames))
 
     @property
     def size(self) -> int:
         outputs = self.locks * self.coherent.lock_frames / self.plan.settings.frames_per_output
         return (math.ceil(outputs) + 1) * self.plan.output_samples
+
+    @property
+    def lock_samples(self) -> int:
+        return self.coherent.lock_frames * self.plan.frame_samples
 
     @property
     def rate_hz(self) -> float:

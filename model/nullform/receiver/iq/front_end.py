@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from nullform.arrays import PAIR, ComplexArray, FloatArray, IntArray, WordArray
+from nullform.arrays import PAIR, ComplexArray, FloatArray, IntArray, WordArray, in_blocks
 from nullform.receiver.front_end import FrontEnd
 from nullform.receiver.ideal import phasors
 from nullform.receiver.iq.consistency import STEADY_CYCLES
@@ -79,16 +79,23 @@ class IqFrontEnd(FrontEnd):
     def digitise(
         self, voltage: ComplexArray, gain: FloatArray, frames: ArrayLike, rng: np.random.Generator
     ) -> WordArray:
-        places = np.reshape(frames, (-1, 1)) * self.plan.frame_samples
-        places = (places + np.arange(self.plan.frame_samples)).reshape(-1, *voltage.shape[1:])
-        parts = self._received(voltage, places).view(float).reshape(*voltage.shape, 2)
-        parts = parts.astype(np.float32)
-        parts += math.sqrt(self.noise_power / 2) * rng.standard_normal(parts.shape, np.float32)
+        size, flat = self.plan.frame_samples, voltage.reshape(-1)
+        firsts = np.ravel(frames) * size
+
+        def received(block: slice) -> ComplexArray:
+            frame, offset = np.divmod(np.arange(block.start, block.stop), size)
+            return self._received(flat[block], firsts[frame] + offset)
+
+        parts = in_blocks(flat.size, np.complex64, received).view(np.float32)
+        parts = parts.reshape(*voltage.shape, 2)
+        noise = rng.standard_normal(parts.shape, np.float32)
+        parts += np.multiply(noise, math.sqrt(self.noise_power / 2), out=noise)
         parts *= (self.amplitude * np.sqrt(gain))[..., None]
         if self.settings.adc_noise_lsb:
             parts += self.settings.adc_noise_lsb * rng.standard_normal(parts.shape, np.float32)
         top = self.plan.coherent.full_scale
-        counts = np.rint(parts + self.dark_counts).clip(-top, top - 1)
+        parts += self.dark_counts
+        counts = np.rint(parts, out=parts).clip(-top, top - 1, out=parts)
         return np.asarray(counts.astype(np.int16).view(PAIR)[..., 0])
 
     def _received(self, voltage: ComplexArray, places: IntArray) -> ComplexArray:

@@ -54,6 +54,14 @@ class IqModel(Model):
         self._start_output()
 
     @property
+    def track(self) -> Track | None:
+        return self._stage if isinstance(self._stage, Track) else None
+
+    @property
+    def capture(self) -> Capture | None:
+        return self._stage.capture
+
+    @property
     def is_locked(self) -> bool:
         return isinstance(self._stage, Track) and self._stage.is_locked
 
@@ -65,7 +73,7 @@ class IqModel(Model):
     def _run_outputs(self, counts: WordArray) -> Outputs:
         plan, rows = self.plan, []
         for samples in counts.reshape(-1, plan.output_samples):
-            self._feed_and_search(samples)
+            self.follow(samples)
             output = output_of_sums(plan, sums := self.finished, self.calibration)
             rows.append([*output, self.gain.steps, sums.frequency_centihz, sums.cn0_centidb])
         e1, e2, level, flags, steps, centihz, centidb = np.array(rows, np.int64).reshape(-1, 7).T
@@ -73,10 +81,11 @@ class IqModel(Model):
         return Outputs(e1, e2, level, flags, attenuation, centihz / 100, centidb / 100)
 
     def _drop_output(self, counts: WordArray) -> None:
-        self._feed_and_search(counts)
+        self.follow(counts)
         self.end_slipped_frame()
 
-    def _feed_and_search(self, counts: WordArray) -> None:
+    def follow(self, counts: WordArray) -> None:
+        """Feed whole frames, with a search after each."""
         size = self.plan.frame_samples
         for frame in as_rows(counts[: len(counts) // size * size]).reshape(-1, size, 2):
             self.feed(frame)
@@ -113,7 +122,7 @@ class IqModel(Model):
 
     def search(self) -> None:
         """What each trx_take and trx_read does first."""
-        if capture := self._stage.capture:
+        if capture := self.capture:
             capture.search()
 
     def _acquisition(

@@ -7,7 +7,7 @@ It locks once, to the strongest line, and has no flags.
 import numpy as np
 
 from nullform.arrays import ComplexArray, FloatArray
-from nullform.receiver.ideal import phasor
+from nullform.receiver.ideal import phasor, phasors
 from nullform.receiver.iq.coherent import CoherentPlan
 from nullform.receiver.iq.constants import LOOP_GAINS
 from nullform.receiver.iq.estimator import exact_outputs
@@ -16,7 +16,7 @@ from nullform.receiver.iq.plan import IqPlan
 _PADDING = 4
 
 
-def run_reference(plan: IqPlan, samples: ComplexArray) -> ComplexArray:
+def run_reference(plan: IqPlan, samples: np.ndarray) -> ComplexArray:
     """E1 + jE2 for each whole output. They are 0 until it has started to track."""
     coherent, settings = plan.coherent, plan.settings
     acquisition = coherent.acquisition_updates * coherent.update_samples
@@ -50,7 +50,7 @@ def _track(
     for start in range(0, len(samples), size):
         update = samples[start : start + size]
         time: FloatArray = np.arange(len(update), dtype=float)
-        mixed = update * np.exp(-1j * (phase + (frequency + rate * time / 2) * time))
+        mixed = update * phasors((phase + (frequency + rate * time / 2) * time) / (-2 * np.pi))
         by_dwell = mixed.reshape(-1, plan.settings.samples_per_dwell)
         dwells.append(by_dwell[:, plan.settings.blanked_samples :].sum(axis=1))
         to_phase, to_frequency, to_rate = np.angle(dwells[-1].sum()) * np.array(LOOP_GAINS)

@@ -28,8 +28,10 @@ class Track:
         self._monitor: Monitor | None = None
         self._block = np.zeros((plan.terms.sums, 2))
         self.is_locked, self.cn0_centidb, self._noise_centidb = False, 0, 0
-        self._checks_left, self._averaged, self._has_strayed = PULL_IN_CHECKS, 0, False
+        self._checks_left, self._averaged, self.has_strayed = PULL_IN_CHECKS, 0, False
         self._sums, self._last_noise = np.zeros((4, 2), np.int64), [0, 0]
+        self.is_dc_damaged = False
+        """An SEU has struck the DC offset, which the next check will find."""
         self._start_check()
 
     @property
@@ -103,13 +105,14 @@ class Track:
             self._checks_left -= 1
         has_run_off = abs(wrapped(self.nco.frequency - self._tuned)) > plan.max_nco_change
         self._start_check()
-        return self._checks_left > 0 and not has_run_off and not plan.is_excluded(self.nco.bin)
+        is_lost = has_run_off or self.is_dc_damaged or plan.is_excluded(self.nco.bin)
+        return self._checks_left > 0 and not is_lost
 
     def _average(self, cn0: int) -> None:
         change = cn0 - self.cn0_centidb
         is_jump = abs(change) > JUMP_CENTIDB
-        self._has_strayed = is_jump and self._averaged > 0 and not self._has_strayed
-        if not self._has_strayed:
+        self.has_strayed = is_jump and self._averaged > 0 and not self.has_strayed
+        if not self.has_strayed:
             self._averaged = 1 if is_jump else min(self._averaged + 1, AVERAGED_CHECKS)
             self.cn0_centidb += int(change / self._averaged)
 

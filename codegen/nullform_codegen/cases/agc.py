@@ -11,7 +11,7 @@ from nullform_codegen.cases.case import Case
 from nullform_codegen.cases.splits import whole_frames
 from nullform_codegen.cases.stream_case import StreamCase
 
-_MIN_TURNS, _AFFORDABLE_SAMPLES = 12, 2**23
+_MIN_TURNS = 12
 
 
 class KnownGain(NamedTuple):
@@ -52,7 +52,7 @@ def output_attenuations(case: StreamCase, loud: WordArray, rng: np.random.Genera
     case.check_max_block()
     case.check_output_attenuation()
     turns = max(2 * plan.agc.delay_outputs + 2, _MIN_TURNS)
-    for index in range(min(turns, _AFFORDABLE_SAMPLES // len(loud))):
+    for index in range(case.affordable(turns)):
         output = loud if index < 2 * turns // 3 else np.zeros_like(loud)
         samples = np.tile(output, 2 if index % 4 == 3 else 1)
         split = whole_frames(plan, len(samples), rng)

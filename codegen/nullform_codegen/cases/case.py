@@ -30,6 +30,7 @@ ANY = 2**40
 """The model expects this of a word that it cannot know, after an SEU."""
 NEAR = 2**41
 """This is added to an expected word that may be off by the case's slack."""
+_AFFORDABLE_WORDS = 2**23
 _RESULT_NAMES = {
     Op.PHASE: "phase",
     Op.STEP: "the CRC of trx_step's phases",
@@ -85,7 +86,7 @@ class Case:
         self.calibration = plan.calibration
         self.streams: list[WordArray] = []
         self.fed: list[Fed] = []
-        self._lost = False
+        self.is_shortened = self._lost = False
         self._spare_samples = self._slack = 0
         self._samples: list[WordArray] = []
         self._stored = 0
@@ -94,6 +95,18 @@ class Case:
         self._phases: list[np.ndarray] = []
         self._call(Op.INIT, rng.bytes(STATE_FILL_BYTES))
         self._call(Op.PHASE, expected=plan.states[0])
+
+    @property
+    def subject(self) -> str:
+        """Its name, which for all of the streams in their splits is one."""
+        return "the streams" if " stream in " in self.name else self.name
+
+    def affordable(self, parts: int, outputs_each: int = 1, least: int = 1) -> int:
+        """How many of these parts it has time for. If not all, the verification will say so."""
+        words = outputs_each * self.plan.output_samples * self.plan.words.stride
+        kept = min(parts, max(least, _AFFORDABLE_WORDS // words))
+        self.is_shortened |= kept < parts
+        return kept
 
     @property
     def calls(self) -> IntArray:

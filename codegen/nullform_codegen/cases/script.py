@@ -110,7 +110,7 @@ class _Maker:
             offered, expected = size + (surplus if done + size == length else 0), size
             if op == Op.STEP:
                 stepped = phases[start + done * stride :][: size * stride : stride]
-                expected = zlib.crc32(stepped.astype(np.uint8).tobytes())
+                expected = zlib.crc32(stepped.tobytes())
             yield Command(op, numbers(offset, offered), (expected,), frame, size)
 
     def _samples(self, fed: Fed, first: int, count: int, offset: int) -> Iterator[Command]:

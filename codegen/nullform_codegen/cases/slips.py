@@ -11,8 +11,8 @@ from nullform_codegen.cases.case import Case
 from nullform_codegen.cases.splits import at_random, whole_frames
 from nullform_codegen.cases.stream_case import StreamCase
 
-_AFFORDABLE_SAMPLES = 2**19
-_MIN_SLIPS = 3
+MAIN_SLIPS = 3
+"""The first few are the commonest."""
 
 
 def in_step(case: StreamCase, samples: WordArray, rng: np.random.Generator) -> Case:
@@ -21,7 +21,12 @@ def in_step(case: StreamCase, samples: WordArray, rng: np.random.Generator) -> C
     return case
 
 
-def slips(case: StreamCase, draw: Callable[[], WordArray], rng: np.random.Generator) -> Case:
+def slips(
+    case: StreamCase,
+    draw: Callable[[], WordArray],
+    rng: np.random.Generator,
+    most: int | None = None,
+) -> Case:
     """After each slip come whole outputs, which show the calibration, the gain and the count."""
     plan, samples = case.plan, draw()
     frame, dwell = plan.frame_samples, plan.settings.samples_per_dwell
@@ -39,7 +44,8 @@ def slips(case: StreamCase, draw: Callable[[], WordArray], rng: np.random.Genera
     ]
     case.calibrate(Calibration.from_psi(31.7, 3).record())
     case.stream(samples)
-    for count, positions in moves[: max(_AFFORDABLE_SAMPLES // len(samples), _MIN_SLIPS)]:
+    outputs = len(samples) // plan.output_samples + 1
+    for count, positions in moves[: case.affordable(most or len(moves), outputs)]:
         case.slip(draw(), count, positions)
         case.stream(draw(), replace(whole_frames(plan, len(samples), rng), through_sums=True))
     case.read_calibration()

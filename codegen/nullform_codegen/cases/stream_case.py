@@ -69,7 +69,9 @@ class StreamCase(Case, ABC):
         phases = np.tile(next_phases, len(samples) // plan.frame_samples)
         self.fed.append(Fed(self._stored, samples, 0, recipes))
         self.streams.append(plan.words.encode(samples, self._rng))
-        self._store(self.streams[-1], plan.words.spread(phases * split.stepped.repeat(lengths)))
+        at_words = np.zeros(len(self.streams[-1]), np.uint8)
+        at_words[::stride] = phases * split.stepped.repeat(lengths)
+        self._store(self.streams[-1], at_words)
 
     def slip(self, samples: WordArray, count: int, positions: Sequence[int]) -> None:
         """Feed under an output of these samples, move to each position, and finish that frame."""

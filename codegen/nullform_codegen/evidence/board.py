@@ -61,7 +61,7 @@ def check_board(
 ) -> tuple[Check, Board, Timing | None]:
     plan, kind, names = code.plan, kind_of(code.plan), timed_functions(code)
     everywhere, on_frames = ({name: _Timer() for name in names} for _ in range(2))
-    done, mismatch, left_out = 0, None, []
+    done, mismatch, left_out, shortened = 0, None, [], set()
     with blame(port), open_link(port, baud) as link:
         session = Session(link)
         _check_design(session.identity.design_id, plan.design_id)
@@ -74,6 +74,8 @@ def check_board(
                 found = session.run(list(script(case, kind.recipes_of)), case.expected.slack)
                 timers = dict(zip(names, session.take_timers(len(names)), strict=True))
             done += case.stream_samples
+            if case.is_shortened:
+                shortened.add(case.subject)
             if found:
                 mismatch = differing(case, found)
                 break
@@ -106,6 +108,7 @@ def check_board(
         done // plan.frame_samples,
         mismatch,
         path="tuned" if identity.is_tuned else "portable",
+        shortened=sorted(shortened),
     )
     return check, board, _timing(code, on_frames, everywhere) if has_cycles else None
 

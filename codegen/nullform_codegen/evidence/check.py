@@ -1,6 +1,8 @@
 """Running a verification's test cases on one runner, and the outcome."""
 
-from dataclasses import dataclass
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, field
 from typing import Any, Literal, TypedDict
 
 import numpy as np
@@ -12,8 +14,6 @@ from nullform_codegen.cases.case import Case
 from nullform_codegen.cases.mismatch import Mismatch, crashed, run_case
 from nullform_codegen.kinds import kind_of
 from nullform_codegen.runners.harness import Crash, Op, Runner, ask, features_of
-
-DEFAULT_SAMPLES = 10_000_000
 
 CodePath = Literal["tuned", "portable"]
 
@@ -89,6 +89,8 @@ class Check:
     path: CodePath | None = None
     """The path that the built program says it holds, or None if it could not run."""
     interrupts: int = 0
+    shortened: list[str] = field(default_factory=list)
+    """These test cases would be too slow in full, since the design's outputs are so long."""
     __repr__ = brief("target", "passed", "samples")
 
     @property
@@ -106,22 +108,35 @@ class Check:
 def check(
     plan: ReceiverPlan,
     runner: Runner,
-    samples: int = DEFAULT_SAMPLES,
+    samples: int | None = None,
     seed: int = 0,
     progress: Progress = no_progress,
 ) -> Check:
     """Compare the runner with the model on at least this many samples, or up to a mismatch."""
-    done, mismatch = 0, None
+    kind, done, mismatch = kind_of(plan), 0, None
+    samples, shortened = samples or kind.default_samples, set()
     try:
         is_tuned, features = ask(runner, Op.IS_TUNED), features_of(runner)
     except Crash as crash:
         case = Case(plan, "starting", np.random.default_rng(seed))
         return Check(runner.name, runner.compiler, 0, 0, crashed(case, crash))
-    for case in kind_of(plan).cases(samples, seed, features):
+    for case in _one_ahead(kind.cases(samples, seed, features)):
         done += case.stream_samples
+        if case.is_shortened:
+            shortened.add(case.subject)
         if mismatch := run_case(runner, case):
             break
         progress(min(done / samples, 1))
     frames = done // plan.frame_samples
     path: CodePath = "tuned" if is_tuned else "portable"
-    return Check(runner.name, runner.compiler, done, frames, mismatch, path=path)
+    names = sorted(shortened)
+    return Check(runner.name, runner.compiler, done, frames, mismatch, path=path, shortened=names)
+
+
+def _one_ahead(cases: Iterator[Case]) -> Iterator[Case]:
+    """The next test case is made while this one runs."""
+    with ThreadPoolExecutor(1) as pool:
+        coming = pool.submit(next, cases, None)
+        while case := coming.result():
+            coming = pool.submit(next, cases, None)
+            yield case

@@ -24,7 +24,7 @@ def describe_scope(
         *_features(code),
     ]
     not_examined = ["other CPUs, compilers and flags", "timing and interrupts on a real CPU"]
-    not_examined += kind_of(code.plan).not_examined
+    not_examined += [*kind_of(code.plan).not_examined, *_rest_of(checks[0])]
     if not code.has_resync:
         not_examined.append(f"slips, since this C has no {code.prefix}_resync")
     if code.has_selftest:
@@ -54,6 +54,7 @@ def board_scope(code: Code, check: Check, board: Board) -> tuple[list[str], list
         "which source files the board was built from",
         "interrupts, saved registers, and reads past a buffer's end",
         *kind_of(code.plan).not_examined,
+        *_rest_of(check),
     ]
     if board.left_out:
         not_examined.append("the self-test, whose dwell does not fit the harness's buffer")
@@ -79,6 +80,11 @@ def board_warnings(code: Code, check: Check, board: Board) -> list[str]:
             "this cut short was run again. Check its power, stack and watchdog."
         )
     return warnings
+
+
+def _rest_of(check: Check) -> list[str]:
+    names = ", ".join(f"'{name}'" for name in check.shortened)
+    return [f"part of {names}, which would be too slow with outputs this long"] if names else []
 
 
 def _features(code: Code) -> list[str]:

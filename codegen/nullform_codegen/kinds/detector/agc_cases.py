@@ -12,21 +12,18 @@ from nullform_codegen.cases.case import Case
 from nullform_codegen.kinds.detector.case import DetectorCase
 from nullform_codegen.runners.harness import STATE_FILL_BYTES
 
-_AFFORDABLE_SAMPLES = 2**21
-
 
 def agc_cases(plan: ReceiverPlan, control: GainControl, rng: np.random.Generator) -> Iterator[Case]:
-    max_outputs = _AFFORDABLE_SAMPLES // plan.output_samples
     case = DetectorCase(plan, "the thresholds of the AGC", rng)
-    case.stream_sums(onto_each_threshold(control, rng)[:max_outputs])
+    sums = onto_each_threshold(control, rng)
+    case.stream_sums(sums[: case.affordable(len(sums))])
     yield case
 
     case = DetectorCase(plan, "the AGC after an SEU", rng)
     moves = math.ceil(control.settings.most_steps / control.clipped_steps)
     for byte in (0xFF, control.settings.most_steps):
         case.inject_seu(bytes([byte]) * STATE_FILL_BYTES, stepped=False)
-        peaks = [control.clipped_sum] * ((control.settings.delay_outputs + 1) * (moves + 1)) + [
-            0
-        ] * 4
-        case.stream_sums(np.outer(peaks[:max_outputs], [1, 0, 0, 0]))
+        loud = [control.clipped_sum] * ((control.settings.delay_outputs + 1) * (moves + 1))
+        peaks = [*loud, 0, 0, 0, 0]
+        case.stream_sums(np.outer(peaks[: case.affordable(len(peaks))], [1, 0, 0, 0]))
     yield case

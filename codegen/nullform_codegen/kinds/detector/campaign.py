@@ -26,7 +26,7 @@ from nullform_codegen.cases.splits import (
 )
 from nullform_codegen.kinds.detector.agc_cases import agc_cases
 from nullform_codegen.kinds.detector.case import DetectorCase
-from nullform_codegen.kinds.detector.edge_cases import last_bits
+from nullform_codegen.kinds.detector.edge_cases import flag_thresholds, last_bits
 from nullform_codegen.kinds.detector.known_answers import WAYS, known_answers
 from nullform_codegen.kinds.detector.streams import STREAMS, Source
 from nullform_codegen.kinds.detector.sum_cases import sum_cases
@@ -34,9 +34,8 @@ from nullform_codegen.runners.harness import STATE_FILL_BYTES, Features
 
 MIN_CASE_OUTPUTS = 8
 MAX_CASE_FRAMES = 2**14
-MAX_CASE_SAMPLES = 2**20
-_FAULT_CASE_SAMPLES = 2**19
-_WATCHED_SAMPLES = 2**10
+MAX_CASE_WORDS = 2**20
+_WATCHED_SAMPLES, _ALL_WATCHED_SAMPLES = 2**10, 2**19
 _OUTPUTS_TO_WRAP = 2
 _CALIBRATION_BITS = 128
 
@@ -52,7 +51,7 @@ def detector_cases(plan: ReceiverPlan, samples: int, seed: int, has: Features) -
     wanted = math.ceil(samples / plan.output_samples / len(pairs))
     max_outputs = min(
         MAX_CASE_FRAMES // plan.settings.frames_per_output,
-        MAX_CASE_SAMPLES // plan.output_samples,
+        max(MAX_CASE_WORDS // (plan.output_samples * plan.words.stride), 2),
     )
     rounds = max(2, math.ceil(wanted / max_outputs))
     length = max(MIN_CASE_OUTPUTS, math.ceil(wanted / rounds))
@@ -61,10 +60,12 @@ def detector_cases(plan: ReceiverPlan, samples: int, seed: int, has: Features) -
         if turn % 2:
             uplinked = _uplinked(plan, index // len(STREAMS) + turn // 2, rng)
             case.calibrate(with_any_correction(plan, uplinked, rng).record())
-        counts = STREAMS[stream](Source(plan, case.calibration, length, rng))
+        outputs = case.affordable(length, outputs_each=2, least=2)
+        counts = STREAMS[stream](Source(plan, case.calibration, outputs, rng))
         case.stream(counts, SPLITS[split](plan, len(counts), rng), bool((turn + index) % 2))
         yield case
     yield last_bits(plan, rng)
+    yield from flag_thresholds(plan, rng)
     if plan.angle_map:
         yield angle_edge(plan, rng)
     yield _records(plan, rng)
@@ -91,7 +92,7 @@ def short_cases(plan: ReceiverPlan, seed: int, has: Features) -> Iterator[Case]:
     """Each stream at each alignment, few enough to be watched instruction by instruction."""
     rng = np.random.default_rng(seed)
     length = max(1, _WATCHED_SAMPLES // plan.output_samples)
-    streams = list(STREAMS)[: max(2, _affordable(plan, 4 * len(STREAMS)) // 4)]
+    streams = list(STREAMS)[: max(2, _ALL_WATCHED_SAMPLES // (4 * plan.output_samples))]
     for index, (stream, unaligned) in enumerate(itertools.product(streams, (False, True))):
         split = "whole frames" if index % 3 else "a moving cut"
         case = DetectorCase(plan, f"{stream} stream in {split}", rng)
@@ -121,13 +122,9 @@ def _add_output(case: DetectorCase, rng: np.random.Generator) -> None:
     case.stream(samples)
 
 
-def _affordable(plan: ReceiverPlan, max_outputs: int) -> int:
-    return min(max_outputs, _FAULT_CASE_SAMPLES // plan.output_samples)
-
-
 def _interface_checks(plan: ReceiverPlan, rng: np.random.Generator) -> Iterator[Case]:
     """What the interface promises beyond the right answers."""
-    guarded_length = _affordable(plan, 256 // len(plan.output_states) + 4)
+    guarded_length = 256 // len(plan.output_states) + 4
     for name, stream, split, length in (
         ("long buffers", Source.random, from_long_buffers, 2 * len(LONG_COUNT_BITS)),
         ("buffers at the end of memory", Source.random, guarded_pieces, guarded_length),
@@ -136,7 +133,7 @@ def _interface_checks(plan: ReceiverPlan, rng: np.random.Generator) -> Iterator[
     ):
         case = DetectorCase(plan, name, rng)
         case.calibrate(Calibration.from_psi(31.7, 3).record())
-        samples = stream(Source(plan, case.calibration, length, rng))
+        samples = stream(Source(plan, case.calibration, case.affordable(length), rng))
         case.stream(samples, split(plan, len(samples), rng))
         yield case
 
@@ -154,7 +151,7 @@ def _records(plan: ReceiverPlan, rng: np.random.Generator) -> Case:
     case, all_records = DetectorCase(plan, "calibration records", rng), records(plan)
     for index, record in enumerate(all_records):
         case.calibrate(record)
-        if index % (len(all_records) // _affordable(plan, len(all_records))) == 0:
+        if index % (len(all_records) // case.affordable(len(all_records))) == 0:
             _add_output(case, rng)
     return case
 
@@ -164,7 +161,7 @@ def _damage(plan: ReceiverPlan, rng: np.random.Generator) -> Case:
     case = DetectorCase(plan, "a damaged calibration", rng)
     flips = [[bit] for bit in range(_CALIBRATION_BITS)]
     flips += [[one + 5, two + 5] for one, two in itertools.combinations(range(0, 128, 32), 2)]
-    for index in rng.permutation(len(flips))[: _affordable(plan, len(flips))]:
+    for index in rng.permutation(len(flips))[: case.affordable(len(flips))]:
         case.calibrate(Calibration.from_psi(rng.uniform(-180, 180), 100).record())
         for bit in flips[index]:
             case.damage_calibration(bit)
@@ -185,7 +182,7 @@ def _seus(plan: ReceiverPlan, rng: np.random.Generator) -> Case:
     edges = {0, 0xFF, len(plan.states) % 256, plan.settings.samples_per_dwell % 256}
     states = [bytes([value]) * STATE_FILL_BYTES for value in sorted(edges) for _ in range(2)]
     states += [rng.bytes(STATE_FILL_BYTES) for _ in range(56)]
-    for index, state in enumerate(states[: _affordable(plan, len(states))]):
+    for index, state in enumerate(states[: case.affordable(len(states))]):
         case.inject_seu(state, stepped=bool(index % 2), may_slip=index % 3 == 2)
         _add_output(case, rng)
     return case
@@ -199,7 +196,7 @@ def _old_age(plan: ReceiverPlan, rng: np.random.Generator) -> Case:
         for kind in ("u2", "u4", "i2", "i4", "u1")
         for order in "<>"
     ]
-    for word in words[: max(1, _affordable(plan, 4 * len(words)) // 4)]:
+    for word in words[: case.affordable(len(words), _OUTPUTS_TO_WRAP + 2)]:
         case.inject_seu(word * (STATE_FILL_BYTES // len(word)), stepped=False)
         for _ in range(_OUTPUTS_TO_WRAP + 2):
             _add_output(case, rng)

@@ -1,5 +1,6 @@
 """Directed test cases for edges too fine for any random stream to find."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -7,7 +8,7 @@ import numpy as np
 from nullform.arrays import IntArray
 from nullform.receiver.calibration import ROTATION_FRAC_BITS, Calibration
 from nullform.receiver.detector.integer import outputs_of_sums
-from nullform.receiver.plan import ReceiverPlan
+from nullform.receiver.plan import Flag, ReceiverPlan
 from nullform_codegen.cases.case import Case
 from nullform_codegen.kinds.detector.case import DetectorCase
 from nullform_codegen.kinds.detector.streams import Source
@@ -36,6 +37,44 @@ def last_bits(plan: ReceiverPlan, rng: np.random.Generator) -> Case:
         near = [(1, 0, 0, -1), (0, 0, 1, -1), (1, -1, 0, 0), (0, -1, 1, 0)]
         case.stream_sums(quarter + np.array(near))
     return case
+
+
+def flag_thresholds(plan: ReceiverPlan, rng: np.random.Generator) -> Iterator[Case]:
+    """Each flag's threshold from both sides, with no other flag to take tuned code off its way."""
+    for calibration in (plan.calibration, Calibration.from_psi(0, 2)):
+        case = DetectorCase(plan, "the thresholds of the flags", rng)
+        case.calibrate(calibration.record())
+        source = Source(plan, calibration, 0, rng)
+        sums = np.vstack([_clipping(plan), _no_beacon(source), _limiting(source)])
+        case.stream_sums(sums[: case.affordable(len(sums))].clip(0, plan.largest_sum))
+        yield case
+
+
+def _clipping(plan: ReceiverPlan) -> IntArray:
+    others = 7 * plan.clipped_sum // 8
+    return np.vstack(
+        [others + (plan.clipped_sum + side - others) * np.eye(4, dtype=int) for side in (-1, 0)]
+    )
+
+
+def _no_beacon(source: Source) -> IntArray:
+    kept = source.plan.kept_per_output
+    edges = [1, kept - kept // 2, source.plan.settings.beacon_threshold * kept - kept // 2]
+    totals = np.add.outer(edges, [-2, -1, 0]).reshape(-1, 1) + kept * source.calibration.dark_level
+    return np.asarray((totals + np.arange(4)) // 4)
+
+
+def _limiting(source: Source) -> IntArray:
+    """The last sums that are not limited, the first that are, and some well past, on each side."""
+    plan, rows = source.plan, []
+    sizes = 1 + np.append(np.linspace(-4, 4, 257) / plan.output_one, [0.05, 0.3])
+    totals = np.full(len(sizes), 3 * plan.clipped_sum // 2)
+    for direction in (1, 1j, -1, -1j):
+        sums = source.sums_giving(direction * sizes + 0j, totals)
+        is_limited = outputs_of_sums(plan, sums, source.calibration).flags & Flag.LIMITED.value
+        first = max(int(is_limited.argmax()), 1)
+        rows.append(sums[[first - 1, first, -2, -1]])
+    return np.vstack(rows)
 
 
 def _beside_ties(plan: ReceiverPlan, divisor: int) -> IntArray:

@@ -96,7 +96,7 @@ class Source:
         outputs = edge + 1j * self.rng.uniform(-0.4, 0.4, self.length)
         outputs *= 1j ** (np.arange(self.length) % 4)
         totals = self.rng.integers(self.plan.largest_sum // 2, self.plan.largest_sum, self.length)
-        return self._stream(self._sums_giving(outputs, totals))
+        return self._stream(self.sums_giving(outputs, totals))
 
     def unflagged_sums(self, count: int) -> IntArray:
         """Sums within the ADC's range, for outputs all over the square in which none is limited."""
@@ -105,19 +105,19 @@ class Source:
             outputs *= min(self.plan.clipped_sum / self.plan.fixed_divisor, 1)
         headroom = self.plan.kept_per_output * self.plan.full_scale - self._dc_offset_sum
         totals = self.rng.uniform(0.1, 1, count) * max(headroom, 0) / (1 + 2 * abs(outputs))
-        return self._sums_giving(outputs, totals.astype(np.int64))
+        return self.sums_giving(outputs, totals.astype(np.int64))
 
     def _sums_near_ties(self, candidates: int) -> IntArray:
         """Of many random sums for each output, choose the one that lies nearest to a tie."""
         count = self.length * candidates
         totals = self._log_uniform(3 * self.plan.largest_sum, self.length).repeat(candidates)
-        sums = self._sums_giving(self._in_disc(count, 1), totals + self.rng.integers(0, 99, count))
+        sums = self.sums_giving(self._in_disc(count, 1), totals + self.rng.integers(0, 99, count))
         exact = exact_outputs_lsb(self.plan, sums, self.calibration.psi_deg, self._dc_offset_sum)
         distance = np.minimum(abs(exact.real % 1 - 0.5), abs(exact.imag % 1 - 0.5))
         nearest = distance.reshape(self.length, candidates).argmin(axis=1)
         return np.asarray(sums[np.arange(self.length) * candidates + nearest])
 
-    def _sums_giving(self, outputs: ComplexArray, totals: IntArray) -> IntArray:
+    def sums_giving(self, outputs: ComplexArray, totals: IntArray) -> IntArray:
         numerator = (
             outputs * phasor(-self.calibration.psi_deg) * (self.plan.fixed_divisor or totals) / 2
         )

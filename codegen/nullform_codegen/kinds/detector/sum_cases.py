@@ -21,7 +21,8 @@ _FOREIGN_SUMS = 200
 def sum_cases(plan: ReceiverPlan, rng: np.random.Generator) -> Iterator[Case]:
     for stream, split in zip(STREAMS, itertools.cycle(reversed(SPLITS)), strict=False):
         case = DetectorCase(plan, f"{stream} stream in {split}, through the sums", rng)
-        samples = STREAMS[stream](Source(plan, plan.calibration, _OUTPUTS, rng))
+        outputs = case.affordable(_OUTPUTS, least=3)
+        samples = STREAMS[stream](Source(plan, plan.calibration, outputs, rng))
         case.stream(samples, replace(SPLITS[split](plan, len(samples), rng), through_sums=True))
         yield case
     yield _overruns(plan, rng)

@@ -47,6 +47,16 @@ class SearchTimes(NamedTuple):
     """One that takes longer than this, in lock, makes the task miss outputs."""
 
 
+class AwaitedSearch(NamedTuple):
+    """A stream at whose last sample the interrupt would take a search's result."""
+
+    words: WordArray
+    read_until: int
+    """The task makes no call from this sample on."""
+    calls: int
+    """It then needs this many to make the search."""
+
+
 class Kind(ABC):
     code: type[Code]
     layout: type[Layout]
@@ -60,6 +70,7 @@ class Kind(ABC):
     """A count is at most this large. The text says what to check if a capture has a larger one."""
     status_columns: tuple[str, ...] = ()
     vector_streams: int = 1
+    default_samples: int = 10_000_000
     usual_case_count: int
     """About how many test cases the shortest verification has, for a progress bar."""
 
@@ -92,6 +103,9 @@ class Kind(ABC):
     @abstractmethod
     def last_two_outputs(self) -> tuple[WordArray, list[int], list[int]]:
         """Return a stream, and what the harness records on taking each of its last two outputs."""
+
+    def awaited_searches(self, code: Code) -> dict[str, AwaitedSearch]:
+        return {}
 
     @abstractmethod
     def cost_runs(self, code: Code, emulator: "Emulator") -> "CostRuns": ...

@@ -83,6 +83,8 @@ class Op(IntEnum):
     MAX_BLOCK_SAMPLES = 35
     INCONSISTENT_FLAG = 36
     """It answers 0 if there is no such flag."""
+    DAMAGE_DC = 37
+    """It flips the lowest bit of that word of an I/Q receiver's DC offset."""
 
 
 Fault = IntEnum(

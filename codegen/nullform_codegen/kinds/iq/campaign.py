@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 
@@ -10,10 +10,7 @@ import numpy as np
 
 from nullform.arrays import IntArray
 from nullform.receiver.calibration import Calibration
-from nullform.receiver.ideal import phasor
 from nullform.receiver.iq.constants import CHECK_UPDATES, LARGEST_SUM, OLDEST_UPDATES
-from nullform.receiver.iq.estimator import exact_outputs
-from nullform.receiver.iq.integer import IqModel
 from nullform.receiver.iq.plan import IqPlan
 from nullform.receiver.plan import Flag
 from nullform_codegen.cases.agc import onto_each_threshold, output_attenuations
@@ -22,7 +19,7 @@ from nullform_codegen.cases.case import Case
 from nullform_codegen.cases.corrections import corrections, with_any_correction
 from nullform_codegen.cases.records import records
 from nullform_codegen.cases.selftest import selftest_cases
-from nullform_codegen.cases.slips import in_step, slips
+from nullform_codegen.cases.slips import MAIN_SLIPS, in_step, slips
 from nullform_codegen.cases.splits import (
     SPLITS,
     beside_another,
@@ -30,20 +27,18 @@ from nullform_codegen.cases.splits import (
     guarded_pieces,
     whole_frames,
 )
-from nullform_codegen.kinds.iq.case import IqCase
+from nullform_codegen.kinds.iq.case import IqCase, NewCase
 from nullform_codegen.kinds.iq.known_answers import known_beacon
 from nullform_codegen.kinds.iq.radio_faults import RADIO_FAULTS, RadioFault
+from nullform_codegen.kinds.iq.seu_cases import seu_cases
 from nullform_codegen.kinds.iq.stimuli import STIMULI, Stimulus
-from nullform_codegen.runners.harness import STATE_FILL_BYTES, Fault, Features
+from nullform_codegen.kinds.iq.thresholds import threshold_cases
+from nullform_codegen.runners.harness import Fault, Features
 
 _CALIBRATION_BITS = 96
 _FOREIGN_SUMS = 300
-_SEU_SAMPLES = _LEVEL_SAMPLES = 2**21
+_ALONG_X = (2, 0, -2, 0, 0, 0, 0, 0)
 _SPARE_PARTS = 7
-_RECOVERY_LOCKS = 4
-"""An SEU may waste a pull-in on a false carrier, and an acquisition on a false DC offset."""
-_RECOVERY_SLACK = 0.02
-_NewCase = Callable[[str], IqCase]
 
 
 def iq_cases(
@@ -73,7 +68,8 @@ def iq_cases(
     yield _starved_task(plan, new, rng)
     yield _probes(plan, new, rng)
     yield from _interface_checks(plan, new, rng)
-    yield from _seus(plan, new, rng)
+    yield from threshold_cases(plan, new, rng)
+    yield from seu_cases(plan, new, rng)
     yield _foreign_sums(plan, new, rng)
     yield _calibrations(plan, new, rng)
     if plan.has_correction:
@@ -93,7 +89,7 @@ def iq_cases(
         yield from selftest_cases(plan, rng, has, answers, [Fault.LOCK, Fault.FREQUENCY, Fault.CN0])
 
 
-def _radio_faults(plan: IqPlan, new: _NewCase, rng: np.random.Generator) -> Iterator[Case]:
+def _radio_faults(plan: IqPlan, new: NewCase, rng: np.random.Generator) -> Iterator[Case]:
     for name, draw in RADIO_FAULTS.items():
         case = new(name)
         case.stream(draw(RadioFault(plan, rng)))
@@ -113,7 +109,7 @@ def _radio_faults(plan: IqPlan, new: _NewCase, rng: np.random.Generator) -> Iter
     yield case
 
 
-def _starved_task(plan: IqPlan, new: _NewCase, rng: np.random.Generator) -> Case:
+def _starved_task(plan: IqPlan, new: NewCase, rng: np.random.Generator) -> Case:
     """The first search comes too late to be of use, and the next only late."""
     case, coherent = new("a task that is starved"), plan.coherent
     first = OLDEST_UPDATES + 2
@@ -129,7 +125,7 @@ def _starved_task(plan: IqPlan, new: _NewCase, rng: np.random.Generator) -> Case
     return case
 
 
-def _probes(plan: IqPlan, new: _NewCase, rng: np.random.Generator) -> Case:
+def _probes(plan: IqPlan, new: NewCase, rng: np.random.Generator) -> Case:
     """Outputs on either side of being clipped, and of each threshold of the AGC."""
     case, coherent = new("the thresholds of level"), plan.coherent
     ends, rows = [-coherent.full_scale, coherent.full_scale - 1], []
@@ -142,7 +138,7 @@ def _probes(plan: IqPlan, new: _NewCase, rng: np.random.Generator) -> Case:
     if plan.gain_control:
         peaks = onto_each_threshold(plan.gain_control, rng).max(axis=1).tolist()
         rows = [_with_power(peak << coherent.power_shift, len(rows[0])) for peak in peaks] + rows
-    for probes in rows[: max(_LEVEL_SAMPLES // plan.output_samples, 2)]:
+    for probes in rows[: case.affordable(len(rows))]:
         stream = plan.words.checked(probes.repeat(plan.settings.samples_per_dwell, axis=0))
         split = whole_frames(plan, len(stream), rng)
         case.stream(stream, replace(split, read=split.ends == len(stream)))
@@ -159,7 +155,7 @@ def _with_power(power: int, count: int) -> IntArray:
     return np.reshape(parts, (count, 2))
 
 
-def _interface_checks(plan: IqPlan, new: _NewCase, rng: np.random.Generator) -> Iterator[Case]:
+def _interface_checks(plan: IqPlan, new: NewCase, rng: np.random.Generator) -> Iterator[Case]:
     stream = Stimulus(plan, rng, 1.1).beacon()
     for name, split in (
         ("long buffers", from_long_buffers),
@@ -171,11 +167,12 @@ def _interface_checks(plan: IqPlan, new: _NewCase, rng: np.random.Generator) -> 
         yield case
 
 
-def _slips(plan: IqPlan, new: _NewCase, rng: np.random.Generator) -> Iterator[Case]:
+def _slips(plan: IqPlan, new: NewCase, rng: np.random.Generator) -> Iterator[Case]:
     """Samples slip in lock, at each stage of an acquisition, and in a clipped output."""
     beacon = Stimulus(plan, rng, 1.1).beacon()
     yield in_step(new("trx_resync with no slip"), beacon, rng)
-    yield slips(new("slips in lock"), lambda: beacon, rng)
+    yield slips(new("slips in lock"), lambda: beacon, rng, MAIN_SLIPS)
+    yield slips(new("slips"), lambda: beacon[: plan.output_samples], rng)
 
     case, coherent = new("slips in an acquisition"), plan.coherent
     clipped = plan.words.checked(np.full((plan.output_samples, 2), -coherent.full_scale))
@@ -196,27 +193,7 @@ def _slips(plan: IqPlan, new: _NewCase, rng: np.random.Generator) -> Iterator[Ca
         yield output_attenuations(new("each output's attenuation"), clipped, rng)
 
 
-def _seus(plan: IqPlan, new: _NewCase, rng: np.random.Generator) -> Iterator[Case]:
-    """The whole state overwritten. No model knows what follows, but it must find the beacon."""
-    direction = 0.2 - 0.15j
-    stream = Stimulus(plan, rng, _RECOVERY_LOCKS).steady(direction)
-    means = plan.ideal.modulator.steady_voltages(direction)
-    output = complex(exact_outputs(plan.settings.modulator, means)) * phasor(plan.psi_deg)
-    is_found = IqModel(plan).run(stream).flags[-1] == 0
-
-    states = [rng.bytes(STATE_FILL_BYTES), *(bytes([n]) * STATE_FILL_BYTES for n in (4, 0xFF, 2))]
-    states.append(rng.bytes(STATE_FILL_BYTES))
-    states += [bytes(pair) * (STATE_FILL_BYTES // 2) for pair in ([0, 1], [1, 0])]
-    for index, state in enumerate(states[: max(_SEU_SAMPLES // len(stream), 1)]):
-        case = new("an SEU of the whole state")
-        case.inject_seu(state, stepped=bool(index % 2), may_slip=index == 4)
-        if is_found:  # a design that cannot lock has nothing to recover
-            slack = round(_RECOVERY_SLACK * plan.output_one) + 1
-            case.recover(stream, output * plan.output_one, slack)
-        yield case
-
-
-def _foreign_sums(plan: IqPlan, new: _NewCase, rng: np.random.Generator) -> Case:
+def _foreign_sums(plan: IqPlan, new: NewCase, rng: np.random.Generator) -> Case:
     case = new("sums from elsewhere")
     sizes = rng.integers(0, 32, (_FOREIGN_SUMS, 1))
     sums = rng.integers(-(2**31), 2**31, (_FOREIGN_SUMS, 8)) >> sizes
@@ -225,7 +202,12 @@ def _foreign_sums(plan: IqPlan, new: _NewCase, rng: np.random.Generator) -> Case
     edges = [-(2**31), -LARGEST_SUM - 1, -LARGEST_SUM, 0, LARGEST_SUM, LARGEST_SUM + 1, 2**31 - 1]
     level = plan.coherent.level_divisor * max(plan.settings.beacon_threshold, 1)
     near_level = np.outer(level - plan.coherent.level_divisor // 2 + np.arange(-2, 3), np.eye(8)[0])
-    extremes = np.vstack([rng.choice(edges, (64, 8)), np.eye(8) * 5, np.zeros(8), near_level])
+    # E1 is 1 when the difference equals the sum, and these are up to 3 LSB under that.
+    shares = 1 - np.sqrt(np.linspace(0, 6, 13) / plan.output_one)
+    near_limit = LARGEST_SUM // 4 * (np.eye(8)[:4].sum(axis=0) + np.outer(shares, _ALONG_X))
+    extremes = np.vstack(
+        [rng.choice(edges, (64, 8)), np.eye(8) * 5, np.zeros(8), near_level, near_limit]
+    )
     for psi_deg in (plan.psi_deg, 0, -135):
         case.calibrate(Calibration.from_psi(psi_deg).record())
         case.demodulate(sums, flags)
@@ -233,7 +215,7 @@ def _foreign_sums(plan: IqPlan, new: _NewCase, rng: np.random.Generator) -> Case
     return case
 
 
-def _calibrations(plan: IqPlan, new: _NewCase, rng: np.random.Generator) -> Case:
+def _calibrations(plan: IqPlan, new: NewCase, rng: np.random.Generator) -> Case:
     """Offer good and bad records, and flip each bit of the stored calibration."""
     case = new("calibration records, and damage to them")
 

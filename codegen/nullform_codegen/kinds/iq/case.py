@@ -1,5 +1,7 @@
 """A test case of an I/Q receiver, whose answers depend on every earlier sample and read."""
 
+from collections.abc import Callable
+from dataclasses import replace
 from typing import ClassVar
 
 import numpy as np
@@ -13,7 +15,7 @@ from nullform.receiver.iq.words import as_rows
 from nullform.receiver.outputs import Outputs
 from nullform.receiver.plan import Flag
 from nullform_codegen.cases.case import ANY, NEAR
-from nullform_codegen.cases.splits import Split
+from nullform_codegen.cases.splits import Split, whole_frames
 from nullform_codegen.cases.stream_case import StreamCase
 from nullform_codegen.runners.harness import OUTPUT_WORDS, UNTOUCHED, Op
 
@@ -49,6 +51,19 @@ class IqCase(StreamCase):
         last_read = self._outputs[-1][-2]
         last_read[:3] = 1, NEAR + round(output.real), NEAR + round(output.imag)
         last_read[OUTPUT_WORDS.index("flags")], self._slack = 0, slack
+
+    def stay_silent(self, outputs: int, checked: int) -> None:
+        """Feed silence after an SEU. The last few outputs must say no more than that."""
+        samples = np.zeros(outputs * self.plan.output_samples, self.plan.words.dtype)
+        split = whole_frames(self.plan, len(samples), self._rng)
+        self.stream(samples, replace(split, read=split.ends % self.plan.output_samples == 0))
+        self._outputs[-1][-2 * checked :: 2, :5] = 1, 0, 0, 0, Flag.NO_BEACON.value
+
+    def damage_dc_offset(self, word: int) -> None:
+        assert self._model
+        self._call(Op.DAMAGE_DC, count=word)
+        if self._model.track:
+            self._model.track.is_dc_damaged = True
 
     def check_constants(self) -> None:
         super().check_constants()
@@ -105,3 +120,7 @@ class IqCase(StreamCase):
         output = np.array([output_of_sums(self.plan, sums, self.calibration)])
         e1, e2, level, flags = output.T
         return list(self._rows_of(Outputs(e1, e2, level, flags), np.array([False]))[0])
+
+
+NewCase = Callable[[str], IqCase]
+"""It makes a test case with that name."""

@@ -21,7 +21,7 @@ from nullform_codegen.cases.case import Case
 from nullform_codegen.cases.mismatch import Mismatch, crashed
 from nullform_codegen.cases.recipes import Recipes
 from nullform_codegen.emit.code import Code, Interface
-from nullform_codegen.kinds.base import Kind, SearchTimes
+from nullform_codegen.kinds.base import AwaitedSearch, Kind, SearchTimes
 from nullform_codegen.kinds.iq import recipes
 from nullform_codegen.kinds.iq.campaign import iq_cases
 from nullform_codegen.kinds.iq.carrier_study import CarrierStudy, study_carrier
@@ -32,6 +32,7 @@ from nullform_codegen.kinds.iq.radio_faults import waits_for_monitor
 from nullform_codegen.kinds.iq.rounding import errors_of_demodulation
 from nullform_codegen.kinds.iq.stages_of_lock import StagesOfLock
 from nullform_codegen.kinds.iq.stimuli import Stimulus
+from nullform_codegen.kinds.iq.thresholds import Edges
 from nullform_codegen.runners.harness import Crash, Features, Op, Runner
 from nullform_codegen.runners.host import CompiledReceiver
 
@@ -48,18 +49,23 @@ class IqCode(Code):
         return Interface("struct { int16_t i, q; }", [".i", ".q"], "int32_t", members, ("carrier",))
 
 
+_DEFAULT_FRAMES = 50_000
+"""The model takes a frame at a time, so it is slow on short frames."""
+
+
 class IqKind(Kind):
     code, layout, case = IqCode, IqLayout, IqCase
     examined = ("acquisition, lock, loss of lock and a task that is late",)
     not_examined: tuple[str, ...] = ("the bits after an SEU, where only the recovery is checked",)
     status_columns = "carrier_hz", "cn0_dbhz"
     detector, diagram_label = "coherent, on sampled I and Q", "I/Q\nradio"
-    usual_case_count = 55
+    usual_case_count = 100
     agc_level = "signal and noise"
 
     def __init__(self, plan: IqPlan) -> None:
         self.plan = plan
         self.adc_range = plan.coherent.full_scale, "Check adc_bits, or state --scale."
+        self.default_samples = min(self.default_samples, _DEFAULT_FRAMES * plan.frame_samples)
         if not waits_for_monitor(plan.coherent):
             self.not_examined += ("the search that monitor_s starts, which is too long a wait",)
 
@@ -95,6 +101,14 @@ class IqKind(Kind):
             model.search()
             taken[model.count] = np.ravel(taken_rows(model.finished, model.count)).tolist()
         return words, taken[model.count - 1], taken[model.count]
+
+    def awaited_searches(self, code: Code) -> dict[str, AwaitedSearch]:
+        edges, coherent = Edges(self.plan, np.random.default_rng(0)), self.plan.coherent
+        first = edges.clear_carrier()[: coherent.acquisition_updates * coherent.update_samples]
+        searches = {"in an acquisition": AwaitedSearch(edges.digitised(first / 2), 0, 1)}
+        if code.has_integrity_checks and (monitor := self.plan.monitor):
+            searches["in lock"] = AwaitedSearch(*edges.until_a_rival_is_found(), monitor.calls)
+        return searches
 
     def cost_runs(self, code: Code, emulator: "Emulator") -> "CostRuns":
         from nullform_codegen.kinds.iq.cost import LockRuns  # the emulator is an extra

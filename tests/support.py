@@ -3,6 +3,7 @@
 import json
 import os
 import re
+import shutil
 import subprocess
 import sys
 from dataclasses import replace
@@ -19,11 +20,12 @@ from beacons import outputs_of, station
 from nullform_codegen.cases.mismatch import run_case
 from nullform_codegen.cli import main
 from nullform_codegen.kinds import kind_of
-from nullform_codegen.runners.harness import Features, harness_sources
+from nullform_codegen.runners.harness import features_of, harness_sources
 from nullform_codegen.runners.host import CompiledReceiver
 
 ROOT = Path(__file__).resolve().parents[1]
 EXAMPLES = ROOT / "examples"
+RELEASED = ROOT / "tests" / "released"
 SAMPLES = Path(os.environ.get("NULLFORM_SAMPLES", ROOT.parent / "shared" / "formats")).resolve()
 
 # A separate solution of the equations for the two simulated pattern sets in examples/.
@@ -257,14 +259,15 @@ PAIRS = {
 }
 
 
-@lru_cache(8)
-def _shortest_campaign(plan):
-    return list(kind_of(plan).cases(samples=1, seed=0, has=Features()))
+@lru_cache(4)
+def _shortest_campaign(plan, features):
+    return list(kind_of(plan).cases(samples=1, seed=0, has=features))
 
 
 def first_mismatch(code, runner):
     """What `verify` would find. Builds of one design share its cases, which are slow to make."""
-    found = (run_case(runner, case) for case in _shortest_campaign(code.plan))
+    cases = _shortest_campaign(code.plan, features_of(runner))
+    found = (run_case(runner, case) for case in cases)
     return next(filter(None, found), None)
 
 
@@ -314,3 +317,11 @@ def same_bits(receiver, released, signal):
     assert np.array_equal(now.table(), then.table())
     assert np.array_equal([now.carrier_hz, now.cn0_dbhz], [then.carrier_hz, then.cn0_dbhz])
     return now
+
+
+def examples_of(release):
+    """The release's own design files, beside the patterns that they name."""
+    folder = Path(shutil.copytree(RELEASED / release / "examples", release))
+    for path in EXAMPLES.glob("*.csv"):
+        shutil.copy(path, folder)
+    return folder

@@ -16,20 +16,11 @@ from nullform_codegen.kinds.detector.cost import frame_costs, meter_frames
 from nullform_codegen.runners.cross import Toolchain
 from nullform_codegen.runners.emulator import load
 from released import survey
-from support import EXAMPLES, run, run_json
+from support import RELEASED, examples_of, run, run_json
 
-RELEASED = Path(__file__).parent / "released"
 FIRST, LAST = RELEASES = "566f343", "02545d6"
 THEN = {name: json.loads((RELEASED / name / "survey.json").read_text("utf-8")) for name in RELEASES}
 each_release = pytest.mark.parametrize("release", RELEASES)
-
-
-def examples_of(release):
-    """The release's own design files, beside the patterns that they name."""
-    folder = Path(shutil.copytree(RELEASED / release / "examples", release))
-    for path in EXAMPLES.glob("*.csv"):
-        shutil.copy(path, folder)
-    return folder
 
 
 @pytest.mark.parametrize(

@@ -1,5 +1,6 @@
-"""Ending an output at every moment of trx_take, to show that no sums are torn, lost or repeated."""
+"""Interrupting trx_take, to show that neither side sees half of the other's work."""
 
+from collections import Counter
 from functools import cache
 
 import numpy as np
@@ -10,11 +11,13 @@ from nullform_codegen.emit.code import Code
 from nullform_codegen.kinds import kind_of
 from nullform_codegen.runners.emulator import Emulator
 from nullform_codegen.runners.harness import WORDS_OF, Crash, Op, run_calls
-from nullform_codegen.runners.interrupter import Interrupter
-from nullform_codegen.runners.resumed import state_after
+from nullform_codegen.runners.interrupter import Interrupter, WriteRecorder
+from nullform_codegen.runners.resumed import resume, state_after
 
 _TAKES = 3
 """One take is interrupted, one gets what it left, and one must find nothing."""
+_MAX_RESULT_WRITES = 4
+"""A word that is written more often is the search's scratch."""
 _FLAGS = WORDS_OF[Op.TAKE].index("the sums' flags")
 
 
@@ -53,6 +56,35 @@ def interrupt_take(code: Code, emulator: Emulator) -> int:
     return tried
 
 
+def interrupt_search(code: Code, emulator: Emulator) -> int:
+    """How many moments were tried. Raises Crash if the interrupt can take half of a result.
+
+    A search is too long to run for each moment, so its writes are recorded once. After each, the
+    interrupt must do just what it does before the search, or just what it does after it.
+    """
+    tried = 0
+    for situation, (words, read_until, calls) in kind_of(code.plan).awaited_searches(code).items():
+        states = _States(code.plan, emulator, words)
+        state = states.unread_since(read_until)
+        recorder = WriteRecorder(emulator, f"{code.prefix}_take")
+        resume(recorder, state, [[Op.TAKE, 0, 0]] * calls, words[:0])
+        counts, seen = Counter(offset for offset, _ in recorder.writes), [state.tobytes()]
+        of_task = np.zeros(len(state), bool)
+        for offset, data in recorder.writes:
+            state[offset : offset + len(data)] = np.frombuffer(data, np.uint8)
+            of_task[offset : offset + len(data)] = True
+            if counts[offset] <= _MAX_RESULT_WRITES:
+                seen.append(state.tobytes())
+        afterwards = [
+            np.frombuffer(states.after_last_sample(each), np.uint8)[~of_task].tobytes()
+            for each in (*seen, state.tobytes())
+        ]
+        if set(afterwards) - {afterwards[0], afterwards[-1]}:
+            raise Crash(f"{situation}, the interrupt can take a search's result before it is whole")
+        tried += len(seen)
+    return tried
+
+
 class _States:
     """The receiver's bytes at the two ends of the interrupt, from the program itself."""
 
@@ -69,6 +101,15 @@ class _States:
             count = min(plan.frame_samples, last - start)
             calls.append([Op.FEED, start * plan.words.stride, count])
         return state_after(self._emulator, calls, self._words).astype(self._words.dtype)
+
+    def unread_since(self, read_until: int) -> np.ndarray:
+        """The bytes before the last sample, if the task has made no call since that one."""
+        size, last, calls = self._plan.frame_samples, len(self._words) - 1, [[int(Op.INIT), 0, 0]]
+        for start in range(0, last, size):
+            if start < read_until:
+                calls.append([Op.TAKE, 0, 0])
+            calls.append([Op.FEED, start, min(size, last - start)])
+        return state_after(self._emulator, calls, self._words).copy()
 
     def after_last_sample(self, state: bytes) -> bytes:
         given = np.frombuffer(state, np.uint8).astype(self._words.dtype)

@@ -11,7 +11,7 @@ from nullform_codegen.cases.mismatch import crashed
 from nullform_codegen.emit.code import Code
 from nullform_codegen.evidence.check import Check, Cost, check
 from nullform_codegen.evidence.cost import measure_cost
-from nullform_codegen.evidence.interrupts import interrupt_take
+from nullform_codegen.evidence.interrupts import interrupt_search, interrupt_take
 from nullform_codegen.kinds import kind_of
 from nullform_codegen.runners.cross import Toolchain
 from nullform_codegen.runners.emulator import load
@@ -20,7 +20,7 @@ from nullform_codegen.runners.inspector import Inspector
 
 
 def check_target(
-    code: Code, toolchain: Toolchain, samples: int, seed: int, progress: Progress
+    code: Code, toolchain: Toolchain, samples: int | None, seed: int, progress: Progress
 ) -> Check:
     """The test cases, then a few more with every call and access watched; interrupts; the cost."""
     emulator = load(code, toolchain)
@@ -32,7 +32,8 @@ def check_target(
         return replace(outcome, mismatch=mismatch)
     if code.has_sums:
         try:
-            outcome = replace(outcome, interrupts=interrupt_take(code, emulator))
+            moments = interrupt_take(code, emulator) + interrupt_search(code, emulator)
+            outcome = replace(outcome, interrupts=moments)
         except Crash as crash:
             case = Case(code.plan, "an interrupt", np.random.default_rng(seed))
             return replace(outcome, mismatch=crashed(case, crash))

@@ -31,6 +31,7 @@ class Interrupter(Watcher):
         self._handler = handler
         self._entry = emulator.image.functions[function].start
         self._state = range(0)
+        self._counts_instructions = emulator.target.family is not SPARC
         self._state_bytes = ask(emulator, Op.STATE_BYTES)
 
     def _add_hooks(self, cpu: Any) -> None:
@@ -38,7 +39,7 @@ class Interrupter(Watcher):
         cpu.hook_add(unicorn.UC_HOOK_BLOCK, self._on_entry, None, self._entry, self._entry)
         cpu.mmio_map(_WINDOW, _WINDOW_BYTES, self._on_read, None, self._on_write, None)
         for name, span in emulator.image.functions.items():
-            if span and not name.startswith("harness_") and emulator.target.family is not SPARC:
+            if span and not name.startswith("harness_") and self._counts_instructions:
                 cpu.hook_add(unicorn.UC_HOOK_CODE, self._on_moment, None, span.start, span[-1])
 
     def _on_entry(self, cpu: Any, *_: object) -> None:
@@ -66,3 +67,19 @@ class Interrupter(Watcher):
             state = bytes(cpu.mem_read(self._state.start, len(self._state)))
             cpu.mem_write(self._state.start, self._handler(state))
         self.moments[-1] += 1
+
+
+class WriteRecorder(Interrupter):
+    """A Runner that lists a function's writes to the state, as their offsets and bytes."""
+
+    def __init__(self, emulator: Emulator, function: str) -> None:
+        super().__init__(emulator, function, bytes)
+        self.writes: list[tuple[int, bytes]] = []
+        self._counts_instructions = False
+
+    def _on_write(self, cpu: Any, offset: int, size: int, value: int, data: object) -> None:
+        super()._on_write(cpu, offset, size, value, data)
+        self.writes.append((offset, value.to_bytes(size, self._order)))
+
+    def _on_moment(self, cpu: Any, *_: object) -> None:
+        """It is never interrupted."""

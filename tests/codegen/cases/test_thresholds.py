@@ -1,0 +1,125 @@
+"""Edits that move a threshold, narrow a count or race the interrupt, in new and released C."""
+
+import re
+from dataclasses import replace
+
+import pytest
+
+import nullform_codegen as api
+from beacons import SMALL, station
+from nullform_codegen.evidence.interrupts import interrupt_search
+from nullform_codegen.runners.cross import Toolchain
+from nullform_codegen.runners.emulator import load
+from nullform_codegen.runners.harness import Crash
+from nullform_codegen.runners.host_compiler import host_compiler
+from nullform_codegen.runners.process import ProcessRunner
+from support import LONGEST, RELEASED, edited, examples_of, first_mismatch
+
+pytestmark = pytest.mark.slow
+
+
+def is_caught(code):
+    with ProcessRunner.for_code(code, host_compiler(cflags="-O1")) as runner:
+        return first_mismatch(code, runner) is not None
+
+
+def moved(code, name, change):
+    line = re.search(rf"#define {name} +(.*?) /\*", code.files["trx.c"])
+    return edited(code, line[0], f"#define {name} ({line[1]} + {change}) /*")
+
+
+@pytest.mark.parametrize("side", [-1, 1])
+@pytest.mark.parametrize(
+    ("name", "step"),
+    [
+        *((name, 1) for name in ("LOWEST_BIN", "HIGHEST_BIN", "MAX_BIN_STEPS")),
+        # Levels are in hundredths of a dB, and come in steps of up to two.
+        *((name, 3) for name in ("LOCK_CN0", "HOLD_CN0", "OUTPUT_SNR", "JUMP_CN0")),
+        ("FALL_LEVEL", 3),
+        ("RIVAL_LEVEL", 10),  # one sign in a capture of 1,024 moves it by about 6
+    ],
+)
+def test_an_iq_threshold_is_met_from_both_sides(name, step, side):
+    assert is_caught(moved(api.generate(SMALL), name, side * step))
+
+
+def released_station():
+    code = api.generate(examples_of("02545d6") / "station.toml")
+    return code.from_folder(RELEASED / "02545d6/station_c", code.plan, code.settings)
+
+
+def changed(code, pattern, new):
+    old = re.search(pattern, code.files["trx.c"])[0]
+    return edited(replace(code, folder=None), old, re.sub(pattern, new, old))
+
+
+IQ_EDITS = {
+    "no test of the search range": (r" && \(\w+ >= LOWEST_BIN\)\s+&& \(\w+ <= HIGHEST_BIN\)", ""),
+    "two digits exchanged": (r"HIGHEST_BIN INT32_C\(3201", "HIGHEST_BIN INT32_C(3102"),
+    "no test of the DC offset": (r"&& is_(valid|sound)\(&rx->(dc|offsets)\)", ""),
+    "a 16-bit count": (
+        r"finished(->|\.)count\+\+",
+        r"\g<0>, finished\1count &= 0xFFFFu",
+    ),
+}
+
+
+@pytest.mark.parametrize("is_released", [False, True], ids=["new", "released"])
+@pytest.mark.parametrize("edit", IQ_EDITS)
+def test_an_edit_to_the_station_is_caught(edit, is_released):
+    code = released_station() if is_released else api.generate(station())
+    assert is_caught(changed(code, *IQ_EDITS[edit]))
+
+
+TICKET = "    live->found.ticket = rx->search.ticket;\n"
+BIN, EXCESS = "    live->found.bin = 0;\n", "        live->found.excess_centidb = to_short("
+
+
+def race(code):
+    with pytest.raises(Crash) as crash:
+        interrupt_search(code, load(code, Toolchain.choose("cortex-m4")))
+    return str(crash.value)
+
+
+def test_a_search_that_is_handed_over_before_its_bin_is_caught():
+    assert "in an acquisition" in race(edited(api.generate(SMALL), BIN, TICKET + BIN))
+    released = released_station()
+    exchanged = changed(
+        released, r"(    \*live_bin = c.*\n)(    \*live_stage = SEARCHED;\n)", r"\2\1"
+    )
+    assert "in an acquisition" in race(exchanged)
+
+
+def test_a_search_that_is_handed_over_before_its_level_is_caught():
+    """The bin is in time, so only the monitor can tell."""
+    early = f"live->found.bin = to_short(peaks[best].bin);\n{TICKET}"
+    code = edited(api.generate(SMALL), EXCESS, early + "live->found.excess_centidb = 0;" + EXCESS)
+    code = edited(code, "    }\n" + TICKET, "    } else {" + TICKET + "}")
+    assert "in lock" in race(code)
+
+
+def test_the_last_threshold_of_the_agc_is_met_with_long_outputs():
+    design = {"receiver": {"frames_per_output": 50, "dark_level": 40}, "agc": {}}
+    code = api.generate(design)
+    last = code.plan.gain_control.low_sums[-1]
+    for side in (-1, 1):
+        assert is_caught(edited(code, f"{last}u", f"{last + side}u"))
+    assert api.verify(design, samples=1).checks[0].shortened == []
+
+
+def test_a_test_case_that_is_cut_short_is_named():
+    result = api.verify({"receiver": LONGEST}, samples=1)
+    assert any(text.startswith("part of 'a damaged calibration'") for text in result.not_examined)
+
+
+@pytest.mark.parametrize(
+    ("old", "new"),
+    [
+        *((f"cmplo   r{n}, #489472", f"cmplo   r{n}, #493568") for n in (3, 4, 5)),
+        ("cmp     r2, #489472", "cmp     r2, #493568"),
+        ("cmp     r10, #62", "cmp     r10, #64"),
+    ],
+)
+def test_a_threshold_in_the_tuned_assembly_is_met(old, new):
+    code = edited(api.generate({"codegen": {"cpu": "cortex-m4"}}), old, new)
+    assert first_mismatch(code, load(code, Toolchain.choose("cortex-m4")))

@@ -20,7 +20,6 @@ from nullform_codegen.bench.vectors import write_vectors
 from nullform_codegen.emit.code import Code
 from nullform_codegen.evidence.accuracy import Accuracy, assess_accuracy
 from nullform_codegen.evidence.analysis import Analysis
-from nullform_codegen.evidence.check import DEFAULT_SAMPLES
 from nullform_codegen.evidence.misra import misra_findings
 from nullform_codegen.evidence.proof import prove_code
 from nullform_codegen.evidence.sizing import Sizing, smallest_receiver
@@ -79,18 +78,21 @@ def verify(
     targets: Sequence[Cpu] = (),
     cc: str | None = None,
     cflags: str | None = None,
-    samples: int = DEFAULT_SAMPLES,
+    samples: int | None = None,
     seed: int = 0,
     save_in: Path | str | None = None,
     stages: Stages = no_stages,
     board: str | None = None,
     baud: int = DEFAULT_BAUD,
+    coverage: bool = False,
 ) -> Verification:
     """Compare the C with the integer model, bit for bit, on the host and on each target.
 
     `code` is a folder of C to check as it is. `cc` and `cflags` are for the one target, or with
     none, for the host. The input that shows a mismatch is saved in `save_in`. Any CPU that has
     code of its own is added as a target, and code that no build holds is never passed.
+
+    `coverage` also counts the branches that the test cases take in the portable C.
 
     With `board`, a serial port, the test cases run there alone. The default is then the fewest
     samples that have every kind of test case.
@@ -105,13 +107,13 @@ def verify(
             seed=seed,
             save_in=save_in,
             stages=stages,
+            coverage=coverage,
         )
-    elif code or targets or cc or cflags:
+    elif code or targets or cc or cflags or coverage:
         raise InputError(
-            "a board holds its own build. Leave out --code, --target, --cc and --cflags."
+            "a board has its own build. Leave out --code, --target, --cc, --cflags and --coverage."
         )
     else:
-        samples = 1 if samples == DEFAULT_SAMPLES else samples
         result = verify_board(generate(design), board, baud, samples, seed, save_in, stages)
     # This checks bits, so a CPU that is too slow is only warned of. `build` fails on it.
     too_slow = [f"{each.fault}." for each in result.timing if not each.passed]

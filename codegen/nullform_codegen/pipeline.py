@@ -20,7 +20,7 @@ from nullform_codegen.output import write_files
 from nullform_codegen.report.results import Provenance, Results, to_json_text
 from nullform_codegen.stages import Stages
 
-Study = Literal["loop", "tolerances", "scan-map", "proof", "misra"]
+Study = Literal["loop", "tolerances", "scan-map", "proof", "misra", "coverage"]
 STUDIES: tuple[Study, ...] = get_args(Study)
 
 
@@ -36,7 +36,14 @@ def run_build(
         raise InputError(f"{unknown.pop()!r} is not one of {', '.join(STUDIES)}.")
     stages("Solving and generating")
     code = emit(tracker.plan, tracker.design.codegen)
-    verification = verify_code(code, targets=targets, seed=seed, save_in=folder, stages=stages)
+    verification = verify_code(
+        code,
+        targets=targets,
+        seed=seed,
+        save_in=folder,
+        stages=stages,
+        coverage="coverage" in studies,
+    )
     results = Results(tracker, Provenance.of(tracker.design, code), verification)
     if verification.has_mismatch:
         return results

@@ -21,7 +21,6 @@ from nullform_codegen.cli.common import (
     target_option,
     with_warnings,
 )
-from nullform_codegen.evidence.check import DEFAULT_SAMPLES
 from nullform_codegen.pipeline import STUDIES, Study, run_build
 from nullform_codegen.report import receiver_tables
 from nullform_codegen.report.cost_tables import timing_table
@@ -97,9 +96,8 @@ def generate(design: Tracker, folder: Path, harness: bool, as_json: bool) -> Non
 @click.option("--cflags", help="Its flags, such as '-mcpu=cortex-m4 -mthumb -O2'.")
 @click.option("--board", help="Run on the board at this serial port, or pyserial URL, alone.")
 @click.option("--baud", type=int, default=DEFAULT_BAUD, show_default=True, help="The board's.")
-@click.option(
-    "--samples", type=int, default=DEFAULT_SAMPLES, show_default=True, help="At least this many."
-)
+@click.option("--coverage", is_flag=True, help="Count the branches taken, with gcov.")
+@click.option("--samples", type=int, help="At least this many. The default is up to 10 million.")
 @seed_option
 @click.option(
     "-o", "--output", "save_in", type=PATH, default=".", help="Where to save a failing input."

@@ -13,7 +13,8 @@ from nullform_codegen.cases.mismatch import Mismatch
 from nullform_codegen.emit.code import Code
 from nullform_codegen.evidence.board import Board, check_board
 from nullform_codegen.evidence.branches import Branch, kept_branches, left_out
-from nullform_codegen.evidence.check import DEFAULT_SAMPLES, Check, check
+from nullform_codegen.evidence.check import Check, check
+from nullform_codegen.evidence.coverage import Coverage, measure_coverage
 from nullform_codegen.evidence.timing import Timing
 from nullform_codegen.evidence.verification_scope import (
     board_scope,
@@ -45,6 +46,7 @@ class Verification:
     timing: list[Timing] = field(default_factory=list)
     """It has one for the design's CPU, or if that names none, for each target."""
     board: Board | None = None
+    coverage: Coverage | None = None
     __repr__ = brief("passed", "seed", "skipped")
 
     @property
@@ -63,6 +65,7 @@ class Verification:
             "checks": [each.to_json() for each in self.checks],
             "timing": [each.to_json() for each in self.timing],
             "board": self.board and self.board.to_json(),
+            "coverage": self.coverage and self.coverage.to_json(),
             "saved_input": self.saved_input and str(self.saved_input),
         }
 
@@ -73,10 +76,11 @@ def verify_code(
     targets: Sequence[Cpu] = (),
     cc: str | None = None,
     cflags: str | None = None,
-    samples: int = DEFAULT_SAMPLES,
+    samples: int | None = None,
     seed: int = 0,
     save_in: Path | str | None = None,
     stages: Stages = no_stages,
+    coverage: bool = False,
 ) -> Verification:
     _check_amounts(samples, seed)
     cpus = _choose_targets(code, targets, cc, cflags)
@@ -89,6 +93,7 @@ def verify_code(
     if mismatch := next((each.mismatch for each in runs.checks if each.mismatch), None):
         return Verification(runs.checks, seed, [], _saved(mismatch, save_in))
     examined, not_examined = describe_scope(code, runs.checks, runs.kept)
+    covered = measure_coverage(code, samples, seed, stages("Coverage")) if coverage else None
     return Verification(
         runs.checks,
         seed,
@@ -96,6 +101,7 @@ def verify_code(
         examined=examined,
         not_examined=not_examined,
         skipped=_skipped(code, runs.left_out),
+        coverage=covered,
         timing=[
             Timing.of(code, each.target, each.cost)
             for each in runs.checks
@@ -108,7 +114,7 @@ def verify_board(
     code: Code,
     port: str,
     baud: int,
-    samples: int,
+    samples: int | None,
     seed: int,
     save_in: Path | str | None,
     stages: Stages,
@@ -117,7 +123,7 @@ def verify_board(
     if baud < 1:
         raise InputError("the baud rate must be 1 at least.")
     progress = stages("Verifying on the board")
-    outcome, board, timing = check_board(code, port, baud, samples, seed, progress)
+    outcome, board, timing = check_board(code, port, baud, samples or 1, seed, progress)
     if outcome.mismatch:
         return Verification([outcome], seed, [], _saved(outcome.mismatch, save_in), board=board)
     examined, not_examined = board_scope(code, outcome, board)
@@ -132,8 +138,8 @@ def verify_board(
     )
 
 
-def _check_amounts(samples: int, seed: int) -> None:
-    if not 1 <= samples <= MAX_SAMPLES or seed < 0:
+def _check_amounts(samples: int | None, seed: int) -> None:
+    if seed < 0 or not (samples is None or 1 <= samples <= MAX_SAMPLES):
         raise InputError(f"samples must be from 1 to {MAX_SAMPLES:,}, and the seed at least 0.")
 
 
@@ -150,7 +156,7 @@ class _Runs:
     """The checks so far, and the code that their builds held."""
 
     code: Code
-    samples: int
+    samples: int | None
     seed: int
     stages: Stages
     checks: list[Check] = field(default_factory=list)

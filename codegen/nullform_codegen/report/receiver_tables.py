@@ -11,6 +11,7 @@ from nullform_codegen.blocks import Block, pair, within
 from nullform_codegen.evidence.accuracy import Accuracy, BudgetRow
 from nullform_codegen.evidence.analysis import Analysis
 from nullform_codegen.evidence.check import Check
+from nullform_codegen.evidence.coverage import Coverage
 from nullform_codegen.evidence.sizing import Sizing
 from nullform_codegen.evidence.verification import Verification
 from nullform_codegen.kinds import kind_of
@@ -65,7 +66,18 @@ def verification(result: Verification) -> list[Block]:
     blocks = [Block("Verification against the integer model", "\n".join(lines), note=note)]
     if result.board:
         blocks.append(board_table(result.board))
+    if result.coverage:
+        blocks.append(_coverage(result.coverage))
     return blocks + cost_tables(result.checks) + timing_table(result.timing)
+
+
+def _coverage(result: Coverage) -> Block:
+    text = (
+        "The test cases run {lines_run:,} of {lines:,} lines, and take {branches_taken:,} of "
+        "{branches:,} branches, counting both outcomes of each condition."
+    ).format(**result.totals)
+    gaps = [f"Line {gap.line}, `{gap.text}`: {gap.reason}" for gap in result.gaps]
+    return Block(f"Coverage of {result.file}, portable path", "\n".join([text, *gaps]))
 
 
 def _outcome(check: Check) -> str:

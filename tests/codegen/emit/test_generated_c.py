@@ -1,4 +1,3 @@
-import json
 import re
 import subprocess
 import sys
@@ -115,56 +114,16 @@ def test_the_sanitizers_catch_a_harmless_looking_read_past_the_count():
     assert "crashed" in sanitized(code).mismatch.message
 
 
-# Only an interrupt takes these, as test_sums.py and test_interrupts.py show.
-TORN_POSITION = "if (*live_dwell != dwell) { /* the interrupt has just started another dwell */"
-UNREACHED = {
-    TORN_POSITION,
-    "for (size_t tries = 0u; tries < TAKE_TRIES; tries++) {",
-    "if (*live_count == count) {",
-}
-# The same, or an SEU of one word in lock, as in test_iq.py.
-UNREACHED_IN_IQ = {
-    TORN_POSITION,
-    "for (size_t tries = 0u; (tries < TAKE_TRIES) && !ready; tries++) {",
-    "if (ready) {",
-    "if (live->capture.ticket == ticket) {",
-    "&& (total->check == check_of(total->i, total->q, total->count));",
-    "&& is_valid(&rx->dc)) {",
-}
-
-
-@pytest.mark.needs("gcov")
+@pytest.mark.needs("gcc", "gcov")
 @pytest.mark.parametrize(
     "name", ["default", "longest", "with angles", "coarse angles", "log", "interleaved", "iq"]
 )
-def test_the_streams_reach_every_branch(name):
-    code = api.generate(SMALL | {"agc": {}} if name == "iq" else DESIGNS[name])
-    units, aids = save_with_harness(code)
-    shell("cc", "--coverage", "-c", *units, *aids)
-    shell(
-        "cc",
-        "--coverage",
-        "-I.",
-        "-Wl,--wrap=trx_feed",
-        *Path().glob("*.o"),
-        ROOT / "tests/data/harness_main.c",
-        "-o",
-        "covered",
-    )
-    with ProcessRunner(["./covered"]) as runner:
-        assert check(code.plan, runner, samples=2_000_000).passed
-    files = json.loads(shell("gcov", "-b", "-j", "-t", units[0]))["files"]
-    (file,) = (each for each in files if each["file"] == "trx.c")
-    branches = [
-        (line["line_number"], branch["count"])
-        for line in file["lines"]
-        for branch in line["branches"]
-    ]
-    assert len(branches) > 50
-    source = code.files["trx.c"].splitlines()
-    unreached = [source[number - 1].strip() for number, count in branches if count == 0]
-    assert set(unreached) == (UNREACHED_IN_IQ if name == "iq" else UNREACHED)
-    unrun = [source[line["line_number"] - 1].strip() for line in file["lines"] if not line["count"]]
+def test_the_streams_reach_every_branch_that_needs_no_interrupt(name):
+    design = SMALL | {"agc": {}} if name == "iq" else DESIGNS[name]
+    coverage = api.verify(design, samples=2_000_000, coverage=True).coverage
+    assert coverage.totals["branches"] > 50
+    assert [gap.text for gap in coverage.gaps if not gap.is_explained] == []
+    unrun = [line.text.strip() for line in coverage.lines if line.runs == 0]
     assert unrun == ["dwell = *live_dwell;", "offset = *live_offset;"]
 
 

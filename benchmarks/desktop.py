@@ -21,6 +21,20 @@ LAUNCHER = (
     "stderr=subprocess.DEVNULL, check=True); "
     "print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
 )
+AT_THE_LIMITS = {
+    "I/Q at 100 Hz, with dwells of 2": (
+        '[receiver]\ndetector = "iq"\nsample_rate_hz = 100\n'
+        "samples_per_dwell = 2\nblanked_samples = 0\n"
+    ),
+    "255 steps of gain, 128 frames and a stride of 32": (
+        "[receiver]\nframes_per_output = 128\n[adc]\nstride = 32\n"
+        "[agc]\nstep_db = 0.25\nrange_db = 63.75\n"
+    ),
+    "I/Q at 40 MHz, with 2²¹ samples an output": (
+        '[receiver]\ndetector = "iq"\nsample_rate_hz = 40e6\n'
+        "samples_per_dwell = 256\nframes_per_output = 1024\n"
+    ),
+}
 
 
 def command(*arguments):
@@ -37,6 +51,11 @@ def command(*arguments):
             [sys.executable, "-c", LAUNCHER, *program], env=os.environ | {"NULLFORM_CACHE": cache}
         )
     return f"{time.perf_counter() - start:.1f} s, {int(kib) * 1024 / 1e6:.0f} MB"
+
+
+def build_of(text, folder):
+    (folder / "design.toml").write_text(text)
+    return command("build", folder / "design.toml", "-o", folder / "limit")
 
 
 def best_s(work, repeat=3):
@@ -96,6 +115,10 @@ def main():
             "`build` of the paper's antenna, with compilation and report": lambda: command(
                 "build", EXAMPLES / "paper.toml", "-o", folder / "out"
             ),
+            **{
+                f"`build` of {name}": lambda text=text: build_of(text, folder)
+                for name, text in AT_THE_LIMITS.items()
+            },
             "the integer model": integer_model,
             "`verify` on 10⁹ samples": lambda: command(
                 "verify", EXAMPLES / "paper.toml", "--samples", 10**9

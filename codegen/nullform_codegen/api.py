@@ -26,11 +26,19 @@ from nullform_codegen.evidence.sizing import Sizing, smallest_receiver
 from nullform_codegen.evidence.time_limits import required_timing
 from nullform_codegen.evidence.verification import Verification, verify_board, verify_code
 from nullform_codegen.kinds import emit, kind_of, with_harness
+from nullform_codegen.kinds.base import DEFAULT_SAMPLES
 from nullform_codegen.output import write_files
 from nullform_codegen.pipeline import Study, run_build
 from nullform_codegen.runners.host import CompiledReceiver
 from nullform_codegen.runners.link import DEFAULT_BAUD
 from nullform_codegen.stages import Stages, no_stages
+
+
+class _Default(int):
+    """A number that the caller has not given."""
+
+
+_DEFAULT_SAMPLES = _Default(DEFAULT_SAMPLES)
 
 
 def build(
@@ -78,7 +86,7 @@ def verify(
     targets: Sequence[Cpu] = (),
     cc: str | None = None,
     cflags: str | None = None,
-    samples: int | None = None,
+    samples: int = _DEFAULT_SAMPLES,
     seed: int = 0,
     save_in: Path | str | None = None,
     stages: Stages = no_stages,
@@ -114,6 +122,7 @@ def verify(
             "a board has its own build. Leave out --code, --target, --cc, --cflags and --coverage."
         )
     else:
+        samples = 1 if isinstance(samples, _Default) else samples
         result = verify_board(generate(design), board, baud, samples, seed, save_in, stages)
     # This checks bits, so a CPU that is too slow is only warned of. `build` fails on it.
     too_slow = [f"{each.fault}." for each in result.timing if not each.passed]

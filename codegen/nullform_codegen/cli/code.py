@@ -97,7 +97,7 @@ def generate(design: Tracker, folder: Path, harness: bool, as_json: bool) -> Non
 @click.option("--board", help="Run on the board at this serial port, or pyserial URL, alone.")
 @click.option("--baud", type=int, default=DEFAULT_BAUD, show_default=True, help="The board's.")
 @click.option("--coverage", is_flag=True, help="Count the branches taken, with gcov.")
-@click.option("--samples", type=int, help="At least this many. The default is up to 10 million.")
+@click.option("--samples", type=int, help="At least this many. 10 million, except on a board.")
 @seed_option
 @click.option(
     "-o", "--output", "save_in", type=PATH, default=".", help="Where to save a failing input."
@@ -105,6 +105,8 @@ def generate(design: Tracker, folder: Path, harness: bool, as_json: bool) -> Non
 @json_option
 def verify(design: Tracker, as_json: bool, **options: Any) -> None:
     """Compare the C with the model, bit for bit."""
+    if options["samples"] is None:
+        del options["samples"]
     with shown_stages() as stages:
         result = api.verify(design, stages=stages, **options)
     finish(with_warnings(result.to_json(), design), as_json, receiver_tables.verification(result))

@@ -114,7 +114,7 @@ def verify_board(
     code: Code,
     port: str,
     baud: int,
-    samples: int | None,
+    samples: int,
     seed: int,
     save_in: Path | str | None,
     stages: Stages,
@@ -123,7 +123,7 @@ def verify_board(
     if baud < 1:
         raise InputError("the baud rate must be 1 at least.")
     progress = stages("Verifying on the board")
-    outcome, board, timing = check_board(code, port, baud, samples or 1, seed, progress)
+    outcome, board, timing = check_board(code, port, baud, samples, seed, progress)
     if outcome.mismatch:
         return Verification([outcome], seed, [], _saved(outcome.mismatch, save_in), board=board)
     examined, not_examined = board_scope(code, outcome, board)

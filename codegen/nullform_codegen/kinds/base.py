@@ -35,6 +35,9 @@ class Study(Protocol):
     def figures(self) -> list[tuple["Figure", str]]: ...
 
 
+DEFAULT_SAMPLES = 10_000_000
+
+
 class SearchTimes(NamedTuple):
     """The times that a task has for a carrier search, from the end of its capture."""
 
@@ -70,7 +73,8 @@ class Kind(ABC):
     """A count is at most this large. The text says what to check if a capture has a larger one."""
     status_columns: tuple[str, ...] = ()
     vector_streams: int = 1
-    default_samples: int = 10_000_000
+    default_samples: int = DEFAULT_SAMPLES
+    """A build verifies on this many."""
     usual_case_count: int
     """About how many test cases the shortest verification has, for a progress bar."""
 

@@ -76,7 +76,7 @@ def at_another_rate(data, *_):
 
 DEAD_ENDS = {
     "does not answer": lambda: lambda *_: b"",
-    "the baud rate": lambda: at_another_rate,
+    "baud": lambda: at_another_rate,
     "or give --baud": lambda: lambda data, sent, _: data if sent else at_another_rate(data),
     "stopped answering": lambda: once_in(20, True, lambda _, cable: cable.power_off() or b""),
     "keeps starting again": lambda: once_in(3, True, lambda data, cable: cable.reset() or data),

@@ -93,8 +93,7 @@ class RadioFault(Synthesis):
         longer = self._lasting(2 * self.search_checks + 6)
         signal = longer._at(_BEACON) * longer.held(0.4)
         after = signal[np.searchsorted(longer.checks, 2) :]
-        step = longer.carrier(turns_per_sample * self.rate_hz)
-        after *= step[: len(after)] / (4 * step[0])
+        after *= longer.tone(turns_per_sample * self.rate_hz)[: len(after)] / 4
         return self.digitised(longer.in_noise(signal, STRONG_DB + 22))
 
     def _lasting(self, checks: int) -> Self:

@@ -35,7 +35,7 @@ class Stimulus(Synthesis):
 
     def data_lines(self) -> WordArray:
         """A mirrored pair, each stronger than the carrier, among other lines."""
-        data = 1 + 2.6j * self.carrier(self.rng.uniform(0.01, 0.04) * self.rate_hz).imag
+        data = 1 + 2.6j * self.tone(self.rng.uniform(0.01, 0.04) * self.rate_hz).imag
         signal = self.carrier(self.anywhere_hz()) * data * self.modulation(0.3)
         signal += 0.4 * self.carrier(self.rng.uniform(-0.5, 0.5) * self.rate_hz)
         return self.digitised(self.in_noise(signal / 2, STRONG_DB))

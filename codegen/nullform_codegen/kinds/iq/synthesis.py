@@ -59,13 +59,15 @@ class Synthesis:
 
     def carrier(self, start_hz: float, doppler_rate: float = 0) -> ComplexArray:
         """`doppler_rate` is a share of the design's fastest."""
-        phase, rate_hz_s = self.rng.random(), doppler_rate * self.coherent.carrier.max_rate_hz_s
+        rate_hz_s = doppler_rate * self.coherent.carrier.max_rate_hz_s
+        return self.tone(start_hz, rate_hz_s, self.rng.random())
 
-        def tone(block: slice) -> ComplexArray:
+    def tone(self, start_hz: float, rate_hz_s: float = 0, turns: float = 0) -> ComplexArray:
+        def part(block: slice) -> ComplexArray:
             time_s = np.arange(block.start, block.stop) / self.rate_hz
-            return phasors(phase + (start_hz + rate_hz_s * time_s / 2) * time_s)
+            return phasors(turns + (start_hz + rate_hz_s * time_s / 2) * time_s)
 
-        return in_blocks(self.size, np.complex64, tone)
+        return in_blocks(self.size, np.complex64, part)
 
     def modulation(self, radius: float = 0.7, changes: int = 8) -> ComplexArray:
         """V / S, in a new direction from time to time."""

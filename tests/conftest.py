@@ -13,6 +13,7 @@ from hypothesis import HealthCheck, settings
 import nullform
 from nullform.antenna.reflector import Reflector
 from nullform_codegen.evidence import proof
+from nullform_codegen.kinds.iq import kind as iq_kind
 from support import EXAMPLES, SAMPLES, table_design
 
 settings.register_profile(
@@ -62,6 +63,19 @@ def private_cache(tmp_path_factory):
 def each_reflector_radiates_once():
     """Scores of tests start from the paper's antenna."""
     Reflector.patterns = functools.lru_cache(8)(Reflector.patterns)
+
+
+@pytest.fixture(scope="session", autouse=True)
+def iq_cases_are_made_once():
+    """They are slow to make, and the host, each target and the next test often want the same."""
+    make = iq_kind.iq_cases
+    kept = functools.lru_cache(2)(lambda *arguments: list(make(*arguments)))
+
+    def cases(plan, samples, *rest):
+        is_small = plan.output_samples <= 2**15 and samples <= 20_000 * plan.frame_samples
+        return iter(kept(plan, samples, *rest)) if is_small else make(plan, samples, *rest)
+
+    iq_kind.iq_cases = cases
 
 
 @pytest.fixture

@@ -6,6 +6,7 @@ A level is found by bisection on the model. Times are in lock checks from the ea
 import copy
 import math
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from functools import cached_property
 from typing import Self
 
@@ -122,6 +123,11 @@ class Edges(Synthesis):
         return longer._both_sides(steady, surge, 3, _is_searching)
 
     def rival(self) -> Iterator[WordArray]:
+        """Noise can hide this decision, so it is tried in three draws."""
+        for rng in (self.rng, *self.rng.spawn(2)):
+            yield from replace(self, rng=rng)._rival_once()
+
+    def _rival_once(self) -> Iterator[WordArray]:
         """A spur that is just a rival at one search is surely one at the next."""
         longer, found = self._for_two_searches(), 3 + self.search_checks
         steady = longer._beacon * (1 + np.float32(2) * longer._between(1, 2))

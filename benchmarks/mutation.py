@@ -54,9 +54,9 @@ DESIGNS = {
 }
 DETECTORS = tuple(DESIGNS)
 DESIGNS["iq"] = {
-    "receiver": {"detector": "iq", "sample_rate_hz": 8000, "psi_deg": 20.0, "beacon_threshold": 2}
-    | {"samples_per_dwell": 7, "blanked_samples": 2, "frames_per_output": 5},
-    "carrier": {"search_hz": 3000, "max_rate_hz_s": 100, "monitor_s": 1},
+    "receiver": {"detector": "iq", "sample_rate_hz": 16e3, "psi_deg": 20.0, "beacon_threshold": 2}
+    | {"samples_per_dwell": 13, "blanked_samples": 2, "frames_per_output": 5},
+    "carrier": {"search_hz": 6000, "max_rate_hz_s": 100, "monitor_s": 1},
 }
 TUNED = ("cortex-m0", "cortex-m3", "cortex-m4")
 for cpu in TUNED:

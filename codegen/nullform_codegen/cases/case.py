@@ -50,6 +50,8 @@ _RESULT_NAMES = {
     Op.FAULTED_SELFTEST: "self-test passed",
     Op.FEED_AT_END: "samples taken",
     Op.FEED_OFF_WORD: "samples taken",
+    Op.SEARCH_CHECKSUM: "the checksum of the search's peaks and result",
+    Op.LOCK_CHECKSUM: "the checksum of the state that a lock check reads",
     Op.FENCES: "memory beside the state and the output left alone",
 }
 
@@ -83,6 +85,8 @@ class Case:
 
     def __init__(self, plan: ReceiverPlan, name: str, rng: np.random.Generator) -> None:
         self.plan, self.name, self._rng = plan, name, rng
+        self.subject = name
+        """Test cases that differ only in their stimulus and split share one."""
         self.calibration = plan.calibration
         self.streams: list[WordArray] = []
         self.fed: list[Fed] = []
@@ -95,11 +99,6 @@ class Case:
         self._phases: list[np.ndarray] = []
         self._call(Op.INIT, rng.bytes(STATE_FILL_BYTES))
         self._call(Op.PHASE, expected=plan.states[0])
-
-    @property
-    def subject(self) -> str:
-        """Its name, which for all of the streams in their splits is one."""
-        return "the streams" if " stream in " in self.name else self.name
 
     def affordable(self, parts: int, outputs_each: int = 1, least: int = 1) -> int:
         """How many of these parts it has time for. If not all, the verification will say so."""

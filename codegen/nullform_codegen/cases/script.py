@@ -72,7 +72,7 @@ def script(case: Case, recipes_of: Callable[[WordArray], Recipes]) -> Iterator[C
         if op in _BYTES_OF:
             data = lowest_bytes[start : start + _BYTES_OF[op]].tobytes()
             yield Command(BoardOp.BYTES, numbers(0, len(data)) + data)
-        if op not in (Op.ANGLES, Op.FAULTED_SELFTEST):  # whose start is not a place
+        if op not in (Op.ANGLES, Op.FAULTED_SELFTEST, Op.SET_MEMBER):  # whose start is not a place
             start = 0
         count = min(count, longest_feed(case.plan)) if op == Op.USE_ANOTHER else count
         samples = {Op.SEU: 2 * plan.output_samples, Op.USE_ANOTHER: count}.get(op, 0)

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from typing import ClassVar
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
@@ -13,6 +13,16 @@ from nullform_codegen.cases.case import Case, rows_of_columns
 from nullform_codegen.cases.recipes import Fed, Recipes
 from nullform_codegen.cases.splits import Split, whole_frames
 from nullform_codegen.runners.harness import UNTOUCHED, Op
+
+
+class ExtraCall(NamedTuple):
+    """A call that follows one piece of a stream, and any read after that piece."""
+
+    piece: int
+    op: Op
+    start: int = 0
+    value: int = 0
+    expected: int = 0
 
 
 class StreamCase(Case, ABC):
@@ -45,7 +55,7 @@ class StreamCase(Case, ABC):
         if feed != Op.FEED:
             self._spare_samples = max(self._spare_samples, stride * int(counts.max()) + 1)
         takes = split.read & split.through_sums & (np.cumsum(split.read) % 3 != 0)
-        steps = self._expect(samples, split, takes)
+        steps, extra_calls = self._expect(samples, split, takes)
         always = np.ones_like(split.read)
         positions = ends % plan.frame_samples
         turns = np.where(positions == 0, 1, np.resize([0, 0, 1, 1000], len(ends)))
@@ -63,7 +73,11 @@ class StreamCase(Case, ABC):
             *((split.read, (op, 0, 0, 0)) for op in self.status_ops),
         ]
         rows = np.stack([rows_of_columns(*call, frames) for _, call in calls], axis=1)
-        self._calls.append(rows[np.stack([wanted for wanted, _ in calls], axis=1)])
+        is_wanted = np.stack([wanted for wanted, _ in calls], axis=1)
+        pieces, *columns = np.array(extra_calls, np.int64).reshape(-1, len(ExtraCall._fields)).T
+        places = np.cumsum(is_wanted.sum(axis=1))[pieces]
+        extra_rows = rows_of_columns(*columns, frames[pieces])
+        self._calls.append(np.insert(rows[is_wanted], places, extra_rows, axis=0))
 
         next_phases = phase_sequence(plan, np.arange(plan.frame_samples) + 1).astype(np.uint8)
         phases = np.tile(next_phases, len(samples) // plan.frame_samples)
@@ -121,5 +135,10 @@ class StreamCase(Case, ABC):
         """Call trx_demodulate on sums that no stream need have given."""
 
     @abstractmethod
-    def _expect(self, samples: WordArray, split: Split, takes: BoolArray) -> IntArray:
-        """Note what each take and read must give, and return the attenuation after each piece."""
+    def _expect(
+        self, samples: WordArray, split: Split, takes: BoolArray
+    ) -> tuple[IntArray, list[ExtraCall]]:
+        """Note what each take and read must give.
+
+        Return the attenuation after each piece, and any calls of the kind's own.
+        """

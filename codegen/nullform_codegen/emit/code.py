@@ -112,7 +112,6 @@ class Code(ABC):
             "sum_type": self.interface.sum_type,
             "sample_parts": self.interface.sample_parts,
             "carrier": "carrier" in self.interface.own_functions,
-            "dc": "offsets" if "_total_t offsets;" in self.files[f"{self.prefix}.h"] else "dc",
             "selftest": self.has_selftest,
             "angles": self.plan.angle_map is not None,
         }

@@ -90,7 +90,7 @@ class Check:
     """The path that the built program says it holds, or None if it could not run."""
     interrupts: int = 0
     shortened: list[str] = field(default_factory=list)
-    """These test cases would be too slow in full, since the design's outputs are so long."""
+    """These test cases would be too slow in full, for this design."""
     __repr__ = brief("target", "passed", "samples")
 
     @property

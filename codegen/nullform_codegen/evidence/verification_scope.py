@@ -84,7 +84,7 @@ def board_warnings(code: Code, check: Check, board: Board) -> list[str]:
 
 def _rest_of(check: Check) -> list[str]:
     names = ", ".join(f"'{name}'" for name in check.shortened)
-    return [f"part of {names}, which would be too slow with outputs this long"] if names else []
+    return [f"part of {names}, which this design makes too slow to reach"] if names else []
 
 
 def _features(code: Code) -> list[str]:

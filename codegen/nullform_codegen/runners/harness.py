@@ -85,6 +85,11 @@ class Op(IntEnum):
     """It answers 0 if there is no such flag."""
     DAMAGE_DC = 37
     """It flips the lowest bit of that word of an I/Q receiver's DC offset."""
+    SET_MEMBER = 38
+    """Its start is a member of an I/Q receiver's state, and its count the value."""
+    SEARCH_CHECKSUM = 39
+    """Its count is 1 in lock, as is the next one's."""
+    LOCK_CHECKSUM = 40
 
 
 Fault = IntEnum(

@@ -57,6 +57,7 @@ def detector_cases(plan: ReceiverPlan, samples: int, seed: int, has: Features) -
     length = max(MIN_CASE_OUTPUTS, math.ceil(wanted / rounds))
     for turn, (index, (split, stream)) in itertools.product(range(rounds), enumerate(pairs)):
         case = DetectorCase(plan, f"{stream} stream in {split}", rng)
+        case.subject = "the streams"
         if turn % 2:
             uplinked = _uplinked(plan, index // len(STREAMS) + turn // 2, rng)
             case.calibrate(with_any_correction(plan, uplinked, rng).record())

@@ -8,7 +8,7 @@ from nullform.receiver.gain_control import Setting
 from nullform.receiver.plan import Flag, ReceiverPlan
 from nullform_codegen.cases.case import ANY, rows_of_columns
 from nullform_codegen.cases.splits import Split
-from nullform_codegen.cases.stream_case import StreamCase
+from nullform_codegen.cases.stream_case import ExtraCall, StreamCase
 from nullform_codegen.runners.harness import OUTPUT_WORDS, UNTOUCHED, Op
 
 _MAX_FOLLOWED_SETTINGS = 1024
@@ -47,11 +47,13 @@ class DetectorCase(StreamCase):
     def _expect_slip(self, samples: WordArray) -> None:
         """Nothing is left of a dropped output."""
 
-    def _expect(self, samples: WordArray, split: Split, takes: BoolArray) -> IntArray:
+    def _expect(
+        self, samples: WordArray, split: Split, takes: BoolArray
+    ) -> tuple[IntArray, list[ExtraCall]]:
         sums, outputs_done = state_sums(self.plan, samples), split.ends // self.plan.output_samples
         reads = self._reads(sums, outputs_done[split.read])
         self._outputs.append(reads[np.stack([takes, np.ones_like(takes)], axis=1)[split.read]])
-        return np.asarray(self._steps(sums)[outputs_done])
+        return np.asarray(self._steps(sums)[outputs_done]), []
 
     def _steps(self, sums: IntArray) -> IntArray:
         """What trx_attenuation gives before these outputs, and after each."""

@@ -21,6 +21,7 @@ _FOREIGN_SUMS = 200
 def sum_cases(plan: ReceiverPlan, rng: np.random.Generator) -> Iterator[Case]:
     for stream, split in zip(STREAMS, itertools.cycle(reversed(SPLITS)), strict=False):
         case = DetectorCase(plan, f"{stream} stream in {split}, through the sums", rng)
+        case.subject = "the streams"
         outputs = case.affordable(_OUTPUTS, least=3)
         samples = STREAMS[stream](Source(plan, plan.calibration, outputs, rng))
         case.stream(samples, replace(SPLITS[split](plan, len(samples), rng), through_sums=True))

@@ -29,10 +29,11 @@ from nullform_codegen.cases.splits import (
 )
 from nullform_codegen.kinds.iq.case import IqCase, NewCase
 from nullform_codegen.kinds.iq.known_answers import known_beacon
+from nullform_codegen.kinds.iq.lock_cases import lock_cases
 from nullform_codegen.kinds.iq.radio_faults import RADIO_FAULTS, RadioFault
+from nullform_codegen.kinds.iq.search_cases import search_cases
 from nullform_codegen.kinds.iq.seu_cases import seu_cases
 from nullform_codegen.kinds.iq.stimuli import STIMULI, Stimulus
-from nullform_codegen.kinds.iq.thresholds import threshold_cases
 from nullform_codegen.runners.harness import Fault, Features
 
 _CALIBRATION_BITS = 96
@@ -67,8 +68,10 @@ def iq_cases(
         yield from _radio_faults(plan, new, rng)
     yield _starved_task(plan, new, rng)
     yield _probes(plan, new, rng)
+    yield _clipping(plan, new, rng)
     yield from _interface_checks(plan, new, rng)
-    yield from threshold_cases(plan, new, rng)
+    yield from search_cases(plan, new, rng)
+    yield from lock_cases(plan, new, rng)
     yield from seu_cases(plan, new, rng)
     yield _foreign_sums(plan, new, rng)
     yield _calibrations(plan, new, rng)
@@ -145,6 +148,12 @@ def _probes(plan: IqPlan, new: NewCase, rng: np.random.Generator) -> Case:
     return case
 
 
+def _clipping(plan: IqPlan, new: NewCase, rng: np.random.Generator) -> Case:
+    case = new("the threshold of clipping, in lock")
+    case.stream(Stimulus(plan, rng).clipping())
+    return case
+
+
 def _with_power(power: int, count: int) -> IntArray:
     """Rows of I and Q whose squares have this total."""
     parts = [math.isqrt(power // (2 * count))] * (2 * count - _SPARE_PARTS)
@@ -176,7 +185,11 @@ def _slips(plan: IqPlan, new: NewCase, rng: np.random.Generator) -> Iterator[Cas
 
     case, coherent = new("slips in an acquisition"), plan.coherent
     clipped = plan.words.checked(np.full((plan.output_samples, 2), -coherent.full_scale))
+    nearly = np.zeros_like(clipped)
+    in_probes = slice((coherent.clipped_probes - 1) * plan.settings.samples_per_dwell)
+    nearly[in_probes] = clipped[in_probes]
     case.slip(clipped, plan.output_samples - 1, [1])
+    case.stream(nearly)
     case.stream(beacon[: plan.output_samples])
     for updates in (coherent.capture_updates, coherent.acquisition_updates + 1):
         for is_searched in (True, False):

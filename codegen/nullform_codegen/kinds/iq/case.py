@@ -1,10 +1,11 @@
 """A test case of an I/Q receiver, whose answers depend on every earlier sample and read."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import ClassVar
 
 import numpy as np
+from numpy.typing import NDArray
 
 from nullform.arrays import BoolArray, IntArray, WordArray
 from nullform.receiver.gain_control import Setting
@@ -16,10 +17,19 @@ from nullform.receiver.outputs import Outputs
 from nullform.receiver.plan import Flag
 from nullform_codegen.cases.case import ANY, NEAR
 from nullform_codegen.cases.splits import Split, whole_frames
-from nullform_codegen.cases.stream_case import StreamCase
+from nullform_codegen.cases.stream_case import ExtraCall, StreamCase
+from nullform_codegen.kinds.iq.internal_state import (
+    Member,
+    lock_checksum,
+    search_checksum,
+    set_member,
+)
 from nullform_codegen.runners.harness import OUTPUT_WORDS, UNTOUCHED, Op
 
 _NOTHING_READ = [0, *[UNTOUCHED] * 4, 0, UNTOUCHED, UNTOUCHED]
+
+Director = Callable[[IqModel, NDArray[np.int16]], dict[Member, int]]
+"""It is shown the model and the next frame, and gives the members to set before that frame."""
 
 
 def taken_rows(sums: Sums, count: int) -> list[list[int]]:
@@ -40,6 +50,7 @@ class IqCase(StreamCase):
         self._model: IqModel | None = IqModel(plan)
         """An SEU leaves no model to follow."""
         self._taken, self._carrier = 0, [0, 0, 0]
+        self.director: Director | None = None
 
     def inject_seu(self, state: bytes, stepped: bool, may_slip: bool = False) -> None:
         super().inject_seu(state, stepped, may_slip)
@@ -87,21 +98,42 @@ class IqCase(StreamCase):
             self._model.feed(frame)
         self._model.end_slipped_frame()
 
-    def _expect(self, samples: WordArray, split: Split, takes: BoolArray) -> IntArray:
+    def _expect(
+        self, samples: WordArray, split: Split, takes: BoolArray
+    ) -> tuple[IntArray, list[ExtraCall]]:
         model, rows, steps, fed = self._model, [], [], 0
         if model is None:
             self._outputs.append(np.full((2 * split.read.sum(), len(OUTPUT_WORDS)), ANY))
-            return np.full(len(split.ends), ANY)
+            return np.full(len(split.ends), ANY), []
         frames = as_rows(samples).reshape(-1, self.plan.frame_samples, 2)
-        for end, is_read, is_taken in zip(split.ends.tolist(), split.read, takes, strict=True):
-            if end == (fed + 1) * self.plan.frame_samples:
+        calls: list[ExtraCall] = []
+        for piece, end in enumerate(split.ends.tolist()):
+            if ends_frame := end == (fed + 1) * self.plan.frame_samples:
                 model.feed(frames[fed])
                 fed += 1
             steps.append(model.gain.steps)
-            if is_read:
-                rows += self._read(model, is_taken)
+            if split.read[piece]:
+                is_searching = model.capture is not None and model.capture.awaits_search
+                rows += self._read(model, takes[piece])
+                if is_searching and self.plan.has_integrity_checks:
+                    checksum = search_checksum(model)
+                    calls.append(ExtraCall(piece, Op.SEARCH_CHECKSUM, 0, model.is_locked, checksum))
+            if ends_frame:
+                calls += self._between_frames(model, piece, frames[fed : fed + 1])
         self._outputs.append(np.array(rows, np.int64).reshape(-1, len(OUTPUT_WORDS)))
-        return np.array(steps)
+        return np.array(steps), calls
+
+    def _between_frames(
+        self, model: IqModel, piece: int, coming: NDArray[np.int16]
+    ) -> Iterator[ExtraCall]:
+        if not (track := model.track):
+            return
+        if model.next_frame_ends_check and self.plan.has_integrity_checks:
+            yield ExtraCall(piece, Op.LOCK_CHECKSUM, 0, track.is_locked, lock_checksum(track))
+        if self.director and len(coming):
+            for member, value in self.director(model, coming[0]).items():
+                set_member(track, member, value)
+                yield ExtraCall(piece, Op.SET_MEMBER, member, value % 2**32)
 
     def _read(self, model: IqModel, through_sums: bool) -> list[list[int]]:
         model.search()

@@ -26,13 +26,13 @@ from nullform_codegen.kinds.iq import recipes
 from nullform_codegen.kinds.iq.campaign import iq_cases
 from nullform_codegen.kinds.iq.carrier_study import CarrierStudy, study_carrier
 from nullform_codegen.kinds.iq.case import IqCase, taken_rows
+from nullform_codegen.kinds.iq.internal_state import setters
 from nullform_codegen.kinds.iq.known_answers import known_beacon
 from nullform_codegen.kinds.iq.layout import IqLayout
-from nullform_codegen.kinds.iq.radio_faults import waits_for_monitor
+from nullform_codegen.kinds.iq.radio_faults import RadioFault, waits_for_monitor
 from nullform_codegen.kinds.iq.rounding import errors_of_demodulation
 from nullform_codegen.kinds.iq.stages_of_lock import StagesOfLock
 from nullform_codegen.kinds.iq.stimuli import Stimulus
-from nullform_codegen.kinds.iq.thresholds import Edges
 from nullform_codegen.runners.harness import Crash, Features, Op, Runner
 from nullform_codegen.runners.host import CompiledReceiver
 
@@ -47,6 +47,15 @@ class IqCode(Code):
         members = [f"{part}[{state}]" for part in "iq" for state in range(4)]
         members += ["frequency_centihz", "cn0_centidb"]
         return Interface("struct { int16_t i, q; }", [".i", ".q"], "int32_t", members, ("carrier",))
+
+    @property
+    def features(self) -> dict[str, object]:
+        assert isinstance(self.plan, IqPlan)
+        has_old_name = "_total_t offsets;" in self.files[f"{self.prefix}.h"]
+        return super().features | {
+            "dc": "offsets" if has_old_name else "dc",
+            "setters": setters(self.plan, self.has_integrity_checks),
+        }
 
 
 _DEFAULT_FRAMES = 50_000
@@ -103,11 +112,11 @@ class IqKind(Kind):
         return words, taken[model.count - 1], taken[model.count]
 
     def awaited_searches(self, code: Code) -> dict[str, AwaitedSearch]:
-        edges, coherent = Edges(self.plan, np.random.default_rng(0)), self.plan.coherent
-        first = edges.clear_carrier()[: coherent.acquisition_updates * coherent.update_samples]
-        searches = {"in an acquisition": AwaitedSearch(edges.digitised(first / 2), 0, 1)}
+        radio, coherent = RadioFault(self.plan, np.random.default_rng(0)), self.plan.coherent
+        first = radio.clear_carrier()[: coherent.acquisition_updates * coherent.update_samples]
+        searches = {"in an acquisition": AwaitedSearch(radio.digitised(first / 2), 0, 1)}
         if code.has_integrity_checks and (monitor := self.plan.monitor):
-            searches["in lock"] = AwaitedSearch(*edges.until_a_rival_is_found(), monitor.calls)
+            searches["in lock"] = AwaitedSearch(*radio.until_a_rival_is_found(), monitor.calls)
         return searches
 
     def cost_runs(self, code: Code, emulator: "Emulator") -> "CostRuns":

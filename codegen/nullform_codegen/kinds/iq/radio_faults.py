@@ -12,11 +12,10 @@ from nullform.receiver.iq.consistency import HOLD_CHECKS
 from nullform.receiver.iq.constants import CHECK_UPDATES
 from nullform.receiver.iq.monitor import Schedule
 from nullform.receiver.timing import phase_sequence
-from nullform_codegen.kinds.iq.synthesis import STRONG_DB, Synthesis, amplitude
+from nullform_codegen.kinds.iq.synthesis import BEACON_SHARE, STRONG_DB, Synthesis, amplitude
 
 _MAX_PERIOD_SAMPLES = 2**22
-_BEACON, _SPUR = 0.45, 0.8
-"""These are shares of the search range."""
+_SPUR_SHARE = 0.8
 
 
 def waits_for_monitor(plan: CoherentPlan) -> bool:
@@ -43,16 +42,20 @@ class RadioFault(Synthesis):
         schedule = Schedule(self.coherent)
         period = schedule.period_checks * waits_for_monitor(self.coherent)
         longer = self._lasting(period + 2 * self.search_checks + 2)
-        beacon = longer._at(_BEACON) * longer.held(0.2j) * (longer.checks > 1)
-        return self.digitised(longer.in_noise(0.25 * longer._at(_SPUR) + beacon, STRONG_DB - 10))
+        beacon = longer._at(BEACON_SHARE) * longer.held(0.2j) * (longer.checks > 1)
+        return self.digitised(
+            longer.in_noise(0.25 * longer._at(_SPUR_SHARE) + beacon, STRONG_DB - 10)
+        )
 
     def fade(self) -> WordArray:
         """A beacon on boresight grows, dips, and then fades under a spur."""
         search = self.search_checks
         longer = self._lasting(3 * search + 6)
         levels_db = np.select([longer.checks < n for n in (1, 3, search + 5)], [-8, 8, 0], -22)
-        beacon = longer._at(_BEACON) * amplitude(levels_db)
-        return self.digitised(longer.in_noise(0.2 * longer._at(_SPUR) + beacon, STRONG_DB - 5))
+        beacon = longer._at(BEACON_SHARE) * amplitude(levels_db)
+        return self.digitised(
+            longer.in_noise(0.2 * longer._at(_SPUR_SHARE) + beacon, STRONG_DB - 5)
+        )
 
     def strong_spur(self) -> WordArray:
         """A spur comes, and the beacon is modulated at one search and not at a later one."""
@@ -62,8 +65,20 @@ class RadioFault(Synthesis):
         is_surge = (abs(checks - 4) < 1) | (abs(checks - later) < 1)  # each then falls
         surges = 1 + np.float32(2) * is_surge
         modulation = np.where(checks < self.search_checks * 2 + 7, longer.held(0.3), 1)
-        signal = longer._at(_BEACON) * surges * modulation + 2 * longer._at(_SPUR) * (checks > 2)
+        signal = longer._at(BEACON_SHARE) * surges * modulation + 2 * longer._at(_SPUR_SHARE) * (
+            checks > 2
+        )
         return self.digitised(longer.in_noise(signal / 2, STRONG_DB))
+
+    def until_a_rival_is_found(self) -> tuple[WordArray, int]:
+        """A stream that ends as the monitor would act, and the sample at which it captured."""
+        longer = self._lasting(3 + self.search_checks)
+        checks, check_samples = longer.checks, CHECK_UPDATES * self.coherent.update_samples
+        surge = 1 + np.float32(2) * ((checks >= 1) & (checks < 2))  # its fall starts a search
+        signal = longer._at(BEACON_SHARE) * surge + 3 * longer._at(_SPUR_SHARE) * (checks >= 3)
+        captured = self.lock_samples + 3 * check_samples
+        stream = self.digitised(longer.in_noise(signal / 2, STRONG_DB))
+        return stream[: captured + self.search_checks * check_samples], captured
 
     def around_exclusions(self) -> Iterator[WordArray]:
         """Each range has a spur over the beacon, and then a beacon that enters from each side."""
@@ -71,7 +86,7 @@ class RadioFault(Synthesis):
         for bins in self.coherent.excluded_bins:
             longer = self._lasting(self.search_checks + 10)
             checks = longer.checks
-            beacon = longer._at(_BEACON) * np.select([checks < 5, checks < 9], [1, 0.4], 0)
+            beacon = longer._at(BEACON_SHARE) * np.select([checks < 5, checks < 9], [1, 0.4], 0)
             spur = longer.carrier(self.rng.uniform(bins[2], bins[-3]) * bin_hz)
             yield self.digitised(longer.in_noise(spur + 0.3 * beacon, STRONG_DB))
             for beside, towards in ((bins[0] - 1, 1), (bins[-1] + 1, -1)):
@@ -91,7 +106,7 @@ class RadioFault(Synthesis):
 
     def _stepped(self, turns_per_sample: float) -> WordArray:
         longer = self._lasting(2 * self.search_checks + 6)
-        signal = longer._at(_BEACON) * longer.held(0.4)
+        signal = longer._at(BEACON_SHARE) * longer.held(0.4)
         after = signal[np.searchsorted(longer.checks, 2) :]
         after *= longer.tone(turns_per_sample * self.rate_hz)[: len(after)] / 4
         return self.digitised(longer.in_noise(signal, STRONG_DB + 22))

@@ -7,6 +7,7 @@ import numpy as np
 from nullform.arrays import ComplexArray, WordArray, in_blocks
 from nullform.receiver.ideal import phasors
 from nullform.receiver.iq.constants import AVERAGED_CHECKS, CHECK_UPDATES, TURN
+from nullform.receiver.iq.words import as_rows
 from nullform_codegen.kinds.iq.synthesis import STRONG_DB, Synthesis, amplitude
 
 _JERK, _LONGEST_SWEEP = 1.3e-4, 400
@@ -99,6 +100,22 @@ class Stimulus(Synthesis):
         """Silence, then one steady value, then noise."""
         stages = [self.progress < 0.25, self.progress < 0.5]
         return self.digitised(np.select(stages, [0, -1 - 1j], 0.2 * self.noise()))
+
+    def clipping(self) -> WordArray:
+        """Just enough probes are at the rail in every other output, and one fewer in the rest."""
+        longer, coherent = self.longer_by(3 * CHECK_UPDATES), self.coherent
+        stream = self.digitised(longer.in_noise(longer.clear_carrier(), STRONG_DB))
+        size = self.plan.settings.samples_per_dwell
+        probes = as_rows(stream)[size - 1 :: size].reshape(-1, coherent.output_dwells, 2)
+        probes[::2, -1, 0] = coherent.full_scale - 1
+        probes[:, : coherent.clipped_probes - 1, 1] = -coherent.full_scale
+        return stream
+
+    def periodic(self) -> WordArray:
+        """A strong beacon that makes whole turns, so that it can be repeated with no break."""
+        duration_s = self.size / self.rate_hz
+        turns = round(self.coherent.within_range_hz(0.618) * duration_s)
+        return self.digitised(self.in_noise(self.carrier(turns / duration_s), STRONG_DB))
 
     def steady(self, direction: complex) -> WordArray:
         """A noiseless beacon holds this difference signal over the sum, after the coupler."""

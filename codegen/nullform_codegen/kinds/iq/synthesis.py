@@ -17,6 +17,8 @@ from nullform.receiver.iq.plan import IqPlan
 
 STRONG_DB = 25
 """A strong beacon is this far over the threshold."""
+BEACON_SHARE = 0.45
+"""The usual beacon lies this far across the search range."""
 _NOISE_PERIOD = 2**17 + 29
 """Drawing noise is slower than checking it, so long streams repeat it, out of step with frames."""
 

@@ -56,8 +56,12 @@ class Capture:
         if len(self._frames) * self.plan.frame_samples < self.plan.capture_samples:
             self._frames.append(frame)
 
+    @property
+    def awaits_search(self) -> bool:
+        return self.is_handed_over and self.calls_left > 0
+
     def search(self) -> None:
-        if self.is_handed_over and self.calls_left:
+        if self.awaits_search:
             self.calls_left -= 1
             if not self.calls_left:
                 self.found = find_carrier(self.plan, self.quadrants(), self.locked_bin)

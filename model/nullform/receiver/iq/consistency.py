@@ -101,21 +101,21 @@ class Consistency:
         self.restart()
 
     def restart(self) -> None:
-        self._means = [0] * (2 * self._terms.count)
-        self._variances, self.hold_checks = [0, 0], 0
+        self.means = [0] * (2 * self._terms.count)
+        self.variances, self.hold_checks = [0, 0], 0
 
     def add_block(self, sums: ComplexArray) -> None:
         parts = (self._terms.transform @ sums).view(float).astype(np.int64).tolist()
-        deviations = [wrapped(part - mean) for part, mean in zip(parts, self._means, strict=True)]
-        self._means = [
+        deviations = [wrapped(part - mean) for part, mean in zip(parts, self.means, strict=True)]
+        self.means = [
             wrapped(mean + (wrapped(deviation + 2**AVERAGE_BITS // 2) >> AVERAGE_BITS))
-            for mean, deviation in zip(self._means, deviations, strict=True)
+            for mean, deviation in zip(self.means, deviations, strict=True)
         ]
         of_image = _power(deviations[2 * self._terms.explained : 6]) // 2  # it mixes I and Q
         for part in (0, 1):
             scatter = (_power(deviations[6 + part :: 2]) + of_image) % TURN**2
-            self._variances[part] -= self._variances[part] >> AVERAGE_BITS
-            self._variances[part] += scatter >> AVERAGE_BITS
+            self.variances[part] -= self.variances[part] >> AVERAGE_BITS
+            self.variances[part] += scatter >> AVERAGE_BITS
 
     def check(self) -> None:
         carrier, modulation, residual = self._powers
@@ -131,12 +131,12 @@ class Consistency:
 
     @property
     def _powers(self) -> tuple[int, int, int]:
-        means, end = self._means, 2 * self._terms.explained
+        means, end = self.means, 2 * self._terms.explained
         return _power(means[:2]), _power(means[2:end]), _power(means[end:])
 
     @property
     def _floor(self) -> int:
-        of_i, of_q = (each >> 4 for each in self._variances)
+        of_i, of_q = (each >> 4 for each in self.variances)
         variance = max(of_i + of_q, of_q + QUADRATURE_WEIGHT * max(of_q - of_i, 0))
         noise = variance * self._terms.variance_sixteenths % TURN**2
         if self.is_first_check and self._terms.judges_first_check:

@@ -12,7 +12,7 @@ from nullform.arrays import IntArray, WordArray
 from nullform.receiver.calibration import Calibration
 from nullform.receiver.gain_control import Setting
 from nullform.receiver.iq.capture import Capture, Dither
-from nullform.receiver.iq.constants import OLDEST_UPDATES, TURN
+from nullform.receiver.iq.constants import CHECK_UPDATES, OLDEST_UPDATES, TURN
 from nullform.receiver.iq.estimator import Sums, output_of_sums
 from nullform.receiver.iq.plan import IqPlan
 from nullform.receiver.iq.pll import Nco, rounded, wrapped
@@ -64,6 +64,20 @@ class IqModel(Model):
     @property
     def is_locked(self) -> bool:
         return isinstance(self._stage, Track) and self._stage.is_locked
+
+    @property
+    def last_bin(self) -> int | None:
+        """What the search before this acquisition found."""
+        return None if isinstance(self._stage, Track) else self._stage.last_bin
+
+    @property
+    def next_frame_ends_check(self) -> bool:
+        ends_update = (self._frames + 1) % self.plan.coherent.update_frames == 0
+        return ends_update and self.track is not None and self.track.updates == CHECK_UPDATES - 1
+
+    @property
+    def next_frame_ends_output(self) -> bool:
+        return (self._frames + 1) % self.plan.settings.frames_per_output == 0
 
     @property
     def _is_inconsistent(self) -> bool:

@@ -56,36 +56,36 @@ class Monitor:
     """The integer model of the monitor, through one lock. Levels are in hundredths of a dB."""
 
     def __init__(self, schedule: Schedule, offsets: IntArray, dither: Dither, level: int) -> None:
-        self._schedule, self._offsets, self._dither = schedule, offsets, dither
-        self._level = self._captured_level = self._highest_level = level
-        self._checks = self._rivals = 0
+        self.schedule, self._offsets, self._dither = schedule, offsets, dither
+        self.level = self.captured_level = self.highest_level = level
+        self.checks = self.rivals = 0
         self.capture: Capture | None = None
 
     def check(self, level: int, nco_bin: int, consistency: Consistency) -> bool:
         """Return whether the lock is to be kept."""
-        is_kept, has_fallen = True, level + FALL_CENTIDB < self._level
-        self._level, self._checks = level, self._checks + 1
+        is_kept, has_fallen = True, level + FALL_CENTIDB < self.level
+        self.level, self.checks = level, self.checks + 1
         if capture := self.capture:
             capture.is_handed_over = True
-            if capture.found and self._checks >= self._schedule.search_checks:
+            if capture.found and self.checks >= self.schedule.search_checks:
                 is_kept = not self._is_false(capture.found, capture.locked_bin, consistency)
                 self._dither.is_wanted, self.capture = capture.found.is_jammed, None
-        is_due = self._rivals > 0 or self._checks >= self._schedule.period_checks
+        is_due = self.rivals > 0 or self.checks >= self.schedule.period_checks
         if has_fallen or (is_due and not self.capture):
-            plan, calls = self._schedule.plan, self._schedule.calls
+            plan, calls = self.schedule.plan, self.schedule.calls
             self.capture = Capture(plan, self._offsets, self._dither.start(), calls, nco_bin)
-            self._captured_level, self._checks = level, 0
+            self.captured_level, self.checks = level, 0
         return is_kept
 
     def _is_false(self, found: Found, locked_bin: int, consistency: Consistency) -> bool:
-        rivals, self._rivals, plan = self._rivals, 0, self._schedule.plan
+        rivals, self.rivals, plan = self.rivals, 0, self.schedule.plan
         if found.bin is None or found.excess_centidb < RIVAL_CENTIDB:
-            self._highest_level = max(self._highest_level, self._captured_level)
+            self.highest_level = max(self.highest_level, self.captured_level)
             return False
-        fade = self._highest_level - self._captured_level
+        fade = self.highest_level - self.captured_level
         has_faded = found.excess_centidb < RIVAL_CENTIDB + fade
         is_beacon = consistency.hold_checks == 0 and (has_faded or consistency.is_modulated)
-        self._rivals = 0 if is_beacon else rivals + 1
+        self.rivals = 0 if is_beacon else rivals + 1
         dwell_samples = plan.settings.samples_per_dwell
         is_alias = is_on_comb(plan, found.bin - locked_bin, dwell_samples, ALIAS_BINS)
-        return is_alias or self._rivals >= RIVAL_SEARCHES
+        return is_alias or self.rivals >= RIVAL_SEARCHES

@@ -29,6 +29,8 @@ class Found(NamedTuple):
     """Its power over that of the locked carrier."""
     is_jammed: bool
     """Whether excluded bins hold so much power that the next capture needs dither."""
+    peaks: list[Peak]
+    locked_power: int
 
 
 def find_carrier(plan: CoherentPlan, quadrants: IntArray, locked_bin: int) -> Found:
@@ -42,16 +44,16 @@ def find_carrier(plan: CoherentPlan, quadrants: IntArray, locked_bin: int) -> Fo
         if peak.bin in plan.bins and abs(peak.bin) > PEAK_BINS
         if not any(_is_sideband(plan, peak, other, peaks) for other in peaks if other != peak)
     ]
-    if not carriers:
-        return Found(None, 0, is_jammed)
-    best = max(carriers, key=lambda peak: peak.power)
     locked = sum(
         line.power
         for line in lines
         if (line.bin - locked_bin + LOCKED_BINS) % plan.capture_samples <= 2 * LOCKED_BINS
     )
+    if not carriers:
+        return Found(None, 0, is_jammed, peaks, locked)
+    best = max(carriers, key=lambda peak: peak.power)
     excess_centidb = centidb(best.total) - centidb(max(locked, 2 * plan.min_peak_power))
-    return Found(best.bin, excess_centidb, is_jammed)
+    return Found(best.bin, excess_centidb, is_jammed, peaks, locked)
 
 
 def is_on_comb(plan: CoherentPlan, bins: int, period_samples: int, margin_bins: int) -> bool:
@@ -111,7 +113,7 @@ def _is_sideband(plan: CoherentPlan, peak: Peak, carrier: Peak, peaks: list[Peak
     ):
         return True
     is_mirrored = _mirror_power(peak, carrier, peaks) > peak.power // 4
-    is_more_central = _symmetry(carrier, peaks) > _symmetry(peak, peaks)
+    is_more_central = symmetry(carrier, peaks) > symmetry(peak, peaks)
     return is_mirrored and is_more_central and carrier.power > peak.power // 16
 
 
@@ -120,7 +122,7 @@ def _mirror_power(peak: Peak, centre: Peak, peaks: list[Peak]) -> int:
     return max((other.power for other in peaks if abs(other.bin - mirror) <= PEAK_BINS), default=0)
 
 
-def _symmetry(centre: Peak, peaks: list[Peak]) -> int:
+def symmetry(centre: Peak, peaks: list[Peak]) -> int:
     """The power that is the same on both sides of this peak, with its own."""
     return sum(min(peak.power, _mirror_power(peak, centre, peaks)) for peak in peaks)
 

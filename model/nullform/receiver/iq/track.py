@@ -25,10 +25,10 @@ class Track:
         self.plan, self.nco, self.offsets = plan.coherent, nco, offsets
         self._terms, self.consistency = plan.terms, Consistency(plan.terms)
         self._schedule, self._dither = plan.monitor, dither
-        self._monitor: Monitor | None = None
+        self.monitor: Monitor | None = None
         self._block = np.zeros((plan.terms.sums, 2))
-        self.is_locked, self.cn0_centidb, self._noise_centidb = False, 0, 0
-        self._checks_left, self._averaged, self.has_strayed = PULL_IN_CHECKS, 0, False
+        self.is_locked, self.cn0_centidb, self.noise_centidb = False, 0, 0
+        self._checks_left, self.averaged, self.has_strayed = PULL_IN_CHECKS, 0, False
         self._sums, self._last_noise = np.zeros((4, 2), np.int64), [0, 0]
         self.is_dc_damaged = False
         """An SEU has struck the DC offset, which the next check will find."""
@@ -36,11 +36,11 @@ class Track:
 
     @property
     def capture(self) -> Capture | None:
-        return self._monitor.capture if self._monitor else None
+        return self.monitor.capture if self.monitor else None
 
     def add(self, kept: IntArray) -> IntArray:
         """Each state's I and Q in a frame whose kept samples have shape (dwells, kept, 2)."""
-        dwells = kept.reshape(len(kept), -1) @ self._mixer - self._mixed_offsets
+        dwells = kept.reshape(len(kept), -1) @ self._mixer - self.mixed_offsets
         sums = [[0, 0] for _ in range(self._terms.sums)]
         for index, dwell in zip(self._terms.sum_of_dwell, dwells.tolist(), strict=True):
             i, q = self.nco.derotate(*map(wrapped, dwell))
@@ -55,42 +55,40 @@ class Track:
         """Whether the carrier is still worth tracking."""
         i, q = map(wrapped, self._sums.sum(axis=0).tolist())
         noise = (_SIGNS @ self._sums).tolist()
-        self._signal += i
-        self._noise += sum(
-            wrapped(a - b) ** 2 for a, b in zip(noise, self._last_noise, strict=True)
-        )
+        self.signal += i
+        self.noise += sum(wrapped(a - b) ** 2 for a, b in zip(noise, self._last_noise, strict=True))
         self._sums[:], self._last_noise = 0, noise
         self.nco.steer(i, q)
-        self._updates += 1
-        if self._updates % BLOCK_UPDATES == 0:
+        self.updates += 1
+        if self.updates % BLOCK_UPDATES == 0:
             self.consistency.add_block(self._block.view(complex)[:, 0])
             self._block[:] = 0
-        return self._updates < CHECK_UPDATES or self._check(attenuation_centidb)
+        return self.updates < CHECK_UPDATES or self._check(attenuation_centidb)
 
     def has_beacon_in(self, signal: int) -> bool:
         """Whether an output's sum of I stands over the noise. A loss may come between checks."""
-        return centidb(max(signal, 0) ** 2) - self._noise_centidb >= self.plan.output_centidb
+        return centidb(max(signal, 0) ** 2) - self.noise_centidb >= self.plan.output_centidb
 
     def _start_check(self) -> None:
-        self._signal = self._noise = self._updates = 0
-        self._tuned = self.nco.frequency
+        self.signal = self.noise = self.updates = 0
+        self.start_frequency = self.nco.frequency
         coefficients = self.nco.coefficients()
         self._mixer = np.stack([coefficients, coefficients[:, ::-1] * [-1, 1]], axis=1).reshape(
             -1, 2
         )
-        self._mixed_offsets = [
+        self.mixed_offsets = [
             rounded(int(coefficients[:, 0].sum() * part), 8) for part in self.offsets
         ]
 
     def _check(self, attenuation_centidb: int) -> bool:
-        plan, signal = self.plan, max(wrapped(self._signal), 0)
-        self._noise_centidb = centidb(self._noise % TURN**2)
+        plan, signal = self.plan, max(wrapped(self.signal), 0)
+        self.noise_centidb = centidb(self.noise % TURN**2)
         signal_centidb = centidb(signal**2)
-        cn0 = signal_centidb - self._noise_centidb + plan.cn0_offset_centidb
+        cn0 = signal_centidb - self.noise_centidb + plan.cn0_offset_centidb
         level = signal_centidb + attenuation_centidb
         if self.is_locked:
             self.consistency.check()
-            monitor = self._monitor
+            monitor = self.monitor
             is_false = monitor and not monitor.check(level, self.nco.bin, self.consistency)
             if is_false or cn0 < plan.hold_centidb:
                 return False
@@ -100,10 +98,10 @@ class Track:
             self.is_locked, self.cn0_centidb = True, cn0
             self.consistency.restart()
             if self._schedule:
-                self._monitor = Monitor(self._schedule, self.offsets, self._dither, level)
+                self.monitor = Monitor(self._schedule, self.offsets, self._dither, level)
         else:
             self._checks_left -= 1
-        has_run_off = abs(wrapped(self.nco.frequency - self._tuned)) > plan.max_nco_change
+        has_run_off = abs(wrapped(self.nco.frequency - self.start_frequency)) > plan.max_nco_change
         self._start_check()
         is_lost = has_run_off or self.is_dc_damaged or plan.is_excluded(self.nco.bin)
         return self._checks_left > 0 and not is_lost
@@ -111,10 +109,10 @@ class Track:
     def _average(self, cn0: int) -> None:
         change = cn0 - self.cn0_centidb
         is_jump = abs(change) > JUMP_CENTIDB
-        self.has_strayed = is_jump and self._averaged > 0 and not self.has_strayed
+        self.has_strayed = is_jump and self.averaged > 0 and not self.has_strayed
         if not self.has_strayed:
-            self._averaged = 1 if is_jump else min(self._averaged + 1, AVERAGED_CHECKS)
-            self.cn0_centidb += int(change / self._averaged)
+            self.averaged = 1 if is_jump else min(self.averaged + 1, AVERAGED_CHECKS)
+            self.cn0_centidb += int(change / self.averaged)
 
     def _may_be_false(self, signal: int) -> bool:
         is_alias = self._dither.may_be_alias(signal, self.plan.check_gain)

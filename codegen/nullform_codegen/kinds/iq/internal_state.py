@@ -1,0 +1,157 @@
+"""An I/Q receiver's state as the harness sees it: checksums to compare, and members to set.
+
+A small error in a search or a lock check reaches the outputs only if it changes a decision.
+"""
+
+from collections.abc import Iterable
+from enum import IntEnum
+
+from nullform.receiver.iq.constants import TURN
+from nullform.receiver.iq.integer import IqModel
+from nullform.receiver.iq.plan import IqPlan
+from nullform.receiver.iq.pll import wrapped
+from nullform.receiver.iq.search import symmetry
+from nullform.receiver.iq.track import Track
+
+_FNV_BASIS, _FNV_PRIME = 0x811C9DC5, 0x01000193
+
+
+class Member(IntEnum):
+    """A member of trx_t that a test case may set."""
+
+    FREQUENCY = 0
+    START_FREQUENCY = 1
+    SIGNAL = 2
+    NOISE_CENTIDB = 3
+    CN0_CENTIDB = 4
+    AVERAGED = 5
+    CARRIER_MEAN = 6
+    MODULATION_MEAN = 7
+    RESIDUAL_MEAN = 8
+    VARIANCE_I = 9
+    """The value is in units of 2^32, as is the next."""
+    VARIANCE_Q = 10
+    HOLD_CHECKS = 11
+    LEVEL = 12
+    HIGHEST_LEVEL = 13
+    MONITOR_CHECKS = 14
+    RIVALS = 15
+    FOUND_BIN = 16
+    FOUND_EXCESS = 17
+
+
+_OF_THE_LOCK = {
+    Member.FREQUENCY: "rx->pll.frequency = value;",
+    Member.START_FREQUENCY: "rx->check.frequency = value;",
+    Member.SIGNAL: "rx->check.signal = value;",
+    Member.NOISE_CENTIDB: "rx->check.noise_centidb = (uint16_t)value;",
+    Member.CN0_CENTIDB: "rx->check.cn0_centidb = (int32_t)value;",
+    Member.AVERAGED: "rx->check.averaged = (uint8_t)value;",
+}
+_OF_THE_CONSISTENCY_CHECK = {
+    Member.CARRIER_MEAN: "rx->consistency.mean[0].i = value;",
+    Member.MODULATION_MEAN: "rx->consistency.mean[1].i = value;",
+    Member.RESIDUAL_MEAN: "rx->consistency.mean[3].i = value;",
+    Member.VARIANCE_I: "rx->consistency.variance.i = (uint64_t)value << 32;",
+    Member.VARIANCE_Q: "rx->consistency.variance.q = (uint64_t)value << 32;",
+    Member.HOLD_CHECKS: "rx->consistency.hold_checks = (uint8_t)value;",
+}
+_OF_THE_MONITOR = {
+    Member.LEVEL: "rx->monitor.level = (uint16_t)value;",
+    Member.HIGHEST_LEVEL: "rx->monitor.highest_level = (uint16_t)value;",
+    Member.MONITOR_CHECKS: "rx->monitor.checks = value;",
+    Member.RIVALS: "rx->monitor.rivals = value;",
+    Member.FOUND_BIN: "rx->found.bin = (int16_t)value;",
+    Member.FOUND_EXCESS: "rx->found.excess_centidb = (int16_t)value;",
+}
+
+
+def setters(plan: IqPlan, has_integrity_checks: bool) -> dict[int, str]:
+    """The C that sets each member. Version 0.1.0 has fewer, and another name for the PLL."""
+    if not has_integrity_checks:
+        return {member.value: c.replace("->pll.", "->loop.") for member, c in _OF_THE_LOCK.items()}
+    members = _OF_THE_LOCK | _OF_THE_CONSISTENCY_CHECK | (_OF_THE_MONITOR if plan.monitor else {})
+    return {member.value: c for member, c in members.items()}
+
+
+def set_member(track: Track, member: Member, value: int) -> None:
+    consistency, monitor, capture = track.consistency, track.monitor, track.capture
+    match member:
+        case Member.FREQUENCY:
+            track.nco.frequency = wrapped(value)
+        case Member.START_FREQUENCY:
+            track.start_frequency = wrapped(value)
+        case Member.SIGNAL:
+            track.signal = value
+        case Member.NOISE_CENTIDB:
+            track.noise_centidb = value
+        case Member.CN0_CENTIDB:
+            track.cn0_centidb = value
+        case Member.AVERAGED:
+            track.averaged, consistency.is_first_check = value, value == 0
+        case Member.CARRIER_MEAN:
+            consistency.means[0] = value
+        case Member.MODULATION_MEAN:
+            consistency.means[2] = value
+        case Member.RESIDUAL_MEAN:
+            consistency.means[6] = value
+        case Member.VARIANCE_I:
+            consistency.variances[0] = value * TURN
+        case Member.VARIANCE_Q:
+            consistency.variances[1] = value * TURN
+        case Member.HOLD_CHECKS:
+            consistency.hold_checks = value
+        case Member.LEVEL if monitor:
+            monitor.level = value
+        case Member.HIGHEST_LEVEL if monitor:
+            monitor.highest_level = value
+        case Member.MONITOR_CHECKS if monitor:
+            monitor.checks = value
+        case Member.RIVALS if monitor:
+            monitor.rivals = value
+        case Member.FOUND_BIN if capture and capture.found:
+            capture.found = capture.found._replace(bin=value)
+        case Member.FOUND_EXCESS if capture and capture.found:
+            capture.found = capture.found._replace(excess_centidb=value)
+        case _:
+            raise ValueError(f"the model has no {member.name} now")
+
+
+def search_checksum(model: IqModel) -> int:
+    """It is 0 until the search has ended."""
+    found = model.capture.found if model.capture else None
+    if found is None:
+        return 0
+    words = [found.bin or 0]
+    for peak in found.peaks:
+        words += [peak.bin, peak.power, peak.total, symmetry(peak, found.peaks)]
+    if model.is_locked:
+        return _checksum([*words, found.locked_power, found.excess_centidb])
+    return _checksum([*words, model.last_bin or 0])
+
+
+def lock_checksum(track: Track) -> int:
+    """It covers what the next lock check will go by, at a frame's end."""
+    dwell_under_way = [0, 0]
+    words = [*_halves(track.noise), track.signal, *(-part for part in track.mixed_offsets)]
+    words += dwell_under_way
+    if track.is_locked:
+        consistency = track.consistency
+        words += [*consistency.means, consistency.hold_checks]
+        words += [half for variance in consistency.variances for half in _halves(variance)]
+    if monitor := track.monitor:
+        words += [monitor.rivals, monitor.level, monitor.highest_level]
+        words.append(min(monitor.checks, monitor.schedule.period_checks))
+    return _checksum(words)
+
+
+def _halves(value: int) -> tuple[int, int]:
+    return divmod(value, TURN)
+
+
+def _checksum(words: Iterable[int]) -> int:
+    """FNV-1a on whole words, so that a change in any one of them shows."""
+    checksum = _FNV_BASIS
+    for word in words:
+        checksum = (checksum ^ word) * _FNV_PRIME % TURN
+    return checksum

@@ -1,9 +1,10 @@
-"""Changes each operator and constant of the portable C in turn, and counts what verify catches.
+"""Makes small changes to the generated code, one at a time, and counts those that verify catches.
 
-A survivor must fail the Frama-C proof, or be listed with its reason in equivalent_mutants.toml.
-Name iq or a Cortex-M to change that C, or the tuned assembly. Their survivors are not yet listed.
+A survivor must have undefined behaviour, or be listed with its reason in surviving_mutants.toml.
+Name some of the designs to run only those.
 """
 
+import itertools
 import os
 import re
 import sys
@@ -11,7 +12,6 @@ import tempfile
 import tomllib
 from collections import Counter
 from concurrent.futures import ProcessPoolExecutor
-from contextlib import contextmanager
 from dataclasses import replace
 from functools import cache, partial
 from pathlib import Path
@@ -22,9 +22,11 @@ from nullform_codegen.cases.mismatch import run_case
 from nullform_codegen.kinds import kind_of
 from nullform_codegen.output import write_files
 from nullform_codegen.runners.cross import Toolchain
-from nullform_codegen.runners.emulator import load
+from nullform_codegen.runners.emulator import Emulator
 from nullform_codegen.runners.harness import Features, harness_sources
 from nullform_codegen.runners.host_compiler import host_compiler
+from nullform_codegen.runners.image import load_executable
+from nullform_codegen.runners.inspector import Inspector
 from nullform_codegen.runners.process import ProcessRunner
 from nullform_codegen.runners.tools import scratch_folder
 
@@ -58,9 +60,14 @@ DESIGNS["iq"] = {
     | {"samples_per_dwell": 13, "blanked_samples": 2, "frames_per_output": 5},
     "carrier": {"search_hz": 6000, "max_rate_hz_s": 100, "monitor_s": 1},
 }
-TUNED = ("cortex-m0", "cortex-m3", "cortex-m4")
-for cpu in TUNED:
-    DESIGNS[cpu] = {"receiver": RECEIVER | {"sequence": "rotating"}, "codegen": {"cpu": cpu}}
+# Only the assembly of these is changed. Each kind of word has its own.
+TUNED = {
+    "plain": {"receiver": RECEIVER | {"sequence": "rotating"}},
+    "shifted": {"receiver": {"sequence": "rotating"}, "adc": {"coding": "signed", "shift_bits": 2}},
+    "iq": DESIGNS["iq"],
+}
+for (name, design), core in itertools.product(TUNED.items(), ("m0", "m3", "m4")):
+    DESIGNS[f"{name}-{core}"] = design | {"codegen": {"cpu": f"cortex-{core}"}}
 SWAPS = {
     "+": "-", "-": "+", "*": "+", "/": "*", "%": "/", "<<": ">>", ">>": "<<", "&": "|", "|": "&",
     "^": "|", "<": "<=", "<=": "<", ">": ">=", ">=": ">", "==": "!=", "!=": "==", "&&": "||",
@@ -72,8 +79,9 @@ TOKEN = re.compile(
     re.DOTALL,
 )
 TABLE_ROW = re.compile(r"^ +(\{ *-?\d+, +-?\d+\}, *)+$", re.MULTILINE)
-INSTRUCTION = re.compile(r'^ +"([a-z][^"\\]*)\\n"', re.MULTILINE)
-COMPILER = host_compiler(cflags="-O0")
+INSTRUCTION = re.compile(r'^ +(?:__asm__\()?"([a-z]\w*(?:\.w)? [^"\\]*)', re.MULTILINE)
+HOST = host_compiler(cflags="-O0")
+SANITIZED = host_compiler(cflags="-O0 -fsanitize=address,undefined -fno-sanitize-recover=all")
 
 
 @cache
@@ -87,10 +95,21 @@ def cases(name):
     return list(kind_of(plan).cases(SAMPLES if name in DETECTORS else 1, 0, Features()))
 
 
+@cache
+def toolchain(name):
+    if not (cpu := original(name).settings.cpu):
+        return None
+    return Toolchain.choose(cpu, "arm-none-eabi-gcc", f"-mcpu={cpu} -mthumb -O1")
+
+
+def compiler(name):
+    return toolchain(name).compiler if toolchain(name) else HOST
+
+
 def mutants(name):
     """The changed line, and the whole changed source."""
     source = original(name).files["trx.c"]
-    for start, end, new in assembly_changes(source) if name in TUNED else c_changes(source):
+    for start, end, new in (assembly_changes if toolchain(name) else c_changes)(source):
         changed = source[:start] + new + source[end:]
         yield changed.split("\n")[source.count("\n", 0, start)].strip(), changed
 
@@ -109,7 +128,7 @@ def c_changes(source):
 
 
 def assembly_changes(source):
-    """Each instruction is taken out, and each immediate is raised by 1."""
+    """Each instruction is commented out, and each immediate is raised by 1."""
     for line in INSTRUCTION.finditer(source):
         yield line.start(1), line.start(1), "@ "
         for number in re.finditer(r"(?<=#)(0x[0-9A-F]+|\d+)", line[1]):
@@ -117,70 +136,91 @@ def assembly_changes(source):
             yield start, end, str(int(number[0], 0) + 1)
 
 
+def sources_of(name, code):
+    return harness_sources(code, *(["runtime.c"] if toolchain(name) else []))
+
+
 @cache
 def other_objects(name):
     """Only the receiver's own unit is compiled for each mutant."""
-    sources, folder = harness_sources(original(name)), Path(tempfile.mkdtemp(dir=scratch()))
+    sources = sources_of(name, original(name))
+    folder = Path(tempfile.mkdtemp(dir=os.environ["NULLFORM_CACHE"]))
     write_files({folder / file: text for file, text in sources.files.items()})
-    return COMPILER.compile(replace(sources, units=sources.units[1:]), folder)
+    return compiler(name).compile(replace(sources, units=sources.units[1:]), folder)
 
 
-def scratch():
-    return os.environ["NULLFORM_CACHE"]
+def with_source(name, source):
+    return replace(original(name), files={**original(name).files, "trx.c": source})
 
 
-@contextmanager
-def runner_of(name, code):
-    if name in TUNED:
-        yield load(code, Toolchain.choose(name, "arm-none-eabi-gcc", f"-mcpu={name} -mthumb -O1"))
-        return
-    sources = harness_sources(code)
-    with scratch_folder(sources.files) as folder:
-        own = COMPILER.compile(replace(sources, units=sources.units[:1], aids=()), folder)
-        COMPILER.link([*own, *other_objects(name)], ["-shared"], folder / "mutant.so")
-        with ProcessRunner.for_library(folder / "mutant.so") as runner:
-            yield runner
+def is_caught(name, runner):
+    return any(run_case(runner, case) for case in cases(name))
 
 
 def fate(name, source):
-    code = replace(original(name), files={**original(name).files, "trx.c": source})
-    try:
-        with runner_of(name, code) as runner:
-            return "killed" if any(run_case(runner, case) for case in cases(name)) else "survived"
-    except nullform.InputError:
-        return "did not compile"
+    sources = sources_of(name, with_source(name, source))
+    with scratch_folder(sources.files) as folder:
+        try:
+            own = compiler(name).compile(replace(sources, units=sources.units[:1], aids=()), folder)
+        except nullform.InputError:
+            return "did not compile"
+        objects, product = [*own, *other_objects(name)], folder / "mutant"
+        if tools := toolchain(name):
+            tools.link(objects, "harness_run", product)
+            is_killed = is_caught_on_target(name, Emulator(tools.cpu, load_executable(product), ""))
+        else:
+            HOST.link(objects, ["-shared"], product)
+            with ProcessRunner.for_library(product) as runner:
+                is_killed = is_caught(name, runner)
+    return "killed" if is_killed else "survived"
+
+
+def is_caught_on_target(name, emulator):
+    code = original(name)
+    inspector = Inspector(emulator, code.functions)
+    return is_caught(name, emulator) or kind_of(code.plan).inspect(
+        inspector, emulator, 0, Features()
+    )
 
 
 def is_undefined(name, source):
-    with scratch_folder({**original(name).files, "trx.c": source}) as folder:
-        return not api.prove(DESIGNS[name], code=folder).passed
+    """Frama-C is too slow on an I/Q receiver, so the sanitizers stand in for it."""
+    code = with_source(name, source)
+    if name == "iq":
+        with ProcessRunner.for_code(code, SANITIZED) as runner:
+            return is_caught(name, runner)
+    with scratch_folder(code.files) as folder:
+        return name in DETECTORS and not api.prove(DESIGNS[name], code=folder).passed
+
+
+@cache
+def excuses():
+    tables = tomllib.loads((HERE / "surviving_mutants.toml").read_text())
+    return {part: kind for kind in tables for entry in tables[kind] for part in entry["lines"]}
+
+
+def explained_fate(name, mutant):
+    line, source = mutant
+    if (outcome := fate(name, source)) != "survived":
+        return outcome
+    kinds = [kind for part, kind in excuses().items() if part in line]
+    return kinds[0] if kinds else "undefined" if is_undefined(name, source) else "survived"
 
 
 def unexplained_survivors(name):
-    excused = tomllib.loads((HERE / "equivalent_mutants.toml").read_text())["equivalent"]
-    patterns = [part for entry in excused for part in entry["lines"]]
-    lines, sources = zip(*mutants(name), strict=True)
+    changes = list(mutants(name))
     assert fate(name, original(name).files["trx.c"]) == "survived"
     with ProcessPoolExecutor() as pool:
-        fates = list(pool.map(partial(fate, name), sources))
-    unexplained = []
-    for index, line in enumerate(lines):
-        if fates[index] != "survived":
-            continue
-        if any(part in line for part in patterns):
-            fates[index] = "equivalent"
-        elif name in DETECTORS and is_undefined(name, sources[index]):
-            fates[index] = "undefined behaviour, which prove reports"
-        else:
-            unexplained.append(line)
-    print(f"{name}: {len(fates)} mutants: {dict(Counter(fates))}", *unexplained, sep="\n")
-    return unexplained
+        fates = list(pool.map(partial(explained_fate, name), changes))
+    lines = [line for (line, _), each in zip(changes, fates, strict=True) if each == "survived"]
+    print(f"{name}: {len(fates)} mutants: {dict(Counter(fates))}", *lines, sep="\n", flush=True)
+    return lines
 
 
 def main():
     with tempfile.TemporaryDirectory() as cache_folder:
         os.environ["NULLFORM_CACHE"] = cache_folder
-        survivors = [unexplained_survivors(name) for name in sys.argv[1:] or DETECTORS]
+        survivors = [unexplained_survivors(name) for name in sys.argv[1:] or DESIGNS]
     sys.exit(any(survivors))
 
 

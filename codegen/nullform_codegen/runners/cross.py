@@ -80,7 +80,7 @@ class Toolchain:
             for aid in sources.aids:
                 self._check_machine(object_of(aid, folder))
             if not is_sparc:
-                self._link(objects, entry, folder / _PROGRAM)
+                self.link(objects, entry, folder / _PROGRAM)
 
         folder = self.compiler.build(sources, [self.cpu, entry], compile_and_link)
         paths = {unit: object_of(unit, folder) for unit in (*sources.units, *sources.aids)}
@@ -88,7 +88,7 @@ class Toolchain:
             return Program(link_sparc(list(paths.values()), entry), paths)
         return Program(load_executable(folder / _PROGRAM), paths)
 
-    def _link(self, objects: Sequence[str], entry: str, program: Path) -> None:
+    def link(self, objects: Sequence[str], entry: str, program: Path) -> None:
         options = [f"-Wl,-e,{entry}", "-Wl,--gc-sections"]
         if self.compiler.command == ZIG:
             self._link_by_zig(objects, options, program)

@@ -84,7 +84,7 @@ class Op(IntEnum):
     INCONSISTENT_FLAG = 36
     """It answers 0 if there is no such flag."""
     DAMAGE_DC = 37
-    """It flips the lowest bit of that word of an I/Q receiver's DC offset."""
+    """It flips the top bit, the easiest to miss, in that word of an I/Q receiver's DC offset."""
     SET_MEMBER = 38
     """Its start is a member of an I/Q receiver's state, and its count the value."""
     SEARCH_CHECKSUM = 39

@@ -213,13 +213,17 @@ def _foreign_sums(plan: IqPlan, new: NewCase, rng: np.random.Generator) -> Case:
     flags = rng.integers(0, 2**16, _FOREIGN_SUMS) & ~Flag.NO_BEACON.value
     flags[::9] |= Flag.NO_BEACON.value
     edges = [-(2**31), -LARGEST_SUM - 1, -LARGEST_SUM, 0, LARGEST_SUM, LARGEST_SUM + 1, 2**31 - 1]
-    level = plan.coherent.level_divisor * max(plan.settings.beacon_threshold, 1)
-    near_level = np.outer(level - plan.coherent.level_divisor // 2 + np.arange(-2, 3), np.eye(8)[0])
+    divisor = plan.coherent.level_divisor
+    level = divisor * max(plan.settings.beacon_threshold, 1)
+    near_level = np.outer(level - divisor // 2 + np.arange(-2, 3), np.eye(8)[0])
+    # With one sum limited, the other takes the level to each side of its rounding.
+    to_tie = (-LARGEST_SUM - divisor // 2) % divisor
+    past_limit = [[edges[-1], to_tie + step, *[0] * 6] for step in (-1, 0)]
     # E1 is 1 when the difference equals the sum, and these are up to 3 LSB under that.
     shares = 1 - np.sqrt(np.linspace(0, 6, 13) / plan.output_one)
     near_limit = LARGEST_SUM // 4 * (np.eye(8)[:4].sum(axis=0) + np.outer(shares, _ALONG_X))
     extremes = np.vstack(
-        [rng.choice(edges, (64, 8)), np.eye(8) * 5, np.zeros(8), near_level, near_limit]
+        [rng.choice(edges, (64, 8)), np.eye(8) * 5, np.zeros(8), near_level, past_limit, near_limit]
     )
     for psi_deg in (plan.psi_deg, 0, -135):
         case.calibrate(Calibration.from_psi(psi_deg).record())

@@ -16,7 +16,13 @@ from nullform.receiver.iq.plan import IqPlan
 from nullform_codegen.cases.case import Case
 from nullform_codegen.kinds.iq.case import NewCase
 from nullform_codegen.kinds.iq.internal_state import Member, set_member
-from nullform_codegen.kinds.iq.lock_thresholds import FALL, Threshold, Trial, lock_thresholds
+from nullform_codegen.kinds.iq.lock_thresholds import (
+    Threshold,
+    Trial,
+    lock_thresholds,
+    start_search,
+)
+from nullform_codegen.kinds.iq.radio_faults import RadioFault
 from nullform_codegen.kinds.iq.stimuli import Stimulus
 
 _MAX_REPEATS = 30
@@ -35,6 +41,12 @@ def lock_cases(plan: IqPlan, new: NewCase, rng: np.random.Generator) -> Iterator
                 break
         case.is_shortened = director.has_missed or not director.is_done
         yield case
+    if plan.monitor:
+        case = new("searches in lock, among other lines")
+        case.director = lambda model, _: start_search(model)
+        if case.affordable(1, _MAX_REPEATS // 3 * len(stream) // plan.output_samples, least=0):
+            case.stream(RadioFault(plan, rng).crowded())
+        yield case
 
 
 class _Director:
@@ -46,8 +58,7 @@ class _Director:
         if self.is_done or not model.track:
             return {}
         if not self._threshold.is_due(model):
-            is_idle = model.is_locked and model.next_frame_ends_check and not model.capture
-            return FALL if is_idle and self._threshold.needs_search else {}
+            return start_search(model) if self._threshold.needs_search else {}
         trials = self._threshold.trials(model.track)
         trial = trials[self._made]
         self._made += 1

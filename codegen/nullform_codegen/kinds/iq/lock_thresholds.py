@@ -14,7 +14,7 @@ from nullform_codegen.kinds.iq.internal_state import Member
 _LOUD = 2**30
 """A mean of this size is far over any that a beacon gives."""
 _LEVELS = range(2**16)
-FALL = {Member.LEVEL: _LEVELS[-1]}
+_FALL = {Member.LEVEL: _LEVELS[-1]}
 """This starts a search at the next lock check."""
 _RIVAL_CENTIDB = 1000
 
@@ -105,7 +105,8 @@ def _residuals(track: Track) -> list[Trial]:
 
 
 def _fall(track: Track) -> list[Trial]:
-    given = {Member.MONITOR_CHECKS: 0}
+    """This signal has the power at which the logarithm stops shifting by whole bytes."""
+    given = {Member.MONITOR_CHECKS: 0, Member.SIGNAL: 2**28 + 2**25}
     return _both_sides(Trial(Member.LEVEL, _LEVELS, _has_started_search, given))
 
 
@@ -116,7 +117,7 @@ def _rival(track: Track) -> list[Trial]:
     spacing = track.plan.capture_samples // track.plan.settings.samples_per_dwell
     inwards = -1 if locked_bin > 0 else 1
     clear, alias = (locked_bin + inwards * bins for bins in (spacing // 2, spacing))
-    rival = FALL | {
+    rival = _FALL | {
         Member.FOUND_BIN: clear,
         Member.FOUND_EXCESS: _RIVAL_CENTIDB,
         Member.HIGHEST_LEVEL: level - 1,
@@ -138,6 +139,11 @@ def _rival(track: Track) -> list[Trial]:
         Trial(Member.FOUND_BIN, range(2 * alias - clear, alias, -inwards), _is_locked, beacon),
         Trial(Member.RIVALS, range(2), _is_locked, rival),
     )
+
+
+def start_search(model: IqModel) -> dict[Member, int]:
+    """The members that make the next frame start a search in lock, if none is under way."""
+    return _FALL if _in_lock(model) and not model.capture else {}
 
 
 def _in_pull_in(model: IqModel) -> bool:

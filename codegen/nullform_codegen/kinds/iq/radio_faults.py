@@ -11,11 +11,13 @@ from nullform.receiver.iq.coherent import CoherentPlan
 from nullform.receiver.iq.consistency import HOLD_CHECKS
 from nullform.receiver.iq.constants import CHECK_UPDATES
 from nullform.receiver.iq.monitor import Schedule
+from nullform.receiver.iq.search import LOCKED_BINS
 from nullform.receiver.timing import phase_sequence
 from nullform_codegen.kinds.iq.synthesis import BEACON_SHARE, STRONG_DB, Synthesis, amplitude
 
 _MAX_PERIOD_SAMPLES = 2**22
 _SPUR_SHARE = 0.8
+_CROWDED_SEARCHES = 8
 
 
 def waits_for_monitor(plan: CoherentPlan) -> bool:
@@ -69,6 +71,22 @@ class RadioFault(Synthesis):
             checks > 2
         )
         return self.digitised(longer.in_noise(signal / 2, STRONG_DB))
+
+    def crowded(self) -> WordArray:
+        """Weak lines flank the carrier. Then a spur grows, until the search barely sees it."""
+        longer, coherent = (
+            self._lasting(_CROWDED_SEARCHES * (self.search_checks + 1)),
+            self.coherent,
+        )
+        nco_bin = round(coherent.within_range_hz(BEACON_SHARE) / coherent.bin_hz)
+        signal = longer.carrier((nco_bin - 0.36) * coherent.bin_hz) * longer.held(0.2)
+        for side in (-1, 1):
+            signal += 0.15 * longer.carrier((nco_bin + side * (LOCKED_BINS + 1)) * coherent.bin_hz)
+        # A strong spur leaves a weak carrier a quarter of its share of the signs' power.
+        over_mean = np.interp(longer.progress, [0.3, 1], [40, 10]).astype(np.float32)
+        spur = np.sqrt(coherent.capture_samples / 5 / over_mean) * (longer.progress > 0.3)
+        signal += spur * longer._at(_SPUR_SHARE)
+        return self.digitised(longer.in_noise(signal / spur.max(), STRONG_DB + 15))
 
     def until_a_rival_is_found(self) -> tuple[WordArray, int]:
         """A stream that ends as the monitor would act, and the sample at which it captured."""

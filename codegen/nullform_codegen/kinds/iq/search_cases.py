@@ -45,19 +45,23 @@ class Edges(Synthesis):
             yield self._strong(signal)
         # Only the second capture has a carrier, and that is within as many steps of bin 0.
         size = coherent.acquisition_updates * coherent.update_samples
-        stream = self._strong(self._at_bin(PEAK_BINS + 1))
+        longer = self.longer_by(2 * coherent.acquisition_updates)
+        stream = longer._strong(longer._at_bin(PEAK_BINS + 1))
         stream[:size] = stream[2 * size :] = 0
         yield stream
 
     def harmonic(self) -> Iterator[WordArray]:
         """A line lies some frame rates from one out of range, which grows to be its carrier."""
         coherent = self.coherent
-        spacing = coherent.capture_samples / coherent.frame_samples
-        past = math.ceil((coherent.bins[-1] + 3 - self._beacon_bin) / spacing)
-        on_comb = self._beacon_bin + past * spacing
-        yield from self._in_search(self._beacon, 2 * self._at_bin(on_comb))
-        for offset in range(-2, 4):  # the comb's teeth are two bins wide
-            yield self._strong(0.3 * self._beacon + 0.7 * self._at_bin(int(on_comb) + offset))
+        size, to_edge = coherent.capture_samples, coherent.bins[-1] + 3 - self._beacon_bin
+        whole = size // math.gcd(size, coherent.frame_samples)  # such teeth lie on a bin
+        for spacing in (whole, size / coherent.frame_samples):
+            tooth = self._beacon_bin + math.ceil(to_edge / spacing) * spacing
+            if tooth + PEAK_BINS < size // 2:
+                break
+        yield from self._in_search(self._beacon, 2 * self._at_bin(tooth), self._finds_beacon)
+        for offset in range(-2, 3):  # the teeth are two bins wide
+            yield self._strong(0.3 * self._beacon + 0.7 * self._at_bin(round(tooth) + offset))
 
     def mirrors(self) -> Iterator[WordArray]:
         """A strong line has a mirror image about a carrier, and either of those grows."""
@@ -106,6 +110,9 @@ class Edges(Synthesis):
             middle = (low + high) / 2
             low, high = (low, middle) if decided(middle) == at_high else (middle, high)
         return (self.digitised(steady + share * varied) for share in (low, high))
+
+    def _finds_beacon(self, model: IqModel) -> bool:
+        return _found_bin(model) == self._beacon_bin
 
     def _strong(self, signal: ComplexArray) -> WordArray:
         return self.digitised(self.in_noise(signal, STRONG_DB))

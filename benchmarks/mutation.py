@@ -92,7 +92,7 @@ def original(name):
 @cache
 def cases(name):
     plan = original(name).plan
-    return list(kind_of(plan).cases(SAMPLES if name in DETECTORS else 1, 0, Features()))
+    return list(kind_of(plan).cases(1 if name.startswith("iq") else SAMPLES, 0, Features()))
 
 
 @cache

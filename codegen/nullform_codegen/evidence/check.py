@@ -89,6 +89,8 @@ class Check:
     path: CodePath | None = None
     """The path that the built program says it holds, or None if it could not run."""
     interrupts: int = 0
+    search_interrupts: dict[str, int] = field(default_factory=dict)
+    """The moments at which an I/Q receiver's search was interrupted, by when that search was."""
     shortened: list[str] = field(default_factory=list)
     """These test cases would be too slow in full, for this design."""
     __repr__ = brief("target", "passed", "samples")

@@ -32,13 +32,14 @@ def interrupt_take(code: Code, emulator: Emulator) -> int:
     take = [[op, 0, 0] for op in kind.case.take_ops]
     overrun = second.copy()
     overrun[_FLAGS] |= Flag.OVERRUN.value
+    first_end = len(words) // plan.words.stride - plan.output_samples
     situations = {
-        "with an output waiting": (False, [[first, second], [overrun]]),
-        "with none waiting": (True, [[second]]),
+        "with an output waiting": (first_end, [[first, second], [overrun]]),
+        "with none waiting": (first_end + 1, [[second]]),
     }
     runner, tried = Interrupter(emulator, function, cache(states.after_last_sample)), 0
-    for situation, (first_is_taken, allowed) in situations.items():
-        state = states.before_last_sample(first_is_taken)
+    for situation, (read_until, allowed) in situations.items():
+        state = states.before_last_sample(read_until).astype(words.dtype)
         runner.schedule = [None]
         run_calls(runner, np.array([[Op.LOAD_STATE, 0, 0], [Op.TAKE, 0, 0]]), state)
         moments = runner.moments[0]
@@ -56,16 +57,17 @@ def interrupt_take(code: Code, emulator: Emulator) -> int:
     return tried
 
 
-def interrupt_search(code: Code, emulator: Emulator) -> int:
-    """How many moments were tried. Raises Crash if the interrupt can take half of a result.
+def interrupt_search(code: Code, emulator: Emulator) -> dict[str, int]:
+    """The moments tried in each search. Raises Crash if the interrupt can take half of a result.
 
     A search is too long to run for each moment, so its writes are recorded once. After each, the
     interrupt must do just what it does before the search, or just what it does after it.
     """
-    tried = 0
-    for situation, (words, read_until, calls) in kind_of(code.plan).awaited_searches(code).items():
+    tried = {}
+    for situation, awaited in kind_of(code.plan).searches_of(code).items():
+        words, read_until, calls = awaited()
         states = _States(code.plan, emulator, words)
-        state = states.unread_since(read_until)
+        state = states.before_last_sample(read_until)
         recorder = WriteRecorder(emulator, f"{code.prefix}_take")
         resume(recorder, state, [[Op.TAKE, 0, 0]] * calls, words[:0])
         counts, seen = Counter(offset for offset, _ in recorder.writes), [state.tobytes()]
@@ -81,7 +83,8 @@ def interrupt_search(code: Code, emulator: Emulator) -> int:
         ]
         if set(afterwards) - {afterwards[0], afterwards[-1]}:
             raise Crash(f"{situation}, the interrupt can take a search's result before it is whole")
-        tried += len(seen)
+        if afterwards[0] != afterwards[-1]:  # or the interrupt was not yet waiting for it
+            tried[situation] = len(seen)
     return tried
 
 
@@ -91,24 +94,15 @@ class _States:
     def __init__(self, plan: ReceiverPlan, emulator: Emulator, words: WordArray) -> None:
         self._plan, self._emulator, self._words = plan, emulator, words
 
-    def before_last_sample(self, first_is_taken: bool) -> WordArray:
+    def before_last_sample(self, read_until: int) -> np.ndarray:
+        """The task has made a call before each frame that starts before this sample."""
         plan, calls = self._plan, [[int(Op.INIT), 0, 0]]
         last = len(self._words) // plan.words.stride - 1
-        first_end = last + 1 - plan.output_samples
         for start in range(0, last, plan.frame_samples):
-            if start < first_end or (first_is_taken and start == first_end):
+            if start < read_until:
                 calls.append([Op.TAKE, 0, 0])
             count = min(plan.frame_samples, last - start)
             calls.append([Op.FEED, start * plan.words.stride, count])
-        return state_after(self._emulator, calls, self._words).astype(self._words.dtype)
-
-    def unread_since(self, read_until: int) -> np.ndarray:
-        """The bytes before the last sample, if the task has made no call since that one."""
-        size, last, calls = self._plan.frame_samples, len(self._words) - 1, [[int(Op.INIT), 0, 0]]
-        for start in range(0, last, size):
-            if start < read_until:
-                calls.append([Op.TAKE, 0, 0])
-            calls.append([Op.FEED, start, min(size, last - start)])
         return state_after(self._emulator, calls, self._words).copy()
 
     def after_last_sample(self, state: bytes) -> bytes:

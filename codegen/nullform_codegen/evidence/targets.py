@@ -32,8 +32,8 @@ def check_target(
         return replace(outcome, mismatch=mismatch)
     if code.has_sums:
         try:
-            moments = interrupt_take(code, emulator) + interrupt_search(code, emulator)
-            outcome = replace(outcome, interrupts=moments)
+            moments, searches = interrupt_take(code, emulator), interrupt_search(code, emulator)
+            outcome = replace(outcome, interrupts=moments, search_interrupts=searches)
         except Crash as crash:
             case = Case(code.plan, "an interrupt", np.random.default_rng(seed))
             return replace(outcome, mismatch=crashed(case, crash))

@@ -40,6 +40,11 @@ def describe_scope(
     else:
         missing = ", ".join(f"{code.prefix}_{name}" for name in SUM_FUNCTIONS)
         not_examined.append(f"{missing} and the design's ID, which this C lacks")
+    for search in kind_of(code.plan).searches_of(code):
+        if moments := sum(check.search_interrupts.get(search, 0) for check in checks):
+            examined.append(f"a search {search}, interrupted at each of {moments} moments")
+        else:
+            not_examined.append(f"a search {search} under an interrupt")
     others = sorted(name for name in code.files if name.endswith(".c") and name not in read)
     return examined, [*others, *not_examined]
 
@@ -94,6 +99,7 @@ def _features(code: Code) -> list[str]:
     if code.plan.agc:
         examined.append("the AGC's moves, and its recovery from an SEU")
     if code.has_integrity_checks:
+        examined.append("the state behind each search and lock check")
         examined.append("an inverted spectrum, spurs and steps in frequency")
     if code.has_resync:
         examined.append(f"slips, through {code.prefix}_position and {code.prefix}_resync")

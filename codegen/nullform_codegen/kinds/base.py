@@ -1,7 +1,7 @@
 """All that the generator needs to know of a kind of receiver."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
 
 import numpy as np
@@ -108,7 +108,8 @@ class Kind(ABC):
     def last_two_outputs(self) -> tuple[WordArray, list[int], list[int]]:
         """Return a stream, and what the harness records on taking each of its last two outputs."""
 
-    def awaited_searches(self, code: Code) -> dict[str, AwaitedSearch]:
+    def searches_of(self, code: Code) -> dict[str, Callable[[], AwaitedSearch]]:
+        """Name each search that this C's task makes, with the means to bring it about."""
         return {}
 
     @abstractmethod

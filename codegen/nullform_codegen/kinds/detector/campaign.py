@@ -26,7 +26,11 @@ from nullform_codegen.cases.splits import (
 )
 from nullform_codegen.kinds.detector.agc_cases import agc_cases
 from nullform_codegen.kinds.detector.case import DetectorCase
-from nullform_codegen.kinds.detector.edge_cases import flag_thresholds, last_bits
+from nullform_codegen.kinds.detector.edge_cases import (
+    flag_thresholds,
+    last_bits,
+    spike_at_each_place,
+)
 from nullform_codegen.kinds.detector.known_answers import WAYS, known_answers
 from nullform_codegen.kinds.detector.streams import STREAMS, Source
 from nullform_codegen.kinds.detector.sum_cases import sum_cases
@@ -67,6 +71,7 @@ def detector_cases(plan: ReceiverPlan, samples: int, seed: int, has: Features) -
         yield case
     yield last_bits(plan, rng)
     yield from flag_thresholds(plan, rng)
+    yield spike_at_each_place(plan, rng)
     if plan.angle_map:
         yield angle_edge(plan, rng)
     yield _records(plan, rng)
@@ -166,7 +171,8 @@ def _damage(plan: ReceiverPlan, rng: np.random.Generator) -> Case:
         case.calibrate(Calibration.from_psi(rng.uniform(-180, 180), 100).record())
         for bit in flips[index]:
             case.damage_calibration(bit)
-        _add_output(case, rng)
+        # Any other flag would take tuned code off its way, and so past its own test for damage.
+        case.stream_sums(Source(plan, plan.calibration, 0, rng).unflagged_sums(1))
     _add_output(case, rng)
     return case
 

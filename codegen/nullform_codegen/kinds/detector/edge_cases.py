@@ -1,5 +1,6 @@
 """Directed test cases for edges too fine for any random stream to find."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import replace
 
@@ -14,6 +15,8 @@ from nullform_codegen.kinds.detector.case import DetectorCase
 from nullform_codegen.kinds.detector.streams import Source
 
 _CANDIDATES = 200_000
+_END_SAMPLES = 192
+"""Further than this from a dwell's ends, tuned code only repeats its loop."""
 
 
 def last_bits(plan: ReceiverPlan, rng: np.random.Generator) -> Case:
@@ -45,9 +48,21 @@ def flag_thresholds(plan: ReceiverPlan, rng: np.random.Generator) -> Iterator[Ca
         case = DetectorCase(plan, "the thresholds of the flags", rng)
         case.calibrate(calibration.record())
         source = Source(plan, calibration, 0, rng)
-        sums = np.vstack([_clipping(plan), _no_beacon(source), _limiting(source)])
+        sums = np.vstack([_clipping(plan), _no_beacon(source), _limiting(source), _zeros(source)])
         case.stream_sums(sums[: case.affordable(len(sums))].clip(0, plan.largest_sum))
         yield case
+
+
+def spike_at_each_place(plan: ReceiverPlan, rng: np.random.Generator) -> Case:
+    """Each dwell has one sample of the largest word, which carries if it is added in a pair."""
+    case, size = DetectorCase(plan, "a spike at each place", rng), plan.settings.samples_per_dwell
+    places = np.union1d(np.arange(size)[:_END_SAMPLES], np.arange(size)[-_END_SAMPLES:])
+    outputs = case.affordable(math.ceil(len(places) / plan.output_dwells), outputs_each=2)
+    dwells = np.ones((outputs * plan.output_dwells, size), np.uint16)
+    dwells[np.arange(len(dwells)), np.resize(places, len(dwells))] = plan.words.largest_count
+    for unaligned in (False, True):
+        case.stream(dwells.ravel(), unaligned=unaligned)
+    return case
 
 
 def _clipping(plan: ReceiverPlan) -> IntArray:
@@ -75,6 +90,13 @@ def _limiting(source: Source) -> IntArray:
         first = max(int(is_limited.argmax()), 1)
         rows.append(sums[[first - 1, first, -2, -1]])
     return np.vstack(rows)
+
+
+def _zeros(source: Source) -> IntArray:
+    """One output rounds to 0 from each side, while the other is large, of each sign."""
+    small = np.linspace(-0.6, 0.6, 5) / source.plan.output_one
+    outputs = np.outer(small + 0.3j, [1, 1j, -1, -1j]).ravel()
+    return source.sums_giving(outputs, np.full(len(outputs), 3 * source.plan.clipped_sum // 2))
 
 
 def _beside_ties(plan: ReceiverPlan, divisor: int) -> IntArray:

@@ -1,7 +1,7 @@
 """An I/Q receiver, as the generator sees it."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
@@ -111,12 +111,17 @@ class IqKind(Kind):
             taken[model.count] = np.ravel(taken_rows(model.finished, model.count)).tolist()
         return words, taken[model.count - 1], taken[model.count]
 
-    def awaited_searches(self, code: Code) -> dict[str, AwaitedSearch]:
+    def searches_of(self, code: Code) -> dict[str, Callable[[], AwaitedSearch]]:
         radio, coherent = RadioFault(self.plan, np.random.default_rng(0)), self.plan.coherent
-        first = radio.clear_carrier()[: coherent.acquisition_updates * coherent.update_samples]
-        searches = {"in an acquisition": AwaitedSearch(radio.digitised(first / 2), 0, 1)}
+
+        def first_search() -> AwaitedSearch:
+            first = radio.clear_carrier()[: coherent.acquisition_updates * coherent.update_samples]
+            return AwaitedSearch(radio.digitised(first / 2), 0, 1)
+
+        searches = {"in an acquisition": first_search}
         if code.has_integrity_checks and (monitor := self.plan.monitor):
-            searches["in lock"] = AwaitedSearch(*radio.until_a_rival_is_found(), monitor.calls)
+            calls = monitor.calls
+            searches["in lock"] = lambda: AwaitedSearch(*radio.until_a_rival_is_found(), calls)
         return searches
 
     def cost_runs(self, code: Code, emulator: "Emulator") -> "CostRuns":

@@ -11,6 +11,7 @@ from nullform.arrays import Progress
 from nullform.errors import InputError
 from nullform_codegen.emit.code import Code
 from nullform_codegen.evidence.check import check
+from nullform_codegen.kinds import kind_of
 from nullform_codegen.runners.compiler import Compiler, object_of
 from nullform_codegen.runners.harness import harness_sources
 from nullform_codegen.runners.process import ProcessRunner
@@ -18,7 +19,7 @@ from nullform_codegen.runners.tools import find_tool, run_tool, scratch_folder
 
 _CURE = "Coverage needs gcc and its gcov."
 _FLAGS = ("-std=c99", "-O0", "--coverage", "-fPIC", "-fvisibility=hidden")
-_REASONS = {
+_NEED_AN_INTERRUPT = {
     "It needs an interrupt in mid-call, which only a verification with --target gives.": (
         "TAKE_TRIES",
         "*live_count == count",
@@ -30,6 +31,15 @@ _REASONS = {
         "live->capture.ticket == ticket",
     ),
 }
+_NEED_A_LONGER_DWELL = {
+    "A dwell of one sample is never left half done.": (
+        "taken == room",
+        "offset + 1u",
+        "(rx->offset == 0u)",
+        "taken < count",
+        "taken += take_part",
+    )
+}
 _UNEXPLAINED = "No test case takes it. This design's constants may rule it out: check that by hand."
 
 
@@ -40,16 +50,8 @@ class Line(NamedTuple):
     """None if the line has no code."""
     branches: list[int]
     """How often each outcome of its conditions came."""
-
-    @property
-    def reason(self) -> str | None:
-        """Why some of it was not taken, if so."""
-        if self.runs != 0 and all(self.branches):
-            return None
-        for reason, parts in _REASONS.items():
-            if any(part in self.text for part in parts):
-                return reason
-        return _UNEXPLAINED
+    reason: str | None = None
+    """Why some of it was not taken, if so."""
 
 
 @dataclass(frozen=True)
@@ -107,5 +109,17 @@ def measure_coverage(code: Code, samples: int | None, seed: int, progress: Progr
     lines = [Line(n, text, None, []) for n, text in enumerate(code.files[name].splitlines(), 1)]
     for counted in file["lines"]:
         index, branches = counted["line_number"] - 1, [b["count"] for b in counted["branches"]]
-        lines[index] = lines[index]._replace(runs=counted["count"], branches=branches)
+        line = lines[index] = lines[index]._replace(runs=counted["count"], branches=branches)
+        if line.runs == 0 or not all(branches):
+            place = f"{counted.get('function_name', '')}: {line.text}"
+            lines[index] = line._replace(reason=_reason(code, place))
     return Coverage(name, lines)
+
+
+def _reason(code: Code, place: str) -> str:
+    """Each reason has the pieces of the lines, or of their functions' names, that it explains."""
+    reasons = _NEED_AN_INTERRUPT | kind_of(code.plan).branches_ruled_out()
+    if code.plan.settings.samples_per_dwell == 1:
+        reasons |= _NEED_A_LONGER_DWELL
+    found = (why for why, pieces in reasons.items() if any(piece in place for piece in pieces))
+    return next(found, _UNEXPLAINED)

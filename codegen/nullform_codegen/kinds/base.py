@@ -139,6 +139,10 @@ class Kind(ABC):
     def search_times(self) -> SearchTimes | None:
         return None
 
+    def branches_ruled_out(self) -> dict[str, tuple[str, ...]]:
+        """Say why this design never takes some branches, and give a piece of each one's line."""
+        return {}
+
     def warnings_of(self, code: Code) -> list[str]:
         """Say what C from an earlier release lacks, if that can let a wrong output pass."""
         return []

@@ -19,7 +19,7 @@ pytestmark = pytest.mark.slow
 
 
 def is_caught(code):
-    with ProcessRunner.for_code(code, host_compiler(cflags="-O1")) as runner:
+    with ProcessRunner.for_code(code, host_compiler(cflags="-O0")) as runner:
         return first_mismatch(code, runner) is not None
 
 
@@ -32,15 +32,43 @@ def moved(code, name, change):
 @pytest.mark.parametrize(
     ("name", "step"),
     [
-        *((name, 1) for name in ("LOWEST_BIN", "HIGHEST_BIN", "MAX_BIN_STEPS")),
-        # Levels are in hundredths of a dB, and come in steps of up to two.
-        *((name, 3) for name in ("LOCK_CN0", "HOLD_CN0", "OUTPUT_SNR", "JUMP_CN0")),
-        ("FALL_LEVEL", 3),
-        ("RIVAL_LEVEL", 10),  # one sign in a capture of 1,024 moves it by about 6
+        *((name, 1) for name in ("LOWEST_BIN", "HIGHEST_BIN", "MAX_BIN_STEPS", "MAX_NCO_CHANGE")),
+        *((name, 1) for name in ("OUTPUT_SNR", "JUMP_CN0", "FALL_LEVEL", "RIVAL_LEVEL")),
+        *((name, 1) for name in ("LINE_MARGIN", "ALIAS_BINS", "LOCKED_BINS", "RIVAL_SEARCHES")),
+        ("LOCK_CN0", 2),  # a level comes in steps of up to 0.02 dB
+        ("HOLD_CN0", 2),
+        ("MIN_POWER", 2**15),  # 2 %, which is about what one sign in a capture moves a weak peak
     ],
 )
 def test_an_iq_threshold_is_met_from_both_sides(name, step, side):
     assert is_caught(moved(api.generate(SMALL), name, side * step))
+
+
+@pytest.mark.parametrize(
+    ("old", "new"),
+    [
+        ("(signal < (3u * envelope))", "(signal < (3u * (envelope + CHECK_GAIN)))"),
+        ("(signal < (3u * envelope))", "(signal < (3u * (envelope - CHECK_GAIN)))"),
+        ("> JAMMED_POWER", "> (JAMMED_POWER + (JAMMED_POWER / 50u))"),
+        ("> JAMMED_POWER", "> (JAMMED_POWER - (JAMMED_POWER / 50u))"),
+    ],
+)
+def test_a_threshold_of_the_dither_is_met(old, new):
+    design = SMALL | {"carrier": SMALL["carrier"] | {"exclude_hz": [[-2000, -1900]]}}
+    assert is_caught(edited(api.generate(design), old, new))
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "words"),
+    [
+        ("/ INT32_C(32768);\n    const", "/ INT32_C(32769);\n    const", "the search's peaks"),
+        ("deviation_q + 8u", "deviation_q + 9u", "that a lock check reads"),
+    ],
+)
+def test_an_error_that_changes_no_decision_shows_in_the_state(old, new, words):
+    code = edited(api.generate(SMALL), old, new)
+    with ProcessRunner.for_code(code, host_compiler(cflags="-O0")) as runner:
+        assert words in first_mismatch(code, runner).message
 
 
 def released_station():
@@ -61,6 +89,7 @@ IQ_EDITS = {
         r"finished(->|\.)count\+\+",
         r"\g<0>, finished\1count &= 0xFFFFu",
     ),
+    "the NCO's change": (r"(check\.frequency\)) <= ", r"\1 < "),
 }
 
 
@@ -79,6 +108,12 @@ def race(code):
     with pytest.raises(Crash) as crash:
         interrupt_search(code, load(code, Toolchain.choose("cortex-m4")))
     return str(crash.value)
+
+
+def test_each_search_is_interrupted_while_its_result_is_awaited():
+    code = api.generate(SMALL)
+    moments = interrupt_search(code, load(code, Toolchain.choose("cortex-m4")))
+    assert list(moments) == ["in an acquisition", "in lock"] and min(moments.values()) > 3
 
 
 def test_a_search_that_is_handed_over_before_its_bin_is_caught():
@@ -118,8 +153,18 @@ def test_a_test_case_that_is_cut_short_is_named():
         *((f"cmplo   r{n}, #489472", f"cmplo   r{n}, #493568") for n in (3, 4, 5)),
         ("cmp     r2, #489472", "cmp     r2, #493568"),
         ("cmp     r10, #62", "cmp     r10, #64"),
+        ('"bne     .Lfall_back%=', '"nop'),  # the test for a damaged calibration
+        ('"asrs    r6, r2, #31', '"nop'),  # e2 then takes the sign of an e1 that rounds to 0
     ],
 )
 def test_a_threshold_in_the_tuned_assembly_is_met(old, new):
     code = edited(api.generate({"codegen": {"cpu": "cortex-m4"}}), old, new)
     assert first_mismatch(code, load(code, Toolchain.choose("cortex-m4")))
+
+
+@pytest.mark.parametrize("register", ["r3", "r4", "r7"])
+def test_a_word_that_escapes_the_test_of_range_is_caught(register):
+    code = api.generate({"codegen": {"cpu": "cortex-m0"}})
+    source = code.files["trx.c"].replace(f'"orrs    r2, {register}', '"nop', 1)
+    code = replace(code, files=code.files | {"trx.c": source})
+    assert first_mismatch(code, load(code, Toolchain.choose("cortex-m0")))

@@ -81,6 +81,13 @@ def test_the_harness_is_strict_c99_in_under_16_kb_with_no_library(name):
     assert foreign <= {"memcpy"}  # by which gcc passes an I/Q sample on a Cortex-M0
 
 
+@pytest.mark.needs("clang")
+@pytest.mark.parametrize("design", [{}, SMALL], ids=["detector", "I/Q"])
+def test_another_compiler_builds_the_harness_with_no_extension(design):
+    with plugged_in(built(with_harness(design), "-O1 -U__GNUC__", "clang")) as port:
+        assert nullform_codegen.verify(design, board=port).passed
+
+
 def test_a_folder_with_a_harness_is_still_verified_on_the_host():
     design = write_design({"receiver": {}})
     assert "harness/trx_harness.h" in run_json("generate", design, "-o", "c", "--harness")["files"]

@@ -11,9 +11,29 @@ from support import edited, run, run_json, save_code, write_design
 pytestmark = pytest.mark.needs("gcc", "gcov")
 
 
-@pytest.mark.parametrize("design", [{"receiver": {}}, SMALL], ids=["detector", "I/Q"])
-def test_all_that_is_not_taken_has_its_reason(design):
-    coverage = run_json("verify", write_design(design), "--coverage", "--samples", 1)["coverage"]
+DESIGNS = {
+    "detector": {"receiver": {}},
+    "I/Q": SMALL,
+    "exclusions": SMALL
+    | {"carrier": SMALL["carrier"] | {"exclude_hz": [[700, 700]], "monitor_s": 0}},
+}
+
+
+def coverage_of(design):
+    result = run_json("verify", write_design(design), "--coverage", "--samples", 1)
+    assert result["checks"][0]["shortened"] == []
+    return result["coverage"]
+
+
+def test_a_branch_that_the_design_rules_out_says_why():
+    gaps = coverage_of({"receiver": {"samples_per_dwell": 1, "blanked_samples": 0}})["not_taken"]
+    assert all(gap["is_explained"] for gap in gaps)
+    assert any("A dwell of one sample" in gap["reason"] for gap in gaps)
+
+
+@pytest.mark.parametrize("name", DESIGNS)
+def test_all_that_is_not_taken_has_its_reason(name):
+    coverage = coverage_of(DESIGNS[name])
     gaps = coverage["not_taken"]
     assert [gap["text"] for gap in gaps if not gap["is_explained"]] == []
     not_taken = sum(gap["branches_not_taken"] for gap in gaps)

@@ -38,6 +38,8 @@ class Member(IntEnum):
     RIVALS = 15
     FOUND_BIN = 16
     FOUND_EXCESS = 17
+    IS_JAMMED = 18
+    ENVELOPE = 19
 
 
 _OF_THE_LOCK = {
@@ -64,6 +66,10 @@ _OF_THE_MONITOR = {
     Member.FOUND_BIN: "rx->found.bin = (int16_t)value;",
     Member.FOUND_EXCESS: "rx->found.excess_centidb = (int16_t)value;",
 }
+_OF_THE_DITHER = {
+    Member.IS_JAMMED: "rx->dither.is_wanted = (uint8_t)value;",
+    Member.ENVELOPE: "rx->dither.envelope = value;",
+}
 
 
 def setters(plan: IqPlan, has_integrity_checks: bool) -> dict[int, str]:
@@ -71,6 +77,7 @@ def setters(plan: IqPlan, has_integrity_checks: bool) -> dict[int, str]:
     if not has_integrity_checks:
         return {member.value: c.replace("->pll.", "->loop.") for member, c in _OF_THE_LOCK.items()}
     members = _OF_THE_LOCK | _OF_THE_CONSISTENCY_CHECK | (_OF_THE_MONITOR if plan.monitor else {})
+    members |= _OF_THE_DITHER if plan.coherent.excluded_bins else {}
     return {member.value: c for member, c in members.items()}
 
 
@@ -101,6 +108,10 @@ def set_member(track: Track, member: Member, value: int) -> None:
             consistency.variances[1] = value * TURN
         case Member.HOLD_CHECKS:
             consistency.hold_checks = value
+        case Member.IS_JAMMED:
+            track.dither.is_wanted = bool(value)
+        case Member.ENVELOPE:
+            track.dither.envelope = value
         case Member.LEVEL if monitor:
             monitor.level = value
         case Member.HIGHEST_LEVEL if monitor:
@@ -122,7 +133,7 @@ def search_checksum(model: IqModel) -> int:
     found = model.capture.found if model.capture else None
     if found is None:
         return 0
-    words = [found.bin or 0]
+    words = [found.bin or 0, found.is_jammed]
     for peak in found.peaks:
         words += [peak.bin, peak.power, peak.total, symmetry(peak, found.peaks)]
     if model.is_locked:

@@ -23,6 +23,7 @@ from nullform_codegen.cases.recipes import Recipes
 from nullform_codegen.emit.code import Code, Interface
 from nullform_codegen.kinds.base import AwaitedSearch, Kind, SearchTimes
 from nullform_codegen.kinds.iq import recipes
+from nullform_codegen.kinds.iq.branches import branches_ruled_out
 from nullform_codegen.kinds.iq.campaign import iq_cases
 from nullform_codegen.kinds.iq.carrier_study import CarrierStudy, study_carrier
 from nullform_codegen.kinds.iq.case import IqCase, taken_rows
@@ -168,6 +169,9 @@ class IqKind(Kind):
         if monitor := self.plan.monitor:
             in_lock_s = monitor.calls / self.plan.update_rate_hz
         return SearchTimes(coherent.wait_s, updates * coherent.update_s, cure, in_lock_s)
+
+    def branches_ruled_out(self) -> dict[str, tuple[str, ...]]:
+        return branches_ruled_out(self.plan)
 
     def warnings_of(self, code: Code) -> list[str]:
         if code.has_integrity_checks:

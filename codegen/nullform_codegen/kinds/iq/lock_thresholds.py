@@ -67,6 +67,11 @@ def _dc_sideband(track: Track) -> list[Trial]:
     return _both_sides(Trial(Member.FREQUENCY, values, _is_locked, given))
 
 
+def _spur_alias(track: Track) -> list[Trial]:
+    envelopes = range(2**24, 0, -1)
+    return _both_sides(Trial(Member.ENVELOPE, envelopes, _is_locked, {Member.IS_JAMMED: 1}))
+
+
 def _hold(track: Track) -> list[Trial]:
     return _both_sides(Trial(Member.SIGNAL, range(2**29, -(2**29), -1), _is_locked))
 
@@ -189,6 +194,8 @@ def lock_thresholds(plan: IqPlan) -> dict[str, Threshold]:
     }
     if plan.has_integrity_checks:
         thresholds["the consistency check"] = Threshold(_residuals, _in_lock)
+    if plan.coherent.excluded_bins:
+        thresholds["a spur's alias"] = Threshold(_spur_alias, _in_pull_in)
     if plan.monitor:
         thresholds["a fall in level"] = Threshold(_fall, _in_lock)
         thresholds["a rival"] = Threshold(_rival, _at_verdict, needs_search=True)

@@ -78,7 +78,7 @@ class RadioFault(Synthesis):
             self._lasting(_CROWDED_SEARCHES * (self.search_checks + 1)),
             self.coherent,
         )
-        nco_bin = round(coherent.within_range_hz(BEACON_SHARE) / coherent.bin_hz)
+        nco_bin = self._bin_at(BEACON_SHARE)
         signal = longer.carrier((nco_bin - 0.36) * coherent.bin_hz) * longer.held(0.2)
         for side in (-1, 1):
             signal += 0.15 * longer.carrier((nco_bin + side * (LOCKED_BINS + 1)) * coherent.bin_hz)
@@ -93,7 +93,8 @@ class RadioFault(Synthesis):
         longer = self._lasting(3 + self.search_checks)
         checks, check_samples = longer.checks, CHECK_UPDATES * self.coherent.update_samples
         surge = 1 + np.float32(2) * ((checks >= 1) & (checks < 2))  # its fall starts a search
-        signal = longer._at(BEACON_SHARE) * surge + 3 * longer._at(_SPUR_SHARE) * (checks >= 3)
+        spur = longer.carrier(self._bin_at(_SPUR_SHARE) * self.coherent.bin_hz)
+        signal = longer._at(BEACON_SHARE) * surge + 3 * spur * (checks >= 3)
         captured = self.lock_samples + 3 * check_samples
         stream = self.digitised(longer.in_noise(signal / 2, STRONG_DB))
         return stream[: captured + self.search_checks * check_samples], captured
@@ -131,6 +132,9 @@ class RadioFault(Synthesis):
 
     def _lasting(self, checks: int) -> Self:
         return self.longer_by(checks * CHECK_UPDATES)
+
+    def _bin_at(self, share: float) -> int:
+        return round(self.coherent.within_range_hz(share) / self.coherent.bin_hz)
 
     def _at(self, share: float) -> ComplexArray:
         return self.carrier(self.coherent.within_range_hz(share))

@@ -76,6 +76,11 @@ class Edges(Synthesis):
         other = self.carrier(self.coherent.within_range_hz(self.rng.uniform(-0.9, -0.2)))
         return self._in_search(self._beacon, 2 * other)
 
+    def jamming(self) -> Iterator[WordArray]:
+        """A spur in an excluded range grows until the next capture is to be dithered."""
+        for bins in self.coherent.excluded_bins[:1]:
+            yield from self._in_search(self._beacon, 2 * self._at_bin(bins[2]), _is_jammed)
+
     def dc_sideband(self) -> Iterator[WordArray]:
         """A carrier a few frame rates from 0 Hz is refused if it is weaker than the DC offset."""
         coherent, offset = self.coherent, np.full(self.size, 1.2 - 0.6j)
@@ -138,6 +143,10 @@ def _is_locked(model: IqModel) -> bool:
     return model.is_locked
 
 
+def _is_jammed(model: IqModel) -> bool:
+    return bool(model.capture and model.capture.found and model.capture.found.is_jammed)
+
+
 def _peak_bins(model: IqModel) -> list[int]:
     found = model.capture.found if model.capture else None
     return [peak.bin for peak in found.peaks] if found else []
@@ -151,6 +160,7 @@ _THRESHOLDS: dict[str, Callable[[Edges], Iterator[WordArray]]] = {
     "a modulator's sideband": Edges.harmonic,
     "data's sidebands": Edges.mirrors,
     "the DC offset's sideband": Edges.dc_sideband,
+    "a spur that jams the search": Edges.jamming,
 }
 
 

@@ -24,7 +24,7 @@ class Track:
     def __init__(self, plan: IqPlan, nco: Nco, offsets: IntArray, dither: Dither) -> None:
         self.plan, self.nco, self.offsets = plan.coherent, nco, offsets
         self._terms, self.consistency = plan.terms, Consistency(plan.terms)
-        self._schedule, self._dither = plan.monitor, dither
+        self._schedule, self.dither = plan.monitor, dither
         self.monitor: Monitor | None = None
         self._block = np.zeros((plan.terms.sums, 2))
         self.is_locked, self.cn0_centidb, self.noise_centidb = False, 0, 0
@@ -98,7 +98,7 @@ class Track:
             self.is_locked, self.cn0_centidb = True, cn0
             self.consistency.restart()
             if self._schedule:
-                self.monitor = Monitor(self._schedule, self.offsets, self._dither, level)
+                self.monitor = Monitor(self._schedule, self.offsets, self.dither, level)
         else:
             self._checks_left -= 1
         has_run_off = abs(wrapped(self.nco.frequency - self.start_frequency)) > plan.max_nco_change
@@ -115,7 +115,7 @@ class Track:
             self.cn0_centidb += int(change / self.averaged)
 
     def _may_be_false(self, signal: int) -> bool:
-        is_alias = self._dither.may_be_alias(signal, self.plan.check_gain)
+        is_alias = self.dither.may_be_alias(signal, self.plan.check_gain)
         return is_alias or self._may_be_dc_sideband(signal)
 
     def _may_be_dc_sideband(self, signal: int) -> bool:

@@ -84,7 +84,10 @@ class Op(IntEnum):
     INCONSISTENT_FLAG = 36
     """It answers 0 if there is no such flag."""
     DAMAGE_DC = 37
-    """It flips the top bit, the easiest to miss, in that word of an I/Q receiver's DC offset."""
+    """It flips the top bit, the easiest to miss, in that word of an I/Q receiver's DC offset.
+
+    In version 0.1.0 that bit would also spoil the next capture, so there it flips the lowest.
+    """
     SET_MEMBER = 38
     """Its start is a member of an I/Q receiver's state, and its count the value."""
     SEARCH_CHECKSUM = 39

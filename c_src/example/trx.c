@@ -342,7 +342,8 @@ uint8_t trx_step(trx_t *rx, trx_sample_t sample)
     return state_of_dwell[dwell_in_range(rx->dwell)];
 }
 
-size_t trx_feed(trx_t *rx, const trx_sample_t *samples, size_t count)
+/* Takes any count of samples from any position, up to the frame's end. */
+static size_t take_samples(trx_t *rx, const trx_sample_t *samples, size_t count)
 {
     size_t dwell = dwell_in_range(rx->dwell);
     size_t taken = 0u;
@@ -364,6 +365,29 @@ size_t trx_feed(trx_t *rx, const trx_sample_t *samples, size_t count)
         }
     } else {
         end_frame(rx);
+    }
+    return taken;
+}
+
+/* Each dwell is added from its first kept sample. */
+static void take_frame(trx_t *rx, const trx_sample_t *samples)
+{
+    rx->sum[0] += sum_dwell(&samples[4u]);
+    rx->sum[1] += sum_dwell(&samples[68u]);
+    rx->sum[2] += sum_dwell(&samples[132u]);
+    rx->sum[3] += sum_dwell(&samples[196u]);
+    end_frame(rx);
+}
+
+/* The usual call brings a whole frame, which has a shorter way. */
+size_t trx_feed(trx_t *rx, const trx_sample_t *samples, size_t count)
+{
+    size_t taken = TRX_FRAME_SAMPLES;
+
+    if ((count >= TRX_FRAME_SAMPLES) && (rx->dwell == 0u) && (rx->offset == 0u)) {
+        take_frame(rx, samples);
+    } else {
+        taken = take_samples(rx, samples, count);
     }
     return taken;
 }

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterable
 
+_REGISTERS = [*(f"r{n}" for n in range(12)), "ip", "sp", "lr"]
 _INDENT = " " * 8
 _MNEMONIC_WIDTH, _CODE_WIDTH = 7, 40
 
@@ -19,6 +20,12 @@ def asm(source: str) -> str:
 
 def register_list(registers: Iterable[str]) -> str:
     return "{" + ", ".join(registers) + "}"
+
+
+def loads_of(words: int, total: str, others: list[str]) -> list[list[str]]:
+    """The register lists that load this many words. One of the first goes straight into `total`."""
+    first = sorted([total, *others[: words - 1]], key=_REGISTERS.index)
+    return [first, *(others[:left] for left in range(words - len(first), 0, -len(others)))]
 
 
 def _literal(line: str, labels: list[str]) -> str:

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable
 from typing import Any
 
 from nullform.receiver.words import Words
-from nullform_codegen.emit.assembly import asm, register_list
+from nullform_codegen.emit.assembly import asm, loads_of, register_list
 
 LINE_WIDTH = 96
 
@@ -63,6 +63,7 @@ def _wrapped(terms: list[str], column: int) -> str:
 
 FILTERS: dict[str, Callable[..., Any]] = {
     "asm": asm,
+    "loads_of": loads_of,
     "g": "{:.10g}".format,
     "grouped": "{:,}".format,
     "hex": hexadecimal,

@@ -13,8 +13,7 @@ class Tuning:
     """Whether it pays to add both samples of a word at once and then check their range."""
     max_group: int = 32
     registers: tuple[str, ...] = ()
-    """A loop in assembly uses these for load-multiple. Such a loop also has an exact form."""
-    address_constraint: str = "r"
+    """Assembly uses these for load-multiple. With none, only words that need decoding are tuned."""
     has_long_multiply: bool = True
     has_plain_read: bool = False
     has_dual_multiply: bool = False
@@ -68,7 +67,6 @@ TUNINGS: dict[Cpu, Tuning] = {
     "ppc750": Tuning(
         "defined(__powerpc__) && !defined(__powerpc64__)",
         "words.c.j2",
-        address_constraint="b",
     ),
     "leon3": Tuning(
         "defined(__sparc__) && !defined(__arch64__)",

@@ -14,7 +14,7 @@ from nullform_codegen.emit.tuning import Tuning
 MIN_WORDS = 4
 MIN_PAIRED_GROUP = 8
 """With fewer words between checks, adding two samples at once no longer pays."""
-_MAX_WRITTEN_PAIRS = 32
+_MAX_WRITTEN_PAIRS, _MAX_WRITTEN_DWELLS = 32, 8
 
 
 @dataclass(frozen=True)
@@ -101,7 +101,7 @@ def choose_kernel(plan: ReceiverPlan, tuning: Tuning) -> Kernel | None:
     words, borrows = words_of_dwell(plan)
     safe_words = 0xFFFE // plan.full_scale
     paired = tuning.can_pair and safe_words >= MIN_PAIRED_GROUP
-    if words < MIN_WORDS or not (paired or tuning.registers):
+    if words < MIN_WORDS or not tuning.registers:
         return None
     max_group = min(words, tuning.max_group, safe_words if paired else words)
     # The fewest runs, and equal ones if that will do. A run needs two words to start its sum.
@@ -111,6 +111,28 @@ def choose_kernel(plan: ReceiverPlan, tuning: Tuning) -> Kernel | None:
         default=None,
     )
     return Kernel(paired, borrows, words, group, *divmod(words, group)) if group else None
+
+
+@dataclass(frozen=True)
+class FrameKernel:
+    """Each dwell of an aligned frame, as one or two `runs` of words from sample `first` on."""
+
+    paired: bool
+    first: int
+    runs: tuple[int, ...]
+
+
+def choose_frame_kernel(plan: ReceiverPlan, kernel: Kernel) -> FrameKernel | None:
+    """It is written out for each dwell, so it suits only short frames."""
+    size, blanked = plan.settings.samples_per_dwell, plan.settings.blanked_samples
+    words = (size - blanked) // 2
+    if size % 2 or words > _MAX_WRITTEN_PAIRS or plan.frame_dwells > _MAX_WRITTEN_DWELLS:
+        return None
+    first, safe_words = size - 2 * words, 0xFFFE // plan.full_scale
+    if not kernel.paired or words > 2 * safe_words:
+        return FrameKernel(False, first, (words,))
+    runs = (words,) if words <= safe_words else (words - words // 2, words // 2)
+    return FrameKernel(True, first, runs)
 
 
 @dataclass(frozen=True)

@@ -10,9 +10,11 @@ from nullform_codegen.emit.layout import Layout, is_power_of_two
 from nullform_codegen.emit.tuning import TUNINGS, Tuning
 from nullform_codegen.kinds.detector.kernels import (
     FieldKernel,
+    FrameKernel,
     Kernel,
     LevelEstimate,
     choose_field_kernel,
+    choose_frame_kernel,
     choose_kernel,
     estimate_level,
 )
@@ -116,6 +118,10 @@ class DetectorLayout(Layout):
     @property
     def kernel(self) -> Kernel | None:
         return choose_kernel(self.plan, TUNINGS[self.settings.cpu]) if self.settings.cpu else None
+
+    @property
+    def frame_kernel(self) -> FrameKernel | None:
+        return choose_frame_kernel(self.plan, self.kernel) if self.kernel else None
 
     @property
     def field_kernel(self) -> FieldKernel | None:

@@ -1,0 +1,164 @@
+"""What each call of a detector receiver does, from any state. The prover holds code to this.
+
+It uses only integer arithmetic and comparisons, so the prover can run it on unknown numbers.
+It leaves out what the AGC decides, which is the next `attenuation` and `settling`.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+from nullform.receiver.calibration import ROTATION_FRAC_BITS
+from nullform.receiver.plan import Flag, ReceiverPlan
+
+WORD = 2**32
+
+
+class Rotation(NamedTuple):
+    """A calibration as the receiver holds it."""
+
+    cos_psi: int
+    sin_psi: int
+    dc_offset_sum: int
+
+
+@dataclass(frozen=True)
+class State:
+    """The members of trx_t. A design that lacks one never reads it."""
+
+    calibration: Rotation
+    is_damaged: bool = False
+    """Whether the calibration's check word is wrong."""
+    sum: tuple[int, ...] = (0, 0, 0, 0)
+    finished: tuple[int, ...] = (0, 0, 0, 0)
+    frame: int = 0
+    dwell: int = 0
+    offset: int = 0
+    has_slipped: int = 0
+    count: int = 0
+    taken: int = 0
+    attenuation: int = 0
+    settling: int = 0
+    finished_gain: int = 0
+    taken_gain: int = 0
+
+
+class Output(NamedTuple):
+    e1: int
+    e2: int
+    level: int
+    flags: int
+
+
+def built_in(plan: ReceiverPlan) -> Rotation:
+    own = plan.calibration
+    return Rotation(own.cos_psi, own.sin_psi, own.dark_level * plan.kept_per_output)
+
+
+def step(plan: ReceiverPlan, state: State, word: int) -> tuple[State, int]:
+    """trx_step, and the phase that it returns."""
+    dwell = _in_range(state.dwell, plan.frame_dwells)
+    offset = _in_range(state.offset, plan.settings.samples_per_dwell)
+    if offset >= plan.settings.blanked_samples:
+        state = _added(plan, state, dwell, _counts(plan, word))
+    if offset + 1 < plan.settings.samples_per_dwell:
+        state = replace(state, offset=offset + 1)
+    elif dwell + 1 < plan.frame_dwells:
+        state = replace(state, offset=0, dwell=dwell + 1)
+    else:
+        state = _after_frame(plan, replace(state, offset=0, dwell=0))
+    return state, plan.states[_in_range(state.dwell, plan.frame_dwells)]
+
+
+def feed_frame(plan: ReceiverPlan, state: State, words: Sequence[int]) -> State:
+    """trx_feed of one word for each sample in a frame, from the frame's start."""
+    size, blanked = plan.settings.samples_per_dwell, plan.settings.blanked_samples
+    for dwell in range(plan.frame_dwells):
+        kept = words[dwell * size + blanked : (dwell + 1) * size]
+        state = _added(plan, state, dwell, sum(_counts(plan, word) for word in kept))
+    return _after_frame(plan, state)
+
+
+def read(plan: ReceiverPlan, state: State) -> tuple[State, Output | None]:
+    unread = (state.count - state.taken) % WORD
+    if unread == 0:
+        return state, None
+    state = replace(state, taken=state.count, taken_gain=state.finished_gain)
+    return demodulate(plan, state, state.finished, Flag.OVERRUN.value if unread > 1 else 0)
+
+
+def demodulate(
+    plan: ReceiverPlan, state: State, sums: Sequence[int], given_flags: int
+) -> tuple[State, Output]:
+    flags = given_flags // Flag.OVERRUN.value % 2 * Flag.OVERRUN.value
+    if state.is_damaged:
+        state = replace(state, calibration=built_in(plan), is_damaged=False)
+        flags += Flag.CALIBRATION_LOST.value
+    clipped = [each >= plan.clipped_sum for each in sums]
+    if clipped[0] | clipped[1] | clipped[2] | clipped[3]:
+        flags += Flag.CLIPPED.value
+
+    a0, a1, a2, a3 = (each % 2**plan.sum_bits for each in sums)
+    cos_psi, sin_psi, dc_offset_sum = state.calibration
+    total = max(a0 + a1 + a2 + a3 - dc_offset_sum, 0)
+    level = _rounded(total, plan.kept_per_output)
+    if level < plan.settings.beacon_threshold or (not plan.fixed_divisor and total < 1):
+        return state, Output(0, 0, level, flags + Flag.NO_BEACON.value)
+
+    divisor = (plan.fixed_divisor or total) * 2 ** (ROTATION_FRAC_BITS - plan.frac_bits - 1)
+    limit = plan.output_one - 1
+    e1, is_e1_limited = _output(cos_psi * (a0 - a2) - sin_psi * (a3 - a1), divisor, limit)
+    e2, is_e2_limited = _output(sin_psi * (a0 - a2) + cos_psi * (a3 - a1), divisor, limit)
+    if is_e1_limited or is_e2_limited:
+        flags += Flag.LIMITED.value
+    return state, Output(e1, e2, level, flags)
+
+
+def _output(numerator: int, divisor: int, limit: int) -> tuple[int, bool]:
+    """The quotient with ties away from zero and within the limit, and whether it was limited."""
+    sign = 1 if numerator >= 0 else -1
+    size = _rounded(sign * numerator, divisor)
+    return (sign * limit, True) if size > limit else (sign * size, False)
+
+
+def _rounded(numerator: int, divisor: int) -> int:
+    return (2 * numerator + divisor) // (2 * divisor)
+
+
+def _counts(plan: ReceiverPlan, word: int) -> int:
+    form = plan.words
+    values = form.largest_count + 1
+    field = word // (1 << form.shift_bits) % values
+    if form.settings.coding == "signed":
+        return (field + values // 2) % values
+    return form.largest_count - field if form.settings.coding == "inverted" else field
+
+
+def _in_range(index: int, count: int) -> int:
+    """An SEU may leave a position out of its range."""
+    if count.bit_count() == 1:
+        return index % count
+    return index if index < count else 0
+
+
+def _added(plan: ReceiverPlan, state: State, dwell: int, counts: int) -> State:
+    sums = list(state.sum)
+    sums[plan.states[dwell]] = (sums[plan.states[dwell]] + counts) % WORD
+    return replace(state, sum=tuple(sums))
+
+
+def _after_frame(plan: ReceiverPlan, state: State) -> State:
+    frames = plan.settings.frames_per_output
+    if state.has_slipped != 0:
+        return replace(state, sum=(0, 0, 0, 0), frame=0, has_slipped=0)
+    if frames > 1 and state.frame < frames - 1:
+        return replace(state, frame=state.frame + 1)
+    count = (state.count + 1) % WORD
+    return replace(
+        state,
+        finished=state.sum,
+        sum=(0, 0, 0, 0),
+        frame=0,
+        count=count,
+        finished_gain=256 * state.settling + state.attenuation,
+    )

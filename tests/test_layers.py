@@ -12,7 +12,7 @@ SOURCES = {"nullform": ROOT / "model", "nullform_codegen": ROOT / "codegen"}
 # Each part imports only those after it. docs/architecture.md lists the folders in this order.
 LAYERS = {
     "nullform_codegen": "__init__ cli api starter pipeline report bench evidence kinds cases "
-    "runners emit drawing blocks output stages",
+    "prover runners emit drawing blocks output stages",
     "nullform": "__init__ api inspection tracker studies captures sensor antenna receiver design "
     "files arrays formatting errors version",
 }

@@ -18,7 +18,7 @@ JOB_END = 0x3000_0000
 """Nothing is mapped from here on."""
 STACK = range(0x2080_0000, 0x2081_0000)
 _HOOK_SLOWDOWN = 50
-_RETURN_ADDRESS = 0x1FF0_0000
+RETURN_ADDRESS = 0x1FF0_0000
 _CODE = unicorn.UC_PROT_READ | unicorn.UC_PROT_EXEC
 _DATA = unicorn.UC_PROT_READ | unicorn.UC_PROT_WRITE
 
@@ -60,7 +60,7 @@ class Emulator:
         mode = sum(getattr(unicorn, f"UC_MODE_{name}") for name in family.modes)
         cpu = unicorn.Uc(getattr(unicorn, f"UC_ARCH_{family.arch}"), mode)
         cpu.ctl_set_cpu_model(getattr(self._constants, f"UC_CPU_{self.target.model}"))
-        pages = {_RETURN_ADDRESS // PAGE_BYTES: _CODE}
+        pages = {RETURN_ADDRESS // PAGE_BYTES: _CODE}
         for address, data, writable in self.image.segments:
             for page in range(address // PAGE_BYTES, (address + len(data)) // PAGE_BYTES + 1):
                 pages[page] = pages.get(page, 0) | (_DATA if writable else _CODE)
@@ -79,16 +79,16 @@ class Emulator:
         cpu.mem_write(job, memory)
         cpu.reg_write(self.register(family.stack_pointer), STACK.stop - 256)
         cpu.reg_write(self.register(family.argument), job)
-        cpu.reg_write(self.register(family.link), _RETURN_ADDRESS + 16 - family.return_skip + thumb)
+        cpu.reg_write(self.register(family.link), RETURN_ADDRESS + 16 - family.return_skip + thumb)
         watchdog = threading.Timer(limit_s, cpu.emu_stop)  # Unicorn's own keeps a core busy
         watchdog.start()
         try:
-            cpu.emu_start(self.image.entry, _RETURN_ADDRESS + 16)
+            cpu.emu_start(self.image.entry, RETURN_ADDRESS + 16)
         except unicorn.UcError as error:
             raise Crash(f"the code crashed in {self.place(cpu)}: {error}") from None
         finally:
             watchdog.cancel()
-        if cpu.reg_read(self.register("PC")) // PAGE_BYTES != _RETURN_ADDRESS // PAGE_BYTES:
+        if cpu.reg_read(self.register("PC")) // PAGE_BYTES != RETURN_ADDRESS // PAGE_BYTES:
             raise Crash(
                 f"the code did not return within {limit_s:.0f} s: an endless loop in "
                 f"{self.place(cpu)}"

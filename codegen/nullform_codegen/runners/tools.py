@@ -20,10 +20,14 @@ IS_WINDOWS = os.name == "nt"
 
 
 def can_emulate(with_zig: bool) -> bool:
-    needed = ["unicorn", "elftools", "capstone"]
+    needed = ["unicorn", "elftools", "capstone", "pypcode"]
     if with_zig:
         needed.append("ziglang")
     return all(importlib.util.find_spec(name) for name in needed)
+
+
+def can_prove(with_zig: bool) -> bool:
+    return can_emulate(with_zig) and importlib.util.find_spec("z3") is not None
 
 
 def how_to_install(extra: str) -> str:

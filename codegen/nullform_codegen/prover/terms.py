@@ -1,0 +1,99 @@
+"""A machine word as an expression of the inputs. Equal expressions are the same object."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import TypeAlias
+from weakref import WeakValueDictionary
+
+from nullform_codegen.prover.operations import Operation
+
+
+@dataclass(frozen=True)
+class Input:
+    """A word that may have any of these values. A negative one is in two's complement."""
+
+    name: str
+    bits: int
+    values: range
+
+
+@dataclass(frozen=True, eq=False)
+class Term:
+    operation: Operation
+    operands: tuple["Word", ...]
+
+
+Word: TypeAlias = Term | Input | int
+_TERMS: WeakValueDictionary[object, Term] = WeakValueDictionary()
+_COMMUTATIVE = ("ADD", "AND", "OR", "XOR", "EQUAL", "NOTEQUAL")
+_ZERO_CHANGES_NOTHING = ("ADD", "SUB", "OR", "XOR", "LEFT", "RIGHT", "SRIGHT", "BOOL_OR")
+
+
+def any_word(name: str, bits: int) -> Input:
+    return Input(name, bits, range(2**bits))
+
+
+def apply(operation: Operation, *operands: Word) -> Word:
+    name, (first, *rest) = operation.name, operands
+    if all(isinstance(each, int) for each in operands):
+        return int(operation.on(*operands))
+    if name in _COMMUTATIVE and isinstance(first, int):  # a constant goes last
+        return apply(operation, rest[0], first)
+    if name == "COPY" or (name in _ZERO_CHANGES_NOTHING and rest[0] == 0):
+        return first
+    if name == "CHOICE" and (isinstance(first, int) or rest[0] == rest[1]):
+        return rest[0] if first else rest[1]
+    if name in ("BOOL_AND", "BOOL_OR") and (constants := {0, 1} & set(operands)):
+        (other,) = set(operands) - constants
+        return other if constants == {int(name == "BOOL_AND")} else constants.pop()
+    if name in ("SUB", "XOR") and first == rest[0]:
+        return 0
+    return _TERMS.setdefault((operation, operands), Term(operation, operands))
+
+
+def binary(name: str, bits: int, a: Word, b: Word) -> Word:
+    return apply(Operation(name, bits, bits), a, b)
+
+
+def in_fields(name: str, bits: int, *cuts: int) -> Word:
+    """Any word, as the sum of its fields between these bits."""
+    word: Word = 0
+    for low, high in pairwise(sorted({0, *cuts, bits})):
+        field = Input(f"{name}, bits {low} to {high - 1}", bits, range(2 ** (high - low)))
+        word = binary("ADD", bits, binary("LEFT", bits, field, low), word)
+    return word
+
+
+def choice(bits: int, condition: Word, if_true: Word, if_false: Word) -> Word:
+    return apply(Operation("CHOICE", bits, bits), condition, if_true, if_false)
+
+
+def parts_of(*words: Word) -> Iterator[Term | Input]:
+    """Each term and input in these words, once, and after its own operands."""
+    seen: set[Word] = set()
+    stack = [(word, False) for word in words]
+    while stack:
+        word, is_ready = stack.pop()
+        if isinstance(word, int) or (word in seen and not is_ready):
+            continue
+        seen.add(word)
+        if is_ready or isinstance(word, Input):
+            yield word
+        else:
+            stack += [(word, True), *((operand, False) for operand in word.operands)]
+
+
+def evaluated(words: list[Word], inputs: Mapping[Input, int]) -> list[int]:
+    """An input that is not given has its lowest value."""
+    known: dict[Word, int] = {}
+
+    def value_of(word: Word) -> int:
+        return word if isinstance(word, int) else known[word]
+
+    for part in parts_of(*words):
+        if isinstance(part, Input):
+            known[part] = inputs.get(part, part.values[0]) % 2**part.bits
+        else:
+            known[part] = int(part.operation.on(*map(value_of, part.operands)))
+    return [value_of(word) for word in words]

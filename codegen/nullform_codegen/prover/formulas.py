@@ -1,0 +1,66 @@
+"""Statements about polynomials. The negation of one uses the fact that they are integers."""
+
+import math
+from dataclasses import dataclass
+from typing import TypeAlias
+
+from nullform_codegen.prover.polynomials import Polynomial, polynomial
+from nullform_codegen.prover.workspace import cached
+
+
+@dataclass(frozen=True)
+class NotNegative:
+    value: Polynomial
+
+
+@dataclass(frozen=True)
+class All:
+    parts: frozenset["Formula"]
+
+
+@dataclass(frozen=True)
+class Some:
+    parts: frozenset["Formula"]
+
+
+Formula: TypeAlias = NotNegative | All | Some | bool
+
+
+@cached
+def at_least(a: Polynomial | int, b: Polynomial | int) -> Formula:
+    difference = polynomial(a) - b
+    low, high = difference.bounds
+    if low >= 0 or high < 0:
+        return low >= 0
+    common = math.gcd(*(factor for monomial, factor in difference.terms.items() if monomial))
+    return NotNegative(difference.divided(common) if common > 1 else difference)
+
+
+@cached
+def within(value: Polynomial, low: Polynomial | int, high: Polynomial | int) -> Formula:
+    return all_of(at_least(value, low), at_least(high, value))
+
+
+def equal(a: Polynomial, b: Polynomial | int) -> Formula:
+    return within(a - b, 0, 0)
+
+
+def all_of(*formulas: Formula) -> Formula:
+    parts = frozenset(formulas) - {True}
+    if False in parts or not parts:
+        return not parts
+    return All(parts) if len(parts) > 1 else next(iter(parts))
+
+
+def any_of(*formulas: Formula) -> Formula:
+    return negation(all_of(*map(negation, formulas)))
+
+
+@cached
+def negation(formula: Formula) -> Formula:
+    if isinstance(formula, bool):
+        return not formula
+    if isinstance(formula, NotNegative):
+        return NotNegative(-formula.value - 1)
+    opposite = Some if isinstance(formula, All) else All
+    return opposite(frozenset(map(negation, formula.parts)))

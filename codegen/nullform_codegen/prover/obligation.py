@@ -1,0 +1,145 @@
+"""What is to be proved of a function, and the same call made on the emulator with given inputs."""
+
+import threading
+from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import unicorn
+
+from nullform_codegen.prover.lifter import REGISTERS, register
+from nullform_codegen.prover.terms import Input, Word, any_word, evaluated, parts_of
+from nullform_codegen.runners.emulator import RETURN_ADDRESS, STACK, Emulator
+from nullform_codegen.runners.harness import Crash
+
+DATA = range(0x2000_0000, 0x2010_0000)
+"""The arguments of a call lie here."""
+_SAVED = [f"r{n}" for n in range(4, 12)]
+_TIME_LIMIT_S = 5
+
+
+class Location(NamedTuple):
+    name: str
+    address: int
+    size: int
+
+
+def in_register(name: str, meaning: str = "") -> Location:
+    return Location(meaning or name, *register(name)[:2])
+
+
+RETURNED = in_register("r0", "the returned value")
+Expectation = Callable[[Callable[[Word], Any]], Mapping[Location, Any]]
+"""It is given the means to read a word as a number, and gives what each location must become."""
+
+
+@dataclass(frozen=True)
+class Obligation:
+    function: str
+    situation: str
+    arguments: Sequence[Word]
+    memory: Mapping[Location, Word]
+    """It may read these. Each must be left as it is, unless `expected` says otherwise."""
+    writable: Sequence[range]
+    expected: Expectation
+    assumption: Word = 1
+    usual: Mapping[Input, int] = field(default_factory=dict)
+    """A counterexample is first sought with these values."""
+    ignored: Collection[Location] = ()
+    """Nothing is claimed of these."""
+
+    @cached_property
+    def before(self) -> dict[Location, Word]:
+        names = [f"r{n}" for n in range(13)]
+        words = [*self.arguments, *(any_word(name, 32) for name in names[len(self.arguments) :])]
+        return {**dict(zip(map(in_register, names), words, strict=True)), **self.memory}
+
+    @cached_property
+    def kept(self) -> dict[Location, Word]:
+        """The registers that the calling convention keeps, and the memory that could be written."""
+        registers = {in_register(name): self.before[in_register(name)] for name in _SAVED}
+        memory = {
+            location: word
+            for location, word in self.memory.items()
+            if any(location.address in span for span in self.writable)
+            and location not in self.ignored
+        }
+        return {**registers, in_register("sp"): STACK.stop, **memory}
+
+    @cached_property
+    def inputs(self) -> list[Input]:
+        return [part for part in parts_of(*self.before.values()) if isinstance(part, Input)]
+
+    def shown(self, values: Mapping[Input, int]) -> dict[str, int]:
+        """The arguments that are not addresses, and the memory, wherever they are not 0."""
+        named = {
+            f"argument {n + 1}": word
+            for n, word in enumerate(self.arguments)
+            if not isinstance(word, int)
+        }
+        words = named | {location.name: word for location, word in self.memory.items()}
+        numbers = zip(words, evaluated(list(words.values()), values), strict=True)
+        return {name: number for name, number in numbers if number}
+
+    def difference(self, emulator: Emulator, values: Mapping[Input, int]) -> str | None:
+        """Say how the call goes wrong on the emulator with these inputs, if it does."""
+        before = self.before
+        words = [self.assumption, *before.values()]
+        numbers = dict(zip(words, evaluated(words, values), strict=True))
+        if not numbers[self.assumption]:
+            return None
+
+        def number_of(word: Word) -> int:
+            if isinstance(word, Input):
+                return values.get(word, word.values[0])
+            return numbers[word] if word in numbers else evaluated([word], values)[0]
+
+        expected = {place: number_of(word) for place, word in self.kept.items()}
+        expected |= self.expected(number_of)
+        try:
+            read = call(emulator, self.function, {at: numbers[word] for at, word in before.items()})
+        except Crash as crash:
+            return str(crash)
+        for location, value in expected.items():
+            if (read(location) - value) % 256**location.size:
+                actual = _signed(read(location), location.size) if value < 0 else read(location)
+                return f"{location.name} is {actual} in the C, and {value} in the model"
+        return None
+
+
+def call(
+    emulator: Emulator, function: str, before: Mapping[Location, int]
+) -> Callable[[Location], int]:
+    """Run a function from these registers and this memory. The result reads them afterwards."""
+    cpu = emulator.start()
+    cpu.mem_map(DATA.start, len(DATA))
+    names = [*(f"r{n}" for n in range(13)), "sp", "lr"]
+    registers = {register(name).value: emulator.register(name.upper()) for name in names}
+    frame = {in_register("sp"): STACK.stop, in_register("lr"): RETURN_ADDRESS + 1}
+    for (_, address, size), value in {**before, **frame}.items():
+        if address >= REGISTERS:
+            cpu.reg_write(registers[address], value)
+        else:
+            cpu.mem_write(address, value.to_bytes(size, "little"))
+    watchdog = threading.Timer(_TIME_LIMIT_S, cpu.emu_stop)
+    watchdog.start()
+    try:
+        cpu.emu_start(emulator.image.functions[function].start + 1, RETURN_ADDRESS)
+    except unicorn.UcError as error:
+        raise Crash(f"the code crashes in {emulator.place(cpu)}: {error}") from None
+    finally:
+        watchdog.cancel()
+    if cpu.reg_read(emulator.register("PC")) != RETURN_ADDRESS:
+        raise Crash("the code does not return")
+
+    def read(location: Location) -> int:
+        if location.address >= REGISTERS:
+            return int(cpu.reg_read(registers[location.address]))
+        return int.from_bytes(cpu.mem_read(location.address, location.size), "little")
+
+    return read
+
+
+def _signed(value: int, size: int) -> int:
+    return int.from_bytes(value.to_bytes(size, "little"), "little", signed=True)

@@ -1,0 +1,120 @@
+"""Proving one obligation: follow every path, and then compare the results in every case."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import islice
+from typing import Literal
+
+from nullform_codegen.prover.cases import Case, OutOfTime
+from nullform_codegen.prover.counterexamples import drawn_inputs, solved_inputs
+from nullform_codegen.prover.formulas import Formula, equal, negation
+from nullform_codegen.prover.lifter import FLAGS, Program, Unsupported, register
+from nullform_codegen.prover.machine import Cell
+from nullform_codegen.prover.numbers import Number, value_of
+from nullform_codegen.prover.obligation import Location, Obligation
+from nullform_codegen.prover.paths import Access, Outcome, Path, explore
+from nullform_codegen.prover.polynomials import Polynomial, variable
+from nullform_codegen.prover.solver import Solver
+from nullform_codegen.prover.terms import Input, Word
+from nullform_codegen.prover.words import Words
+from nullform_codegen.runners.emulator import Emulator
+
+Status = Literal["proved", "counterexample", "undecided"]
+_MAX_FAILURES = 6
+"""A counterexample is sought in this many of the cases that are not proved."""
+
+
+@dataclass(frozen=True)
+class Verdict:
+    status: Status
+    reason: str = ""
+    inputs: dict[Input, int] | None = None
+    """A counterexample has these, with which the emulator gave the wrong result."""
+
+
+def prove(
+    obligation: Obligation, emulator: Emulator, program: Program, solver: Solver, deadline_s: float
+) -> Verdict:
+    """The deadline is in this process's CPU time."""
+    words, doubt = Words(case := Case(solver, deadline_s)), None
+
+    def counterexample(candidates: Iterator[dict[Input, int]]) -> Verdict | None:
+        for inputs in candidates:
+            if difference := obligation.difference(emulator, inputs):
+                return Verdict("counterexample", difference, inputs)
+        return None
+
+    try:
+        outcome = explore(_start(obligation, emulator, program))
+        case.facts.append(words.truth(obligation.assumption))
+        failures = filter(None, case.each(lambda: _first_failure(obligation, outcome, words)))
+        for reason, claim in islice(failures, _MAX_FAILURES):
+            found = None if doubt else counterexample(drawn_inputs(obligation))
+            doubt = doubt or reason
+            if found := found or counterexample(solved_inputs(obligation, case, claim)):
+                return found
+    except Unsupported as error:
+        return counterexample(drawn_inputs(obligation)) or Verdict("undecided", str(error))
+    except OutOfTime:
+        return Verdict("undecided", doubt or "the time ran out")
+    return Verdict("undecided", doubt) if doubt else Verdict("proved")
+
+
+def _start(obligation: Obligation, emulator: Emulator, program: Program) -> Path:
+    cells = {at: Cell(size, word) for (_, at, size), word in obligation.before.items()}
+    cells |= {register(name).value: Cell(1, Input(name, 8, range(2))) for name in FLAGS}
+    path = Path(program, program.image.functions[obligation.function].start, cells)
+    readable = _joined([range(at, at + size) for _, at, size in obligation.memory])
+    path.access = Access(readable, obligation.writable, emulator.cpu != "cortex-m0")
+    return path
+
+
+def _joined(spans: list[range]) -> list[range]:
+    joined: list[range] = []
+    for span in sorted(spans, key=lambda span: span.start):
+        if joined and joined[-1].stop == span.start:
+            span = range(joined.pop().start, span.stop)
+        joined.append(span)
+    return joined
+
+
+def _first_failure(
+    obligation: Obligation, outcome: Outcome, words: Words
+) -> tuple[str, Formula] | None:
+    for doubt, claim in _claims(obligation, outcome, words):
+        if not words.case.proves(claim):
+            return doubt, claim
+    return None
+
+
+def _claims(
+    obligation: Obligation, outcome: Outcome, words: Words
+) -> Iterator[tuple[str, Formula]]:
+    """Each has what is in doubt if it cannot be shown."""
+    case, (end, dead_ends) = words.case, outcome
+
+    def number_of(word: Word) -> Number | int:
+        if isinstance(word, int):
+            return word
+        if isinstance(word, Input):
+            return Number(case, variable(word))
+        return Number(case, words.unsigned(word, word.operation.bits))
+
+    def holds_value(location: Location, value: Polynomial) -> tuple[str, Formula]:
+        assert end
+        bits = 8 * location.size
+        error = words.congruent(end.read(location.address, location.size), bits) - value
+        claim = equal(error.without_multiples(2**bits), 0)
+        if not case.holds(claim):
+            claim = equal(case.wrapped(error, bits), 0)
+        return f"{location.name} could not be shown to be right", claim
+
+    for condition, reason in dead_ends:
+        yield reason, negation(words.truth(condition))
+    if end:
+        expected = obligation.expected(number_of)
+        for location, value in expected.items():
+            yield holds_value(location, value_of(value))
+        for location, word in obligation.kept.items():
+            if location not in expected and words.chosen(end.read(*location[1:])) != word:
+                yield holds_value(location, words.congruent(word, 8 * location.size))

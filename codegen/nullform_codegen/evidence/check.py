@@ -48,6 +48,15 @@ class AnglesCost(TypedDict):
     worst_instructions: int
 
 
+class CycleBounds(TypedDict):
+    """No path takes longer, by the table of cycles. The feed is of a whole, aligned frame."""
+
+    feed: int
+    read: int
+    step: int
+    angles: int
+
+
 class Cost(TypedDict):
     flash_bytes: int
     sums_flash_bytes: int
@@ -62,6 +71,7 @@ class Cost(TypedDict):
     angles: AnglesCost | None
     cycles: Work | None
     """Cycles are estimated, and only for Cortex-M."""
+    cycle_bounds: CycleBounds | None
     cpu_share: CpuShare | None
     worst_in_range: int
     """The worst frame of samples in the ADC's range, in cycles or else in instructions."""

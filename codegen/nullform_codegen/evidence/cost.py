@@ -5,8 +5,9 @@ from dataclasses import replace
 import numpy as np
 
 from nullform_codegen.emit.code import Code
-from nullform_codegen.evidence.check import AnglesCost, Cost, CpuShare, Work
+from nullform_codegen.evidence.check import AnglesCost, Cost, CpuShare, CycleBounds, Work
 from nullform_codegen.kinds import kind_of
+from nullform_codegen.prover.lifter import Unsupported
 from nullform_codegen.runners.cross import Toolchain
 from nullform_codegen.runners.cycles import TIMINGS
 from nullform_codegen.runners.emulator import Emulator
@@ -48,9 +49,24 @@ def measure_cost(code: Code, toolchain: Toolchain, emulator: Emulator) -> Cost:
         "search_instructions": counted["search"],
         "angles": angles if has_angles else None,
         "cycles": timed,
+        "cycle_bounds": _cycle_bounds(code, emulator) if timed else None,
         "cpu_share": _cpu_share(code, timed, runs.monitor_per_s("cycles")) if timed else None,
         "worst_in_range": runs.worst_in_range("cycles" if timed else "instructions"),
     }
+
+
+def _cycle_bounds(code: Code, emulator: Emulator) -> CycleBounds | None:
+    if not (bounds := kind_of(code.plan).call_bounds(code, emulator)):
+        return None
+    try:
+        return {
+            "feed": bounds.whole_frame().cycles,
+            "read": bounds.of(f"{code.prefix}_read").cycles,
+            "step": bounds.of(f"{code.prefix}_step").cycles,
+            "angles": bounds.of(f"{code.prefix}_angles").cycles if code.plan.angle_map else 0,
+        }
+    except Unsupported:  # the observed worst case then stands, and is called that
+        return None
 
 
 def _cpu_share(code: Code, timed: Work, monitor_hz: float | None) -> CpuShare:

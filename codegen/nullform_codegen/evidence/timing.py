@@ -25,11 +25,13 @@ class Timing:
     is_lower_bound: bool
     """With no cycle estimate, instructions can show that a CPU is too slow, and no more."""
     load: float
-    """The observed worst frame takes this share of the CPU's time, with angles for each output."""
+    """The worst frames take this share of the CPU's time, with angles for each output."""
     load_past_range: float
     """Tuned code is slower on samples past the ADC's range, which only a fault can bring."""
     search_cycles: float
     search_times: SearchTimes | None
+    is_upper_bound: bool = False
+    """Whether the load is by a bound over all paths, or else by the observed worst frame."""
 
     @classmethod
     def of(cls, code: Code, cpu: str, cost: Cost) -> Self:
@@ -41,15 +43,22 @@ class Timing:
             per_output = frame * plan.settings.frames_per_output + (work["angles"] or 0)
             return per_output / per_cycle * plan.update_rate_hz / settings.clock_hz
 
+        in_range, past_range = load(cost["worst_in_range"]), load(work["frame"]["worst"])
+        if bounds := cost["cycle_bounds"]:
+            cycles = bounds["feed"] * plan.settings.frames_per_output + bounds["read"]
+            in_range = past_range = (
+                (cycles + bounds["angles"]) * plan.update_rate_hz / settings.clock_hz
+            )
         return cls(
             cpu,
             settings.clock_hz,
             settings.has_stated_clock,
             cost["cycles"] is None,
-            load(cost["worst_in_range"]),
-            load(work["frame"]["worst"]),
+            in_range,
+            past_range,
             (work["search"] or 0) / per_cycle,
             kind_of(plan).search_times,
+            bounds is not None,
         )
 
     @property
@@ -107,7 +116,8 @@ class Timing:
         return found
 
     def to_json(self) -> dict[str, Any]:
-        names = "cpu clock_hz is_clock_stated is_lower_bound load min_clock_hz passed fault"
+        names = "cpu clock_hz is_clock_stated is_lower_bound is_upper_bound load min_clock_hz"
+        names += " passed fault"
         times = self.search_times
         return {name: getattr(self, name) for name in names.split()} | {
             "search_s": times and self.search_s,

@@ -21,8 +21,9 @@ def timing_table(timings: Sequence[Timing]) -> list[Block]:
     rows = [_timing_cells(each) for each in timings]
     text = "\n".join(f"{each.fault}." for each in timings if not each.passed)
     note = (
-        "The load is that of the observed worst frame in the ADC's range, fed whole. Entering an "
-        "interrupt, wait states and your own code are not counted."
+        "The load is for whole frames: at most this by a bound over all paths, or else that of the "
+        "observed worst frame in the ADC's range. Entering an interrupt, wait states and your own "
+        "code are not counted."
     )
     return [Block("Load and deadlines", text, *_without_empty_columns(headings, rows), note)]
 
@@ -37,7 +38,7 @@ def _timing_cells(timing: Timing) -> list[str]:
     return [
         timing.cpu,
         number(timing.clock_hz / 1e6, 6),
-        f"{over}{percent(timing.load)}",
+        f"{'at most ' if timing.is_upper_bound else over}{percent(timing.load)}",
         *([search, number(times.deadline_s)] if times else ["", ""]),
         verdict,
     ]
@@ -48,13 +49,16 @@ def _time(costs: dict[str, Cost]) -> Block:
     for target, cost in costs.items():
         if cost["cycles"]:
             rows.append([target, "cycles", *_cells(cost["cycles"])])
+        if bounds := cost["cycle_bounds"]:
+            most = bounds["feed"] + bounds["read"], bounds["step"], bounds["angles"], 0
+            rows.append([target, "cycles, at most", *(f"{n:,}" if n else "" for n in most)])
         rows.append([target, "instructions", *_cells(instructions_of(cost))])
         if share := cost["cpu_share"]:
             notes.append(_share_of(target, share))
     headings = ["target", "in", "a frame", "a sample", "angles", "a search"]
     text = (
-        "Mean / observed worst case, under emulation; not a WCET bound. Cycles are estimates for "
-        "memory with no wait states."
+        "Mean / observed worst case, under emulation, and any bound over all paths. Cycles are "
+        "estimates for memory with no wait states."
     )
     return Block(
         "Time on the target", text, *_without_empty_columns(headings, rows), "\n".join(notes)

@@ -33,17 +33,22 @@ class Timing:
         """The cycles of a basic block, without any refill at its end."""
         total, loaded = 0, None
         for _, _, mnemonic, operands in _DECODER.disasm_lite(bytes(block), 0):
-            found = _KIND.fullmatch(mnemonic)
-            kind = found[1] if found else ""
-            target, _, address = operands.partition(",")
-            if kind in ("ldm", "stm", "push", "pop"):
-                total += 1 + len(operands.partition("{")[2].split(","))
-            elif kind == "ldr" and self.pipelines_loads and loaded:
-                total += 2 if loaded in re.findall(r"\w+", address) else 1
-            else:
-                total += self.cycles.get(kind, 1)
-            loaded = target if kind == "ldr" else None
+            cycles, loaded = self.of_instruction(mnemonic, operands, loaded)
+            total += cycles
         return total
+
+    def of_instruction(
+        self, mnemonic: str, operands: str, loaded: str | None
+    ) -> tuple[int, str | None]:
+        """Its cycles and the register that it loads, given the one that the last loaded."""
+        found = _KIND.fullmatch(mnemonic)
+        kind = found[1] if found else ""
+        target, _, address = operands.partition(",")
+        if kind in ("ldm", "stm", "push", "pop"):
+            return 1 + len(operands.partition("{")[2].split(",")), None
+        if kind == "ldr" and self.pipelines_loads and loaded:
+            return 2 if loaded in re.findall(r"\w+", address) else 1, target
+        return self.cycles.get(kind, 1), target if kind == "ldr" else None
 
 
 _THUMB2 = {"ldr": 2, "ldrd": 3, "strd": 3, "tbb": 2, "tbh": 2, "sdiv": 7, "udiv": 7}

@@ -93,6 +93,8 @@ class Op(IntEnum):
     SEARCH_CHECKSUM = 39
     """Its count is 1 in lock, as is the next one's."""
     LOCK_CHECKSUM = 40
+    POSITION_MEMBERS = 41
+    """It answers the offset in trx_t of `dwell`, and 2^16 times that of `offset`."""
 
 
 Fault = IntEnum(

@@ -1,0 +1,69 @@
+"""Bounds on the cycles and stack of a detector receiver's calls, from its machine code."""
+
+import numpy as np
+
+from nullform_codegen.emit.code import Code
+from nullform_codegen.prover.bounds import Bound, Bounds, CallBounds
+from nullform_codegen.prover.lifter import Program, Unsupported
+from nullform_codegen.prover.obligation import DATA, Location, in_register
+from nullform_codegen.prover.rows import Column
+from nullform_codegen.runners.cycles import TIMINGS
+from nullform_codegen.runners.emulator import Emulator
+from nullform_codegen.runners.harness import Op, ask
+
+MAX_FRAME_SAMPLES, MAX_SPLIT_FRAME_SAMPLES = 16_384, 1024
+"""The analysis would be too slow on a longer frame. Its splits grow as the square."""
+_STEPS_A_CALL, _STEPS_A_SAMPLE = 30_000, 20
+"""Any more steps than these are taken for a loop that has no end."""
+_STATE_AT, _FIRST_AT, _SECOND_AT, _SAMPLES_AT = (DATA.start + 0x2_0000 * n for n in range(4))
+_ARGUMENTS = [in_register(f"r{n}") for n in range(3)]
+
+
+class DetectorBounds(CallBounds):
+    def __init__(self, code: Code, emulator: Emulator) -> None:
+        self._code, self._plan = code, code.plan
+        state = range(_STATE_AT, _STATE_AT + ask(emulator, Op.STATE_BYTES))
+        max_steps = _STEPS_A_CALL + _STEPS_A_SAMPLE * self._plan.frame_samples
+        self._bounds = Bounds(Program(emulator.image), TIMINGS[emulator.cpu], state, max_steps)
+        at_offset, at_dwell = divmod(ask(emulator, Op.POSITION_MEMBERS), 2**16)
+        self._dwell = Location("dwell", _STATE_AT + at_dwell, _size_of(self._plan.frame_dwells))
+        size = _size_of(self._plan.settings.samples_per_dwell)
+        self._offset = Location("offset", _STATE_AT + at_offset, size)
+
+    def whole_frame(self) -> Bound:
+        self._check_length(MAX_FRAME_SAMPLES)
+        return self._feed(0, 0, _SAMPLES_AT, self._plan.frame_samples)
+
+    def any_split(self) -> Bound:
+        self._check_length(MAX_SPLIT_FRAME_SAMPLES)
+        plan, size = self._plan, self._plan.settings.samples_per_dwell
+        # Past a frame and a dwell, the count is only compared. The largest stands for the rest.
+        counts = [*range(plan.frame_samples + size + 1), 2**32 - 1]
+        offsets, offered = (each.ravel() for each in np.meshgrid(range(size), counts))
+        bounds = [
+            self._feed(
+                dwell, offsets.astype(np.uint64), _SAMPLES_AT + at, offered.astype(np.uint64)
+            )
+            for dwell in range(plan.frame_dwells)
+            for at in range(0, 4, plan.words.dtype.itemsize)
+        ]
+        return Bound(*map(max, zip(*bounds, strict=True)))
+
+    def of(self, function: str) -> Bound:
+        known: dict[Location, Column | int] = {_ARGUMENTS[0]: _STATE_AT}
+        if not function.endswith(("_step", "_resync")):
+            known |= {_ARGUMENTS[1]: _FIRST_AT, _ARGUMENTS[2]: _SECOND_AT}
+        return self._bounds.of(function, known)
+
+    def _feed(self, dwell: int, offset: Column | int, samples: int, count: Column | int) -> Bound:
+        known = dict(zip(_ARGUMENTS, (_STATE_AT, samples, count), strict=True))
+        known |= {self._dwell: dwell, self._offset: offset}
+        return self._bounds.of(f"{self._code.prefix}_feed", known)
+
+    def _check_length(self, limit: int) -> None:
+        if self._plan.frame_samples > limit:
+            raise Unsupported(f"a frame has over {limit:,} samples")
+
+
+def _size_of(count: int) -> int:
+    return 1 if count <= 256 else 2

@@ -1,0 +1,108 @@
+"""A machine that runs many calls at once, one in each *row* of its arrays."""
+
+from collections import Counter
+from typing import Self, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from nullform_codegen.prover.lifter import Unsupported
+from nullform_codegen.prover.machine import Cell, Machine
+from nullform_codegen.prover.operations import Operation
+
+Column: TypeAlias = NDArray[np.uint64] | None
+"""It has a value for each row, or is None for data, which may be anything."""
+UNKNOWN = 2**64 - 1
+"""This stands for None in one row. If a true value is taken for it, the bound is only higher."""
+
+
+class Rows(Machine[Column]):
+    cycles: NDArray[np.int64]
+    followed: tuple[range, ...]
+    """This memory holds what steers the code, so it is reached only by constant addresses."""
+    loaded: str | None = None
+    """The register that the last instruction loaded, on which the next one's cycles may depend."""
+    passes: Counter[int]
+    """How often this division has jumped back to each address."""
+
+    def apply(self, operation: Operation, *operands: Column | int) -> Column | int:
+        if any(each is None for each in operands):
+            return None
+        if all(isinstance(each, int) for each in operands):
+            return int(operation.on(*operands))
+        arrays = [np.atleast_1d(np.asarray(each, np.uint64)) for each in operands]
+        result = np.array(operation.on(*arrays), np.uint64)
+        for each in operands:
+            if isinstance(each, np.ndarray):
+                result[each == UNKNOWN] = UNKNOWN
+        return result
+
+    def unset(self, address: int) -> None:
+        return None
+
+    def load(self, address: Column | int, size: int) -> Column | int:
+        address = _simplest(address)
+        return self.read(address, size) if isinstance(address, int) else None
+
+    def store(self, address: Column | int, size: int, value: Column | int) -> None:
+        """A store to an address that depends on data is taken to change only data."""
+        address = _simplest(address)
+        if isinstance(address, int):
+            self.write(address, size, value)
+        elif address is not None and any(_lies_in(address, span) for span in self.followed):
+            raise Unsupported(f"the address of {self.instruction} depends on the path")
+
+    def only(self, rows: NDArray[np.bool] | NDArray[np.intp]) -> Self:
+        other = self.copy()
+        other.cycles = self.cycles[rows]
+        for address, (size, value) in self.cells.items():
+            if isinstance(value, np.ndarray):
+                other.cells[address] = Cell(size, _simplest(value[rows]))
+        return other
+
+    def with_each_value(self, flag: str) -> Self:
+        """A row in which the flag is unknown becomes two."""
+        values = _filled(self.get(flag), len(self.cycles))
+        if not (is_unknown := values == UNKNOWN).any():
+            return self
+        clear, raised = self.copy(), self.copy()
+        for rows, value in ((clear, 0), (raised, 1)):
+            rows.set(flag, np.where(is_unknown, np.uint64(value), values))
+        return clear.joined(raised)
+
+    def joined(self, other: Self) -> Self:
+        """The rows of both, without repeats."""
+        both = self.copy()
+        both.cycles = np.concatenate([self.cycles, other.cycles])
+        both.loaded = self.loaded if self.loaded == other.loaded else None
+        for address, (size, _) in (other.cells | self.cells).items():
+            own, theirs = self.read(address, size), other.read(address, size)
+            if isinstance(own, np.ndarray) or isinstance(theirs, np.ndarray) or own != theirs:
+                parts = [_filled(own, len(self.cycles)), _filled(theirs, len(other.cycles))]
+                both.write(address, size, np.concatenate(parts))
+        return both._slowest_of_equal_rows()
+
+    def _slowest_of_equal_rows(self) -> Self:
+        columns = [value for _, value in self.cells.values() if isinstance(value, np.ndarray)]
+        keys = np.zeros(len(self.cycles), np.uint64)  # they only bring equal rows together
+        for column in columns:
+            keys = keys * np.uint64(0x9E3779B97F4A7C15) + column
+        order = np.lexsort((-self.cycles, keys))
+        repeats = np.flatnonzero(np.diff(keys[order]) == 0) + 1
+        for column in columns:
+            repeats = repeats[column[order[repeats]] == column[order[repeats - 1]]]
+        return self.only(np.delete(order, repeats)) if len(repeats) else self
+
+
+def _filled(value: Column | int, count: int) -> NDArray[np.uint64]:
+    return np.full(count, UNKNOWN if value is None else value, np.uint64)
+
+
+def _simplest(column: Column | int) -> Column | int:
+    if not isinstance(column, np.ndarray) or (column != column[0]).any():
+        return column
+    return None if column[0] == UNKNOWN else int(column[0])
+
+
+def _lies_in(addresses: NDArray[np.uint64], span: range) -> bool:
+    return bool(((addresses >= span.start) & (addresses < span.stop)).any())

@@ -1,0 +1,72 @@
+"""Bounds on cycles and stack, against what the emulator runs."""
+
+import itertools
+
+import numpy as np
+import pytest
+
+import nullform_codegen as api
+from nullform_codegen.evidence.cost import measure_cost
+from nullform_codegen.kinds.detector.bounds import DetectorBounds
+from nullform_codegen.prover.lifter import Unsupported
+from nullform_codegen.runners.cross import Toolchain
+from nullform_codegen.runners.emulator import load
+from nullform_codegen.runners.harness import STATE_FILL_BYTES, Op, run_calls
+from nullform_codegen.runners.meter import Meter
+from support import edited
+
+pytestmark = pytest.mark.needs("arm-none-eabi-gcc")
+RECEIVER = {"sequence": "rotating", "psi_deg": 20.0}
+PEER_CYCLES = {"cortex-m0": 4056, "cortex-m3": 1160, "cortex-m4": 1014}
+
+
+def gcc(cpu):
+    return Toolchain.choose(cpu, "arm-none-eabi-gcc", f"-mcpu={cpu} -mthumb -O2")
+
+
+@pytest.mark.parametrize("is_tuned", [True, False])
+@pytest.mark.parametrize("cpu", PEER_CYCLES)
+def test_a_frames_bound_is_near_one_that_runs_and_under_the_peer(cpu, is_tuned):
+    code = api.generate({"receiver": RECEIVER, "codegen": {"cpu": cpu} if is_tuned else {}})
+    cost = measure_cost(code, gcc(cpu), load(code, gcc(cpu)))
+    bounds, observed = cost["cycle_bounds"], cost["cycles"]
+    assert observed["frame"]["worst"] <= bounds["feed"] + bounds["read"] <= PEER_CYCLES[cpu]
+    assert observed["step"]["worst"] <= bounds["step"]
+    if is_tuned or cpu != "cortex-m0":  # whose library divides, for any length of quotient
+        assert bounds["feed"] + bounds["read"] <= 1.15 * observed["frame"]["worst"]
+
+
+@pytest.mark.parametrize(
+    ("cpu", "toolchain"), [("cortex-m0", gcc), ("cortex-m3", Toolchain.choose), ("cortex-m4", gcc)]
+)
+def test_the_bound_for_any_split_is_met_by_one_and_passed_by_none(cpu, toolchain):
+    receiver = RECEIVER | {"samples_per_dwell": 12, "blanked_samples": 1}
+    code = api.generate({"receiver": receiver, "codegen": {"cpu": cpu}})
+    emulator, size = load(code, toolchain(cpu)), code.plan.frame_samples
+    calls = []
+    for position, count, start in itertools.product(range(size), range(size + 2), (0, 1)):
+        calls += [[Op.INIT, 0, 0], [Op.FEED, 0, position], [Op.FEED, start, count]]
+    meter = Meter(emulator, ["trx_feed"])
+    run_calls(meter, np.array(calls), np.full(STATE_FILL_BYTES, 0xFFFF, np.uint16))
+    bound, worst = DetectorBounds(code, emulator).any_split(), max(meter.cycles["trx_feed"])
+    assert worst <= bound.cycles <= 1.15 * worst
+    assert meter.stack_bytes["trx_feed"] <= bound.stack_bytes <= meter.stack_bytes["trx_feed"] + 16
+
+
+def test_every_call_of_an_awkward_design_has_a_bound():
+    receiver = {"samples_per_dwell": 7, "blanked_samples": 2, "calibration": "full"}
+    code = api.generate({"receiver": receiver, "agc": {}, "codegen": {"cpu": "cortex-m0"}})
+    bounds = DetectorBounds(code, load(code, gcc("cortex-m0")))
+    assert all(bounds.of(name).cycles > 0 for name in code.functions if name != "trx_feed")
+
+
+def test_a_slow_path_at_one_value_raises_the_bound_and_a_loop_on_data_has_none():
+    def bound_with(statement):
+        line = "    out->level = level;\n"
+        code = edited(api.generate({}), line, f"{line}    {statement}\n")
+        return DetectorBounds(code, load(code, gcc("cortex-m4"))).of("trx_read").cycles
+
+    slow = "if (a1 == 123457u) { for (volatile int n = 0; n < 100; n++) {} }"
+    assert bound_with(slow) > bound_with("") + 500
+    with pytest.raises(Unsupported, match="loop that depends on the data"):
+        bound_with("for (volatile uint32_t n = 0u; n < a1; n++) {}")

@@ -9,6 +9,7 @@ import numpy as np
 from nullform.arrays import ComplexArray, WordArray
 from nullform.captures.capture import Capture, CaptureOptions
 from nullform.captures.channels import as_one_stream, choose_channel
+from nullform.errors import InputError
 from nullform.tracker import Tracker
 from nullform_codegen.blocks import Block
 from nullform_codegen.cases.case import Case
@@ -23,6 +24,8 @@ from nullform_codegen.runners.host import CompiledReceiver
 if TYPE_CHECKING:  # matplotlib is slow to import, and the emulator is an extra
     from matplotlib.figure import Figure
 
+    from nullform_codegen.prover.bounds import CallBounds
+    from nullform_codegen.prover.claims import Claims
     from nullform_codegen.runners.emulator import Emulator
     from nullform_codegen.runners.meter import CostRuns
 
@@ -114,6 +117,13 @@ class Kind(ABC):
 
     @abstractmethod
     def cost_runs(self, code: Code, emulator: "Emulator") -> "CostRuns": ...
+
+    def call_bounds(self, code: Code, emulator: "Emulator") -> "CallBounds | None":
+        """Return the bounds of its calls on a Cortex-M, if this kind has any."""
+        return None
+
+    def claims(self, code: Code, cpu: str) -> "Claims":
+        raise InputError("only a detector receiver's machine code can be proved. Use verify.")
 
     @abstractmethod
     def eva_precision(self, prefix: str) -> tuple[str, str]:

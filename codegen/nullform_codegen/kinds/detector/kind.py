@@ -22,6 +22,8 @@ from nullform_codegen.kinds.detector.streams import STREAMS, Source
 from nullform_codegen.runners.harness import Features, Runner
 
 if TYPE_CHECKING:
+    from nullform_codegen.prover.bounds import CallBounds
+    from nullform_codegen.prover.claims import Claims
     from nullform_codegen.runners.emulator import Emulator
     from nullform_codegen.runners.meter import CostRuns
 
@@ -73,6 +75,16 @@ class DetectorKind(Kind):
         from nullform_codegen.kinds.detector.cost import StreamRuns  # the emulator is an extra
 
         return StreamRuns(code, emulator)
+
+    def call_bounds(self, code: Code, emulator: "Emulator") -> "CallBounds":
+        from nullform_codegen.kinds.detector.bounds import DetectorBounds
+
+        return DetectorBounds(code, emulator)
+
+    def claims(self, code: Code, cpu: str) -> "Claims":
+        from nullform_codegen.kinds.detector.claims import DetectorClaims
+
+        return DetectorClaims(code, cpu)
 
     def eva_precision(self, prefix: str) -> tuple[str, str]:
         return "-eva-slevel 200 -eva-auto-loop-unroll 32 -eva-domains equality", "-eva-slevel 20"

@@ -40,6 +40,7 @@ bench: $(VENV)/.installed-dev
 
 mutation: $(VENV)/.installed-dev
 	$(BIN)/python benchmarks/mutation.py
+	$(BIN)/python benchmarks/proof_mutation.py
 
 # Refresh what is generated but committed.
 example: $(VENV)/.installed

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any, Literal, overload
 
 import numpy as np
 
@@ -20,6 +20,7 @@ from nullform_codegen.bench.vectors import write_vectors
 from nullform_codegen.emit.code import Code
 from nullform_codegen.evidence.accuracy import Accuracy, assess_accuracy
 from nullform_codegen.evidence.analysis import Analysis
+from nullform_codegen.evidence.machine_proof import MachineProof, prove_machine_code
 from nullform_codegen.evidence.misra import misra_findings
 from nullform_codegen.evidence.proof import prove_code
 from nullform_codegen.evidence.sizing import Sizing, smallest_receiver
@@ -130,8 +131,39 @@ def verify(
     return replace(result, warnings=[*result.warnings, *too_slow, *doubts])
 
 
-def prove(design: DesignLike, *, code: Path | str | None = None) -> Analysis:
-    """Prove that no call has a run-time error, whatever the samples and the state's bytes."""
+@overload
+def prove(design: DesignLike, *, code: Path | str | None = None) -> Analysis: ...
+@overload
+def prove(
+    design: DesignLike,
+    *,
+    code: Path | str | None = None,
+    target: Cpu,
+    cc: str | None = None,
+    cflags: str | None = None,
+    save_in: Path | str | None = None,
+    stages: Stages = no_stages,
+) -> MachineProof: ...
+def prove(
+    design: DesignLike,
+    *,
+    code: Path | str | None = None,
+    target: Cpu | None = None,
+    cc: str | None = None,
+    cflags: str | None = None,
+    save_in: Path | str | None = None,
+    stages: Stages = no_stages,
+) -> Analysis | MachineProof:
+    """Prove that no call has a run-time error, whatever the samples and the state's bytes.
+
+    With a `target`, prove instead that the machine code gives the model's result for every input,
+    and bound its time and stack. A counterexample is saved in `save_in`.
+    """
+    if target:
+        return prove_machine_code(_code_of(design, code), target, cc, cflags, save_in, stages)
+    if cc or cflags:
+        raise InputError("--cc and --cflags are for a proof of machine code. Give a --target.")
+    stages("Proving")
     return prove_code(_code_of(design, code))
 
 

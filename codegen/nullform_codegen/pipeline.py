@@ -12,6 +12,7 @@ from nullform.tracker import Tracker
 from nullform_codegen.bench.simulation import simulate_loop
 from nullform_codegen.emit.code import Code
 from nullform_codegen.evidence.accuracy import assess_accuracy
+from nullform_codegen.evidence.machine_proof import prove_machine_code
 from nullform_codegen.evidence.misra import misra_findings
 from nullform_codegen.evidence.proof import prove_code
 from nullform_codegen.evidence.verification import verify_code
@@ -20,7 +21,7 @@ from nullform_codegen.output import write_files
 from nullform_codegen.report.results import Provenance, Results, to_json_text
 from nullform_codegen.stages import Stages
 
-Study = Literal["loop", "tolerances", "scan-map", "proof", "misra", "coverage"]
+Study = Literal["loop", "tolerances", "scan-map", "proof", "machine-code", "misra", "coverage"]
 STUDIES: tuple[Study, ...] = get_args(Study)
 
 
@@ -50,6 +51,9 @@ def run_build(
     stages("Checking accuracy")
     results.accuracy = assess_accuracy(tracker, code, verification.timing)
     _add_studies(results, code, studies, stages)
+    if "machine-code" in studies:
+        cpu = code.settings.cpu or (targets[0] if targets else "cortex-m4")
+        results.machine_code = prove_machine_code(code, cpu, None, None, folder, stages)
     stages("Writing the report")
     _write(results, code, folder)
     return results

@@ -22,6 +22,7 @@ from nullform_codegen.bench.inconsistencies import Inconsistencies
 from nullform_codegen.bench.survey import Source, output_name, survey
 from nullform_codegen.bench.vectors import output_columns, output_rows
 from nullform_codegen.emit.code import Code
+from nullform_codegen.evidence.counterexample import holds_counterexample, run_counterexample
 from nullform_codegen.kinds import kind_of
 from nullform_codegen.runners.host import CompiledReceiver
 from nullform_codegen.stages import Stages
@@ -68,6 +69,9 @@ def replay_capture(
     against: Path | None,
     stages: Stages,
 ) -> Replay:
+    if holds_counterexample(capture):
+        note = "This is a counterexample from a proof. It is one call, so it gives no frames."
+        return Replay(0, 0, 0, [note], run_counterexample(code, capture))
     plan, kind = code.plan, kind_of(code.plan)
     recording = open_capture(capture, options.dtype, plan.words)
     log = BoardLog.read(against) if against else None

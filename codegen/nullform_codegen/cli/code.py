@@ -21,9 +21,12 @@ from nullform_codegen.cli.common import (
     target_option,
     with_warnings,
 )
+from nullform_codegen.evidence.analysis import Analysis
+from nullform_codegen.evidence.machine_proof import PROVED_CPUS, MachineProof
 from nullform_codegen.pipeline import STUDIES, Study, run_build
 from nullform_codegen.report import receiver_tables
 from nullform_codegen.report.cost_tables import timing_table
+from nullform_codegen.report.proof_tables import machine_proof_tables
 from nullform_codegen.report.results import Results
 from nullform_codegen.report.summary import summarise
 from nullform_codegen.runners.link import DEFAULT_BAUD
@@ -115,13 +118,22 @@ def verify(design: Tracker, as_json: bool, **options: Any) -> None:
 @click.command()
 @design_argument
 @code_option
+@click.option("--target", type=click.Choice(PROVED_CPUS), help="Prove this CPU's machine code.")
+@click.option("--cc", help="Your own compiler for the target.")
+@click.option("--cflags", help="Its flags, such as '-mcpu=cortex-m4 -mthumb -O2'.")
+@click.option(
+    "-o", "--output", "save_in", type=PATH, default=".", help="Where to save a counterexample."
+)
 @json_option
-def prove(design: Tracker, code: Path | None, as_json: bool) -> None:
-    """Prove the C free of run-time errors, with Frama-C."""
+def prove(design: Tracker, as_json: bool, **options: Any) -> None:
+    """Prove the C free of run-time errors, or its machine code right."""
     with shown_stages() as stages:
-        stages("Proving")
-        result = api.prove(design, code=code)
-    finish(with_warnings(result.to_json(), design), as_json, [receiver_tables.analysis(result)])
+        result: Analysis | MachineProof = api.prove(design, stages=stages, **options)
+    if isinstance(result, MachineProof):
+        blocks = machine_proof_tables(result)
+    else:
+        blocks = [receiver_tables.analysis(result)]
+    finish(with_warnings(result.to_json(), design), as_json, blocks)
 
 
 @click.command()

@@ -18,6 +18,7 @@ from nullform_codegen.blocks import Block
 from nullform_codegen.drawing import data_uri, style
 from nullform_codegen.evidence.accuracy import Accuracy
 from nullform_codegen.evidence.analysis import Analysis
+from nullform_codegen.evidence.machine_proof import MachineProof
 from nullform_codegen.report import (
     diagram,
     false_nulls,
@@ -30,6 +31,7 @@ from nullform_codegen.report import (
     study_tables,
 )
 from nullform_codegen.report.outlook import outlook
+from nullform_codegen.report.proof_tables import machine_proof_tables
 from nullform_codegen.report.results import Results
 
 
@@ -55,6 +57,7 @@ def render_report(results: Results) -> str:
             *_receiver(tracker, accuracy),
             *receiver_tables.verification(results.verification),
             *map(receiver_tables.analysis, results.analyses),
+            *machine_proof_tables(results.machine_code),
             *_studies(results),
         ]
     checks = _verdicts(results, accuracy)
@@ -116,6 +119,9 @@ def _verdicts(results: Results, accuracy: Accuracy) -> list[Outcome]:
         Outcome.of("The CPU keeps up at its clock", in_time, "a Cortex-M cpu and clock_hz"),
         Outcome.of("The requirements are met", met, "[requirements]"),
         Outcome.of("No run-time errors (Frama-C Eva)", _passes(results.proof), "--study proof"),
+        Outcome.of(
+            "The machine code is proved", _passes(results.machine_code), "--study machine-code"
+        ),
         Outcome.of("MISRA C:2012 (cppcheck)", _passes(results.misra), "--study misra"),
     ]
     if results.tracker.solution:
@@ -129,7 +135,7 @@ def _verdicts(results: Results, accuracy: Accuracy) -> list[Outcome]:
     return outcomes
 
 
-def _passes(study: Analysis | LoopResult | ToleranceRun | None) -> list[bool]:
+def _passes(study: Analysis | MachineProof | LoopResult | ToleranceRun | None) -> list[bool]:
     return [study.passed] if study else []
 
 

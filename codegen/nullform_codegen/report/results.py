@@ -21,6 +21,7 @@ from nullform_codegen.bench.simulation import LoopResult
 from nullform_codegen.emit.code import Code
 from nullform_codegen.evidence.accuracy import Accuracy
 from nullform_codegen.evidence.analysis import Analysis
+from nullform_codegen.evidence.machine_proof import MachineProof
 from nullform_codegen.evidence.verification import Verification
 from nullform_codegen.output import digest
 
@@ -59,6 +60,7 @@ class Results:
     loop: LoopResult | None = None
     proof: Analysis | None = None
     misra: Analysis | None = None
+    machine_code: MachineProof | None = None
 
     @property
     def analyses(self) -> list[Analysis]:
@@ -72,6 +74,7 @@ class Results:
             "tolerances": self.tolerances,
             "the closed loop": self.loop,
             "the proof": self.proof,
+            "the proof of the machine code": self.machine_code,
             "MISRA": self.misra,
         }
         failures = [name for name, check in checks.items() if check and not check.passed]
@@ -93,6 +96,7 @@ class Results:
             "accuracy": self.accuracy,
             "angles": self.tracker.angle_fit,
             "loop": self.loop,
+            "machine_code": self.machine_code,
             "misra": self.misra,
             "proof": self.proof,
             "scan_map": self.scan_map,

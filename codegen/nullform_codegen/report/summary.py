@@ -3,6 +3,7 @@
 from nullform_codegen.blocks import Block
 from nullform_codegen.report import receiver_tables, sensor_tables, study_tables
 from nullform_codegen.report.outlook import outlook
+from nullform_codegen.report.proof_tables import machine_proof_tables
 from nullform_codegen.report.results import Results
 
 
@@ -13,6 +14,7 @@ def summarise(results: Results) -> list[Block]:
         blocks.append(sensor_tables.angles(tracker.angle_fit))
     blocks += receiver_tables.verification(results.verification)
     blocks += [receiver_tables.analysis(each) for each in results.analyses]
+    blocks += machine_proof_tables(results.machine_code)
     if results.accuracy:
         blocks.append(receiver_tables.arithmetic(results.accuracy))
         blocks += receiver_tables.carrier(results.accuracy)

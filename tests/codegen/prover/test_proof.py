@@ -1,0 +1,156 @@
+"""Proofs of the machine code: what is proved, what is refuted, and what is said of the rest."""
+
+import json
+from pathlib import Path
+
+import cvc5
+import pytest
+
+import nullform_codegen as api
+from beacons import SMALL
+from nullform_codegen.evidence import proving
+from nullform_codegen.evidence.proving import Build
+from nullform_codegen.prover import lifter
+from nullform_codegen.prover.lifter_check import wrongly_lifted
+from nullform_codegen.prover.solver import Solver
+from nullform_codegen.runners.cross import Toolchain
+from support import EXAMPLES, edited, refusal, run, run_json, save_code, write_design
+
+pytestmark = pytest.mark.needs("arm-none-eabi-gcc")
+RECEIVER = {"sequence": "rotating", "psi_deg": 20.0}
+M4 = {"receiver": RECEIVER, "codegen": {"cpu": "cortex-m4"}}
+GCC = "--cc", "arm-none-eabi-gcc", "--cflags", "-mcpu=cortex-m4 -mthumb -O2"
+
+
+def built(code, cpu="cortex-m4", compiler="gcc"):
+    options = ("arm-none-eabi-gcc", f"-mcpu={cpu} -mthumb -O2") if compiler == "gcc" else ()
+    return Build(code, Toolchain.choose(cpu, *options))
+
+
+def test_the_tuned_receiver_is_proved_and_bounded():
+    result = run_json("prove", write_design(M4), "--target", "cortex-m4", *GCC)
+    statuses = {each["name"]: each["status"] for each in result["functions"]}
+    assert statuses == dict.fromkeys(
+        ["trx_step", "trx_feed", "trx_read", "trx_demodulate"], "proved"
+    )
+    assert result["path"] == "tuned" and "trx_calibrate" in result["not_examined"]
+    assert 500 < result["frame_cycle_bound"] < 1014  # the mean, and the peer's best build
+    assert set(result["cycle_bounds"]) == set(api.generate(M4).functions)
+    assert result["stack_bound_bytes"] > 0
+
+
+def test_it_is_a_study_of_build_and_says_what_it_leaves_out():
+    design = {"receiver": RECEIVER | {"samples_per_dwell": 20}, "agc": {}}
+    design = write_design(design | {"codegen": {"cpu": "cortex-m0"}})
+    printed = " ".join(run("build", design, "-o", "out", "--study", "machine-code").stdout.split())
+    assert "trx_read, since a Cortex-M0 divides in software" in printed
+    assert "the attenuation that the AGC chooses" in printed
+    functions = json.loads(Path("out/results.json").read_text())["machine_code"]["functions"]
+    assert [(each["name"], each["status"]) for each in functions] == [
+        ("trx_step", "proved"),
+        ("trx_feed", "proved"),
+    ]
+    assert "Proof of the machine code" in Path("out/report.html").read_text()
+
+
+@pytest.mark.parametrize(
+    ("adc", "cpu", "compiler"),
+    [
+        ({"shift_bits": 4}, "cortex-m3", "gcc"),
+        ({"coding": "signed", "shift_bits": 2}, "cortex-m4", "zig"),
+        ({"coding": "inverted"}, "cortex-m4", "gcc"),
+        ({"coding": "signed", "shift_bits": 17, "word_bits": 32, "stride": 3}, "cortex-m3", "zig"),
+    ],
+)
+def test_each_kind_of_word_is_proved(adc, cpu, compiler):
+    receiver = RECEIVER | {"samples_per_dwell": 21, "frames_per_output": 3}
+    code = api.generate({"receiver": receiver, "adc": adc, "codegen": {"cpu": cpu}})
+    build = built(code, cpu, compiler)
+    assert [build.proof_of(name).status for name in ("trx_step", "trx_feed")] == ["proved"] * 2
+
+
+def test_a_second_solver_agrees_on_a_log_detector_built_by_zig():
+    queries, code = (
+        [],
+        api.generate({"receiver": RECEIVER | {"detector": "log", "counts_per_db": 41.5}}),
+    )
+    proof = built(code, "cortex-m3", "zig").proof_of(
+        "trx_demodulate", solver=Solver(queries.append)
+    )
+    assert proof.status == "proved" and len(queries) > 500
+    assert {answer_of_cvc5(query) for query in queries} == {"unsat"}
+    assert answer_of_cvc5(queries[-1].rpartition("(assert")[0].partition("(assert (!")[0]) == "sat"
+
+
+def answer_of_cvc5(query):
+    terms = cvc5.TermManager()
+    solver, symbols = cvc5.Solver(terms), cvc5.SymbolManager(terms)
+    parser = cvc5.InputParser(solver, symbols)
+    logic = "QF_BV" if "BitVec" in query else "QF_LIA" if " Int)" in query else "QF_LRA"
+    text = f"(set-logic {logic}){query}(check-sat)"
+    parser.setStringInput(cvc5.InputLanguage.SMT_LIB_2_6, text, "query")
+    answers = []
+    while not (command := parser.nextCommand()).isNull():
+        answers.append(command.invoke(solver, symbols))
+    return answers[-1].strip()
+
+
+SUM = "    const uint32_t gross = a0 + a1 + a2 + a3;\n"
+FAULTS = {
+    "one value of a sum": ("trx_demodulate", SUM, f"    a0 += a1 == 123457u;\n{SUM}"),
+    "the limit's test": ("trx_read", "r10, #254", "r10, #256"),
+    "one value of a sample": (
+        "trx_step",
+        "+= sample;",
+        "+= sample + (sample == 4321u && offset == 17u);",
+    ),
+    "a half that saturates": ("trx_feed", '"orrs    r3, r4', '"nop'),
+    "a saved register": ("trx_read", '"movw    r8, #240', '"add r9, #1\\n movw r8, #240'),
+    "another member": ("trx_demodulate", SUM, f"    rx->dwell &= 0x7Fu;\n{SUM}"),
+    "a write past the output": ("trx_demodulate", SUM, f"    out[1].e1 = 0;\n{SUM}"),
+}
+
+
+@pytest.mark.parametrize("name", FAULTS)
+def test_a_fault_that_shows_on_few_inputs_is_never_proved(name):
+    function, old, new = FAULTS[name]
+    proof = built(edited(api.generate(M4), old, new)).proof_of(function)
+    if name == "a write past the output":
+        assert proof.status == "undecided" and "outside the memory" in proof.reason
+    else:
+        assert proof.status == "counterexample", proof.reason
+    if name == "one value of a sum":
+        assert proof.counterexample["sums->sum[1]"] == 123457
+
+
+def test_a_counterexample_fails_the_command_and_replay_shows_it():
+    design = write_design({"receiver": RECEIVER | {"samples_per_dwell": 8}})
+    code = edited(api.generate(design), *FAULTS["one value of a sample"][1:])
+    code = edited(code, "offset == 17u", "offset == 5u")
+    result = run_json("prove", design, "--target", "cortex-m0", "--code", save_code(code), status=1)
+    step = result["functions"][0]
+    assert step["counterexample"]["argument 2"] == 4321
+    shown = run("replay", design, step["saved_input"], status=1).stderr
+    assert "in trx_step as it was built for cortex-m0, rx->sum[0] is" in shown
+    assert "this is another" in refusal("replay", EXAMPLES / "receiver.toml", step["saved_input"])
+
+
+def test_a_proof_that_runs_out_of_time_is_no_pass(monkeypatch):
+    monkeypatch.setattr(proving, "TIME_LIMIT_S", 0)
+    result = api.prove({"receiver": RECEIVER | {"samples_per_dwell": 8}}, target="cortex-m3")
+    assert not result.passed and {each.status for each in result.functions} == {"undecided"}
+
+
+def test_an_instruction_that_is_wrongly_lifted_is_found(monkeypatch):
+    monkeypatch.setitem(lifter._SATURATING, "uqadd16", "ADD")
+    build = built(api.generate(M4))
+    build.proof_of("trx_feed")
+    assert "uqadd16" in wrongly_lifted(build.program, build.emulator)[0]
+
+
+def test_what_cannot_be_proved_is_refused():
+    assert "detector receiver" in refusal("prove", write_design(SMALL), "--target", "cortex-m4")
+    assert "Give a --target" in refusal("prove", write_design(M4), *GCC)
+    assert "emulator is a cortex-m3" in refusal(
+        "prove", write_design(M4), "--target", "cortex-m3", *GCC
+    )

@@ -3,6 +3,7 @@
 Both are built in this run by arm-none-eabi-gcc, with newlib. CMSIS-DSP is downloaded to build/.
 """
 
+import itertools
 import tomllib
 from pathlib import Path
 
@@ -12,6 +13,7 @@ import nullform
 import nullform_codegen as api
 from nullform.design.schema import CPUS
 from nullform_codegen.evidence.cost import measure_cost
+from nullform_codegen.kinds.detector.bounds import DetectorBounds
 from nullform_codegen.kinds.detector.cost import frame_costs, meter_frames, metered_samples
 from nullform_codegen.runners.cross import Toolchain
 from nullform_codegen.runners.emulator import load
@@ -95,6 +97,8 @@ def headline(costs):
         frames = [costs[cpu][tuned]["cycles"]["frame"] for cpu in ARM]
         row(f"{name}, mean", against([each["mean"] for each in frames], cycles))
         row(f"{name}, observed worst", against([each["worst"] for each in frames], cycles))
+        bounds = [costs[cpu][tuned]["cycle_bounds"] for cpu in ARM]
+        row(f"{name}, bound", against([each["feed"] + each["read"] for each in bounds], cycles))
     tuned = [costs[cpu][1] for cpu in ARM]
     reads = [np.mean(tuned_meter(cpu, {})[1].cycles["trx_read"]) for cpu in ARM]
     row("of the tuned mean, `trx_read`", [f"{each:.0f}" for each in reads])
@@ -132,10 +136,22 @@ def words():
         code, meter = tuned_meter(cpu, tables)
         return frame_costs(meter.instructions, code).mean()
 
-    header("tuned, instructions over those of plain words", *CPUS)
-    plain = {cpu: instructions(cpu, {}) for cpu in CPUS}
+    header("tuned, instructions in a frame", *CPUS)
     for name, adc in WORDS.items():
-        row(name, [f"{instructions(cpu, {'adc': adc}) / plain[cpu]:.2f}" for cpu in CPUS])
+        row(name, [f"{instructions(cpu, {'adc': adc}):,.0f}" for cpu in CPUS])
+
+
+def call_bounds():
+    header("bound in cycles, portable / tuned", *ARM)
+    bounds = {}
+    for cpu, tuned in itertools.product(ARM, (0, 1)):
+        code = api.generate({"receiver": CASE, "codegen": {"cpu": cpu} if tuned else {}})
+        bounds[cpu, tuned] = DetectorBounds(code, load(code, gcc(cpu)))
+    for name in ("trx_feed", "trx_read", "trx_step"):
+        found = {
+            key: b.any_split() if name == "trx_feed" else b.of(name) for key, b in bounds.items()
+        }
+        row(name, [f"{found[cpu, 0].cycles:,} / {found[cpu, 1].cycles:,}" for cpu in ARM])
 
 
 def every_cpu(costs):
@@ -159,6 +175,7 @@ def main():
     print("Estimates under emulation. In brackets: CMSIS-DSP's best build over ours.")
     costs = {cpu: [cost_of(cpu, {"receiver": CASE}, tuned) for tuned in (0, 1)] for cpu in CPUS}
     headline(costs)
+    call_bounds()
     other_cases()
     angles()
     words()

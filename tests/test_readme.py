@@ -34,7 +34,7 @@ def test_the_cycles_are_those_of_the_performance_page():
         in README
     )
     assert f"portable C takes {listed(performance('portable, mean'), ',')}" in README
-    assert all(map(int.__lt__, performance("tuned, observed worst"), peer))
+    assert all(map(int.__lt__, performance("tuned, bound"), peer))
 
 
 @pytest.mark.needs("arm-none-eabi-gcc")
@@ -44,10 +44,12 @@ def test_the_performance_page_has_the_cycles_that_the_c_takes(cpu, path):
     receiver = {"sequence": "rotating", "psi_deg": 20.0}
     code = api.generate({"receiver": receiver, "codegen": {"cpu": cpu} if path == "tuned" else {}})
     toolchain = Toolchain.choose(cpu, "arm-none-eabi-gcc", f"-mcpu={cpu} -mthumb -O2")
-    frame = measure_cost(code, toolchain, load(code, toolchain))["cycles"]["frame"]
+    cost = measure_cost(code, toolchain, load(code, toolchain))
+    frame, bounds = cost["cycles"]["frame"], cost["cycle_bounds"]
     assert f"a frame of {code.plan.frame_samples} samples" in README
     assert round(frame["mean"]) == performance(f"{path}, mean")[ARM.index(cpu)]
     assert frame["worst"] == performance(f"{path}, observed worst")[ARM.index(cpu)]
+    assert bounds["feed"] + bounds["read"] == performance(f"{path}, bound")[ARM.index(cpu)]
 
 
 def test_the_bound_holds_for_the_widest_output_at_any_psi():

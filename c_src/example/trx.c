@@ -181,16 +181,17 @@ static uint32_t sum_run(const trx_sample_t *samples, size_t first, size_t end)
     return sum;
 }
 
-/* Adds all 60 kept samples of a dwell, 20 at a time to spare the loop. */
+/* Adds all 60 kept samples of a dwell, 30 at a time to spare the loop. */
 static uint32_t sum_dwell(const trx_sample_t *kept)
 {
     uint32_t sum = 0u;
 
-    for (size_t i = 0u; i < 60u; i += 20u) {
+    for (size_t i = 0u; i < 60u; i += 30u) {
         const trx_sample_t *s = &kept[i];
 
         sum += (uint32_t)s[0] + s[1] + s[2] + s[3] + s[4] + s[5] + s[6] + s[7] + s[8] + s[9]
-               + s[10] + s[11] + s[12] + s[13] + s[14] + s[15] + s[16] + s[17] + s[18] + s[19];
+               + s[10] + s[11] + s[12] + s[13] + s[14] + s[15] + s[16] + s[17] + s[18] + s[19]
+               + s[20] + s[21] + s[22] + s[23] + s[24] + s[25] + s[26] + s[27] + s[28] + s[29];
     }
     return sum;
 }
@@ -369,13 +370,9 @@ static size_t take_samples(trx_t *rx, const trx_sample_t *samples, size_t count)
     return taken;
 }
 
-/* Each dwell is added from its first kept sample. */
-static void take_frame(trx_t *rx, const trx_sample_t *samples)
+static inline void take_frame(trx_t *rx, const trx_sample_t *samples)
 {
-    rx->sum[0] += sum_dwell(&samples[4u]);
-    rx->sum[1] += sum_dwell(&samples[68u]);
-    rx->sum[2] += sum_dwell(&samples[132u]);
-    rx->sum[3] += sum_dwell(&samples[196u]);
+    (void)take_dwells(rx, 0u, samples, TRX_FRAME_SAMPLES);
     end_frame(rx);
 }
 

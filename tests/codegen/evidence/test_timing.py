@@ -9,6 +9,7 @@ import pytest
 import beacons
 import nullform_codegen as api
 from nullform_codegen.evidence import time_limits
+from nullform_codegen.kinds.detector import bounds
 from support import refusal, run, run_json, write_design
 
 OVERLOAD = {"receiver": {"sample_rate_hz": 10e6}, "requirements": {"update_rate_hz": 19_000}}
@@ -28,11 +29,10 @@ def advised_hz(text):
 def test_an_overload_fails_and_the_clock_that_it_advises_passes():
     result = run_json("accuracy", on(OVERLOAD, "cortex-m0", 16e6), status=1)
     (timing,) = result["timing"]
-    # This CPU needs 2 cycles or more for a sample, and the manual gives it under 5.
-    assert 2 * 10e6 / 16e6 < timing["load"] < 5 * 10e6 / 16e6
+    # This CPU needs 2 cycles or more for a sample, and the manual's bound gives it under 8.2.
+    assert timing["is_upper_bound"] and 2 * 10e6 / 16e6 < timing["load"] < 8.2 * 10e6 / 16e6
     assert [each["met"] for each in result["requirements"]] == [False]
-    advised = run_json("accuracy", on(OVERLOAD, "cortex-m0", advised_hz(timing["fault"])))
-    assert "past the ADC's range" in advised["warnings"][-1]
+    run("accuracy", on(OVERLOAD, "cortex-m0", advised_hz(timing["fault"])))
     run("accuracy", on(OVERLOAD, "cortex-m0", 0.98 * advised_hz(timing["fault"])), status=1)
 
 
@@ -96,12 +96,21 @@ def test_cpu_share_is_a_requirement():
 
     share = verdict(0.5)["value"]
     cost = run_json("verify", "design.toml", "--samples", 1)["checks"][1]["cost"]
-    assert share == pytest.approx(cost["worst_in_range"] * 500 / 8e6)
+    bound = cost["cycle_bounds"]["feed"] + cost["cycle_bounds"]["read"]
+    assert share == pytest.approx(bound * 500 / 8e6) and bound >= cost["cycles"]["frame"]["worst"]
     assert (
         cost["cycles"]["frame"]["mean"] <= cost["worst_in_range"] < cost["cycles"]["frame"]["worst"]
     )
     missed = verdict(0.99 * share, status=1)
     assert verdict(0.99 * share, advised_hz(missed["cause"]))["met"]
+
+
+@pytest.mark.slow
+def test_a_frame_too_long_to_bound_is_judged_by_the_observed_worst(monkeypatch):
+    monkeypatch.setattr(bounds, "MAX_FRAME_SAMPLES", 100)
+    result = run_json("accuracy", on(OVERLOAD, "cortex-m0", 45e6))
+    assert not result["timing"][0]["is_upper_bound"]
+    assert "past the ADC's range" in result["warnings"][-1]
 
 
 @pytest.mark.slow

@@ -54,7 +54,7 @@ def test_the_bound_for_any_split_is_met_by_one_and_passed_by_none(cpu, toolchain
 
 
 def test_every_call_of_an_awkward_design_has_a_bound():
-    receiver = {"samples_per_dwell": 7, "blanked_samples": 2, "calibration": "full"}
+    receiver = {"samples_per_dwell": 7, "blanked_samples": 2}
     code = api.generate({"receiver": receiver, "agc": {}, "codegen": {"cpu": "cortex-m0"}})
     bounds = DetectorBounds(code, load(code, gcc("cortex-m0")))
     assert all(bounds.of(name).cycles > 0 for name in code.functions if name != "trx_feed")

@@ -181,17 +181,16 @@ static uint32_t sum_run(const trx_sample_t *samples, size_t first, size_t end)
     return sum;
 }
 
-/* Adds all 60 kept samples of a dwell, 30 at a time to spare the loop. */
+/* Adds all 60 kept samples of a dwell, 20 at a time to spare the loop. */
 static uint32_t sum_dwell(const trx_sample_t *kept)
 {
     uint32_t sum = 0u;
 
-    for (size_t i = 0u; i < 60u; i += 30u) {
+    for (size_t i = 0u; i < 60u; i += 20u) {
         const trx_sample_t *s = &kept[i];
 
         sum += (uint32_t)s[0] + s[1] + s[2] + s[3] + s[4] + s[5] + s[6] + s[7] + s[8] + s[9]
-               + s[10] + s[11] + s[12] + s[13] + s[14] + s[15] + s[16] + s[17] + s[18] + s[19]
-               + s[20] + s[21] + s[22] + s[23] + s[24] + s[25] + s[26] + s[27] + s[28] + s[29];
+               + s[10] + s[11] + s[12] + s[13] + s[14] + s[15] + s[16] + s[17] + s[18] + s[19];
     }
     return sum;
 }
@@ -199,15 +198,16 @@ static uint32_t sum_dwell(const trx_sample_t *kept)
 /* Takes whole dwells from the first one on, up to the frame's end, and returns how many. */
 static size_t take_dwells(trx_t *rx, size_t first, const trx_sample_t *samples, size_t count)
 {
-    const size_t offered =
-        (count >= TRX_FRAME_SAMPLES) ? TRX_FRAME_DWELLS : (count / TRX_DWELL_SAMPLES);
-    size_t dwells = 0u;
+    const size_t room = TRX_FRAME_DWELLS - first;
+    const size_t dwells =
+        (count >= ((uint32_t)room * TRX_DWELL_SAMPLES)) ? room : (count / TRX_DWELL_SAMPLES);
+    size_t n = 0u;
 
-    for (size_t dwell = first; (dwell < TRX_FRAME_DWELLS) && (dwells < offered); dwell++) {
-        const trx_sample_t *start = &samples[dwells * TRX_DWELL_SAMPLES];
+    for (size_t dwell = first; (dwell < TRX_FRAME_DWELLS) && (n < dwells); dwell++) {
+        const trx_sample_t *start = &samples[n * TRX_DWELL_SAMPLES];
 
         rx->sum[state_of_dwell[dwell]] += sum_dwell(&start[BLANKED_SAMPLES]);
-        dwells++;
+        n++;
     }
     return dwells;
 }

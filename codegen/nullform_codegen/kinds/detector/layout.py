@@ -24,7 +24,7 @@ from nullform_codegen.kinds.detector.known_answers import (
     known_correction,
 )
 
-MAX_BLOCK = 30
+MAX_BLOCK = 20
 MAX_WRITTEN_STEPS = 5
 MIN_PLAIN_DIGIT_BITS = 4
 MAX_ESTIMATED_DIGIT_BITS = 8

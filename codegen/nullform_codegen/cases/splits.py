@@ -86,6 +86,15 @@ def from_long_buffers(plan: ReceiverPlan, size: int, _: np.random.Generator) -> 
     return replace(_uniform(ends, stepped=False), offered=offered)
 
 
+def from_each_dwell(plan: ReceiverPlan, size: int) -> Split:
+    """Each frame is cut a dwell later than the last, and then a whole frame's count is offered."""
+    frames, dwell = np.arange(size // plan.frame_samples), plan.settings.samples_per_dwell
+    ends = _ends(plan, size, frames * plan.frame_samples + (frames + 1) % plan.frame_dwells * dwell)
+    places = ends % plan.frame_samples
+    offered = np.where(places == 0, plan.frame_samples, places)
+    return replace(_uniform(ends, stepped=False), offered=offered)
+
+
 def guarded_pieces(plan: ReceiverPlan, size: int, rng: np.random.Generator) -> Split:
     """Pieces that end at every place in a dwell, or in a long one near its edges."""
     dwell = plan.settings.samples_per_dwell

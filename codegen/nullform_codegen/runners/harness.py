@@ -86,7 +86,7 @@ class Op(IntEnum):
     DAMAGE_DC = 37
     """It flips the top bit, the easiest to miss, in that word of an I/Q receiver's DC offset.
 
-    In version 0.1.0 that bit would also spoil the next capture, so there it flips the lowest.
+    In version 0.1.0 that bit would also corrupt the next capture, so there it flips the lowest.
     """
     SET_MEMBER = 38
     """Its start is a member of an I/Q receiver's state, and its count the value."""

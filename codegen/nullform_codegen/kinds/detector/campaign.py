@@ -28,6 +28,7 @@ from nullform_codegen.kinds.detector.agc_cases import agc_cases
 from nullform_codegen.kinds.detector.case import DetectorCase
 from nullform_codegen.kinds.detector.edge_cases import (
     flag_thresholds,
+    frame_from_each_dwell,
     last_bits,
     spike_at_each_place,
 )
@@ -72,6 +73,7 @@ def detector_cases(plan: ReceiverPlan, samples: int, seed: int, has: Features) -
     yield last_bits(plan, rng)
     yield from flag_thresholds(plan, rng)
     yield spike_at_each_place(plan, rng)
+    yield frame_from_each_dwell(plan, rng)
     if plan.angle_map:
         yield angle_edge(plan, rng)
     yield _records(plan, rng)

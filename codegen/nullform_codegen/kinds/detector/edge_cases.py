@@ -11,6 +11,7 @@ from nullform.receiver.calibration import ROTATION_FRAC_BITS, Calibration
 from nullform.receiver.detector.integer import outputs_of_sums
 from nullform.receiver.plan import Flag, ReceiverPlan
 from nullform_codegen.cases.case import Case
+from nullform_codegen.cases.splits import from_each_dwell
 from nullform_codegen.kinds.detector.case import DetectorCase
 from nullform_codegen.kinds.detector.streams import Source
 
@@ -62,6 +63,15 @@ def spike_at_each_place(plan: ReceiverPlan, rng: np.random.Generator) -> Case:
     dwells[np.arange(len(dwells)), np.resize(places, len(dwells))] = plan.words.largest_count
     for unaligned in (False, True):
         case.stream(dwells.ravel(), unaligned=unaligned)
+    return case
+
+
+def frame_from_each_dwell(plan: ReceiverPlan, rng: np.random.Generator) -> Case:
+    """A frame's count is offered at the start of a dwell. Only at the first is a frame taken."""
+    case = DetectorCase(plan, "a frame offered at each dwell", rng)
+    outputs = case.affordable(math.ceil(plan.frame_dwells / plan.settings.frames_per_output))
+    stream = rng.integers(plan.full_scale, size=outputs * plan.output_samples, dtype=np.uint16)
+    case.stream(stream, from_each_dwell(plan, len(stream)))
     return case
 
 

@@ -228,6 +228,7 @@ def test_a_missing_analyser_is_named(command, monkeypatch):
 def test_a_frama_c_that_passes_for_gcc_still_gets_the_portable_path(monkeypatch, one_machine):
     as_newer = "-cpp-extra-args=-D__GNUC__,-D__powerpc__,-D__PPC__ -eva "
     monkeypatch.setattr(proof, "_OPTIONS", as_newer + proof._OPTIONS)
-    assert api.prove({"codegen": {"cpu": "ppc750"}}).findings == []
+    tuned = {"adc": {"shift_bits": 4}, "codegen": {"cpu": "ppc750"}}
+    assert api.prove(tuned).findings == []
     monkeypatch.setattr(proof, "_AS_PORTABLE", "")
-    assert api.prove({"codegen": {"cpu": "ppc750"}}).findings
+    assert api.prove(tuned).findings

@@ -127,7 +127,8 @@ def test_a_counterexample_fails_the_command_and_replay_shows_it():
     design = write_design({"receiver": RECEIVER | {"samples_per_dwell": 8}})
     code = edited(api.generate(design), *FAULTS["one value of a sample"][1:])
     code = edited(code, "offset == 17u", "offset == 5u")
-    result = run_json("prove", design, "--target", "cortex-m0", "--code", save_code(code), status=1)
+    target = "--target", "cortex-m0", *GCC[:3], "-mcpu=cortex-m0 -mthumb -O2"
+    result = run_json("prove", design, *target, "--code", save_code(code), status=1)
     step = result["functions"][0]
     assert step["counterexample"]["argument 2"] == 4321
     shown = run("replay", design, step["saved_input"], status=1).stderr
@@ -142,10 +143,12 @@ def test_a_proof_that_runs_out_of_time_is_no_pass(monkeypatch):
 
 
 def test_an_instruction_that_is_wrongly_lifted_is_found(monkeypatch):
-    monkeypatch.setitem(lifter._SATURATING, "uqadd16", "ADD")
     build = built(api.generate(M4))
-    build.proof_of("trx_feed")
-    assert "uqadd16" in wrongly_lifted(build.program, build.emulator)[0]
+    assert build.proof_of("trx_feed").status == "proved"
+    monkeypatch.setitem(lifter._SATURATING, "uqadd16", "ADD")
+    program = lifter.Program(build.emulator.image)
+    program.reached = {program[address].address for address in sorted(build.program.reached)}
+    assert "uqadd16" in wrongly_lifted(program, build.emulator)[0]
 
 
 def test_what_cannot_be_proved_is_refused():

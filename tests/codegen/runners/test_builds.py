@@ -48,7 +48,9 @@ def has_newlib():
 
 
 def emulated(cpu, cc, flags, tuned_for=None, receiver=RECEIVER):
-    code = api.generate({"receiver": receiver, "codegen": {"cpu": tuned_for or cpu}})
+    # Only Arm has a tuned path for plain words.
+    words = {} if (tuned_for or cpu) in ARM else {"adc": {"shift_bits": 4}}
+    code = api.generate({"receiver": receiver, "codegen": {"cpu": tuned_for or cpu}} | words)
     emulator = load(code, Toolchain.choose(cpu, cc, f"{flags} {warnings_for(flags)}"))
     # The linker keeps a hook only if it is called, which shows that the flag took effect.
     if cpu != "leon3":

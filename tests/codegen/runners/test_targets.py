@@ -95,7 +95,8 @@ def test_tuned_code_gives_the_same_bits(cpu, receiver):
 @pytest.mark.parametrize("cpu", ["cortex-m0", "cortex-m3", "cortex-m4", "rv32imac"])
 def test_tuned_code_reads_aligned_words_within_its_buffer(cpu, receiver):
     """The emulator lets some unaligned loads pass that a chip would not."""
-    code = api.generate({"receiver": receiver, "codegen": {"cpu": cpu}})
+    words = {"adc": {"coding": "signed"}} if cpu == "rv32imac" else {}
+    code = api.generate({"receiver": receiver, "codegen": {"cpu": cpu}} | words)
     emulator, count = load(code, Toolchain.choose(cpu, None, WARNINGS)), code.plan.frame_samples
     start_cpu, reads = emulator.start, []
 

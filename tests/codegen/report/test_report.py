@@ -60,7 +60,7 @@ def test_the_report_opens_offline_and_markup_stays_text():
     run("build", design, "--study", "loop", "--study", "tolerances")
     page = in_chromium("out/report.html")
     assert page["title"] == "<b>bold"
-    assert "Of 10 checks, 4 ran and 6 did not." in page["text"][:300]
+    assert "Of 11 checks, 4 ran and 7 did not." in page["text"][:300]
     assert all(name in page["text"] for name in (*names, "<i>horns.csv"))
     assert (page["injected"], page["fetched"], page["overflows"]) == (0, 0, False)
     assert len(page["widths"]) == 10 and min(page["widths"]) > 1000

@@ -22,7 +22,8 @@ PROBE = """<script>onload = () => { document.body.textContent = JSON.stringify({
   fetched: performance.getEntriesByType("resource").length,
   overflows: document.documentElement.scrollWidth > innerWidth,
   design: document.getElementById("design").textContent,
-  checks: [...document.querySelectorAll("#verdict tr")].map(row => row.cells[1].textContent)
+  checks: [...document.querySelectorAll("#verdict tr")].map(
+    row => [row.cells[0].textContent, row.cells[1].textContent])
 }) }</script>"""
 
 
@@ -40,6 +41,10 @@ def in_chromium(page):
         timeout=120,
     ).stdout
     return json.loads(html.unescape(re.search(r"<body>(.*)</body>", dom, re.S)[1]))
+
+
+def checks_that_ran(page):
+    return {name: state for name, state in page["checks"] if state != "not run"}
 
 
 @pytest.mark.needs("chromium")
@@ -71,18 +76,12 @@ def test_the_report_opens_offline_and_markup_stays_text():
         "Total pointing",
     ]
     assert sorted(opening, key=page["text"].index) == opening
-    assert page["checks"] == [
-        "passed",
-        "not run",
-        "passed",
-        "passed",
-        "not run",
-        "not run",
-        "not run",
-        "not run",
-        "passed",
-        "not run",
-    ]
+    assert checks_that_ran(page) == {
+        "The C gives the model's bits on the host": "passed",
+        "Every #if branch was built and run": "passed",
+        "The arithmetic's error is within its bound": "passed",
+        "The simulated loop holds": "passed",
+    }
     assert (
         nullform.load_design(tomllib.loads(page["design"])).model_dump()
         == nullform.load_design(design).model_dump()
@@ -95,4 +94,9 @@ def test_a_receiver_alone_gets_the_parts_that_apply_and_a_miss_shows():
     page = in_chromium("out/report.html")
     assert "A check failed" in page["text"] and "Weights" not in page["text"]
     assert len(page["widths"]) == 4
-    assert page["checks"][:6] == ["passed", "not run", "passed", "passed", "not run", "failed"]
+    assert checks_that_ran(page) == {
+        "The C gives the model's bits on the host": "passed",
+        "Every #if branch was built and run": "passed",
+        "The arithmetic's error is within its bound": "passed",
+        "The requirements are met": "failed",
+    }

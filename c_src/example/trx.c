@@ -195,12 +195,9 @@ static uint32_t sum_dwell(const trx_sample_t *kept)
     return sum;
 }
 
-/* Takes whole dwells from the first one on, up to the frame's end, and returns how many. */
-static size_t take_dwells(trx_t *rx, size_t first, const trx_sample_t *samples, size_t count)
+/* Adds so many whole dwells. The loop has both limits, so that a static analyser sees each. */
+static void add_dwells(trx_t *rx, const trx_sample_t *samples, size_t first, size_t dwells)
 {
-    const size_t room = TRX_FRAME_DWELLS - first;
-    const size_t dwells =
-        (count >= ((uint32_t)room * TRX_DWELL_SAMPLES)) ? room : (count / TRX_DWELL_SAMPLES);
     size_t n = 0u;
 
     for (size_t dwell = first; (dwell < TRX_FRAME_DWELLS) && (n < dwells); dwell++) {
@@ -209,6 +206,16 @@ static size_t take_dwells(trx_t *rx, size_t first, const trx_sample_t *samples, 
         rx->sum[state_of_dwell[dwell]] += sum_dwell(&start[BLANKED_SAMPLES]);
         n++;
     }
+}
+
+/* Takes whole dwells from the first one on, up to the frame's end, and returns how many. */
+static size_t take_dwells(trx_t *rx, size_t first, const trx_sample_t *samples, size_t count)
+{
+    const size_t room = TRX_FRAME_DWELLS - first;
+    const size_t offered = count / TRX_DWELL_SAMPLES;
+    const size_t dwells = (offered > room) ? room : offered;
+
+    add_dwells(rx, samples, first, dwells);
     return dwells;
 }
 
@@ -370,9 +377,10 @@ static size_t take_samples(trx_t *rx, const trx_sample_t *samples, size_t count)
     return taken;
 }
 
+/* Takes a whole frame, from its start. */
 static inline void take_frame(trx_t *rx, const trx_sample_t *samples)
 {
-    (void)take_dwells(rx, 0u, samples, TRX_FRAME_SAMPLES);
+    add_dwells(rx, samples, 0u, TRX_FRAME_DWELLS);
     end_frame(rx);
 }
 

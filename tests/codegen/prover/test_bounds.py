@@ -18,6 +18,8 @@ from support import edited
 pytestmark = pytest.mark.needs("arm-none-eabi-gcc")
 RECEIVER = {"sequence": "rotating", "psi_deg": 20.0}
 PEER_CYCLES = {"cortex-m0": 4056, "cortex-m3": 1160, "cortex-m4": 1014}
+MAX_TUNED_MEAN_CYCLES = {"cortex-m0": 1080, "cortex-m3": 630, "cortex-m4": 500}
+MAX_PORTABLE_MEAN_CYCLES = {"cortex-m0": 1865, "cortex-m3": 1050, "cortex-m4": 985}
 
 
 def gcc(cpu):
@@ -32,6 +34,8 @@ def test_a_frames_bound_is_near_one_that_runs_and_under_the_peer(cpu, is_tuned):
     bounds, observed = cost["cycle_bounds"], cost["cycles"]
     assert observed["frame"]["worst"] <= bounds["feed"] + bounds["read"] <= PEER_CYCLES[cpu]
     assert observed["step"]["worst"] <= bounds["step"]
+    max_mean = MAX_TUNED_MEAN_CYCLES if is_tuned else MAX_PORTABLE_MEAN_CYCLES
+    assert observed["frame"]["mean"] <= max_mean[cpu]
     if is_tuned or cpu != "cortex-m0":  # whose library divides, for any length of quotient
         assert bounds["feed"] + bounds["read"] <= 1.15 * observed["frame"]["worst"]
 

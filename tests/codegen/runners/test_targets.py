@@ -148,7 +148,7 @@ def test_tuned_code_is_right_for_the_longest_dwell(cpu):
     [("cortex-m0", 3352, 3), ("cortex-m3", 1061, 2), ("cortex-m4", 928, 2)],
 )
 def test_it_takes_fewer_instructions_than_cmsis_dsp(cpu, peer, ratio):
-    """The peer's counts are the lowest seen at -O2. benchmarks/instructions.py measures them."""
+    """The peer's counts are the lowest seen at -O2. benchmarks/cycles.py measures them."""
     codes = (api.generate({"receiver": SHAPES[0], "codegen": keys}) for keys in ({"cpu": cpu}, {}))
     tuned, portable = (measure_cost(code, gcc(cpu), load(code, gcc(cpu))) for code in codes)
     assert tuned["frame_instructions"]["mean"] * ratio < peer

@@ -6,7 +6,15 @@ from collections.abc import Callable, Generator, Hashable
 from typing import Any, TypeVar
 
 from nullform_codegen.prover import polynomials
-from nullform_codegen.prover.formulas import Formula, at_least, equal, negation, within
+from nullform_codegen.prover.formulas import (
+    Formula,
+    at_least,
+    compared_with_zero,
+    equal,
+    negation,
+    same,
+    within,
+)
 from nullform_codegen.prover.lifter import Unsupported
 from nullform_codegen.prover.polynomials import Polynomial, polynomial
 from nullform_codegen.prover.solver import Solver
@@ -35,6 +43,9 @@ class Case:
         """What has been worked out in this case, or in one that holds it."""
         self.always: dict[Hashable, Any] = {}
         """What has been worked out for every case."""
+        self.long_divisor: Polynomial | None = None
+        """The code divides by this a bit at a time. It only says which rule to try."""
+        self._open: set[Formula] = set()
         self._uses_of_facts = 0
 
     def once(self, key: Hashable, work: Callable[[], Result]) -> Result:
@@ -67,9 +78,12 @@ class Case:
                 self.facts.pop()
                 self.known = known
 
-    def holds(self, claim: Formula) -> bool:
+    def check_time(self) -> None:
         if time.process_time() > self._deadline_s:
             raise OutOfTime
+
+    def holds(self, claim: Formula) -> bool:
+        self.check_time()
         if claim is True:
             return True
         self._uses_of_facts += 1
@@ -80,8 +94,8 @@ class Case:
         implies = self.solver.implies
         return self.holds(claim) or implies(self.facts, claim) or implies(self.facts, claim, "Int")
 
-    def decide(self, formula: Formula) -> bool:
-        """Whether it is true. If that depends, the work in hand starts again in each case."""
+    def truth_of(self, formula: Formula) -> bool | None:
+        """Whether it is true, or None if the facts leave that open."""
         if isinstance(formula, bool):
             return formula
         self._uses_of_facts += 1
@@ -92,9 +106,34 @@ class Case:
                 self.known[formula] = True
             elif self.holds(negation(formula)):
                 self.known[formula] = False
-            else:
-                raise _Split(formula)
-        return bool(self.known[formula])
+        return self.known.get(formula)
+
+    def is_open(self, formula: Formula) -> bool:
+        """Whether the facts have left it open, in this case or any other. It is only a hint."""
+        if formula not in self._open and self.truth_of(formula) is None:
+            self._open.add(formula)
+        return formula in self._open
+
+    def decide(self, formula: Formula) -> bool:
+        """Whether it is true. If that depends, the work in hand starts again in each case."""
+        if (truth := self.truth_of(formula)) is None:
+            raise _Split(formula)
+        return truth
+
+    def quotient_bit(self, formula: Formula) -> Polynomial | None:
+        """1 if it is true and 0 if not, for a comparison that gives a bit of a long division."""
+        divisor, opposite = self.long_divisor, negation(formula)
+        if divisor is None or not self.is_open(formula):
+            return None
+        # The flags may spell "a > b" as "a >= b and a != b".
+        for excess in compared_with_zero(formula):
+            for truth, is_direct in ((formula, True), (opposite, False)):
+                if self.holds(same(truth, at_least(excess, 0))):
+                    if not self.holds(within(excess, -divisor, divisor - 1)):
+                        return None
+                    bit = self.quotient(excess + divisor, divisor)
+                    return bit if is_direct else -bit + 1
+        return None
 
     def settled(self, value: Polynomial) -> Polynomial:
         """A value that can only be one of two, such as a sign or a flag, is decided."""
@@ -122,8 +161,9 @@ class Case:
                     self.solver.note_word(one)
                 return one * constant
         for one, other in ((a, b), (b, a)):
-            if one.divisor and self.holds(equal(other, polynomial(one.divisor))):
-                return one * polynomial(one.divisor)
+            for sign in (1, -1) if one.divisor else ():
+                if self.holds(equal(other, multiple := polynomial(one.divisor) * sign)):
+                    return one * multiple
         self.solver.note_product(a, b)
         return a * b
 

@@ -1,5 +1,6 @@
 """The paths that wait to be followed, in an order that brings them together again early."""
 
+from collections import defaultdict
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from typing import Any, Generic, TypeVar
@@ -12,7 +13,7 @@ _MAX_PATHS = 500
 
 
 class Worklist(Generic[Path]):
-    """The deepest call goes first, and within it the earliest place in reverse postorder.
+    """The deepest call goes first, and within it the earliest place in a topological order.
 
     That only saves work: paths may be followed and merged in any order.
     """
@@ -21,15 +22,15 @@ class Worklist(Generic[Path]):
         self, start: Path, merged: Callable[[Path, Path], Path | None], max_steps: int
     ) -> None:
         """`merged` is given two paths at one place, and may make one of them."""
-        order = _postorder(start.program, start.place.address)
-        self._ranks = {address: -n for n, address in enumerate(order)}
+        order, predecessors = _search(start.program, start.place.address)
+        self._ranks = {address: n for n, address in enumerate(_with_heads_last(order, predecessors))}
         self._waiting: dict[tuple[int, ...], list[Path]] = {}
         self._merged, self._max_steps, self._count = merged, max_steps, 0
         self.add(start)
 
     def add(self, path: Path) -> None:
-        turn = path.stack_pointer, self._ranks.get(path.place.address, 1), *path.place
-        others = self._waiting.setdefault(turn, [])
+        rank = self._ranks.get(path.place.address, len(self._ranks))
+        others = self._waiting.setdefault((path.stack_pointer, rank, *path.place), [])
         for index, other in enumerate(others):
             if both := self._merged(other, path):
                 others[index] = both
@@ -48,17 +49,41 @@ class Worklist(Generic[Path]):
             yield from paths
 
 
-def _postorder(program: Program, entry: int) -> Iterator[int]:
-    seen, stack = set(), [(entry, False)]
+def _search(program: Program, entry: int) -> tuple[list[int], dict[int, set[int]]]:
+    """The instructions in reverse postorder, and those that lead to each."""
+    seen, finished, stack = set(), [], [(entry, False)]
+    predecessors = defaultdict[int, set[int]](set)
     while stack:
         address, is_finished = stack.pop()
         if is_finished:
-            yield address
+            finished.append(address)
         elif address not in seen:
             seen.add(address)
             stack.append((address, True))
             with suppress(Unsupported):  # it matters only if a path gets there
-                stack += [(each, False) for each in reversed(_successors(program[address]))]
+                for each in reversed(_successors(program[address])):
+                    predecessors[each].add(address)
+                    stack.append((each, False))
+    return finished[::-1], predecessors
+
+
+def _with_heads_last(order: list[int], predecessors: dict[int, set[int]]) -> Iterator[int]:
+    """A loop's head follows its body, so that every path ends one pass before any starts the next.
+
+    The loops are found by Kosaraju's algorithm.
+    """
+    left = set(order)
+    for head in (address for address in order if address in left):
+        left.remove(head)
+        body, waiting = set[int](), [head]
+        while waiting:
+            more = predecessors[waiting.pop()] & left
+            left -= more
+            body |= more
+            waiting += more
+        if body:
+            yield from _with_heads_last([each for each in order if each in body], predecessors)
+        yield head
 
 
 def _successors(instruction: Instruction) -> list[int]:

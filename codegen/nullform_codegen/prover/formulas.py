@@ -56,6 +56,19 @@ def any_of(*formulas: Formula) -> Formula:
     return negation(all_of(*map(negation, formulas)))
 
 
+def same(a: Formula, b: Formula) -> Formula:
+    return a == b or any_of(all_of(a, b), all_of(negation(a), negation(b)))
+
+
+def compared_with_zero(formula: Formula) -> set[Polynomial]:
+    """The left side of each inequality in it. One and its negation give the same."""
+    if isinstance(formula, bool):
+        return set()
+    if isinstance(formula, NotNegative):
+        return {formula.value if formula.value.first_factor > 0 else -formula.value - 1}
+    return set[Polynomial]().union(*map(compared_with_zero, formula.parts))
+
+
 @cached
 def negation(formula: Formula) -> Formula:
     if isinstance(formula, bool):

@@ -48,6 +48,8 @@ class Obligation:
     """A counterexample is first sought with these values."""
     ignored: Collection[Location] = ()
     """Nothing is claimed of these."""
+    long_divisor: Callable[[Callable[[Word], Any]], Any] | None = None
+    """It gives the number by which the code divides a bit at a time, if the code does."""
 
     @cached_property
     def before(self) -> dict[Location, Word]:

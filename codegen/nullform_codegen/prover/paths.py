@@ -1,6 +1,6 @@
 """Symbolic execution of a function along every path, with paths merged where they meet."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple, TypeAlias
 
@@ -86,17 +86,19 @@ class _MergedTooSoon(Exception):
         self.pairs = {frozenset(each.operands[1:]) for each in choices}
 
 
-def explore(start: Path) -> Outcome:
+def explore(start: Path, check_time: Callable[[], None]) -> Outcome:
     kept_apart: set[frozenset[Word]] = set()
     for _ in range(_MAX_RESTARTS):
         try:
-            return _explored(start.copy(), kept_apart)
+            return _explored(start.copy(), kept_apart, check_time)
         except _MergedTooSoon as error:
             kept_apart |= error.pairs
     raise Unsupported("an address depends on the data")
 
 
-def _explored(start: Path, kept_apart: set[frozenset[Word]]) -> Outcome:
+def _explored(
+    start: Path, kept_apart: set[frozenset[Word]], check_time: Callable[[], None]
+) -> Outcome:
     def is_pointer(word: Word) -> bool:
         return isinstance(word, int) and (word in _RAM or word in start.program.constants)
 
@@ -108,13 +110,9 @@ def _explored(start: Path, kept_apart: set[frozenset[Word]]) -> Outcome:
                 return None
         return _merge(path, other)
 
-    waiting, end, dead_ends, orders = (
-        Worklist(start, merged, _MAX_STEPS),
-        None,
-        [],
-        dict[Word, int](),
-    )
-    for path in waiting:
+    end, dead_ends, orders = None, [], dict[Word, int]()
+    for path in (waiting := Worklist(start, merged, _MAX_STEPS)):
+        check_time()
         if path.has_returned:
             end = _merge(end, path) if end else path
             continue

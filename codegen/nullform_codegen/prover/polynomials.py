@@ -84,6 +84,11 @@ class Polynomial:
     def constant(self) -> int | None:
         return self.terms.get((), 0) if self.terms.keys() <= {()} else None
 
+    @property
+    def first_factor(self) -> int:
+        """The coefficient of the oldest atoms."""
+        return self.terms[min(filter(None, self.terms), key=lambda m: [atom.serial for atom in m])]
+
     @cached_property
     def bounds(self) -> tuple[int, int]:
         ends = [[factor * end for end in bounds_of(each)] for each, factor in self.terms.items()]

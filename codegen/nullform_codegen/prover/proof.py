@@ -45,7 +45,7 @@ def prove(
         return None
 
     try:
-        outcome = explore(_start(obligation, emulator, program))
+        outcome = explore(_start(obligation, emulator, program), case.check_time)
         case.facts.append(words.truth(obligation.assumption))
         failures = filter(None, case.each(lambda: _first_failure(obligation, outcome, words)))
         for reason, claim in islice(failures, _MAX_FAILURES):
@@ -109,6 +109,8 @@ def _claims(
             claim = equal(case.wrapped(error, bits), 0)
         return f"{location.name} could not be shown to be right", claim
 
+    if obligation.long_divisor:
+        case.long_divisor = value_of(obligation.long_divisor(number_of))
     for condition, reason in dead_ends:
         yield reason, negation(words.truth(condition))
     if end:

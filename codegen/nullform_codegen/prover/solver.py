@@ -111,7 +111,7 @@ class Solver:
             needed = self._needed_by(fact)
             shared = needed & self._needed_by(claim)
             is_of_inputs = bool(shared) and sum(not _is_variable(each) for each in needed) <= 1
-            self._bearings[fact, claim] = is_of_inputs or not all(map(_is_variable, shared))
+            self._bearings[fact, claim] = is_of_inputs or not all(map(_is_common, shared))
         return self._bearings[fact, claim]
 
     def _needed_by(self, formula: Formula) -> frozenset[Monomial]:
@@ -166,6 +166,11 @@ def defining_formulas(monomial: Monomial) -> Iterator[Formula]:
 
 def _is_variable(monomial: Monomial) -> bool:
     return len(monomial) == 1 and isinstance(monomial[0], Variable)
+
+
+def _is_common(monomial: Monomial) -> bool:
+    """Claims that have nothing else to do with each other may share it."""
+    return len(monomial) == 1 and isinstance(monomial[0], Variable | Divisor)
 
 
 def _cuts(monomial: Monomial) -> Iterator[Formula]:

@@ -9,7 +9,7 @@ from typing import TypeVar
 from nullform_codegen.prover import terms
 from nullform_codegen.prover.bit_vectors import fixed_truth
 from nullform_codegen.prover.cases import Case
-from nullform_codegen.prover.formulas import Formula, all_of, any_of, at_least, equal, negation
+from nullform_codegen.prover.formulas import Formula, all_of, any_of, at_least, equal, negation, same
 from nullform_codegen.prover.lifter import Unsupported
 from nullform_codegen.prover.polynomials import Polynomial, floor, polynomial, variable
 from nullform_codegen.prover.terms import Input, Term, Word
@@ -70,12 +70,19 @@ class Words:
         (name, _, bits), (a, *rest), case = term.operation, term.operands, self.case
         b = rest[0] if rest else 0
         match name:
+            case "CHOICE" if (bit := self._quotient_bit(a)) is not None:
+                if_true, if_false = (self._reduced(each, bits) for each in rest)
+                return if_false + case.product(bit, if_true - if_false)
             case "CHOICE":
                 return self._of_choice(term, lambda word: self._reduced(word, term.operation.bits))
+            case _ if name in _COMPARISONS and (bit := self._quotient_bit(term)) is not None:
+                return bit
             case "ZEXT":
                 return self.unsigned(a, bits)
             case "SEXT":
                 return self.signed(a, bits)
+            case "ADD" if (mean := self._mean(a, b, bits) or self._mean(b, a, bits)) is not None:
+                return mean
             case "ADD":
                 return self.congruent(a, bits) + self.congruent(b, bits)
             case "SUB":
@@ -95,7 +102,9 @@ class Words:
             case "RIGHT" if isinstance(b, int):
                 return case.shifted(self.unsigned(a, bits), min(b, bits))
             case "SRIGHT" if _is_sign(term):
-                return polynomial(0 if case.decide(at_least(self.signed(a, bits), 0)) else -1)
+                if case.is_open(is_negative := at_least(-1, self.signed(a, bits))):
+                    return -floor(self.unsigned(a, bits), 2 ** (bits - 1))
+                return polynomial(-case.decide(is_negative))
             case "SRIGHT" if isinstance(b, int):
                 return floor(self.signed(a, bits), 2**b)
             case "AND" if _is_or(a) and case.holds(self._equal(term, 0, bits)):
@@ -140,6 +149,18 @@ class Words:
             self.case.known["varies", term] = True
             self._failures[term] += 1
         return value()
+
+    def _quotient_bit(self, condition: Word) -> Polynomial | None:
+        return self.case.long_divisor and self.case.quotient_bit(self.truth(condition))
+
+    def _mean(self, low: Word, half: Word, bits: int) -> Polynomial | None:
+        """low + (high - low) / 2, by which a compiler multiplies by a reciprocal of 33 bits."""
+        match half:
+            case Term(("RIGHT", _, _), (Term(("SUB", _, _), (high, other)), 1)) if other == low:
+                ends = self.unsigned(high, bits), self.unsigned(low, bits)
+                if self.case.holds(at_least(*ends)):
+                    return floor(ends[0] + ends[1], 2)
+        return None
 
     def _factor(self, word: Word, bits: int) -> Polynomial:
         """A sign is not decided here, since the parts of a long multiplication cancel it."""
@@ -199,7 +220,7 @@ class Words:
             case "BOOL_OR":
                 return any_of(self.truth(a), self.truth(b))
             case "BOOL_XOR":
-                return negation(_same(self.truth(a), self.truth(b)))
+                return negation(same(self.truth(a), self.truth(b)))
             case "EQUAL" | "NOTEQUAL":
                 return self._equality(term)
             case "LESS" | "LESSEQUAL":
@@ -225,7 +246,7 @@ class Words:
 
     def _equal(self, a: Word, b: Word, bits: int) -> Formula:
         if _is_condition(a) and _is_condition(b) and bits == 8:
-            return _same(self.truth(a), self.truth(b))
+            return same(self.truth(a), self.truth(b))
         if b == 0 and isinstance(a, Term):
             name, (first, *rest) = a.operation.name, a.operands
             if name == "SUB":
@@ -245,10 +266,6 @@ def _is_or(word: Word) -> bool:
 def _is_sign(term: Term) -> bool:
     (name, bits, _), shift = term.operation, term.operands[-1]
     return name == "SRIGHT" and isinstance(shift, int) and shift >= bits - 1
-
-
-def _same(a: Formula, b: Formula) -> Formula:
-    return any_of(all_of(a, b), all_of(negation(a), negation(b)))
 
 
 @cached

@@ -11,6 +11,7 @@ from nullform.receiver.detector import specification
 from nullform.receiver.detector.specification import Output, Rotation, State
 from nullform.receiver.plan import Flag
 from nullform_codegen.emit.code import Code
+from nullform_codegen.kinds.detector.layout import DetectorLayout
 from nullform_codegen.prover.layout import Layout, Struct
 from nullform_codegen.prover.obligation import DATA, RETURNED, Location, Obligation
 from nullform_codegen.prover.operations import Operation
@@ -28,6 +29,7 @@ class Obligations:
 
     def __init__(self, code: Code, layout: Layout) -> None:
         self._plan, self._prefix = code.plan, code.prefix
+        self._divides_by_bits = DetectorLayout(code.plan, code.settings).division.digit_bits == 1
         self._state = Struct(layout["trx_t"], "rx->", _STATE_AT)
         self._output = Struct(layout["trx_output_t"], "out->", _OUTPUT_AT)
         self._sums = Struct(layout["trx_sums_t"], "sums->", _SUMS_AT)
@@ -116,6 +118,7 @@ class Obligations:
             expected,
             assumption,
             self._usual(words) | {unread: 1},
+            long_divisor=self._long_divisor(words, sums, is_damaged),
         )
 
     def _demodulate(self, is_damaged: bool, is_clipped: bool) -> Obligation:
@@ -143,7 +146,18 @@ class Obligations:
             expected,
             assumption,
             self._usual(words),
+            long_divisor=self._long_divisor(words, sums, is_damaged),
         )
+
+    def _long_divisor(
+        self, words: Mapping[str, Word], sums: list[Word], is_damaged: bool
+    ) -> Callable[[_NumberOf], Any] | None:
+        def divisor(number_of: _NumberOf) -> Any:
+            state, numbers = self._state_of(words, number_of, is_damaged), map(number_of, sums)
+            total = specification.total_of(self._plan, state, [*numbers])
+            return self._plan.fixed_divisor or total
+
+        return divisor if self._divides_by_bits else None
 
     def _sample_word(self, name: str) -> Word:
         """Any word, cut where the code may mask it: at the sample's ends, and under its top bit."""

@@ -99,8 +99,8 @@ def demodulate(
         flags += Flag.CLIPPED.value
 
     a0, a1, a2, a3 = (each % 2**plan.sum_bits for each in sums)
-    cos_psi, sin_psi, dc_offset_sum = state.calibration
-    total = max(a0 + a1 + a2 + a3 - dc_offset_sum, 0)
+    cos_psi, sin_psi, _ = state.calibration
+    total = total_of(plan, state, sums)
     level = _rounded(total, plan.kept_per_output)
     if level < plan.settings.beacon_threshold or (not plan.fixed_divisor and total < 1):
         return state, Output(0, 0, level, flags + Flag.NO_BEACON.value)
@@ -112,6 +112,12 @@ def demodulate(
     if is_e1_limited or is_e2_limited:
         flags += Flag.LIMITED.value
     return state, Output(e1, e2, level, flags)
+
+
+def total_of(plan: ReceiverPlan, state: State, sums: Sequence[int]) -> int:
+    """T, the four sums less the DC offset."""
+    calibration = built_in(plan) if state.is_damaged else state.calibration
+    return max(sum(each % 2**plan.sum_bits for each in sums) - calibration.dc_offset_sum, 0)
 
 
 def _output(numerator: int, divisor: int, limit: int) -> tuple[int, bool]:

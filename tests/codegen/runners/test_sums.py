@@ -37,6 +37,12 @@ def test_sums_from_elsewhere_are_demodulated_and_impossible_ones_flagged():
         receiver.demodulate(((-1, 0, 0, 0), 0, 0))
 
 
+def test_the_largest_sums_of_the_longest_output_do_not_wrap_its_level():
+    receiver = api.compile_receiver({"receiver": {"frames_per_output": 128}})
+    level = round(4 * (2**30 - 1) / (128 * 8 * 60))
+    assert receiver.demodulate(((2**32 - 1,) * 4, 0, 0)) == (0, 0, level, nullform.Flag.CLIPPED)
+
+
 def test_the_calibration_reads_back_as_it_was_uplinked():
     receiver = api.compile_receiver({"receiver": SLOW | {"psi_deg": -90, "dark_level": 40}})
     assert receiver.read_calibration() == bytes.fromhex("0001 0028 00000000 c0000000 f53fd712")

@@ -104,6 +104,16 @@ class DetectorLayout(Layout):
             return "level < BEACON_THRESHOLD" if has_threshold else None
         return "(total == 0u) || (level < BEACON_THRESHOLD)" if has_threshold else "total == 0u"
 
+    @property
+    def rounding_may_wrap(self) -> bool:
+        return 4 * ((1 << self.plan.sum_bits) - 1) + self.plan.kept_per_output // 2 >= 2**32
+
+    @property
+    def rounded_level(self) -> str:
+        if self.rounding_may_wrap:
+            return "((total / 2u) + (KEPT_PER_OUTPUT / 4u)) / (KEPT_PER_OUTPUT / 2u)"
+        return "(total + (KEPT_PER_OUTPUT / 2u)) / KEPT_PER_OUTPUT"
+
     @cached_property
     def division(self) -> Division:
         divisor_bits = max(self.plan.sum_bits + 2, (self.plan.fixed_divisor or 0).bit_length())

@@ -56,12 +56,14 @@ def _wrapping_count(plan: ReceiverPlan, rng: np.random.Generator) -> Case:
 def _foreign_sums(plan: ReceiverPlan, rng: np.random.Generator) -> Case:
     """Sums of every size with any flags, and a calibration that is damaged on the way."""
     case = DetectorCase(plan, "sums from elsewhere", rng)
-    case.calibrate(Calibration.from_psi(-135, 1).record())
     sums = rng.integers(0, 2**32, (_FOREIGN_SUMS, 4)) >> rng.integers(0, 33, (_FOREIGN_SUMS, 1))
     extremes = [*itertools.product((0, 2**32 - 1), repeat=4), *np.eye(4, dtype=np.int64) * 2**31]
-    for each in (np.array(extremes), sums):
-        case.demodulate(each, rng.integers(0, 2**16, len(each)))
-        case.damage_calibration(int(rng.integers(128)))
+    for dark_level in (0, 0xFFFF, 1):
+        case.calibrate(Calibration.from_psi(-135, dark_level).record())
+        case.demodulate(np.array(extremes), rng.integers(0, 2**16, len(extremes)))
+    case.damage_calibration(int(rng.integers(128)))
+    case.demodulate(sums, rng.integers(0, 2**16, len(sums)))
+    case.damage_calibration(int(rng.integers(128)))
     return case
 
 

@@ -1,7 +1,7 @@
 """Building the C for a Cortex-M, and running the prover on it. This needs the `proof` extra."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -45,30 +45,39 @@ class Build:
         self.emulator, self.layout = _built(code, toolchain, self.claims)
         self.program = Program(self.emulator.image)
 
-    def proof_of(
-        self, function: str, save_in: Path | str | None = None, solver: Solver | None = None
-    ) -> FunctionProof:
+    def proofs(
+        self,
+        functions: Iterable[str],
+        save_in: Path | str | None = None,
+        solver: Solver | None = None,
+    ) -> list[FunctionProof]:
+        """Functions that share code reuse each other's algebra, and the solver's answers."""
+        solver = solver or Solver()
+        with workspace():
+            return [self._proof_of(function, save_in, solver) for function in functions]
+
+    def proof_of(self, function: str, solver: Solver | None = None) -> FunctionProof:
+        return self.proofs([function], solver=solver)[0]
+
+    def _proof_of(self, function: str, save_in: Path | str | None, solver: Solver) -> FunctionProof:
         result = FunctionProof(function, self.claims.functions[function], "proved")
         if function not in self.emulator.image.functions:
             return replace(result, status="undecided", reason="the link has left no such function")
-        solver, deadline_s = solver or Solver(), time.process_time() + TIME_LIMIT_S
-        with workspace():
-            for obligation in self.claims.obligations(function, self.layout):
-                verdict = prove(obligation, self.emulator, self.program, solver, deadline_s)
-                reason = f"{obligation.situation}, {verdict.reason}"
-                if (inputs := verdict.inputs) is not None:
-                    where = self.code, self.emulator, self.layout
-                    saved = (
-                        save_counterexample(save_in, *where, obligation, inputs)
-                        if save_in
-                        else None
-                    )
-                    shown = obligation.shown(inputs)
-                    return FunctionProof(
-                        function, result.calls, verdict.status, reason, shown, saved
-                    )
-                if verdict.status != "proved" and not result.reason:
-                    result = replace(result, status=verdict.status, reason=reason)
+        deadline_s = time.process_time() + TIME_LIMIT_S
+        for obligation in self.claims.obligations(function, self.layout):
+            verdict = prove(obligation, self.emulator, self.program, solver, deadline_s)
+            reason = f"{obligation.situation}, {verdict.reason}"
+            if (inputs := verdict.inputs) is not None:
+                where = self.code, self.emulator, self.layout, obligation
+                return replace(
+                    result,
+                    status=verdict.status,
+                    reason=reason,
+                    counterexample=obligation.shown(inputs),
+                    saved_input=save_counterexample(save_in, *where, inputs) if save_in else None,
+                )
+            if verdict.status != "proved" and not result.reason:
+                result = replace(result, status=verdict.status, reason=reason)
         return result
 
 
@@ -82,10 +91,8 @@ def proved_and_bounded(
 ) -> MachineProof:
     toolchain = Toolchain.choose(cpu, cc, cflags)
     toolchain.check_cpu()
-    build, proofs = Build(code, toolchain), []
-    for function in build.claims.functions:
-        stages(f"Proving {function}")
-        proofs.append(build.proof_of(function, save_in))
+    build = Build(code, toolchain)
+    proofs = build.proofs(_announced(build.claims.functions, stages), save_in)
     stages("Checking each instruction against the emulator")
     if wrong := wrongly_lifted(build.program, build.emulator):
         reason = f"the prover and the emulator disagree on {wrong[0]}"
@@ -104,6 +111,12 @@ def proved_and_bounded(
         [*build.claims.not_examined, *unbounded],
         **figures,
     )
+
+
+def _announced(functions: Iterable[str], stages: Stages) -> Iterator[str]:
+    for function in functions:
+        stages(f"Proving {function}")
+        yield function
 
 
 def _built(code: Code, toolchain: Toolchain, claims: Claims) -> tuple[Emulator, Layout]:

@@ -2,7 +2,10 @@
 
 import math
 import time
-from collections.abc import Callable, Generator, Hashable
+from collections import defaultdict
+from collections.abc import Callable, Generator, Hashable, Iterator
+from contextlib import contextmanager
+from itertools import product
 from typing import Any, TypeVar
 
 from nullform_codegen.prover import polynomials
@@ -34,29 +37,45 @@ class OutOfTime(Exception):
 
 
 class Case:
-    """Its arithmetic is simplified by its facts, so each result holds only within it."""
+    """Its arithmetic is simplified by its facts, so each result holds only where those hold."""
 
     def __init__(self, solver: Solver, deadline_s: float) -> None:
         self.solver, self._deadline_s = solver, deadline_s
         self.facts: list[Formula] = []
-        self.known: dict[Hashable, Any] = {}
-        """What has been worked out in this case, or in one that holds it."""
-        self.always: dict[Hashable, Any] = {}
-        """What has been worked out for every case."""
         self.long_divisor: Polynomial | None = None
         """The code divides by this a bit at a time. It only says which rule to try."""
         self._open: set[Formula] = set()
-        self._uses_of_facts = 0
+        self._not_bits: set[Formula] = set()
+        self._abstractions: list[Polynomial] = []
+        # A set of facts is an integer, with a bit for each.
+        self._bits: dict[Formula, int] = {}
+        self._given, self._used = 0, 0
+        self._results: dict[Hashable, list[tuple[int, Any]]] = defaultdict(list)
+
+    @contextmanager
+    def assuming(self, fact: Formula) -> Iterator[None]:
+        given = self._given
+        self.facts.append(fact)
+        self._given |= self._bits.setdefault(fact, 1 << len(self._bits))
+        try:
+            yield
+        finally:
+            self.facts.pop()
+            self._given = given
 
     def once(self, key: Hashable, work: Callable[[], Result]) -> Result:
-        """Keep the result for this case, or for all if it did not depend on the facts."""
-        if key in self.always:
-            result: Result = self.always[key]
-        elif key in self.known:
-            result, self._uses_of_facts = self.known[key], self._uses_of_facts + 1
-        else:
-            uses_before, result = self._uses_of_facts, work()
-            (self.always if self._uses_of_facts == uses_before else self.known)[key] = result
+        """Keep the result, for any case that has the facts that it used."""
+        result: Result
+        for used, result in reversed(self._results[key]):
+            if used & self._given == used:
+                self._used |= used
+                return result
+        used_before, self._used = self._used, 0
+        try:
+            result = work()
+            self._results[key].append((self._used & self._given, result))
+        finally:
+            self._used |= used_before
         return result
 
     def each(self, work: Callable[[], Result]) -> Generator[Result, None, None]:
@@ -68,15 +87,9 @@ class Case:
         else:
             yield result
             return
-        known = self.known
         for fact in (formula, negation(formula)):
-            self.facts.append(fact)
-            self.known = dict(known)
-            try:
+            with self.assuming(fact):
                 yield from self.each(work)
-            finally:
-                self.facts.pop()
-                self.known = known
 
     def check_time(self) -> None:
         if time.process_time() > self._deadline_s:
@@ -86,27 +99,27 @@ class Case:
         self.check_time()
         if claim is True:
             return True
-        self._uses_of_facts += 1
-        return self.solver.implies(self.solver.bearing_on(self.facts, claim), claim)
+        is_given = self._bits.get(claim, 0) & self._given
+        facts = [claim] if is_given else self.solver.bearing_on(self.facts, claim)
+        for fact in facts:
+            self._used |= self._bits[fact]
+        return self.solver.implies(facts, claim)
 
     def proves(self, claim: Formula) -> bool:
         """It tries harder than `holds`: with every fact, and then in integers, which is slow."""
-        implies = self.solver.implies
-        return self.holds(claim) or implies(self.facts, claim) or implies(self.facts, claim, "Int")
+        if self.holds(claim):
+            return True
+        self._used |= self._given
+        return any(self.solver.implies(self.facts, claim, sort) for sort in ("Real", "Int"))
 
     def truth_of(self, formula: Formula) -> bool | None:
         """Whether it is true, or None if the facts leave that open."""
         if isinstance(formula, bool):
             return formula
-        self._uses_of_facts += 1
-        if formula not in self.known:
-            if negation(formula) in self.facts:
-                self.known[formula] = False
-            elif self.holds(formula):
-                self.known[formula] = True
-            elif self.holds(negation(formula)):
-                self.known[formula] = False
-        return self.known.get(formula)
+        is_denied = self._bits.get(negation(formula), 0) & self._given
+        if not is_denied and self.holds(formula):
+            return True
+        return False if self.holds(negation(formula)) else None
 
     def is_open(self, formula: Formula) -> bool:
         """Whether the facts have left it open, in this case or any other. It is only a hint."""
@@ -116,23 +129,28 @@ class Case:
 
     def decide(self, formula: Formula) -> bool:
         """Whether it is true. If that depends, the work in hand starts again in each case."""
-        if (truth := self.truth_of(formula)) is None:
-            raise _Split(formula)
-        return truth
+
+        def truth() -> bool:
+            if (found := self.truth_of(formula)) is None:
+                raise _Split(formula)
+            return found
+
+        return self.once(formula, truth)
 
     def quotient_bit(self, formula: Formula) -> Polynomial | None:
         """1 if it is true and 0 if not, for a comparison that gives a bit of a long division."""
-        divisor, opposite = self.long_divisor, negation(formula)
-        if divisor is None or not self.is_open(formula):
+        divisor = self.long_divisor
+        if divisor is None or formula in self._not_bits or not self.is_open(formula):
             return None
         # The flags may spell "a > b" as "a >= b and a != b".
         for excess in compared_with_zero(formula):
-            for truth, is_direct in ((formula, True), (opposite, False)):
-                if self.holds(same(truth, at_least(excess, 0))):
-                    if not self.holds(within(excess, -divisor, divisor - 1)):
-                        return None
-                    bit = self.quotient(excess + divisor, divisor)
-                    return bit if is_direct else -bit + 1
+            if not self.holds(within(excess, -divisor, divisor - 1)):
+                continue
+            if self.holds(same(formula, at_least(excess, 0))):
+                return self.quotient(excess + divisor, divisor)
+            if self.holds(same(formula, at_least(-1, excess))):
+                return -self.quotient(excess + divisor, divisor) + 1
+        self._not_bits.add(formula)
         return None
 
     def settled(self, value: Polynomial) -> Polynomial:
@@ -161,11 +179,28 @@ class Case:
                     self.solver.note_word(one)
                 return one * constant
         for one, other in ((a, b), (b, a)):
-            for sign in (1, -1) if one.divisor else ():
-                if self.holds(equal(other, multiple := polynomial(one.divisor) * sign)):
-                    return one * multiple
+            for divisor in (
+                [polynomial(one.divisor), -polynomial(one.divisor)] if one.divisor else []
+            ):
+                if self.holds(equal(other, divisor)):
+                    return one * divisor
+        a, b = self._abstracted(a), self._abstracted(b)
         self.solver.note_product(a, b)
         return a * b
+
+    def abstract(self, value: Polynomial) -> None:
+        """Let one atom stand for this in products, however the code may spell it."""
+        if value.has_quotient_of_product and value not in self._abstractions:
+            self._abstractions.append(value)
+
+    def _abstracted(self, value: Polynomial) -> Polynomial:
+        for own in self._abstractions if value.has_quotient_of_product else ():
+            for sign, bits in product((1, -1), (16, 24)):
+                if self.holds(equal(value, own * sign)) and self.holds(
+                    within(own, -(2**bits), 2**bits)
+                ):
+                    return polynomials.clamped(own, bits) * sign
+        return value
 
     def quotient(self, numerator: Polynomial, denominator: Polynomial) -> Polynomial:
         if not self.holds(at_least(denominator, 1)):

@@ -19,6 +19,9 @@ def drawn_inputs(obligation: Obligation) -> Iterator[dict[Input, int]]:
     for draw in range(_DRAWS):
         is_usual = draw < _DRAWS * 3 // 4
         yield _drawn(obligation, rng) | (dict(obligation.usual) if is_usual else {})
+    highest = {each: each.values[-1] for each in obligation.inputs}  # where a sum may wrap
+    for each in obligation.usual:
+        yield highest | {each: each.values[0]}
 
 
 def solved_inputs(obligation: Obligation, case: Case, claim: Formula) -> Iterator[dict[Input, int]]:

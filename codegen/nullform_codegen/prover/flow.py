@@ -10,6 +10,7 @@ from nullform_codegen.prover.machine import Machine
 
 Path = TypeVar("Path", bound=Machine[Any])
 _MAX_PATHS = 500
+TOO_MANY_PATHS = "it has too many paths, or a loop that depends on the data"
 
 
 class Worklist(Generic[Path]):
@@ -22,8 +23,8 @@ class Worklist(Generic[Path]):
         self, start: Path, merged: Callable[[Path, Path], Path | None], max_steps: int
     ) -> None:
         """`merged` is given two paths at one place, and may make one of them."""
-        order, predecessors = _search(start.program, start.place.address)
-        self._ranks = {address: n for n, address in enumerate(_with_heads_last(order, predecessors))}
+        order = _in_order(start.program, start.place.address, set())
+        self._ranks = {address: n for n, address in enumerate(order)}
         self._waiting: dict[tuple[int, ...], list[Path]] = {}
         self._merged, self._max_steps, self._count = merged, max_steps, 0
         self.add(start)
@@ -44,9 +45,27 @@ class Worklist(Generic[Path]):
             paths = self._waiting.pop(min(self._waiting))
             steps += len(paths)
             if steps > self._max_steps or self._count > _MAX_PATHS:
-                raise Unsupported("it has too many paths, or a loop that depends on the data")
+                raise Unsupported(TOO_MANY_PATHS)
             self._count -= len(paths)
             yield from paths
+
+
+def loop_heads(program: Program, entry: int) -> set[int]:
+    """Every loop of the function goes through one of these."""
+    order, predecessors = _search(program, entry)
+    ranks = {address: n for n, address in enumerate(order)}
+    return {at for at in order if any(ranks[each] >= ranks[at] for each in predecessors[at])}
+
+
+def _in_order(program: Program, entry: int, entries: set[int]) -> Iterator[int]:
+    """A function's instructions follow those of the functions that it calls."""
+    entries.add(entry)
+    order, predecessors = _search(program, entry)
+    for address in order:
+        with suppress(Unsupported):
+            for callee in set(_targets(program[address], "CALL")) - entries:
+                yield from _in_order(program, callee, entries)
+    yield from _with_heads_last(order, predecessors)
 
 
 def _search(program: Program, entry: int) -> tuple[list[int], dict[int, set[int]]]:
@@ -88,7 +107,11 @@ def _with_heads_last(order: list[int], predecessors: dict[int, set[int]]) -> Ite
 
 def _successors(instruction: Instruction) -> list[int]:
     names = {op.name for op in instruction.ops}
-    jumps = [op.inputs[0] for op in instruction.ops if op.name in ("BRANCH", "CBRANCH", "CALL")]
-    targets = [node.value for node in jumps if not node.is_constant]
+    targets = _targets(instruction, "BRANCH", "CBRANCH")
     goes_on = "CBRANCH" in names or not names & {"BRANCH", "BRANCHIND", "RETURN"}
     return [instruction.end, *targets] if goes_on else targets
+
+
+def _targets(instruction: Instruction, *names: str) -> list[int]:
+    jumps = [op.inputs[0] for op in instruction.ops if op.name in names]
+    return [node.value for node in jumps if not node.is_constant]

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import capstone
 import pypcode
 
+from nullform_codegen.runners.emulator import RETURN_ADDRESS
 from nullform_codegen.runners.image import Image
 
 REGISTERS, TEMPORARIES = 2**32, 2**33
@@ -76,6 +77,8 @@ class Program:
         }
         self.blocks: list[list[Instruction]] = []
         """Each has an instruction that has been lifted, or the whole of an IT block."""
+        code = {at | 1 for span in image.functions.values() for at in span}
+        self.return_addresses = code | {RETURN_ADDRESS + 1}
         self.reached: set[int] = set()
         """The addresses of the instructions that have been run."""
         self._instructions: dict[int, Instruction] = {}

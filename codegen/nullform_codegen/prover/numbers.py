@@ -3,7 +3,15 @@
 from dataclasses import dataclass
 
 from nullform_codegen.prover.cases import Case
-from nullform_codegen.prover.formulas import Formula, all_of, any_of, at_least, equal, negation
+from nullform_codegen.prover.formulas import (
+    Formula,
+    NotNegative,
+    all_of,
+    any_of,
+    at_least,
+    equal,
+    negation,
+)
 from nullform_codegen.prover.polynomials import Polynomial, floor, polynomial
 
 
@@ -20,6 +28,14 @@ class Truth:
 
     def __and__(self, other: "Truth | bool") -> "Truth":
         return Truth(self.case, all_of(self.formula, _formula_of(other)))
+
+    def __mul__(self, factor: int) -> "Number | int":
+        """An inequality is 0 or 1 as a floor, which needs no split."""
+        if not isinstance(self.formula, NotNegative):
+            return bool(self) * factor
+        value = self.formula.value
+        beyond = max(map(abs, value.bounds)) + 1
+        return Number(self.case, (floor(value, beyond) + 1) * factor)
 
     __ror__, __rand__ = __or__, __and__
 
@@ -42,7 +58,11 @@ class Number:
         return Number(self.case, -self.value)
 
     def __mul__(self, other: "Number | int") -> "Number":
-        return Number(self.case, self.case.product(self.value, value_of(other)))
+        factors = self.value, value_of(other)
+        if all(each.constant is None for each in factors):
+            for each in factors:
+                self.case.abstract(each)
+        return Number(self.case, self.case.product(*factors))
 
     def __floordiv__(self, other: "Number | int") -> "Number":
         if isinstance(other, int) and other > 0:

@@ -60,6 +60,12 @@ class Path(Machine[Term | Input]):
         self._check(at, size, self.access.writable)
         self.write(at, size, value)
 
+    def note_zero(self, word: Word) -> None:
+        """A compiler may count a loop from a register that it has just found to be 0."""
+        for name in (f"r{n}" for n in range(13)):
+            if self.get(name) is word:
+                self.set(name, 0)
+
     def _address(self, word: Word) -> int:
         if choices := list(_outermost_choices(word)):
             raise _MergedTooSoon(choices)
@@ -100,7 +106,7 @@ def _explored(
     start: Path, kept_apart: set[frozenset[Word]], check_time: Callable[[], None]
 ) -> Outcome:
     def is_pointer(word: Word) -> bool:
-        return isinstance(word, int) and (word in _RAM or word in start.program.constants)
+        return isinstance(word, int) and (word in _RAM or word in start.program.return_addresses)
 
     def merged(path: Path, other: Path) -> Path | None:
         """Addresses must stay constant, so paths that hold different pointers are kept apart."""
@@ -144,6 +150,10 @@ def _successors(path: Path, orders: dict[Word, int]) -> list[Path]:
     taken.go_to(branch[1])
     for each, outcome in ((taken, is_taken_if), (path, not is_taken_if)):
         each.guard = _both(each.guard, _fork(order, condition, outcome, not outcome))
+        match condition:
+            case Term(("EQUAL" | "NOTEQUAL" as name, _, _), (word, 0)):
+                if outcome == (name == "EQUAL"):
+                    each.note_zero(word)
     return [each for each in (path, taken) if each.guard]
 
 

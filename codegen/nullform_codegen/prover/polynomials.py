@@ -100,6 +100,14 @@ class Polynomial:
         found = {_divisor_of(each[0]) if len(each) == 1 else None for each in self.terms if each}
         return found.pop() if len(found) == 1 else None
 
+    @cached_property
+    def has_quotient_of_product(self) -> bool:
+        numerators = (a.numerator for each in self.terms for a in each if isinstance(a, Floor))
+        return any(
+            each.has_quotient_of_product or any(len(monomial) > 1 for monomial in each.terms)
+            for each in numerators
+        )
+
     def divided(self, divisor: int) -> "Polynomial":
         """Each coefficient is divided, and rounded down."""
         return Polynomial({each: factor // divisor for each, factor in self.terms.items()})
@@ -130,6 +138,12 @@ def _divisor_of(atom: Atom) -> Divisor | None:
 @cached
 def variable(source: Input) -> Polynomial:
     return polynomial(Variable(source.values[0], source.values[-1], source))
+
+
+@cached
+def clamped(value: Polynomial, bits: int) -> Polynomial:
+    """The value, limited to ±2^bits. The solver is told only its bounds."""
+    return polynomial(Atom(-(2**bits), 2**bits))
 
 
 @cached

@@ -1,7 +1,8 @@
 """Proving one obligation: follow every path, and then compare the results in every case."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
+from functools import partial
 from itertools import islice
 from typing import Literal
 
@@ -46,13 +47,12 @@ def prove(
 
     try:
         outcome = explore(_start(obligation, emulator, program), case.check_time)
-        case.facts.append(words.truth(obligation.assumption))
-        failures = filter(None, case.each(lambda: _first_failure(obligation, outcome, words)))
-        for reason, claim in islice(failures, _MAX_FAILURES):
-            found = None if doubt else counterexample(drawn_inputs(obligation))
-            doubt = doubt or reason
-            if found := found or counterexample(solved_inputs(obligation, case, claim)):
-                return found
+        with case.assuming(words.truth(obligation.assumption)):
+            for reason, claim in islice(_failures(obligation, outcome, words), _MAX_FAILURES):
+                found = None if doubt else counterexample(drawn_inputs(obligation))
+                doubt = doubt or reason
+                if found := found or counterexample(solved_inputs(obligation, case, claim)):
+                    return found
     except Unsupported as error:
         return counterexample(drawn_inputs(obligation)) or Verdict("undecided", str(error))
     except OutOfTime:
@@ -78,19 +78,10 @@ def _joined(spans: list[range]) -> list[range]:
     return joined
 
 
-def _first_failure(
-    obligation: Obligation, outcome: Outcome, words: Words
-) -> tuple[str, Formula] | None:
-    for doubt, claim in _claims(obligation, outcome, words):
-        if not words.case.proves(claim):
-            return doubt, claim
-    return None
-
-
-def _claims(
+def _failures(
     obligation: Obligation, outcome: Outcome, words: Words
 ) -> Iterator[tuple[str, Formula]]:
-    """Each has what is in doubt if it cannot be shown."""
+    """Each claim that is not shown, with what is then in doubt. The case is still its own."""
     case, (end, dead_ends) = words.case, outcome
 
     def number_of(word: Word) -> Number | int:
@@ -100,23 +91,43 @@ def _claims(
             return Number(case, variable(word))
         return Number(case, words.unsigned(word, word.operation.bits))
 
-    def holds_value(location: Location, value: Polynomial) -> tuple[str, Formula]:
-        assert end
-        bits = 8 * location.size
-        error = words.congruent(end.read(location.address, location.size), bits) - value
-        claim = equal(error.without_multiples(2**bits), 0)
-        if not case.holds(claim):
-            claim = equal(case.wrapped(error, bits), 0)
-        return f"{location.name} could not be shown to be right", claim
+    def expected() -> Mapping[Location, Number | int]:
+        if obligation.long_divisor:
+            case.long_divisor = value_of(obligation.long_divisor(number_of))
+        return obligation.expected(number_of)
 
-    if obligation.long_divisor:
-        case.long_divisor = value_of(obligation.long_divisor(number_of))
+    def unproved(doubt: str, claim_of: Callable[[], Formula]) -> Iterator[tuple[str, Formula]]:
+        return ((doubt, claim) for claim in case.each(claim_of) if not case.proves(claim))
+
     for condition, reason in dead_ends:
-        yield reason, negation(words.truth(condition))
-    if end:
-        expected = obligation.expected(number_of)
-        for location, value in expected.items():
-            yield holds_value(location, value_of(value))
-        for location, word in obligation.kept.items():
-            if location not in expected and words.chosen(end.read(*location[1:])) != word:
-                yield holds_value(location, words.congruent(word, 8 * location.size))
+        yield from unproved(reason, partial(_is_false, words, condition))
+    if end is None:
+        return
+    # The specification's cases come first. Each location then splits them only as it needs.
+    for changes in case.each(expected):
+        for location in {**changes, **obligation.kept}:
+            word, bits = end.read(location.address, location.size), 8 * location.size
+            if location in changes:
+                claim_of = partial(_has_value, words, word, value_of(changes[location]), bits)
+            elif word != obligation.kept[location]:
+                claim_of = partial(_is_kept, words, word, obligation.kept[location], bits)
+            else:
+                continue
+            yield from unproved(f"{location.name} could not be shown to be right", claim_of)
+
+
+def _is_false(words: Words, condition: Word) -> Formula:
+    return negation(words.truth(condition))
+
+
+def _has_value(words: Words, word: Word, value: Polynomial, bits: int) -> Formula:
+    error = words.congruent(word, bits) - value
+    claim = equal(error.without_multiples(2**bits), 0)
+    return claim if words.case.holds(claim) else equal(words.case.wrapped(error, bits), 0)
+
+
+def _is_kept(words: Words, word: Word, before: Word, bits: int) -> Formula:
+    """A check word has no polynomial, so it must be the very same word."""
+    return words.chosen(word) == before or _has_value(
+        words, word, words.congruent(before, bits), bits
+    )

@@ -8,7 +8,15 @@ from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
-from nullform_codegen.prover.formulas import All, Formula, NotNegative, any_of, at_least, negation
+from nullform_codegen.prover.formulas import (
+    All,
+    Formula,
+    NotNegative,
+    Some,
+    any_of,
+    at_least,
+    negation,
+)
 from nullform_codegen.prover.polynomials import (
     Divisor,
     Floor,
@@ -77,7 +85,15 @@ class Solver:
 
     def bearing_on(self, facts: Sequence[Formula], claim: Formula) -> list[Formula]:
         """The facts that are likely to matter. Leaving out others makes the answer reusable."""
-        return [fact for fact in facts if self._bears_on(fact, claim)]
+        near = [fact for fact in facts if self._bears_on(fact, claim)]
+        # What rules out the others of several alternatives bears on the last.
+        choices = [fact for fact in near if isinstance(fact, Some) and self._is_of_inputs(fact)]
+        return near + [
+            fact
+            for fact in facts
+            if choices and fact not in near and self._is_of_inputs(fact)
+            if any(self._bears_on(fact, each) for each in choices)
+        ]
 
     def query(self, facts: Sequence[Formula], claim: Formula) -> Query:
         """The facts with the claim's negation, and the definition of each atom that they use."""
@@ -104,6 +120,9 @@ class Solver:
             self._lemmas[monomial] += new
             self._definitions.pop(monomial, None)
             self._needs.clear()
+
+    def _is_of_inputs(self, fact: Formula) -> bool:
+        return all(map(_is_variable, self._needed_by(fact)))
 
     def _bears_on(self, fact: Formula, claim: Formula) -> bool:
         """They share an atom that is not an input, or the fact is a simple one about inputs."""

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import pairwise
 from typing import TypeAlias
 from weakref import WeakValueDictionary
@@ -22,6 +23,15 @@ class Input:
 class Term:
     operation: Operation
     operands: tuple["Word", ...]
+
+    @cached_property
+    def ones(self) -> int:
+        """The bits that may be 1. A compiler may load several members as one word, and mask it."""
+        (name, bits, operand_bits), last = self.operation, self.operands[-1]
+        a, b = (_ones_of(word, operand_bits) for word in (self.operands[0], last))
+        if name in ("ZEXT", "AND") or (name == "LEFT" and isinstance(last, int)):
+            return int(self.operation.on(*(a, b)[: len(self.operands)]))
+        return a | b if name == "ADD" and not a & b else (1 << bits) - 1
 
 
 Word: TypeAlias = Term | Input | int
@@ -49,7 +59,14 @@ def apply(operation: Operation, *operands: Word) -> Word:
         return other if constants == {int(name == "BOOL_AND")} else constants.pop()
     if name in ("SUB", "XOR") and first == rest[0]:
         return 0
-    return _TERMS.setdefault((operation, operands), Term(operation, operands))
+    term = _TERMS.setdefault((operation, operands), Term(operation, operands))
+    return term if term.ones else 0
+
+
+def _ones_of(word: Word, bits: int) -> int:
+    if isinstance(word, Term):
+        return word.ones
+    return word if isinstance(word, int) else (1 << bits) - 1
 
 
 def binary(name: str, bits: int, a: Word, b: Word) -> Word:

@@ -1,7 +1,7 @@
 """Machine words as polynomials. Shifts and carries are floors, so split words rejoin by algebra."""
 
 import math
-from collections import Counter
+from collections import defaultdict
 from collections.abc import Callable
 from contextlib import closing
 from typing import TypeVar
@@ -9,7 +9,15 @@ from typing import TypeVar
 from nullform_codegen.prover import terms
 from nullform_codegen.prover.bit_vectors import fixed_truth
 from nullform_codegen.prover.cases import Case
-from nullform_codegen.prover.formulas import Formula, all_of, any_of, at_least, equal, negation, same
+from nullform_codegen.prover.formulas import (
+    Formula,
+    all_of,
+    any_of,
+    at_least,
+    equal,
+    negation,
+    same,
+)
 from nullform_codegen.prover.lifter import Unsupported
 from nullform_codegen.prover.polynomials import Polynomial, floor, polynomial, variable
 from nullform_codegen.prover.terms import Input, Term, Word
@@ -25,7 +33,9 @@ _CONDITIONS = (*_COMPARISONS, "CARRY", "SCARRY", "SBORROW")
 class Words:
     def __init__(self, case: Case) -> None:
         self.case = case
-        self._failures = Counter[Term]()
+        self._failures = defaultdict[Term, list[list[Formula]]](list)
+        """These are the facts of each case in which a choice has varied."""
+        self._fixed_truths: dict[Term, bool] = {}
 
     def congruent(self, word: Word, bits: int) -> Polynomial:
         """A polynomial that equals the word, modulo 2^bits."""
@@ -102,7 +112,7 @@ class Words:
             case "RIGHT" if isinstance(b, int):
                 return case.shifted(self.unsigned(a, bits), min(b, bits))
             case "SRIGHT" if _is_sign(term):
-                if case.is_open(is_negative := at_least(-1, self.signed(a, bits))):
+                if case.is_open(is_negative := at_least(self.unsigned(a, bits), 2 ** (bits - 1))):
                     return -floor(self.unsigned(a, bits), 2 ** (bits - 1))
                 return polynomial(-case.decide(is_negative))
             case "SRIGHT" if isinstance(b, int):
@@ -127,6 +137,10 @@ class Words:
                 return floor(self.unsigned(b, bits) - self.unsigned(a, bits), 2**bits) + 1
             case "EQUAL" if b == 0 and bits == 32:  # the carry of a negation
                 return floor(-self.unsigned(a, bits), 2**bits) + 1
+            case "BOOL_OR" if _is_carry(a) and _is_carry(b):  # of an addition with a carry in
+                carries = self.congruent(a, bits) + self.congruent(b, bits)
+                if case.holds(at_least(1, carries)):
+                    return carries
             case "BOOL_NEGATE" if _is_condition(a):
                 return -self.congruent(a, bits) + 1
         if _is_condition(term):
@@ -140,14 +154,14 @@ class Words:
         def value() -> Result:
             return value_of(if_true if self.case.decide(self.truth(condition)) else if_false)
 
-        if ("varies", term) not in self.case.known and self._failures[term] < _MAX_FAILURES:
+        failures, facts = self._failures[term], self.case.facts
+        if len(failures) < _MAX_FAILURES and all(facts[: len(each)] != each for each in failures):
             with closing(self.case.each(value)) as values:
                 first = next(values)
                 is_same = all(each == first for each in values)
             if is_same:
                 return first
-            self.case.known["varies", term] = True
-            self._failures[term] += 1
+            failures.append(list(facts))
         return value()
 
     def _quotient_bit(self, condition: Word) -> Polynomial | None:
@@ -233,7 +247,7 @@ class Words:
         return any_of(at_least(exact, 2 ** (bits - 1)), at_least(-(2 ** (bits - 1)) - 1, exact))
 
     def _equality(self, term: Term) -> Formula:
-        (name, _, bits), (a, b), fixed = term.operation, term.operands, self.case.always
+        (name, _, bits), (a, b), fixed = term.operation, term.operands, self._fixed_truths
         if term not in fixed:
             try:
                 is_equal = self._equal(a, b, bits)
@@ -242,7 +256,7 @@ class Words:
                 if (truth := fixed_truth(self.case.solver, term)) is None:
                     raise
                 fixed[term] = truth
-        return bool(fixed[term])
+        return fixed[term]
 
     def _equal(self, a: Word, b: Word, bits: int) -> Formula:
         if _is_condition(a) and _is_condition(b) and bits == 8:
@@ -261,6 +275,10 @@ class Words:
 
 def _is_or(word: Word) -> bool:
     return isinstance(word, Term) and word.operation.name == "OR"
+
+
+def _is_carry(word: Word) -> bool:
+    return isinstance(word, Term) and word.operation.name == "CARRY"
 
 
 def _is_sign(term: Term) -> bool:

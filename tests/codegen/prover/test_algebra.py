@@ -7,8 +7,9 @@ from hypothesis import strategies as st
 
 from nullform_codegen.prover import terms
 from nullform_codegen.prover.cases import Case
-from nullform_codegen.prover.formulas import All, NotNegative
+from nullform_codegen.prover.formulas import All, NotNegative, at_least, negation
 from nullform_codegen.prover.lifter import Unsupported
+from nullform_codegen.prover.numbers import Number
 from nullform_codegen.prover.operations import Operation
 from nullform_codegen.prover.polynomials import Divisor, Variable, floor, polynomial, variable
 from nullform_codegen.prover.solver import Solver
@@ -90,6 +91,35 @@ def test_each_input_is_in_one_case_where_the_polynomial_is_the_word(word, draws)
     for values in draws:
         found = [poly for facts, poly in cases if all(is_true(fact, values) for fact in facts)]
         assert [value_of(poly, values) for poly in found] == terms.evaluated([word], values)
+
+
+@settings(max_examples=300)
+@given(WORDS, st.integers(0, 255), VALUES)
+def test_a_mask_leaves_0_only_where_no_bit_can_pass_it(word, mask, values):
+    value, masked = terms.evaluated([word, terms.binary("AND", 8, word, mask)], values)
+    assert masked == value & mask
+    assert terms.binary("AND", 8, terms.binary("LEFT", 8, INPUTS[0], 4), 15) == 0
+
+
+@given(st.integers(-300, 300), VALUES)
+def test_a_comparison_counts_as_0_or_1(threshold, values):
+    a, b = (Number(Case(Solver(), math.inf), variable(each)) for each in INPUTS[:2])
+    product = (a - b * 3 > threshold) * 5
+    found = value_of(product.value, values) if isinstance(product, Number) else product
+    assert found == (values[INPUTS[0]] - values[INPUTS[1]] * 3 > threshold) * 5
+
+
+def test_a_result_is_reused_only_where_the_facts_that_it_used_hold():
+    case, a = Case(Solver(), math.inf), variable(INPUTS[0])
+    is_small = at_least(9, a)
+
+    def outer():
+        return case.once("outer", lambda: case.once("inner", lambda: case.holds(at_least(99, a))))
+
+    with case.assuming(is_small):
+        assert case.once("inner", lambda: case.holds(at_least(99, a))) and outer()
+    with case.assuming(negation(is_small)):
+        assert not outer()
 
 
 @given(st.integers(3, 10**6), st.integers(0, 2**32 - 1), st.booleans())

@@ -31,6 +31,7 @@ lint: $(VENV)/.installed-dev
 bench: $(VENV)/.installed-dev
 	$(BIN)/python benchmarks/cycles.py
 	$(BIN)/python benchmarks/second_opinion.py
+	$(BIN)/python benchmarks/proofs.py
 	$(BIN)/python benchmarks/receivers.py
 	$(BIN)/python benchmarks/coherent.py
 	$(BIN)/python benchmarks/coherent_cost.py

@@ -56,6 +56,7 @@ def test_it_is_a_study_of_build_and_says_what_it_leaves_out():
 @pytest.mark.parametrize(
     ("adc", "cpu", "compiler"),
     [
+        ({"shift_bits": 4}, "cortex-m0", "gcc"),
         ({"shift_bits": 4}, "cortex-m3", "gcc"),
         ({"coding": "signed", "shift_bits": 2}, "cortex-m4", "zig"),
         ({"coding": "inverted"}, "cortex-m4", "gcc"),
@@ -69,15 +70,28 @@ def test_each_kind_of_word_is_proved(adc, cpu, compiler):
     assert [build.proof_of(name).status for name in ("trx_step", "trx_feed")] == ["proved"] * 2
 
 
+HALVED = "((total / 2u) + (KEPT_PER_OUTPUT / 4u)) / (KEPT_PER_OUTPUT / 2u)"
+
+
+@pytest.mark.parametrize(
+    ("receiver", "old", "new"),
+    [
+        ({"frames_per_output": 256}, HALVED, "(total + (KEPT_PER_OUTPUT / 2u)) / KEPT_PER_OUTPUT"),
+        ({"calibration": "full"}, "terms[M12] * e2", "terms[M21] * e2"),
+    ],
+    ids=["division by bits", "full calibration"],
+)
+def test_a_longer_demodulation_is_proved_and_a_fault_in_it_is_found(receiver, old, new):
+    code = api.generate({"receiver": RECEIVER | receiver})
+    assert built(code).proof_of("trx_demodulate").status == "proved"
+    assert built(edited(code, old, new)).proof_of("trx_demodulate").status == "counterexample"
+
+
 def test_a_second_solver_agrees_on_a_log_detector_built_by_zig():
-    queries, code = (
-        [],
-        api.generate({"receiver": RECEIVER | {"detector": "log", "counts_per_db": 41.5}}),
-    )
-    proof = built(code, "cortex-m3", "zig").proof_of(
-        "trx_demodulate", solver=Solver(queries.append)
-    )
-    assert proof.status == "proved" and len(queries) > 500
+    receiver = RECEIVER | {"detector": "log", "counts_per_db": 41.5, "frames_per_output": 50}
+    build, queries = built(api.generate({"receiver": receiver}), "cortex-m3", "zig"), []
+    proofs = build.proofs(build.claims.functions, solver=Solver(queries.append))
+    assert [each.status for each in proofs] == ["proved"] * 4 and len(queries) > 500
     assert {answer_of_cvc5(query) for query in queries} == {"unsat"}
     assert answer_of_cvc5(queries[-1].rpartition("(assert")[0].partition("(assert (!")[0]) == "sat"
 

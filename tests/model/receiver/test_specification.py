@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 
 import nullform
 from nullform.receiver.calibration import Calibration
+from nullform.receiver.correction import Correction
 from nullform.receiver.detector import specification as spec
 from nullform.receiver.detector.integer import outputs_of_sums
 from nullform.receiver.plan import Flag
@@ -21,7 +22,6 @@ DESIGNS = st.one_of(
 
 
 def plan_of(design):
-    design = design | {"receiver": design.get("receiver", {}) | {"calibration": "psi"}}
     return nullform.Tracker(design).plan
 
 
@@ -58,19 +58,22 @@ def test_any_sums_and_calibration_give_the_models_output(design, seed):
     held = spec.Rotation(
         calibration.cos_psi, calibration.sin_psi, calibration.dark_level * plan.kept_per_output
     )
+    state = spec.State(held)
+    if plan.has_correction:
+        terms = rng.integers(-(2**31), 2**31, 6) >> rng.integers(0, 9, 6)
+        state = replace(state, correction=tuple(terms.tolist()))
+        calibration = replace(calibration, correction=Correction(*state.correction))
     sums = rng.integers(0, 2**32, (200, 4)) >> rng.integers(0, 33, (200, 1))
     expected = outputs_of_sums(plan, sums, calibration).table()[:, :4].tolist()
-    assert [
-        list(spec.demodulate(plan, spec.State(held), row, 0)[1]) for row in sums.tolist()
-    ] == expected
+    assert [list(spec.demodulate(plan, state, row, 0)[1]) for row in sums.tolist()] == expected
 
 
 def test_an_overrun_damage_and_a_slip_do_what_the_header_says():
-    plan = plan_of({"receiver": {"psi_deg": 0.0}})
+    plan = plan_of({"receiver": {"psi_deg": 0.0, "calibration": "full"}})
     state = spec.State(
         spec.Rotation(1, 2, 3), True, finished=(300, 200, 100, 200), count=1, taken=2**32 - 1
     )
-    after, output = spec.read(plan, state)
+    after, output = spec.read(plan, replace(state, correction=(1, 2, 3, 4, 5, 6)))
     assert output == (2**16 * 200 // 800, 0, 2, Flag.OVERRUN | Flag.CALIBRATION_LOST)
     assert after == replace(state, calibration=(2**30, 0, 0), is_damaged=False, taken=1)
     slipped = spec.feed_frame(plan, replace(after, has_slipped=7), [1] * plan.frame_samples)

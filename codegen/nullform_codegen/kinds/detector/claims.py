@@ -8,6 +8,7 @@ from nullform_codegen.emit.code import Code
 from nullform_codegen.kinds.detector.obligations import (
     CALIBRATION,
     CHECK,
+    CORRECTION,
     FINISHED,
     SUMS,
     Obligations,
@@ -56,8 +57,6 @@ def _beyond_reach(code: Code, cpu: str) -> dict[str, str]:
     beyond = {}
     if code.plan.frame_samples > _MAX_FRAME_SAMPLES:
         beyond["feed"] = f"a frame has over {_MAX_FRAME_SAMPLES:,} samples"
-    if code.plan.has_correction:
-        beyond |= dict.fromkeys(("read", "demodulate"), "the calibration is a full one")
     if cpu == "cortex-m0":
         beyond |= dict.fromkeys(("read", "demodulate"), "a Cortex-M0 divides in software")
     return beyond
@@ -67,6 +66,8 @@ def _members(code: Code) -> dict[str, list[str]]:
     plan, own = code.plan, ["dwell", "offset", "has_slipped", "count", "taken"]
     if plan.settings.frames_per_output > 1:
         own.append("frame")
+    if plan.has_correction:
+        own += CORRECTION
     if plan.agc:
         own += ["attenuation", "settling", "finished_gain", "taken_gain"]
     return {

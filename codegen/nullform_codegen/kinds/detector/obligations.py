@@ -20,6 +20,7 @@ from nullform_codegen.prover.terms import Input, Word, any_word, apply, binary, 
 _NumberOf = Callable[[Word], Any]
 _STATE_AT, _OUTPUT_AT, _SUMS_AT, _SAMPLES_AT = (DATA.start + 0x4000 * n for n in range(4))
 CALIBRATION = [f"calibration.{name}" for name in Rotation._fields]
+CORRECTION = [f"calibration.correction[{n}]" for n in range(len(specification.NO_CORRECTION))]
 CHECK, _CHECK_SEED = "calibration.check", 0x5B
 SUMS, FINISHED = ([f"{name}[{n}]" for n in range(4)] for name in ("sum", "finished"))
 
@@ -183,6 +184,8 @@ class Obligations:
                 name: Input(f"rx->{name}", 32, range(-one, one + 1)) for name in CALIBRATION[:2]
             }
         damage = Input("damage", 32, range(1, 2**32)) if is_damaged else 0
+        if self._plan.has_correction:
+            own |= {name: Input(f"rx->{name}", 32, range(-(2**31), 2**31)) for name in CORRECTION}
         return own | {CHECK: binary("XOR", 32, _check_word(*own.values()), damage)}
 
     def _state_of(
@@ -194,6 +197,8 @@ class Obligations:
         single = {
             each.name: number_of(words[each.name]) for each in fields(State) if each.name in words
         }
+        if self._plan.has_correction:
+            single["correction"] = numbers(CORRECTION)
         calibration = Rotation(*numbers(CALIBRATION))
         return State(calibration, is_damaged, numbers(SUMS), numbers(FINISHED), **single)
 
@@ -201,7 +206,8 @@ class Obligations:
         old, new = _by_member(before), _by_member(after)
         changes = {name: value for name, value in new.items() if value is not old[name]}
         if before.is_damaged and not after.is_damaged:
-            changes[CHECK] = _check_word(*(each % 2**32 for each in after.calibration))
+            terms = [new[name] for name in (*CALIBRATION, *CORRECTION) if name in self._state]
+            changes[CHECK] = _check_word(*(each % 2**32 for each in terms))
         return {self._state[name]: value for name, value in changes.items() if name in self._state}
 
     def _filled(self, output: Output | None) -> dict[Location, Any]:
@@ -209,16 +215,18 @@ class Obligations:
         return {self._output[name]: value for name, value in values.items()}
 
     def _usual(self, words: Mapping[str, Word]) -> dict[Input, int]:
-        values = dict(zip(CALIBRATION, specification.built_in(self._plan), strict=True))
-        usual = ((words[name], value) for name, value in (values | {"has_slipped": 0}).items())
+        values = _by_member(State(specification.built_in(self._plan)))
+        names = (name for name in (*CALIBRATION, *CORRECTION, "has_slipped") if name in words)
+        usual = ((words[name], values[name]) for name in names)
         return {
             word: value for word, value in usual if isinstance(word, Input) and value in word.values
         }
 
 
 def _by_member(state: State) -> dict[str, Any]:
-    arrays = (CALIBRATION, state.calibration), (SUMS, state.sum), (FINISHED, state.finished)
-    return vars(state) | {name: value for pair in arrays for name, value in zip(*pair, strict=True)}
+    names = (*CALIBRATION, *CORRECTION, *SUMS, *FINISHED)
+    values = (*state.calibration, *state.correction, *state.sum, *state.finished)
+    return vars(state) | dict(zip(names, values, strict=True))
 
 
 def _situation(is_damaged: bool, is_clipped: bool) -> str:
@@ -226,7 +234,7 @@ def _situation(is_damaged: bool, is_clipped: bool) -> str:
     return f"with a {calibration} calibration and {count} clipped sum"
 
 
-def _check_word(cos_psi: Word, sin_psi: Word, dc_offset_sum: Word) -> Word:
+def _check_word(cos_psi: Word, sin_psi: Word, dc_offset_sum: Word, *correction: Word) -> Word:
     def rotated(word: Word, bits: int) -> Word:
         left, right = binary("LEFT", 32, word, bits), binary("RIGHT", 32, word, 32 - bits)
         return binary("OR", 32, left, right)
@@ -234,4 +242,7 @@ def _check_word(cos_psi: Word, sin_psi: Word, dc_offset_sum: Word) -> Word:
     mixed = binary(
         "XOR", 32, binary("XOR", 32, cos_psi, rotated(sin_psi, 7)), rotated(dc_offset_sum, 14)
     )
-    return binary("XOR", 32, rotated(mixed, 9), _CHECK_SEED)
+    of_correction: Word = 0
+    for term in correction:
+        of_correction = rotated(binary("XOR", 32, of_correction, term), 1)
+    return binary("XOR", 32, binary("XOR", 32, rotated(mixed, 9), of_correction), _CHECK_SEED)

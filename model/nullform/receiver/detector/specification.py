@@ -5,13 +5,16 @@ It leaves out what the AGC decides, which is the next `attenuation` and `settlin
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import astuple, dataclass, replace
 from typing import NamedTuple
 
 from nullform.receiver.calibration import ROTATION_FRAC_BITS
+from nullform.receiver.correction import FRAC_BITS as CORRECTION_FRAC_BITS
+from nullform.receiver.correction import Correction
 from nullform.receiver.plan import Flag, ReceiverPlan
 
 WORD = 2**32
+NO_CORRECTION = astuple(Correction())
 
 
 class Rotation(NamedTuple):
@@ -41,6 +44,7 @@ class State:
     settling: int = 0
     finished_gain: int = 0
     taken_gain: int = 0
+    correction: tuple[int, ...] = NO_CORRECTION
 
 
 class Output(NamedTuple):
@@ -84,7 +88,7 @@ def read(plan: ReceiverPlan, state: State) -> tuple[State, Output | None]:
     if unread == 0:
         return state, None
     state = replace(state, taken=state.count, taken_gain=state.finished_gain)
-    return demodulate(plan, state, state.finished, Flag.OVERRUN.value if unread > 1 else 0)
+    return demodulate(plan, state, state.finished, (unread > 1) * Flag.OVERRUN.value)
 
 
 def demodulate(
@@ -92,7 +96,8 @@ def demodulate(
 ) -> tuple[State, Output]:
     flags = given_flags // Flag.OVERRUN.value % 2 * Flag.OVERRUN.value
     if state.is_damaged:
-        state = replace(state, calibration=built_in(plan), is_damaged=False)
+        state = replace(state, calibration=built_in(plan), correction=NO_CORRECTION)
+        state = replace(state, is_damaged=False)
         flags += Flag.CALIBRATION_LOST.value
     clipped = [each >= plan.clipped_sum for each in sums]
     if clipped[0] | clipped[1] | clipped[2] | clipped[3]:
@@ -106,12 +111,17 @@ def demodulate(
         return state, Output(0, 0, level, flags + Flag.NO_BEACON.value)
 
     divisor = (plan.fixed_divisor or total) * 2 ** (ROTATION_FRAC_BITS - plan.frac_bits - 1)
-    limit = plan.output_one - 1
-    e1, is_e1_limited = _output(cos_psi * (a0 - a2) - sin_psi * (a3 - a1), divisor, limit)
-    e2, is_e2_limited = _output(sin_psi * (a0 - a2) + cos_psi * (a3 - a1), divisor, limit)
-    if is_e1_limited or is_e2_limited:
-        flags += Flag.LIMITED.value
-    return state, Output(e1, e2, level, flags)
+    e1, is_e1_limited = _output(plan, cos_psi * (a0 - a2) - sin_psi * (a3 - a1), divisor)
+    e2, is_e2_limited = _output(plan, sin_psi * (a0 - a2) + cos_psi * (a3 - a1), divisor)
+    is_limited = is_e1_limited or is_e2_limited
+    if plan.has_correction:
+        offset_1, offset_2, m11, m12, m21, m22 = state.correction
+        row_1 = m11 * e1 + m12 * e2 - offset_1 * plan.output_one
+        row_2 = m21 * e1 + m22 * e2 - offset_2 * plan.output_one
+        e1, is_e1_limited = _output(plan, row_1, 2**CORRECTION_FRAC_BITS)
+        e2, is_e2_limited = _output(plan, row_2, 2**CORRECTION_FRAC_BITS)
+        is_limited = is_limited or is_e1_limited or is_e2_limited
+    return state, Output(e1, e2, level, flags + is_limited * Flag.LIMITED.value)
 
 
 def total_of(plan: ReceiverPlan, state: State, sums: Sequence[int]) -> int:
@@ -120,9 +130,9 @@ def total_of(plan: ReceiverPlan, state: State, sums: Sequence[int]) -> int:
     return max(sum(each % 2**plan.sum_bits for each in sums) - calibration.dc_offset_sum, 0)
 
 
-def _output(numerator: int, divisor: int, limit: int) -> tuple[int, bool]:
+def _output(plan: ReceiverPlan, numerator: int, divisor: int) -> tuple[int, bool]:
     """The quotient with ties away from zero and within the limit, and whether it was limited."""
-    sign = 1 if numerator >= 0 else -1
+    sign, limit = 1 if numerator >= 0 else -1, plan.output_one - 1
     size = _rounded(sign * numerator, divisor)
     return (sign * limit, True) if size > limit else (sign * size, False)
 

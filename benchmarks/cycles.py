@@ -5,6 +5,7 @@ Both are built in this run by arm-none-eabi-gcc, with newlib. CMSIS-DSP is downl
 
 import itertools
 import tomllib
+from collections import Counter
 from pathlib import Path
 
 import numpy as np
@@ -147,11 +148,14 @@ def call_bounds():
     for cpu, tuned in itertools.product(ARM, (0, 1)):
         code = api.generate({"receiver": CASE, "codegen": {"cpu": cpu} if tuned else {}})
         bounds[cpu, tuned] = DetectorBounds(code, load(code, gcc(cpu)))
-    for name in ("trx_feed", "trx_read", "trx_step"):
+    stacks = Counter()
+    for name in code.functions:
         found = {
             key: b.any_split() if name == "trx_feed" else b.of(name) for key, b in bounds.items()
         }
         row(name, [f"{found[cpu, 0].cycles:,} / {found[cpu, 1].cycles:,}" for cpu in ARM])
+        stacks |= {key: each.stack_bytes for key, each in found.items()}
+    row("stack of any call (B)", [f"{stacks[cpu, 0]} / {stacks[cpu, 1]}" for cpu in ARM])
 
 
 def every_cpu(costs):

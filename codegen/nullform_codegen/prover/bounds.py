@@ -5,28 +5,44 @@ What steers the loops, such as a count, is given in full. A branch on any other 
 
 import re
 from abc import ABC, abstractmethod
-from collections import Counter
-from collections.abc import Iterator, Mapping
-from functools import cached_property
+from collections.abc import Callable, Iterator, Mapping
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from nullform_codegen.prover.flow import Worklist
-from nullform_codegen.prover.lifter import FLAGS, Program, Unsupported, register
+from nullform_codegen.prover.flow import TOO_MANY_PATHS, Worklist, loop_heads
+from nullform_codegen.prover.lifter import FLAGS, Instruction, Program, Unsupported, register
 from nullform_codegen.prover.machine import Cell, Place
 from nullform_codegen.prover.obligation import Location, in_register
 from nullform_codegen.prover.rows import UNKNOWN, Column, Rows
 from nullform_codegen.runners.cycles import REFILL_CYCLES, Timing
-from nullform_codegen.runners.emulator import RETURN_ADDRESS, STACK
+from nullform_codegen.runners.emulator import STACK
 
-_DIVISION = "__aeabi_uidiv"
-_LONGEST_DIVISIONS = ((2**32 - 1, 1), (2**31, 1), (2**32 - 1, 2), (2**32 - 1, 3))
+_DIVISIONS = ("__aeabi_uidiv", "__aeabi_uidivmod")
+_WORD_BITS = 32
+_ROWS_A_ROW, _SPARE_ROWS = 20, 20_000
+"""Any more rows than these are taken for a loop that has no end."""
 
 
 class Bound(NamedTuple):
     cycles: int
     stack_bytes: int
+
+
+class Digits(NamedTuple):
+    """A flow fact: each quotient by this divisor, or by data if it is None, has so many bits."""
+
+    divisor: int | None
+    bits: int
+
+
+class _Reach(NamedTuple):
+    """How far the compiler's division goes: its instructions, and its most passes of a loop."""
+
+    addresses: set[int]
+    passes: int
 
 
 class CallBounds(ABC):
@@ -46,36 +62,51 @@ class CallBounds(ABC):
 
 
 class Bounds:
-    def __init__(self, program: Program, timing: Timing, state: range, max_steps: int) -> None:
-        self._program, self._timing, self._followed = program, timing, (STACK, state)
-        self._max_steps = max_steps
+    def __init__(self, program: Program, timing: Timing, max_steps: int) -> None:
+        self._program, self._timing, self._max_steps = program, timing, max_steps
         functions = program.image.functions
-        code = {at | 1 for span in functions.values() for at in span}
-        self._return_addresses = code | {RETURN_ADDRESS + 1}
         divisions = [span for name, span in functions.items() if re.search("ui?div", name)]
         self._division = {at for span in divisions for at in span}
+        self._division_loops = {at for span in divisions for at in loop_heads(program, span.start)}
+        self._starts = {span.start for span in functions.values()}
+        self._word_entries = {functions[name].start for name in _DIVISIONS if name in functions}
+        self._reaches: dict[int, _Reach] = {}
 
-    def of(self, function: str, known: Mapping[Location, Column | int]) -> Bound:
+    def of(
+        self, function: str, known: Mapping[Location, Column | int], digits: Digits | None = None
+    ) -> Bound:
         """Raises Unsupported if a loop depends on data, unless it is the compiler's division."""
         cycles, lowest = 0, STACK.stop
-        for rows in self._run(function, known, self._division_passes):
+        for rows in self._run(function, known, self._is_within_reach, digits):
             lowest = min(lowest, rows.stack_pointer)
             if rows.has_returned:
                 cycles = max(cycles, int(rows.cycles.max()))
         return Bound(cycles, STACK.stop - lowest)
 
-    @cached_property
-    def _division_passes(self) -> Counter[int]:
-        """The loops of the compiler's division are taken to be longest for the longest quotient."""
-        most = Counter[int]()
-        for operands in _LONGEST_DIVISIONS if _DIVISION in self._program.image.functions else ():
-            known = dict(zip(map(in_register, ("r0", "r1")), operands, strict=True))
-            for rows in self._run(_DIVISION, known, None):
-                most |= rows.passes
-        return most
+    def _is_within_reach(self, rows: Rows) -> bool:
+        if (address := rows.place.address) not in self._division:
+            return True
+        addresses, passes = self._reach(rows.quotient_bits)
+        return rows.passes <= passes and (rows.quotient_bits == _WORD_BITS or address in addresses)
+
+    def _reach(self, quotient_bits: int) -> _Reach:
+        """A division is taken to go no further than it does for each length of its operands."""
+        if quotient_bits not in self._reaches:
+            addresses, passes = set(), 0
+            known = dict(zip(map(in_register, ("r0", "r1")), _operands(quotient_bits), strict=True))
+            for name in set(_DIVISIONS) & set(self._program.image.functions):
+                for rows in self._run(name, known, lambda _: True):
+                    addresses.add(rows.place.address)
+                    passes = max(passes, rows.passes)
+            self._reaches[quotient_bits] = _Reach(addresses, passes)
+        return self._reaches[quotient_bits]
 
     def _run(
-        self, function: str, known: Mapping[Location, Column | int], max_passes: Counter[int] | None
+        self,
+        function: str,
+        known: Mapping[Location, Column | int],
+        is_feasible: Callable[[Rows], bool],
+        digits: Digits | None = None,
     ) -> Iterator[Rows]:
         """Yield the rows at each step."""
         if function not in self._program.image.functions:
@@ -85,12 +116,24 @@ class Bounds:
         lengths = [len(value) for value in known.values() if isinstance(value, np.ndarray)]
         start = Rows(self._program, entry, cells)
         start.cycles = np.zeros(max(lengths, default=1), np.int64)
-        start.followed, start.passes = self._followed, Counter()
+        max_rows = _ROWS_A_ROW * len(start.cycles) + _SPARE_ROWS
         for rows in (waiting := Worklist(start, self._joined, self._max_steps)):
+            if len(rows.cycles) > max_rows:
+                raise Unsupported(TOO_MANY_PATHS)
             yield rows
+            was_outside = rows.place.address not in self._division
             for each in [] if rows.has_returned else self._stepped(rows):
-                if _is_within(each, max_passes):
+                if was_outside and each.place.address in self._starts:
+                    each.quotient_bits = self._quotient_bits(each, digits)
+                if is_feasible(each):
                     waiting.add(each)
+
+    def _quotient_bits(self, rows: Rows, digits: Digits | None) -> int:
+        if digits is None or rows.place.address not in self._word_entries:
+            return _WORD_BITS
+        # A divisor of 0 is on a path that no call takes.
+        divisors = set(np.ravel(UNKNOWN if (own := rows.get("r1")) is None else own).tolist()) - {0}
+        return digits.bits if divisors == {digits.divisor or UNKNOWN} else _WORD_BITS
 
     def _stepped(self, rows: Rows) -> list[Rows]:
         instruction = rows.instruction
@@ -111,9 +154,10 @@ class Bounds:
                 if instruction.is_return:
                     each.set("lr", None)
                 if instruction.address in self._division and instruction.is_return:
-                    each.passes = Counter()
-                elif instruction.address in self._division and address <= instruction.address:
-                    each.passes = each.passes + Counter([address])
+                    each.passes = 0
+            if op == 0 and not instruction.operands.endswith(f"#{instruction.end:#x}"):
+                _note_zero(each, instruction, is_taken=address != instruction.end)
+            each.passes += op == 0 and address in self._division_loops
         return successors
 
     def _joined(self, one: Rows, other: Rows) -> Rows | None:
@@ -127,7 +171,8 @@ class Bounds:
         return one.joined(other)
 
     def _must_stay(self, value: Column | int) -> bool:
-        return isinstance(value, int) and (value in STACK or value in self._return_addresses)
+        returns = self._program.return_addresses
+        return isinstance(value, int) and (value in STACK or value in returns)
 
 
 def _at_branch(rows: Rows, condition: Column, target: Place) -> list[Rows]:
@@ -143,6 +188,25 @@ def _at_branch(rows: Rows, condition: Column, target: Place) -> list[Rows]:
     return passed + taken
 
 
-def _is_within(rows: Rows, max_passes: Counter[int] | None) -> bool:
-    """Any jump back may be made once, since not all of them close a loop."""
-    return max_passes is None or all(n <= max(max_passes[at], 1) for at, n in rows.passes.items())
+def _note_zero(rows: Rows, instruction: Instruction, is_taken: bool) -> None:
+    """A compiler may count a loop from a register that it has just found to be 0."""
+    mnemonic, (name, _, other) = instruction.mnemonic, instruction.operands.partition(", ")
+    if mnemonic == ("cbz" if is_taken else "cbnz"):
+        rows.set(name, 0)
+    elif mnemonic.removesuffix(".w") == ("beq" if is_taken else "bne") and rows.tested:
+        rows.set(rows.tested, 0)
+    rows.tested = name if mnemonic.removesuffix(".w") == "cmp" and other == "#0" else None
+
+
+def _operands(quotient_bits: int) -> NDArray[np.uint64]:
+    """Dividends and divisors. Each quotient and divisor is the least or greatest of its length."""
+
+    def ends(bits: int) -> set[int]:
+        return {end for length in range(bits) for end in (2**length, 2 ** (length + 1) - 1)}
+
+    pairs = [
+        (quotient * divisor + remainder, divisor)
+        for quotient, divisor in product({0} | ends(quotient_bits), ends(_WORD_BITS))
+        for remainder in (0, divisor - 1)
+    ]
+    return np.array([pair for pair in pairs if pair[0] < 2**_WORD_BITS], np.uint64).T

@@ -1,12 +1,10 @@
 """A machine that runs many calls at once, one in each *row* of its arrays."""
 
-from collections import Counter
 from typing import Self, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
-from nullform_codegen.prover.lifter import Unsupported
 from nullform_codegen.prover.machine import Cell, Machine
 from nullform_codegen.prover.operations import Operation
 
@@ -18,12 +16,14 @@ UNKNOWN = 2**64 - 1
 
 class Rows(Machine[Column]):
     cycles: NDArray[np.int64]
-    followed: tuple[range, ...]
-    """This memory holds what steers the code, so it is reached only by constant addresses."""
     loaded: str | None = None
     """The register that the last instruction loaded, on which the next one's cycles may depend."""
-    passes: Counter[int]
-    """How often this division has jumped back to each address."""
+    tested: str | None = None
+    """The register that the last instruction compared with 0."""
+    passes = 0
+    """How often this division has come to the head of a loop."""
+    quotient_bits = 32
+    """The most that this division can give."""
 
     def apply(self, operation: Operation, *operands: Column | int) -> Column | int:
         if any(each is None for each in operands):
@@ -42,6 +42,10 @@ class Rows(Machine[Column]):
 
     def load(self, address: Column | int, size: int) -> Column | int:
         address = _simplest(address)
+        if isinstance(address, np.ndarray):
+            places, indices = np.unique(address, return_inverse=True)
+            if all(at in self.program.constants for at in places.tolist()):  # a table
+                return np.array([self.read(at, size) for at in places.tolist()], np.uint64)[indices]
         return self.read(address, size) if isinstance(address, int) else None
 
     def store(self, address: Column | int, size: int, value: Column | int) -> None:
@@ -49,8 +53,9 @@ class Rows(Machine[Column]):
         address = _simplest(address)
         if isinstance(address, int):
             self.write(address, size, value)
-        elif address is not None and any(_lies_in(address, span) for span in self.followed):
-            raise Unsupported(f"the address of {self.instruction} depends on the path")
+        elif address is not None:
+            for at in np.unique(address[address != UNKNOWN]).tolist():
+                self.write(at, size, None)
 
     def only(self, rows: NDArray[np.bool] | NDArray[np.intp]) -> Self:
         other = self.copy()
@@ -74,7 +79,9 @@ class Rows(Machine[Column]):
         """The rows of both, without repeats."""
         both = self.copy()
         both.cycles = np.concatenate([self.cycles, other.cycles])
+        both.quotient_bits = max(self.quotient_bits, other.quotient_bits)
         both.loaded = self.loaded if self.loaded == other.loaded else None
+        both.tested = self.tested if self.tested == other.tested else None
         for address, (size, _) in (other.cells | self.cells).items():
             own, theirs = self.read(address, size), other.read(address, size)
             if isinstance(own, np.ndarray) or isinstance(theirs, np.ndarray) or own != theirs:
@@ -102,7 +109,3 @@ def _simplest(column: Column | int) -> Column | int:
     if not isinstance(column, np.ndarray) or (column != column[0]).any():
         return column
     return None if column[0] == UNKNOWN else int(column[0])
-
-
-def _lies_in(addresses: NDArray[np.uint64], span: range) -> bool:
-    return bool(((addresses >= span.start) & (addresses < span.stop)).any())

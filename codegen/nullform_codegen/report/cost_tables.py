@@ -92,7 +92,8 @@ def _memory(costs: dict[str, Cost]) -> Block:
         sizes = cost["flash_bytes"], cost["sums_flash_bytes"] + angles_bytes
         rows.append([target, *(f"{n:,}" for n in (*sizes, cost["ram_bytes"], cost["stack_bytes"]))])
     note = (
-        "The optional calls are those for angles and sums, which a linker drops if they are unused."
+        "The optional calls are those for angles and sums, which a linker drops if they are "
+        "unused. The stack is the deepest observed, which is not a bound."
     )
     headings = ["target", "flash", "optional calls", "RAM", "stack"]
     return Block("Memory on the target, in bytes", "", headings, rows, note)

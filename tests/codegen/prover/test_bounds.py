@@ -1,13 +1,17 @@
 """Bounds on cycles and stack, against what the emulator runs."""
 
 import itertools
+from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
 
 import nullform_codegen as api
+from nullform_codegen.cases.mismatch import run_case
 from nullform_codegen.evidence.cost import measure_cost
 from nullform_codegen.kinds.detector.bounds import DetectorBounds
+from nullform_codegen.kinds.detector.case import DetectorCase
 from nullform_codegen.prover.lifter import Unsupported
 from nullform_codegen.runners.cross import Toolchain
 from nullform_codegen.runners.emulator import load
@@ -36,8 +40,7 @@ def test_a_frames_bound_is_near_one_that_runs_and_under_the_peer(cpu, is_tuned):
     assert observed["step"]["worst"] <= bounds["step"]
     max_mean = MAX_TUNED_MEAN_CYCLES if is_tuned else MAX_PORTABLE_MEAN_CYCLES
     assert observed["frame"]["mean"] <= max_mean[cpu]
-    if is_tuned or cpu != "cortex-m0":  # whose library divides, for any length of quotient
-        assert bounds["feed"] + bounds["read"] <= 1.15 * observed["frame"]["worst"]
+    assert bounds["feed"] + bounds["read"] <= 1.15 * observed["frame"]["worst"]
 
 
 @pytest.mark.parametrize(
@@ -57,10 +60,31 @@ def test_the_bound_for_any_split_is_met_by_one_and_passed_by_none(cpu, toolchain
     assert meter.stack_bytes["trx_feed"] <= bound.stack_bytes <= meter.stack_bytes["trx_feed"] + 16
 
 
-def test_every_call_of_an_awkward_design_has_a_bound():
-    receiver = {"samples_per_dwell": 7, "blanked_samples": 2}
-    code = api.generate({"receiver": receiver, "agc": {}, "codegen": {"cpu": "cortex-m0"}})
-    bounds = DetectorBounds(code, load(code, gcc("cortex-m0")))
+@pytest.mark.parametrize("toolchain", [gcc, Toolchain.choose])
+@pytest.mark.parametrize("detector", [{}, {"detector": "log", "counts_per_db": 41.5}])
+def test_no_division_by_the_library_passes_the_bound(detector, toolchain):
+    code = api.generate({"receiver": RECEIVER | detector})
+    emulator, rng = load(code, toolchain("cortex-m0")), np.random.default_rng(0)
+    levels = rng.integers(1, 2**23, (3000, 1)) >> rng.integers(0, 22, (3000, 1))
+    sums = (levels * (1 + rng.random((3000, 1)) * rng.uniform(-1, 1, (3000, 4)))).astype(int)
+    case, meter = DetectorCase(code.plan, "any sums", rng), Meter(emulator, ["trx_demodulate"])
+    case.demodulate(sums, np.zeros(len(sums), int))
+    assert run_case(meter, case) is None
+    worst = max(meter.cycles["trx_demodulate"])
+    bound = DetectorBounds(code, emulator).of("trx_demodulate").cycles
+    assert worst <= bound <= 1.2 * worst
+    from_folder = DetectorBounds(replace(code, folder=Path()), emulator).of("trx_demodulate")
+    assert from_folder.cycles > 1.3 * bound  # it may have been edited, so any quotient is allowed
+
+
+@pytest.mark.parametrize(
+    ("cpu", "tables"), [("cortex-m0", {"codegen": {"cpu": "cortex-m0"}}), ("cortex-m3", {})]
+)
+def test_every_call_of_an_awkward_design_has_a_bound(cpu, tables):
+    """gcc counts the AGC's loop from a register that it has found to be 0."""
+    receiver = {"sequence": "rotating", "samples_per_dwell": 7, "blanked_samples": 2}
+    code = api.generate({"receiver": receiver, "agc": {}, **tables})
+    bounds = DetectorBounds(code, load(code, gcc(cpu)))
     assert all(bounds.of(name).cycles > 0 for name in code.functions if name != "trx_feed")
 
 

@@ -3,7 +3,8 @@
 import numpy as np
 
 from nullform_codegen.emit.code import Code
-from nullform_codegen.prover.bounds import Bound, Bounds, CallBounds
+from nullform_codegen.kinds.detector.layout import DetectorLayout
+from nullform_codegen.prover.bounds import Bound, Bounds, CallBounds, Digits
 from nullform_codegen.prover.lifter import Program, Unsupported
 from nullform_codegen.prover.obligation import DATA, Location, in_register
 from nullform_codegen.prover.rows import Column
@@ -22,9 +23,8 @@ _ARGUMENTS = [in_register(f"r{n}") for n in range(3)]
 class DetectorBounds(CallBounds):
     def __init__(self, code: Code, emulator: Emulator) -> None:
         self._code, self._plan = code, code.plan
-        state = range(_STATE_AT, _STATE_AT + ask(emulator, Op.STATE_BYTES))
         max_steps = _STEPS_A_CALL + _STEPS_A_SAMPLE * self._plan.frame_samples
-        self._bounds = Bounds(Program(emulator.image), TIMINGS[emulator.cpu], state, max_steps)
+        self._bounds = Bounds(Program(emulator.image), TIMINGS[emulator.cpu], max_steps)
         at_offset, at_dwell = divmod(ask(emulator, Op.POSITION_MEMBERS), 2**16)
         self._dwell = Location("dwell", _STATE_AT + at_dwell, _size_of(self._plan.frame_dwells))
         size = _size_of(self._plan.settings.samples_per_dwell)
@@ -53,7 +53,16 @@ class DetectorBounds(CallBounds):
         known: dict[Location, Column | int] = {_ARGUMENTS[0]: _STATE_AT}
         if not function.endswith(("_step", "_resync")):
             known |= {_ARGUMENTS[1]: _FIRST_AT, _ARGUMENTS[2]: _SECOND_AT}
-        return self._bounds.of(function, known)
+        is_demodulation = function.endswith(("_read", "_demodulate"))
+        return self._bounds.of(function, known, self._digits if is_demodulation else None)
+
+    @property
+    def _digits(self) -> Digits | None:
+        """Those of an output's long division. C from a folder may have been edited to lack them."""
+        plan, code = self._plan, self._code
+        if code.folder or plan.fixed_divisor == plan.kept_per_output:
+            return None
+        return Digits(plan.fixed_divisor, DetectorLayout(plan, code.settings).division.digit_bits)
 
     def _feed(self, dwell: int, offset: Column | int, samples: int, count: Column | int) -> Bound:
         known = dict(zip(_ARGUMENTS, (_STATE_AT, samples, count), strict=True))

@@ -176,7 +176,7 @@ class Case:
         for one, other in ((a, b), (b, a)):
             if (constant := other.constant) is not None:
                 if constant > _LEAST_RECIPROCAL and one.constant is None:
-                    self.solver.note_word(one)
+                    self.solver.note_word(one := self._abstracted(one))
                 return one * constant
         for one, other in ((a, b), (b, a)):
             for divisor in (
@@ -188,13 +188,18 @@ class Case:
         self.solver.note_product(a, b)
         return a * b
 
-    def abstract(self, value: Polynomial) -> None:
-        """Let one atom stand for this in products, however the code may spell it."""
-        if value.has_quotient_of_product and value not in self._abstractions:
-            self._abstractions.append(value)
+    def abstract(self, *factors: Polynomial) -> None:
+        """Let an atom stand for each factor of a wide product, however the code may spell it."""
+        is_wide = all(
+            each.constant is None or each.constant > _LEAST_RECIPROCAL for each in factors
+        )
+        for each in factors:
+            if is_wide and each.has_loose_bounds and each not in self._abstractions:
+                self._abstractions.append(each)
+                self._results.clear()  # they may spell it out
 
     def _abstracted(self, value: Polynomial) -> Polynomial:
-        for own in self._abstractions if value.has_quotient_of_product else ():
+        for own in self._abstractions if value.has_loose_bounds else ():
             for sign, bits in product((1, -1), (16, 24)):
                 if self.holds(equal(value, own * sign)) and self.holds(
                     within(own, -(2**bits), 2**bits)

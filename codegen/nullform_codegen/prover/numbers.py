@@ -59,9 +59,7 @@ class Number:
 
     def __mul__(self, other: "Number | int") -> "Number":
         factors = self.value, value_of(other)
-        if all(each.constant is None for each in factors):
-            for each in factors:
-                self.case.abstract(each)
+        self.case.abstract(*factors)
         return Number(self.case, self.case.product(*factors))
 
     def __floordiv__(self, other: "Number | int") -> "Number":

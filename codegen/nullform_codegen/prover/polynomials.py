@@ -101,11 +101,14 @@ class Polynomial:
         return found.pop() if len(found) == 1 else None
 
     @cached_property
-    def has_quotient_of_product(self) -> bool:
-        numerators = (a.numerator for each in self.terms for a in each if isinstance(a, Floor))
+    def has_loose_bounds(self) -> bool:
+        """A quotient by a variable has, and so has a floor of a product."""
+        floors = (atom for each in self.terms for atom in each if isinstance(atom, Floor))
         return any(
-            each.has_quotient_of_product or any(len(monomial) > 1 for monomial in each.terms)
-            for each in numerators
+            isinstance(each.denominator, Divisor)
+            or each.numerator.has_loose_bounds
+            or any(len(monomial) > 1 for monomial in each.numerator.terms)
+            for each in floors
         )
 
     def divided(self, divisor: int) -> "Polynomial":

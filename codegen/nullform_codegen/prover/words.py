@@ -9,6 +9,7 @@ from typing import TypeVar
 from nullform_codegen.prover import terms
 from nullform_codegen.prover.bit_vectors import fixed_truth
 from nullform_codegen.prover.cases import Case
+from nullform_codegen.prover.forms import COMPARISONS, is_a, is_condition, is_sign
 from nullform_codegen.prover.formulas import (
     Formula,
     all_of,
@@ -21,13 +22,10 @@ from nullform_codegen.prover.formulas import (
 from nullform_codegen.prover.lifter import Unsupported
 from nullform_codegen.prover.polynomials import Polynomial, floor, polynomial, variable
 from nullform_codegen.prover.terms import Input, Term, Word
-from nullform_codegen.prover.workspace import cached
 
 Result = TypeVar("Result")
 _MAX_FAILURES = 2
 """A choice that has varied in this many cases is taken to vary in all."""
-_COMPARISONS = ("EQUAL", "NOTEQUAL", "LESS", "LESSEQUAL", "SLESS", "SLESSEQUAL")
-_CONDITIONS = (*_COMPARISONS, "CARRY", "SCARRY", "SBORROW")
 
 
 class Words:
@@ -62,7 +60,7 @@ class Words:
         """The formula for a byte that p-code uses as a condition."""
         if isinstance(word, int):
             return word != 0
-        if isinstance(word, Input) or not _is_condition(word):
+        if isinstance(word, Input) or not is_condition(word):
             return at_least(self.unsigned(word, 8), 1)
         return self._once("truth", word, lambda: self._truth(word))
 
@@ -85,7 +83,7 @@ class Words:
                 return if_false + case.product(bit, if_true - if_false)
             case "CHOICE":
                 return self._of_choice(term, lambda word: self._reduced(word, term.operation.bits))
-            case _ if name in _COMPARISONS and (bit := self._quotient_bit(term)) is not None:
+            case _ if name in COMPARISONS and (bit := self._quotient_bit(term)) is not None:
                 return bit
             case "ZEXT":
                 return self.unsigned(a, bits)
@@ -111,13 +109,13 @@ class Words:
                 return self.congruent(a, bits) * (1 << min(b, bits))
             case "RIGHT" if isinstance(b, int):
                 return case.shifted(self.unsigned(a, bits), min(b, bits))
-            case "SRIGHT" if _is_sign(term):
+            case "SRIGHT" if is_sign(term):
                 if case.is_open(is_negative := at_least(self.unsigned(a, bits), 2 ** (bits - 1))):
                     return -floor(self.unsigned(a, bits), 2 ** (bits - 1))
                 return polynomial(-case.decide(is_negative))
             case "SRIGHT" if isinstance(b, int):
                 return floor(self.signed(a, bits), 2**b)
-            case "AND" if _is_or(a) and case.holds(self._equal(term, 0, bits)):
+            case "AND" if is_a("OR", a) and case.holds(self._equal(term, 0, bits)):
                 return polynomial(0)
             case "AND" | "OR" | "XOR":
                 both = self._bits_in_both(a, b, bits)
@@ -137,13 +135,13 @@ class Words:
                 return floor(self.unsigned(b, bits) - self.unsigned(a, bits), 2**bits) + 1
             case "EQUAL" if b == 0 and bits == 32:  # the carry of a negation
                 return floor(-self.unsigned(a, bits), 2**bits) + 1
-            case "BOOL_OR" if _is_carry(a) and _is_carry(b):  # of an addition with a carry in
+            case "BOOL_OR" if is_a("CARRY", a) and is_a("CARRY", b):  # with a carry in
                 carries = self.congruent(a, bits) + self.congruent(b, bits)
                 if case.holds(at_least(1, carries)):
                     return carries
-            case "BOOL_NEGATE" if _is_condition(a):
+            case "BOOL_NEGATE" if is_condition(a):
                 return -self.congruent(a, bits) + 1
-        if _is_condition(term):
+        if is_condition(term):
             return polynomial(int(case.decide(self.truth(term))))
         raise Unsupported(f"it uses {name} in a way that has no polynomial")
 
@@ -179,7 +177,7 @@ class Words:
     def _factor(self, word: Word, bits: int) -> Polynomial:
         """A sign is not decided here, since the parts of a long multiplication cancel it."""
         word = self.chosen(word)
-        if isinstance(word, Term) and _is_sign(word):
+        if isinstance(word, Term) and is_sign(word):
             value = word.operands[0]
             return (self.signed(value, bits) - self.unsigned(value, bits)).divided(2**bits)
         return self.congruent(word, bits)
@@ -201,11 +199,17 @@ class Words:
                 lowest_bit = math.gcd(2**bits, *value.terms.values())
                 if lowest_bit > 1 and self._is_under(other, bits, lowest_bit):
                     return polynomial(0)
-            values = [self.case.settled(value) for value in values]
+            values = [self._settled(word, bits) for word in (a, b)]
         for value, mask in (values, values[::-1]):
             if mask.constant is not None:
                 return self._masked(value, mask.constant % 2**bits, bits)
         raise Unsupported("it mixes the bits of two words")
+
+    def _settled(self, word: Word, bits: int) -> Polynomial:
+        value = self.congruent(word, bits)
+        if isinstance(word, Term) and is_sign(word):  # it is 0 or -1, whatever its bounds say
+            return polynomial(-self.case.decide(at_least(-1, value)))
+        return self.case.settled(value)
 
     def _is_under(self, word: Word, bits: int, limit: int) -> bool:
         return self.case.holds(at_least(limit - 1, self.unsigned(word, bits)))
@@ -259,7 +263,7 @@ class Words:
         return fixed[term]
 
     def _equal(self, a: Word, b: Word, bits: int) -> Formula:
-        if _is_condition(a) and _is_condition(b) and bits == 8:
+        if is_condition(a) and is_condition(b) and bits == 8:
             return same(self.truth(a), self.truth(b))
         if b == 0 and isinstance(a, Term):
             name, (first, *rest) = a.operation.name, a.operands
@@ -267,33 +271,7 @@ class Words:
                 return self._equal(first, rest[0], bits)
             if name == "OR":
                 return all_of(*(self._equal(each, 0, bits) for each in a.operands))
-            if name == "AND" and isinstance(first, Term) and _is_or(first):
+            if name == "AND" and isinstance(first, Term) and is_a("OR", first):
                 masked = (terms.binary("AND", bits, each, rest[0]) for each in first.operands)
                 return all_of(*(self._equal(each, 0, bits) for each in masked))
         return equal(self.unsigned(a, bits), self.unsigned(b, bits))
-
-
-def _is_or(word: Word) -> bool:
-    return isinstance(word, Term) and word.operation.name == "OR"
-
-
-def _is_carry(word: Word) -> bool:
-    return isinstance(word, Term) and word.operation.name == "CARRY"
-
-
-def _is_sign(term: Term) -> bool:
-    (name, bits, _), shift = term.operation, term.operands[-1]
-    return name == "SRIGHT" and isinstance(shift, int) and shift >= bits - 1
-
-
-@cached
-def _is_condition(word: Word) -> bool:
-    """Whether it is always 0 or 1, by its form."""
-    if not isinstance(word, Term):
-        return word in (0, 1) if isinstance(word, int) else word.values == range(2)
-    name = word.operation.name
-    if name == "CHOICE":
-        return word.operation.bits == 8 and all(map(_is_condition, word.operands[1:]))
-    if name.startswith("BOOL_"):
-        return all(map(_is_condition, word.operands))
-    return name in _CONDITIONS

@@ -1,35 +1,43 @@
 """Changes the C and the assembly of the proved calls, and requires that no fault is proved.
 
-A mutant is a fault if verify catches it. One that verify misses may be equivalent, and is left out.
+A mutant that is proved is a fault if verify catches it. Name some designs to run only those.
 """
 
 import os
 import re
 import sys
 import tempfile
+import time
 from collections import Counter
 from concurrent.futures import ProcessPoolExecutor
-from dataclasses import replace
 from functools import partial
 
 import mutation
+from nullform import InputError
 from nullform_codegen.evidence.proving import Build
+from nullform_codegen.kinds.detector.claims import DetectorClaims
+from nullform_codegen.prover.proof import prove
+from nullform_codegen.prover.solver import Solver
+from nullform_codegen.prover.workspace import workspace
 from nullform_codegen.runners.cross import Toolchain
+from nullform_codegen.runners.harness import Crash
 
+TIME_LIMIT_S = 60
 RECEIVER = {"sequence": "rotating", "samples_per_dwell": 38, "psi_deg": 20.0}
 RECEIVER |= {"dark_level": 20, "beacon_threshold": 9}
-DESIGNS = {
-    "portable": {"receiver": RECEIVER},
-    "tuned": {"receiver": RECEIVER, "codegen": {"cpu": "cortex-m4"}},
-}
+DESIGNS = {"portable": {"receiver": RECEIVER}}
+for core in ("cortex-m0", "cortex-m3", "cortex-m4"):
+    DESIGNS[core] = {"receiver": RECEIVER, "codegen": {"cpu": core}}
 mutation.DESIGNS |= DESIGNS
 FUNCTIONS_OF = {
     "trx_step": "dwell_in_range offset_in_range drop_output count_frame end_frame trx_step",
-    "trx_feed": "sum_dwell take_frame add_aligned_dwell",
+    "trx_feed": "sum_dwell take_frame add_aligned_dwell add_dwells add_any_dwells",
     "trx_read": "restore_calibration scale demodulate trx_read",
 }
 """These functions of the C serve only calls that the proof covers, or serve those first."""
-DEFINITION = re.compile(r"^\w.*?(\w+)\(.*\)\n\{", re.MULTILINE)
+OF_OTHER_SPLITS = ("|| (n < dwells)", "(n <= dwells)")
+"""These change nothing for a whole frame, where the loop's two limits are the same."""
+DEFINITION = re.compile(r"^\w.*?(\w+)\([^;{}()]*\)\n\{", re.MULTILINE)
 
 
 def call_that_covers(original, changed):
@@ -40,30 +48,52 @@ def call_that_covers(original, changed):
     return next(calls, None)
 
 
-def verdict(name, mutant):
-    _, source = mutant
+def status_of(build, call):
+    """The first obligation that is not proved decides it."""
+    solver, deadline_s = Solver(), time.process_time() + TIME_LIMIT_S
+    with workspace():
+        for obligation in build.claims.obligations(call, build.layout):
+            status = prove(obligation, build.emulator, build.program, solver, deadline_s).status
+            if status != "proved":
+                return status
+    return "proved"
+
+
+def verdict(name, source, call):
     code = mutation.with_source(name, source)
-    call = call_that_covers(mutation.original(name).files["trx.c"], source)
-    if not call or mutation.fate(name, source) != "killed":
-        return "left out"
-    code = replace(code, files={file: code.files[file] for file in ("trx.c", "trx.h")})
-    toolchain = Toolchain.choose("cortex-m4", "arm-none-eabi-gcc", "-mcpu=cortex-m4 -mthumb -O2")
-    return Build(code, toolchain).proof_of(call).status
+    cpu = code.settings.cpu or "cortex-m4"
+    try:
+        build = Build(code, Toolchain.choose(cpu, "arm-none-eabi-gcc", f"-mcpu={cpu} -mthumb -O2"))
+    except (InputError, Crash):
+        return "did not build"
+    status = status_of(build, call)
+    if status != "proved":
+        return status
+    return "proved, and a fault" if mutation.fate(name, source) == "killed" else status
 
 
 def proved_faults(name):
-    mutants = list(mutation.mutants(name))
+    code = mutation.original(name)
+    proved_calls = DetectorClaims(code, code.settings.cpu).functions
+    mutants = [
+        (line, source, call)
+        for line, source in mutation.mutants(name)
+        if (call := call_that_covers(code.files["trx.c"], source)) in proved_calls
+        and not any(part in line for part in OF_OTHER_SPLITS)
+    ]
+    lines, sources, calls = zip(*mutants, strict=True)
+    assert {verdict(name, code.files["trx.c"], call) for call in set(calls)} == {"proved"}
     with ProcessPoolExecutor() as pool:
-        verdicts = list(pool.map(partial(verdict, name), mutants))
-    lines = [line for (line, _), each in zip(mutants, verdicts, strict=True) if each == "proved"]
-    print(f"{name}: {dict(Counter(verdicts))}", *lines, sep="\n", flush=True)
-    return lines
+        verdicts = list(pool.map(partial(verdict, name), sources, calls))
+    faults = [line for line, each in zip(lines, verdicts, strict=True) if each.endswith("fault")]
+    print(f"{name}: {len(lines)} mutants: {dict(Counter(verdicts))}", *faults, sep="\n", flush=True)
+    return faults
 
 
 def main():
     with tempfile.TemporaryDirectory() as cache_folder:
         os.environ["NULLFORM_CACHE"] = cache_folder
-        faults = [proved_faults(name) for name in DESIGNS]
+        faults = [proved_faults(name) for name in sys.argv[1:] or DESIGNS]
     sys.exit(any(faults))
 
 

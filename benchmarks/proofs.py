@@ -42,6 +42,7 @@ def proof_time_s(name, cpu, compiler, is_tuned):
     proof = api.prove(design, target=cpu, **(gcc if compiler == "gcc" else {}))
     spent_s = time.process_time() - start_s
     doubts = [f"{each.name}: {each.reason}" for each in proof.functions if each.reason]
+    doubts += [each for each in proof.not_examined if each.startswith("the time and stack")]
     print(f"{name}, {cpu}, {compiler}, {proof.path}: {spent_s:.0f} s", *doubts, flush=True)
     return spent_s if proof.passed else None
 

@@ -43,6 +43,18 @@ def test_a_frames_bound_is_near_one_that_runs_and_under_the_peer(cpu, is_tuned):
     assert bounds["feed"] + bounds["read"] <= 1.15 * observed["frame"]["worst"]
 
 
+@pytest.mark.parametrize("is_tuned", [True, False])
+@pytest.mark.parametrize("cpu", PEER_CYCLES)
+def test_the_observed_stack_is_near_the_bound_of_every_call(cpu, is_tuned):
+    receiver = RECEIVER | {"samples_per_dwell": 12, "blanked_samples": 1}
+    code = api.generate({"receiver": receiver, "codegen": {"cpu": cpu} if is_tuned else {}})
+    emulator = load(code, gcc(cpu))
+    bounds = DetectorBounds(code, emulator)
+    found = [bounds.any_split() if n == "trx_feed" else bounds.of(n) for n in code.functions]
+    bound_bytes = max(each.stack_bytes for each in found)
+    assert bound_bytes - 16 <= measure_cost(code, gcc(cpu), emulator)["stack_bytes"] <= bound_bytes
+
+
 @pytest.mark.parametrize(
     ("cpu", "toolchain"), [("cortex-m0", gcc), ("cortex-m3", Toolchain.choose), ("cortex-m4", gcc)]
 )

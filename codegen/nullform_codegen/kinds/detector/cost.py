@@ -1,4 +1,4 @@
-"""The runs that measure a detector receiver: every stream in whole frames, and single steps."""
+"""The runs that measure a detector receiver: whole frames, single steps, and random pieces."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from nullform.receiver.plan import ReceiverPlan
-from nullform_codegen.cases.splits import blocks_of, single_steps
+from nullform_codegen.cases.splits import at_random, blocks_of, single_steps
 from nullform_codegen.emit.code import SUM_FUNCTIONS, Code
 from nullform_codegen.kinds.detector.case import DetectorCase
 from nullform_codegen.kinds.detector.streams import STREAMS, Source
@@ -28,7 +28,7 @@ class StreamRuns(CostRuns):
         samples = Source(plan, plan.calibration, 1, rng).beacon()
         case.stream(samples, single_steps(plan, len(samples), rng))
         case.run_on(stepped)
-        self.meters = [*self._streams.values(), stepped]
+        self.meters = [*self._streams.values(), stepped, _meter_pieces(code, emulator)]
 
     def frame(self, unit: Unit) -> tuple[float, int, None]:
         costs = {name: frame_costs(m.counts[unit], self._code) for name, m in self._streams.items()}
@@ -57,6 +57,18 @@ def meter_frames(
     split = blocks_of(block or plan.frame_samples, plan, len(samples))
     case = DetectorCase(plan, "cost", np.random.default_rng(0))
     case.stream(samples, replace(split, read=split.ends % plan.output_samples == 0), unaligned)
+    case.run_on(meter)
+    return meter
+
+
+def _meter_pieces(code: Code, emulator: Emulator) -> Meter:
+    """Parts of frames take a longer way through trx_feed than whole ones, with more stack."""
+    plan, meter, rng = code.plan, Meter(emulator, code.functions), np.random.default_rng(0)
+    case, samples = DetectorCase(plan, "cost", rng), metered_samples(plan, "spikes")
+    for unaligned in (False, True):
+        split = at_random(plan, len(samples), rng)
+        fed = replace(split, stepped=np.zeros_like(split.stepped), through_sums=code.has_sums)
+        case.stream(samples, fed, unaligned)
     case.run_on(meter)
     return meter
 

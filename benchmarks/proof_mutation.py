@@ -1,8 +1,10 @@
 """Changes the C and the assembly of the proved calls, and requires that no fault is proved.
 
-A mutant that is proved is a fault if verify catches it. Name some designs to run only those.
+A mutant that is proved is a fault if verify catches it, unless that takes a split of trx_feed which
+the proof does not cover. Name some designs to run only those.
 """
 
+import itertools
 import os
 import re
 import sys
@@ -12,10 +14,15 @@ from collections import Counter
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 
+import numpy as np
+
 import mutation
 from nullform import InputError
+from nullform_codegen.cases.mismatch import run_case
 from nullform_codegen.evidence.proving import Build
+from nullform_codegen.kinds.detector.case import DetectorCase
 from nullform_codegen.kinds.detector.claims import DetectorClaims
+from nullform_codegen.kinds.detector.streams import STREAMS, Source
 from nullform_codegen.prover.proof import prove
 from nullform_codegen.prover.solver import Solver
 from nullform_codegen.prover.workspace import workspace
@@ -35,8 +42,6 @@ FUNCTIONS_OF = {
     "trx_read": "restore_calibration scale demodulate trx_read",
 }
 """These functions of the C serve only calls that the proof covers, or serve those first."""
-OF_OTHER_SPLITS = ("|| (n < dwells)", "(n <= dwells)")
-"""These change nothing for a whole frame, where the loop's two limits are the same."""
 DEFINITION = re.compile(r"^\w.*?(\w+)\([^;{}()]*\)\n\{", re.MULTILINE)
 
 
@@ -59,6 +64,14 @@ def status_of(build, call):
     return "proved"
 
 
+def takes_whole_frames_rightly(plan, emulator):
+    rng = np.random.default_rng(0)
+    case = DetectorCase(plan, "whole frames", rng)
+    for draw, unaligned in itertools.product(STREAMS.values(), (False, True)):
+        case.stream(draw(Source(plan, plan.calibration, 200, rng)), unaligned=unaligned)
+    return run_case(emulator, case) is None
+
+
 def verdict(name, source, call):
     code = mutation.with_source(name, source)
     cpu = code.settings.cpu or "cortex-m4"
@@ -67,9 +80,11 @@ def verdict(name, source, call):
     except (InputError, Crash):
         return "did not build"
     status = status_of(build, call)
-    if status != "proved":
+    if status != "proved" or mutation.fate(name, source) != "killed":
         return status
-    return "proved, and a fault" if mutation.fate(name, source) == "killed" else status
+    if call == "trx_feed" and takes_whole_frames_rightly(code.plan, build.emulator):
+        return "proved, and wrong only for other splits"
+    return "proved, and a fault"
 
 
 def proved_faults(name):
@@ -79,7 +94,6 @@ def proved_faults(name):
         (line, source, call)
         for line, source in mutation.mutants(name)
         if (call := call_that_covers(code.files["trx.c"], source)) in proved_calls
-        and not any(part in line for part in OF_OTHER_SPLITS)
     ]
     lines, sources, calls = zip(*mutants, strict=True)
     assert {verdict(name, code.files["trx.c"], call) for call in set(calls)} == {"proved"}

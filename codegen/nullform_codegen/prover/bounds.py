@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from nullform_codegen.prover.flow import TOO_MANY_PATHS, Worklist, loop_heads
+from nullform_codegen.prover.flow import Worklist, loop_heads
 from nullform_codegen.prover.lifter import FLAGS, Instruction, Program, Unsupported, register
 from nullform_codegen.prover.machine import Cell, Place
 from nullform_codegen.prover.obligation import Location, in_register
@@ -23,7 +23,7 @@ from nullform_codegen.runners.emulator import STACK
 _DIVISIONS = ("__aeabi_uidiv", "__aeabi_uidivmod")
 _WORD_BITS = 32
 _ROWS_A_ROW, _SPARE_ROWS = 20, 20_000
-"""Any more rows than these are taken for a loop that has no end."""
+"""With any more rows than these, some values are taken for data."""
 
 
 class Bound(NamedTuple):
@@ -118,8 +118,7 @@ class Bounds:
         start.cycles = np.zeros(max(lengths, default=1), np.int64)
         max_rows = _ROWS_A_ROW * len(start.cycles) + _SPARE_ROWS
         for rows in (waiting := Worklist(start, self._joined, self._max_steps)):
-            if len(rows.cycles) > max_rows:
-                raise Unsupported(TOO_MANY_PATHS)
+            rows.widen(max_rows)
             yield rows
             was_outside = rows.place.address not in self._division
             for each in [] if rows.has_returned else self._stepped(rows):

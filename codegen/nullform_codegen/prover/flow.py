@@ -10,7 +10,6 @@ from nullform_codegen.prover.machine import Machine
 
 Path = TypeVar("Path", bound=Machine[Any])
 _MAX_PATHS = 500
-TOO_MANY_PATHS = "it has too many paths, or a loop that depends on the data"
 
 
 class Worklist(Generic[Path]):
@@ -45,7 +44,7 @@ class Worklist(Generic[Path]):
             paths = self._waiting.pop(min(self._waiting))
             steps += len(paths)
             if steps > self._max_steps or self._count > _MAX_PATHS:
-                raise Unsupported(TOO_MANY_PATHS)
+                raise Unsupported("it has too many paths, or a loop that depends on the data")
             self._count -= len(paths)
             yield from paths
 

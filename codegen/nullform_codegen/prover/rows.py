@@ -89,6 +89,19 @@ class Rows(Machine[Column]):
                 both.write(address, size, np.concatenate(parts))
         return both._slowest_of_equal_rows()
 
+    def widen(self, max_rows: int) -> None:
+        """Take the most varied columns for data, such as a quotient that is found bit by bit."""
+        while len(self.cycles) > max_rows:
+            variety = {
+                address: len(np.unique(value))
+                for address, (_, value) in self.cells.items()
+                if isinstance(value, np.ndarray)
+            }
+            address = max(variety, key=variety.__getitem__)
+            self.write(address, self.cells[address].size, None)
+            fewer = self._slowest_of_equal_rows()
+            self.cells, self.cycles = fewer.cells, fewer.cycles
+
     def _slowest_of_equal_rows(self) -> Self:
         columns = [value for _, value in self.cells.values() if isinstance(value, np.ndarray)]
         keys = np.zeros(len(self.cycles), np.uint64)  # they only bring equal rows together

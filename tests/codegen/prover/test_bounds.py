@@ -12,6 +12,7 @@ from nullform_codegen.cases.mismatch import run_case
 from nullform_codegen.evidence.cost import measure_cost
 from nullform_codegen.kinds.detector.bounds import DetectorBounds
 from nullform_codegen.kinds.detector.case import DetectorCase
+from nullform_codegen.kinds.detector.cost import meter_frames
 from nullform_codegen.prover.lifter import Unsupported
 from nullform_codegen.runners.cross import Toolchain
 from nullform_codegen.runners.emulator import load
@@ -98,6 +99,26 @@ def test_every_call_of_an_awkward_design_has_a_bound(cpu, tables):
     code = api.generate({"receiver": receiver, "agc": {}, **tables})
     bounds = DetectorBounds(code, load(code, gcc(cpu)))
     assert all(bounds.of(name).cycles > 0 for name in code.functions if name != "trx_feed")
+
+
+@pytest.mark.parametrize("toolchain", [gcc, Toolchain.choose])
+def test_a_quotient_that_is_found_bit_by_bit_has_a_bound(toolchain):
+    code = api.generate({"receiver": RECEIVER | {"frames_per_output": 256}})
+    emulator, rng = load(code, toolchain("cortex-m0")), np.random.default_rng(0)
+    case, meter = DetectorCase(code.plan, "any sums", rng), Meter(emulator, ["trx_demodulate"])
+    case.demodulate(rng.integers(0, 2**30, (1000, 4)), np.zeros(1000, int))
+    assert run_case(meter, case) is None
+    worst = max(meter.cycles["trx_demodulate"])
+    assert worst <= DetectorBounds(code, emulator).of("trx_demodulate").cycles <= 1.2 * worst
+
+
+def test_any_split_has_a_bound_though_gain_control_multiplies_its_paths():
+    tables = {"adc": {"coding": "signed", "shift_bits": 2}, "agc": {}}
+    code = api.generate({"receiver": RECEIVER | {"samples_per_dwell": 45}, **tables})
+    emulator = load(code, gcc("cortex-m0"))
+    meter = meter_frames(code, emulator, "full scale", block=code.plan.frame_samples - 1)
+    worst = max(meter.cycles["trx_feed"])
+    assert worst <= DetectorBounds(code, emulator).any_split().cycles <= 1.15 * worst
 
 
 def test_a_slow_path_at_one_value_raises_the_bound_and_a_loop_on_data_has_none():

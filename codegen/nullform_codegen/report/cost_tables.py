@@ -80,8 +80,8 @@ def _share_of(target: str, share: CpuShare) -> str:
     monitor = f" The monitor adds {percent(share['monitor'])}." if share["monitor"] else ""
     return (
         f"At {share['clock_hz'] / 1e6:g} MHz, {target} spends {percent(share['by_frames'])} "
-        f"of its time on whole frames ({percent(share['by_frames_worst'])} at worst), or "
-        f"{percent(share['by_steps'])} on single samples.{monitor}"
+        f"of its time on whole frames ({percent(share['by_frames_worst'])} if each were the worst, "
+        f"and ended an output), or {percent(share['by_steps'])} on single samples.{monitor}"
     )
 
 

@@ -6,13 +6,14 @@ import pytest
 
 import nullform_codegen as api
 from beacons import SMALL
-from support import edited, run, run_json, save_code, write_design
+from support import edited, run, run_json, save_code, table_design, write_design
 
 pytestmark = pytest.mark.needs("gcc", "gcov")
 
 
 DESIGNS = {
     "detector": {"receiver": {}},
+    "log, with angles": table_design(receiver={"detector": "log", "counts_per_db": 40}),
     "I/Q": SMALL,
     "exclusions": SMALL
     | {"carrier": SMALL["carrier"] | {"exclude_hz": [[700, 700]], "monitor_s": 0}},

@@ -71,6 +71,11 @@ class DetectorKind(Kind):
         first, second = ([1, *sums[n].tolist(), n + 1, 0, 0] for n in range(2))
         return self.plan.words.encode(samples_with_sums(self.plan, sums)), first, second
 
+    def branches_ruled_out(self) -> dict[str, tuple[str, ...]]:
+        if self.plan.fixed_divisor and not self.plan.settings.beacon_threshold:
+            return {"With no beacon_threshold, this detector never flags it.": ("_NO_BEACON",)}
+        return {}
+
     def cost_runs(self, code: Code, emulator: "Emulator") -> "CostRuns":
         from nullform_codegen.kinds.detector.cost import StreamRuns  # the emulator is an extra
 

@@ -108,7 +108,12 @@ class Table:
     def _parse(self, columns: Sequence[int], gaps_allowed: bool) -> FloatArray:
         if not self.rows:
             raise InputError("the table has no rows below its header.")
-        self._check_widths()
+        if (row := self._first_wide_row) is not None:
+            raise InputError(
+                f"line {self.line_of(row)}: the row has more cells than the header's "
+                f"{len(self.headings)}. "
+                "With decimal commas, separate the cells by semicolons or tabs."
+            )
         try:
             values = self._load(self.rows, columns)
         except ValueError:
@@ -140,16 +145,15 @@ class Table:
             rows, delimiter=self.delimiter, usecols=columns, quotechar='"', ndmin=2, comments=None
         )
 
-    def _check_widths(self) -> None:
-        """Refuse surplus cells: unquoted decimal commas would shift every column silently."""
+    @cached_property
+    def _first_wide_row(self) -> int | None:
+        """Surplus cells are refused: unquoted decimal commas would shift every column silently."""
         width = len(self.headings)
         for row, line in enumerate(self.rows):
             found = line.count(self.delimiter) + 1 if self.delimiter else len(line.split())
             if found > width and any(split_cells(line, self.delimiter)[width:]):
-                raise InputError(
-                    f"line {self.line_of(row)}: the row has more cells than the header's {width}. "
-                    "With decimal commas, separate the cells by semicolons or tabs."
-                )
+                return row
+        return None
 
     def _parse_slowly(self, columns: Sequence[int], gaps_allowed: bool) -> FloatArray:
         """Decimal commas, odd signs and gaps, or finding the cell that is at fault."""

@@ -10,11 +10,11 @@ from nullform.antenna import formats
 from nullform.antenna.far_field import FarField
 from nullform.antenna.formats import foreign
 from nullform.antenna.grids import directions_deg
-from nullform.captures import binary
 from nullform.captures.capture import MAX_CAPTURE_BYTES
 from nullform.captures.columns import head_of
 from nullform.captures.formats import is_binary, open_capture
 from nullform.errors import InputError, blame
+from nullform.files.archives import holds_array
 from nullform.files.text import check_size
 from nullform.files.touchstone import read_touchstone
 
@@ -89,7 +89,7 @@ def inspect_file(path: Path | str, dtype: str | None = None) -> Contents:
         if not dtype:
             foreign.check_file(path)
         if suffix == ".npz":
-            is_pattern = not binary.holds_samples(path)
+            is_pattern = not holds_array(path, "samples")
         else:
             is_text = not dtype and not is_binary(path)
             is_pattern = suffix in formats.SUFFIXES or (

@@ -2,7 +2,6 @@
 
 import io
 import json
-import zipfile
 from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -10,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from nullform.errors import InputError, blame
-from nullform.files.archives import load_npz
+from nullform.files.archives import holds_array, load_npz
 from nullform_codegen.emit.code import Code
 from nullform_codegen.kinds import kind_of
 from nullform_codegen.output import digest, write_new
@@ -55,9 +54,8 @@ def save_counterexample(
 
 def holds_counterexample(path: Path) -> bool:
     try:
-        with zipfile.ZipFile(path) as archive:
-            return "counterexample.npy" in archive.namelist()
-    except (OSError, ValueError, NotImplementedError, zipfile.BadZipFile):
+        return holds_array(path, "counterexample")
+    except OSError:  # the reader of captures says why
         return False
 
 

@@ -5,7 +5,6 @@ import math
 import re
 import tarfile
 import warnings
-import zipfile
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
@@ -87,14 +86,6 @@ def read_npz(path: Path) -> Capture:
         calibration_record=record,
         is_complex=values.ndim == 2,
     )
-
-
-def holds_samples(path: Path) -> bool:
-    try:
-        with zipfile.ZipFile(path) as archive:
-            return "samples.npy" in archive.namelist()
-    except (zipfile.BadZipFile, ValueError, NotImplementedError):
-        return False
 
 
 def read_wav(path: Path) -> Capture:

@@ -38,6 +38,15 @@ class NamedArrays:
         return digest.hexdigest()
 
 
+def holds_array(path: Path, name: str) -> bool:
+    """Whether the file is a .npz archive with this array. A damaged one holds none."""
+    try:
+        with zipfile.ZipFile(path) as archive:
+            return f"{name}.npy" in archive.namelist()
+    except (zipfile.BadZipFile, ValueError, NotImplementedError):
+        return False
+
+
 def load_npz(path: Path, max_bytes: int) -> dict[str, np.ndarray]:
     try:
         with zipfile.ZipFile(path) as archive:

@@ -1,5 +1,7 @@
 """Logs, recordings and exports as the bench's own programs leave them."""
 
+import csv
+import io
 import json
 import struct
 from pathlib import Path
@@ -189,13 +191,27 @@ def analyser(radix, form):
     return f"{names}Radix - UNSIGNED,UNSIGNED,UNSIGNED,{radix}\n{''.join(rows)}"
 
 
+def saved_again(change_cells=list, **dialect):
+    rows, text = csv.reader(HEX_EXPORT.splitlines()), io.StringIO()
+    csv.writer(text, lineterminator="\n", **dialect).writerows(map(change_cells, rows))
+    return text.getvalue()
+
+
+HEX_EXPORT = analyser("HEX", "{:03x}")
 TEXTS = {
     "rows of 8": (dump("{}", 8), []),
     "a C array, with a short last row": (dump("0x{:04X}", 10, end=","), ["--channel", "all"]),
     "rows of 32, after their numbers": (dump("{}", 32, "{}, "), ["--channel", "all"]),
     "bare hexadecimal": (dump("{:03x}", 1), ["--dtype", "hex"]),
     "unsigned": (analyser("UNSIGNED", "{}"), []),
-    "hexadecimal": (analyser("HEX", "{:03x}"), []),
+    "hexadecimal": (HEX_EXPORT, []),
+    "hexadecimal, under a title": ("Bench run,,,\n,,,\n# 25 MHz\n" + HEX_EXPORT, []),
+    "hexadecimal, quoted": (saved_again(quoting=csv.QUOTE_ALL), []),
+    "hexadecimal, with semicolons": (saved_again(delimiter=";"), []),
+    "hexadecimal, with tabs": (saved_again(delimiter="\t"), []),
+    "hexadecimal, with its columns moved": (saved_again(reversed), []),
+    "hexadecimal, less its first column": (saved_again(lambda cells: cells[1:]), []),
+    "hexadecimal, with a last comma": (HEX_EXPORT.replace("\n", ",\n"), []),
     "binary": (analyser("BINARY", "{:012b}"), []),
 }
 
@@ -215,6 +231,24 @@ def test_columns_that_differ_are_not_taken_for_a_dump_and_a_bad_digit_is_named()
     assert "line 12" in refusal("replay", "design.toml", "a.txt")
     Path("a.bin").write_text(dump("{}", 1))
     assert "read as text" in run("replay", "design.toml", "a.bin").stderr
+
+
+def test_a_row_of_radixes_may_have_typographic_spaces_and_dashes():
+    Path("a.txt").write_text(HEX_EXPORT.replace(" - ", "\u00a0\u2013 "), encoding="utf-8")
+    outputs = run_json("replay", write_design(DETECTOR), "a.txt")["outputs"]
+    assert [row[1:] for row in outputs] == ROWS.tolist()
+
+
+def test_an_unknown_radix_is_refused_by_its_line():
+    Path("a.txt").write_text("Bench run\n" + analyser("ASCII", "{}"))
+    message = refusal("replay", write_design(DETECTOR), "a.txt")
+    assert "a.txt, line 3: a column's radix is 'ASCII'" in message
+
+
+def test_a_quoted_row_with_a_cell_missing_does_not_pass_for_decimal():
+    text = saved_again(reversed, quoting=csv.QUOTE_ALL) + '"123","0","9"\n'
+    Path("a.txt").write_text(text)
+    assert f"line {len(SAMPLES) + 3}" in refusal("replay", write_design(DETECTOR), "a.txt")
 
 
 def test_hexadecimal_i_and_q_are_twos_complement():

@@ -59,6 +59,8 @@ def read_columns(path: Path, is_hexadecimal: bool = False) -> Capture:
             raise InputError("it has no column of samples.")
         whole = Capture(path, "text", "decimal", ["1"], lambda _: _in_turn(pieces(), columns))
         note = f"Each row was read as {len(columns)} values in turn."
+        if others := [name for n, name in enumerate(capture.channels) if n not in columns]:
+            note += f" Passed over, as text or a counter: {', '.join(others[:8])}."
         return replace(whole, notes=(note,), is_dump=True)
 
     def first_values(column: int) -> np.ndarray | None:

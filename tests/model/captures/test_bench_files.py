@@ -233,6 +233,14 @@ def test_columns_that_differ_are_not_taken_for_a_dump_and_a_bad_digit_is_named()
     assert "read as text" in run("replay", "design.toml", "a.bin").stderr
 
 
+def test_a_dumps_columns_that_are_not_read_are_named():
+    Path("a.txt").write_text(dump("{}", 8, "{}, ", end=", ok"))
+    notes = run("replay", write_design(DETECTOR), "a.txt", "--channel", "all").stderr
+    assert "8 values in turn. Passed over, as text or a counter: column 1, column 10." in notes
+    Path("a.txt").write_text(dump("{}", 8))
+    assert "Passed over" not in run("replay", "design.toml", "a.txt").stderr
+
+
 def test_a_row_of_radixes_may_have_typographic_spaces_and_dashes():
     Path("a.txt").write_text(HEX_EXPORT.replace(" - ", "\u00a0\u2013 "), encoding="utf-8")
     outputs = run_json("replay", write_design(DETECTOR), "a.txt")["outputs"]

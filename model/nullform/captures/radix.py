@@ -18,7 +18,7 @@ def decoder(head: Sequence[str], is_hexadecimal: bool) -> Callable[[str], str] |
     if row := _radix_row(head):
         with blame(f"line {head.index(row) + 1}"):
             bases, delimiter = _bases(row), _delimiter(row)
-        return lambda line: "" if _is_radix_row(line) else _by_column(line, bases, delimiter)
+        return lambda line: _by_column(line, bases, delimiter)
     if any(_PREFIXED.search(line) for line in head):
         return lambda line: _PREFIXED.sub(_in_decimal, line)
     if is_hexadecimal:
@@ -65,6 +65,8 @@ def _by_column(line: str, bases: Sequence[int], delimiter: str) -> str:
     try:
         values = [int(cell, base) for cell, base in zip(cells, bases, strict=True)]
     except ValueError:
+        if _is_radix_row(line):
+            return ""
         # A row is left so that none of it can pass for decimal, and is then refused by its line.
         is_data = line.lstrip('"')[:1].isdigit()
         return delimiter.join(f"{cell}?" for cell in cells) if is_data else line

@@ -127,7 +127,10 @@ class FrontEnd(ABC):
     def digitise(
         self, voltage: ComplexArray, gain: FloatArray, frames: ArrayLike, rng: np.random.Generator
     ) -> WordArray:
-        """ADC counts for the complex envelope, in fresh noise. `frames` numbers its first axis."""
+        """ADC counts for the complex envelope, in fresh noise. Its first axis runs over frames.
+
+        `frames` numbers them. Antennas that run side by side give one number for all.
+        """
 
     def attenuated(self, attenuation_db: float) -> Self:
         level = {"level_dbfs": self.settings.level_dbfs - attenuation_db}

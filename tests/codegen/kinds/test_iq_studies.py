@@ -74,7 +74,8 @@ def test_angles_are_right_the_loop_pulls_in_and_a_scan_gives_psi(modulator):
     )
     assert abs(angles_udeg @ [1e-6, 1e-6j] - offsets_deg).max() < 0.002 * 0.174
 
-    result = api.simulate(tracker, pull_in=False)
+    result = api.simulate(tracker)
+    assert result.summary["pull_in"]["radius_beamwidths"] >= 0.5  # the 3 dB square
     assert result.passed and not result.warnings and not tracker.warnings
     assert not result.run.beacon_seen[round(2.7 * 8000 / 252)] and result.run.beacon_seen[-1]
 

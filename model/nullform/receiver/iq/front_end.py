@@ -80,7 +80,7 @@ class IqFrontEnd(FrontEnd):
         self, voltage: ComplexArray, gain: FloatArray, frames: ArrayLike, rng: np.random.Generator
     ) -> WordArray:
         size, flat = self.plan.frame_samples, voltage.reshape(-1)
-        firsts = np.ravel(frames) * size
+        firsts = np.broadcast_to(frames, len(voltage)) * size
 
         def received(block: slice) -> ComplexArray:
             frame, offset = np.divmod(np.arange(block.start, block.stop), size)

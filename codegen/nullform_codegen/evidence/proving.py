@@ -9,7 +9,7 @@ from typing import Any
 
 from nullform.design.schema import Cpu
 from nullform_codegen.emit.code import Code
-from nullform_codegen.emit.render import render
+from nullform_codegen.emit.render import rename, render
 from nullform_codegen.evidence.counterexample import save_counterexample
 from nullform_codegen.evidence.machine_proof import FunctionProof, MachineProof
 from nullform_codegen.kinds import kind_of
@@ -121,7 +121,8 @@ def _announced(functions: Iterable[str], stages: Stages) -> Iterator[str]:
 
 def _built(code: Code, toolchain: Toolchain, claims: Claims) -> tuple[Emulator, Layout]:
     placed = [(name, member) for name, own in claims.members.items() for member in ("", *own)]
-    table = render("harness/layout.c.j2", code.prefix, placed=placed)
+    spelt = [(rename(name, code.prefix), member) for name, member in placed]
+    table = render("harness/layout.c.j2", code.prefix, placed=spelt)
     sources, aid = harness_sources(code, "runtime.c"), "nullform-layout.c"
     sources = replace(sources, files={**sources.files, aid: table}, aids=[*sources.aids, aid])
     image = toolchain.build(sources, "harness_entry").image

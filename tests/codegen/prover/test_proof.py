@@ -137,16 +137,18 @@ def test_a_fault_that_shows_on_few_inputs_is_never_proved(name):
         assert proof.counterexample["sums->sum[1]"] == 123457
 
 
-def test_a_counterexample_fails_the_command_and_replay_shows_it():
-    design = write_design({"receiver": RECEIVER | {"samples_per_dwell": 8}})
-    code = edited(api.generate(design), *FAULTS["one value of a sample"][1:])
-    code = edited(code, "offset == 17u", "offset == 5u")
+def test_a_counterexample_fails_the_command_and_replay_shows_it_under_any_prefix():
+    design = write_design(
+        {"receiver": RECEIVER | {"samples_per_dwell": 8}, "codegen": {"prefix": "Ka"}}
+    )
+    code = edited(api.generate(design), *FAULTS["one value of a sample"][1:], "Ka.c")
+    code = edited(code, "offset == 17u", "offset == 5u", "Ka.c")
     target = "--target", "cortex-m0", *GCC[:3], "-mcpu=cortex-m0 -mthumb -O2"
     result = run_json("prove", design, *target, "--code", save_code(code), status=1)
     step = result["functions"][0]
     assert step["counterexample"]["argument 2"] == 4321
     shown = run("replay", design, step["saved_input"], status=1).stderr
-    assert "in trx_step as it was built for cortex-m0, rx->sum[0] is" in shown
+    assert "in Ka_step as it was built for cortex-m0, rx->sum[0] is" in shown
     assert "this is another" in refusal("replay", EXAMPLES / "receiver.toml", step["saved_input"])
 
 

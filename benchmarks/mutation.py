@@ -16,6 +16,8 @@ from dataclasses import replace
 from functools import cache, partial
 from pathlib import Path
 
+import numpy as np
+
 import nullform
 import nullform_codegen as api
 from nullform_codegen.cases.mismatch import run_case
@@ -23,7 +25,7 @@ from nullform_codegen.kinds import kind_of
 from nullform_codegen.output import write_files
 from nullform_codegen.runners.cross import Toolchain
 from nullform_codegen.runners.emulator import Emulator
-from nullform_codegen.runners.harness import Features, harness_sources
+from nullform_codegen.runners.harness import harness_sources
 from nullform_codegen.runners.host_compiler import host_compiler
 from nullform_codegen.runners.image import load_executable
 from nullform_codegen.runners.inspector import Inspector
@@ -92,7 +94,8 @@ def original(name):
 @cache
 def cases(name):
     plan = original(name).plan
-    return list(kind_of(plan).cases(1 if name.startswith("iq") else SAMPLES, 0, Features()))
+    kind, samples = kind_of(plan), 1 if name.startswith("iq") else SAMPLES
+    return [*kind.cases(samples, 0), *kind.selftest_cases(np.random.default_rng(0))]
 
 
 @cache
@@ -178,9 +181,7 @@ def fate(name, source):
 def is_caught_on_target(name, emulator):
     code = original(name)
     inspector = Inspector(emulator, code.functions)
-    return is_caught(name, emulator) or kind_of(code.plan).inspect(
-        inspector, emulator, 0, Features()
-    )
+    return is_caught(name, emulator) or kind_of(code.plan).inspect(inspector, emulator, 0)
 
 
 def is_undefined(name, source):

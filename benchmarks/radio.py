@@ -11,7 +11,8 @@ from peers import header, row
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 import beacons
-from support import released_station, same_bits
+from nullform import Flag
+from support import same_bits
 
 RATE_HZ, TRIALS = beacons.RATE_HZ, 100
 TIME_S = np.arange(6 * RATE_HZ) / RATE_HZ
@@ -108,13 +109,8 @@ def excluded(cn0_dbhz):
 
 
 def false_alarms(cn0_dbhz):
-    """Count the runs of 20 s, in an hour, in which any bit differs from version 0.1.0's."""
-    rng, compiled, released, count = (
-        np.random.default_rng(cn0_dbhz),
-        receiver(),
-        released_station(),
-        0,
-    )
+    """Count the runs of 20 s, in an hour, in which the checks on a lock change any bit."""
+    rng, compiled, count = np.random.default_rng(cn0_dbhz), receiver(), 0
     for run in range(180):
         ratio = complex(*rng.uniform(-0.8, 0.8, 2)) * (run % 4 != 0)
         gain_db, phase_deg = rng.choice([-1, 1], (2, 4)) * [[0.5], [5]]
@@ -123,7 +119,7 @@ def false_alarms(cn0_dbhz):
         start_hz, drift_hz_s = rng.uniform(-70_000, 70_000), rng.uniform(-1000, 1000)
         signal = beacons.beacon(rng, cn0_dbhz, 20, start_hz, drift_hz_s, frame)
         try:
-            same_bits(compiled, released, signal)
+            assert not (same_bits(compiled, signal).flags & Flag.INCONSISTENT).any()
         except AssertionError:
             count += 1
     return count

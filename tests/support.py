@@ -7,7 +7,7 @@ import shutil
 import subprocess
 import sys
 from dataclasses import replace
-from functools import lru_cache
+from functools import cache, lru_cache
 from pathlib import Path
 
 import numpy as np
@@ -15,13 +15,11 @@ from click.testing import CliRunner
 from hypothesis import strategies as st
 
 import nullform
-import nullform_codegen
-from beacons import outputs_of, station
+from beacons import digitised, outputs_of, station
 from nullform_codegen.cases.mismatch import run_case
 from nullform_codegen.cli import main
 from nullform_codegen.kinds import kind_of
-from nullform_codegen.runners.harness import features_of, harness_sources
-from nullform_codegen.runners.host import CompiledReceiver
+from nullform_codegen.runners.harness import harness_sources
 
 ROOT = Path(__file__).resolve().parents[1]
 EXAMPLES = ROOT / "examples"
@@ -260,13 +258,14 @@ PAIRS = {
 
 
 @lru_cache(4)
-def _shortest_campaign(plan, features):
-    return list(kind_of(plan).cases(samples=1, seed=0, has=features))
+def _shortest_campaign(plan):
+    kind = kind_of(plan)
+    return [*kind.cases(samples=1, seed=0), *kind.selftest_cases(np.random.default_rng(0))]
 
 
 def first_mismatch(code, runner):
     """What `verify` would find. Builds of one design share its cases, which are slow to make."""
-    cases = _shortest_campaign(code.plan, features_of(runner))
+    cases = _shortest_campaign(code.plan)
     found = (run_case(runner, case) for case in cases)
     return next(filter(None, found), None)
 
@@ -301,22 +300,18 @@ class Avr:
         return memory[: 4 * words[3]] + tail
 
 
-def released_station():
-    """The I/Q receiver that version 0.1.0 generated for beacons.station(), compiled."""
-    folder, code = ROOT / "tests/released/02545d6/station_c", nullform_codegen.generate(station())
-    files = {name: (folder / name).read_text() for name in ("trx.c", "trx.h")}
-    for name, value in (("COS", 2**30), ("SIN", 0)):  # its own sensor had another ψ
-        files["trx.c"] = re.sub(
-            rf"(#define BUILT_IN_{name}_PSI) .*", rf"\1 {value}", files["trx.c"]
-        )
-    return CompiledReceiver(replace(code, files=files))
+def same_bits(receiver, signal):
+    """The station's outputs, which must be those of the model with no monitor to disturb it."""
+    found = outputs_of(receiver, signal)
+    expected = nullform.run_model(_unmonitored_station(), digitised(signal))
+    for column in ("e1", "e2", "level", "flags", "carrier_hz", "cn0_dbhz"):
+        assert np.array_equal(getattr(found, column), getattr(expected, column)), column
+    return found
 
 
-def same_bits(receiver, released, signal):
-    now, then = (outputs_of(each, signal) for each in (receiver, released))
-    assert np.array_equal(now.table(), then.table())
-    assert np.array_equal([now.carrier_hz, now.cn0_dbhz], [then.carrier_hz, then.cn0_dbhz])
-    return now
+@cache
+def _unmonitored_station():
+    return nullform.Tracker(station(carrier={"monitor_s": 0})).plan
 
 
 def examples_of(release):

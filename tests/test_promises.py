@@ -1,6 +1,7 @@
 """What was released keeps working, and what users stored with it still opens.
 
 Each folder in released/ was made by that commit, with released/survey.py, and is never edited.
+Only the last one's interface is kept, since that includes the others'.
 """
 
 import json
@@ -16,10 +17,12 @@ from nullform_codegen.kinds.detector.cost import frame_costs, meter_frames
 from nullform_codegen.runners.cross import Toolchain
 from nullform_codegen.runners.emulator import load
 from released import survey
-from support import RELEASED, examples_of, run, run_json
+from support import RELEASED, examples_of, run
 
-FIRST, LAST = RELEASES = "566f343", "02545d6"
+RELEASES = "566f343", "02545d6", "15255ac"
+FIRST, LAST = RELEASES[0], RELEASES[-1]
 THEN = {name: json.loads((RELEASED / name / "survey.json").read_text("utf-8")) for name in RELEASES}
+IQ = ["iq_every_key"] * 2
 each_release = pytest.mark.parametrize("release", RELEASES)
 
 
@@ -64,27 +67,26 @@ def test_changed_c_under_the_same_version_is_found(monkeypatch):
     assert files_that_share_the_releases_banner_but_not_its_text() == ["receiver: trx.h"]
 
 
-def test_python_names_and_arguments_remain():
-    now = survey.python_names(examples_of(LAST))
-    for then in (each["python"] for each in THEN.values()):
-        assert set(then["public"]) <= set(now["public"])
-        for name, members in then["members"].items():
-            assert set(members) - set(now["members"][name]) == set(), name
-        for name, parameters in then["parameters"].items():
-            in_order = [each for each in parameters if not each.startswith("*")]
-            added = set(now["parameters"][name]) - set(parameters)
-            assert now["parameters"][name][: len(in_order)] == in_order, name
-            assert set(parameters) <= set(now["parameters"][name]), name
-            assert all("=" in each for each in added), name
+def test_public_names_and_their_arguments_remain():
+    now = survey.signatures()
+    for name, then in THEN[LAST]["signatures"].items():
+        with_any_default = [each.removesuffix("…") for each in then]
+        assert all(map(str.startswith, now[name], with_any_default)), name
+        assert len(now[name]) >= len(then) and all("=" in each for each in now[name][len(then) :])
+
+
+@pytest.mark.slow
+def test_documented_members_remain(monkeypatch):
+    monkeypatch.setitem(survey.DOCUMENTED, "Flag", survey.DOCUMENTED["Flag"] + " UNHEARD_OF")
+    assert survey.missing_members(examples_of(LAST)) == ["Flag.UNHEARD_OF"]
 
 
 def test_design_keys_and_their_defaults_remain():
     assert THEN[LAST]["design_keys"].items() - survey.design_keys().items() == set()
 
 
-@each_release
-def test_commands_and_flags_remain(release):
-    now, then = survey.flags(), THEN[release]["flags"]
+def test_commands_and_flags_remain():
+    now, then = survey.flags(), THEN[LAST]["flags"]
     assert {name: sorted(set(flags) & set(now[name])) for name, flags in then.items()} == then
 
 
@@ -111,8 +113,7 @@ NEEDS = {"prove": pytest.mark.needs("frama-c"), "misra": pytest.mark.needs("cppc
 def test_json_keys_remain(command):
     survey.write_inputs(examples := examples_of(LAST))
     now = survey.json_keys(survey.json_commands(examples)[command])
-    then = {key for each in THEN.values() for key in each["json"].get(command, [])}
-    assert then - set(now) == set()
+    assert set(THEN[LAST]["json"][command]) - set(now) == set()
 
 
 @each_release
@@ -126,56 +127,46 @@ def test_a_calibration_record_is_still_taken(release):
     assert nullform.Calibration.from_record(record.read_bytes()).record() == record.read_bytes()
 
 
-@pytest.mark.parametrize(("release", "name"), [(FIRST, "receiver"), (LAST, "iq_every_key")])
+@pytest.mark.parametrize(("release", "name"), list(zip(RELEASES, ["receiver", *IQ], strict=True)))
 def test_a_saved_mismatch_still_replays(release, name):
     folder = RELEASED / release
     replayed = run("replay", folder / "examples" / f"{name}.toml", folder / "mismatch.npz")
     assert survey.sha256(replayed.stdout) == THEN[release]["mismatch_replay"]
 
 
-@pytest.mark.parametrize(("release", "name"), [(FIRST, "mission"), (LAST, "iq_every_key")])
+@pytest.mark.parametrize(("release", "name"), list(zip(RELEASES, ["mission", *IQ], strict=True)))
 def test_the_design_in_stored_results_builds_the_same_receiver(release, name, monkeypatch):
     monkeypatch.chdir(examples_of(release))
     results = json.loads((RELEASED / release / "results.json").read_text())
     assert THEN[release]["bits"][name].items() <= survey.bits(results["design"]).items()
 
 
-@pytest.mark.quick_cases("02545d6-station-targets2")
-@pytest.mark.parametrize(
-    ("release", "name", "targets"),
-    [
-        (FIRST, "mission", ["host", "cortex-m4"]),
-        (LAST, "catalogue", ["host", "cortex-m4"]),
-        (LAST, "station", ["host"]),
-        (LAST, "iq_every_key", ["host", "cortex-m4"]),
-    ],
-)
-def test_c_that_a_release_generated_still_verifies(release, name, targets):
-    design, code = examples_of(release) / f"{name}.toml", RELEASED / release / f"{name}_c"
-    result = run_json("verify", design, "--code", code, "--samples", 10**5)
-    assert [check["target"] for check in result["checks"] if check["passed"]] == targets
-    assert ("which this C lacks" in result["not_examined"][-1]) == (release == FIRST)
-    assert "slips, since this C has no trx_resync" in result["not_examined"]
-    is_warned = any("no consistency check and no monitor" in each for each in result["warnings"])
-    assert is_warned == (name in ("station", "iq_every_key"))
+def test_a_full_calibration_record_is_still_taken():
+    survey.write_inputs(examples := examples_of(LAST))
+    record = RELEASED / LAST / "full.bin"
+    replayed = run("replay", examples / "full.toml", "capture.npy", "--calibration", record)
+    assert survey.sha256(replayed.stdout) == THEN[LAST]["fully_calibrated_replay"]
+    assert nullform.Calibration.from_record(record.read_bytes()).record() == record.read_bytes()
 
 
-@pytest.mark.parametrize("code", [f"{FIRST}/mission_c", f"{LAST}/station_c"])
-def test_a_releases_manifest_still_marks_its_files_as_ours(code):
-    shutil.copytree(RELEASED / code, "c")
-    api.generate({"receiver": {"psi_deg": 5}}, "c")
-    assert "psi = 5 degrees" in Path("c/trx.c").read_text()
+def test_a_saved_counterexample_still_replays():
+    files = (RELEASED / LAST / name for name in ("examples/receiver.toml", "counterexample.npz"))
+    assert THEN[LAST]["counterexample"] in run("replay", *files, status=1).stderr
 
 
-@pytest.mark.quick_cases("cortex-m4-566f343-mission")
-@pytest.mark.parametrize(("release", "name"), [(FIRST, "mission"), (LAST, "catalogue")])
+@pytest.mark.parametrize("release", [FIRST, LAST])
+def test_a_releases_manifest_still_marks_its_files_as_ours(release):
+    flags = Path(shutil.copytree(RELEASED / release / "vectors", "vectors"), "flags.hex")
+    before = flags.read_text()
+    api.export_vectors({}, "vectors", frames=2)
+    assert len(flags.read_text()) > len(before)
+
+
+@pytest.mark.quick_cases("cortex-m4-mission")
+@pytest.mark.parametrize("name", survey.COSTED)
 @pytest.mark.parametrize("cpu", CPUS)
-def test_a_released_design_costs_at_most_two_percent_more_a_frame(cpu, release, name):
-    now = api.generate(examples_of(release) / f"{name}.toml")
-    then = now.from_folder(RELEASED / release / f"{name}_c", now.plan, now.settings)
-    meters = [
-        meter_frames(code, load(code, Toolchain.choose(cpu)), "beacon") for code in (now, then)
-    ]
-    for unit in ("instructions", "cycles"):
-        costs = [frame_costs(meter.counts[unit], now).mean() for meter in meters]
-        assert costs[0] <= 1.02 * costs[1]
+def test_a_released_design_costs_at_most_two_percent_more_a_frame(cpu, name):
+    code = api.generate(examples_of(LAST) / f"{name}.toml")
+    meter = meter_frames(code, load(code, Toolchain.choose(cpu)), "beacon")
+    for unit, then in THEN[LAST]["frame_cost"][name][cpu].items():
+        assert frame_costs(meter.counts[unit], code).mean() <= 1.02 * then

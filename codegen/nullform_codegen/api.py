@@ -35,13 +35,6 @@ from nullform_codegen.runners.link import DEFAULT_BAUD
 from nullform_codegen.stages import Stages, no_stages
 
 
-class _Default(int):
-    """A number that the caller has not given."""
-
-
-_DEFAULT_SAMPLES = _Default(DEFAULT_SAMPLES)
-
-
 def build(
     design: DesignLike,
     folder: Path | str,
@@ -87,7 +80,7 @@ def verify(
     targets: Sequence[Cpu] = (),
     cc: str | None = None,
     cflags: str | None = None,
-    samples: int = _DEFAULT_SAMPLES,
+    samples: int | None = None,
     seed: int = 0,
     save_in: Path | str | None = None,
     stages: Stages = no_stages,
@@ -103,8 +96,8 @@ def verify(
 
     `coverage` also counts the branches that the test cases take in the portable C.
 
-    With `board`, a serial port, the test cases run there alone. The default is then the fewest
-    samples that have every kind of test case.
+    With `board`, a serial port, the test cases run there alone. `samples` is 10 million unless it
+    is given, or on a board the fewest that have every kind of test case.
     """
     if board is None:
         result = verify_code(
@@ -112,7 +105,7 @@ def verify(
             targets=targets,
             cc=cc,
             cflags=cflags,
-            samples=samples,
+            samples=DEFAULT_SAMPLES if samples is None else samples,
             seed=seed,
             save_in=save_in,
             stages=stages,
@@ -123,7 +116,7 @@ def verify(
             "a board has its own build. Leave out --code, --target, --cc, --cflags and --coverage."
         )
     else:
-        samples = 1 if isinstance(samples, _Default) else samples
+        samples = 1 if samples is None else samples
         result = verify_board(generate(design), board, baud, samples, seed, save_in, stages)
     # This checks bits, so a CPU that is too slow is only warned of. `build` fails on it.
     too_slow = [f"{each.fault}." for each in result.timing if not each.passed]

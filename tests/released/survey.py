@@ -5,7 +5,6 @@ release, run this file with that release installed, in a new folder that holds i
 the designs of the last release.
 """
 
-import dataclasses
 import hashlib
 import inspect
 import json
@@ -21,8 +20,42 @@ import nullform
 import nullform_codegen
 from nullform_codegen.cli import main
 
-KEPT_C = ("catalogue", "station", "iq_every_key")
-"""The designs whose generated C is recorded whole."""
+DOCUMENTED = {
+    "Design": "has_sensor path name locate reflector patterns network sensor weights tolerances "
+    "receiver adc agc carrier beacon front_end requirements loop codegen",
+    "Flag": "NO_BEACON CLIPPED LIMITED OVERRUN CALIBRATION_LOST INCONSISTENT",
+    "Tracker": "design warnings solution require_solution plan front_end angle_fit ideal system "
+    "budget",
+    "Tracker.plan": "frame_samples output_samples update_rate_hz frac_bits gain_control",
+    "Tracker.front_end": "samples",
+    "Tracker.angle_fit": "error_beamwidths",
+    "Solution": "weights settings method exact_weights merit merits by_method uncertainties "
+    "uncertainty_by_method weight_uncertainty noise_db possible_sensors psi_deg receiver_psi_deg "
+    "sensor sensors angle_fit false_responses wide_sensors cross_polar_shifts_deg notes "
+    "scope_of_uncertainty depolarisation step_costs design warnings to_json",
+    "Solution.settings": "attenuation_db phase_deg",
+    "Solution.sensor": "crossover_deg beamwidth_deg signals",
+    "Solution.false_responses": "nulls strongest_db searched_beamwidths",
+    "Outputs": "e1 e2 level flags attenuation carrier_hz cn0_dbhz table as_complex angles",
+    "Calibration": "cos_psi sin_psi psi_deg dark_level correction from_psi from_record record",
+    "Calibration.correction": "matrix offset",
+    "CaptureOptions": "channel dtype scale offset",
+    "run_tolerances()": "achieved_yield to_json",
+    "generate()": "files",
+    "verify()": "checks board passed to_json",
+    "check_misra()": "findings passed to_json",
+    "check_accuracy()": "bound_lsb measured_lsb verdicts timing passed to_json",
+    "size_receiver()": "tables toml passed to_json",
+    "simulate()": "summary run drift passed to_json",
+    "prove(target)": "passed functions frame_cycle_bound stack_bound_bytes to_json",
+    "replay()": "gaps slips warnings passed to_json",
+    "calibrate()": "psi_deg uncertainty_deg null_shift_deg calibration to_json",
+    "compile_receiver()": "run init another phase step feed position resync read take demodulate "
+    "angles attenuation carrier output_attenuation calibrate read_calibration",
+}
+"""The members that docs/python.md gives to each public class and result."""
+COSTED = "mission", "catalogue"
+CPUS = "cortex-m0", "cortex-m3", "cortex-m4", "rv32imac", "ppc750", "leon3"
 
 
 def run(*arguments):
@@ -107,7 +140,7 @@ def calls(receiver, outputs):
                 returned += [sums, receiver.demodulate(sums), receiver.phase()]
         if plan.agc:
             returned.append(receiver.attenuation())
-        if plan.carrier:
+        if plan.settings.detector == "iq":
             returned.append(receiver.carrier())
     return returned
 
@@ -138,70 +171,82 @@ def design_keys():
 
 
 def parameters(function):
-    """Each as 'name', 'name=default' or '*name', the last if it can only be named."""
+    """Each as 'name', 'name=default' or '*name', the last if it can only be named.
+
+    A default that is no plain value is an ellipsis.
+    """
     found = []
     for name, each in inspect.signature(function).parameters.items():
-        is_plain = isinstance(each.default, int | float | str | tuple | None)
+        is_plain = type(each.default) in (int, float, bool, str, tuple, type(None))
         default = "" if each.default is each.empty else f"={each.default!r}" if is_plain else "=…"
         found.append(f"{'*' if each.kind is each.KEYWORD_ONLY else ''}{name}{default}")
     return found
 
 
-def members(value):
-    """The public attributes of a class or an object. pydantic's own are its promise, not ours."""
-    kind = value if isinstance(value, type) else type(value)
-    names = {name for base in kind.__mro__ if "nullform" in base.__module__ for name in vars(base)}
-    names |= set(getattr(kind, "model_fields", ()))
-    if dataclasses.is_dataclass(kind):
-        names |= {field.name for field in dataclasses.fields(kind)}
-    return sorted(name for name in names if not name.startswith(("_", "model_")))
-
-
-def python_names(examples):
+def signatures():
+    """The parameters of each public function, and of a compiled receiver's methods."""
     public = {
         f"{package.__name__}.{name}": getattr(package, name)
         for package in (nullform, nullform_codegen)
         for name in package.__all__
     }
-    tracker = nullform.Tracker(nullform.load_design(examples / "table.toml"))
-    solution, iq = tracker.solution, nullform.Tracker(examples / "iq_every_key.toml")
-    compiled = nullform_codegen.compile_receiver(tracker)
-    verification = nullform_codegen.verify(tracker, samples=1)
+    compiled = nullform_codegen.compile_receiver({})
+    for name in DOCUMENTED["compile_receiver()"].split():
+        public[f"compile_receiver().{name}"] = getattr(compiled, name)
+    public["Tracker.front_end.samples"] = nullform.Tracker({}).front_end.samples
+    return {n: parameters(each) if inspect.isroutine(each) else [] for n, each in public.items()}
+
+
+def missing_members(examples):
+    """Each name in DOCUMENTED that the object which should have it has not."""
     write_inputs(examples)
-    receiver, loop = examples / "receiver.toml", {"loop": {"duration_s": 0.1}}
-    reached = {
+    api, receiver = nullform_codegen, examples / "receiver.toml"
+    tracker = nullform.Tracker(examples / "table.toml")
+    solution, compiled = tracker.solution, api.compile_receiver(tracker)
+    small = {"receiver": {"sequence": "rotating", "samples_per_dwell": 2, "blanked_samples": 0}}
+    loop = {"patterns": {"files": [examples / "scan_across.csv"]}, "loop": {"duration_s": 0.1}}
+    full = nullform.Tracker({"receiver": {"calibration": "full"}}).plan.calibration
+    found = {
+        "Design": tracker.design,
+        "Flag": nullform.Flag,
+        "Tracker": tracker,
         "Tracker.plan": tracker.plan,
         "Tracker.front_end": tracker.front_end,
         "Tracker.angle_fit": tracker.angle_fit,
-        "Solution.sensor": solution.sensor,
-        "Solution.merit": solution.merit,
+        "Solution": solution,
         "Solution.settings": solution.settings,
-        "generate()": nullform_codegen.generate(tracker),
-        "compile_receiver()": compiled,
-        "verify()": verification,
-        "check_accuracy()": nullform_codegen.check_accuracy({}),
+        "Solution.sensor": solution.sensor,
+        "Solution.false_responses": solution.false_responses,
+        "Outputs": compiled.run(np.zeros(512, int)),
+        "Calibration": full,
+        "Calibration.correction": full.correction,
+        "CaptureOptions": api.CaptureOptions(),
         "run_tolerances()": nullform.run_tolerances(solution),
-        "verify().checks": verification.checks[0],
-        "Tracker.plan, I/Q": iq.plan,
-        "Tracker.front_end, I/Q": iq.front_end,
-        "generate(), I/Q": nullform_codegen.generate(iq),
-        "map_scan()": nullform.map_scan(examples / "paper.toml", points=2),
-        "size_receiver()": nullform_codegen.size_receiver({"requirements": {"output_error": 1}}),
-        "simulate()": nullform_codegen.simulate(
-            {"patterns": {"files": [examples / "scan_across.csv"]}, **loop}, pull_in=False
-        ),
-        "replay()": nullform_codegen.replay(receiver, "capture.npy", len),
-        "calibrate()": nullform_codegen.calibrate(receiver, "scan.csv"),
+        "generate()": api.generate(tracker),
+        "verify()": api.verify(small, samples=1),
+        "check_misra()": api.check_misra(small),
+        "check_accuracy()": api.check_accuracy(small),
+        "size_receiver()": api.size_receiver({"requirements": {"output_error": 1}}),
+        "simulate()": api.simulate(loop, pull_in=False),
+        "prove(target)": api.prove(small, target="cortex-m0"),
+        "replay()": api.replay(receiver, "capture.npy", len),
+        "calibrate()": api.calibrate(receiver, "scan.csv"),
+        "compile_receiver()": compiled,
     }
-    classes = {name: each for name, each in public.items() if isinstance(each, type)}
-    methods = {f"compile_receiver().{name}": getattr(compiled, name) for name in members(compiled)}
-    methods["Tracker.front_end.samples"] = tracker.front_end.samples
-    callables = (public | methods).items()
-    return {
-        "public": sorted(public),
-        "parameters": {n: parameters(each) for n, each in callables if inspect.isroutine(each)},
-        "members": {name: members(each) for name, each in (classes | reached).items()},
-    }
+    return [
+        f"{owner}.{name}"
+        for owner, names in DOCUMENTED.items()
+        for name in names.split()
+        if not hasattr(found[owner], name)
+    ]
+
+
+def frame_cost(design, cpu):
+    """The mean frame's instructions, and its cycles where they are estimated."""
+    checks = nullform_codegen.verify(design, targets=[cpu], samples=1).checks
+    cost = next(check.cost for check in checks if check.target == cpu)
+    cycles = cost["cycles"]["frame"]["mean"] if cost["cycles"] else 0
+    return {"instructions": cost["frame_instructions"]["mean"], "cycles": cycles}
 
 
 def flags():
@@ -261,34 +306,55 @@ def json_keys(arguments):
     return sorted(key_paths(json.loads(run(*arguments, "--json").stdout)))
 
 
+def record_stored_files(designs, folder):
+    """Save one of each file that users keep, and return the hash of what each replays as."""
+    receiver, iq, replays = designs["receiver"], designs["iq_every_key"], {}
+    shutil.copy("iq_out/results.json", folder)
+    nullform_codegen.export_vectors(receiver, "vectors", frames=1)
+    (folder / "vectors").mkdir()
+    for name in (".nullform.json", "flags.hex"):
+        shutil.copy(Path("vectors", name), folder / "vectors")
+
+    shutil.copy("calibration.bin", folder)
+    replayed = run("replay", receiver, "capture.npy", "--calibration", "calibration.bin")
+    replays["calibrated_replay"] = sha256(replayed.stdout)
+    grid = [(az, el) for az in (-1, 0, 1) for el in (-1, 0, 1)]
+    rows = [f"{az},{el},{900 * az + 150 * el + 70},{100 * az - 1100 * el - 40}" for az, el in grid]
+    Path("skewed.csv").write_text("\n".join(["az_deg,el_deg,e1,e2", *rows]))
+    run("calibrate", designs["full"], "skewed.csv", "-o", folder / "full.bin")
+    replayed = run("replay", designs["full"], "capture.npy", "--calibration", folder / "full.bin")
+    replays["fully_calibrated_replay"] = sha256(replayed.stdout)
+
+    wrong = Path("iq_out/c/trx.c")
+    wrong.write_text(wrong.read_text().replace("LEVEL_DIVISOR / 2u", "0u"))
+    failed = nullform_codegen.verify(iq, code="iq_out/c", samples=1, save_in=".")
+    shutil.copy(failed.saved_input, folder / "mismatch.npz")
+    replays["mismatch_replay"] = sha256(run("replay", iq, failed.saved_input).stdout)
+
+    wrong = Path("c/trx.c")
+    wrong.write_text(wrong.read_text().replace("+= sample;", "+= sample + (sample == 4321u);"))
+    proof = nullform_codegen.prove(receiver, code="c", target="cortex-m0", save_in=".")
+    shutil.copy(proof.functions[0].saved_input, folder / "counterexample.npz")
+    replayed = run("replay", receiver, folder / "counterexample.npz")
+    return replays | {"counterexample": replayed.stderr.splitlines()[-1]}
+
+
 def record(examples, folder):
     designs = {path.stem: path for path in sorted(examples.glob("*.toml"))}
-    write_inputs(examples)
+    assert missing_members(examples) == []
     survey = {
         "version": nullform.__version__,
         "bits": {name: bits(path) for name, path in designs.items()},
         "c_interface": {name: c_interface(path) for name, path in designs.items()},
         "c_sha256": {name: c_hashes(path) for name, path in designs.items()},
+        "frame_cost": {n: {cpu: frame_cost(designs[n], cpu) for cpu in CPUS} for n in COSTED},
         "design_keys": design_keys(),
-        "python": python_names(examples),
+        "signatures": signatures(),
         "flags": flags(),
         "json": {name: json_keys(each) for name, each in json_commands(examples).items()},
     }
     shutil.copytree(examples, folder / "examples", ignore=shutil.ignore_patterns("*.csv"))
-    for name in KEPT_C:
-        nullform_codegen.generate(designs[name], folder / f"{name}_c")
-    shutil.copy("iq_out/results.json", folder)
-    shutil.copy("calibration.bin", folder)
-    calibrated = run(
-        "replay", designs["receiver"], "capture.npy", "--calibration", "calibration.bin"
-    )
-    survey["calibrated_replay"] = sha256(calibrated.stdout)
-
-    iq, wrong = designs["iq_every_key"], Path("iq_out/c/trx.c")
-    wrong.write_text(wrong.read_text().replace("LEVEL_DIVISOR / 2u", "0u"))
-    failed = nullform_codegen.verify(iq, code="iq_out/c", samples=1, save_in=".")
-    shutil.copy(failed.saved_input, folder / "mismatch.npz")
-    survey["mismatch_replay"] = sha256(run("replay", iq, failed.saved_input).stdout)
+    survey |= record_stored_files(designs, folder)
     (folder / "survey.json").write_text(json.dumps(survey, indent=1, ensure_ascii=False) + "\n")
 
 

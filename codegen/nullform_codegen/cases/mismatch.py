@@ -8,7 +8,7 @@ import numpy as np
 from nullform_codegen.cases.case import Case, Difference
 from nullform_codegen.runners.harness import Crash, Runner
 
-EVIDENCE_FORMAT = 1
+FORMAT = 1
 
 
 @dataclass(frozen=True)
@@ -16,20 +16,22 @@ class Mismatch:
     message: str
     difference: Difference | None
     """The first wrong value, or None if the code crashed or did not return."""
-    case: Case = field(repr=False)
+    case: Case | None = field(repr=False)
+    """It is None if the code could not be called at all."""
 
-    def evidence(self) -> bytes:
-        """An .npz of the stream and its calibration, and of the exact calls that were made."""
-        case, file = self.case, io.BytesIO()
-        np.savez_compressed(
-            file,
-            format=EVIDENCE_FORMAT,
-            samples=np.concatenate([np.empty(0, case.plan.words.dtype), *case.streams]),
-            calibration=np.frombuffer(case.calibration.record(), np.uint8),
-            calls=case.calls,
-            call_samples=case.samples,
-        )
-        return file.getvalue()
+
+def saved_form(case: Case) -> bytes:
+    """An .npz of the stream and its calibration, and of the exact calls that were made."""
+    file = io.BytesIO()
+    np.savez_compressed(
+        file,
+        format=FORMAT,
+        samples=np.concatenate([np.empty(0, case.plan.words.dtype), *case.streams]),
+        calibration=np.frombuffer(case.calibration.record(), np.uint8),
+        calls=case.calls,
+        call_samples=case.samples,
+    )
+    return file.getvalue()
 
 
 def run_case(runner: Runner, case: Case) -> Mismatch | None:

@@ -6,7 +6,7 @@ import numpy as np
 
 from nullform.receiver.plan import ReceiverPlan
 from nullform_codegen.cases.case import Case
-from nullform_codegen.runners.harness import Fault, Features
+from nullform_codegen.runners.harness import Fault
 
 _AFFORDABLE_SAMPLES = 2**20
 
@@ -14,7 +14,6 @@ _AFFORDABLE_SAMPLES = 2**20
 def selftest_cases(
     plan: ReceiverPlan,
     rng: np.random.Generator,
-    has: Features,
     answers: range,
     own_faults: Sequence[Fault] = (),
 ) -> Iterator[Case]:
@@ -33,17 +32,14 @@ def selftest_cases(
     if plan.angle_map:
         of_answers += [Fault.HAS_ANGLES, Fault.AZ_UDEG, Fault.EL_UDEG]
     if plan.agc:
-        of_answers.append(Fault.ATTENUATION)
-    if plan.agc and has.resync:
-        of_answers += [Fault.OUTPUT_STEPS, Fault.OUTPUT_STEADY]
+        of_answers += [Fault.ATTENUATION, Fault.OUTPUT_STEPS, Fault.OUTPUT_STEADY]
     of_answers += own_faults
     if answers.start:
         yield _with_fault(plan, "a wrong flag before the lock", 0, Fault.FLAGS, rng)
     affordable = min(_AFFORDABLE_SAMPLES // (answers.stop * plan.output_samples), len(answers))
     runs = max(affordable, len(of_answers))
     of_calls = [Fault.STEPPED_SAMPLES, Fault.SAMPLES_TAKEN]
-    if has.resync:
-        of_calls += [Fault.POSITION, Fault.RESYNC, Fault.IDLE_RESYNC]
+    of_calls += [Fault.POSITION, Fault.RESYNC, Fault.IDLE_RESYNC]
     for part in of_calls:
         yield _with_fault(plan, f"wrong {part.name.lower().replace('_', ' ')}", 0, part, rng)
     for run, answer in enumerate(np.linspace(answers[0], answers[-1], runs).round().astype(int)):

@@ -108,8 +108,6 @@ def generate(design: Tracker, folder: Path, harness: bool, as_json: bool) -> Non
 @json_option
 def verify(design: Tracker, as_json: bool, **options: Any) -> None:
     """Compare the C with the model, bit for bit."""
-    if options["samples"] is None:
-        del options["samples"]
     with shown_stages() as stages:
         result = api.verify(design, stages=stages, **options)
     finish(with_warnings(result.to_json(), design), as_json, receiver_tables.verification(result))

@@ -1,7 +1,10 @@
 """Verifying the C on the user's own board, over a serial port: processor in the loop."""
 
 from dataclasses import dataclass, field
+from itertools import chain
 from typing import Any
+
+import numpy as np
 
 from nullform.arrays import Progress
 from nullform.errors import InputError, blame
@@ -66,7 +69,8 @@ def check_board(
         session = Session(link)
         _check_design(session.identity.design_id, plan.design_id)
         session.take_timers(len(names))  # an earlier run may have left some
-        for number, case in enumerate(kind.board_cases(samples, seed)):
+        of_selftest = kind.selftest_cases(np.random.default_rng(seed))
+        for number, case in enumerate(chain(kind.board_cases(samples, seed), of_selftest)):
             if not fits_on_board(case):
                 left_out.append(case.name)
                 continue

@@ -102,13 +102,14 @@ def _keyword(line: str) -> str | None:
     return found[1] if found else None
 
 
+def without_comments(text: str) -> str:
+    """Each comment becomes a space, and each line keeps its number."""
+    return _COMMENT_OR_LITERAL.sub(lambda each: each[1] or " " + "\\\n" * each[0].count("\n"), text)
+
+
 def _logical_lines(text: str) -> Iterator[tuple[int, str]]:
     """Each line as the preprocessor takes it, joined and without comments, and where it starts."""
-
-    def without_comment(found: re.Match[str]) -> str:
-        return found[1] or " " + "\\\n" * found[0].count("\n")
-
     number = 1
-    for line in re.split(r"(?<!\\)\n", _COMMENT_OR_LITERAL.sub(without_comment, text)):
+    for line in re.split(r"(?<!\\)\n", without_comments(text)):
         yield number, line.replace("\\\n", "")
         number += 1 + line.count("\n")

@@ -3,17 +3,18 @@
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
+from itertools import chain
 from typing import Any, Literal, TypedDict
 
 import numpy as np
 
 from nullform.arrays import Progress, no_progress
 from nullform.formatting import brief
-from nullform.receiver.plan import ReceiverPlan
 from nullform_codegen.cases.case import Case
 from nullform_codegen.cases.mismatch import Mismatch, crashed, run_case
+from nullform_codegen.emit.code import Code
 from nullform_codegen.kinds import kind_of
-from nullform_codegen.runners.harness import Crash, Op, Runner, ask, features_of
+from nullform_codegen.runners.harness import Crash, Op, Runner, ask
 
 CodePath = Literal["tuned", "portable"]
 
@@ -118,21 +119,22 @@ class Check:
 
 
 def check(
-    plan: ReceiverPlan,
+    code: Code,
     runner: Runner,
     samples: int | None = None,
     seed: int = 0,
     progress: Progress = no_progress,
 ) -> Check:
     """Compare the runner with the model on at least this many samples, or up to a mismatch."""
-    kind, done, mismatch = kind_of(plan), 0, None
+    plan, kind, done, mismatch = code.plan, kind_of(code.plan), 0, None
     samples, shortened = samples or kind.default_samples, set()
     try:
-        is_tuned, features = ask(runner, Op.IS_TUNED), features_of(runner)
+        is_tuned = ask(runner, Op.IS_TUNED)
     except Crash as crash:
         case = Case(plan, "starting", np.random.default_rng(seed))
         return Check(runner.name, runner.compiler, 0, 0, crashed(case, crash))
-    for case in _one_ahead(kind.cases(samples, seed, features)):
+    of_selftest = kind.selftest_cases(np.random.default_rng(seed)) if code.has_selftest else ()
+    for case in _one_ahead(chain(kind.cases(samples, seed), of_selftest)):
         done += case.stream_samples
         if case.is_shortened:
             shortened.add(case.subject)

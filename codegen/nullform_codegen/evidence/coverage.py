@@ -97,7 +97,7 @@ def measure_coverage(code: Code, samples: int | None, seed: int, progress: Progr
     with scratch_folder(sources.files) as folder:
         compiler.link(compiler.compile(sources, folder), ["-shared"], folder / "covered.so")
         with ProcessRunner.for_library(folder / "covered.so") as runner:
-            outcome = check(code.plan, runner, samples, seed, progress)
+            outcome = check(code, runner, samples, seed, progress)
         if outcome.mismatch:
             raise InputError(f"the build for coverage fails: {outcome.mismatch.message}")
         unit = str(object_of(sources.units[0], folder))

@@ -15,7 +15,7 @@ from nullform_codegen.evidence.interrupts import interrupt_search, interrupt_tak
 from nullform_codegen.kinds import kind_of
 from nullform_codegen.runners.cross import Toolchain
 from nullform_codegen.runners.emulator import load
-from nullform_codegen.runners.harness import Crash, features_of
+from nullform_codegen.runners.harness import Crash
 from nullform_codegen.runners.inspector import Inspector
 
 
@@ -24,19 +24,18 @@ def check_target(
 ) -> Check:
     """The test cases, then a few more with every call and access watched; interrupts; the cost."""
     emulator = load(code, toolchain)
-    outcome = check(code.plan, emulator, samples, seed, progress)
+    outcome = check(code, emulator, samples, seed, progress)
     if not outcome.passed:
         return outcome
     inspector = Inspector(emulator, code.functions)
-    if mismatch := kind_of(code.plan).inspect(inspector, emulator, seed, features_of(emulator)):
+    if mismatch := kind_of(code.plan).inspect(inspector, emulator, seed):
         return replace(outcome, mismatch=mismatch)
-    if code.has_sums:
-        try:
-            moments, searches = interrupt_take(code, emulator), interrupt_search(code, emulator)
-            outcome = replace(outcome, interrupts=moments, search_interrupts=searches)
-        except Crash as crash:
-            case = Case(code.plan, "an interrupt", np.random.default_rng(seed))
-            return replace(outcome, mismatch=crashed(case, crash))
+    try:
+        moments, searches = interrupt_take(code, emulator), interrupt_search(code, emulator)
+        outcome = replace(outcome, interrupts=moments, search_interrupts=searches)
+    except Crash as crash:
+        case = Case(code.plan, "an interrupt", np.random.default_rng(seed))
+        return replace(outcome, mismatch=crashed(case, crash))
     return replace(outcome, cost=measure_cost(code, toolchain, emulator))
 
 

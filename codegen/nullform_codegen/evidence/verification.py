@@ -9,7 +9,7 @@ from typing import Any
 from nullform.design.schema import CPUS, Cpu
 from nullform.errors import InputError, blame
 from nullform.formatting import brief
-from nullform_codegen.cases.mismatch import Mismatch
+from nullform_codegen.cases.mismatch import Mismatch, saved_form
 from nullform_codegen.emit.code import Code
 from nullform_codegen.evidence.board import Board, check_board
 from nullform_codegen.evidence.branches import Branch, kept_branches, left_out
@@ -25,6 +25,7 @@ from nullform_codegen.evidence.verification_scope import (
 )
 from nullform_codegen.output import digest, write_new
 from nullform_codegen.runners.compiler import Compiler
+from nullform_codegen.runners.host import missing_functions
 from nullform_codegen.runners.host_compiler import host_compiler
 from nullform_codegen.runners.process import ProcessRunner
 from nullform_codegen.runners.tools import can_emulate, how_to_install
@@ -85,7 +86,16 @@ def verify_code(
     _check_amounts(samples, seed)
     cpus = _choose_targets(code, targets, cc, cflags)
     runs = _Runs(code, samples, seed, stages)
-    runs.on_host(host_compiler() if cpus else host_compiler(cc, cflags))
+    compiler = host_compiler() if cpus else host_compiler(cc, cflags)
+    try:
+        runs.on_host(compiler)
+    except InputError:
+        with blame(code.folder or "the generated C"):
+            missing = missing_functions(code, compiler) if code.folder else []
+        if not missing:
+            raise
+        lack = Mismatch(f"the C lacks {', '.join(missing)}. Generate it again.", None, None)
+        return Verification([Check("host", compiler.description, 0, 0, lack)], seed, [])
     for cpu in cpus:
         runs.on_target(cpu, cc, cflags)
     runs.wherever_other_code_is_built()
@@ -144,9 +154,9 @@ def _check_amounts(samples: int | None, seed: int) -> None:
 
 
 def _saved(mismatch: Mismatch, folder: Path | str | None) -> Path | None:
-    if folder is None:
+    if folder is None or mismatch.case is None:
         return None
-    evidence = mismatch.evidence()
+    evidence = saved_form(mismatch.case)
     write_new(path := Path(folder, f"mismatch-{digest(evidence)[:8]}.npz"), evidence)
     return path
 
@@ -170,7 +180,7 @@ class _Runs:
         code, progress = self.code, self.stages("Verifying on the host")
         with blame(code.folder or "the generated C"):
             with ProcessRunner.for_code(code, compiler) as runner:
-                self.checks.append(check(code.plan, runner, self.samples, self.seed, progress))
+                self.checks.append(check(code, runner, self.samples, self.seed, progress))
             self.kept |= kept_branches(code, compiler)
 
     def on_target(self, cpu: Cpu, cc: str | None = None, cflags: str | None = None) -> None:

@@ -4,9 +4,9 @@ import re
 from collections.abc import Sequence
 
 from nullform_codegen.cases.script import longest_feed
-from nullform_codegen.emit.code import SUM_FUNCTIONS, Code
+from nullform_codegen.emit.code import Code
 from nullform_codegen.evidence.board import Board
-from nullform_codegen.evidence.branches import Branch
+from nullform_codegen.evidence.branches import Branch, without_comments
 from nullform_codegen.evidence.check import Check
 from nullform_codegen.kinds import kind_of
 
@@ -25,8 +25,6 @@ def describe_scope(
     ]
     not_examined = ["other CPUs, compilers and flags", "timing and interrupts on a real CPU"]
     not_examined += [*kind_of(code.plan).not_examined, *_rest_of(checks[0])]
-    if not code.has_resync:
-        not_examined.append(f"slips, since this C has no {code.prefix}_resync")
     if code.has_selftest:
         examined.append(_SELFTEST)
     else:
@@ -35,11 +33,8 @@ def describe_scope(
         examined.append("saved registers, alignment and the stack, under emulation")
     if interrupts := sum(check.interrupts for check in checks):
         examined.append(f"{code.prefix}_take, interrupted at each of {interrupts} moments")
-    elif code.has_sums:
-        not_examined.append(f"{code.prefix}_take under an interrupt, which needs a --target")
     else:
-        missing = ", ".join(f"{code.prefix}_{name}" for name in SUM_FUNCTIONS)
-        not_examined.append(f"{missing} and the design's ID, which this C lacks")
+        not_examined.append(f"{code.prefix}_take under an interrupt, which needs a --target")
     for search in kind_of(code.plan).searches_of(code):
         if moments := sum(check.search_interrupts.get(search, 0) for check in checks):
             examined.append(f"a search {search}, interrupted at each of {moments} moments")
@@ -98,19 +93,14 @@ def _features(code: Code) -> list[str]:
         examined.append("a full calibration's offset and matrix, and records of both formats")
     if code.plan.agc:
         examined.append("the AGC's moves, and its recovery from an SEU")
-    if code.has_integrity_checks:
-        examined.append("the state behind each search and lock check")
-        examined.append("an inverted spectrum, spurs and steps in frequency")
-    if code.has_resync:
-        examined.append(f"slips, through {code.prefix}_position and {code.prefix}_resync")
+    examined.append(f"slips, through {code.prefix}_position and {code.prefix}_resync")
     return examined
 
 
 def uncalled_functions(code: Code) -> list[str]:
     """The functions that the header declares, and the design does not have."""
-    declared = re.findall(
-        rf"^\w.*\b({code.prefix}_\w+)\(", code.files[f"{code.prefix}.h"], re.MULTILINE
-    )
+    header = without_comments(code.files[f"{code.prefix}.h"])
+    declared = re.findall(rf"\b({code.prefix}_\w+)\s*\(", header)
     return [name for name in declared if name not in code.functions]
 
 
@@ -118,7 +108,6 @@ def path_warnings(code: Code, checks: Sequence[Check]) -> list[str]:
     warnings, cpu = [], code.settings.cpu
     if not code.has_selftest:
         warnings.append(f"There is no {code.prefix}_selftest.c, so no self-test was checked.")
-    warnings += kind_of(code.plan).warnings_of(code)
     own = next((check for check in checks if check.target == cpu), None)
     if (
         own

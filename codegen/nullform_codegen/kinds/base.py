@@ -18,7 +18,7 @@ from nullform_codegen.cases.recipes import Recipes
 from nullform_codegen.cases.stream_case import StreamCase
 from nullform_codegen.emit.code import Code
 from nullform_codegen.emit.layout import Layout
-from nullform_codegen.runners.harness import Features, Runner
+from nullform_codegen.runners.harness import Runner
 from nullform_codegen.runners.host import CompiledReceiver
 
 if TYPE_CHECKING:  # matplotlib is slow to import, and the emulator is an extra
@@ -86,12 +86,15 @@ class Kind(ABC):
     agc_level: str
 
     @abstractmethod
-    def cases(self, samples: int, seed: int, has: Features) -> Iterator[Case]:
+    def cases(self, samples: int, seed: int) -> Iterator[Case]:
         """Make a verification's test cases one at a time, so that memory stays bounded."""
 
     def board_cases(self, samples: int, seed: int) -> Iterator[Case]:
         """The same test cases, with streams that a board can make from recipes."""
-        return self.cases(samples, seed, Features())
+        return self.cases(samples, seed)
+
+    @abstractmethod
+    def selftest_cases(self, rng: np.random.Generator) -> Iterator[Case]: ...
 
     @abstractmethod
     def recipes_of(self, counts: WordArray) -> Recipes: ...
@@ -102,9 +105,7 @@ class Kind(ABC):
         """Return what the board's code for those recipes needs."""
 
     @abstractmethod
-    def inspect(
-        self, inspector: Runner, emulator: Runner, seed: int, has: Features
-    ) -> Mismatch | None:
+    def inspect(self, inspector: Runner, emulator: Runner, seed: int) -> Mismatch | None:
         """Run the few test cases that can be watched instruction by instruction."""
 
     @abstractmethod
@@ -152,10 +153,6 @@ class Kind(ABC):
     def branches_ruled_out(self) -> dict[str, tuple[str, ...]]:
         """Say why this design never takes some branches, and give a piece of each one's line."""
         return {}
-
-    def warnings_of(self, code: Code) -> list[str]:
-        """Say what C from an earlier release lacks, if that can let a wrong output pass."""
-        return []
 
     def study(self, tracker: Tracker, receiver: CompiledReceiver) -> Study | None:
         return None

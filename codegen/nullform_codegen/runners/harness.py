@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from enum import IntEnum
-from typing import Literal, NamedTuple, Protocol
+from typing import Literal, Protocol
 
 import numpy as np
 
@@ -50,7 +50,6 @@ class Op(IntEnum):
     STATE_BYTES = 11
     IS_TUNED = 12
     SCRATCH_SIZE = 13
-    """It answers 0 if there is no self-test."""
     FAULTED_SELFTEST = 14
     """Its start is the answer, and its count the part of it to corrupt."""
     FEED_AT_END = 15
@@ -63,7 +62,6 @@ class Op(IntEnum):
     """It takes the members of trx_sums_t as big-endian words. The last is count and flags."""
     READ_CALIBRATION = 21
     DESIGN_ID = 22
-    HAS_SUMS = 23
     SAVE_STATE = 24
     """Its bytes go to the phases, from the start on."""
     LOAD_STATE = 25
@@ -74,7 +72,6 @@ class Op(IntEnum):
     REST_OF_SUMS = 29
     """It records what the last TAKE had no room for."""
     CARRIER = 30
-    HAS_RESYNC = 31
     POSITION = 32
     RESYNC = 33
     """Its count is the position."""
@@ -82,12 +79,8 @@ class Op(IntEnum):
     """It answers the steps, with 256 more if they were steady."""
     MAX_BLOCK_SAMPLES = 35
     INCONSISTENT_FLAG = 36
-    """It answers 0 if there is no such flag."""
     DAMAGE_DC = 37
-    """It flips the top bit, the easiest to miss, in that word of an I/Q receiver's DC offset.
-
-    In version 0.1.0 that bit would also corrupt the next capture, so there it flips the lowest.
-    """
+    """It flips the top bit, the easiest to miss, in that word of an I/Q receiver's DC offset."""
     SET_MEMBER = 38
     """Its start is a member of an I/Q receiver's state, and its count the value."""
     SEARCH_CHECKSUM = 39
@@ -131,15 +124,6 @@ class Runner(Protocol):
 
     def run(self, memory: bytes) -> bytes:
         """A job's memory after harness_run. Raises Crash."""
-
-
-class Features(NamedTuple):
-    """The parts that a built program holds. C from an earlier release lacks some."""
-
-    sums: bool = True
-    resync: bool = True
-    selftest: bool = True
-    integrity_checks: bool = True
 
 
 @dataclass(frozen=True)
@@ -220,11 +204,6 @@ def ask(runner: Runner, question: Op) -> int:
     """What the built program says of itself."""
     calls = np.array([[question, 0, 0]])
     return int(run_calls(runner, calls, np.zeros(0, np.uint16)).results[0])
-
-
-def features_of(runner: Runner) -> Features:
-    questions = Op.HAS_SUMS, Op.HAS_RESYNC, Op.SCRATCH_SIZE, Op.INCONSISTENT_FLAG
-    return Features(*(bool(ask(runner, question)) for question in questions))
 
 
 def time_limit_s(memory: bytes) -> float:

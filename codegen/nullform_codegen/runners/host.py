@@ -2,6 +2,7 @@
 
 import copy
 import math
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -13,9 +14,11 @@ from nullform.errors import InputError, blame
 from nullform.receiver.calibration import RECORD_BYTES
 from nullform.receiver.outputs import OUTPUT_FIELDS, Outputs
 from nullform_codegen.emit.code import Code
+from nullform_codegen.emit.render import render
 from nullform_codegen.runners.compiler import Compiler
 from nullform_codegen.runners.harness import harness_sources
 from nullform_codegen.runners.host_compiler import build_library, host_compiler
+from nullform_codegen.runners.tools import scratch_folder
 
 _DECLARATIONS = """
     typedef %s sample_t;
@@ -58,6 +61,29 @@ An I/Q receiver has ten in place of four: I and Q of each, and then its frequenc
 def compile_library(code: Code, compiler: Compiler | None = None) -> Path:
     """The receiver and the harness as a shared library."""
     return build_library(harness_sources(code, "library.c.j2"), compiler or host_compiler())
+
+
+def missing_functions(code: Code, compiler: Compiler) -> list[str]:
+    """The functions of the interface that a program cannot call. The linker is the judge."""
+    sources = replace(harness_sources(code), aids=())
+    with scratch_folder(sources.files) as folder:
+        objects = compiler.compile(sources, folder)
+
+        def links(function: str, header: str, units: list[str]) -> bool:
+            probe = render("harness/probe.c.j2", code.prefix, function=function, header=header)
+            (folder / "probe.c").write_text(probe)
+            try:
+                probed = compiler.compile(replace(sources, units=(), aids=["probe.c"]), folder)
+                compiler.link([*probed, *units], [], folder / "probe")
+            except InputError:
+                return False
+            return True
+
+        header, selftest = f"{code.prefix}.h", f"{code.prefix}_selftest"
+        missing = [name for name in code.functions if not links(name, header, objects[:1])]
+        if code.has_selftest and not missing and not links(selftest, f"{selftest}.h", objects):
+            missing = [selftest]
+    return missing if missing != code.functions else []  # or else no program links at all
 
 
 class CompiledReceiver:

@@ -6,7 +6,7 @@ import pytest
 import nullform
 import nullform_codegen as api
 from beacons import FRAME, RATE_HZ, as_e, digitised, equation_2, modulation, outputs_of, station
-from support import released_station, same_bits
+from support import same_bits
 
 RATIO, CARRIER_HZ, SPUR_HZ = 0.3 + 0.2j, 23_456.7, -60_000
 TIME_S = np.arange(6 * RATE_HZ) / RATE_HZ
@@ -20,8 +20,8 @@ def receiver():
 
 
 @pytest.fixture(scope="module")
-def released():
-    return released_station()
+def unmonitored():
+    return api.compile_receiver(station(carrier={"monitor_s": 0}))
 
 
 def tone(frequency_hz, level_db=0):
@@ -66,10 +66,10 @@ def after_outage(ratio, spur_db, cn0_dbhz=60):
 @pytest.mark.parametrize(
     ("spur_db", "cn0_dbhz"), [(-6, 42), (-6, 60), (-20, 60), (-6, 80), (-40, 80)]
 )
-def test_it_leaves_a_spur_when_the_beacon_returns(spur_db, cn0_dbhz, receiver, released):
+def test_it_leaves_a_spur_when_the_beacon_returns(spur_db, cn0_dbhz, receiver, unmonitored):
     for ratio in (RATIO, 0):
         signal = after_outage(ratio, spur_db, cn0_dbhz)
-        assert outputs_of(released, signal).carrier_hz[-1] == pytest.approx(SPUR_HZ, abs=20)
+        assert outputs_of(unmonitored, signal).carrier_hz[-1] == pytest.approx(SPUR_HZ, abs=20)
         found_hz = outputs_of(receiver, signal).carrier_hz[ENDS_S >= 1.8 + BACK_WITHIN_S]
         assert found_hz == pytest.approx(CARRIER_HZ, abs=20)
 
@@ -85,9 +85,8 @@ def test_the_agcs_answer_to_the_returning_beacon_is_not_taken_for_a_fade():
 
 
 @pytest.mark.slow
-def test_without_the_monitor_it_stays_on_the_spur_as_it_did(released):
-    unmonitored = api.compile_receiver(station(carrier={"monitor_s": 0}))
-    outputs = same_bits(unmonitored, released, after_outage(RATIO, -20))
+def test_without_the_monitor_it_stays_on_the_spur(unmonitored):
+    outputs = same_bits(unmonitored, after_outage(RATIO, -20))
     assert outputs.carrier_hz[-1] == pytest.approx(SPUR_HZ, abs=20)
 
 
@@ -106,8 +105,8 @@ KEPT = {
 
 @pytest.mark.quick_cases("a fade under a spur")
 @pytest.mark.parametrize("name", KEPT)
-def test_a_true_lock_is_kept_with_the_released_bits(name, receiver, released):
-    assert not same_bits(receiver, released, in_noise(KEPT[name]())).flags[6:].any()
+def test_a_true_lock_is_kept_and_the_monitor_changes_no_bit(name, receiver):
+    assert not same_bits(receiver, in_noise(KEPT[name]())).flags[6:].any()
 
 
 @pytest.mark.slow

@@ -23,7 +23,7 @@ from beacons import (
     station,
     telemetry,
 )
-from support import released_station, run_json, same_bits, write_design
+from support import run_json, same_bits, write_design
 
 RATIO, CARRIER_HZ = 0.3 + 0.2j, 23_456.7
 NO_BEACON, INCONSISTENT = 1, 0x21
@@ -32,11 +32,6 @@ NO_BEACON, INCONSISTENT = 1, 0x21
 @pytest.fixture(scope="module")
 def receiver():
     return api.compile_receiver(station())
-
-
-@pytest.fixture(scope="module")
-def released():
-    return released_station()
 
 
 def clean(duration_s, cn0_dbhz=60, ratio=RATIO, seed=0):
@@ -95,13 +90,14 @@ def test_the_flag_stays_while_the_antenna_moves_and_goes_with_the_fault(receiver
 
 @pytest.mark.quick_cases("512")
 @pytest.mark.parametrize("block", [128, 256, 512, 1024, 4096])
-def test_a_stale_block_of_noise_gives_no_output_without_a_flag(block, receiver, released):
-    was_confident = False
+def test_a_stale_block_of_noise_gives_no_output_without_a_flag(block, receiver):
+    was_caught = False
     for seed in range(5):
         stale = np.resize(beacon(np.random.default_rng(seed), -100, 0.1)[:block], 2 * RATE_HZ)
-        was_confident |= outputs_of(released, stale).flags[-1] == 0
-        assert (outputs_of(receiver, stale).flags & NO_BEACON).all()
-    assert was_confident or block == 4096
+        flags = outputs_of(receiver, stale).flags
+        assert (flags & NO_BEACON).all()
+        was_caught |= INCONSISTENT in flags  # so it did lock, and only the check stood in the way
+    assert was_caught or block == 4096
 
 
 @pytest.mark.quick_cases("512")
@@ -131,33 +127,34 @@ def test_with_a_biphase_modulator_a_slip_is_flagged_and_an_inversion_does_no_har
 
 @pytest.mark.quick_cases("33")
 @pytest.mark.parametrize("cn0_dbhz", [33, 45, 60, 80])
-def test_a_modulators_own_errors_raise_no_flag_and_change_no_bit(cn0_dbhz, receiver, released):
+def test_a_modulators_own_errors_raise_no_flag_and_change_no_bit(cn0_dbhz, receiver):
     rng = np.random.default_rng(cn0_dbhz)
     for ratio in (0, 0.8 + 0.8j, -0.1 + 0.3j):
         errors = 10 ** (rng.choice([-0.5, 0.5], 4) / 20) * np.exp(1j * np.radians([5, -5, 5, -5]))
         frame = (1 + 0.5 * ratio * errors * 1j ** np.arange(4))[list(BALANCED)].repeat(DWELL)
         signal = beacon(rng, cn0_dbhz, 6, CARRIER_HZ, 1000, frame)
-        assert not same_bits(receiver, released, signal).flags[10:].any()
+        assert not same_bits(receiver, signal).flags[10:].any()
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize(("baud", "index_rad"), [(103, 0.8), (413, 1.0), (2048, 1.0)])
-def test_data_on_the_carrier_raises_no_flag(baud, index_rad, receiver, released):
+def test_data_on_the_carrier_raises_no_flag(baud, index_rad, receiver):
     signal = clean(30, 60, 0)
     data = telemetry(np.random.default_rng(0), len(signal), baud, index_rad, manchester=True)
-    assert not same_bits(receiver, released, signal * data).flags[10:].any()
+    assert not same_bits(receiver, signal * data).flags[10:].any()
 
 
 @pytest.mark.slow
-def test_nor_does_as_much_phase_noise_as_the_pll_can_hold(receiver, released):
+def test_nor_does_as_much_phase_noise_as_the_pll_can_hold(receiver):
     signal, mask = clean(30, 60, 0), [[1, 12], [10, -18], [100, -48], [1e3, -63], [1e5, -83]]
-    same_bits(receiver, released, signal * phase_noise(np.random.default_rng(0), len(signal), mask))
+    signal *= phase_noise(np.random.default_rng(0), len(signal), mask)
+    assert INCONSISTENT not in same_bits(receiver, signal).flags
 
 
-def test_clipping_is_flagged_as_it_was_and_spoils_nothing_after_it(receiver, released):
+def test_clipping_is_flagged_and_spoils_nothing_after_it(receiver):
     signal = clean(3, 70, 0.8)
     signal[:RATE_HZ] *= 30
-    assert same_bits(receiver, released, signal).flags[[9, 10]].tolist() == [2, 0]
+    assert same_bits(receiver, signal).flags[[9, 10]].tolist() == [2, 0]
 
 
 def after_a_second(change):

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import pytest
 
+import nullform
 import nullform_codegen as api
 from support import edited, refusal, run_json, save_code, table_design, write_design
 
@@ -190,6 +191,53 @@ def test_code_that_no_build_holds_is_not_passed():
 )
 def test_a_branch_without_code_needs_no_run(directive, line):
     assert verdict(with_branch(directive, line), status=0)["skipped"] == []
+
+
+def restyled(code):
+    """As a formatter that puts a space before each bracket leaves it."""
+    files = {name: re.sub(r"\b(trx_\w+)\(", r"\1 (", text) for name, text in code.files.items()}
+    return replace(code, files=files)
+
+
+def test_a_broken_function_is_caught_however_its_header_is_styled():
+    code = restyled(api.generate({}))
+    source, count = re.subn(r"(void trx_resync \(.*\n\{)", r"\1 return;", code.files["trx.c"])
+    files = {"trx.c": source, "trx.h": code.files["trx.h"]}  # or the self-test would catch it
+    (check,) = verdict(replace(code, files=files))["checks"]
+    assert count == 1 and check["mismatch"]["message"].startswith("slips, frame 2: position is")
+
+
+@pytest.mark.slow
+def test_a_function_that_the_design_has_not_is_found_however_its_header_is_styled():
+    code = edited(
+        api.generate({}), "void trx_init(", "bool trx_more(void);\nvoid trx_init(", "trx.h"
+    )
+    assert "no trx_more" in verdict(restyled(code))["skipped"][0]
+
+
+@pytest.mark.quick_cases("trx_resync-both")
+@pytest.mark.parametrize(
+    ("function", "where"),
+    [("trx_resync", "both"), ("trx_take", ".c"), ("trx_position", ".h"), ("trx_selftest", ".c")],
+)
+def test_a_missing_function_fails(function, where):
+    code = api.generate({})
+    files = {
+        name: re.sub(rf"(?m)^(\w+ {function})\(", r"\1_by_another_name(", text)
+        for name, text in code.files.items()
+        if where == "both" or name.endswith(where)
+    }
+    result = verdict(replace(code, files=code.files | files))
+    assert f"the C lacks {function}." in result["checks"][0]["mismatch"]["message"]
+    assert result["saved_input"] is None
+
+
+@pytest.mark.parametrize("command", ["verify", "prove", "misra"])
+@pytest.mark.parametrize("name", ["trx.h", "trx.c", SELFTEST])
+def test_c_that_another_version_generated_is_refused(name, command):
+    code = edited(api.generate({}), f"nullform {nullform.__version__}", "nullform 0.2.0", name)
+    message = refusal(command, write_design({"receiver": {}}), "--code", save_code(code))
+    assert f"{name}: nullform 0.2.0 generated it" in message and "Generate the C again" in message
 
 
 @pytest.mark.slow

@@ -1,4 +1,4 @@
-"""Edits that move a threshold, narrow a count or race the interrupt, in new and released C."""
+"""Edits that move a threshold, narrow a count or race the interrupt."""
 
 import re
 from dataclasses import replace
@@ -13,7 +13,7 @@ from nullform_codegen.runners.emulator import load
 from nullform_codegen.runners.harness import Crash
 from nullform_codegen.runners.host_compiler import host_compiler
 from nullform_codegen.runners.process import ProcessRunner
-from support import LONGEST, RELEASED, edited, examples_of, first_mismatch
+from support import LONGEST, edited, first_mismatch
 
 pytestmark = pytest.mark.slow
 
@@ -71,20 +71,15 @@ def test_an_error_that_changes_no_decision_shows_in_the_state(old, new, words):
         assert words in first_mismatch(code, runner).message
 
 
-def released_station():
-    code = api.generate(examples_of("02545d6") / "station.toml")
-    return code.from_folder(RELEASED / "02545d6/station_c", code.plan, code.settings)
-
-
 def changed(code, pattern, new):
     old = re.search(pattern, code.files["trx.c"])[0]
-    return edited(replace(code, folder=None), old, re.sub(pattern, new, old))
+    return edited(code, old, re.sub(pattern, new, old))
 
 
 IQ_EDITS = {
     "no test of the search range": (r" && \(\w+ >= LOWEST_BIN\)\s+&& \(\w+ <= HIGHEST_BIN\)", ""),
     "two digits exchanged": (r"HIGHEST_BIN INT32_C\(3201", "HIGHEST_BIN INT32_C(3102"),
-    "no test of the DC offset": (r"&& is_(valid|sound)\(&rx->(dc|offsets)\)", ""),
+    "no test of the DC offset": (r"&& is_valid\(&rx->dc\)", ""),
     "a 16-bit count": (
         r"finished(->|\.)count\+\+",
         r"\g<0>, finished\1count &= 0xFFFFu",
@@ -93,10 +88,9 @@ IQ_EDITS = {
 }
 
 
-@pytest.mark.parametrize("is_released", [False, True], ids=["new", "released"])
 @pytest.mark.parametrize("edit", IQ_EDITS)
-def test_an_edit_to_the_station_is_caught(edit, is_released):
-    code = released_station() if is_released else api.generate(station())
+def test_an_edit_to_the_station_is_caught(edit):
+    code = api.generate(station())
     assert is_caught(changed(code, *IQ_EDITS[edit]))
 
 
@@ -118,11 +112,6 @@ def test_each_search_is_interrupted_while_its_result_is_awaited():
 
 def test_a_search_that_is_handed_over_before_its_bin_is_caught():
     assert "in an acquisition" in race(edited(api.generate(SMALL), BIN, TICKET + BIN))
-    released = released_station()
-    exchanged = changed(
-        released, r"(    \*live_bin = c.*\n)(    \*live_stage = SEARCHED;\n)", r"\2\1"
-    )
-    assert "in an acquisition" in race(exchanged)
 
 
 def test_a_search_that_is_handed_over_before_its_level_is_caught():

@@ -151,20 +151,21 @@ def test_misra_is_clean(design, each_cppcheck):
     assert ("wheel" in result.tool) == (each_cppcheck == "PyPI")
 
 
-def assert_the_releases_c_is_clean(check):
-    result = check(EXAMPLES / "mission.toml", code=ROOT / "tests/released/566f343/mission_c")
+def assert_a_folder_of_tuned_c_is_clean(check):
+    design = EXAMPLES / "mission.toml"
+    result = check(design, code=save_code(api.generate(design)))
     assert result.findings == []
     assert result.examined[0] == "trx.c, trx.h, trx_selftest.c, trx_selftest.h"
     assert "the tuned path, which verify runs" in result.not_examined
 
 
-def test_c_that_the_release_generated_still_meets_misra(each_cppcheck):
-    assert_the_releases_c_is_clean(api.check_misra)
+def test_a_folder_of_tuned_c_meets_misra(each_cppcheck):
+    assert_a_folder_of_tuned_c_is_clean(api.check_misra)
 
 
 @pytest.mark.needs("frama-c")
-def test_c_that_the_release_generated_is_still_proved():
-    assert_the_releases_c_is_clean(api.prove)
+def test_a_folder_of_tuned_c_is_proved():
+    assert_a_folder_of_tuned_c_is_clean(api.prove)
 
 
 GOTO = f"    goto end;\nend:\n{READY}"

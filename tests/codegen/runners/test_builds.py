@@ -14,7 +14,7 @@ from nullform_codegen.runners.emulator import load
 from nullform_codegen.runners.harness import Op, ask
 from nullform_codegen.runners.host_compiler import host_compiler
 from nullform_codegen.runners.process import ProcessRunner
-from support import EXAMPLES, ROOT, first_mismatch, run_json, write_design
+from support import edited, first_mismatch, run_json, write_design
 
 pytestmark = pytest.mark.needs("arm-none-eabi-gcc", "clang", "ld.lld", "g++")
 
@@ -163,12 +163,19 @@ def test_the_command_takes_a_projects_own_compiler_and_flags(cpu, cc, flags):
     assert 1000 < emulated["cost"]["flash_bytes"] < 5000
 
 
-@pytest.mark.parametrize("flag", ["-fstack-protector-all", "-finstrument-functions"])
-def test_these_builds_do_break_naked_functions(flag):
-    """The first release wrote its assembly so."""
-    release = ROOT / "tests/released/566f343"
-    design = EXAMPLES / "mission.toml"
-    flags = f"-mcpu=cortex-m4 -mthumb -O2 {flag}"
-    arguments = "--code", release / "mission_c", "--cc", GCC, "--cflags", flags, "--samples", 1
-    host, emulated = run_json("verify", design, *arguments, status=1)["checks"]
-    assert host["passed"] and not emulated["passed"]
+NAKED = """#if TUNED
+__attribute__((naked)) uint32_t trx_position(const trx_t *rx)
+{
+    __asm__("b plain_position");
+}
+#define trx_position __attribute__((used)) plain_position
+#endif
+uint32_t trx_position("""
+
+
+@pytest.mark.parametrize("flag", ["", "-finstrument-functions"])
+def test_an_instrumented_build_does_break_a_naked_function(flag):
+    """That is why the tuned code has none."""
+    code = edited(api.generate({"codegen": {"cpu": "cortex-m4"}}), "uint32_t trx_position(", NAKED)
+    toolchain = Toolchain.choose("cortex-m4", GCC, f"-mcpu=cortex-m4 -mthumb -O2 {flag}")
+    assert (first_mismatch(code, load(code, toolchain)) is None) == (flag == "")

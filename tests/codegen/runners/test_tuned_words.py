@@ -11,7 +11,7 @@ from nullform_codegen.kinds.detector.campaign import short_cases
 from nullform_codegen.kinds.detector.cost import frame_costs, meter_frames
 from nullform_codegen.runners.cross import Toolchain
 from nullform_codegen.runners.emulator import load
-from nullform_codegen.runners.harness import Features, Op, ask
+from nullform_codegen.runners.harness import Op, ask
 from nullform_codegen.runners.inspector import Inspector
 from support import first_mismatch, whole_receivers
 
@@ -52,7 +52,7 @@ def test_it_gives_the_same_bits_by_aligned_loads(cpu, design):
     code, emulator = built(cpu, design)
     assert "add_pairs" in code.files["trx.c"] and ask(emulator, Op.IS_TUNED)
     assert first_mismatch(code, emulator) is None
-    for case in list(short_cases(code.plan, 0, Features(sums=False)))[:4]:
+    for case in list(short_cases(code.plan, 0))[:4]:
         assert run_case(Inspector(emulator, code.functions), case) is None
 
 

@@ -15,7 +15,6 @@ from nullform_codegen.cases.angles import angle_edge
 from nullform_codegen.cases.case import Case
 from nullform_codegen.cases.corrections import corrections, with_any_correction
 from nullform_codegen.cases.records import records
-from nullform_codegen.cases.selftest import selftest_cases
 from nullform_codegen.cases.slips import in_step, slips
 from nullform_codegen.cases.splits import (
     LONG_COUNT_BITS,
@@ -32,10 +31,9 @@ from nullform_codegen.kinds.detector.edge_cases import (
     last_bits,
     spike_at_each_place,
 )
-from nullform_codegen.kinds.detector.known_answers import WAYS, known_answers
 from nullform_codegen.kinds.detector.streams import STREAMS, Source
 from nullform_codegen.kinds.detector.sum_cases import sum_cases
-from nullform_codegen.runners.harness import STATE_FILL_BYTES, Features
+from nullform_codegen.runners.harness import STATE_FILL_BYTES
 
 MIN_CASE_OUTPUTS = 8
 MAX_CASE_FRAMES = 2**14
@@ -45,7 +43,7 @@ _OUTPUTS_TO_WRAP = 2
 _CALIBRATION_BITS = 128
 
 
-def detector_cases(plan: ReceiverPlan, samples: int, seed: int, has: Features) -> Iterator[Case]:
+def detector_cases(plan: ReceiverPlan, samples: int, seed: int) -> Iterator[Case]:
     """Every stream split every way, with the built-in and with uplinked calibrations.
 
     Rounds repeat until there have been this many samples. Cases are made one at a time, so
@@ -88,15 +86,11 @@ def detector_cases(plan: ReceiverPlan, samples: int, seed: int, has: Features) -
     yield case
     if plan.gain_control:
         yield from agc_cases(plan, plan.gain_control, rng)
-    if has.sums:
-        yield from sum_cases(plan, rng)
-    if has.resync:
-        yield from _slips(plan, rng)
-    if has.selftest:
-        yield from selftest_cases(plan, rng, has, range(WAYS * len(known_answers(plan))))
+    yield from sum_cases(plan, rng)
+    yield from _slips(plan, rng)
 
 
-def short_cases(plan: ReceiverPlan, seed: int, has: Features) -> Iterator[Case]:
+def short_cases(plan: ReceiverPlan, seed: int) -> Iterator[Case]:
     """Each stream at each alignment, few enough to be watched instruction by instruction."""
     rng = np.random.default_rng(seed)
     length = max(1, _WATCHED_SAMPLES // plan.output_samples)
@@ -107,11 +101,9 @@ def short_cases(plan: ReceiverPlan, seed: int, has: Features) -> Iterator[Case]:
         case.calibrate(plan.calibration.record())
         samples = STREAMS[stream](Source(plan, plan.calibration, length, rng))
         pieces = SPLITS[split](plan, len(samples), rng)
-        case.stream(samples, replace(pieces, through_sums=has.sums and index % 4 == 3), unaligned)
-        if has.sums:
-            case.read_calibration()
-        if has.resync:
-            case.slip(samples, index + 1, [index])
+        case.stream(samples, replace(pieces, through_sums=index % 4 == 3), unaligned)
+        case.read_calibration()
+        case.slip(samples, index + 1, [index])
         yield case
 
 

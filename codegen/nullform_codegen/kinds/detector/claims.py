@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 
-from nullform.errors import InputError
 from nullform.receiver.detector.specification import Output
 from nullform_codegen.emit.code import Code
 from nullform_codegen.kinds.detector.obligations import (
@@ -22,10 +21,6 @@ _MAX_FRAME_SAMPLES = 2048
 
 class DetectorClaims(Claims):
     def __init__(self, code: Code, cpu: str) -> None:
-        if not code.has_resync:
-            raise InputError(
-                "this C is from version 0.1.0, which cannot be proved. Generate it again."
-            )
         self._code, self.members = code, _members(code)
         covered = {
             "step": "from any state",

@@ -67,7 +67,7 @@ def _meter_pieces(code: Code, emulator: Emulator) -> Meter:
     case, samples = DetectorCase(plan, "cost", rng), metered_samples(plan, "spikes")
     for unaligned in (False, True):
         split = at_random(plan, len(samples), rng)
-        fed = replace(split, stepped=np.zeros_like(split.stepped), through_sums=code.has_sums)
+        fed = replace(split, stepped=np.zeros_like(split.stepped), through_sums=True)
         case.stream(samples, fed, unaligned)
     case.run_on(meter)
     return meter

@@ -11,15 +11,17 @@ from nullform.receiver.plan import ReceiverPlan
 from nullform_codegen.cases.case import Case
 from nullform_codegen.cases.mismatch import Mismatch, run_case
 from nullform_codegen.cases.recipes import Recipes
+from nullform_codegen.cases.selftest import selftest_cases
 from nullform_codegen.emit.code import Code, Interface
 from nullform_codegen.kinds.base import Kind
 from nullform_codegen.kinds.detector import recipes
 from nullform_codegen.kinds.detector.campaign import detector_cases, short_cases
 from nullform_codegen.kinds.detector.case import DetectorCase
+from nullform_codegen.kinds.detector.known_answers import WAYS, known_answers
 from nullform_codegen.kinds.detector.layout import DetectorLayout
 from nullform_codegen.kinds.detector.rounding import errors_of_streams
 from nullform_codegen.kinds.detector.streams import STREAMS, Source
-from nullform_codegen.runners.harness import Features, Runner
+from nullform_codegen.runners.harness import Runner
 
 if TYPE_CHECKING:
     from nullform_codegen.prover.bounds import CallBounds
@@ -50,8 +52,11 @@ class DetectorKind(Kind):
         self.detector = settings.detector + slope
         self.diagram_label = f"{settings.detector}\ndetector"
 
-    def cases(self, samples: int, seed: int, has: Features) -> Iterator[Case]:
-        return detector_cases(self.plan, samples, seed, has)
+    def cases(self, samples: int, seed: int) -> Iterator[Case]:
+        return detector_cases(self.plan, samples, seed)
+
+    def selftest_cases(self, rng: np.random.Generator) -> Iterator[Case]:
+        return selftest_cases(self.plan, rng, range(WAYS * len(known_answers(self.plan))))
 
     def recipes_of(self, counts: WordArray) -> Recipes:
         return recipes.recipes_of(self.plan, counts)
@@ -60,10 +65,8 @@ class DetectorKind(Kind):
     def stimulus_context(self) -> dict[str, Any]:
         return recipes.stimulus_context(self.plan)
 
-    def inspect(
-        self, inspector: Runner, emulator: Runner, seed: int, has: Features
-    ) -> Mismatch | None:
-        cases = short_cases(self.plan, seed, has)
+    def inspect(self, inspector: Runner, emulator: Runner, seed: int) -> Mismatch | None:
+        cases = short_cases(self.plan, seed)
         return next(filter(None, (run_case(inspector, case) for case in cases)), None)
 
     def last_two_outputs(self) -> tuple[WordArray, list[int], list[int]]:

@@ -18,7 +18,6 @@ from nullform_codegen.cases.angles import angle_edge
 from nullform_codegen.cases.case import Case
 from nullform_codegen.cases.corrections import corrections, with_any_correction
 from nullform_codegen.cases.records import records
-from nullform_codegen.cases.selftest import selftest_cases
 from nullform_codegen.cases.slips import MAIN_SLIPS, in_step, slips
 from nullform_codegen.cases.splits import (
     SPLITS,
@@ -28,13 +27,11 @@ from nullform_codegen.cases.splits import (
     whole_frames,
 )
 from nullform_codegen.kinds.iq.case import IqCase, NewCase
-from nullform_codegen.kinds.iq.known_answers import known_beacon
 from nullform_codegen.kinds.iq.lock_cases import lock_cases
 from nullform_codegen.kinds.iq.radio_faults import RADIO_FAULTS, RadioFault
 from nullform_codegen.kinds.iq.search_cases import search_cases
 from nullform_codegen.kinds.iq.seu_cases import seu_cases
 from nullform_codegen.kinds.iq.stimuli import STIMULI, Stimulus
-from nullform_codegen.runners.harness import Fault, Features
 
 _CALIBRATION_BITS = 96
 _FOREIGN_SUMS = 300
@@ -42,12 +39,8 @@ _ALONG_X = (2, 0, -2, 0, 0, 0, 0, 0)
 _SPARE_PARTS = 7
 
 
-def iq_cases(
-    plan: IqPlan, samples: int, seed: int, has: Features, form: type[IqCase] = IqCase
-) -> Iterator[Case]:
+def iq_cases(plan: IqPlan, samples: int, seed: int, form: type[IqCase] = IqCase) -> Iterator[Case]:
     """Run every stimulus, split another way in each round, until there are enough samples."""
-    if not has.integrity_checks:
-        plan = plan.without_integrity_checks()
     rng, done = np.random.default_rng(seed), 0
     new = partial(form, plan, rng=rng)
     for turn in itertools.count():
@@ -64,8 +57,7 @@ def iq_cases(
             yield case
         if done >= samples:
             break
-    if has.integrity_checks:
-        yield from _radio_faults(plan, new, rng)
+    yield from _radio_faults(plan, new, rng)
     yield _starved_task(plan, new, rng)
     yield _probes(plan, new, rng)
     yield _clipping(plan, new, rng)
@@ -84,12 +76,7 @@ def iq_cases(
     case.check_constants()
     case.check_design_id()
     yield case
-    if has.resync:
-        yield from _slips(plan, new, rng)
-    if has.selftest:
-        test = known_beacon(plan)
-        answers = range(test.waiting_outputs, test.waiting_outputs + len(test.answers))
-        yield from selftest_cases(plan, rng, has, answers, [Fault.LOCK, Fault.FREQUENCY, Fault.CN0])
+    yield from _slips(plan, new, rng)
 
 
 def _radio_faults(plan: IqPlan, new: NewCase, rng: np.random.Generator) -> Iterator[Case]:

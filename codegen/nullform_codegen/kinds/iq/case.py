@@ -78,8 +78,7 @@ class IqCase(StreamCase):
 
     def check_constants(self) -> None:
         super().check_constants()
-        if self.plan.has_integrity_checks:
-            self._call(Op.INCONSISTENT_FLAG, expected=Flag.INCONSISTENT.value)
+        self._call(Op.INCONSISTENT_FLAG, expected=Flag.INCONSISTENT.value)
 
     def demodulate(self, sums: IntArray, flags: IntArray) -> None:
         """Each row has the four of I and then the four of Q."""
@@ -115,7 +114,7 @@ class IqCase(StreamCase):
             if split.read[piece]:
                 is_searching = model.capture is not None and model.capture.awaits_search
                 rows += self._read(model, takes[piece])
-                if is_searching and self.plan.has_integrity_checks:
+                if is_searching:
                     checksum = search_checksum(model)
                     calls.append(ExtraCall(piece, Op.SEARCH_CHECKSUM, 0, model.is_locked, checksum))
             if ends_frame:
@@ -128,7 +127,7 @@ class IqCase(StreamCase):
     ) -> Iterator[ExtraCall]:
         if not (track := model.track):
             return
-        if model.next_frame_ends_check and self.plan.has_integrity_checks:
+        if model.next_frame_ends_check:
             yield ExtraCall(piece, Op.LOCK_CHECKSUM, 0, track.is_locked, lock_checksum(track))
         if self.director and len(coming):
             for member, value in self.director(model, coming[0]).items():

@@ -17,7 +17,7 @@ class LockRuns(CostRuns):
     def __init__(self, code: Code, emulator: Emulator, stages: StagesOfLock) -> None:
         self._plan = stages.plan
         self._feed, self._read = f"{code.prefix}_feed", f"{code.prefix}_read"
-        self._schedule = stages.plan.monitor if code.has_integrity_checks else None
+        self._schedule = stages.plan.monitor
         acquiring, searching, locked, monitoring, stepped = (
             Meter(emulator, code.functions) for _ in range(5)
         )

@@ -49,8 +49,6 @@ _OF_THE_LOCK = {
     Member.NOISE_CENTIDB: "rx->check.noise_centidb = (uint16_t)value;",
     Member.CN0_CENTIDB: "rx->check.cn0_centidb = (int32_t)value;",
     Member.AVERAGED: "rx->check.averaged = (uint8_t)value;",
-}
-_OF_THE_CONSISTENCY_CHECK = {
     Member.CARRIER_MEAN: "rx->consistency.mean[0].i = value;",
     Member.MODULATION_MEAN: "rx->consistency.mean[1].i = value;",
     Member.RESIDUAL_MEAN: "rx->consistency.mean[3].i = value;",
@@ -72,11 +70,9 @@ _OF_THE_DITHER = {
 }
 
 
-def setters(plan: IqPlan, has_integrity_checks: bool) -> dict[int, str]:
-    """The C that sets each member. Version 0.1.0 has fewer, and another name for the PLL."""
-    if not has_integrity_checks:
-        return {member.value: c.replace("->pll.", "->loop.") for member, c in _OF_THE_LOCK.items()}
-    members = _OF_THE_LOCK | _OF_THE_CONSISTENCY_CHECK | (_OF_THE_MONITOR if plan.monitor else {})
+def setters(plan: IqPlan) -> dict[int, str]:
+    """The C that sets each member."""
+    members = _OF_THE_LOCK | (_OF_THE_MONITOR if plan.monitor else {})
     members |= _OF_THE_DITHER if plan.coherent.excluded_bins else {}
     return {member.value: c for member, c in members.items()}
 

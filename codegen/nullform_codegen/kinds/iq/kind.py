@@ -20,6 +20,7 @@ from nullform.tracker import Tracker
 from nullform_codegen.cases.case import Case
 from nullform_codegen.cases.mismatch import Mismatch, crashed
 from nullform_codegen.cases.recipes import Recipes
+from nullform_codegen.cases.selftest import selftest_cases
 from nullform_codegen.emit.code import Code, Interface
 from nullform_codegen.kinds.base import AwaitedSearch, Kind, SearchTimes
 from nullform_codegen.kinds.iq import recipes
@@ -34,7 +35,7 @@ from nullform_codegen.kinds.iq.radio_faults import RadioFault, waits_for_monitor
 from nullform_codegen.kinds.iq.rounding import errors_of_demodulation
 from nullform_codegen.kinds.iq.stages_of_lock import StagesOfLock
 from nullform_codegen.kinds.iq.stimuli import Stimulus
-from nullform_codegen.runners.harness import Crash, Features, Op, Runner
+from nullform_codegen.runners.harness import Crash, Fault, Op, Runner
 from nullform_codegen.runners.host import CompiledReceiver
 
 if TYPE_CHECKING:
@@ -52,11 +53,7 @@ class IqCode(Code):
     @property
     def features(self) -> dict[str, object]:
         assert isinstance(self.plan, IqPlan)
-        has_old_name = "_total_t offsets;" in self.files[f"{self.prefix}.h"]
-        return super().features | {
-            "dc": "offsets" if has_old_name else "dc",
-            "setters": setters(self.plan, self.has_integrity_checks),
-        }
+        return super().features | {"setters": setters(self.plan)}
 
 
 _DEFAULT_FRAMES = 50_000
@@ -65,7 +62,11 @@ _DEFAULT_FRAMES = 50_000
 
 class IqKind(Kind):
     code, layout, case = IqCode, IqLayout, IqCase
-    examined = ("acquisition, lock, loss of lock and a task that is late",)
+    examined = (
+        "acquisition, lock, loss of lock and a task that is late",
+        "the state behind each search and lock check",
+        "an inverted spectrum, spurs and steps in frequency",
+    )
     not_examined: tuple[str, ...] = ("the bits after an SEU, where only the recovery is checked",)
     status_columns = "carrier_hz", "cn0_dbhz"
     detector, diagram_label = "coherent, on sampled I and Q", "I/Q\nradio"
@@ -79,11 +80,16 @@ class IqKind(Kind):
         if not waits_for_monitor(plan.coherent):
             self.not_examined += ("the search that monitor_s starts, which is too long a wait",)
 
-    def cases(self, samples: int, seed: int, has: Features) -> Iterator[Case]:
-        return iq_cases(self.plan, samples, seed, has)
+    def cases(self, samples: int, seed: int) -> Iterator[Case]:
+        return iq_cases(self.plan, samples, seed)
 
     def board_cases(self, samples: int, seed: int) -> Iterator[Case]:
-        return iq_cases(self.plan, samples, seed, Features(), recipes.RecipeCase)
+        return iq_cases(self.plan, samples, seed, recipes.RecipeCase)
+
+    def selftest_cases(self, rng: np.random.Generator) -> Iterator[Case]:
+        test = known_beacon(self.plan)
+        answers = range(test.waiting_outputs, test.waiting_outputs + len(test.answers))
+        return selftest_cases(self.plan, rng, answers, [Fault.LOCK, Fault.FREQUENCY, Fault.CN0])
 
     def recipes_of(self, counts: WordArray) -> Recipes:
         return recipes.recipes_of(self.plan, counts)
@@ -92,9 +98,7 @@ class IqKind(Kind):
     def stimulus_context(self) -> dict[str, Any]:
         return recipes.stimulus_context()
 
-    def inspect(
-        self, inspector: Runner, emulator: Runner, seed: int, has: Features
-    ) -> Mismatch | None:
+    def inspect(self, inspector: Runner, emulator: Runner, seed: int) -> Mismatch | None:
         stages = StagesOfLock(self.plan, emulator)
         try:
             stages.capture(inspector)
@@ -120,7 +124,7 @@ class IqKind(Kind):
             return AwaitedSearch(radio.digitised(first / 2), 0, 1)
 
         searches = {"in an acquisition": first_search}
-        if code.has_integrity_checks and (monitor := self.plan.monitor):
+        if monitor := self.plan.monitor:
             calls = monitor.calls
             searches["in lock"] = lambda: AwaitedSearch(*radio.until_a_rival_is_found(), calls)
         return searches
@@ -172,15 +176,6 @@ class IqKind(Kind):
 
     def branches_ruled_out(self) -> dict[str, tuple[str, ...]]:
         return branches_ruled_out(self.plan)
-
-    def warnings_of(self, code: Code) -> list[str]:
-        if code.has_integrity_checks:
-            return []
-        return [
-            "This C has no consistency check and no monitor, and was verified without them. An "
-            "inverted spectrum, a slip or a false lock gives it wrong outputs with no flag. "
-            "Generate it again."
-        ]
 
     def study(self, tracker: Tracker, receiver: CompiledReceiver) -> CarrierStudy:
         return study_carrier(self.plan, tracker, receiver)

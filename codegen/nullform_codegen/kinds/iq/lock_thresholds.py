@@ -191,9 +191,8 @@ def lock_thresholds(plan: IqPlan) -> dict[str, Threshold]:
         "the NCO's change": Threshold(_nco_change, _in_lock),
         "an outlier of C/N0": Threshold(_outliers, _after_no_outlier),
         "an output's SNR": Threshold(_output_snr, _at_whole_output),
+        "the consistency check": Threshold(_residuals, _in_lock),
     }
-    if plan.has_integrity_checks:
-        thresholds["the consistency check"] = Threshold(_residuals, _in_lock)
     if plan.coherent.excluded_bins:
         thresholds["a spur's alias"] = Threshold(_spur_alias, _in_pull_in)
     if plan.monitor:

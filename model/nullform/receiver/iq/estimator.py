@@ -55,7 +55,7 @@ def output_of_sums(plan: IqPlan, sums: Sums, calibration: Calibration) -> tuple[
     divisor, flags = plan.coherent.level_divisor, sums.flags & GIVEN_FLAGS.value
     level = 0 if flags & Flag.NO_BEACON else (max(s_i, 0) + divisor // 2) // divisor
     if flags & Flag.NO_BEACON or power == 0 or level < plan.settings.beacon_threshold:
-        cause = sums.flags & Flag.INCONSISTENT.value if plan.has_integrity_checks else 0
+        cause = sums.flags & Flag.INCONSISTENT.value
         return 0, 0, level, flags | Flag.NO_BEACON.value | cause
 
     real, imag = (

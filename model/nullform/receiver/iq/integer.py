@@ -81,8 +81,7 @@ class IqModel(Model):
 
     @property
     def _is_inconsistent(self) -> bool:
-        track, is_checked = self._stage, self.plan.has_integrity_checks
-        return is_checked and isinstance(track, Track) and track.consistency.hold_checks > 0
+        return self.track is not None and self.track.consistency.hold_checks > 0
 
     def _run_outputs(self, counts: WordArray) -> Outputs:
         plan, rows = self.plan, []

@@ -1,7 +1,7 @@
 """The plan of an I/Q receiver."""
 
 import math
-from dataclasses import fields, replace
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -26,8 +26,6 @@ class IqPlan(ReceiverPlan):
     agc_top_dbfs = AGC_TOP_DBFS
     ratio_error = 2.0**-RATIO_BITS
     has_lock_detector = True
-    has_integrity_checks = True
-    """These are the consistency check and the monitor."""
 
     @cached_property
     def words(self) -> Words:
@@ -44,15 +42,11 @@ class IqPlan(ReceiverPlan):
 
     @cached_property
     def monitor(self) -> Schedule | None:
-        is_wanted = self.has_integrity_checks and self.coherent.carrier.monitor_s
-        return Schedule(self.coherent) if is_wanted else None
+        return Schedule(self.coherent) if self.coherent.carrier.monitor_s else None
 
     @property
     def step_centidb(self) -> int:
         return round(100 * self.agc.step_db) if self.agc else 0
-
-    def without_integrity_checks(self) -> "IqPlan":
-        return _UncheckedPlan(**{each.name: getattr(self, each.name) for each in fields(self)})
 
     @cached_property
     def gain_control(self) -> GainControl | None:
@@ -93,9 +87,3 @@ class IqPlan(ReceiverPlan):
 
     def in_use(self, calibration: Calibration) -> Calibration:
         return replace(super().in_use(calibration), dark_level=0)  # it measures its own DC offsets
-
-
-class _UncheckedPlan(IqPlan):
-    """The receiver that version 0.1.0 generated."""
-
-    has_integrity_checks = False

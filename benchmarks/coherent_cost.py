@@ -3,9 +3,9 @@
 import numpy as np
 
 import nullform_codegen as api
-from nullform_codegen.evidence.cost import measure_cost
+from nullform_codegen.evidence.timing.metering import measure_cost
 from nullform_codegen.kinds.iq.stimuli import Stimulus
-from nullform_codegen.runners.emulator import load
+from nullform_codegen.runners.emulation.emulator import load
 from peers import ARM, BUILDS, SIMD, gcc, header, peer_meter, row
 
 CASE = {

@@ -13,11 +13,11 @@ import numpy as np
 import nullform
 import nullform_codegen as api
 from nullform.design.schema import CPUS
-from nullform_codegen.evidence.cost import measure_cost
+from nullform_codegen.evidence.timing.metering import measure_cost
 from nullform_codegen.kinds.detector.bounds import DetectorBounds
 from nullform_codegen.kinds.detector.cost import frame_costs, meter_frames, metered_samples
-from nullform_codegen.runners.cross import Toolchain
-from nullform_codegen.runners.emulator import load
+from nullform_codegen.runners.emulation.emulator import load
+from nullform_codegen.runners.toolchain.cross import Toolchain
 from peers import ARM, BUILDS, gcc, header, peer_meter, row
 
 PEER_SOURCES = (

@@ -23,14 +23,14 @@ import nullform_codegen as api
 from nullform_codegen.cases.mismatch import run_case
 from nullform_codegen.kinds import kind_of
 from nullform_codegen.output import write_files
-from nullform_codegen.runners.cross import Toolchain
-from nullform_codegen.runners.emulator import Emulator
+from nullform_codegen.runners.emulation.emulator import Emulator
+from nullform_codegen.runners.emulation.inspector import Inspector
 from nullform_codegen.runners.harness import harness_sources
-from nullform_codegen.runners.host_compiler import host_compiler
-from nullform_codegen.runners.image import load_executable
-from nullform_codegen.runners.inspector import Inspector
-from nullform_codegen.runners.process import ProcessRunner
-from nullform_codegen.runners.tools import scratch_folder
+from nullform_codegen.runners.host.process import ProcessRunner
+from nullform_codegen.runners.toolchain.cross import Toolchain
+from nullform_codegen.runners.toolchain.host_compiler import host_compiler
+from nullform_codegen.runners.toolchain.image import load_executable
+from nullform_codegen.runners.toolchain.tools import scratch_folder
 
 HERE = Path(__file__).parent
 SAMPLES = 10**6

@@ -6,10 +6,10 @@ import tarfile
 from dataclasses import replace
 from pathlib import Path
 
-from nullform_codegen.runners.compiler import Sources
-from nullform_codegen.runners.cross import Toolchain
-from nullform_codegen.runners.emulator import Emulator
-from nullform_codegen.runners.meter import Meter
+from nullform_codegen.runners.emulation.emulator import Emulator
+from nullform_codegen.runners.emulation.meter import Meter
+from nullform_codegen.runners.toolchain.compiler import Sources
+from nullform_codegen.runners.toolchain.cross import Toolchain
 
 HERE = Path(__file__).parent
 DOWNLOADS = HERE.parent / "build" / "peer"

@@ -19,15 +19,15 @@ import numpy as np
 import mutation
 from nullform import InputError
 from nullform_codegen.cases.mismatch import run_case
-from nullform_codegen.evidence.proving import Build
+from nullform_codegen.evidence.analysis.proving import Build
 from nullform_codegen.kinds.detector.case import DetectorCase
 from nullform_codegen.kinds.detector.claims import DetectorClaims
 from nullform_codegen.kinds.detector.streams import STREAMS, Source
 from nullform_codegen.prover.proof import prove
 from nullform_codegen.prover.solver import Solver
 from nullform_codegen.prover.workspace import workspace
-from nullform_codegen.runners.cross import Toolchain
 from nullform_codegen.runners.harness import Crash
+from nullform_codegen.runners.toolchain.cross import Toolchain
 
 TIME_LIMIT_S = 60
 RECEIVER = {"sequence": "rotating", "samples_per_dwell": 38, "psi_deg": 20.0}

@@ -17,8 +17,8 @@ from nullform_codegen.cases.mismatch import run_case
 from nullform_codegen.cases.splits import whole_frames
 from nullform_codegen.kinds.detector.case import DetectorCase
 from nullform_codegen.kinds.detector.streams import Source
-from nullform_codegen.runners.emulator import load
-from nullform_codegen.runners.meter import Meter
+from nullform_codegen.runners.emulation.emulator import load
+from nullform_codegen.runners.emulation.meter import Meter
 from peers import DOWNLOADS, HERE, gcc, header, row
 
 FUNCTIONS = ("trx_feed", "trx_read", "trx_angles")

@@ -12,7 +12,7 @@ from hypothesis import HealthCheck, settings
 
 import nullform
 from nullform.antenna.reflector import Reflector
-from nullform_codegen.evidence import proof
+from nullform_codegen.evidence.analysis import frama_c
 from nullform_codegen.kinds.iq import kind as iq_kind
 from support import EXAMPLES, SAMPLES, table_design
 
@@ -81,7 +81,7 @@ def iq_cases_are_made_once():
 @pytest.fixture
 def one_machine(monkeypatch):
     """For a proof whose point is not the byte order or the width of an int."""
-    monkeypatch.setattr(proof, "_MACHINES", {"x86_32": "32-bit little-endian"})
+    monkeypatch.setattr(frama_c, "_MACHINES", {"x86_32": "32-bit little-endian"})
 
 
 @pytest.fixture(autouse=True)

@@ -9,7 +9,7 @@ import nullform
 import nullform_codegen
 from nullform.design import schema
 from nullform_codegen.cli import main
-from nullform_codegen.runners.host import CompiledReceiver
+from nullform_codegen.runners.host.library import CompiledReceiver
 from support import (
     ROOT,
     table_design,

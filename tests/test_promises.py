@@ -14,8 +14,8 @@ import nullform
 import nullform_codegen as api
 from nullform.design.schema import CPUS
 from nullform_codegen.kinds.detector.cost import frame_costs, meter_frames
-from nullform_codegen.runners.cross import Toolchain
-from nullform_codegen.runners.emulator import load
+from nullform_codegen.runners.emulation.emulator import load
+from nullform_codegen.runners.toolchain.cross import Toolchain
 from released import survey
 from support import RELEASED, examples_of, run
 

@@ -7,9 +7,9 @@ import pytest
 
 import nullform_codegen as api
 from nullform.design.schema import CPUS
-from nullform_codegen.evidence.cost import measure_cost
-from nullform_codegen.runners.cross import Toolchain
-from nullform_codegen.runners.emulator import load
+from nullform_codegen.evidence.timing.metering import measure_cost
+from nullform_codegen.runners.emulation.emulator import load
+from nullform_codegen.runners.toolchain.cross import Toolchain
 from support import EXAMPLES, ROOT
 
 README = " ".join((ROOT / "README.md").read_text("utf-8").split())

@@ -18,20 +18,20 @@ from nullform_codegen.bench.replay import Replay, replay_capture
 from nullform_codegen.bench.simulation import LoopResult, simulate_loop
 from nullform_codegen.bench.vectors import write_vectors
 from nullform_codegen.emit.code import Code
-from nullform_codegen.evidence.accuracy import Accuracy, assess_accuracy
-from nullform_codegen.evidence.analysis import Analysis
-from nullform_codegen.evidence.machine_proof import MachineProof, prove_machine_code
-from nullform_codegen.evidence.misra import misra_findings
-from nullform_codegen.evidence.proof import prove_code
-from nullform_codegen.evidence.sizing import Sizing, smallest_receiver
-from nullform_codegen.evidence.time_limits import required_timing
-from nullform_codegen.evidence.verification import Verification, verify_board, verify_code
+from nullform_codegen.evidence.accuracy.assessment import Accuracy, assess_accuracy
+from nullform_codegen.evidence.accuracy.sizing import Sizing, smallest_receiver
+from nullform_codegen.evidence.analysis.findings import Analysis, MachineProof
+from nullform_codegen.evidence.analysis.frama_c import prove_code
+from nullform_codegen.evidence.analysis.machine_code import prove_machine_code
+from nullform_codegen.evidence.analysis.misra import misra_findings
+from nullform_codegen.evidence.timing.requirement import required_timing
+from nullform_codegen.evidence.verification.run import Verification, verify_board, verify_code
 from nullform_codegen.kinds import emit, kind_of, with_harness
-from nullform_codegen.kinds.base import DEFAULT_SAMPLES
+from nullform_codegen.kinds.parts import DEFAULT_SAMPLES
 from nullform_codegen.output import write_files
 from nullform_codegen.pipeline import Study, run_build
-from nullform_codegen.runners.host import CompiledReceiver
-from nullform_codegen.runners.link import DEFAULT_BAUD
+from nullform_codegen.runners.board.link import DEFAULT_BAUD
+from nullform_codegen.runners.host.library import CompiledReceiver
 from nullform_codegen.stages import Stages, no_stages
 
 

@@ -11,11 +11,11 @@ from nullform.studies.scan_map import map_scan
 from nullform.tracker import Tracker
 from nullform_codegen.bench.simulation import simulate_loop
 from nullform_codegen.emit.code import Code
-from nullform_codegen.evidence.accuracy import assess_accuracy
-from nullform_codegen.evidence.machine_proof import prove_machine_code
-from nullform_codegen.evidence.misra import misra_findings
-from nullform_codegen.evidence.proof import prove_code
-from nullform_codegen.evidence.verification import verify_code
+from nullform_codegen.evidence.accuracy.assessment import assess_accuracy
+from nullform_codegen.evidence.analysis.frama_c import prove_code
+from nullform_codegen.evidence.analysis.machine_code import prove_machine_code
+from nullform_codegen.evidence.analysis.misra import misra_findings
+from nullform_codegen.evidence.verification.run import verify_code
 from nullform_codegen.kinds import emit
 from nullform_codegen.output import write_files
 from nullform_codegen.report.results import Provenance, Results, to_json_text

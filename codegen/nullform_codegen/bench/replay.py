@@ -22,9 +22,12 @@ from nullform_codegen.bench.inconsistencies import Inconsistencies
 from nullform_codegen.bench.survey import Source, output_name, survey
 from nullform_codegen.bench.vectors import output_columns, output_rows
 from nullform_codegen.emit.code import Code
-from nullform_codegen.evidence.counterexample import holds_counterexample, run_counterexample
+from nullform_codegen.evidence.analysis.counterexample import (
+    holds_counterexample,
+    run_counterexample,
+)
 from nullform_codegen.kinds import kind_of
-from nullform_codegen.runners.host import CompiledReceiver
+from nullform_codegen.runners.host.library import CompiledReceiver
 from nullform_codegen.stages import Stages
 
 _MAX_BATCH_SAMPLES, _MAX_BATCH_OUTPUTS = 2**21, 2**15

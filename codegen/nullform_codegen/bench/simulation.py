@@ -15,7 +15,7 @@ from nullform.studies.servo import Hardware
 from nullform.studies.tolerances import weight_drifts
 from nullform.tracker import Tracker
 from nullform_codegen.emit.code import Code
-from nullform_codegen.runners.host import CompiledReceiver
+from nullform_codegen.runners.host.library import CompiledReceiver
 from nullform_codegen.stages import Stages, no_stages
 
 

@@ -1,6 +1,5 @@
 """A test case: calls to make on the C, and what the model says that each must return."""
 
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -11,57 +10,25 @@ from nullform.receiver.outputs import Outputs
 from nullform.receiver.plan import Flag, ReceiverPlan
 from nullform_codegen.cases.recipes import Fed
 from nullform_codegen.runners.harness import (
+    ANY,
     MACROS,
+    NEAR,
     OPS_WITH_OUTPUT,
     OUTPUT_WORDS,
     SHARED_FLAGS,
     STATE_FILL_BYTES,
     UNTOUCHED,
-    WORDS_OF,
+    Difference,
     Fault,
     Op,
     Record,
     Runner,
+    field_name,
     run_calls,
 )
 
 _FLAGS = OUTPUT_WORDS.index("flags")
-ANY = 2**40
-"""The model expects this of a word that it cannot know, after an SEU."""
-NEAR = 2**41
-"""This is added to an expected word that may be off by the case's slack."""
 _AFFORDABLE_WORDS = 2**23
-_RESULT_NAMES = {
-    Op.PHASE: "phase",
-    Op.STEP: "the CRC of trx_step's phases",
-    Op.POSITION: "position",
-    Op.FEED: "samples taken",
-    Op.CALIBRATE: "calibration accepted",
-    Op.SEU: "recovery from an SEU",
-    Op.CONSTANT: "a macro or pin table",
-    Op.ATTENUATION: "attenuation",
-    Op.MAX_ATTENUATION: "the most attenuation",
-    Op.OUTPUT_ATTENUATION: "the output's attenuation",
-    Op.MAX_BLOCK_SAMPLES: "the longest block",
-    Op.INCONSISTENT_FLAG: "a flag's macro",
-    Op.DESIGN_ID: "the design's ID",
-    Op.SCRATCH_SIZE: "the size of its scratch",
-    Op.SELFTEST: "self-test passed",
-    Op.FAULTED_SELFTEST: "self-test passed",
-    Op.FEED_AT_END: "samples taken",
-    Op.FEED_OFF_WORD: "samples taken",
-    Op.SEARCH_CHECKSUM: "the checksum of the search's peaks and result",
-    Op.LOCK_CHECKSUM: "the checksum of the state that a lock check reads",
-    Op.FENCES: "memory beside the state and the output left alone",
-}
-
-
-@dataclass(frozen=True)
-class Difference:
-    frame: int
-    field: str
-    expected: int
-    actual: int
 
 
 class Expected(NamedTuple):
@@ -70,14 +37,6 @@ class Expected(NamedTuple):
     outputs: IntArray
     phases: np.ndarray
     slack: int
-
-
-def field_name(op: int, word: int | None) -> str:
-    """What a call's result is, or a word in its row of outputs."""
-    if word is None:
-        return _RESULT_NAMES.get(Op(op), "the harness's own record")
-    names = WORDS_OF[Op(op)]
-    return names[word] if word < len(names) else "a spare word"
 
 
 class Case:

@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from nullform_codegen.cases.case import Case, Difference
-from nullform_codegen.runners.harness import Crash, Runner
+from nullform_codegen.cases.case import Case
+from nullform_codegen.runners.harness import Crash, Difference, Runner
 
 FORMAT = 1
 

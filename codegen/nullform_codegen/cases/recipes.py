@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from nullform.arrays import IntArray, WordArray
-from nullform_codegen.runners.board import HASH_FACTORS
+from nullform_codegen.runners.board.protocol import HASH_FACTORS
 
 
 class Recipes(NamedTuple):

@@ -21,15 +21,15 @@ from nullform_codegen.cli.common import (
     target_option,
     with_warnings,
 )
-from nullform_codegen.evidence.analysis import Analysis
-from nullform_codegen.evidence.machine_proof import PROVED_CPUS, MachineProof
+from nullform_codegen.evidence.analysis.findings import Analysis, MachineProof
+from nullform_codegen.evidence.analysis.machine_code import PROVED_CPUS
 from nullform_codegen.pipeline import STUDIES, Study, run_build
 from nullform_codegen.report import receiver_tables
 from nullform_codegen.report.cost_tables import timing_table
 from nullform_codegen.report.proof_tables import machine_proof_tables
 from nullform_codegen.report.results import Results
 from nullform_codegen.report.summary import summarise
-from nullform_codegen.runners.link import DEFAULT_BAUD
+from nullform_codegen.runners.board.link import DEFAULT_BAUD
 from nullform_codegen.starter import KINDS, Kind
 
 

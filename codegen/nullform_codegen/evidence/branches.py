@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 from nullform_codegen.emit.code import Code
-from nullform_codegen.runners.compiler import Compiler
+from nullform_codegen.runners.toolchain.compiler import Compiler
 
 _COMMENT_OR_LITERAL = re.compile(
     r"""/\*.*?\*/|//(?:\\\n|[^\n])*|("(?:\\.|[^"\\\n])*"|'(?:\\.|[^'\\\n])*')""", re.DOTALL

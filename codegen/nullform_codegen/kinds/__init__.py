@@ -9,10 +9,10 @@ from nullform.receiver.iq.plan import IqPlan
 from nullform.receiver.plan import ReceiverPlan
 from nullform_codegen.emit.code import Code
 from nullform_codegen.emit.render import render_files
-from nullform_codegen.kinds.base import Kind
 from nullform_codegen.kinds.detector.kind import DetectorKind
 from nullform_codegen.kinds.iq.kind import IqKind
-from nullform_codegen.runners.board import harness_files
+from nullform_codegen.kinds.parts import Kind
+from nullform_codegen.runners.board.protocol import harness_files
 
 _KINDS: dict[type[ReceiverPlan], Callable[..., Kind]] = {DetectorPlan: DetectorKind, IqPlan: IqKind}
 

@@ -17,8 +17,8 @@ from nullform_codegen.prover.lifter import FLAGS, Instruction, Program, Unsuppor
 from nullform_codegen.prover.machine import Cell, Place
 from nullform_codegen.prover.obligation import Location, in_register
 from nullform_codegen.prover.rows import UNKNOWN, Column, Rows
-from nullform_codegen.runners.cycles import REFILL_CYCLES, Timing
-from nullform_codegen.runners.emulator import STACK
+from nullform_codegen.runners.emulation.cycles import REFILL_CYCLES, Timing
+from nullform_codegen.runners.emulation.emulator import STACK
 
 _DIVISIONS = ("__aeabi_uidiv", "__aeabi_uidivmod")
 _WORD_BITS = 32

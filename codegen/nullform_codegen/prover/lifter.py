@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 import capstone
 import pypcode
 
-from nullform_codegen.runners.emulator import RETURN_ADDRESS
-from nullform_codegen.runners.image import Image
+from nullform_codegen.runners.emulation.emulator import RETURN_ADDRESS
+from nullform_codegen.runners.toolchain.image import Image
 
 REGISTERS, TEMPORARIES = 2**32, 2**33
 """Registers and p-code's temporaries are given addresses from these on, above all memory."""

@@ -9,7 +9,7 @@ import unicorn
 from nullform_codegen.prover.lifter import FLAGS, Instruction, Program, Unsupported
 from nullform_codegen.prover.machine import Machine
 from nullform_codegen.prover.operations import Operation
-from nullform_codegen.runners.emulator import Emulator
+from nullform_codegen.runners.emulation.emulator import Emulator
 
 _TRIES = 24
 _REGISTERS = [*(f"r{n}" for n in range(13)), "sp", "lr"]

@@ -15,7 +15,7 @@ from nullform_codegen.prover.lifter import (
     register,
 )
 from nullform_codegen.prover.operations import NAMES, Operation
-from nullform_codegen.runners.emulator import RETURN_ADDRESS, STACK
+from nullform_codegen.runners.emulation.emulator import RETURN_ADDRESS, STACK
 
 Value = TypeVar("Value")
 _WIDEST_BYTES = 8

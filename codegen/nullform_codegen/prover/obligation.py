@@ -10,7 +10,7 @@ import unicorn
 
 from nullform_codegen.prover.lifter import REGISTERS, register
 from nullform_codegen.prover.terms import Input, Word, any_word, evaluated, parts_of
-from nullform_codegen.runners.emulator import RETURN_ADDRESS, STACK, Emulator
+from nullform_codegen.runners.emulation.emulator import RETURN_ADDRESS, STACK, Emulator
 from nullform_codegen.runners.harness import Crash
 
 DATA = range(0x2000_0000, 0x2010_0000)

@@ -11,7 +11,7 @@ from nullform_codegen.prover.machine import Cell, Machine
 from nullform_codegen.prover.operations import Operation
 from nullform_codegen.prover.terms import Input, Term, Word
 from nullform_codegen.prover.workspace import cached
-from nullform_codegen.runners.emulator import STACK
+from nullform_codegen.runners.emulation.emulator import STACK
 
 _MAX_STEPS, _MAX_RESTARTS = 100_000, 50
 _RAM = range(0x2000_0000, STACK.stop + 1)

@@ -18,7 +18,7 @@ from nullform_codegen.prover.polynomials import Polynomial, variable
 from nullform_codegen.prover.solver import Solver
 from nullform_codegen.prover.terms import Input, Word
 from nullform_codegen.prover.words import Words
-from nullform_codegen.runners.emulator import Emulator
+from nullform_codegen.runners.emulation.emulator import Emulator
 
 Status = Literal["proved", "counterexample", "undecided"]
 _MAX_FAILURES = 6

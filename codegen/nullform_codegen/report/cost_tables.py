@@ -4,9 +4,10 @@ from collections.abc import Sequence
 
 from nullform.formatting import number, percent
 from nullform_codegen.blocks import Block
-from nullform_codegen.evidence.board import Board
-from nullform_codegen.evidence.check import Check, Cost, Counts, CpuShare, Work, instructions_of
-from nullform_codegen.evidence.timing import Timing
+from nullform_codegen.evidence.timing.cost import Cost, Counts, CpuShare, Work, instructions_of
+from nullform_codegen.evidence.timing.load import Timing
+from nullform_codegen.evidence.verification.board import Board
+from nullform_codegen.evidence.verification.check import Check
 
 
 def cost_tables(checks: Sequence[Check]) -> list[Block]:

@@ -3,8 +3,8 @@
 from nullform.formatting import number, percent
 from nullform.tracker import Tracker
 from nullform_codegen.blocks import Block
-from nullform_codegen.evidence.accuracy import Accuracy
-from nullform_codegen.evidence.timing import first_failure
+from nullform_codegen.evidence.accuracy.assessment import Accuracy
+from nullform_codegen.evidence.timing.load import first_failure
 from nullform_codegen.report.receiver_tables import not_in_total
 
 _COUNTS = {5: "five", 6: "six", 7: "seven", 8: "eight"}

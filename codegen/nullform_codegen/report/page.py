@@ -16,9 +16,8 @@ from nullform.tracker import Tracker
 from nullform_codegen.bench.simulation import LoopResult
 from nullform_codegen.blocks import Block
 from nullform_codegen.drawing import data_uri, style
-from nullform_codegen.evidence.accuracy import Accuracy
-from nullform_codegen.evidence.analysis import Analysis
-from nullform_codegen.evidence.machine_proof import MachineProof
+from nullform_codegen.evidence.accuracy.assessment import Accuracy
+from nullform_codegen.evidence.analysis.findings import Analysis, MachineProof
 from nullform_codegen.report import (
     diagram,
     false_nulls,

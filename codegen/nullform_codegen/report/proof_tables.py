@@ -1,7 +1,7 @@
 """A proof of the machine code and its bounds, in words and tables."""
 
 from nullform_codegen.blocks import Block
-from nullform_codegen.evidence.machine_proof import FunctionProof, MachineProof
+from nullform_codegen.evidence.analysis.findings import FunctionProof, MachineProof
 
 _MAX_SHOWN_INPUTS = 12
 

@@ -5,7 +5,7 @@ from matplotlib.figure import Figure
 
 from nullform.receiver.plan import ReceiverPlan
 from nullform_codegen.drawing import BLUE, GREEN, ORANGE, log_axis, panels
-from nullform_codegen.evidence.accuracy import Accuracy
+from nullform_codegen.evidence.accuracy.assessment import Accuracy
 
 MAX_DWELLS_SHOWN = 32
 _STATE_NAMES = {"quadriphase": ("0°", "90°", "180°", "270°"), "biphase": ("+X", "+Y", "−X", "−Y")}

@@ -8,12 +8,12 @@ from nullform.receiver.plan import ReceiverPlan
 from nullform.studies.pointing import OUTPUTS_A_POINT, SCAN_POINTS
 from nullform.studies.requirements import Sweep, Verdict
 from nullform_codegen.blocks import Block, pair, within
-from nullform_codegen.evidence.accuracy import Accuracy, BudgetRow
-from nullform_codegen.evidence.analysis import Analysis
-from nullform_codegen.evidence.check import Check
-from nullform_codegen.evidence.coverage import Coverage
-from nullform_codegen.evidence.sizing import Sizing
-from nullform_codegen.evidence.verification import Verification
+from nullform_codegen.evidence.accuracy.assessment import Accuracy, BudgetRow
+from nullform_codegen.evidence.accuracy.sizing import Sizing
+from nullform_codegen.evidence.analysis.findings import Analysis
+from nullform_codegen.evidence.verification.check import Check
+from nullform_codegen.evidence.verification.coverage import Coverage
+from nullform_codegen.evidence.verification.run import Verification
 from nullform_codegen.kinds import kind_of
 from nullform_codegen.report.cost_tables import board_table, cost_tables, timing_table
 from nullform_codegen.report.wording import in_words

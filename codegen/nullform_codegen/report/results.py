@@ -19,10 +19,9 @@ from nullform.tracker import Tracker
 from nullform.version import VERSION
 from nullform_codegen.bench.simulation import LoopResult
 from nullform_codegen.emit.code import Code
-from nullform_codegen.evidence.accuracy import Accuracy
-from nullform_codegen.evidence.analysis import Analysis
-from nullform_codegen.evidence.machine_proof import MachineProof
-from nullform_codegen.evidence.verification import Verification
+from nullform_codegen.evidence.accuracy.assessment import Accuracy
+from nullform_codegen.evidence.analysis.findings import Analysis, MachineProof
+from nullform_codegen.evidence.verification.run import Verification
 from nullform_codegen.output import digest
 
 RESULTS_FORMAT = 1

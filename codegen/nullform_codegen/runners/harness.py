@@ -11,11 +11,17 @@ from nullform.receiver.calibration import FULL_RECORD_BYTES
 from nullform.receiver.plan import Flag
 from nullform_codegen.emit.code import Code
 from nullform_codegen.emit.render import render
-from nullform_codegen.runners.compiler import Sources
+from nullform_codegen.runners.toolchain.compiler import Sources
 
 OUTPUT_WORDS = ("ready", "e1", "e2", "level", "flags", "has_angles", "az_udeg", "el_udeg")
 UNTOUCHED = 7
 """The harness puts this in an output beforehand, to see whether it is left alone."""
+ANY = 2**40
+"""The model expects this of a word that it cannot know, after an SEU."""
+
+NEAR = 2**41
+"""This is added to an expected word that may be off by the case's slack."""
+
 SHARED_FLAGS = [flag for flag in Flag if flag != Flag.INCONSISTENT]
 MACROS = (
     "DWELL_SAMPLES",
@@ -111,6 +117,39 @@ WORDS_OF = {
 OPS_WITH_OUTPUT = tuple(WORDS_OF)
 
 
+_RESULT_NAMES = {
+    Op.PHASE: "phase",
+    Op.STEP: "the CRC of trx_step's phases",
+    Op.POSITION: "position",
+    Op.FEED: "samples taken",
+    Op.CALIBRATE: "calibration accepted",
+    Op.SEU: "recovery from an SEU",
+    Op.CONSTANT: "a macro or pin table",
+    Op.ATTENUATION: "attenuation",
+    Op.MAX_ATTENUATION: "the most attenuation",
+    Op.OUTPUT_ATTENUATION: "the output's attenuation",
+    Op.MAX_BLOCK_SAMPLES: "the longest block",
+    Op.INCONSISTENT_FLAG: "a flag's macro",
+    Op.DESIGN_ID: "the design's ID",
+    Op.SCRATCH_SIZE: "the size of its scratch",
+    Op.SELFTEST: "self-test passed",
+    Op.FAULTED_SELFTEST: "self-test passed",
+    Op.FEED_AT_END: "samples taken",
+    Op.FEED_OFF_WORD: "samples taken",
+    Op.SEARCH_CHECKSUM: "the checksum of the search's peaks and result",
+    Op.LOCK_CHECKSUM: "the checksum of the state that a lock check reads",
+    Op.FENCES: "memory beside the state and the output left alone",
+}
+
+
+def field_name(op: int, word: int | None) -> str:
+    """What a call's result is, or a word in its row of outputs."""
+    if word is None:
+        return _RESULT_NAMES.get(Op(op), "the harness's own record")
+    names = WORDS_OF[Op(op)]
+    return names[word] if word < len(names) else "a spare word"
+
+
 class Crash(Exception):
     """The code under test faulted, or did not return."""
 
@@ -134,6 +173,14 @@ class Record:
     phases: np.ndarray
     """What trx_step returned, at the index of each stepped sample."""
     samples: WordArray
+
+
+@dataclass(frozen=True)
+class Difference:
+    frame: int
+    field: str
+    expected: int
+    actual: int
 
 
 def harness_context(code: Code) -> dict[str, object]:

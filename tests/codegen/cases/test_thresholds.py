@@ -7,12 +7,12 @@ import pytest
 
 import nullform_codegen as api
 from beacons import SMALL, station
-from nullform_codegen.evidence.interrupts import interrupt_search
-from nullform_codegen.runners.cross import Toolchain
-from nullform_codegen.runners.emulator import load
+from nullform_codegen.evidence.verification.interrupts import interrupt_search
+from nullform_codegen.runners.emulation.emulator import load
 from nullform_codegen.runners.harness import Crash
-from nullform_codegen.runners.host_compiler import host_compiler
-from nullform_codegen.runners.process import ProcessRunner
+from nullform_codegen.runners.host.process import ProcessRunner
+from nullform_codegen.runners.toolchain.cross import Toolchain
+from nullform_codegen.runners.toolchain.host_compiler import host_compiler
 from support import LONGEST, edited, first_mismatch
 
 pytestmark = pytest.mark.slow

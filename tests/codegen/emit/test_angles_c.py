@@ -11,8 +11,8 @@ from nullform.receiver.angle_map import AngleMap
 from nullform_codegen.cases.case import Case
 from nullform_codegen.cases.mismatch import run_case
 from nullform_codegen.kinds import emit
-from nullform_codegen.runners.cross import Toolchain
-from nullform_codegen.runners.emulator import load
+from nullform_codegen.runners.emulation.emulator import load
+from nullform_codegen.runners.toolchain.cross import Toolchain
 from support import run_json, table_design, tracker_of, write_design
 
 

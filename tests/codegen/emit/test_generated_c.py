@@ -12,10 +12,10 @@ import nullform_codegen as api
 from beacons import SMALL
 from nullform_codegen.cases.mismatch import run_case
 from nullform_codegen.cases.splits import whole_frames
-from nullform_codegen.evidence.check import check
+from nullform_codegen.evidence.verification.check import check
 from nullform_codegen.kinds.detector.case import DetectorCase
-from nullform_codegen.runners.host_compiler import host_compiler
-from nullform_codegen.runners.process import ProcessRunner
+from nullform_codegen.runners.host.process import ProcessRunner
+from nullform_codegen.runners.toolchain.host_compiler import host_compiler
 from support import (
     AWKWARD,
     EXAMPLES,

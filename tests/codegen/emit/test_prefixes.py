@@ -7,9 +7,9 @@ import pytest
 
 import nullform
 import nullform_codegen as api
-from nullform_codegen.runners.cross import Toolchain
-from nullform_codegen.runners.emulator import load
+from nullform_codegen.runners.emulation.emulator import load
 from nullform_codegen.runners.harness import harness_sources
+from nullform_codegen.runners.toolchain.cross import Toolchain
 from support import first_mismatch, save_code, table_design
 
 STRICT = ["-Wall", "-Wextra", "-Wshadow", "-Werror"]

@@ -6,8 +6,8 @@ from pathlib import Path
 import pytest
 
 import nullform_codegen as api
-from nullform_codegen.evidence import proof
-from nullform_codegen.evidence.misra import MISRA_DEPARTURES
+from nullform_codegen.evidence.analysis import frama_c
+from nullform_codegen.evidence.analysis.misra import MISRA_DEPARTURES
 from support import (
     AWKWARD,
     EVERY_KEY,
@@ -228,8 +228,8 @@ def test_a_missing_analyser_is_named(command, monkeypatch):
 @pytest.mark.needs("frama-c")
 def test_a_frama_c_that_passes_for_gcc_still_gets_the_portable_path(monkeypatch, one_machine):
     as_newer = "-cpp-extra-args=-D__GNUC__,-D__powerpc__,-D__PPC__ -eva "
-    monkeypatch.setattr(proof, "_OPTIONS", as_newer + proof._OPTIONS)
+    monkeypatch.setattr(frama_c, "_OPTIONS", as_newer + frama_c._OPTIONS)
     tuned = {"adc": {"shift_bits": 4}, "codegen": {"cpu": "ppc750"}}
     assert api.prove(tuned).findings == []
-    monkeypatch.setattr(proof, "_AS_PORTABLE", "")
+    monkeypatch.setattr(frama_c, "_AS_PORTABLE", "")
     assert api.prove(tuned).findings

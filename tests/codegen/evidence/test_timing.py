@@ -8,7 +8,7 @@ import pytest
 
 import beacons
 import nullform_codegen as api
-from nullform_codegen.evidence import time_limits
+from nullform_codegen.evidence.timing import requirement
 from nullform_codegen.kinds.detector import bounds
 from support import refusal, run, run_json, write_design
 
@@ -122,7 +122,7 @@ def test_without_cycles_a_cpu_can_fail_but_no_share_is_met():
 
 
 def test_without_an_emulator_nothing_is_met_and_it_says_so(monkeypatch):
-    monkeypatch.setattr(time_limits, "can_emulate", lambda with_zig: False)
+    monkeypatch.setattr(requirement, "can_emulate", lambda with_zig: False)
     result = run_json("accuracy", on({}, "cortex-m4", 50e6, cpu_share=0.9), status=1)
     assert result["requirements"][0]["value"] is None
     assert "not examined" in result["warnings"][-1]

@@ -9,15 +9,15 @@ import pytest
 
 import nullform_codegen as api
 from nullform_codegen.cases.mismatch import run_case
-from nullform_codegen.evidence.cost import measure_cost
+from nullform_codegen.evidence.timing.metering import measure_cost
 from nullform_codegen.kinds.detector.bounds import DetectorBounds
 from nullform_codegen.kinds.detector.case import DetectorCase
 from nullform_codegen.kinds.detector.cost import meter_frames
 from nullform_codegen.prover.lifter import Unsupported
-from nullform_codegen.runners.cross import Toolchain
-from nullform_codegen.runners.emulator import load
+from nullform_codegen.runners.emulation.emulator import load
+from nullform_codegen.runners.emulation.meter import Meter
 from nullform_codegen.runners.harness import STATE_FILL_BYTES, Op, run_calls
-from nullform_codegen.runners.meter import Meter
+from nullform_codegen.runners.toolchain.cross import Toolchain
 from support import edited
 
 pytestmark = pytest.mark.needs("arm-none-eabi-gcc")

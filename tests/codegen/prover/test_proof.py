@@ -8,12 +8,12 @@ import pytest
 
 import nullform_codegen as api
 from beacons import SMALL
-from nullform_codegen.evidence import proving
-from nullform_codegen.evidence.proving import Build
+from nullform_codegen.evidence.analysis import proving
+from nullform_codegen.evidence.analysis.proving import Build
 from nullform_codegen.prover import lifter
 from nullform_codegen.prover.lifter_check import wrongly_lifted
 from nullform_codegen.prover.solver import Solver
-from nullform_codegen.runners.cross import Toolchain
+from nullform_codegen.runners.toolchain.cross import Toolchain
 from support import EXAMPLES, edited, refusal, run, run_json, save_code, write_design
 
 pytestmark = pytest.mark.needs("arm-none-eabi-gcc")

@@ -5,11 +5,11 @@ import tomllib
 import pytest
 
 import nullform_codegen as api
-from nullform_codegen.evidence.cost import measure_cost
-from nullform_codegen.runners.compiler import Sources
-from nullform_codegen.runners.cross import Toolchain
-from nullform_codegen.runners.emulator import Emulator, load
-from nullform_codegen.runners.meter import Meter
+from nullform_codegen.evidence.timing.metering import measure_cost
+from nullform_codegen.runners.emulation.emulator import Emulator, load
+from nullform_codegen.runners.emulation.meter import Meter
+from nullform_codegen.runners.toolchain.compiler import Sources
+from nullform_codegen.runners.toolchain.cross import Toolchain
 from support import EXAMPLES
 
 PAPER = {"reflector": tomllib.loads((EXAMPLES / "paper.toml").read_text())["reflector"]}

@@ -7,10 +7,10 @@ from pathlib import Path
 import pytest
 
 import nullform_codegen as api
-from nullform_codegen.runners import tools
-from nullform_codegen.runners.cross import Toolchain
-from nullform_codegen.runners.emulator import load
-from nullform_codegen.runners.host import compile_library
+from nullform_codegen.runners.emulation.emulator import load
+from nullform_codegen.runners.host.library import compile_library
+from nullform_codegen.runners.toolchain import tools
+from nullform_codegen.runners.toolchain.cross import Toolchain
 from support import EXAMPLES, edited, refusal, run_json, save_code, write_design
 
 RECEIVER = EXAMPLES / "receiver.toml"

@@ -7,16 +7,16 @@ from nullform.design.schema import CPUS
 from nullform.receiver.iq.search import fft_powers, strong_bins, strongest_peaks
 from nullform_codegen.cases.mismatch import run_case
 from nullform_codegen.cases.splits import whole_frames
-from nullform_codegen.evidence.cost import measure_cost
-from nullform_codegen.evidence.interrupts import interrupt_take
-from nullform_codegen.evidence.targets import check_target
+from nullform_codegen.evidence.timing.metering import measure_cost
+from nullform_codegen.evidence.verification.interrupts import interrupt_take
+from nullform_codegen.evidence.verification.targets import check_target
 from nullform_codegen.kinds.iq.case import IqCase
 from nullform_codegen.kinds.iq.stimuli import Stimulus
-from nullform_codegen.runners.cross import Toolchain
-from nullform_codegen.runners.emulator import load
+from nullform_codegen.runners.emulation.emulator import load
+from nullform_codegen.runners.emulation.interrupter import Interrupter
 from nullform_codegen.runners.harness import Crash, Op, ask
-from nullform_codegen.runners.interrupter import Interrupter
 from nullform_codegen.runners.resumed import resume, state_after
+from nullform_codegen.runners.toolchain.cross import Toolchain
 from support import Avr, edited
 
 WARNINGS = "-Wall -Wextra -pedantic -Wconversion -Wshadow -Wcast-align -Wcast-qual -Werror"

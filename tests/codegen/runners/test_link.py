@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 import nullform_codegen
 from boards import built, plugged_in
-from nullform_codegen.runners import link
+from nullform_codegen.runners.board import link
 from support import SHORTEST, refusal, run_json, write_design
 
 DESIGN = {"receiver": SHORTEST}

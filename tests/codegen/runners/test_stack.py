@@ -8,8 +8,8 @@ import pytest
 
 import nullform_codegen as api
 from nullform_codegen.kinds.detector.cost import meter_frames
-from nullform_codegen.runners.cross import Toolchain
-from nullform_codegen.runners.emulator import load
+from nullform_codegen.runners.emulation.emulator import load
+from nullform_codegen.runners.toolchain.cross import Toolchain
 from support import save_code
 
 GCC, ARM = "arm-none-eabi-gcc", ("cortex-m0", "cortex-m3", "cortex-m4")

@@ -7,10 +7,10 @@ import pytest
 import nullform
 import nullform_codegen as api
 from nullform.design.sequences import SEQUENCES
-from nullform_codegen.evidence.interrupts import interrupt_take
-from nullform_codegen.runners.cross import Toolchain
-from nullform_codegen.runners.emulator import load
+from nullform_codegen.evidence.verification.interrupts import interrupt_take
+from nullform_codegen.runners.emulation.emulator import load
 from nullform_codegen.runners.harness import Crash
+from nullform_codegen.runners.toolchain.cross import Toolchain
 from support import SLOW, edited, run, run_json, save_code, table_design, write_design
 
 TINY = {"receiver": {"sequence": "rotating", "samples_per_dwell": 2, "blanked_samples": 1}}

@@ -11,15 +11,15 @@ from nullform.design.schema import CPUS
 from nullform_codegen.cases.case import Case
 from nullform_codegen.cases.mismatch import run_case
 from nullform_codegen.cases.splits import SPLITS
-from nullform_codegen.evidence.cost import measure_cost
+from nullform_codegen.evidence.timing.metering import measure_cost
 from nullform_codegen.kinds.detector.case import DetectorCase
 from nullform_codegen.kinds.detector.kernels import estimate_level
 from nullform_codegen.kinds.detector.streams import STREAMS, Source
-from nullform_codegen.runners.compiler import Sources
-from nullform_codegen.runners.cross import Toolchain
-from nullform_codegen.runners.emulator import JOB_END, Emulator, load
+from nullform_codegen.runners.emulation.emulator import JOB_END, Emulator, load
+from nullform_codegen.runners.emulation.meter import Meter
 from nullform_codegen.runners.harness import HEADER_WORDS, STATE_FILL_BYTES, Op, run_calls
-from nullform_codegen.runners.meter import Meter
+from nullform_codegen.runners.toolchain.compiler import Sources
+from nullform_codegen.runners.toolchain.cross import Toolchain
 from support import (
     AWKWARD,
     EVERY_KEY,

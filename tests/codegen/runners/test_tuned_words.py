@@ -9,10 +9,10 @@ from nullform.design.schema import CPUS
 from nullform_codegen.cases.mismatch import run_case
 from nullform_codegen.kinds.detector.campaign import short_cases
 from nullform_codegen.kinds.detector.cost import frame_costs, meter_frames
-from nullform_codegen.runners.cross import Toolchain
-from nullform_codegen.runners.emulator import load
+from nullform_codegen.runners.emulation.emulator import load
+from nullform_codegen.runners.emulation.inspector import Inspector
 from nullform_codegen.runners.harness import Op, ask
-from nullform_codegen.runners.inspector import Inspector
+from nullform_codegen.runners.toolchain.cross import Toolchain
 from support import first_mismatch, whole_receivers
 
 pytestmark = pytest.mark.needs("arm-none-eabi-gcc")

@@ -8,8 +8,8 @@ from nullform_codegen.prover.bounds import Bound, Bounds, CallBounds, Digits
 from nullform_codegen.prover.lifter import Program, Unsupported
 from nullform_codegen.prover.obligation import DATA, Location, in_register
 from nullform_codegen.prover.rows import Column
-from nullform_codegen.runners.cycles import TIMINGS
-from nullform_codegen.runners.emulator import Emulator
+from nullform_codegen.runners.emulation.cycles import TIMINGS
+from nullform_codegen.runners.emulation.emulator import Emulator
 from nullform_codegen.runners.harness import Op, ask
 
 MAX_FRAME_SAMPLES, MAX_SPLIT_FRAME_SAMPLES = 16_384, 1024

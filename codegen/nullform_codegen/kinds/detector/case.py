@@ -6,10 +6,10 @@ from nullform.arrays import BoolArray, IntArray, WordArray
 from nullform.receiver.detector.integer import outputs_of_sums, samples_with_sums, state_sums
 from nullform.receiver.gain_control import Setting
 from nullform.receiver.plan import Flag, ReceiverPlan
-from nullform_codegen.cases.case import ANY, rows_of_columns
+from nullform_codegen.cases.case import rows_of_columns
 from nullform_codegen.cases.splits import Split
 from nullform_codegen.cases.stream_case import ExtraCall, StreamCase
-from nullform_codegen.runners.harness import OUTPUT_WORDS, UNTOUCHED, Op
+from nullform_codegen.runners.harness import ANY, OUTPUT_WORDS, UNTOUCHED, Op
 
 _MAX_FOLLOWED_SETTINGS = 1024
 """If an SEU can leave the AGC with more settings than this, only their range is checked."""

@@ -10,8 +10,8 @@ from nullform_codegen.cases.splits import at_random, blocks_of, single_steps
 from nullform_codegen.emit.code import SUM_FUNCTIONS, Code
 from nullform_codegen.kinds.detector.case import DetectorCase
 from nullform_codegen.kinds.detector.streams import STREAMS, Source
-from nullform_codegen.runners.emulator import Emulator
-from nullform_codegen.runners.meter import CostRuns, Meter, Unit
+from nullform_codegen.runners.emulation.emulator import Emulator
+from nullform_codegen.runners.emulation.meter import CostRuns, Meter, Unit
 
 _METERED_SAMPLES = 2**14
 _MAX_METERED_FRAMES = 32

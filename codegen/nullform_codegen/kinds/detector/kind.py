@@ -13,7 +13,6 @@ from nullform_codegen.cases.mismatch import Mismatch, run_case
 from nullform_codegen.cases.recipes import Recipes
 from nullform_codegen.cases.selftest import selftest_cases
 from nullform_codegen.emit.code import Code, Interface
-from nullform_codegen.kinds.base import Kind
 from nullform_codegen.kinds.detector import recipes
 from nullform_codegen.kinds.detector.campaign import detector_cases, short_cases
 from nullform_codegen.kinds.detector.case import DetectorCase
@@ -21,13 +20,14 @@ from nullform_codegen.kinds.detector.known_answers import WAYS, known_answers
 from nullform_codegen.kinds.detector.layout import DetectorLayout
 from nullform_codegen.kinds.detector.rounding import errors_of_streams
 from nullform_codegen.kinds.detector.streams import STREAMS, Source
+from nullform_codegen.kinds.parts import Kind
 from nullform_codegen.runners.harness import Runner
 
 if TYPE_CHECKING:
     from nullform_codegen.prover.bounds import CallBounds
     from nullform_codegen.prover.claims import Claims
-    from nullform_codegen.runners.emulator import Emulator
-    from nullform_codegen.runners.meter import CostRuns
+    from nullform_codegen.runners.emulation.emulator import Emulator
+    from nullform_codegen.runners.emulation.meter import CostRuns
 
 
 class DetectorCode(Code):

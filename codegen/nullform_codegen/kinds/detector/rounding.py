@@ -6,7 +6,7 @@ from nullform.arrays import ComplexArray, IntArray
 from nullform.receiver.detector.integer import exact_outputs_lsb, samples_with_sums
 from nullform.receiver.plan import ReceiverPlan
 from nullform_codegen.kinds.detector.streams import Source
-from nullform_codegen.runners.host import CompiledReceiver
+from nullform_codegen.runners.host.library import CompiledReceiver
 
 _BATCH_SAMPLES = 2**20
 _SEARCH_CANDIDATES = 200_000

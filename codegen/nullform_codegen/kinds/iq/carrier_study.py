@@ -15,12 +15,12 @@ from nullform.receiver.iq.front_end import IqFrontEnd
 from nullform.receiver.iq.lock_limits import weakest_dbhz
 from nullform.receiver.iq.plan import IqPlan
 from nullform.receiver.iq.reference import run_reference
-from nullform.receiver.iq.words import as_rows
 from nullform.receiver.outputs import Outputs
 from nullform.receiver.plan import Flag
+from nullform.receiver.radio.pairs import as_rows
 from nullform.tracker import Tracker
 from nullform_codegen.blocks import Block
-from nullform_codegen.runners.host import CompiledReceiver
+from nullform_codegen.runners.host.library import CompiledReceiver
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

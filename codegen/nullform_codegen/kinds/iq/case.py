@@ -12,10 +12,9 @@ from nullform.receiver.gain_control import Setting
 from nullform.receiver.iq.estimator import Sums, output_of_sums
 from nullform.receiver.iq.integer import IqModel
 from nullform.receiver.iq.plan import IqPlan
-from nullform.receiver.iq.words import as_rows
 from nullform.receiver.outputs import Outputs
 from nullform.receiver.plan import Flag
-from nullform_codegen.cases.case import ANY, NEAR
+from nullform.receiver.radio.pairs import as_rows
 from nullform_codegen.cases.splits import Split, whole_frames
 from nullform_codegen.cases.stream_case import ExtraCall, StreamCase
 from nullform_codegen.kinds.iq.internal_state import (
@@ -24,7 +23,7 @@ from nullform_codegen.kinds.iq.internal_state import (
     search_checksum,
     set_member,
 )
-from nullform_codegen.runners.harness import OUTPUT_WORDS, UNTOUCHED, Op
+from nullform_codegen.runners.harness import ANY, NEAR, OUTPUT_WORDS, UNTOUCHED, Op
 
 _NOTHING_READ = [0, *[UNTOUCHED] * 4, 0, UNTOUCHED, UNTOUCHED]
 

@@ -4,9 +4,9 @@ import numpy as np
 
 from nullform_codegen.emit.code import Code
 from nullform_codegen.kinds.iq.stages_of_lock import StagesOfLock
-from nullform_codegen.runners.emulator import Emulator
+from nullform_codegen.runners.emulation.emulator import Emulator
+from nullform_codegen.runners.emulation.meter import CostRuns, Meter, Unit
 from nullform_codegen.runners.harness import Op
-from nullform_codegen.runners.meter import CostRuns, Meter, Unit
 
 
 class LockRuns(CostRuns):

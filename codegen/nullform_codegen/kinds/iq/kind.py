@@ -15,14 +15,13 @@ from nullform.formatting import number
 from nullform.receiver.iq.constants import LOOP_BANDWIDTH, OLDEST_UPDATES
 from nullform.receiver.iq.integer import IqModel
 from nullform.receiver.iq.plan import IqPlan
-from nullform.receiver.iq.words import as_rows
+from nullform.receiver.radio.pairs import as_rows
 from nullform.tracker import Tracker
 from nullform_codegen.cases.case import Case
 from nullform_codegen.cases.mismatch import Mismatch, crashed
 from nullform_codegen.cases.recipes import Recipes
 from nullform_codegen.cases.selftest import selftest_cases
 from nullform_codegen.emit.code import Code, Interface
-from nullform_codegen.kinds.base import AwaitedSearch, Kind, SearchTimes
 from nullform_codegen.kinds.iq import recipes
 from nullform_codegen.kinds.iq.branches import branches_ruled_out
 from nullform_codegen.kinds.iq.campaign import iq_cases
@@ -35,12 +34,13 @@ from nullform_codegen.kinds.iq.radio_faults import RadioFault, waits_for_monitor
 from nullform_codegen.kinds.iq.rounding import errors_of_demodulation
 from nullform_codegen.kinds.iq.stages_of_lock import StagesOfLock
 from nullform_codegen.kinds.iq.stimuli import Stimulus
+from nullform_codegen.kinds.parts import AwaitedSearch, Kind, SearchTimes
 from nullform_codegen.runners.harness import Crash, Fault, Op, Runner
-from nullform_codegen.runners.host import CompiledReceiver
+from nullform_codegen.runners.host.library import CompiledReceiver
 
 if TYPE_CHECKING:
-    from nullform_codegen.runners.emulator import Emulator
-    from nullform_codegen.runners.meter import CostRuns
+    from nullform_codegen.runners.emulation.emulator import Emulator
+    from nullform_codegen.runners.emulation.meter import CostRuns
 
 
 class IqCode(Code):

@@ -11,7 +11,7 @@ import scipy
 from nullform.arrays import ComplexArray, FloatArray, IntArray, WordArray
 from nullform.receiver.ideal import phasors
 from nullform.receiver.iq.plan import IqPlan
-from nullform.receiver.iq.words import as_rows
+from nullform.receiver.radio.pairs import as_rows
 from nullform.receiver.timing import phase_sequence
 from nullform_codegen.cases.recipes import Recipes, hashed
 from nullform_codegen.kinds.iq.case import IqCase

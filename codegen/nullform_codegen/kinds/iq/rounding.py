@@ -9,7 +9,7 @@ from nullform.receiver.ideal import phasor
 from nullform.receiver.iq.constants import LARGEST_SUM
 from nullform.receiver.iq.estimator import exact_outputs
 from nullform.receiver.iq.plan import IqPlan
-from nullform_codegen.runners.host import CompiledReceiver
+from nullform_codegen.runners.host.library import CompiledReceiver
 
 _SEARCH_CANDIDATES = 200_000
 _DEMODULATED = 4000

@@ -10,7 +10,7 @@ from nullform.arrays import WordArray
 from nullform.receiver.iq.consistency import BLOCK_UPDATES
 from nullform.receiver.iq.constants import CHECK_UPDATES
 from nullform.receiver.iq.plan import IqPlan
-from nullform.receiver.iq.words import as_rows
+from nullform.receiver.radio.pairs import as_rows
 from nullform_codegen.kinds.iq.stimuli import Stimulus
 from nullform_codegen.runners.harness import Op, Runner
 from nullform_codegen.runners.resumed import resume, state_after

@@ -7,7 +7,7 @@ import numpy as np
 from nullform.arrays import ComplexArray, WordArray, in_blocks
 from nullform.receiver.ideal import phasors
 from nullform.receiver.iq.constants import AVERAGED_CHECKS, CHECK_UPDATES, TURN
-from nullform.receiver.iq.words import as_rows
+from nullform.receiver.radio.pairs import as_rows
 from nullform_codegen.kinds.iq.synthesis import STRONG_DB, Synthesis, amplitude
 
 _JERK, _LONGEST_SWEEP = 1.3e-4, 400

@@ -12,8 +12,8 @@ from nullform.receiver.front_end import FrontEnd
 from nullform.receiver.ideal import phasors
 from nullform.receiver.iq.consistency import STEADY_CYCLES
 from nullform.receiver.iq.plan import IqPlan
-from nullform.receiver.iq.sidebands import Data, PhaseNoise, Sidebands
 from nullform.receiver.iq.tones import Tones
+from nullform.receiver.radio.sidebands import Data, PhaseNoise, Sidebands
 
 PHASE_NOISE, DATA, SPURS, IMBALANCE = "phase noise", "data on the carrier", "spurs", "I/Q imbalance"
 _DOPPLER_RAD_S = 0.5

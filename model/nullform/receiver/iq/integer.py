@@ -17,9 +17,9 @@ from nullform.receiver.iq.estimator import Sums, output_of_sums
 from nullform.receiver.iq.plan import IqPlan
 from nullform.receiver.iq.pll import Nco, rounded, wrapped
 from nullform.receiver.iq.track import Track
-from nullform.receiver.iq.words import as_rows
 from nullform.receiver.outputs import Model, Outputs
 from nullform.receiver.plan import Flag
+from nullform.receiver.radio.pairs import as_rows
 
 _NO_BEACON = Sums((0,) * 4, (0,) * 4, 0, 0, Flag.NO_BEACON.value)
 

@@ -14,7 +14,7 @@ import scipy
 from nullform.arrays import ComplexArray, FloatArray
 from nullform.receiver.iq.coherent import CoherentPlan
 from nullform.receiver.iq.constants import LOOP_GAINS
-from nullform.receiver.iq.sidebands import Data, Sidebands
+from nullform.receiver.radio.sidebands import Data, Sidebands
 from nullform.receiver.timing import phase_sequence
 
 _MAX_WINDOW_SAMPLES = 2**16

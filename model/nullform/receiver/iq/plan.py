@@ -14,8 +14,8 @@ from nullform.receiver.iq.coherent import CoherentPlan
 from nullform.receiver.iq.consistency import Terms
 from nullform.receiver.iq.constants import AGC_TOP_DBFS
 from nullform.receiver.iq.monitor import Schedule
-from nullform.receiver.iq.words import Pairs, as_rows
 from nullform.receiver.plan import ReceiverPlan
+from nullform.receiver.radio.pairs import Pairs, as_rows
 from nullform.receiver.words import Words
 
 RATIO_BITS = 29

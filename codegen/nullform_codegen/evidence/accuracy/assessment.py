@@ -1,0 +1,220 @@
+"""Is this fixed point good enough? The bound, the budget and the requirements together."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass, replace
+from functools import cache, cached_property
+from typing import Any, TypedDict
+
+import numpy as np
+
+from nullform.arrays import FloatArray
+from nullform.formatting import brief
+from nullform.receiver.budget import Budget, Error
+from nullform.receiver.outputs import error_bound_lsb
+from nullform.receiver.plan import ReceiverPlan
+from nullform.studies.pointing import Pointing
+from nullform.studies.requirements import (
+    Sweep,
+    Verdict,
+    error_limits,
+    figure,
+    judge,
+    sweep,
+)
+from nullform.tracker import Tracker
+from nullform_codegen.emit.code import Code
+from nullform_codegen.evidence.accuracy.measured_errors import (
+    Arithmetic,
+    measure_arithmetic,
+    simulate_error,
+)
+from nullform_codegen.evidence.timing.load import Timing
+from nullform_codegen.evidence.timing.requirement import timing_warnings, with_timing
+from nullform_codegen.kinds import kind_of
+from nullform_codegen.kinds.parts import Study
+from nullform_codegen.runners.host.library import CompiledReceiver
+
+_CLEARLY_OVER = 1.15
+"""A simulation of 300 outputs finds an RMS to 4 %, so it is not this far out by chance."""
+_MAX_SIMULATED_SAMPLES = 2**25
+
+
+class BudgetRow(TypedDict):
+    """RMS errors of the worse output. Those in degrees need a sensor."""
+
+    boresight_lsb: float
+    worst_lsb: float
+    boresight_deg: float | None
+    worst_deg: float | None
+
+
+@dataclass(frozen=True)
+class Accuracy:
+    tracker: Tracker
+    bound_lsb: float
+    arithmetic: Arithmetic
+    simulated: BudgetRow
+    sweeps: dict[str, Sweep]
+    verdicts: list[Verdict]
+    carrier: Study | None = None
+    timing: Sequence[Timing] = ()
+    __repr__ = brief("passed", "bound_lsb", "measured_lsb")
+
+    @property
+    def measured_lsb(self) -> float:
+        return self.arithmetic.measured_lsb
+
+    @property
+    def passed(self) -> bool:
+        is_met = all(each.met for each in self.verdicts)
+        return self.measured_lsb <= self.bound_lsb and is_met and self.is_in_time
+
+    @property
+    def is_in_time(self) -> bool:
+        return all(each.passed for each in self.timing)
+
+    @property
+    def warnings(self) -> list[str]:
+        return self.tracker.warnings + timing_warnings(self.tracker.design, self.timing)
+
+    @cached_property
+    def pointing(self) -> dict[str, Pointing] | None:
+        """The total budget, for a loop that nulls the outputs and for one that nulls the angles."""
+        system = self.tracker.system
+        if system.sensor is None:
+            return None
+        totals = {"without_angles": system.pointing(False), "with_angles": system.pointing(True)}
+        if self.tracker.plan.has_correction:
+            totals["after_calibration"] = system.pointing(False, calibrated=True)
+            totals["after_calibration_with_angles"] = system.pointing(True, calibrated=True)
+        return totals
+
+    @property
+    def not_in_total(self) -> list[str] | None:
+        sensor = self.tracker.system.sensor
+        return sensor.omissions if sensor else None
+
+    @cached_property
+    def sources(self) -> dict[str, BudgetRow]:
+        budget = self.tracker.budget
+        return {name: _row(budget, error) for name, error in budget.sources().items()}
+
+    @cached_property
+    def total(self) -> BudgetRow:
+        return _row(self.tracker.budget, self.tracker.budget.total())
+
+    def _sweep_json(self, sweep: Sweep) -> dict[str, Any]:
+        """The sweep at every whole dB. A level at which the receiver is blind is null."""
+
+        def in_lsb(errors: FloatArray) -> list[float | None]:
+            values: list[float] = (errors[::2] * self.tracker.plan.output_one).tolist()
+            return [value if math.isfinite(value) else None for value in values]
+
+        return {
+            "range_db": sweep.range_db,
+            "usable_db": sweep.usable_db,
+            "change_db": sweep.change_db[::2].tolist(),
+            "boresight_lsb": in_lsb(sweep.boresight),
+            "worst_lsb": in_lsb(sweep.worst),
+        }
+
+    def to_json(self) -> dict[str, Any]:
+        return {
+            "passed": self.passed,
+            "bound_lsb": self.bound_lsb,
+            **asdict(self.arithmetic),
+            "budget": self.sources,
+            "total": self.total,
+            "notes": self.tracker.budget.notes(),
+            "simulated": self.simulated,
+            "pointing": self.pointing and {k: asdict(each) for k, each in self.pointing.items()},
+            "not_in_total": self.not_in_total,
+            "carrier": self.carrier and self.carrier.to_json(),
+            "timing": [each.to_json() for each in self.timing],
+            "fault": self.tracker.system.fault,
+            "dither_lsb": self.tracker.budget.dither_lsb(),
+            "update_rate_hz": self.tracker.plan.update_rate_hz,
+            "level": {name: self._sweep_json(each) for name, each in self.sweeps.items()},
+            "requirements": [asdict(each) for each in self.verdicts],
+            "seed": self.tracker.design.front_end.seed,
+            "warnings": self.warnings,
+        }
+
+
+def assess_accuracy(tracker: Tracker, code: Code, timing: Sequence[Timing]) -> Accuracy:
+    budgets, limits = tracker.system.budgets, tracker.design.requirements
+    receiver = CompiledReceiver(code)
+    judged = budgets if error_limits(limits) else budgets[:1]
+    simulated = [simulated_row(budget, receiver) for budget in judged]
+    figures = limited_figures(simulated, tracker.plan)
+    verdicts = [
+        _confirmed(each, figures.get(each.name), tracker.plan)
+        for each in judge(tracker.system, limits)
+    ]
+    return Accuracy(
+        tracker,
+        error_bound_lsb(tracker.plan),
+        measure_arithmetic(receiver, tracker.design.front_end.seed),
+        simulated[0],
+        {"beacon": sweep(budgets, limits, "beacon"), "gain": sweep(budgets, limits, "gain")},
+        with_timing(verdicts, tracker, timing),
+        kind_of(tracker.plan).study(tracker, receiver),
+        timing,
+    )
+
+
+def limited_figures(rows: Sequence[BudgetRow], plan: ReceiverPlan) -> dict[str, float]:
+    """The worst of the rows' figures, under the names of the requirements that limit them."""
+    figures = {"output_error": max(row["worst_lsb"] for row in rows) / plan.output_one}
+    if rows[0]["boresight_deg"] is not None:
+        figures["pointing_error_deg"] = max(row["boresight_deg"] or 0 for row in rows)
+        figures["off_axis_error_deg"] = max(row["worst_deg"] or 0 for row in rows)
+    return figures
+
+
+def _confirmed(verdict: Verdict, simulated: float | None, plan: ReceiverPlan) -> Verdict:
+    chance = (_CLEARLY_OVER - 1) * math.sqrt(max(300 / _simulated_outputs(plan), 1))
+    if not verdict.met or simulated is None or simulated <= (1 + chance) * verdict.limit:
+        return verdict
+    cause = "what the closed forms leave out, as simulation through the C shows"
+    return replace(verdict, value=simulated, met=False, cause=cause)
+
+
+def _simulated_outputs(plan: ReceiverPlan) -> int:
+    wanted = int(np.clip(2**22 // plan.output_samples, 300, 4000))
+    return min(wanted, _MAX_SIMULATED_SAMPLES // plan.output_samples)
+
+
+def simulated_row(budget: Budget, receiver: CompiledReceiver) -> BudgetRow:
+    """The total's row, with each figure simulated at the point where the budget is worst."""
+    frames = _simulated_outputs(receiver.plan)
+    total, one = budget.total(), receiver.plan.output_one
+
+    @cache
+    def at(point: int) -> Error:
+        return simulate_error(budget, receiver, point, frames)
+
+    def lsb(point: int) -> float:
+        return one * float(at(point).rms()[point])
+
+    def deg(point: int) -> float:
+        return float(at(point).rms_deg()[point])
+
+    in_deg = budget.points.in_degrees
+    return {
+        "boresight_lsb": lsb(0),
+        "worst_lsb": lsb(int(total.rms().argmax())),
+        "boresight_deg": deg(0) if in_deg else None,
+        "worst_deg": deg(int(total.rms_deg().argmax())) if in_deg else None,
+    }
+
+
+def _row(budget: Budget, error: Error) -> BudgetRow:
+    rms_lsb, in_deg = error.rms() * budget.front_end.plan.output_one, budget.points.in_degrees
+    return {
+        "boresight_lsb": float(rms_lsb[0]),
+        "worst_lsb": float(rms_lsb.max()),
+        "boresight_deg": float(figure("pointing_error_deg", error)) if in_deg else None,
+        "worst_deg": float(figure("off_axis_error_deg", error)) if in_deg else None,
+    }

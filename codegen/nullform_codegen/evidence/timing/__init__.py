@@ -1,0 +1,1 @@
+"""What the C costs on a CPU, and whether that CPU keeps up."""

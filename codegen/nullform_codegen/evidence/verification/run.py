@@ -1,0 +1,249 @@
+"""Verifying a design's C on the host and on emulated targets."""
+
+import contextlib
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from nullform.design.schema import CPUS, Cpu
+from nullform.errors import InputError, blame
+from nullform.formatting import brief
+from nullform_codegen.cases.mismatch import Mismatch, saved_form
+from nullform_codegen.emit.code import Code
+from nullform_codegen.evidence.branches import Branch, kept_branches, left_out
+from nullform_codegen.evidence.timing.load import Timing
+from nullform_codegen.evidence.verification.board import Board, check_board
+from nullform_codegen.evidence.verification.check import Check, check
+from nullform_codegen.evidence.verification.coverage import Coverage, measure_coverage
+from nullform_codegen.evidence.verification.scope import (
+    board_scope,
+    board_warnings,
+    describe_scope,
+    path_warnings,
+    uncalled_functions,
+)
+from nullform_codegen.output import digest, write_new
+from nullform_codegen.runners.host.library import missing_functions
+from nullform_codegen.runners.host.process import ProcessRunner
+from nullform_codegen.runners.toolchain.compiler import Compiler
+from nullform_codegen.runners.toolchain.host_compiler import host_compiler
+from nullform_codegen.runners.toolchain.tools import can_emulate, how_to_install
+from nullform_codegen.stages import Stages, no_stages
+
+MAX_SAMPLES = 10**12
+
+
+@dataclass(frozen=True)
+class Verification:
+    checks: list[Check]
+    seed: int
+    warnings: list[str]
+    saved_input: Path | None = None
+    examined: list[str] = field(default_factory=list)
+    not_examined: list[str] = field(default_factory=list)
+    skipped: list[str] = field(default_factory=list)
+    """Code that it should have run and could not. With any, it has not passed."""
+    timing: list[Timing] = field(default_factory=list)
+    """It has one for the design's CPU, or if that names none, for each target."""
+    board: Board | None = None
+    coverage: Coverage | None = None
+    __repr__ = brief("passed", "seed", "skipped")
+
+    @property
+    def has_mismatch(self) -> bool:
+        return not all(each.passed for each in self.checks)
+
+    @property
+    def passed(self) -> bool:
+        return not self.has_mismatch and not self.skipped
+
+    def to_json(self) -> dict[str, Any]:
+        return {
+            **vars(self),
+            "passed": self.passed,
+            "samples": self.checks[0].samples,
+            "checks": [each.to_json() for each in self.checks],
+            "timing": [each.to_json() for each in self.timing],
+            "board": self.board and self.board.to_json(),
+            "coverage": self.coverage and self.coverage.to_json(),
+            "saved_input": self.saved_input and str(self.saved_input),
+        }
+
+
+def verify_code(
+    code: Code,
+    *,
+    targets: Sequence[Cpu] = (),
+    cc: str | None = None,
+    cflags: str | None = None,
+    samples: int | None = None,
+    seed: int = 0,
+    save_in: Path | str | None = None,
+    stages: Stages = no_stages,
+    coverage: bool = False,
+) -> Verification:
+    _check_amounts(samples, seed)
+    cpus = _choose_targets(code, targets, cc, cflags)
+    runs = _Runs(code, samples, seed, stages)
+    compiler = host_compiler() if cpus else host_compiler(cc, cflags)
+    try:
+        runs.on_host(compiler)
+    except InputError:
+        with blame(code.folder or "the generated C"):
+            missing = missing_functions(code, compiler) if code.folder else []
+        if not missing:
+            raise
+        lack = Mismatch(f"the C lacks {', '.join(missing)}. Generate it again.", None, None)
+        return Verification([Check("host", compiler.description, 0, 0, lack)], seed, [])
+    for cpu in cpus:
+        runs.on_target(cpu, cc, cflags)
+    runs.wherever_other_code_is_built()
+
+    if mismatch := next((each.mismatch for each in runs.checks if each.mismatch), None):
+        return Verification(runs.checks, seed, [], _saved(mismatch, save_in))
+    examined, not_examined = describe_scope(code, runs.checks, runs.kept)
+    covered = measure_coverage(code, samples, seed, stages("Coverage")) if coverage else None
+    return Verification(
+        runs.checks,
+        seed,
+        path_warnings(code, runs.checks),
+        examined=examined,
+        not_examined=not_examined,
+        skipped=_skipped(code, runs.left_out),
+        coverage=covered,
+        timing=[
+            Timing.of(code, each.target, each.cost)
+            for each in runs.checks
+            if each.cost and code.settings.cpu in (None, each.target)
+        ],
+    )
+
+
+def verify_board(
+    code: Code,
+    port: str,
+    baud: int,
+    samples: int,
+    seed: int,
+    save_in: Path | str | None,
+    stages: Stages,
+) -> Verification:
+    _check_amounts(samples, seed)
+    if baud < 1:
+        raise InputError("the baud rate must be 1 at least.")
+    progress = stages("Verifying on the board")
+    outcome, board, timing = check_board(code, port, baud, samples, seed, progress)
+    if outcome.mismatch:
+        return Verification([outcome], seed, [], _saved(outcome.mismatch, save_in), board=board)
+    examined, not_examined = board_scope(code, outcome, board)
+    return Verification(
+        [outcome],
+        seed,
+        board_warnings(code, outcome, board),
+        examined=examined,
+        not_examined=not_examined,
+        timing=[timing] if timing else [],
+        board=board,
+    )
+
+
+def _check_amounts(samples: int | None, seed: int) -> None:
+    if seed < 0 or not (samples is None or 1 <= samples <= MAX_SAMPLES):
+        raise InputError(f"samples must be from 1 to {MAX_SAMPLES:,}, and the seed at least 0.")
+
+
+def _saved(mismatch: Mismatch, folder: Path | str | None) -> Path | None:
+    if folder is None or mismatch.case is None:
+        return None
+    evidence = saved_form(mismatch.case)
+    write_new(path := Path(folder, f"mismatch-{digest(evidence)[:8]}.npz"), evidence)
+    return path
+
+
+@dataclass
+class _Runs:
+    """The checks so far, and the code that their builds held."""
+
+    code: Code
+    samples: int | None
+    seed: int
+    stages: Stages
+    checks: list[Check] = field(default_factory=list)
+    kept: set[Branch] = field(default_factory=set)
+
+    @property
+    def left_out(self) -> list[Branch]:
+        return left_out(self.code, self.kept)
+
+    def on_host(self, compiler: Compiler) -> None:
+        code, progress = self.code, self.stages("Verifying on the host")
+        with blame(code.folder or "the generated C"):
+            with ProcessRunner.for_code(code, compiler) as runner:
+                self.checks.append(check(code, runner, self.samples, self.seed, progress))
+            self.kept |= kept_branches(code, compiler)
+
+    def on_target(self, cpu: Cpu, cc: str | None = None, cflags: str | None = None) -> None:
+        from nullform_codegen.evidence.verification.targets import check_target
+        from nullform_codegen.runners.toolchain.cross import Toolchain
+
+        progress = self.stages(f"Verifying on an emulated {cpu}")
+        with blame(cpu):
+            toolchain = Toolchain.choose(cpu, cc, cflags)
+            toolchain.check_cpu()
+            self.checks.append(
+                check_target(self.code, toolchain, self.samples, self.seed, progress)
+            )
+            self.kept |= kept_branches(self.code, toolchain.compiler)
+
+    def wherever_other_code_is_built(self) -> None:
+        """Add each CPU for which zig keeps a branch that every build so far has left out."""
+        if not can_emulate(with_zig=True):
+            return
+        for cpu in sorted(CPUS, key=lambda cpu: cpu != self.code.settings.cpu):
+            wanted = set(self.left_out)
+            if not wanted or not all(each.passed for each in self.checks):
+                return
+            if wanted & _kept_by_zig(self.code, cpu):
+                self.on_target(cpu)
+
+
+def _kept_by_zig(code: Code, cpu: Cpu) -> set[Branch]:
+    from nullform_codegen.runners.toolchain.cross import Toolchain
+
+    with contextlib.suppress(InputError):  # the code may refuse a CPU with #error
+        return kept_branches(code, Toolchain.choose(cpu).compiler)
+    return set()
+
+
+def _skipped(code: Code, branches: Sequence[Branch]) -> list[str]:
+    skipped = [
+        f"The design has no {name}, so it was not run. Check that this C is the design's."
+        for name in uncalled_functions(code)
+    ]
+    if branches:
+        cure = "Give --cc or --cflags that select it, or remove it."
+        if not can_emulate(with_zig=True):
+            cure = f"Code for another CPU runs under emulation. {how_to_install('targets')}"
+        places = "; ".join(map(str, branches))
+        skipped.append(f"No build held the code at {places}, so it was not run. {cure}")
+    return skipped
+
+
+def _choose_targets(
+    code: Code, targets: Sequence[Cpu], cc: str | None, cflags: str | None
+) -> list[Cpu]:
+    """The targets asked for, and the design's own. `cc` and `cflags` need at most one."""
+    cpus, tuned_for = list(dict.fromkeys(targets)), code.settings.cpu
+    if unknown := set(cpus) - set(CPUS):
+        raise InputError(f"{unknown.pop()!r} is not one of {', '.join(CPUS)}.")
+    if cc or cflags:
+        if len(cpus) > 1:
+            raise InputError("--cc and --cflags are for one CPU. Give one --target at most.")
+        if tuned_for and not cpus:
+            cpus.append(tuned_for)
+    elif tuned_for and tuned_for not in cpus and can_emulate(with_zig=True):
+        cpus.append(tuned_for)
+    if cpus and not can_emulate(with_zig=not cc):
+        raise InputError(f"emulated targets need an extra. {how_to_install('targets')}")
+    return cpus

@@ -1,0 +1,1 @@
+"""The C under Unicorn, and what watches, interrupts and meters it there."""

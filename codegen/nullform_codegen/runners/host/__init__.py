@@ -1,0 +1,1 @@
+"""The C on this computer: loaded through cffi, or in a child process."""

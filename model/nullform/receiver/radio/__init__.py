@@ -1,0 +1,1 @@
+"""What every receiver of complex samples needs: the samples, the radio, and its DC offset."""

@@ -16,8 +16,6 @@ from dataclasses import replace
 from functools import cache, partial
 from pathlib import Path
 
-import numpy as np
-
 import nullform
 import nullform_codegen as api
 from nullform_codegen.cases.mismatch import run_case
@@ -94,8 +92,8 @@ def original(name):
 @cache
 def cases(name):
     plan = original(name).plan
-    kind, samples = kind_of(plan), 1 if name.startswith("iq") else SAMPLES
-    return [*kind.cases(samples, 0), *kind.selftest_cases(np.random.default_rng(0))]
+    kind, samples = kind_of(plan).verification, 1 if name.startswith("iq") else SAMPLES
+    return [*kind.cases(samples, 0), *kind.selftest_cases(0)]
 
 
 @cache
@@ -181,7 +179,9 @@ def fate(name, source):
 def is_caught_on_target(name, emulator):
     code = original(name)
     inspector = Inspector(emulator, code.functions)
-    return is_caught(name, emulator) or kind_of(code.plan).inspect(inspector, emulator, 0)
+    return is_caught(name, emulator) or kind_of(code.plan).verification.inspect(
+        inspector, emulator, 0
+    )
 
 
 def is_undefined(name, source):

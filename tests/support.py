@@ -259,8 +259,8 @@ PAIRS = {
 
 @lru_cache(4)
 def _shortest_campaign(plan):
-    kind = kind_of(plan)
-    return [*kind.cases(samples=1, seed=0), *kind.selftest_cases(np.random.default_rng(0))]
+    kind = kind_of(plan).verification
+    return [*kind.cases(samples=1, seed=0), *kind.selftest_cases(0)]
 
 
 def first_mismatch(code, runner):

@@ -29,7 +29,7 @@ QEMU = (
 def task_sees_it(code, function, compiler=GCC):
     save_code(code, ".")
     sources = ["trx.c", ROOT / "tests/data/polling_main.c", BOARD / "board.c", BOARD / "startup.c"]
-    options = [*FLAGS, f"-DPOLL=poll_{function}", *(["-DIQ"] if code.plan.carrier else [])]
+    options = [*FLAGS, f"-DPOLL=poll_{function}", *(["-DIQ"] if code.plan.words.is_complex else [])]
     libgcc = subprocess.check_output([GCC, *CPU, "-print-libgcc-file-name"], text=True).strip()
     linking = [libgcc, f"-T{BOARD / 'board.ld'}", "-o", "polling.elf"]
     if compiler == GCC:

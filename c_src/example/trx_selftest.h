@@ -35,8 +35,8 @@ extern "C" {
 
 /*
  * Returns true if the receiver, as compiled for this board, gives the reference model's bits.
- * Call it at boot. It keeps a receiver of its own on the stack, and takes it through any carrier
- * acquisition. It overwrites TRX_SELFTEST_SAMPLES words of scratch: an idle DMA buffer will do.
+ * Call it at boot. It keeps a receiver of its own on the stack.
+ * It overwrites TRX_SELFTEST_SAMPLES words of scratch: an idle DMA buffer will do.
  */
 bool trx_selftest(trx_sample_t *scratch);
 

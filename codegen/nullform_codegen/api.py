@@ -26,11 +26,12 @@ from nullform_codegen.evidence.analysis.machine_code import prove_machine_code
 from nullform_codegen.evidence.analysis.misra import misra_findings
 from nullform_codegen.evidence.timing.requirement import required_timing
 from nullform_codegen.evidence.verification.run import Verification, verify_board, verify_code
-from nullform_codegen.kinds import emit, kind_of, with_harness
+from nullform_codegen.kinds import emit
 from nullform_codegen.kinds.parts import DEFAULT_SAMPLES
 from nullform_codegen.output import write_files
 from nullform_codegen.pipeline import Study, run_build
 from nullform_codegen.runners.board.link import DEFAULT_BAUD
+from nullform_codegen.runners.board.protocol import harness_files
 from nullform_codegen.runners.host.library import CompiledReceiver
 from nullform_codegen.stages import Stages, no_stages
 
@@ -62,7 +63,7 @@ def generate(
     tracker = as_tracker(design)
     code = emit(tracker.plan, tracker.design.codegen)
     if harness:
-        code = with_harness(code)
+        code = replace(code, files={**code.files, **harness_files(code)})
     if folder is not None:
         write_files({Path(folder, name): text for name, text in code.files.items()})
     return code
@@ -209,8 +210,8 @@ def replay(
 ) -> Replay:
     """Call `on_frames` with rows of frame, e1, e2, level and flags, a batch at a time.
 
-    With [agc], the attenuation follows. An I/Q receiver's rows are floats, and end with carrier_hz
-    and cn0_dbhz. The whole capture is checked first, so that bad input gives no partial output.
+    With [agc], the attenuation follows. Any columns of the kind's own come last, and make the rows
+    floats. The whole capture is checked first, so that bad input gives no partial output.
     """
     return replay_capture(
         generate(design),
@@ -227,19 +228,11 @@ def replay(
 def export_vectors(
     design: DesignLike, folder: Path | str, *, frames: int = 8, seed: int = 0
 ) -> list[Path]:
-    """Write this many frames of each verification stream, held to the ADC's range, with answers.
-
-    An I/Q receiver has one stream: a beacon that is found, followed for this many outputs,
-    and lost.
-    """
+    """Write this many outputs of each test stream, held to the ADC's range, with answers."""
     return write_vectors(as_tracker(design).plan, Path(folder), frames, seed)
 
 
 def _code_of(design: DesignLike, folder: Path | str | None) -> Code:
     """The C in the folder as it is, or with no folder, freshly generated."""
-    tracker = as_tracker(design)
-    if folder is None:
-        return generate(tracker)
-    return kind_of(tracker.plan).code.from_folder(
-        Path(folder), tracker.plan, tracker.design.codegen
-    )
+    code = generate(design)
+    return code if folder is None else Code.from_folder(Path(folder), code.layout)

@@ -12,7 +12,7 @@ from nullform.formatting import brief
 from nullform.receiver.budget import Budget
 from nullform.receiver.front_end import FrontEnd
 from nullform.receiver.ideal import IdealReceiver
-from nullform.receiver.kinds import kind_of
+from nullform.receiver.kinds import kind_of, plan_of
 from nullform.receiver.plan import ReceiverPlan
 from nullform.sensor.angle_fit import AngleFit
 from nullform.sensor.solution import Solution, solve
@@ -26,7 +26,7 @@ def load_design(source: DesignLike) -> Design:
     if isinstance(source, Tracker):
         return source.design
     design = source if isinstance(source, Design) else read_design(source)
-    if reason := ReceiverPlan.of(design).conflict:
+    if reason := plan_of(design).conflict:
         raise InputError(f"{design.path}: {reason}" if design.path else reason)
     return design
 
@@ -59,7 +59,7 @@ class Tracker:
         settings = self.design.receiver
         psi_deg = self.solution.receiver_psi_deg if self.solution else settings.psi_deg or 0.0
         angle_map = self.angle_fit.map if self.angle_fit else None
-        return ReceiverPlan.of(self.design, psi_deg, angle_map)
+        return plan_of(self.design, psi_deg, angle_map)
 
     @cached_property
     def front_end(self) -> FrontEnd:

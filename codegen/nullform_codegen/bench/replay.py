@@ -26,7 +26,6 @@ from nullform_codegen.evidence.analysis.counterexample import (
     holds_counterexample,
     run_counterexample,
 )
-from nullform_codegen.kinds import kind_of
 from nullform_codegen.runners.host.library import CompiledReceiver
 from nullform_codegen.stages import Stages
 
@@ -75,11 +74,11 @@ def replay_capture(
     if holds_counterexample(capture):
         note = "This is a counterexample from a proof. It is one call, so it gives no frames."
         return Replay(0, 0, 0, [note], run_counterexample(code, capture))
-    plan, kind = code.plan, kind_of(code.plan)
+    plan = code.plan
     recording = open_capture(capture, options.dtype, plan.words)
     log = BoardLog.read(against) if against else None
     stages("Checking the capture")
-    source = Source(plan, *kind.choose_samples(recording, options))
+    source = Source.of(plan, recording, options)
     gaps = find_gaps(source.capture if source.capture.is_dump else recording)
     found = survey(source, gaps.found, start)
     total = found.stretches[-1].end - found.start

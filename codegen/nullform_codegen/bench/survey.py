@@ -1,19 +1,19 @@
 """The first pass through a capture: where its frames start, and what is worth saying of it."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
-from typing import Literal
+from dataclasses import dataclass, replace
+from typing import Literal, Self
 
 import numpy as np
 
 from nullform.arrays import WordArray
 from nullform.captures.alignment import Alignment, find_start
 from nullform.captures.capture import Capture, CaptureOptions, Gap
-from nullform.captures.channels import describe_channel
+from nullform.captures.channels import as_one_stream, choose_channel, describe_channel
+from nullform.captures.pairs import as_pairs, usual_scaling
 from nullform.captures.stretches import Stretch, between_gaps
 from nullform.errors import InputError, blame
 from nullform.receiver.plan import ReceiverPlan
-from nullform_codegen.kinds import kind_of
 
 _ALIGNMENT_SAMPLES = 2**21
 
@@ -26,6 +26,16 @@ class Source:
     capture: Capture
     channel: int
     options: CaptureOptions
+
+    @classmethod
+    def of(cls, plan: ReceiverPlan, capture: Capture, options: CaptureOptions) -> Self:
+        as_samples = as_pairs if plan.words.is_complex else as_one_stream
+        capture, wanted = as_samples(capture, options.channel)
+        channel = choose_channel(capture, wanted)
+        if plan.words.is_complex:
+            options, notes = usual_scaling(capture, channel, options, plan.full_scale)
+            capture = replace(capture, notes=(*capture.notes, *notes))
+        return cls(plan, capture, channel, options)
 
     @property
     def stride(self) -> int:
@@ -109,9 +119,10 @@ def _notes(source: Source, largest: int) -> list[str]:
         notes.append(f"The samples were read from {describe_channel(capture, source.channel)}.")
     elif plan.words.stride > 1:
         notes.append(f"The samples are the first word in every {plan.words.stride}, as in [adc].")
-    max_count, cure = kind_of(plan).adc_range
-    if largest > max_count:
-        bits = plan.settings.adc_bits
+    if largest > plan.full_scale:
+        bits, cure = plan.settings.adc_bits, "Check adc_bits, or state --scale."
+        if not plan.words.is_complex:
+            cure = "They may be in the other byte order, or left-justified or signed: see [adc]."
         notes.append(f"Samples reach {largest:,}, past the {bits}-bit ADC's range. {cure}")
     rate_hz = plan.settings.sample_rate_hz
     if capture.sample_rate_hz and abs(capture.sample_rate_hz - rate_hz) > 1e-4 * rate_hz:

@@ -16,21 +16,21 @@ from nullform_codegen.output import write_files
 
 MAX_VECTOR_SAMPLES = 5_000_000
 _FLOAT_COLUMNS = 2
-"""A table of floats ends with the carrier's frequency and C/N0."""
+"""A table of floats ends with the two figures of the kind's status."""
 
 
 def output_columns(plan: ReceiverPlan) -> list[str]:
     columns = ["frame", *OUTPUT_FIELDS]
     if plan.agc:
         columns.append("attenuation")
-    return [*columns, *kind_of(plan).status_columns]
+    status = kind_of(plan).emit.status
+    return [*columns, *(status.columns if status else ())]
 
 
 def output_rows(outputs: Outputs, first: int = 0) -> np.ndarray:
-    """Integers, or floats if they end with the carrier's columns."""
-    optional = outputs.attenuation, outputs.carrier_hz, outputs.cn0_dbhz
-    given = [column for column in optional if column is not None]
-    return np.column_stack([first + np.arange(len(outputs)), outputs.table(), *given])
+    """Integers, or floats if they end with a status."""
+    columns = [column for column in vars(outputs).values() if column is not None]
+    return np.column_stack([first + np.arange(len(outputs)), *columns])
 
 
 def listed_rows(table: np.ndarray) -> list[list[float]]:
@@ -50,7 +50,7 @@ def csv_rows(table: np.ndarray) -> str:
 
 
 def write_vectors(plan: ReceiverPlan, folder: Path, frames: int, seed: int) -> list[Path]:
-    kind = kind_of(plan)
+    kind = kind_of(plan).bench
     max_frames = MAX_VECTOR_SAMPLES // (kind.vector_streams * plan.output_samples)
     if not 1 <= frames <= max_frames:
         raise InputError(f"frames must be from 1 to {max_frames:,} for this design.")

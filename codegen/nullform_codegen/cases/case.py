@@ -1,6 +1,6 @@
 """A test case: calls to make on the C, and what the model says that each must return."""
 
-from typing import NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
@@ -11,24 +11,51 @@ from nullform.receiver.plan import Flag, ReceiverPlan
 from nullform_codegen.cases.recipes import Fed
 from nullform_codegen.runners.harness import (
     ANY,
-    MACROS,
     NEAR,
     OPS_WITH_OUTPUT,
     OUTPUT_WORDS,
-    SHARED_FLAGS,
     STATE_FILL_BYTES,
+    TAKEN_WORDS,
     UNTOUCHED,
     Difference,
     Fault,
     Op,
     Record,
     Runner,
-    field_name,
+    macros,
     run_calls,
 )
 
 _FLAGS = OUTPUT_WORDS.index("flags")
 _AFFORDABLE_WORDS = 2**23
+
+
+_RESULT_NAMES = {
+    Op.PHASE: "phase",
+    Op.STEP: "the CRC of trx_step's phases",
+    Op.POSITION: "position",
+    Op.FEED: "samples taken",
+    Op.CALIBRATE: "calibration accepted",
+    Op.SEU: "recovery from an SEU",
+    Op.CONSTANT: "a macro or pin table",
+    Op.ATTENUATION: "attenuation",
+    Op.MAX_ATTENUATION: "the most attenuation",
+    Op.OUTPUT_ATTENUATION: "the output's attenuation",
+    Op.MAX_BLOCK_SAMPLES: "the longest block",
+    Op.DESIGN_ID: "the design's ID",
+    Op.SCRATCH_SIZE: "the size of its scratch",
+    Op.SELFTEST: "self-test passed",
+    Op.FAULTED_SELFTEST: "self-test passed",
+    Op.FEED_AT_END: "samples taken",
+    Op.FEED_OFF_WORD: "samples taken",
+    Op.FENCES: "memory beside the state and the output left alone",
+}
+
+_WORD_NAMES = {
+    **dict.fromkeys([Op.READ, Op.ANGLES, Op.DEMODULATE, Op.DEMODULATE_TAKEN], OUTPUT_WORDS),
+    Op.TAKE: TAKEN_WORDS,
+    Op.READ_CALIBRATION: ("calibration valid", *["the calibration read back"] * 4),
+}
 
 
 class Expected(NamedTuple):
@@ -42,8 +69,13 @@ class Expected(NamedTuple):
 class Case:
     """A test case is built call by call, and follows the receiver's state through the model."""
 
-    def __init__(self, plan: ReceiverPlan, name: str, rng: np.random.Generator) -> None:
-        self.plan, self.name, self._rng = plan, name, rng
+    result_names: ClassVar[dict[Any, str]] = _RESULT_NAMES
+    word_names: ClassVar[dict[Any, tuple[str, ...]]] = _WORD_NAMES
+
+    def __init__(
+        self, plan: ReceiverPlan, name: str, rng: np.random.Generator | None = None
+    ) -> None:
+        self.plan, self.name, self._rng = plan, name, rng or np.random.default_rng(0)
         self.subject = name
         """Test cases that differ only in their stimulus and split share one."""
         self.calibration = plan.calibration
@@ -56,7 +88,7 @@ class Case:
         self._calls: list[IntArray] = []
         self._outputs = [np.empty((0, len(OUTPUT_WORDS)), np.int64)]
         self._phases: list[np.ndarray] = []
-        self._call(Op.INIT, rng.bytes(STATE_FILL_BYTES))
+        self._call(Op.INIT, self._rng.bytes(STATE_FILL_BYTES))
         self._call(Op.PHASE, expected=plan.states[0])
 
     def affordable(self, parts: int, outputs_each: int = 1, least: int = 1) -> int:
@@ -118,10 +150,7 @@ class Case:
 
     def check_constants(self) -> None:
         plan, pins = self.plan, self.plan.settings.pin_codes
-        macros = [plan.settings.samples_per_dwell, len(plan.states), plan.frame_samples]
-        macros += [plan.frac_bits, plan.record_bytes, *SHARED_FLAGS]
-        assert len(macros) == len(MACROS)
-        values = np.array([*macros, *pins, *(pins[state] for state in plan.states)])
+        values = np.array([*macros(plan).values(), *pins, *(pins[state] for state in plan.states)])
         self._calls.append(rows_of_columns(Op.CONSTANT, 0, np.arange(len(values)), values, 0))
         if plan.agc:
             self._call(Op.MAX_ATTENUATION, expected=plan.agc.most_steps)
@@ -157,6 +186,11 @@ class Case:
         angles = self.plan.angle_map.angles_udeg(e1, e2, self.plan.frac_bits)
         self._outputs.append(rows_of_columns(*[0] * OUTPUT_WORDS.index("has_angles"), *angles))
 
+    def names_of(self, op: int) -> tuple[str, ...]:
+        """Name a call's result, and then each word in its row of outputs."""
+        result = self.result_names.get(op, "the harness's own record")
+        return result, *self.word_names.get(op, ()), *["a spare word"] * len(OUTPUT_WORDS)
+
     def run_on(self, runner: Runner) -> Record:
         return run_calls(runner, self.calls, self.samples, self._spare_samples)
 
@@ -166,13 +200,13 @@ class Case:
         found: list[tuple[int, str, int, int]] = []
         if place := first_where((record.results != calls[:, 3]) & (calls[:, 3] != ANY)):
             (call,) = place
-            name = field_name(calls[call, 0], None)
+            name = self.names_of(calls[call, 0])[0]
             found.append((call, name, calls[call, 3], record.results[call]))
         is_excused = (outputs == ANY) | (abs(record.outputs + NEAR - outputs) <= self._slack)
         if place := first_where((record.outputs != outputs) & ~is_excused):
             read, word = place
             call = int(np.flatnonzero(np.isin(calls[:, 0], OPS_WITH_OUTPUT))[read])
-            name, expected = field_name(calls[call, 0], word), outputs[read, word]
+            name, expected = self.names_of(calls[call, 0])[1 + word], outputs[read, word]
             expected -= NEAR if expected > ANY else 0
             found.append((call, name, expected, record.outputs[read, word]))
         if place := first_where(record.phases != phases):
@@ -201,7 +235,7 @@ class Case:
         self._lost = False
         return rows
 
-    def _call(self, op: Op, data: bytes = b"", count: int = 0, expected: int = 0) -> None:
+    def _call(self, op: int, data: bytes = b"", count: int = 0, expected: int = 0) -> None:
         frame = self.stream_samples // self.plan.output_samples
         self._calls.append(np.array([[op, self._stored, count, expected, frame]], np.int64))
         self._store(np.frombuffer(data, np.uint8).astype(self.plan.words.dtype))

@@ -13,7 +13,7 @@ _AFFORDABLE_SAMPLES = 2**20
 
 def selftest_cases(
     plan: ReceiverPlan,
-    rng: np.random.Generator,
+    seed: int,
     answers: range,
     own_faults: Sequence[Fault] = (),
 ) -> Iterator[Case]:
@@ -21,6 +21,7 @@ def selftest_cases(
 
     `answers` numbers the outputs that the self-test knows. Any before them must be flagged.
     """
+    rng = np.random.default_rng(seed)
     case = Case(plan, "the self-test's header", rng)
     case.check_scratch_size()
     yield case
@@ -35,7 +36,7 @@ def selftest_cases(
         of_answers += [Fault.ATTENUATION, Fault.OUTPUT_STEPS, Fault.OUTPUT_STEADY]
     of_answers += own_faults
     if answers.start:
-        yield _with_fault(plan, "a wrong flag before the lock", 0, Fault.FLAGS, rng)
+        yield _with_fault(plan, "a wrong flag before its first answer", 0, Fault.FLAGS, rng)
     affordable = min(_AFFORDABLE_SAMPLES // (answers.stop * plan.output_samples), len(answers))
     runs = max(affordable, len(of_answers))
     of_calls = [Fault.STEPPED_SAMPLES, Fault.SAMPLES_TAKEN]

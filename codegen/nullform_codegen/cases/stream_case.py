@@ -19,7 +19,7 @@ class ExtraCall(NamedTuple):
     """A call that follows one piece of a stream, and any read after that piece."""
 
     piece: int
-    op: Op
+    op: int
     start: int = 0
     value: int = 0
     expected: int = 0
@@ -29,7 +29,6 @@ class StreamCase(Case, ABC):
     take_ops: ClassVar[tuple[Op, ...]] = (Op.TAKE,)
     status_ops: ClassVar[tuple[Op, ...]] = ()
     """These calls follow each read."""
-    unaligned_feed: ClassVar[Op] = Op.FEED
     nothing_taken: ClassVar[list[list[int]]] = [[0, *[UNTOUCHED] * 6, 0]]
     """The harness records this of `take_ops` when no output is ready."""
 
@@ -50,7 +49,8 @@ class StreamCase(Case, ABC):
         frames = (
             self.stream_samples // plan.output_samples + (ends - 1).clip(0) // plan.output_samples
         )
-        feed = Op.FEED_AT_END if split.guarded else self.unaligned_feed if unaligned else Op.FEED
+        feed = Op.FEED_OFF_WORD if unaligned and plan.words.is_complex else Op.FEED
+        feed = Op.FEED_AT_END if split.guarded else feed
         ops = np.where(split.stepped, Op.STEP, feed)
         if feed != Op.FEED:
             self._spare_samples = max(self._spare_samples, stride * int(counts.max()) + 1)

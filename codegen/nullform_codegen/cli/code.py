@@ -161,6 +161,6 @@ def accuracy(design: Tracker, search: bool, as_json: bool) -> None:
         stages("Checking accuracy")
         result = api.check_accuracy(design)
     blocks = [receiver_tables.arithmetic(result), receiver_tables.budget(result)]
-    blocks += receiver_tables.carrier(result) + timing_table(result.timing)
+    blocks += receiver_tables.own_study(result) + timing_table(result.timing)
     blocks += receiver_tables.pointing(result) + receiver_tables.requirements(result)
     finish(result.to_json(), as_json, blocks)

@@ -3,7 +3,8 @@
 import re
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from enum import IntEnum
+from typing import Any, ClassVar, NamedTuple
 
 from nullform.design.schema import CodegenSection
 from nullform.receiver.angle_map import INPUT_FRAC_BITS
@@ -12,6 +13,15 @@ from nullform.version import VERSION
 from nullform_codegen.emit.tuning import TUNINGS, Tuning
 
 _STDIO_NAMES = re.compile(r"fpos(64)?|off64|wint|stdarg|cookie_\w+")
+
+
+class Status(NamedTuple):
+    """A kind's own function, which gives two more figures of the last output, in hundredths."""
+
+    function: str
+    arguments: tuple[str, str]
+    columns: tuple[str, str]
+    """These name the same figures in whole units."""
 
 
 @dataclass(frozen=True)
@@ -47,7 +57,13 @@ class Layout(ABC):
     version: str = VERSION
 
     folder: ClassVar[str]
-    """This folder of templates/ holds the kind's own. They may extend those above it."""
+    """This folder of templates/ holds the kind's own, and so does that of harness/."""
+    sum_type: ClassVar[str]
+    sum_members: ClassVar[tuple[str, ...]]
+    """These members of trx_sums_t come before its count and flags."""
+    status: ClassVar[Status | None] = None
+    own_ops: ClassVar[tuple[IntEnum, ...]] = ()
+    """The harness makes these calls by the kind's own calls.c.j2."""
 
     has_dark_level: ClassVar[bool] = False
 
@@ -60,6 +76,11 @@ class Layout(ABC):
     @abstractmethod
     def context(self) -> dict[str, Any]:
         """Return what the kind's own templates need beside the plan and this layout."""
+
+    @property
+    @abstractmethod
+    def harness_context(self) -> dict[str, Any]:
+        """Return the same for the kind's own parts of a harness."""
 
     @property
     @abstractmethod

@@ -1,14 +1,13 @@
-"""All that the generator needs to know of a kind of receiver."""
+"""What the generator needs to know of a kind of receiver, in one part for each user."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
 
 import numpy as np
 
 from nullform.arrays import ComplexArray, WordArray
-from nullform.captures.capture import Capture, CaptureOptions
-from nullform.captures.channels import as_one_stream, choose_channel
 from nullform.errors import InputError
 from nullform.tracker import Tracker
 from nullform_codegen.blocks import Block
@@ -29,80 +28,31 @@ if TYPE_CHECKING:  # matplotlib is slow to import, and the emulator is an extra
     from nullform_codegen.runners.emulation.emulator import Emulator
     from nullform_codegen.runners.emulation.meter import CostRuns
 
-
-class Study(Protocol):
-    """A kind's own study of its compiled C."""
-
-    def to_json(self) -> dict[str, Any]: ...
-    def summary(self) -> Block: ...
-    def figures(self) -> list[tuple["Figure", str]]: ...
-
-
 DEFAULT_SAMPLES = 10_000_000
 
 
-class SearchTimes(NamedTuple):
-    """The times that a task has for a carrier search, from the end of its capture."""
+class Campaign(ABC):
+    """The test cases, and what they cover."""
 
-    prompt_s: float
-    """A search that takes longer delays the lock."""
-    deadline_s: float
-    """One that takes longer than this prevents it."""
-    other_cure: str
-    in_lock_s: float
-    """One that takes longer than this, in lock, makes the task miss outputs."""
-
-
-class AwaitedSearch(NamedTuple):
-    """A stream at whose last sample the interrupt would take a search's result."""
-
-    words: WordArray
-    read_until: int
-    """The task makes no call from this sample on."""
-    calls: int
-    """It then needs this many to make the search."""
-
-
-class Kind(ABC):
-    code: type[Code]
-    layout: type[Layout]
     case: type[StreamCase]
-
-    examined: tuple[str, ...] = ()
-    not_examined: tuple[str, ...] = ()
-    """With `examined`, these add to the scope that a verification states."""
-
-    adc_range: tuple[int, str]
-    """A count is at most this large. The text says what to check if a capture has a larger one."""
-    status_columns: tuple[str, ...] = ()
-    vector_streams: int = 1
+    usual_case_count: int
+    """The shortest verification has about this many, which a progress bar needs to know."""
     default_samples: int = DEFAULT_SAMPLES
     """A build verifies on this many."""
-    usual_case_count: int
-    """About how many test cases the shortest verification has, for a progress bar."""
-
-    detector: str
-    diagram_label: str
-    agc_level: str
 
     @abstractmethod
     def cases(self, samples: int, seed: int) -> Iterator[Case]:
-        """Make a verification's test cases one at a time, so that memory stays bounded."""
+        """Make the test cases one at a time, so that memory stays bounded."""
 
     def board_cases(self, samples: int, seed: int) -> Iterator[Case]:
-        """The same test cases, with streams that a board can make from recipes."""
+        """Make the same test cases, with streams that a board can make from recipes."""
         return self.cases(samples, seed)
 
     @abstractmethod
-    def selftest_cases(self, rng: np.random.Generator) -> Iterator[Case]: ...
+    def selftest_cases(self, seed: int) -> Iterator[Case]: ...
 
     @abstractmethod
     def recipes_of(self, counts: WordArray) -> Recipes: ...
-
-    @property
-    @abstractmethod
-    def stimulus_context(self) -> dict[str, Any]:
-        """Return what the board's code for those recipes needs."""
 
     @abstractmethod
     def inspect(self, inspector: Runner, emulator: Runner, seed: int) -> Mismatch | None:
@@ -112,51 +62,103 @@ class Kind(ABC):
     def last_two_outputs(self) -> tuple[WordArray, list[int], list[int]]:
         """Return a stream, and what the harness records on taking each of its last two outputs."""
 
-    def searches_of(self, code: Code) -> dict[str, Callable[[], AwaitedSearch]]:
-        """Name each search that this C's task makes, with the means to bring it about."""
+    def interrupt_jobs(self, code: Code, emulator: "Emulator") -> dict[str, int]:
+        """Interrupt any long job of the task's, and count the moments tried. Raises Crash."""
         return {}
 
+    def scope(self, interrupted_jobs: Mapping[str, int]) -> tuple[list[str], list[str]]:
+        """Return what the kind's own test cases have examined, and what they have not."""
+        return [], []
+
     @abstractmethod
-    def cost_runs(self, code: Code, emulator: "Emulator") -> "CostRuns": ...
+    def branches_ruled_out(self) -> dict[str, tuple[str, ...]]:
+        """Say why no test case takes some branches, and give a piece of each one's line."""
+
+
+class Deadline(ABC):
+    """The time that the task has for a long job, which it does while no frame needs the CPU."""
+
+    job: str
+    limit_s: float
+    other_cure: str
+    """This also helps, beside a faster clock and a lower sample rate."""
+
+    @abstractmethod
+    def missed(self, duration: str) -> str:
+        """Say that a CPU takes this long, which is too long."""
+
+    @abstractmethod
+    def doubts(self, duration_s: float) -> list[str]:
+        """Say what it costs that a CPU takes this long, though it meets the deadline."""
+
+
+class Costs(ABC):
+    deadline: Deadline | None = None
+
+    @abstractmethod
+    def runs(self, code: Code, emulator: "Emulator") -> "CostRuns": ...
 
     def call_bounds(self, code: Code, emulator: "Emulator") -> "CallBounds | None":
-        """Return the bounds of its calls on a Cortex-M, if this kind has any."""
+        """Return the bounds of the calls on a Cortex-M, if this kind has any."""
         return None
 
-    def claims(self, code: Code, cpu: str) -> "Claims":
-        raise InputError("only a detector receiver's machine code can be proved. Use verify.")
 
+class Proofs(ABC):
     @abstractmethod
     def eva_precision(self, prefix: str) -> tuple[str, str]:
         """Return Frama-C's options for the receiver, and for the self-test."""
 
-    @abstractmethod
-    def rounding_errors_lsb(
-        self, receiver: CompiledReceiver, rng: np.random.Generator
-    ) -> tuple[ComplexArray, ComplexArray]:
-        """Return the C less exact arithmetic, on random outputs and on the worst to be found."""
+    def claims(self, code: Code, cpu: str) -> "Claims":
+        raise InputError("only a detector receiver's machine code can be proved. Use verify.")
 
-    @abstractmethod
-    def vector_words(self, outputs: int, rng: np.random.Generator) -> WordArray: ...
 
-    def choose_samples(
-        self, capture: Capture, options: CaptureOptions
-    ) -> tuple[Capture, int, CaptureOptions]:
-        """Return the capture as this kind reads it, the channel to read, and how to scale it."""
-        capture, wanted = as_one_stream(capture, options.channel)
-        return capture, choose_channel(capture, wanted), options
+class OwnStudy(Protocol):
+    """A kind's own study of its compiled C."""
 
-    @property
-    def search_times(self) -> SearchTimes | None:
-        return None
+    def to_json(self) -> dict[str, Any]: ...
+    def summary(self) -> Block: ...
 
-    def branches_ruled_out(self) -> dict[str, tuple[str, ...]]:
-        """Say why this design never takes some branches, and give a piece of each one's line."""
-        return {}
 
-    def study(self, tracker: Tracker, receiver: CompiledReceiver) -> Study | None:
-        return None
+class Measurements(NamedTuple):
+    rounding_errors_lsb: Callable[
+        [CompiledReceiver, np.random.Generator], tuple[ComplexArray, ComplexArray]
+    ]
+    """It gives the C less exact arithmetic, on random outputs and on the worst to be found."""
+    study: Callable[[Tracker, CompiledReceiver], OwnStudy] | None = None
 
-    def own_parts(self) -> list[list[str]]:
-        """Return the kind's own rows for the report's table of parts."""
-        return []
+
+class Diagnosis(NamedTuple):
+    cause: str
+    advice: str
+
+
+class BenchAids(NamedTuple):
+    vector_streams: int
+    vector_words: Callable[[int, np.random.Generator], WordArray]
+    """It gives this many outputs of each stream."""
+    diagnose: Callable[[WordArray], Diagnosis] | None = None
+    """It says why these samples were flagged as inconsistent."""
+
+
+@dataclass(frozen=True)
+class Description:
+    detector: str
+    diagram_label: str
+    agc_level: str
+    own_parts: list[list[str]] = field(default_factory=list)
+    """These rows join the table of the receiver's parts."""
+    cures: dict[str, str] = field(default_factory=dict)
+    """Each of the budget's own sources has a way to lessen it."""
+    study_figures: Callable[[Any], list[tuple["Figure", str]]] = lambda _: []
+
+
+class Kind(NamedTuple):
+    """Each part is named after the one folder that uses it."""
+
+    emit: type[Layout]
+    verification: Campaign
+    timing: Costs
+    analysis: Proofs
+    accuracy: Measurements
+    bench: BenchAids
+    report: Description

@@ -3,8 +3,10 @@
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 
+from nullform_codegen.prover.bounds import CallBounds
 from nullform_codegen.prover.layout import Layout
 from nullform_codegen.prover.obligation import Obligation
+from nullform_codegen.runners.emulation.emulator import Emulator
 
 
 class Claims(ABC):
@@ -18,3 +20,6 @@ class Claims(ABC):
     @abstractmethod
     def obligations(self, function: str, layout: Layout) -> Iterator[Obligation]:
         """Together they cover every input of those calls."""
+
+    @abstractmethod
+    def bounds(self, emulator: Emulator) -> CallBounds: ...

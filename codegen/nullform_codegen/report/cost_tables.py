@@ -10,15 +10,15 @@ from nullform_codegen.evidence.verification.board import Board
 from nullform_codegen.evidence.verification.check import Check
 
 
-def cost_tables(checks: Sequence[Check]) -> list[Block]:
+def cost_tables(checks: Sequence[Check], timings: Sequence[Timing]) -> list[Block]:
     costs = {check.target: check.cost for check in checks if check.cost}
-    return [_time(costs), _memory(costs)] if costs else []
+    return [_time(costs, _job(timings)), _memory(costs)] if costs else []
 
 
 def timing_table(timings: Sequence[Timing]) -> list[Block]:
     if not timings:
         return []
-    headings = ["CPU", "clock (MHz)", "load", "a search (s)", "its deadline (s)", "verdict"]
+    headings = ["CPU", "clock (MHz)", "load", f"{_job(timings)} (s)", "its deadline (s)", "verdict"]
     rows = [_timing_cells(each) for each in timings]
     text = "\n".join(f"{each.fault}." for each in timings if not each.passed)
     note = (
@@ -29,9 +29,13 @@ def timing_table(timings: Sequence[Timing]) -> list[Block]:
     return [Block("Load and deadlines", text, *_without_empty_columns(headings, rows), note)]
 
 
+def _job(timings: Sequence[Timing]) -> str:
+    return next((each.deadline.job for each in timings if each.deadline), "a long job")
+
+
 def _timing_cells(timing: Timing) -> list[str]:
-    over, times = "over " if timing.is_lower_bound else "", timing.search_times
-    search = f"{over}{number(timing.search_s)}" if timing.load < 1 else "never ends"
+    over, deadline = "over " if timing.is_lower_bound else "", timing.deadline
+    job = f"{over}{number(timing.job_s)}" if timing.load < 1 else "never ends"
     if timing.fault:
         verdict = "too slow at the default clock" if timing.passed else "FAILED"
     else:
@@ -40,12 +44,12 @@ def _timing_cells(timing: Timing) -> list[str]:
         timing.cpu,
         number(timing.clock_hz / 1e6, 6),
         f"{'at most ' if timing.is_upper_bound else over}{percent(timing.load)}",
-        *([search, number(times.deadline_s)] if times else ["", ""]),
+        *([job, number(deadline.limit_s)] if deadline else ["", ""]),
         verdict,
     ]
 
 
-def _time(costs: dict[str, Cost]) -> Block:
+def _time(costs: dict[str, Cost], job: str) -> Block:
     rows, notes = [], []
     for target, cost in costs.items():
         if cost["cycles"]:
@@ -55,8 +59,8 @@ def _time(costs: dict[str, Cost]) -> Block:
             rows.append([target, "cycles, at most", *(f"{n:,}" if n else "" for n in most)])
         rows.append([target, "instructions", *_cells(instructions_of(cost))])
         if share := cost["cpu_share"]:
-            notes.append(_share_of(target, share))
-    headings = ["target", "in", "a frame", "a sample", "angles", "a search"]
+            notes.append(_share_of(target, share, job))
+    headings = ["target", "in", "a frame", "a sample", "angles", job]
     text = (
         "Mean / observed worst case, under emulation, and any bound over all paths. Cycles are "
         "estimates for memory with no wait states."
@@ -77,12 +81,12 @@ def board_table(board: Board) -> Block:
     return Block("The board", text, ["call", "measured cycles, mean / worst"], rows, note)
 
 
-def _share_of(target: str, share: CpuShare) -> str:
-    monitor = f" The monitor adds {percent(share['monitor'])}." if share["monitor"] else ""
+def _share_of(target: str, share: CpuShare, job: str) -> str:
+    repeats = f" Repeating {job} adds {percent(share['monitor'])}." if share["monitor"] else ""
     return (
         f"At {share['clock_hz'] / 1e6:g} MHz, {target} spends {percent(share['by_frames'])} "
         f"of its time on whole frames ({percent(share['by_frames_worst'])} if each were the worst, "
-        f"and ended an output), or {percent(share['by_steps'])} on single samples.{monitor}"
+        f"and ended an output), or {percent(share['by_steps'])} on single samples.{repeats}"
     )
 
 

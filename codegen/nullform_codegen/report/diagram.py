@@ -21,7 +21,7 @@ def receiver(plan: ReceiverPlan, horns: int | None) -> Figure:
         "weights": "weights and\nnetwork",
         "coupler": f"{number(settings.coupling_db, 2)} dB\ncoupler",
         "attenuator": plan.agc and f"attenuator\n0 to {plan.agc.range_db:g} dB",
-        "detector": kind_of(plan).diagram_label,
+        "detector": kind_of(plan).report.diagram_label,
         "adc": f"{settings.adc_bits}-bit ADC\n{number(settings.sample_rate_hz / 1000, 6)} kS/s",
         "code": "generated\nC",
     }

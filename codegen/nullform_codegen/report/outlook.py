@@ -5,6 +5,7 @@ from nullform.tracker import Tracker
 from nullform_codegen.blocks import Block
 from nullform_codegen.evidence.accuracy.assessment import Accuracy
 from nullform_codegen.evidence.timing.load import first_failure
+from nullform_codegen.kinds import kind_of
 from nullform_codegen.report.receiver_tables import not_in_total
 
 _COUNTS = {5: "five", 6: "six", 7: "seven", 8: "eight"}
@@ -17,10 +18,6 @@ _CURES = {
     "drift": "Hold the feed's temperature steadier, or calibrate more often.",
     "the calibration scan": "Scan more points, or use wider outputs.",
     "thermal noise": "Use a stronger beacon, or slower outputs.",
-    "phase noise": "Use a better oscillator, or a shorter frame.",
-    "data on the carrier": "Lower its index, put it on a subcarrier, or use slower outputs.",
-    "spurs": "Tune the radio so that the carrier stays far from them.",
-    "I/Q imbalance": "Tune the radio so that the carrier stays far from 0 Hz.",
 }
 
 
@@ -32,6 +29,7 @@ def outlook(result: Accuracy) -> Block:
         return Block(title, f"It cannot run. {slow.fault}.")
     rate = f"{number(tracker.plan.update_rate_hz, 6)} times a second"
     largest = max(result.sources, key=lambda name: result.sources[name]["boresight_lsb"])
+    cures = _CURES | kind_of(tracker.plan).report.cures
     notes, calibration = tracker.budget.notes(), ""
     if tracker.solution:
         limits = tracker.design.requirements
@@ -54,7 +52,7 @@ def outlook(result: Accuracy) -> Block:
             f"The error of each output is {percent(share)} of full scale on boresight, {rate}. "
             "With horn patterns in the design, this would be given in degrees."
         )
-    text += f"\nThe largest cause is {largest}. {_CURES.get(largest, '')}".rstrip()
+    text += f"\nThe largest cause is {largest}. {cures.get(largest, '')}".rstrip()
     return Block(title, text + calibration, note="\n".join(notes))
 
 

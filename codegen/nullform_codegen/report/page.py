@@ -18,6 +18,7 @@ from nullform_codegen.blocks import Block
 from nullform_codegen.drawing import data_uri, style
 from nullform_codegen.evidence.accuracy.assessment import Accuracy
 from nullform_codegen.evidence.analysis.findings import Analysis, MachineProof
+from nullform_codegen.kinds import kind_of
 from nullform_codegen.report import (
     diagram,
     false_nulls,
@@ -200,8 +201,8 @@ def _receiver(tracker: Tracker, accuracy: Accuracy) -> list[Block | Picture]:
     return [
         receiver_tables.parts(plan),
         _picture(receiver_figures.timing(plan), frame, "Modulator timing"),
-        *receiver_tables.carrier(accuracy),
-        *(_picture(*each) for each in (accuracy.carrier.figures() if accuracy.carrier else [])),
+        *receiver_tables.own_study(accuracy),
+        *(_picture(*each) for each in kind_of(plan).report.study_figures(accuracy.study)),
         receiver_tables.budget(accuracy),
         _picture(receiver_figures.budget(accuracy), "Each source as if it were the only one."),
         receiver_tables.arithmetic(accuracy),

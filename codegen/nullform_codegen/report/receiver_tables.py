@@ -27,7 +27,7 @@ _TOTALS = {
 
 
 def parts(plan: ReceiverPlan) -> Block:
-    settings, kind = plan.settings, kind_of(plan)
+    settings, kind = plan.settings, kind_of(plan).report
     rows = [
         ["modulator", f"{settings.modulator}, through a {number(settings.coupling_db)} dB coupler"],
         ["detector", kind.detector],
@@ -39,11 +39,11 @@ def parts(plan: ReceiverPlan) -> Block:
             kind.agc_level, *plan.window_db
         )
         rows.append(["AGC", f"{agc.most_steps} steps of {agc.step_db:g} dB; {window}"])
-    return Block("The receiver's parts", "", ["part", "as designed"], rows + kind.own_parts())
+    return Block("The receiver's parts", "", ["part", "as designed"], rows + kind.own_parts)
 
 
-def carrier(result: Accuracy) -> list[Block]:
-    return [result.carrier.summary()] if result.carrier else []
+def own_study(result: Accuracy) -> list[Block]:
+    return [result.study.summary()] if result.study else []
 
 
 def _adc(plan: ReceiverPlan) -> str:
@@ -68,7 +68,7 @@ def verification(result: Verification) -> list[Block]:
         blocks.append(board_table(result.board))
     if result.coverage:
         blocks.append(_coverage(result.coverage))
-    return blocks + cost_tables(result.checks) + timing_table(result.timing)
+    return blocks + cost_tables(result.checks, result.timing) + timing_table(result.timing)
 
 
 def _coverage(result: Coverage) -> Block:

@@ -17,7 +17,7 @@ def summarise(results: Results) -> list[Block]:
     blocks += machine_proof_tables(results.machine_code)
     if results.accuracy:
         blocks.append(receiver_tables.arithmetic(results.accuracy))
-        blocks += receiver_tables.carrier(results.accuracy)
+        blocks += receiver_tables.own_study(results.accuracy)
         blocks += receiver_tables.pointing(results.accuracy)
         blocks += receiver_tables.requirements(results.accuracy)
     if results.tolerances:

@@ -8,12 +8,14 @@ import numpy as np
 
 from nullform.arrays import IntArray, WordArray
 from nullform.receiver.calibration import FULL_RECORD_BYTES
-from nullform.receiver.plan import Flag
+from nullform.receiver.plan import ReceiverPlan
 from nullform_codegen.emit.code import Code
 from nullform_codegen.emit.render import render
 from nullform_codegen.runners.toolchain.compiler import Sources
 
 OUTPUT_WORDS = ("ready", "e1", "e2", "level", "flags", "has_angles", "az_udeg", "el_udeg")
+
+TAKEN_WORDS = ("sums ready", "sum 0", "sum 1", "sum 2", "sum 3", "count", "the sums' flags")
 UNTOUCHED = 7
 """The harness puts this in an output beforehand, to see whether it is left alone."""
 ANY = 2**40
@@ -22,15 +24,6 @@ ANY = 2**40
 NEAR = 2**41
 """This is added to an expected word that may be off by the case's slack."""
 
-SHARED_FLAGS = [flag for flag in Flag if flag != Flag.INCONSISTENT]
-MACROS = (
-    "DWELL_SAMPLES",
-    "FRAME_DWELLS",
-    "FRAME_SAMPLES",
-    "E_FRAC_BITS",
-    "CALIBRATION_BYTES",
-    *(f"FLAG_{flag.name}" for flag in SHARED_FLAGS),
-)
 HEADER_WORDS = 7
 STATE_FILL_BYTES = 256
 """A call gives this many bytes to overwrite the state with, over again if need be."""
@@ -39,7 +32,10 @@ _MIN_SPARE_SAMPLES = FULL_RECORD_BYTES // 2
 
 
 class Op(IntEnum):
-    """A call is (op, start, count), where `start` is an index into the samples' words."""
+    """A call is (op, start, count), where `start` is an index into the samples' words.
+
+    A saved mismatch holds these numbers, so none is ever changed or used again.
+    """
 
     INIT = 0
     PHASE = 1
@@ -77,21 +73,14 @@ class Op(IntEnum):
     """It feeds a copy of the samples that starts in the middle of a word."""
     REST_OF_SUMS = 29
     """It records what the last TAKE had no room for."""
-    CARRIER = 30
+    STATUS = 30
+    """It calls the kind's own status function."""
     POSITION = 32
     RESYNC = 33
     """Its count is the position."""
     OUTPUT_ATTENUATION = 34
     """It answers the steps, with 256 more if they were steady."""
     MAX_BLOCK_SAMPLES = 35
-    INCONSISTENT_FLAG = 36
-    DAMAGE_DC = 37
-    """It flips the top bit, the easiest to miss, in that word of an I/Q receiver's DC offset."""
-    SET_MEMBER = 38
-    """Its start is a member of an I/Q receiver's state, and its count the value."""
-    SEARCH_CHECKSUM = 39
-    """Its count is 1 in lock, as is the next one's."""
-    LOCK_CHECKSUM = 40
     POSITION_MEMBERS = 41
     """It answers the offset in trx_t of `dwell`, and 2^16 times that of `offset`."""
 
@@ -99,55 +88,15 @@ class Op(IntEnum):
 Fault = IntEnum(
     "Fault",
     "STEPPED_SAMPLES SAMPLES_TAKEN READY E1 E2 LEVEL FLAGS HAS_ANGLES AZ_UDEG EL_UDEG ATTENUATION "
-    "LOCK FREQUENCY CN0 POSITION RESYNC IDLE_RESYNC OUTPUT_STEPS OUTPUT_STEADY",
+    "STATUS FIGURE_1 FIGURE_2 POSITION RESYNC IDLE_RESYNC OUTPUT_STEPS OUTPUT_STEADY",
 )
 
 
-WORDS_OF = {
-    Op.READ: OUTPUT_WORDS,
-    Op.ANGLES: OUTPUT_WORDS,
-    Op.TAKE: ("sums ready", "sum 0", "sum 1", "sum 2", "sum 3", "count", "the sums' flags"),
-    Op.DEMODULATE_TAKEN: OUTPUT_WORDS,
-    Op.DEMODULATE: OUTPUT_WORDS,
-    Op.READ_CALIBRATION: ("calibration valid", *["the calibration read back"] * 4),
-    Op.REST_OF_SUMS: (*(f"Q of sum {n}" for n in range(4)), "the sums' frequency", "their C/N0"),
-    Op.CARRIER: ("lock", "frequency", "C/N0"),
-}
-"""The calls that write a row of outputs, with the names of its words. Any others are 0."""
-OPS_WITH_OUTPUT = tuple(WORDS_OF)
-
-
-_RESULT_NAMES = {
-    Op.PHASE: "phase",
-    Op.STEP: "the CRC of trx_step's phases",
-    Op.POSITION: "position",
-    Op.FEED: "samples taken",
-    Op.CALIBRATE: "calibration accepted",
-    Op.SEU: "recovery from an SEU",
-    Op.CONSTANT: "a macro or pin table",
-    Op.ATTENUATION: "attenuation",
-    Op.MAX_ATTENUATION: "the most attenuation",
-    Op.OUTPUT_ATTENUATION: "the output's attenuation",
-    Op.MAX_BLOCK_SAMPLES: "the longest block",
-    Op.INCONSISTENT_FLAG: "a flag's macro",
-    Op.DESIGN_ID: "the design's ID",
-    Op.SCRATCH_SIZE: "the size of its scratch",
-    Op.SELFTEST: "self-test passed",
-    Op.FAULTED_SELFTEST: "self-test passed",
-    Op.FEED_AT_END: "samples taken",
-    Op.FEED_OFF_WORD: "samples taken",
-    Op.SEARCH_CHECKSUM: "the checksum of the search's peaks and result",
-    Op.LOCK_CHECKSUM: "the checksum of the state that a lock check reads",
-    Op.FENCES: "memory beside the state and the output left alone",
-}
-
-
-def field_name(op: int, word: int | None) -> str:
-    """What a call's result is, or a word in its row of outputs."""
-    if word is None:
-        return _RESULT_NAMES.get(Op(op), "the harness's own record")
-    names = WORDS_OF[Op(op)]
-    return names[word] if word < len(names) else "a spare word"
+OPS_WITH_OUTPUT = (
+    *(Op.READ, Op.ANGLES, Op.DEMODULATE, Op.DEMODULATE_TAKEN),
+    *(Op.TAKE, Op.REST_OF_SUMS, Op.READ_CALIBRATION, Op.STATUS),
+)
+"""These calls also write a row of outputs."""
 
 
 class Crash(Exception):
@@ -183,15 +132,33 @@ class Difference:
     actual: int
 
 
-def harness_context(code: Code) -> dict[str, object]:
+def macros(plan: ReceiverPlan) -> dict[str, int]:
+    """What the header must define, by name less the prefix."""
     return {
+        "DWELL_SAMPLES": plan.settings.samples_per_dwell,
+        "FRAME_DWELLS": plan.frame_dwells,
+        "FRAME_SAMPLES": plan.frame_samples,
+        "E_FRAC_BITS": plan.frac_bits,
+        "CALIBRATION_BYTES": plan.record_bytes,
+        **{f"FLAG_{flag.name}": flag.value for flag in plan.flags},
+    }
+
+
+def harness_context(code: Code) -> dict[str, object]:
+    layout, plan = code.layout, code.plan
+    return {
+        "c": layout,
+        "plan": plan,
+        "words": plan.words,
+        "sample_parts": [".i", ".q"] if plan.words.is_complex else [""],
+        "selftest": code.has_selftest,
         "is_for_board": False,
-        "ops": list(Op),
+        "ops": [*Op, *layout.own_ops],
         "faults": list(Fault),
-        "macros": MACROS,
+        "macros": macros(plan),
         "untouched": UNTOUCHED,
         "fill_bytes": STATE_FILL_BYTES,
-        **code.features,
+        **layout.harness_context,
     }
 
 

@@ -1,4 +1,4 @@
-"""Any capture as I and Q, for an I/Q receiver."""
+"""Any capture as I and Q, for a receiver of complex samples."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -90,7 +90,7 @@ def _two_channels(capture: Capture) -> tuple[int, int]:
         signals = [n for n in signals if any(np.ptp(piece) for piece in capture.values(n))]
     if len(signals) != 2:
         raise InputError(
-            f"an I/Q receiver needs complex samples, two channels, or columns named I and Q. It "
+            f"this receiver needs complex samples, two channels, or columns named I and Q. It "
             f"has {len(signals)} of real numbers. Choose I and Q as in --channel 1,2."
         )
     return signals[0], signals[1]

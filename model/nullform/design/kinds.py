@@ -2,14 +2,10 @@
 
 import math
 from abc import ABC, abstractmethod
-from typing import TYPE_CHECKING, ClassVar
+from typing import ClassVar
 
+from nullform.design.schema import MAX_OUTPUT_SAMPLES, FrontEndSection, ReceiverSection
 from nullform.design.sequences import states_of
-
-if TYPE_CHECKING:
-    from nullform.design.schema import FrontEndSection, ReceiverSection
-
-MAX_OUTPUT_SAMPLES = 65_536
 
 
 class Rules(ABC):
@@ -22,11 +18,11 @@ class Rules(ABC):
     """Each table of another kind has the reason why it does not apply."""
 
     @abstractmethod
-    def check_front_end(self, receiver: "ReceiverSection", front_end: "FrontEndSection") -> None:
+    def check_front_end(self, receiver: ReceiverSection, front_end: FrontEndSection) -> None:
         """Raise ValueError if [front_end] states what this kind cannot have."""
 
     @abstractmethod
-    def check(self, receiver: "ReceiverSection") -> None:
+    def check(self, receiver: ReceiverSection) -> None:
         """Raise ValueError if [receiver] is past this kind's limits."""
 
     @abstractmethod
@@ -42,7 +38,7 @@ class DetectorRules(Rules):
         "carrier": 'only a receiver with detector = "iq" tracks the carrier'
     }
 
-    def check(self, receiver: "ReceiverSection") -> None:
+    def check(self, receiver: ReceiverSection) -> None:
         frame_samples = len(states_of(receiver.sequence)) * receiver.samples_per_dwell
         if frame_samples * receiver.frames_per_output > MAX_OUTPUT_SAMPLES:
             raise ValueError(
@@ -51,7 +47,7 @@ class DetectorRules(Rules):
                 f"{MAX_OUTPUT_SAMPLES // frame_samples:,}, or sample more slowly"
             )
 
-    def check_front_end(self, receiver: "ReceiverSection", front_end: "FrontEndSection") -> None:
+    def check_front_end(self, receiver: ReceiverSection, front_end: FrontEndSection) -> None:
         for key in ("iq_gain_db", "iq_phase_deg", "spurs"):
             if getattr(front_end, key):
                 raise ValueError(f'{key} is modelled only for detector = "iq". Remove it')
@@ -74,7 +70,7 @@ class IqRules(Rules):
         "are left-justified, set adc_bits = 16"
     }
 
-    def check(self, receiver: "ReceiverSection") -> None:
+    def check(self, receiver: ReceiverSection) -> None:
         max_dwells = min(self.MAX_DWELLS, self.MAX_SAMPLES // receiver.samples_per_dwell)
         max_frames = max_dwells // len(states_of(receiver.sequence))
         limits = {
@@ -96,7 +92,7 @@ class IqRules(Rules):
                 'dark_level is for a detector. With "iq" the receiver measures its own DC offsets'
             )
 
-    def check_front_end(self, receiver: "ReceiverSection", front_end: "FrontEndSection") -> None:
+    def check_front_end(self, receiver: ReceiverSection, front_end: FrontEndSection) -> None:
         edge_hz = receiver.sample_rate_hz / 2
         for frequency_hz, _ in front_end.spurs:
             if abs(frequency_hz) > edge_hz:
@@ -117,5 +113,5 @@ def headroom_level_dbfs(snr_db: float) -> float:
     return -12 - 10 * math.log10(1 + 10 ** (-snr_db / 10))
 
 
-def rules_of(receiver: "ReceiverSection") -> Rules:
+def rules_of(receiver: ReceiverSection) -> Rules:
     return IqRules() if receiver.detector == "iq" else DetectorRules()

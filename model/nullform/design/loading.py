@@ -61,6 +61,12 @@ class Design(Section):
     codegen: schema.CodegenSection = schema.CodegenSection()
     _path: Path | None = PrivateAttr(None)
 
+    @field_validator("receiver")
+    @classmethod
+    def _within_its_kinds_limits(cls, receiver: schema.ReceiverSection) -> schema.ReceiverSection:
+        rules_of(receiver).check(receiver)
+        return receiver
+
     @field_validator("carrier")
     @classmethod
     def _of_its_kind(

@@ -12,7 +12,6 @@ from pydantic import (
     model_validator,
 )
 
-from nullform.design.kinds import MAX_OUTPUT_SAMPLES, rules_of
 from nullform.design.sequences import check_sequence, states_of
 from nullform.design.values import (
     Dbc,
@@ -28,6 +27,8 @@ from nullform.design.values import (
     Seed,
     Whole,
 )
+
+MAX_OUTPUT_SAMPLES = 65_536
 
 MAX_ATTENUATOR_STEPS = 255
 MAX_DIRECT_INDEX_RAD = 1.47
@@ -73,7 +74,6 @@ class ReceiverSection(Section):
                 f"a frame would have {frame_samples:,} samples; the limit is "
                 f"{MAX_OUTPUT_SAMPLES:,}. Lower samples_per_dwell or shorten the sequence"
             )
-        rules_of(self).check(self)
         if self.counts_per_db is not None and self.detector != "log":
             raise ValueError(
                 f'counts_per_db is the slope of a log detector, and this one is "{self.detector}". '

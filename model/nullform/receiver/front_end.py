@@ -4,7 +4,6 @@ from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import pairwise
 from typing import Self
 
 import numpy as np
@@ -13,7 +12,6 @@ from numpy.typing import ArrayLike
 from nullform.arrays import ComplexArray, FloatArray, WordArray
 from nullform.design.schema import BeaconSection, FrontEndSection
 from nullform.errors import InputError
-from nullform.receiver.detector_laws import Scale
 from nullform.receiver.ideal import phasor
 from nullform.receiver.modulator import Moments
 from nullform.receiver.plan import ReceiverPlan
@@ -31,10 +29,6 @@ class FrontEnd(ABC):
     def level(self) -> float:
         """The beacon's power on boresight, over the power that takes the ADC to full scale."""
         return float(10 ** (self.settings.level_dbfs / 10))
-
-    @property
-    def scale(self) -> Scale:
-        return self.plan.ideal.detector.scale(self.plan.full_scale, self.dark_counts)
 
     @property
     @abstractmethod
@@ -99,15 +93,6 @@ class FrontEnd(ABC):
     def state_moments(self) -> Moments:
         return self._moments(0, self.plan.kept_per_dwell)
 
-    @cached_property
-    def moments_by_time(self) -> list[tuple[float, Moments]]:
-        """Stretches of the dwell that are steady enough to average, each with its share of it."""
-        if self.plan.ideal.detector.is_linear or not self.settings.settling_time_s:
-            return [(1.0, self.state_moments)]
-        kept = self.plan.kept_per_dwell
-        edges = [0, *(2**n for n in range((kept - 1).bit_length())), kept]
-        return [((end - at) / kept, self._moments(at, end)) for at, end in pairwise(edges)]
-
     @property
     def _gain_as_read(self) -> FloatArray:
         return self.gain
@@ -146,7 +131,7 @@ class FrontEnd(ABC):
         """A stream of ADC words, with one frame for each S and its difference signal.
 
         That is X − jY, or for a biphase modulator the pair X and Y along a first axis. To carry on
-        an I/Q receiver's carrier from an earlier stream, give the frames so far as `first_frame`.
+        from an earlier stream, give the frames so far as `first_frame`.
         """
         pair = self.state_phasors.shape[:-1]
         if np.shape(difference)[: len(pair)] != pair:

@@ -5,7 +5,9 @@ from typing import NamedTuple
 from numpy.typing import ArrayLike
 
 from nullform.design.kinds import DetectorRules, IqRules, Rules, rules_of
+from nullform.design.loading import Design
 from nullform.design.schema import ReceiverSection
+from nullform.receiver.angle_map import AngleMap
 from nullform.receiver.budget import Budget
 from nullform.receiver.calibration import Calibration
 from nullform.receiver.detector.budget import DetectorBudget
@@ -38,6 +40,10 @@ def kind_of(settings: ReceiverSection) -> ReceiverKind:
     return _KINDS[type(rules_of(settings))]
 
 
+def plan_of(design: Design, psi_deg: float = 0, angle_map: AngleMap | None = None) -> ReceiverPlan:
+    return kind_of(design.receiver).plan.of(design, psi_deg, angle_map)
+
+
 def new_model(plan: ReceiverPlan, calibration: Calibration | None = None) -> Model:
     return kind_of(plan.settings).model(plan, calibration)
 
@@ -47,7 +53,7 @@ def run_model(
 ) -> Outputs:
     """Return each whole output of a stream that starts where an output does.
 
-    The samples are the words that trx_feed would be given, as [adc] describes them. For an I/Q
-    receiver they are complex counts, or rows of I and Q.
+    The samples are the words that trx_feed would be given, as [adc] describes them. Complex samples
+    are complex counts, or rows of I and Q.
     """
     return new_model(plan, calibration).run(plan.words.decode(samples))

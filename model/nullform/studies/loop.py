@@ -156,7 +156,7 @@ class Simulation:
         ]
         late = (run.time_s >= run.time_s[-1] / 2) & (~lost | lost[-1])
         warnings = []
-        if (run.beacon_seen & lost).any() and not self.front_end.plan.has_lock_detector:
+        if (run.beacon_seen & lost).any() and not self.front_end.plan.rejects_noise:
             warnings.append(
                 "The receiver took noise for a beacon during the loss, so the drive wandered. "
                 "Set beacon_threshold in [receiver] above the noise."

@@ -128,7 +128,7 @@ class Servo:
             frames = plan.words.encode(counts.ravel()).reshape(len(gain), -1)
             for receiver, frame in zip(self._receivers, frames, strict=True):
                 receiver.feed(frame)
-            outputs = [receiver.read() for receiver in self._receivers]  # this may also search
+            outputs = [receiver.read() for receiver in self._receivers]
             self._frames += 1
         return np.array(outputs)
 

@@ -55,7 +55,7 @@ def test_the_whole_product_follows_a_stated_inversion():
     found = api.check_accuracy(design | {"front_end": {"cn0_dbhz": 50}})
     assert found.passed and api.verify(design, samples=1).passed
     assert found.simulated["worst_lsb"] == pytest.approx(found.total["worst_lsb"], rel=0.15)
-    assert abs(found.carrier.fixed_point_db) < 0.3
+    assert abs(found.study.fixed_point_db) < 0.3
 
 
 @pytest.mark.quick_cases("50")

@@ -7,7 +7,7 @@ import pytest
 
 import nullform_codegen as api
 from beacons import SMALL, station
-from nullform_codegen.evidence.verification.interrupts import interrupt_search
+from nullform_codegen.kinds.iq.emulated import interrupt_searches
 from nullform_codegen.runners.emulation.emulator import load
 from nullform_codegen.runners.harness import Crash
 from nullform_codegen.runners.host.process import ProcessRunner
@@ -100,13 +100,13 @@ BIN, EXCESS = "    live->found.bin = 0;\n", "        live->found.excess_centidb 
 
 def race(code):
     with pytest.raises(Crash) as crash:
-        interrupt_search(code, load(code, Toolchain.choose("cortex-m4")))
+        interrupt_searches(code.plan, code.prefix, load(code, Toolchain.choose("cortex-m4")))
     return str(crash.value)
 
 
 def test_each_search_is_interrupted_while_its_result_is_awaited():
     code = api.generate(SMALL)
-    moments = interrupt_search(code, load(code, Toolchain.choose("cortex-m4")))
+    moments = interrupt_searches(code.plan, code.prefix, load(code, Toolchain.choose("cortex-m4")))
     assert list(moments) == ["in an acquisition", "in lock"] and min(moments.values()) > 3
 
 

@@ -83,7 +83,7 @@ def test_it_gives_the_models_bits(design):
 def test_any_receiver_compiles_cleanly_and_gives_the_models_bits(design):
     code = api.generate(design)
     with ProcessRunner.for_code(code, host_compiler(cflags=" ".join([*STRICT, "-O1"]))) as runner:
-        assert check(code, runner, samples=1).mismatch is None
+        assert check(code, [runner], samples=1)[0].mismatch is None
 
 
 def sanitized(code):
@@ -96,7 +96,7 @@ def sanitized(code):
     ]
     shell("cc", *flags, "-I.", *units, *aids, ROOT / "tests/data/harness_main.c", "-o", "sanitized")
     with ProcessRunner(["env", "ASAN_OPTIONS=detect_leaks=0", "./sanitized"]) as runner:
-        return check(code, runner, samples=100_000)
+        return check(code, [runner], samples=100_000)[0]
 
 
 @pytest.mark.slow

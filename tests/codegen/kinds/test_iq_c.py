@@ -32,7 +32,7 @@ def on_host(code, flags="-O1"):
 def test_any_receiver_compiles_cleanly_and_gives_the_models_bits(seed):
     code = api.generate(random_station(seed))
     with on_host(code, f"{STRICT} -O1 -fsanitize=undefined -fno-sanitize-recover=all") as runner:
-        assert check(code, runner, samples=1).mismatch is None
+        assert check(code, [runner], samples=1)[0].mismatch is None
 
 
 @pytest.mark.slow

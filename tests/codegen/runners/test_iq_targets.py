@@ -8,8 +8,8 @@ from nullform.receiver.iq.search import fft_powers, strong_bins, strongest_peaks
 from nullform_codegen.cases.mismatch import run_case
 from nullform_codegen.cases.splits import whole_frames
 from nullform_codegen.evidence.timing.metering import measure_cost
-from nullform_codegen.evidence.verification.interrupts import interrupt_take
-from nullform_codegen.evidence.verification.targets import check_target
+from nullform_codegen.evidence.verification.run import verify_code
+from nullform_codegen.evidence.verification.targets import interrupt_take
 from nullform_codegen.kinds.iq.case import IqCase
 from nullform_codegen.kinds.iq.stimuli import Stimulus
 from nullform_codegen.runners.emulation.emulator import load
@@ -31,7 +31,7 @@ def small(cpu=None, **receiver):
 @pytest.mark.quick_cases("cortex-m4")
 @pytest.mark.parametrize("cpu", CPUS)
 def test_each_target_gives_the_models_bits(cpu):
-    found = check_target(small(cpu), Toolchain.choose(cpu, None, WARNINGS), 1, 0, lambda _: None)
+    found = verify_code(small(cpu), targets=[cpu], cflags=WARNINGS, samples=1).checks[1]
     assert found.mismatch is None
     assert found.path == ("tuned" if cpu in TUNED else "portable")
     assert found.interrupts > 14

@@ -32,7 +32,7 @@ from nullform_codegen.evidence.accuracy.measured_errors import (
 from nullform_codegen.evidence.timing.load import Timing
 from nullform_codegen.evidence.timing.requirement import timing_warnings, with_timing
 from nullform_codegen.kinds import kind_of
-from nullform_codegen.kinds.parts import Study
+from nullform_codegen.kinds.parts import OwnStudy
 from nullform_codegen.runners.host.library import CompiledReceiver
 
 _CLEARLY_OVER = 1.15
@@ -57,7 +57,7 @@ class Accuracy:
     simulated: BudgetRow
     sweeps: dict[str, Sweep]
     verdicts: list[Verdict]
-    carrier: Study | None = None
+    study: OwnStudy | None = None
     timing: Sequence[Timing] = ()
     __repr__ = brief("passed", "bound_lsb", "measured_lsb")
 
@@ -130,7 +130,7 @@ class Accuracy:
             "simulated": self.simulated,
             "pointing": self.pointing and {k: asdict(each) for k, each in self.pointing.items()},
             "not_in_total": self.not_in_total,
-            "carrier": self.carrier and self.carrier.to_json(),
+            "carrier": self.study and self.study.to_json(),
             "timing": [each.to_json() for each in self.timing],
             "fault": self.tracker.system.fault,
             "dither_lsb": self.tracker.budget.dither_lsb(),
@@ -144,7 +144,7 @@ class Accuracy:
 
 def assess_accuracy(tracker: Tracker, code: Code, timing: Sequence[Timing]) -> Accuracy:
     budgets, limits = tracker.system.budgets, tracker.design.requirements
-    receiver = CompiledReceiver(code)
+    receiver, study = CompiledReceiver(code), kind_of(tracker.plan).accuracy.study
     judged = budgets if error_limits(limits) else budgets[:1]
     simulated = [simulated_row(budget, receiver) for budget in judged]
     figures = limited_figures(simulated, tracker.plan)
@@ -159,7 +159,7 @@ def assess_accuracy(tracker: Tracker, code: Code, timing: Sequence[Timing]) -> A
         simulated[0],
         {"beacon": sweep(budgets, limits, "beacon"), "gain": sweep(budgets, limits, "gain")},
         with_timing(verdicts, tracker, timing),
-        kind_of(tracker.plan).study(tracker, receiver),
+        study(tracker, receiver) if study else None,
         timing,
     )
 

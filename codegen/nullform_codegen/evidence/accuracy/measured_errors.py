@@ -25,9 +25,8 @@ class Arithmetic:
 
 def measure_arithmetic(receiver: CompiledReceiver, seed: int) -> Arithmetic:
     """RMS and bias on random frames; the worst also on frames chosen to be as bad as can be."""
-    typical, worst = kind_of(receiver.plan).rounding_errors_lsb(
-        receiver, np.random.default_rng(seed)
-    )
+    measure = kind_of(receiver.plan).accuracy.rounding_errors_lsb
+    typical, worst = measure(receiver, np.random.default_rng(seed))
     parts = np.concatenate([typical, worst]).view(float)
     if not len(typical):
         return Arithmetic(float(abs(parts).max(initial=0)), 0.0, (0.0, 0.0), len(worst))
@@ -75,7 +74,7 @@ def _outputs_lsb(
     difference: ComplexArray,
     rng: np.random.Generator,
 ) -> ComplexArray:
-    """One for each of these signals. An I/Q receiver is first given time to lock to the first."""
+    """One for each of these signals. The receiver is first given time to acquire the first."""
     plan, each = receiver.plan, receiver.plan.settings.frames_per_output
     waiting = plan.acquisition_outputs
     chosen = np.arange(-waiting, len(sum_port)).clip(0)

@@ -88,7 +88,7 @@ def _difference(code: Code, call: dict[str, Any]) -> str | None:
     ]
     functions = {name: range(*span) for name, span in call["functions"].items()}
     emulator = Emulator(call["target"], Image(segments, functions, 0), "")
-    claims = kind_of(code.plan).claims(code, emulator.cpu)
+    claims = kind_of(code.plan).analysis.claims(code, emulator.cpu)
     obligations = claims.obligations(call["function"], call["layout"])
     obligation = {each.situation: each for each in obligations}[call["situation"]]
     given = call["inputs"]

@@ -13,6 +13,7 @@ from nullform_codegen.evidence.analysis.findings import (
     unseen_branches,
 )
 from nullform_codegen.kinds import kind_of
+from nullform_codegen.runners.harness import harness_context
 from nullform_codegen.runners.toolchain.tools import find_tool, run_tool, scratch_folder
 
 _MACHINES = {
@@ -49,9 +50,11 @@ def prove_code(code: Code) -> Analysis:
     files = {name: re.sub(r"(/[*/])@", r"\1 ", text) for name, text in code.files.items()}
     commands = []
     split = [f"{name}:0" for name in code.functions if name.endswith(("_read", "_take"))]
-    precisions = kind_of(code.plan).eva_precision(code.prefix)
+    precisions = kind_of(code.plan).analysis.eva_precision(code.prefix)
     for unit, entry, precision in zip(code.units, _ENTRIES, precisions, strict=False):
-        files[f"nullform-{entry}"] = render(f"harness/{entry}.j2", code.prefix, **code.features)
+        files[f"nullform-{entry}"] = render(
+            f"harness/{entry}.j2", code.prefix, **harness_context(code)
+        )
         files[f"nullform-{unit}"] = f'{_AS_PORTABLE}#include "{unit}"\n'
         options = f"{precision} -eva-split-return-function {','.join(split)} {_OPTIONS}"
         for machine in machines:

@@ -13,7 +13,7 @@ from nullform_codegen.emit.render import rename, render
 from nullform_codegen.evidence.analysis.counterexample import save_counterexample
 from nullform_codegen.evidence.analysis.findings import FunctionProof, MachineProof
 from nullform_codegen.kinds import kind_of
-from nullform_codegen.prover.bounds import Bound
+from nullform_codegen.prover.bounds import Bound, CallBounds
 from nullform_codegen.prover.claims import Claims
 from nullform_codegen.prover.layout import Layout
 from nullform_codegen.prover.lifter import Program, Unsupported
@@ -41,7 +41,7 @@ class Build:
     """The C with its harness on the emulator, and the layout that the compiler gave its types."""
 
     def __init__(self, code: Code, toolchain: Toolchain) -> None:
-        self.code, self.claims = code, kind_of(code.plan).claims(code, toolchain.cpu)
+        self.code, self.claims = code, kind_of(code.plan).analysis.claims(code, toolchain.cpu)
         self.emulator, self.layout = _built(code, toolchain, self.claims)
         self.program = Program(self.emulator.image)
 
@@ -101,7 +101,7 @@ def proved_and_bounded(
             for each in proofs
         ]
     stages("Bounding time and stack")
-    figures, unbounded = _bounds(code, build.emulator)
+    figures, unbounded = _bounds(code, build.claims.bounds(build.emulator))
     return MachineProof(
         cpu,
         build.emulator.compiler,
@@ -138,11 +138,9 @@ def _built(code: Code, toolchain: Toolchain, claims: Claims) -> tuple[Emulator, 
     return emulator, layout
 
 
-def _bounds(code: Code, emulator: Emulator) -> tuple[dict[str, Any], list[str]]:
+def _bounds(code: Code, bounds: CallBounds) -> tuple[dict[str, Any], list[str]]:
     """The figures, and each call that has none, with the reason."""
-    bounds = kind_of(code.plan).call_bounds(code, emulator)
     feed, read = f"{code.prefix}_feed", f"{code.prefix}_read"
-    assert bounds
     ways: dict[str, Callable[[], Bound]] = {
         name: partial(bounds.of, name) for name in code.functions
     }

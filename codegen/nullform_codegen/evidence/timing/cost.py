@@ -25,7 +25,7 @@ class CpuShare(TypedDict):
     by_frames_worst: float
     by_steps: float
     monitor: float | None
-    """An I/Q receiver's searches in lock take this much more."""
+    """Repeats of the task's long job take this much more."""
 
 
 class AnglesCost(TypedDict):
@@ -51,7 +51,7 @@ class Cost(TypedDict):
     helpers: list[str]
     frame_instructions: Counts
     search_instructions: int | None
-    """The cost of the trx_read in which an I/Q receiver searches a capture."""
+    """The cost of the trx_read that does the task's long job."""
     step_instructions: Counts
     angles: AnglesCost | None
     cycles: Work | None

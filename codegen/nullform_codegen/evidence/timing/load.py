@@ -1,7 +1,7 @@
 """Whether a CPU keeps up with the receiver at its clock, and meets its deadlines."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -9,7 +9,7 @@ from nullform.formatting import number, percent
 from nullform_codegen.emit.code import Code
 from nullform_codegen.evidence.timing.cost import Cost, instructions_of
 from nullform_codegen.kinds import kind_of
-from nullform_codegen.kinds.parts import SearchTimes
+from nullform_codegen.kinds.parts import Deadline
 
 _MAX_INSTRUCTIONS_PER_CYCLE = {"ppc750": 3}
 """It issues two, and folds a branch away. The other CPUs issue one."""
@@ -28,8 +28,8 @@ class Timing:
     """The worst frames take this share of the CPU's time, with angles for each output."""
     load_past_range: float
     """Tuned code is slower on samples past the ADC's range, which only a fault can bring."""
-    search_cycles: float
-    search_times: SearchTimes | None
+    job_cycles: float
+    deadline: Deadline | None
     is_upper_bound: bool = False
     """Whether the load is by a bound over all paths, or else by the observed worst frame."""
 
@@ -57,34 +57,42 @@ class Timing:
             in_range,
             past_range,
             (work["search"] or 0) / per_cycle,
-            kind_of(plan).search_times,
+            kind_of(plan).timing.deadline,
             bounds is not None,
         )
 
+    @classmethod
+    def measured(cls, code: Code, cpu: str, feed: int, read: int, worst: Mapping[str, int]) -> Self:
+        """From counted cycles: of a usual frame's feed and read, and each function's worst."""
+        plan, clock_hz = code.plan, code.settings.clock_hz
+        deadline, job = kind_of(plan).timing.deadline, 0
+        if deadline:  # the worst read then holds the long job
+            read, job = worst["demodulate"], max(worst["read"], worst["take"])
+        cycles = feed * plan.settings.frames_per_output + read + worst.get("angles", 0)
+        load = cycles * plan.update_rate_hz / clock_hz
+        return cls(cpu, clock_hz, code.settings.has_stated_clock, False, load, load, job, deadline)
+
     @property
-    def search_s(self) -> float:
-        """A search has only the time that the frames leave."""
+    def job_s(self) -> float:
+        """The task's long job has only the time that the frames leave."""
         spare_hz = self.clock_hz * (1 - self.load)
-        return self.search_cycles / spare_hz if spare_hz > 0 else math.inf
+        return self.job_cycles / spare_hz if spare_hz > 0 else math.inf
 
     @property
     def min_clock_hz(self) -> float:
-        search_hz = self.search_cycles / self.search_times.deadline_s if self.search_times else 0
-        return self.load * self.clock_hz + search_hz
+        job_hz = self.job_cycles / self.deadline.limit_s if self.deadline else 0
+        return self.load * self.clock_hz + job_hz
 
     @property
     def fault(self) -> str | None:
         """Say why the CPU cannot run the receiver, and what to change, if it cannot."""
-        at_least, times = "at least " if self.is_lower_bound else "", self.search_times
+        at_least, deadline = "at least " if self.is_lower_bound else "", self.deadline
         if self.load > 1:
             why = f"would need {at_least}{percent(self.load)} of its time, even for whole frames"
-            return f"{self._machine} {why}. {self._cure('')}"
-        if times and self.search_s > times.deadline_s:
-            return (
-                f"{self._machine} takes {at_least or 'up to '}{number(self.search_s)} s to search "
-                f"for the carrier, and must take under {number(times.deadline_s)} s to be sure "
-                f"of a lock. {self._cure(times.other_cure)}"
-            )
+            return f"{self._machine} {why}. {self._cure('choose a faster cpu')}"
+        if deadline and self.job_s > deadline.limit_s:
+            why = deadline.missed(f"{at_least or 'up to '}{number(self.job_s)} s")
+            return f"{self._machine} {why}. {self._cure(deadline.other_cure)}"
         return None
 
     @property
@@ -93,21 +101,12 @@ class Timing:
 
     @property
     def warnings(self) -> list[str]:
-        times = self.search_times
         if self.fault and not self.is_clock_stated:
             return [f"{self.fault}. That clock is the default, so state yours in [codegen]."]
         if self.fault:
             return []
-        found = []
-        slow = f"{self._machine} takes {number(self.search_s)} s to search for the carrier"
-        if times and self.search_s > times.prompt_s:
-            later_s = 2 * (self.search_s - times.prompt_s)
-            found.append(f"{slow}, so lock comes {number(later_s, 2)} s later than simulated.")
-        if times and self.search_s > times.in_lock_s:
-            found.append(
-                f"{slow}, so a search in lock may make the task miss outputs. Raise clock_hz or "
-                "frames_per_output, or set monitor_s = 0."
-            )
+        doubts = self.deadline.doubts(self.job_s) if self.deadline else []
+        found = [f"{self._machine} {doubt}" for doubt in doubts]
         if self.load_past_range > 1:
             found.append(
                 f"{self._machine} would need {percent(self.load_past_range)} of its time for "
@@ -118,10 +117,9 @@ class Timing:
     def to_json(self) -> dict[str, Any]:
         names = "cpu clock_hz is_clock_stated is_lower_bound is_upper_bound load min_clock_hz"
         names += " passed fault"
-        times = self.search_times
         return {name: getattr(self, name) for name in names.split()} | {
-            "search_s": times and self.search_s,
-            "search_deadline_s": times and times.deadline_s,
+            "search_s": self.deadline and self.job_s,
+            "search_deadline_s": self.deadline and self.deadline.limit_s,
         }
 
     @property
@@ -130,7 +128,7 @@ class Timing:
 
     def _cure(self, other: str) -> str:
         cure = f"Raise clock_hz to over {rounded_up(self.min_clock_hz / 1e6):g} MHz"
-        return f"{cure}, lower sample_rate_hz, or {other or 'choose a faster cpu'}"
+        return f"{cure}, lower sample_rate_hz, or {other}"
 
 
 def first_failure(timings: Sequence[Timing]) -> Timing | None:

@@ -30,7 +30,7 @@ def measure_cost(code: Code, toolchain: Toolchain, emulator: Emulator) -> Cost:
 
     Means are on a beacon, and worsts on all streams.
     """
-    runs = kind_of(code.plan).cost_runs(code, emulator)
+    runs = kind_of(code.plan).timing.runs(code, emulator)
     counted = _work(code, runs, "instructions")
     timed = _work(code, runs, "cycles") if emulator.cpu in TIMINGS else None
     has_angles = counted["angles"] is not None
@@ -57,13 +57,13 @@ def measure_cost(code: Code, toolchain: Toolchain, emulator: Emulator) -> Cost:
         "angles": angles if has_angles else None,
         "cycles": timed,
         "cycle_bounds": _cycle_bounds(code, emulator) if timed else None,
-        "cpu_share": _cpu_share(code, timed, runs.monitor_per_s("cycles")) if timed else None,
+        "cpu_share": _cpu_share(code, timed, runs.background_per_s("cycles")) if timed else None,
         "worst_in_range": runs.worst_in_range("cycles" if timed else "instructions"),
     }
 
 
 def _cycle_bounds(code: Code, emulator: Emulator) -> CycleBounds | None:
-    if not (bounds := kind_of(code.plan).call_bounds(code, emulator)):
+    if not (bounds := kind_of(code.plan).timing.call_bounds(code, emulator)):
         return None
     try:
         return {
@@ -76,7 +76,7 @@ def _cycle_bounds(code: Code, emulator: Emulator) -> CycleBounds | None:
         return None
 
 
-def _cpu_share(code: Code, timed: Work, monitor_hz: float | None) -> CpuShare:
+def _cpu_share(code: Code, timed: Work, background_hz: float | None) -> CpuShare:
     plan, clock_hz = code.plan, code.settings.clock_hz
     frames_hz = plan.settings.sample_rate_hz / plan.frame_samples
     angles = (timed["angles"] or 0) * plan.update_rate_hz
@@ -85,7 +85,7 @@ def _cpu_share(code: Code, timed: Work, monitor_hz: float | None) -> CpuShare:
         "by_frames": (timed["frame"]["mean"] * frames_hz + angles) / clock_hz,
         "by_frames_worst": (timed["frame"]["worst"] * frames_hz + angles) / clock_hz,
         "by_steps": (timed["step"]["mean"] * plan.settings.sample_rate_hz + angles) / clock_hz,
-        "monitor": monitor_hz and monitor_hz / clock_hz,
+        "monitor": background_hz and background_hz / clock_hz,
     }
 
 
@@ -94,11 +94,11 @@ def _work(code: Code, runs: CostRuns, unit: Unit) -> Work:
         [count for meter in runs.meters for count in meter.counts[unit][f"{code.prefix}_{name}"]]
         for name in ("step", "angles")
     )
-    mean, worst, search = runs.frame(unit)
+    mean, worst, job = runs.frame(unit)
     return {
         "frame": {"mean": mean, "worst": worst},
         "step": {"mean": float(np.mean(steps)), "worst": max(steps)},
-        "search": search,
+        "search": job,
         "angles": max(angles, default=None),
     }
 
@@ -110,7 +110,7 @@ def _flash(code: Code, toolchain: Toolchain, with_angles: bool) -> tuple[int, li
     if not with_angles and _ANGLES in source:
         source, plan = source.partition(_ANGLES)[0], replace(plan, angle_map=None)
     files = {each: text for each, text in code.files.items() if each.endswith(".h")}
-    alone = replace(code, plan=plan, files=files | {name: source})
+    alone = replace(code, layout=replace(code.layout, plan=plan), files=files | {name: source})
     sources = harness_sources(alone, "runtime.c")
     sources = replace(sources, files={**sources.files, name: source})
     # Under link-time optimisation an object file has no machine code to measure.

@@ -4,8 +4,6 @@ from dataclasses import dataclass, field
 from itertools import chain
 from typing import Any
 
-import numpy as np
-
 from nullform.arrays import Progress
 from nullform.errors import InputError, blame
 from nullform_codegen.cases.case import Case
@@ -63,14 +61,14 @@ class Board:
 def check_board(
     code: Code, port: str, baud: int, samples: int, seed: int, progress: Progress
 ) -> tuple[Check, Board, Timing | None]:
-    plan, kind, names = code.plan, kind_of(code.plan), timed_functions(code)
+    plan, kind, names = code.plan, kind_of(code.plan).verification, timed_functions(code)
     everywhere, on_frames = ({name: _Timer() for name in names} for _ in range(2))
     done, mismatch, left_out, shortened = 0, None, [], set()
     with blame(port), open_link(port, baud) as link:
         session = Session(link)
         _check_design(session.identity.design_id, plan.design_id)
         session.take_timers(len(names))  # an earlier run may have left some
-        of_selftest = kind.selftest_cases(np.random.default_rng(seed))
+        of_selftest = kind.selftest_cases(seed)
         for number, case in enumerate(chain(kind.board_cases(samples, seed), of_selftest)):
             if not fits_on_board(case):
                 left_out.append(case.name)
@@ -129,7 +127,7 @@ def _check_design(held: int, wanted: int) -> None:
 def _is_flight_like(case: Case) -> bool:
     """Whether it feeds whole frames alone, of samples that the ADC can give."""
     plan, (ops, _, _, taken, _) = case.plan, case.expected.calls.T
-    largest = kind_of(plan).adc_range[0]
+    largest = plan.full_scale
     parts = [part for fed in case.fed for part in plan.words.parts(fed.counts).values()]
     is_in_range = all(-largest <= int(part.min()) and part.max() <= largest for part in parts)
     is_whole = (taken[ops == Op.FEED] == plan.frame_samples).all()
@@ -138,23 +136,8 @@ def _is_flight_like(case: Case) -> bool:
 
 def _timing(code: Code, on_frames: dict[str, _Timer], everywhere: dict[str, _Timer]) -> Timing:
     """A frame that did not fit the harness's buffer was timed in pieces."""
-    plan, settings, search_times = code.plan, code.settings, kind_of(code.plan).search_times
-    pieces = -(-plan.frame_samples // longest_feed(plan))
-
-    frames = on_frames["feed"].worst * pieces * plan.settings.frames_per_output
-    read, search = on_frames["read"].worst, 0
-    if search_times:  # the worst read then holds a search, which has a deadline of its own
-        read = everywhere["demodulate"].worst
-        search = max(everywhere["read"].worst, everywhere["take"].worst)
-    angles = everywhere["angles"].worst if plan.angle_map else 0
-    usual = (frames + read + angles) * plan.update_rate_hz / settings.clock_hz
-    return Timing(
-        NAME,
-        settings.clock_hz,
-        settings.has_stated_clock,
-        False,
-        usual,
-        usual,
-        search,
-        search_times,
+    pieces = -(-code.plan.frame_samples // longest_feed(code.plan))
+    worst = {name: timer.worst for name, timer in everywhere.items()}
+    return Timing.measured(
+        code, NAME, on_frames["feed"].worst * pieces, on_frames["read"].worst, worst
     )

@@ -17,8 +17,9 @@ from nullform_codegen.runners.harness import OPS_WITH_OUTPUT, STATE_FILL_BYTES, 
 SELFTEST_OPS = (Op.SELFTEST, Op.FAULTED_SELFTEST)
 _COPYING_OPS = (Op.FEED_AT_END, Op.FEED_OFF_WORD)
 _SAMPLE_OPS = (Op.STEP, Op.FEED, *_COPYING_OPS)
+_START_AT_A_PLACE = set(Op) - {Op.ANGLES, Op.FAULTED_SELFTEST}
 _SUMS_BYTES = 44
-"""An I/Q receiver's sums are the longer, and a calibration record is shorter still."""
+"""No trx_sums_t is longer, and nor is a calibration record."""
 _BYTES_OF = {
     Op.INIT: STATE_FILL_BYTES,
     Op.SEU: STATE_FILL_BYTES,
@@ -47,7 +48,7 @@ def script(case: Case, recipes_of: Callable[[WordArray], Recipes]) -> Iterator[C
     rows, stored = iter(outputs.tolist()), case.samples
     lowest_bytes = stored.view(np.uint8)[:: stored.itemsize]
     maker = _Maker(case, recipes_of)
-    lock_samples = (plan.acquisition_outputs + 24) * plan.output_samples
+    selftest_samples = (plan.acquisition_outputs + 24) * plan.output_samples
     for op, start, count, result, frame in calls.tolist():
         if op in _SAMPLE_OPS:
             yield from maker.feeds(op, start, count, result, frame, phases)
@@ -55,13 +56,12 @@ def script(case: Case, recipes_of: Callable[[WordArray], Recipes]) -> Iterator[C
         if op in _BYTES_OF:
             data = lowest_bytes[start : start + _BYTES_OF[op]].tobytes()
             yield Command(BoardOp.BYTES, numbers(0, len(data)) + data)
-        if op not in (Op.ANGLES, Op.FAULTED_SELFTEST, Op.SET_MEMBER):  # whose start is not a place
-            start = 0
+        start = 0 if op in _START_AT_A_PLACE else start
         count = min(count, longest_feed(case.plan)) if op == Op.USE_ANOTHER else count
         samples = {Op.SEU: 2 * plan.output_samples, Op.USE_ANOTHER: count}.get(op, 0)
         expected = (result, *next(rows)) if op in OPS_WITH_OUTPUT else (result,)
-        samples = lock_samples if op in SELFTEST_OPS else samples
-        yield Command(op, numbers(start, count), expected, frame, samples)
+        samples = selftest_samples if op in SELFTEST_OPS else samples
+        yield Command(op, numbers(start, count), expected, case.names_of(op), frame, samples)
 
 
 class _Maker:
@@ -94,7 +94,7 @@ class _Maker:
             if op == Op.STEP:
                 stepped = phases[start + done * stride :][: size * stride : stride]
                 expected = zlib.crc32(stepped.tobytes())
-            yield Command(op, numbers(offset, offered), (expected,), frame, size)
+            yield Command(op, numbers(offset, offered), (expected,), case.names_of(op), frame, size)
 
     def _samples(self, fed: Fed, first: int, count: int, offset: int) -> Iterator[Command]:
         stream = id(fed.counts)

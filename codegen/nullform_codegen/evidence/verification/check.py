@@ -1,12 +1,10 @@
-"""Running a verification's test cases on one runner, and the outcome."""
+"""Running a verification's test cases on every runner at once, and each one's outcome."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import chain
 from typing import Any, Literal
-
-import numpy as np
 
 from nullform.arrays import Progress, no_progress
 from nullform.formatting import brief
@@ -35,8 +33,8 @@ class Check:
     path: CodePath | None = None
     """The path that the built program says it holds, or None if it could not run."""
     interrupts: int = 0
-    search_interrupts: dict[str, int] = field(default_factory=dict)
-    """The moments at which an I/Q receiver's search was interrupted, by when that search was."""
+    job_interrupts: dict[str, int] = field(default_factory=dict)
+    """Each long job of the task's was interrupted at this many moments."""
     shortened: list[str] = field(default_factory=list)
     """These test cases would be too slow in full, for this design."""
     __repr__ = brief("target", "passed", "samples")
@@ -50,36 +48,55 @@ class Check:
             "message": self.mismatch.message,
             **(vars(self.mismatch.difference) if self.mismatch.difference else {}),
         }
-        return {**vars(self), "passed": self.passed, "mismatch": mismatch}
+        fields = dict(vars(self))
+        fields["search_interrupts"] = fields.pop("job_interrupts")
+        return {**fields, "passed": self.passed, "mismatch": mismatch}
 
 
 def check(
     code: Code,
-    runner: Runner,
+    runners: Sequence[Runner],
     samples: int | None = None,
     seed: int = 0,
     progress: Progress = no_progress,
-) -> Check:
-    """Compare the runner with the model on at least this many samples, or up to a mismatch."""
-    plan, kind, done, mismatch = code.plan, kind_of(code.plan), 0, None
-    samples, shortened = samples or kind.default_samples, set()
-    try:
-        is_tuned = ask(runner, Op.IS_TUNED)
-    except Crash as crash:
-        case = Case(plan, "starting", np.random.default_rng(seed))
-        return Check(runner.name, runner.compiler, 0, 0, crashed(case, crash))
-    of_selftest = kind.selftest_cases(np.random.default_rng(seed)) if code.has_selftest else ()
-    for case in _one_ahead(chain(kind.cases(samples, seed), of_selftest)):
-        done += case.stream_samples
-        if case.is_shortened:
-            shortened.add(case.subject)
-        if mismatch := run_case(runner, case):
+) -> list[Check]:
+    """Compare each runner with the model on at least this many samples, or up to its mismatch.
+
+    A test case is slow to make, so it goes to every runner in turn, and is then dropped.
+    """
+    campaign = kind_of(code.plan).verification
+    samples, checks = samples or campaign.default_samples, [_started(code, r) for r in runners]
+    of_selftest = campaign.selftest_cases(seed) if code.has_selftest else ()
+    for case in _one_ahead(chain(campaign.cases(samples, seed), of_selftest)):
+        checks = [
+            _after(each, runner, case) if each.passed else each
+            for each, runner in zip(checks, runners, strict=True)
+        ]
+        if not any(each.passed for each in checks):
             break
-        progress(min(done / samples, 1))
-    frames = done // plan.frame_samples
-    path: CodePath = "tuned" if is_tuned else "portable"
-    names = sorted(shortened)
-    return Check(runner.name, runner.compiler, done, frames, mismatch, path=path, shortened=names)
+        progress(min(max(each.samples for each in checks) / samples, 1))
+    return checks
+
+
+def _started(code: Code, runner: Runner) -> Check:
+    start = Check(runner.name, runner.compiler, 0, 0)
+    try:
+        return replace(start, path="tuned" if ask(runner, Op.IS_TUNED) else "portable")
+    except Crash as crash:
+        return replace(start, mismatch=crashed(Case(code.plan, "starting"), crash))
+
+
+def _after(so_far: Check, runner: Runner, case: Case) -> Check:
+    samples = so_far.samples + case.stream_samples
+    return replace(
+        so_far,
+        samples=samples,
+        frames=samples // case.plan.frame_samples,
+        mismatch=run_case(runner, case),
+        shortened=sorted({*so_far.shortened, case.subject})
+        if case.is_shortened
+        else so_far.shortened,
+    )
 
 
 def _one_ahead(cases: Iterator[Case]) -> Iterator[Case]:

@@ -5,17 +5,16 @@ Without optimisation each condition of a decision is a branch, so this is condit
 
 import json
 from dataclasses import asdict, dataclass
+from pathlib import Path
 from typing import Any, NamedTuple
 
-from nullform.arrays import Progress
 from nullform.errors import InputError
 from nullform_codegen.emit.code import Code
-from nullform_codegen.evidence.verification.check import check
 from nullform_codegen.kinds import kind_of
 from nullform_codegen.runners.harness import harness_sources
-from nullform_codegen.runners.host.process import ProcessRunner
 from nullform_codegen.runners.toolchain.compiler import Compiler, object_of
-from nullform_codegen.runners.toolchain.tools import find_tool, run_tool, scratch_folder
+from nullform_codegen.runners.toolchain.host_compiler import build_library
+from nullform_codegen.runners.toolchain.tools import find_tool, run_tool
 
 _CURE = "Coverage needs gcc and its gcov."
 _FLAGS = ("-std=c99", "-O0", "--coverage", "-fPIC", "-fvisibility=hidden")
@@ -28,7 +27,6 @@ _NEED_AN_INTERRUPT = {
     "It needs an interrupt in mid-call, which no test case gives.": (
         "*live_dwell",
         "*live_offset",
-        "live->capture.ticket == ticket",
     ),
 }
 _NEED_A_LONGER_DWELL = {
@@ -91,17 +89,16 @@ class Coverage:
         return {"file": self.file, **self.totals, "not_taken": [asdict(gap) for gap in self.gaps]}
 
 
-def measure_coverage(code: Code, samples: int | None, seed: int, progress: Progress) -> Coverage:
-    compiler, gcov = Compiler(find_tool("gcc", _CURE), _FLAGS), find_tool("gcov", _CURE)
-    sources, name = harness_sources(code), code.units[0]
-    with scratch_folder(sources.files) as folder:
-        compiler.link(compiler.compile(sources, folder), ["-shared"], folder / "covered.so")
-        with ProcessRunner.for_library(folder / "covered.so") as runner:
-            outcome = check(code, runner, samples, seed, progress)
-        if outcome.mismatch:
-            raise InputError(f"the build for coverage fails: {outcome.mismatch.message}")
-        unit = str(object_of(sources.units[0], folder))
-        printed = run_tool([*gcov, "--branch-probabilities", "--json-format", "--stdout", unit])
+def counting_library(code: Code) -> Path:
+    """Build the receiver so that a process which loads it counts branches, until it exits."""
+    compiler = Compiler(find_tool("gcc", _CURE), _FLAGS, has_user_options=True)  # never cached
+    return build_library(harness_sources(code), compiler)
+
+
+def read_coverage(code: Code, library: Path) -> Coverage:
+    name, unit = code.units[0], object_of(harness_sources(code).units[0], library.parent)
+    options = "--branch-probabilities", "--json-format", "--stdout"
+    printed = run_tool([*find_tool("gcov", _CURE), *options, str(unit)])
     try:
         (file,) = (each for each in json.loads(printed)["files"] if each["file"].endswith(name))
     except ValueError:
@@ -118,7 +115,7 @@ def measure_coverage(code: Code, samples: int | None, seed: int, progress: Progr
 
 def _reason(code: Code, place: str) -> str:
     """Each reason has the pieces of the lines, or of their functions' names, that it explains."""
-    reasons = _NEED_AN_INTERRUPT | kind_of(code.plan).branches_ruled_out()
+    reasons = _NEED_AN_INTERRUPT | kind_of(code.plan).verification.branches_ruled_out()
     if code.plan.settings.samples_per_dwell == 1:
         reasons |= _NEED_A_LONGER_DWELL
     found = (why for why, pieces in reasons.items() if any(piece in place for piece in pieces))

@@ -4,7 +4,7 @@ import contextlib
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from nullform.design.schema import CPUS, Cpu
 from nullform.errors import InputError, blame
@@ -15,7 +15,11 @@ from nullform_codegen.evidence.branches import Branch, kept_branches, left_out
 from nullform_codegen.evidence.timing.load import Timing
 from nullform_codegen.evidence.verification.board import Board, check_board
 from nullform_codegen.evidence.verification.check import Check, check
-from nullform_codegen.evidence.verification.coverage import Coverage, measure_coverage
+from nullform_codegen.evidence.verification.coverage import (
+    Coverage,
+    counting_library,
+    read_coverage,
+)
 from nullform_codegen.evidence.verification.scope import (
     board_scope,
     board_warnings,
@@ -24,12 +28,16 @@ from nullform_codegen.evidence.verification.scope import (
     uncalled_functions,
 )
 from nullform_codegen.output import digest, write_new
+from nullform_codegen.runners.harness import Runner
 from nullform_codegen.runners.host.library import missing_functions
 from nullform_codegen.runners.host.process import ProcessRunner
 from nullform_codegen.runners.toolchain.compiler import Compiler
 from nullform_codegen.runners.toolchain.host_compiler import host_compiler
 from nullform_codegen.runners.toolchain.tools import can_emulate, how_to_install
 from nullform_codegen.stages import Stages, no_stages
+
+if TYPE_CHECKING:  # it needs an extra
+    from nullform_codegen.runners.toolchain.cross import Toolchain
 
 MAX_SAMPLES = 10**12
 
@@ -85,36 +93,31 @@ def verify_code(
 ) -> Verification:
     _check_amounts(samples, seed)
     cpus = _choose_targets(code, targets, cc, cflags)
-    runs = _Runs(code, samples, seed, stages)
-    compiler = host_compiler() if cpus else host_compiler(cc, cflags)
+    host = host_compiler() if cpus else host_compiler(cc, cflags)
     try:
-        runs.on_host(compiler)
+        toolchains, kept = _builds(code, host, cpus, cc, cflags)
+        checks, covered = _run(code, host, toolchains, coverage, samples, seed, stages)
     except InputError:
         with blame(code.folder or "the generated C"):
-            missing = missing_functions(code, compiler) if code.folder else []
+            missing = missing_functions(code, host) if code.folder else []
         if not missing:
             raise
         lack = Mismatch(f"the C lacks {', '.join(missing)}. Generate it again.", None, None)
-        return Verification([Check("host", compiler.description, 0, 0, lack)], seed, [])
-    for cpu in cpus:
-        runs.on_target(cpu, cc, cflags)
-    runs.wherever_other_code_is_built()
-
-    if mismatch := next((each.mismatch for each in runs.checks if each.mismatch), None):
-        return Verification(runs.checks, seed, [], _saved(mismatch, save_in))
-    examined, not_examined = describe_scope(code, runs.checks, runs.kept)
-    covered = measure_coverage(code, samples, seed, stages("Coverage")) if coverage else None
+        return Verification([Check("host", host.description, 0, 0, lack)], seed, [])
+    if mismatch := next((each.mismatch for each in checks if each.mismatch), None):
+        return Verification(checks, seed, [], _saved(mismatch, save_in))
+    examined, not_examined = describe_scope(code, checks, kept)
     return Verification(
-        runs.checks,
+        checks,
         seed,
-        path_warnings(code, runs.checks),
+        path_warnings(code, checks),
         examined=examined,
         not_examined=not_examined,
-        skipped=_skipped(code, runs.left_out),
+        skipped=_skipped(code, left_out(code, kept)),
         coverage=covered,
         timing=[
             Timing.of(code, each.target, each.cost)
-            for each in runs.checks
+            for each in checks
             if each.cost and code.settings.cpu in (None, each.target)
         ],
     )
@@ -161,59 +164,69 @@ def _saved(mismatch: Mismatch, folder: Path | str | None) -> Path | None:
     return path
 
 
-@dataclass
-class _Runs:
-    """The checks so far, and the code that their builds held."""
+def _builds(
+    code: Code, host: Compiler, cpus: Sequence[Cpu], cc: str | None, cflags: str | None
+) -> tuple[list["Toolchain"], set[Branch]]:
+    """The targets' toolchains, and the branches that they and the host keep.
 
-    code: Code
-    samples: int | None
-    seed: int
-    stages: Stages
-    checks: list[Check] = field(default_factory=list)
-    kept: set[Branch] = field(default_factory=set)
-
-    @property
-    def left_out(self) -> list[Branch]:
-        return left_out(self.code, self.kept)
-
-    def on_host(self, compiler: Compiler) -> None:
-        code, progress = self.code, self.stages("Verifying on the host")
-        with blame(code.folder or "the generated C"):
-            with ProcessRunner.for_code(code, compiler) as runner:
-                self.checks.append(check(code, runner, self.samples, self.seed, progress))
-            self.kept |= kept_branches(code, compiler)
-
-    def on_target(self, cpu: Cpu, cc: str | None = None, cflags: str | None = None) -> None:
-        from nullform_codegen.evidence.verification.targets import check_target
-        from nullform_codegen.runners.toolchain.cross import Toolchain
-
-        progress = self.stages(f"Verifying on an emulated {cpu}")
-        with blame(cpu):
-            toolchain = Toolchain.choose(cpu, cc, cflags)
-            toolchain.check_cpu()
-            self.checks.append(
-                check_target(self.code, toolchain, self.samples, self.seed, progress)
-            )
-            self.kept |= kept_branches(self.code, toolchain.compiler)
-
-    def wherever_other_code_is_built(self) -> None:
-        """Add each CPU for which zig keeps a branch that every build so far has left out."""
-        if not can_emulate(with_zig=True):
-            return
-        for cpu in sorted(CPUS, key=lambda cpu: cpu != self.code.settings.cpu):
-            wanted = set(self.left_out)
-            if not wanted or not all(each.passed for each in self.checks):
-                return
-            if wanted & _kept_by_zig(self.code, cpu):
-                self.on_target(cpu)
-
-
-def _kept_by_zig(code: Code, cpu: Cpu) -> set[Branch]:
+    Each CPU is added for which zig keeps a branch that every build so far has left out.
+    """
+    with blame(code.folder or "the generated C"):
+        toolchains, kept = [], kept_branches(code, host)
+    if not (cpus or (left_out(code, kept) and can_emulate(with_zig=True))):
+        return [], kept
     from nullform_codegen.runners.toolchain.cross import Toolchain
 
-    with contextlib.suppress(InputError):  # the code may refuse a CPU with #error
-        return kept_branches(code, Toolchain.choose(cpu).compiler)
-    return set()
+    for cpu in cpus:
+        with blame(cpu):
+            toolchains.append(toolchain := Toolchain.choose(cpu, cc, cflags))
+            toolchain.check_cpu()
+            kept |= kept_branches(code, toolchain.compiler)
+    for cpu in sorted(CPUS, key=lambda cpu: cpu != code.settings.cpu):
+        wanted, toolchain = set(left_out(code, kept)), Toolchain.choose(cpu)
+        with contextlib.suppress(InputError):  # zig may be missing, or the code refuse this CPU
+            if wanted and wanted & (own := kept_branches(code, toolchain.compiler)):
+                toolchains.append(toolchain)
+                kept |= own
+    return toolchains, kept
+
+
+def _run(
+    code: Code,
+    host: Compiler,
+    toolchains: Sequence["Toolchain"],
+    coverage: bool,
+    samples: int | None,
+    seed: int,
+    stages: Stages,
+) -> tuple[list[Check], Coverage | None]:
+    places = ["the host", *(f"an emulated {each.cpu}" for each in toolchains)]
+    progress, emulators = stages(f"Verifying on {' and '.join(places)}"), []
+    if toolchains:
+        from nullform_codegen.evidence.verification.targets import watched
+        from nullform_codegen.runners.emulation.emulator import load
+    for toolchain in toolchains:
+        with blame(toolchain.cpu):
+            emulators.append(load(code, toolchain))
+    with blame(code.folder or "the generated C"), contextlib.ExitStack() as stack:
+        runners: list[Runner] = [
+            stack.enter_context(ProcessRunner.for_code(code, host)),
+            *emulators,
+        ]
+        if library := counting_library(code) if coverage else None:
+            runners.append(stack.enter_context(ProcessRunner.for_library(library)))
+        checks = check(code, runners, samples, seed, progress)
+    counted = checks.pop() if library else None
+    for index, (toolchain, emulator) in enumerate(zip(toolchains, emulators, strict=True), 1):
+        if checks[index].passed:
+            stages(f"Watching and timing {places[index]}")
+            with blame(toolchain.cpu):
+                checks[index] = watched(code, checks[index], toolchain, emulator, seed)
+    if not (library and counted and all(each.passed for each in checks)):
+        return checks, None
+    if counted.mismatch:
+        raise InputError(f"the build for coverage fails: {counted.mismatch.message}")
+    return checks, read_coverage(code, library)
 
 
 def _skipped(code: Code, branches: Sequence[Branch]) -> list[str]:

@@ -1,6 +1,7 @@
 """What a verification that found no mismatch has examined, and what it has not."""
 
 import re
+from collections import Counter
 from collections.abc import Sequence
 
 from nullform_codegen.emit.code import Code
@@ -17,14 +18,17 @@ def describe_scope(
     code: Code, checks: Sequence[Check], kept: set[Branch]
 ) -> tuple[list[str], list[str]]:
     read = sorted(branch.file for branch in kept if not branch.line)
+    jobs = sum((Counter(check.job_interrupts) for check in checks), Counter[str]())
+    own, own_rest = kind_of(code.plan).verification.scope(jobs)
     paths = sorted({check.path for check in checks if check.path})
     examined = [
         f"{', '.join(read)}, by the {' and the '.join(paths)} path",
         "calibration records, SEUs, the bounds of buffers, and two receivers at once",
+        *own,
         *_features(code),
     ]
     not_examined = ["other CPUs, compilers and flags", "timing and interrupts on a real CPU"]
-    not_examined += [*kind_of(code.plan).not_examined, *_rest_of(checks[0])]
+    not_examined += [*own_rest, *_rest_of(checks[0])]
     if code.has_selftest:
         examined.append(_SELFTEST)
     else:
@@ -35,25 +39,22 @@ def describe_scope(
         examined.append(f"{code.prefix}_take, interrupted at each of {interrupts} moments")
     else:
         not_examined.append(f"{code.prefix}_take under an interrupt, which needs a --target")
-    for search in kind_of(code.plan).searches_of(code):
-        if moments := sum(check.search_interrupts.get(search, 0) for check in checks):
-            examined.append(f"a search {search}, interrupted at each of {moments} moments")
-        else:
-            not_examined.append(f"a search {search} under an interrupt")
     others = sorted(name for name in code.files if name.endswith(".c") and name not in read)
     return examined, [*others, *not_examined]
 
 
 def board_scope(code: Code, check: Check, board: Board) -> tuple[list[str], list[str]]:
+    own, own_rest = kind_of(code.plan).verification.scope({})
     examined = [
         f"design 0x{board.design_id:08X} as the board holds it, by the {check.path} path",
         "calibration records, SEUs, writes beside the state, and two receivers at once",
+        *own,
         *_features(code),
     ]
     not_examined = [
         "which source files the board was built from",
         "interrupts, saved registers, and reads past a buffer's end",
-        *kind_of(code.plan).not_examined,
+        *own_rest,
         *_rest_of(check),
     ]
     if board.left_out:
@@ -68,8 +69,8 @@ def board_scope(code: Code, check: Check, board: Board) -> tuple[list[str], list
 
 
 def board_warnings(code: Code, check: Check, board: Board) -> list[str]:
-    warnings, layout = [], kind_of(code.plan).layout(code.plan, code.settings)
-    if check.path == "portable" and layout.tuning:
+    warnings = []
+    if check.path == "portable" and code.layout.tuning:
         warnings.append(
             f"The design is tuned for {code.settings.cpu}, but the board holds the slower portable "
             "path. The tuned one needs a compiler that takes GNU C."
@@ -88,7 +89,7 @@ def _rest_of(check: Check) -> list[str]:
 
 
 def _features(code: Code) -> list[str]:
-    examined = list(kind_of(code.plan).examined)
+    examined = []
     if code.plan.has_correction:
         examined.append("a full calibration's offset and matrix, and records of both formats")
     if code.plan.agc:
@@ -109,11 +110,7 @@ def path_warnings(code: Code, checks: Sequence[Check]) -> list[str]:
     if not code.has_selftest:
         warnings.append(f"There is no {code.prefix}_selftest.c, so no self-test was checked.")
     own = next((check for check in checks if check.target == cpu), None)
-    if (
-        own
-        and own.path == "portable"
-        and kind_of(code.plan).layout(code.plan, code.settings).tuning
-    ):
+    if own and own.path == "portable" and code.layout.tuning:
         warnings.append(
             f"The design is tuned for {cpu}, but this build for it holds the slower portable path: "
             f"{own.compiler}."

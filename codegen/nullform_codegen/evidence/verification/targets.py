@@ -1,38 +1,80 @@
-"""Checking the C on one emulated CPU. Only this needs the `targets` extra."""
+"""The checks that only an emulated CPU allows. They need the `targets` extra."""
 
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 
-from nullform.arrays import Progress
+from nullform.receiver.plan import Flag
 from nullform_codegen.cases.case import Case
 from nullform_codegen.cases.mismatch import crashed
 from nullform_codegen.emit.code import Code
 from nullform_codegen.evidence.timing.metering import measure_cost
-from nullform_codegen.evidence.verification.check import Check, check
-from nullform_codegen.evidence.verification.interrupts import interrupt_search, interrupt_take
+from nullform_codegen.evidence.verification.check import Check
 from nullform_codegen.kinds import kind_of
-from nullform_codegen.runners.emulation.emulator import load
+from nullform_codegen.runners.emulation.emulator import Emulator
 from nullform_codegen.runners.emulation.inspector import Inspector
-from nullform_codegen.runners.harness import Crash
+from nullform_codegen.runners.emulation.interrupter import (
+    InterruptedStream,
+    Interrupter,
+)
+from nullform_codegen.runners.harness import TAKEN_WORDS, Crash, Op, run_calls
 from nullform_codegen.runners.toolchain.cross import Toolchain
 
+_TAKES = 3
+"""One take is interrupted, one gets what it left, and one must find nothing."""
+_FLAGS = TAKEN_WORDS.index("the sums' flags")
 
-def check_target(
-    code: Code, toolchain: Toolchain, samples: int | None, seed: int, progress: Progress
+
+def watched(
+    code: Code, outcome: Check, toolchain: Toolchain, emulator: Emulator, seed: int
 ) -> Check:
-    """The test cases, then a few more with every call and access watched; interrupts; the cost."""
-    emulator = load(code, toolchain)
-    outcome = check(code, emulator, samples, seed, progress)
-    if not outcome.passed:
-        return outcome
-    inspector = Inspector(emulator, code.functions)
-    if mismatch := kind_of(code.plan).inspect(inspector, emulator, seed):
+    """Add a few test cases with every call and access watched, the interrupts, and the cost."""
+    campaign = kind_of(code.plan).verification
+    if mismatch := campaign.inspect(Inspector(emulator, code.functions), emulator, seed):
         return replace(outcome, mismatch=mismatch)
     try:
-        moments, searches = interrupt_take(code, emulator), interrupt_search(code, emulator)
-        outcome = replace(outcome, interrupts=moments, search_interrupts=searches)
+        moments, of_jobs = interrupt_take(code, emulator), campaign.interrupt_jobs(code, emulator)
     except Crash as crash:
-        case = Case(code.plan, "an interrupt", np.random.default_rng(seed))
-        return replace(outcome, mismatch=crashed(case, crash))
-    return replace(outcome, cost=measure_cost(code, toolchain, emulator))
+        return replace(outcome, mismatch=crashed(Case(code.plan, "an interrupt"), crash))
+    cost = measure_cost(code, toolchain, emulator)
+    return replace(outcome, interrupts=moments, job_interrupts=of_jobs, cost=cost)
+
+
+def interrupt_take(code: Code, emulator: Emulator) -> int:
+    """How many moments were tried. Raises Crash at the first that gives a wrong answer.
+
+    The second output lacks only its last sample, which the interrupt brings by trx_step.
+    """
+    plan, function, kind = code.plan, f"{code.prefix}_take", kind_of(code.plan).verification
+    words, first, second = kind.last_two_outputs()
+    states, nothing = (
+        InterruptedStream(plan, emulator, words),
+        np.ravel(kind.case.nothing_taken).tolist(),
+    )
+    take = [[op, 0, 0] for op in kind.case.take_ops]
+    overrun = second.copy()
+    overrun[_FLAGS] |= Flag.OVERRUN.value
+    first_end = len(words) // plan.words.stride - plan.output_samples
+    situations = {
+        "with an output waiting": (first_end, [[first, second], [overrun]]),
+        "with none waiting": (first_end + 1, [[second]]),
+    }
+    runner, tried = Interrupter(emulator, function, cache(states.after_last_sample)), 0
+    for situation, (read_until, allowed) in situations.items():
+        state = states.before_last_sample(read_until).astype(words.dtype)
+        runner.schedule = [None]
+        run_calls(runner, np.array([[Op.LOAD_STATE, 0, 0], [Op.TAKE, 0, 0]]), state)
+        moments = runner.moments[0]
+
+        runner.schedule = [at for n in range(moments) for at in (n, *[None] * (_TAKES - 1))]
+        calls = np.array([[Op.LOAD_STATE, 0, 0], *take * _TAKES] * moments)
+        answers = run_calls(runner, calls, state).outputs.reshape(moments, _TAKES, -1)
+        for moment, rows in enumerate(answers.tolist()):
+            if [row for row in rows if row != nothing] not in allowed:
+                raise Crash(
+                    f"{situation}, an output's end at moment {moment + 1} of {moments} in "
+                    f"{function} gives sums that are torn, lost or repeated"
+                )
+        tried += moments
+    return tried

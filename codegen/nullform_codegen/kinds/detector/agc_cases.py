@@ -5,15 +5,15 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from nullform.receiver.detector.plan import DetectorPlan
 from nullform.receiver.gain_control import GainControl
-from nullform.receiver.plan import ReceiverPlan
 from nullform_codegen.cases.agc import onto_each_threshold
 from nullform_codegen.cases.case import Case
 from nullform_codegen.kinds.detector.case import DetectorCase
 from nullform_codegen.runners.harness import STATE_FILL_BYTES
 
 
-def agc_cases(plan: ReceiverPlan, control: GainControl, rng: np.random.Generator) -> Iterator[Case]:
+def agc_cases(plan: DetectorPlan, control: GainControl, rng: np.random.Generator) -> Iterator[Case]:
     case = DetectorCase(plan, "the thresholds of the AGC", rng)
     sums = onto_each_threshold(control, rng)
     case.stream_sums(sums[: case.affordable(len(sums))])

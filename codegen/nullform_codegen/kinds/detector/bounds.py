@@ -1,7 +1,10 @@
 """Bounds on the cycles and stack of a detector receiver's calls, from its machine code."""
 
+from typing import cast
+
 import numpy as np
 
+from nullform.receiver.detector.plan import DetectorPlan
 from nullform_codegen.emit.code import Code
 from nullform_codegen.kinds.detector.layout import DetectorLayout
 from nullform_codegen.prover.bounds import Bound, Bounds, CallBounds, Digits
@@ -22,7 +25,7 @@ _ARGUMENTS = [in_register(f"r{n}") for n in range(3)]
 
 class DetectorBounds(CallBounds):
     def __init__(self, code: Code, emulator: Emulator) -> None:
-        self._code, self._plan = code, code.plan
+        self._code, self._plan = code, cast(DetectorPlan, code.plan)
         max_steps = _STEPS_A_CALL + _STEPS_A_SAMPLE * self._plan.frame_samples
         self._bounds = Bounds(Program(emulator.image), TIMINGS[emulator.cpu], max_steps)
         at_offset, at_dwell = divmod(ask(emulator, Op.POSITION_MEMBERS), 2**16)

@@ -9,7 +9,7 @@ import numpy as np
 
 from nullform.receiver.calibration import Calibration
 from nullform.receiver.detector.integer import state_sums
-from nullform.receiver.plan import ReceiverPlan
+from nullform.receiver.detector.plan import DetectorPlan
 from nullform_codegen.cases.agc import output_attenuations
 from nullform_codegen.cases.angles import angle_edge
 from nullform_codegen.cases.case import Case
@@ -43,7 +43,7 @@ _OUTPUTS_TO_WRAP = 2
 _CALIBRATION_BITS = 128
 
 
-def detector_cases(plan: ReceiverPlan, samples: int, seed: int) -> Iterator[Case]:
+def detector_cases(plan: DetectorPlan, samples: int, seed: int) -> Iterator[Case]:
     """Every stream split every way, with the built-in and with uplinked calibrations.
 
     Rounds repeat until there have been this many samples. Cases are made one at a time, so
@@ -90,7 +90,7 @@ def detector_cases(plan: ReceiverPlan, samples: int, seed: int) -> Iterator[Case
     yield from _slips(plan, rng)
 
 
-def short_cases(plan: ReceiverPlan, seed: int) -> Iterator[Case]:
+def short_cases(plan: DetectorPlan, seed: int) -> Iterator[Case]:
     """Each stream at each alignment, few enough to be watched instruction by instruction."""
     rng = np.random.default_rng(seed)
     length = max(1, _WATCHED_SAMPLES // plan.output_samples)
@@ -107,7 +107,7 @@ def short_cases(plan: ReceiverPlan, seed: int) -> Iterator[Case]:
         yield case
 
 
-def _uplinked(plan: ReceiverPlan, index: int, rng: np.random.Generator) -> Calibration:
+def _uplinked(plan: DetectorPlan, index: int, rng: np.random.Generator) -> Calibration:
     """ψ on an axis allows exact ties; 45° and a high DC offset give the largest products."""
     dark = int(rng.integers(1, plan.full_scale // 4))
     high = 3 * plan.words.largest_count // 4 + 2
@@ -122,7 +122,7 @@ def _add_output(case: DetectorCase, rng: np.random.Generator) -> None:
     case.stream(samples)
 
 
-def _interface_checks(plan: ReceiverPlan, rng: np.random.Generator) -> Iterator[Case]:
+def _interface_checks(plan: DetectorPlan, rng: np.random.Generator) -> Iterator[Case]:
     """What the interface promises beyond the right answers."""
     guarded_length = 256 // len(plan.output_states) + 4
     for name, stream, split, length in (
@@ -138,7 +138,7 @@ def _interface_checks(plan: ReceiverPlan, rng: np.random.Generator) -> Iterator[
         yield case
 
 
-def _slips(plan: ReceiverPlan, rng: np.random.Generator) -> Iterator[Case]:
+def _slips(plan: DetectorPlan, rng: np.random.Generator) -> Iterator[Case]:
     source = Source(plan, plan.calibration, 2, rng)
     yield in_step(DetectorCase(plan, "trx_resync with no slip", rng), source.random(), rng)
     yield slips(DetectorCase(plan, "slips", rng), source.random, rng)
@@ -147,7 +147,7 @@ def _slips(plan: ReceiverPlan, rng: np.random.Generator) -> Iterator[Case]:
         yield output_attenuations(DetectorCase(plan, "each output's attenuation", rng), loud, rng)
 
 
-def _records(plan: ReceiverPlan, rng: np.random.Generator) -> Case:
+def _records(plan: DetectorPlan, rng: np.random.Generator) -> Case:
     case, all_records = DetectorCase(plan, "calibration records", rng), records(plan)
     for index, record in enumerate(all_records):
         case.calibrate(record)
@@ -156,7 +156,7 @@ def _records(plan: ReceiverPlan, rng: np.random.Generator) -> Case:
     return case
 
 
-def _damage(plan: ReceiverPlan, rng: np.random.Generator) -> Case:
+def _damage(plan: DetectorPlan, rng: np.random.Generator) -> Case:
     """Each bit of the stored calibration flipped, alone and in two words at once."""
     case = DetectorCase(plan, "a damaged calibration", rng)
     flips = [[bit] for bit in range(_CALIBRATION_BITS)]
@@ -171,13 +171,13 @@ def _damage(plan: ReceiverPlan, rng: np.random.Generator) -> Case:
     return case
 
 
-def _corrections(plan: ReceiverPlan, rng: np.random.Generator) -> Case:
+def _corrections(plan: DetectorPlan, rng: np.random.Generator) -> Case:
     beacon = state_sums(plan, Source(plan, plan.calibration, 16, rng).beacon())
     sums = np.vstack([beacon, rng.integers(0, plan.clipped_sum, (200, 4)), np.zeros((1, 4), int)])
     return corrections(DetectorCase(plan, "a full calibration", rng), sums, 3, rng)
 
 
-def _seus(plan: ReceiverPlan, rng: np.random.Generator) -> Case:
+def _seus(plan: DetectorPlan, rng: np.random.Generator) -> Case:
     """The whole state overwritten; the first full output afterwards must be right."""
     case = DetectorCase(plan, "an SEU of the whole state", rng)
     edges = {0, 0xFF, len(plan.states) % 256, plan.settings.samples_per_dwell % 256}
@@ -189,7 +189,7 @@ def _seus(plan: ReceiverPlan, rng: np.random.Generator) -> Case:
     return case
 
 
-def _old_age(plan: ReceiverPlan, rng: np.random.Generator) -> Case:
+def _old_age(plan: DetectorPlan, rng: np.random.Generator) -> Case:
     """Any counter in the state is about to wrap round, as it would after hours or years."""
     case = DetectorCase(plan, "a state that has run for a long time", rng)
     words = [

@@ -4,8 +4,9 @@ import numpy as np
 
 from nullform.arrays import BoolArray, IntArray, WordArray
 from nullform.receiver.detector.integer import outputs_of_sums, samples_with_sums, state_sums
+from nullform.receiver.detector.plan import DetectorPlan
 from nullform.receiver.gain_control import Setting
-from nullform.receiver.plan import Flag, ReceiverPlan
+from nullform.receiver.plan import Flag
 from nullform_codegen.cases.case import rows_of_columns
 from nullform_codegen.cases.splits import Split
 from nullform_codegen.cases.stream_case import ExtraCall, StreamCase
@@ -16,7 +17,9 @@ _MAX_FOLLOWED_SETTINGS = 1024
 
 
 class DetectorCase(StreamCase):
-    def __init__(self, plan: ReceiverPlan, name: str, rng: np.random.Generator) -> None:
+    plan: DetectorPlan
+
+    def __init__(self, plan: DetectorPlan, name: str, rng: np.random.Generator) -> None:
         super().__init__(plan, name, rng)
         # An SEU leaves the count of outputs unknown, and the AGC with any setting.
         self._count: int | None = 0

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 from nullform.receiver.detector.specification import Output
 from nullform_codegen.emit.code import Code
+from nullform_codegen.kinds.detector.bounds import DetectorBounds
 from nullform_codegen.kinds.detector.obligations import (
     CALIBRATION,
     CHECK,
@@ -12,9 +13,11 @@ from nullform_codegen.kinds.detector.obligations import (
     SUMS,
     Obligations,
 )
+from nullform_codegen.prover.bounds import CallBounds
 from nullform_codegen.prover.claims import Claims
 from nullform_codegen.prover.layout import Layout
 from nullform_codegen.prover.obligation import Obligation
+from nullform_codegen.runners.emulation.emulator import Emulator
 
 _MAX_FRAME_SAMPLES = 2048
 
@@ -46,6 +49,9 @@ class DetectorClaims(Claims):
         own = Obligations(self._code, layout)
         of = {"step": own.step, "feed": own.feed, "read": own.read, "demodulate": own.demodulate}
         return of[function.removeprefix(f"{self._code.prefix}_")]()
+
+    def bounds(self, emulator: Emulator) -> CallBounds:
+        return DetectorBounds(self._code, emulator)
 
 
 def _beyond_reach(code: Code, cpu: str) -> dict[str, str]:

@@ -2,10 +2,11 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from typing import cast
 
 import numpy as np
 
-from nullform.receiver.plan import ReceiverPlan
+from nullform.receiver.detector.plan import DetectorPlan
 from nullform_codegen.cases.splits import at_random, blocks_of, single_steps
 from nullform_codegen.emit.code import SUM_FUNCTIONS, Code
 from nullform_codegen.kinds.detector.case import DetectorCase
@@ -21,7 +22,7 @@ class StreamRuns(CostRuns):
     optional_functions = SUM_FUNCTIONS
 
     def __init__(self, code: Code, emulator: Emulator) -> None:
-        plan, rng, self._code = code.plan, np.random.default_rng(0), code
+        plan, rng, self._code = cast(DetectorPlan, code.plan), np.random.default_rng(0), code
         self._streams = {name: meter_frames(code, emulator, name) for name in STREAMS}
         case, stepped = DetectorCase(plan, "cost", rng), Meter(emulator, code.functions)
         case.calibrate(plan.calibration.record())
@@ -35,7 +36,7 @@ class StreamRuns(CostRuns):
         return float(costs["beacon"].mean()), max(int(each.max()) for each in costs.values()), None
 
     def worst_in_range(self, unit: Unit) -> int:
-        plan = self._code.plan
+        plan = cast(DetectorPlan, self._code.plan)
         return max(
             int(frame_costs(meter.counts[unit], self._code).max())
             for name, meter in self._streams.items()
@@ -43,7 +44,7 @@ class StreamRuns(CostRuns):
         )
 
 
-def metered_samples(plan: ReceiverPlan, stream: str) -> np.ndarray:
+def metered_samples(plan: DetectorPlan, stream: str) -> np.ndarray:
     frames = min(max(_METERED_SAMPLES // plan.output_samples, 2), _MAX_METERED_FRAMES)
     return STREAMS[stream](Source(plan, plan.calibration, frames, np.random.default_rng(0)))
 
@@ -52,7 +53,7 @@ def meter_frames(
     code: Code, emulator: Emulator, stream: str, block: int | None = None, unaligned: bool = False
 ) -> Meter:
     """Feed a stream in blocks, by default whole frames, and read each output once."""
-    plan, meter = code.plan, Meter(emulator, code.functions)
+    plan, meter = cast(DetectorPlan, code.plan), Meter(emulator, code.functions)
     samples = metered_samples(plan, stream)
     split = blocks_of(block or plan.frame_samples, plan, len(samples))
     case = DetectorCase(plan, "cost", np.random.default_rng(0))
@@ -63,7 +64,8 @@ def meter_frames(
 
 def _meter_pieces(code: Code, emulator: Emulator) -> Meter:
     """Parts of frames take a longer way through trx_feed than whole ones, with more stack."""
-    plan, meter, rng = code.plan, Meter(emulator, code.functions), np.random.default_rng(0)
+    plan, meter = cast(DetectorPlan, code.plan), Meter(emulator, code.functions)
+    rng = np.random.default_rng(0)
     case, samples = DetectorCase(plan, "cost", rng), metered_samples(plan, "spikes")
     for unaligned in (False, True):
         split = at_random(plan, len(samples), rng)

@@ -9,7 +9,8 @@ import numpy as np
 from nullform.arrays import IntArray
 from nullform.receiver.calibration import ROTATION_FRAC_BITS, Calibration
 from nullform.receiver.detector.integer import outputs_of_sums
-from nullform.receiver.plan import Flag, ReceiverPlan
+from nullform.receiver.detector.plan import DetectorPlan
+from nullform.receiver.plan import Flag
 from nullform_codegen.cases.case import Case
 from nullform_codegen.cases.splits import from_each_dwell
 from nullform_codegen.kinds.detector.case import DetectorCase
@@ -20,7 +21,7 @@ _END_SAMPLES = 192
 """Further than this from a dwell's ends, tuned code only repeats its loop."""
 
 
-def last_bits(plan: ReceiverPlan, rng: np.random.Generator) -> Case:
+def last_bits(plan: DetectorPlan, rng: np.random.Generator) -> Case:
     """Frames that show the last bit of cos ψ and sin ψ, and of the 64-bit products."""
     case, built_in = DetectorCase(plan, "the last bits of the rotation", rng), plan.calibration
     sums = Source(plan, built_in, 0, rng).unflagged_sums(_CANDIDATES)
@@ -43,7 +44,7 @@ def last_bits(plan: ReceiverPlan, rng: np.random.Generator) -> Case:
     return case
 
 
-def flag_thresholds(plan: ReceiverPlan, rng: np.random.Generator) -> Iterator[Case]:
+def flag_thresholds(plan: DetectorPlan, rng: np.random.Generator) -> Iterator[Case]:
     """Each flag's threshold from both sides, with no other flag to take tuned code off its way."""
     for calibration in (plan.calibration, Calibration.from_psi(0, 2)):
         case = DetectorCase(plan, "the thresholds of the flags", rng)
@@ -54,7 +55,7 @@ def flag_thresholds(plan: ReceiverPlan, rng: np.random.Generator) -> Iterator[Ca
         yield case
 
 
-def spike_at_each_place(plan: ReceiverPlan, rng: np.random.Generator) -> Case:
+def spike_at_each_place(plan: DetectorPlan, rng: np.random.Generator) -> Case:
     """Each dwell has one sample of the largest word, which carries if it is added in a pair."""
     case, size = DetectorCase(plan, "a spike at each place", rng), plan.settings.samples_per_dwell
     places = np.union1d(np.arange(size)[:_END_SAMPLES], np.arange(size)[-_END_SAMPLES:])
@@ -66,7 +67,7 @@ def spike_at_each_place(plan: ReceiverPlan, rng: np.random.Generator) -> Case:
     return case
 
 
-def frame_from_each_dwell(plan: ReceiverPlan, rng: np.random.Generator) -> Case:
+def frame_from_each_dwell(plan: DetectorPlan, rng: np.random.Generator) -> Case:
     """A frame's count is offered at the start of a dwell. Only at the first is a frame taken."""
     case = DetectorCase(plan, "a frame offered at each dwell", rng)
     outputs = case.affordable(math.ceil(plan.frame_dwells / plan.settings.frames_per_output))
@@ -75,7 +76,7 @@ def frame_from_each_dwell(plan: ReceiverPlan, rng: np.random.Generator) -> Case:
     return case
 
 
-def _clipping(plan: ReceiverPlan) -> IntArray:
+def _clipping(plan: DetectorPlan) -> IntArray:
     others = 7 * plan.clipped_sum // 8
     return np.vstack(
         [others + (plan.clipped_sum + side - others) * np.eye(4, dtype=int) for side in (-1, 0)]
@@ -109,7 +110,7 @@ def _zeros(source: Source) -> IntArray:
     return source.sums_giving(outputs, np.full(len(outputs), 3 * source.plan.clipped_sum // 2))
 
 
-def _beside_ties(plan: ReceiverPlan, divisor: int) -> IntArray:
+def _beside_ties(plan: DetectorPlan, divisor: int) -> IntArray:
     """Sums for which 2^30 (A0 − A2) + (A1 − A3) is a unit to either side of a tie, on each sign."""
     one = 2**ROTATION_FRAC_BITS
     ties = np.arange(1, 2 * min(plan.output_one, _CANDIDATES), 2) * (

@@ -7,7 +7,7 @@ so unlike the plain kernels these need no check and no slow way.
 import math
 from dataclasses import dataclass
 
-from nullform.receiver.plan import ReceiverPlan
+from nullform.receiver.detector.plan import DetectorPlan
 from nullform.receiver.words import Words
 from nullform_codegen.emit.tuning import Tuning
 
@@ -48,7 +48,7 @@ class FieldKernel:
         return 16 - self.form.field_bits
 
 
-def choose_field_kernel(plan: ReceiverPlan, tuning: Tuning) -> FieldKernel | None:
+def choose_field_kernel(plan: DetectorPlan, tuning: Tuning) -> FieldKernel | None:
     form, (pairs, borrows) = plan.words, words_of_dwell(plan)
     if form.is_plain or form.bits != 16 or form.stride > 1 or pairs < MIN_WORDS:
         return None
@@ -88,13 +88,13 @@ class Kernel:
         return [*runs, self.rest] if self.rest else runs
 
 
-def words_of_dwell(plan: ReceiverPlan) -> tuple[int, bool]:
+def words_of_dwell(plan: DetectorPlan) -> tuple[int, bool]:
     """How many aligned 32-bit words are read, and whether one may start on a blanked sample."""
     borrows = plan.kept_per_dwell % 2 == 0 and plan.settings.blanked_samples > 0
     return (plan.kept_per_dwell if borrows else plan.kept_per_dwell - 1) // 2, borrows
 
 
-def choose_kernel(plan: ReceiverPlan, tuning: Tuning) -> Kernel | None:
+def choose_kernel(plan: DetectorPlan, tuning: Tuning) -> Kernel | None:
     """The fastest way to sum a dwell of plain counts, or None if the portable one is."""
     if not plan.words.is_plain or plan.words.stride > 1:
         return None
@@ -122,7 +122,7 @@ class FrameKernel:
     runs: tuple[int, ...]
 
 
-def choose_frame_kernel(plan: ReceiverPlan, kernel: Kernel) -> FrameKernel | None:
+def choose_frame_kernel(plan: DetectorPlan, kernel: Kernel) -> FrameKernel | None:
     """It is written out for each dwell, so it suits only short frames."""
     size, blanked = plan.settings.samples_per_dwell, plan.settings.blanked_samples
     words = (size - blanked) // 2

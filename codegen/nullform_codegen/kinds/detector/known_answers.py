@@ -6,8 +6,8 @@ import numpy as np
 
 from nullform.arrays import IntArray
 from nullform.receiver.detector.integer import outputs_of_sums, state_sums
+from nullform.receiver.detector.plan import DetectorPlan
 from nullform.receiver.gain_control import Setting
-from nullform.receiver.plan import ReceiverPlan
 from nullform_codegen.cases.agc import KnownGain
 from nullform_codegen.cases.corrections import KnownCorrection, sample_calibration
 from nullform_codegen.emit.c_syntax import initialiser
@@ -28,7 +28,7 @@ class KnownAnswer:
     """With [agc], there is one for each of the WAYS."""
 
 
-def known_answers(plan: ReceiverPlan) -> list[KnownAnswer]:
+def known_answers(plan: DetectorPlan) -> list[KnownAnswer]:
     spare_bits = 16 - plan.words.field_bits
     largest = [counts >> spare_bits for counts in (0xFF00, 0xFF00, 0xC123, 0xEDCB)]
     cases = {
@@ -54,19 +54,19 @@ def known_answers(plan: ReceiverPlan) -> list[KnownAnswer]:
     return answers
 
 
-def known_correction(plan: ReceiverPlan) -> KnownCorrection:
+def known_correction(plan: DetectorPlan) -> KnownCorrection:
     calibration, sums = sample_calibration(plan), _sums(plan, _counts(plan, 640, 560, 360, 440), 0)
     e1, e2, _, _ = outputs_of_sums(plan, sums, calibration).table()[0].tolist()
     return KnownCorrection(calibration.record(), f"{{{initialiser(sums[0])}, 1u, 0u}}", e1, e2)
 
 
-def example_words(plan: ReceiverPlan) -> list[int]:
+def example_words(plan: DetectorPlan) -> list[int]:
     """One for each state, for the example program's beacon."""
     buffer = plan.words.encode(np.array(_counts(plan, 550, 520, 450, 480), np.uint16))
     return [int(word) for word in buffer[:: plan.words.stride]]
 
 
-def _counts(plan: ReceiverPlan, *thousandths: int) -> list[int]:
+def _counts(plan: DetectorPlan, *thousandths: int) -> list[int]:
     """Levels part of the way across the range in which no output is limited."""
     lowest = min(plan.settings.dark_level, plan.full_scale - 16)
     span = plan.full_scale - 16 - lowest
@@ -76,7 +76,7 @@ def _counts(plan: ReceiverPlan, *thousandths: int) -> list[int]:
     return [lowest + span * part // 1000 for part in thousandths]
 
 
-def _sums(plan: ReceiverPlan, base: list[int], ripple: int) -> IntArray:
+def _sums(plan: DetectorPlan, base: list[int], ripple: int) -> IntArray:
     dwell = RIPPLE_STEP * np.arange(plan.settings.samples_per_dwell) & ripple
     counts = np.array(base)[list(plan.output_states), None] + dwell
     return state_sums(plan, counts.astype(np.uint16).ravel())

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
+from nullform.receiver.detector.plan import DetectorPlan
 from nullform_codegen.emit.c_syntax import hexadecimal
 from nullform_codegen.emit.layout import Layout, is_power_of_two
 from nullform_codegen.emit.tuning import TUNINGS, Tuning
@@ -23,6 +24,7 @@ from nullform_codegen.kinds.detector.known_answers import (
     known_answers,
     known_correction,
 )
+from nullform_codegen.kinds.detector.recipes import stimulus_context
 
 MAX_BLOCK = 20
 MAX_WRITTEN_STEPS = 5
@@ -40,7 +42,9 @@ class Division:
 
 
 class DetectorLayout(Layout):
+    plan: DetectorPlan
     folder, has_dark_level = "detector", True
+    sum_type, sum_members = "uint32_t", tuple(f"sum[{state}]" for state in range(4))
 
     @property
     def context(self) -> dict[str, Any]:
@@ -49,6 +53,10 @@ class DetectorLayout(Layout):
             "known_correction": known_correction(self.plan),
             "example_words": example_words(self.plan),
         }
+
+    @property
+    def harness_context(self) -> dict[str, Any]:
+        return stimulus_context(self.plan)
 
     @property
     def counts_in_word(self) -> str:

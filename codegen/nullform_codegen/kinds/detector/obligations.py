@@ -4,10 +4,11 @@ from collections.abc import Callable, Iterator, Mapping
 from dataclasses import fields
 from functools import reduce
 from itertools import product
-from typing import Any
+from typing import Any, cast
 
 from nullform.receiver.calibration import ROTATION_FRAC_BITS
 from nullform.receiver.detector import specification
+from nullform.receiver.detector.plan import DetectorPlan
 from nullform.receiver.detector.specification import Output, Rotation, State
 from nullform.receiver.plan import Flag
 from nullform_codegen.emit.code import Code
@@ -29,7 +30,7 @@ class Obligations:
     """Each method gives those of one function. Together they cover all of its inputs."""
 
     def __init__(self, code: Code, layout: Layout) -> None:
-        self._plan, self._prefix = code.plan, code.prefix
+        self._plan, self._prefix = cast(DetectorPlan, code.plan), code.prefix
         self._divides_by_bits = DetectorLayout(code.plan, code.settings).division.digit_bits == 1
         self._state = Struct(layout["trx_t"], "rx->", _STATE_AT)
         self._output = Struct(layout["trx_output_t"], "out->", _OUTPUT_AT)

@@ -6,14 +6,14 @@ import numpy as np
 
 from nullform.arrays import WordArray
 from nullform.receiver.detector.integer import state_sums
-from nullform.receiver.plan import ReceiverPlan
+from nullform.receiver.detector.plan import DetectorPlan
 from nullform_codegen.cases.recipes import Recipes
 
 _SEEDS = 127
 """A seed under 128 takes one byte to send."""
 
 
-def recipes_of(plan: ReceiverPlan, counts: WordArray) -> Recipes:
+def recipes_of(plan: DetectorPlan, counts: WordArray) -> Recipes:
     """Each output has its states' sums, how far their samples stray, and a seed."""
     sums, states = state_sums(plan, counts), np.array(plan.output_states)
     dwells = counts[: len(sums) * plan.output_samples].reshape(len(sums), len(states), -1)
@@ -26,6 +26,6 @@ def recipes_of(plan: ReceiverPlan, counts: WordArray) -> Recipes:
     return Recipes((outputs + 1) * plan.output_samples, terms)
 
 
-def stimulus_context(plan: ReceiverPlan) -> dict[str, Any]:
+def stimulus_context(plan: DetectorPlan) -> dict[str, Any]:
     visits = [plan.states[:dwell].count(state) for dwell, state in enumerate(plan.states)]
     return {"recipe_terms": 9, "visits": visits}

@@ -4,7 +4,7 @@ import numpy as np
 
 from nullform.arrays import ComplexArray, IntArray
 from nullform.receiver.detector.integer import exact_outputs_lsb, samples_with_sums
-from nullform.receiver.plan import ReceiverPlan
+from nullform.receiver.detector.plan import DetectorPlan
 from nullform_codegen.kinds.detector.streams import Source
 from nullform_codegen.runners.host.library import CompiledReceiver
 
@@ -14,15 +14,15 @@ _CLIMBS = 12
 
 
 def errors_of_streams(
-    receiver: CompiledReceiver, rng: np.random.Generator
+    plan: DetectorPlan, receiver: CompiledReceiver, rng: np.random.Generator
 ) -> tuple[ComplexArray, ComplexArray]:
-    frames = int(np.clip(2**23 // receiver.plan.output_samples, 512, 20_000))
-    source = Source(receiver.plan, receiver.plan.calibration, frames, rng)
-    typical = _errors_lsb(receiver, source.unflagged_sums(frames))
-    return typical, _errors_lsb(receiver, _worst_sums(receiver.plan, source, rng))
+    frames = int(np.clip(2**23 // plan.output_samples, 512, 20_000))
+    source = Source(plan, plan.calibration, frames, rng)
+    typical = _errors_lsb(plan, receiver, source.unflagged_sums(frames))
+    return typical, _errors_lsb(plan, receiver, _worst_sums(plan, source, rng))
 
 
-def _worst_sums(plan: ReceiverPlan, source: Source, rng: np.random.Generator) -> IntArray:
+def _worst_sums(plan: DetectorPlan, source: Source, rng: np.random.Generator) -> IntArray:
     """Climb toward outputs that are on a tie just where the rounded ψ pulls them off it."""
     dc_offset_sum = plan.kept_per_output * plan.settings.dark_level
     rotation = complex(plan.calibration.cos_psi, plan.calibration.sin_psi) / 2**30
@@ -38,9 +38,8 @@ def _worst_sums(plan: ReceiverPlan, source: Source, rng: np.random.Generator) ->
     return best
 
 
-def _errors_lsb(receiver: CompiledReceiver, sums: IntArray) -> ComplexArray:
-    plan, errors = receiver.plan, []
-    dc_offset_sum = plan.kept_per_output * plan.settings.dark_level
+def _errors_lsb(plan: DetectorPlan, receiver: CompiledReceiver, sums: IntArray) -> ComplexArray:
+    dc_offset_sum, errors = plan.kept_per_output * plan.settings.dark_level, []
     for batch in np.array_split(sums, len(sums) * plan.output_samples // _BATCH_SAMPLES + 1):
         outputs = receiver.run(plan.words.encode(samples_with_sums(plan, batch)))
         exact = exact_outputs_lsb(plan, batch, plan.psi_deg, dc_offset_sum)

@@ -10,8 +10,8 @@ from nullform.design.schema import FrontEndSection
 from nullform.receiver.calibration import Calibration
 from nullform.receiver.detector.front_end import DetectorFrontEnd
 from nullform.receiver.detector.integer import exact_outputs_lsb, samples_with_sums
+from nullform.receiver.detector.plan import DetectorPlan
 from nullform.receiver.ideal import phasor
-from nullform.receiver.plan import ReceiverPlan
 
 _TIE_CANDIDATES = 24
 _BEACON_SAMPLES = 2**17
@@ -21,7 +21,7 @@ _BEACON_SAMPLES = 2**17
 class Source:
     """Draws `length` outputs of each kind of stream, for a receiver under one calibration."""
 
-    plan: ReceiverPlan
+    plan: DetectorPlan
     calibration: Calibration
     length: int
     rng: np.random.Generator

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from nullform.receiver.calibration import Calibration
-from nullform.receiver.plan import ReceiverPlan
+from nullform.receiver.detector.plan import DetectorPlan
 from nullform_codegen.cases.case import Case
 from nullform_codegen.cases.splits import SPLITS, whole_frames
 from nullform_codegen.kinds.detector.case import DetectorCase
@@ -18,7 +18,7 @@ _OUTPUTS = 12
 _FOREIGN_SUMS = 200
 
 
-def sum_cases(plan: ReceiverPlan, rng: np.random.Generator) -> Iterator[Case]:
+def sum_cases(plan: DetectorPlan, rng: np.random.Generator) -> Iterator[Case]:
     for stream, split in zip(STREAMS, itertools.cycle(reversed(SPLITS)), strict=False):
         case = DetectorCase(plan, f"{stream} stream in {split}, through the sums", rng)
         case.subject = "the streams"
@@ -35,7 +35,7 @@ def sum_cases(plan: ReceiverPlan, rng: np.random.Generator) -> Iterator[Case]:
     yield case
 
 
-def _overruns(plan: ReceiverPlan, rng: np.random.Generator) -> Case:
+def _overruns(plan: DetectorPlan, rng: np.random.Generator) -> Case:
     case = DetectorCase(plan, "outputs that are taken late", rng)
     samples = Source(plan, plan.calibration, 9, rng).random()
     split = whole_frames(plan, len(samples), rng)
@@ -44,7 +44,7 @@ def _overruns(plan: ReceiverPlan, rng: np.random.Generator) -> Case:
     return case
 
 
-def _wrapping_count(plan: ReceiverPlan, rng: np.random.Generator) -> Case:
+def _wrapping_count(plan: DetectorPlan, rng: np.random.Generator) -> Case:
     case = DetectorCase(plan, "a count of outputs that wraps round", rng)
     for order in "<>":
         case.inject_seu(np.full(STATE_FILL_BYTES // 4, 2**32 - 3, f"{order}u4").tobytes(), False)
@@ -53,7 +53,7 @@ def _wrapping_count(plan: ReceiverPlan, rng: np.random.Generator) -> Case:
     return case
 
 
-def _foreign_sums(plan: ReceiverPlan, rng: np.random.Generator) -> Case:
+def _foreign_sums(plan: DetectorPlan, rng: np.random.Generator) -> Case:
     """Sums of every size with any flags, and a calibration that is damaged on the way."""
     case = DetectorCase(plan, "sums from elsewhere", rng)
     sums = rng.integers(0, 2**32, (_FOREIGN_SUMS, 4)) >> rng.integers(0, 33, (_FOREIGN_SUMS, 1))
@@ -67,7 +67,7 @@ def _foreign_sums(plan: ReceiverPlan, rng: np.random.Generator) -> Case:
     return case
 
 
-def _read_back(plan: ReceiverPlan, rng: np.random.Generator) -> Case:
+def _read_back(plan: DetectorPlan, rng: np.random.Generator) -> Case:
     case = DetectorCase(plan, "the calibration read back", rng)
     case.read_calibration()
     for dark_level in (0, 0x1235, 0xFFFF):

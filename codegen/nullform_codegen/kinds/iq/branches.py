@@ -9,7 +9,10 @@ def branches_ruled_out(plan: IqPlan) -> dict[str, tuple[str, ...]]:
     coherent = plan.coherent
     spacing_bins = coherent.capture_samples / coherent.frame_samples
     reasons: dict[str, tuple[str, ...]] = {
-        "Only an SEU can make the last acquisition seem so short.": ("last_updates >= ACQ",)
+        "Only an SEU can make the last acquisition seem so short.": ("last_updates >= ACQ",),
+        "It needs an interrupt in mid-search, which no test case gives.": (
+            "live->capture.ticket == ticket",
+        ),
     }
     if not plan.monitor or plan.monitor.calls == 1:
         why = "This design makes each search in one call, so none is ever resumed."

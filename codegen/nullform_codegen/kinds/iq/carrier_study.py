@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import asdict, dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -21,9 +21,6 @@ from nullform.receiver.radio.pairs import as_rows
 from nullform.tracker import Tracker
 from nullform_codegen.blocks import Block
 from nullform_codegen.runners.host.library import CompiledReceiver
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 _STEPS_DB = (2, 7, 17, 27, 37, 47)
 """Noise is measured this far over the weakest beacon that the receiver locks to."""
@@ -87,11 +84,6 @@ class CarrierStudy:
                 "same samples."
             )
         return Block("Carrier acquisition and tracking", text)
-
-    def figures(self) -> list[tuple["Figure", str]]:
-        from nullform_codegen.kinds.iq import carrier_figures  # matplotlib is slow to import
-
-        return [carrier_figures.noise(self), carrier_figures.acquisition(self)]
 
     @staticmethod
     def _mean_db(ratios: list[float]) -> float | None:

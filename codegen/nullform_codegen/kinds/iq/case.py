@@ -18,6 +18,7 @@ from nullform.receiver.radio.pairs import as_rows
 from nullform_codegen.cases.splits import Split, whole_frames
 from nullform_codegen.cases.stream_case import ExtraCall, StreamCase
 from nullform_codegen.kinds.iq.internal_state import (
+    IqOp,
     Member,
     lock_checksum,
     search_checksum,
@@ -40,8 +41,19 @@ def taken_rows(sums: Sums, count: int) -> list[list[int]]:
 class IqCase(StreamCase):
     plan: IqPlan
     take_ops = Op.TAKE, Op.REST_OF_SUMS
-    status_ops = (Op.CARRIER,)
-    unaligned_feed = Op.FEED_OFF_WORD
+    status_ops = (Op.STATUS,)
+    result_names = StreamCase.result_names | {
+        IqOp.SEARCH_CHECKSUM: "the checksum of the search's peaks and result",
+        IqOp.LOCK_CHECKSUM: "the checksum of the state that a lock check reads",
+    }
+    word_names = StreamCase.word_names | {
+        Op.REST_OF_SUMS: (
+            *(f"Q of sum {n}" for n in range(4)),
+            "the sums' frequency",
+            "their C/N0",
+        ),
+        Op.STATUS: ("lock", "frequency", "C/N0"),
+    }
     nothing_taken: ClassVar = [*StreamCase.nothing_taken, [*[UNTOUCHED] * 6, 0, 0]]
 
     def __init__(self, plan: IqPlan, name: str, rng: np.random.Generator) -> None:
@@ -71,13 +83,9 @@ class IqCase(StreamCase):
 
     def damage_dc_offset(self, word: int) -> None:
         assert self._model
-        self._call(Op.DAMAGE_DC, count=word)
+        self._call(IqOp.DAMAGE_DC, count=word)
         if self._model.track:
             self._model.track.is_dc_damaged = True
-
-    def check_constants(self) -> None:
-        super().check_constants()
-        self._call(Op.INCONSISTENT_FLAG, expected=Flag.INCONSISTENT.value)
 
     def demodulate(self, sums: IntArray, flags: IntArray) -> None:
         """Each row has the four of I and then the four of Q."""
@@ -115,7 +123,9 @@ class IqCase(StreamCase):
                 rows += self._read(model, takes[piece])
                 if is_searching:
                     checksum = search_checksum(model)
-                    calls.append(ExtraCall(piece, Op.SEARCH_CHECKSUM, 0, model.is_locked, checksum))
+                    calls.append(
+                        ExtraCall(piece, IqOp.SEARCH_CHECKSUM, 0, model.is_locked, checksum)
+                    )
             if ends_frame:
                 calls += self._between_frames(model, piece, frames[fed : fed + 1])
         self._outputs.append(np.array(rows, np.int64).reshape(-1, len(OUTPUT_WORDS)))
@@ -127,11 +137,11 @@ class IqCase(StreamCase):
         if not (track := model.track):
             return
         if model.next_frame_ends_check:
-            yield ExtraCall(piece, Op.LOCK_CHECKSUM, 0, track.is_locked, lock_checksum(track))
+            yield ExtraCall(piece, IqOp.LOCK_CHECKSUM, 0, track.is_locked, lock_checksum(track))
         if self.director and len(coming):
             for member, value in self.director(model, coming[0]).items():
                 set_member(track, member, value)
-                yield ExtraCall(piece, Op.SET_MEMBER, member, value % 2**32)
+                yield ExtraCall(piece, IqOp.SET_MEMBER, member, value % 2**32)
 
     def _read(self, model: IqModel, through_sums: bool) -> list[list[int]]:
         model.search()

@@ -16,6 +16,18 @@ from nullform.receiver.iq.track import Track
 _FNV_BASIS, _FNV_PRIME = 0x811C9DC5, 0x01000193
 
 
+class IqOp(IntEnum):
+    """The harness's calls that reach into the state. Their numbers follow on from Op's."""
+
+    DAMAGE_DC = 37
+    """It flips the top bit, the easiest to miss, in that word of the DC offset."""
+    SET_MEMBER = 38
+    """Its start is a Member, and its count the value."""
+    SEARCH_CHECKSUM = 39
+    """Its count is 1 in lock, as is the next one's."""
+    LOCK_CHECKSUM = 40
+
+
 class Member(IntEnum):
     """A member of trx_t that a test case may set."""
 

@@ -1,84 +1,87 @@
 """An I/Q receiver, as the generator sees it."""
 
-import math
-from collections.abc import Callable, Iterator
-from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from functools import partial
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from nullform.arrays import ComplexArray, WordArray
-from nullform.captures.capture import Capture, CaptureOptions
-from nullform.captures.channels import choose_channel
-from nullform.captures.pairs import as_pairs, usual_scaling
+from nullform.arrays import WordArray
 from nullform.formatting import number
 from nullform.receiver.iq.constants import LOOP_BANDWIDTH, OLDEST_UPDATES
+from nullform.receiver.iq.front_end import DATA, IMBALANCE, PHASE_NOISE, SPURS
 from nullform.receiver.iq.integer import IqModel
 from nullform.receiver.iq.plan import IqPlan
 from nullform.receiver.radio.pairs import as_rows
-from nullform.tracker import Tracker
 from nullform_codegen.cases.case import Case
 from nullform_codegen.cases.mismatch import Mismatch, crashed
 from nullform_codegen.cases.recipes import Recipes
 from nullform_codegen.cases.selftest import selftest_cases
-from nullform_codegen.emit.code import Code, Interface
+from nullform_codegen.emit.code import Code
 from nullform_codegen.kinds.iq import recipes
 from nullform_codegen.kinds.iq.branches import branches_ruled_out
 from nullform_codegen.kinds.iq.campaign import iq_cases
 from nullform_codegen.kinds.iq.carrier_study import CarrierStudy, study_carrier
 from nullform_codegen.kinds.iq.case import IqCase, taken_rows
-from nullform_codegen.kinds.iq.internal_state import setters
+from nullform_codegen.kinds.iq.diagnosis import diagnose
 from nullform_codegen.kinds.iq.known_answers import known_beacon
 from nullform_codegen.kinds.iq.layout import IqLayout
-from nullform_codegen.kinds.iq.radio_faults import RadioFault, waits_for_monitor
+from nullform_codegen.kinds.iq.radio_faults import waits_for_monitor
 from nullform_codegen.kinds.iq.rounding import errors_of_demodulation
 from nullform_codegen.kinds.iq.stages_of_lock import StagesOfLock
 from nullform_codegen.kinds.iq.stimuli import Stimulus
-from nullform_codegen.kinds.parts import AwaitedSearch, Kind, SearchTimes
+from nullform_codegen.kinds.parts import (
+    BenchAids,
+    Campaign,
+    Costs,
+    Deadline,
+    Description,
+    Kind,
+    Measurements,
+    Proofs,
+)
 from nullform_codegen.runners.harness import Crash, Fault, Op, Runner
-from nullform_codegen.runners.host.library import CompiledReceiver
 
 if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
     from nullform_codegen.runners.emulation.emulator import Emulator
     from nullform_codegen.runners.emulation.meter import CostRuns
-
-
-class IqCode(Code):
-    @property
-    def interface(self) -> Interface:
-        members = [f"{part}[{state}]" for part in "iq" for state in range(4)]
-        members += ["frequency_centihz", "cn0_centidb"]
-        return Interface("struct { int16_t i, q; }", [".i", ".q"], "int32_t", members, ("carrier",))
-
-    @property
-    def features(self) -> dict[str, object]:
-        assert isinstance(self.plan, IqPlan)
-        return super().features | {"setters": setters(self.plan)}
 
 
 _DEFAULT_FRAMES = 50_000
 """The model takes a frame at a time, so it is slow on short frames."""
 
 
-class IqKind(Kind):
-    code, layout, case = IqCode, IqLayout, IqCase
-    examined = (
-        "acquisition, lock, loss of lock and a task that is late",
-        "the state behind each search and lock check",
-        "an inverted spectrum, spurs and steps in frequency",
+_OWN_FAULTS = Fault.STATUS, Fault.FIGURE_1, Fault.FIGURE_2
+_CURES = {
+    DATA: "Lower its index, put it on a subcarrier, or use slower outputs.",
+    PHASE_NOISE: "Use a better oscillator, or a shorter frame.",
+    SPURS: "Tune the radio so that the carrier stays far from them.",
+    IMBALANCE: "Tune the radio so that the carrier stays far from 0 Hz.",
+}
+
+
+def iq_kind(plan: IqPlan) -> Kind:
+    names = "coherent, on sampled I and Q", "I/Q\nradio", "signal and noise"
+    return Kind(
+        IqLayout,
+        _IqCampaign(plan),
+        _IqCosts(plan),
+        _IqProofs(plan),
+        Measurements(partial(errors_of_demodulation, plan), partial(study_carrier, plan)),
+        BenchAids(1, partial(_vector_words, plan), partial(diagnose, plan)),
+        Description(*names, _own_parts(plan), _CURES, _figures),
     )
-    not_examined: tuple[str, ...] = ("the bits after an SEU, where only the recovery is checked",)
-    status_columns = "carrier_hz", "cn0_dbhz"
-    detector, diagram_label = "coherent, on sampled I and Q", "I/Q\nradio"
-    usual_case_count = 100
-    agc_level = "signal and noise"
+
+
+class _IqCampaign(Campaign):
+    case, usual_case_count = IqCase, 100
 
     def __init__(self, plan: IqPlan) -> None:
         self.plan = plan
-        self.adc_range = plan.coherent.full_scale, "Check adc_bits, or state --scale."
         self.default_samples = min(self.default_samples, _DEFAULT_FRAMES * plan.frame_samples)
-        if not waits_for_monitor(plan.coherent):
-            self.not_examined += ("the search that monitor_s starts, which is too long a wait",)
 
     def cases(self, samples: int, seed: int) -> Iterator[Case]:
         return iq_cases(self.plan, samples, seed)
@@ -86,17 +89,13 @@ class IqKind(Kind):
     def board_cases(self, samples: int, seed: int) -> Iterator[Case]:
         return iq_cases(self.plan, samples, seed, recipes.RecipeCase)
 
-    def selftest_cases(self, rng: np.random.Generator) -> Iterator[Case]:
+    def selftest_cases(self, seed: int) -> Iterator[Case]:
         test = known_beacon(self.plan)
         answers = range(test.waiting_outputs, test.waiting_outputs + len(test.answers))
-        return selftest_cases(self.plan, rng, answers, [Fault.LOCK, Fault.FREQUENCY, Fault.CN0])
+        return selftest_cases(self.plan, seed, answers, _OWN_FAULTS)
 
     def recipes_of(self, counts: WordArray) -> Recipes:
         return recipes.recipes_of(self.plan, counts)
-
-    @property
-    def stimulus_context(self) -> dict[str, Any]:
-        return recipes.stimulus_context()
 
     def inspect(self, inspector: Runner, emulator: Runner, seed: int) -> Mismatch | None:
         stages = StagesOfLock(self.plan, emulator)
@@ -105,7 +104,7 @@ class IqKind(Kind):
             for feed in (Op.FEED, Op.FEED_OFF_WORD, Op.STEP):
                 stages.track(inspector, 1, feed)
         except Crash as crash:
-            return crashed(Case(self.plan, "a beacon", np.random.default_rng(seed)), crash)
+            return crashed(Case(self.plan, "a beacon"), crash)
         return None
 
     def last_two_outputs(self) -> tuple[WordArray, list[int], list[int]]:
@@ -116,23 +115,75 @@ class IqKind(Kind):
             taken[model.count] = np.ravel(taken_rows(model.finished, model.count)).tolist()
         return words, taken[model.count - 1], taken[model.count]
 
-    def searches_of(self, code: Code) -> dict[str, Callable[[], AwaitedSearch]]:
-        radio, coherent = RadioFault(self.plan, np.random.default_rng(0)), self.plan.coherent
+    def branches_ruled_out(self) -> dict[str, tuple[str, ...]]:
+        return branches_ruled_out(self.plan)
 
-        def first_search() -> AwaitedSearch:
-            first = radio.clear_carrier()[: coherent.acquisition_updates * coherent.update_samples]
-            return AwaitedSearch(radio.digitised(first / 2), 0, 1)
+    def interrupt_jobs(self, code: Code, emulator: "Emulator") -> dict[str, int]:
+        from nullform_codegen.kinds.iq.emulated import interrupt_searches
 
-        searches = {"in an acquisition": first_search}
-        if monitor := self.plan.monitor:
-            calls = monitor.calls
-            searches["in lock"] = lambda: AwaitedSearch(*radio.until_a_rival_is_found(), calls)
-        return searches
+        return interrupt_searches(self.plan, code.prefix, emulator)
 
-    def cost_runs(self, code: Code, emulator: "Emulator") -> "CostRuns":
-        from nullform_codegen.kinds.iq.cost import LockRuns  # the emulator is an extra
+    def scope(self, interrupted_jobs: Mapping[str, int]) -> tuple[list[str], list[str]]:
+        examined = [
+            "acquisition, lock, loss of lock and a task that is late",
+            "the state behind each search and lock check",
+            "an inverted spectrum, spurs and steps in frequency",
+        ]
+        not_examined = ["the bits after an SEU, where only the recovery is checked"]
+        if not waits_for_monitor(self.plan.coherent):
+            not_examined.append("the search that monitor_s starts, which is too long a wait")
+        for search in ("in an acquisition", *(["in lock"] if self.plan.monitor else [])):
+            if moments := interrupted_jobs.get(search):
+                examined.append(f"a search {search}, interrupted at each of {moments} moments")
+            else:
+                not_examined.append(f"a search {search} under an interrupt")
+        return examined, not_examined
+
+
+class _SearchDeadline(Deadline):
+    """Each time counts from the end of the search's capture."""
+
+    job = "a search"
+
+    def __init__(self, plan: IqPlan) -> None:
+        self._plan, coherent = plan, plan.coherent
+        updates = coherent.max_search_updates
+        self.limit_s, self.other_cure = updates * coherent.update_s, "choose a faster cpu"
+        if coherent.capture_updates + updates < OLDEST_UPDATES - 1:
+            self.other_cure = "lower max_rate_hz_s, which sets the deadline"
+
+    def missed(self, duration: str) -> str:
+        return (
+            f"takes {duration} to search for the carrier, and must take under "
+            f"{number(self.limit_s)} s to be sure of a lock"
+        )
+
+    def doubts(self, duration_s: float) -> list[str]:
+        plan, found = self._plan, []
+        slow = f"takes {number(duration_s)} s to search for the carrier"
+        if (late_s := duration_s - plan.coherent.wait_s) > 0:
+            found.append(f"{slow}, so lock comes {number(2 * late_s, 2)} s later than simulated.")
+        if plan.monitor and duration_s > plan.monitor.calls / plan.update_rate_hz:
+            found.append(
+                f"{slow}, so a search in lock may make the task miss outputs. Raise clock_hz or "
+                "frames_per_output, or set monitor_s = 0."
+            )
+        return found
+
+
+class _IqCosts(Costs):
+    def __init__(self, plan: IqPlan) -> None:
+        self.plan, self.deadline = plan, _SearchDeadline(plan)
+
+    def runs(self, code: Code, emulator: "Emulator") -> "CostRuns":
+        from nullform_codegen.kinds.iq.emulated import LockRuns  # the emulator is an extra
 
         return LockRuns(code, emulator, StagesOfLock(self.plan, emulator))
+
+
+@dataclass(frozen=True)
+class _IqProofs(Proofs):
+    plan: IqPlan
 
     def eva_precision(self, prefix: str) -> tuple[str, str]:
         """The FFT's loops are too many to follow one pass at a time."""
@@ -145,53 +196,27 @@ class IqKind(Kind):
             f"-eva-slevel-function gives_answer:10,{prefix}_take:5,{prefix}_read:5",
         )
 
-    def rounding_errors_lsb(
-        self, receiver: CompiledReceiver, rng: np.random.Generator
-    ) -> tuple[ComplexArray, ComplexArray]:
-        return errors_of_demodulation(self.plan, receiver, rng)
 
-    def vector_words(self, outputs: int, rng: np.random.Generator) -> WordArray:
-        plan = self.plan
-        locks = 1 + outputs * plan.settings.frames_per_output / plan.coherent.lock_frames
-        return np.append(Stimulus(plan, rng, locks).beacon(), Stimulus(plan, rng, 0.4).nothing())
+def _vector_words(plan: IqPlan, outputs: int, rng: np.random.Generator) -> WordArray:
+    locks = 1 + outputs * plan.settings.frames_per_output / plan.coherent.lock_frames
+    return np.append(Stimulus(plan, rng, locks).beacon(), Stimulus(plan, rng, 0.4).nothing())
 
-    def choose_samples(
-        self, capture: Capture, options: CaptureOptions
-    ) -> tuple[Capture, int, CaptureOptions]:
-        capture, wanted = as_pairs(capture, options.channel)
-        channel = choose_channel(capture, wanted)
-        options, notes = usual_scaling(capture, channel, options, self.plan.coherent.full_scale)
-        return replace(capture, notes=(*capture.notes, *notes)), channel, options
 
-    @property
-    def search_times(self) -> SearchTimes:
-        coherent = self.plan.coherent
-        updates = coherent.max_search_updates
-        is_held_by_doppler = coherent.capture_updates + updates < OLDEST_UPDATES - 1
-        cure = "lower max_rate_hz_s, which sets the deadline" if is_held_by_doppler else ""
-        in_lock_s = math.inf
-        if monitor := self.plan.monitor:
-            in_lock_s = monitor.calls / self.plan.update_rate_hz
-        return SearchTimes(coherent.wait_s, updates * coherent.update_s, cure, in_lock_s)
+def _own_parts(plan: IqPlan) -> list[list[str]]:
+    coherent = plan.coherent
+    lowest_hz, highest_hz = (coherent.bins[end] * coherent.bin_hz for end in (0, -1))
+    search = f"{lowest_hz:,.0f} to {highest_hz:,.0f} Hz, in bins of {number(coherent.bin_hz)} Hz"
+    width_hz, rate_hz_s = LOOP_BANDWIDTH / coherent.update_s, coherent.carrier.max_rate_hz_s
+    pll = (
+        f"{number(width_hz)} Hz noise bandwidth, for a Doppler rate of {number(rate_hz_s, 6)} Hz/s"
+    )
+    rows = [["FFT search", search], ["carrier PLL", pll]]
+    if monitor := plan.monitor:
+        rows.append(["monitor", f"searches in lock every {number(monitor.period_s, 2)} s"])
+    return rows
 
-    def branches_ruled_out(self) -> dict[str, tuple[str, ...]]:
-        return branches_ruled_out(self.plan)
 
-    def study(self, tracker: Tracker, receiver: CompiledReceiver) -> CarrierStudy:
-        return study_carrier(self.plan, tracker, receiver)
+def _figures(study: CarrierStudy) -> list[tuple["Figure", str]]:
+    from nullform_codegen.kinds.iq import carrier_figures  # matplotlib is slow to import
 
-    def own_parts(self) -> list[list[str]]:
-        coherent = self.plan.coherent
-        lowest_hz, highest_hz = (coherent.bins[end] * coherent.bin_hz for end in (0, -1))
-        search = (
-            f"{lowest_hz:,.0f} to {highest_hz:,.0f} Hz, in bins of {number(coherent.bin_hz)} Hz"
-        )
-        width_hz, rate_hz_s = LOOP_BANDWIDTH / coherent.update_s, coherent.carrier.max_rate_hz_s
-        pll = (
-            f"{number(width_hz)} Hz noise bandwidth, for a Doppler rate of {number(rate_hz_s, 6)} "
-            "Hz/s"
-        )
-        rows = [["FFT search", search], ["carrier PLL", pll]]
-        if monitor := self.plan.monitor:
-            rows.append(["monitor", f"searches in lock every {number(monitor.period_s, 2)} s"])
-        return rows
+    return [carrier_figures.noise(study), carrier_figures.acquisition(study)]

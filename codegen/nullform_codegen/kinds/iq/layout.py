@@ -7,9 +7,11 @@ import numpy as np
 
 from nullform.receiver.iq import capture, coherent, consistency, constants, monitor, search
 from nullform.receiver.iq.plan import RATIO_BITS, IqPlan
-from nullform_codegen.emit.layout import Layout
+from nullform_codegen.emit.layout import Layout, Status
 from nullform_codegen.emit.tuning import TUNINGS, Tuning
+from nullform_codegen.kinds.iq.internal_state import IqOp, setters
 from nullform_codegen.kinds.iq.known_answers import known_beacon, known_correction
+from nullform_codegen.kinds.iq.recipes import stimulus_context
 
 _INSTRUCTION_SETS = {"cortex-m0": "thumb1", "cortex-m3": "thumb2", "cortex-m4": "dual"}
 """On these CPUs, assembly is faster than a compiler's code."""
@@ -20,7 +22,10 @@ _QUADRANT_PHASORS = np.array([-1, -1j, 1j, 1])
 @dataclass(frozen=True)
 class IqLayout(Layout):
     plan: IqPlan
-    folder = "iq"
+    folder, own_ops = "iq", tuple(IqOp)
+    status = Status("carrier", ("frequency_centihz", "cn0_centidb"), ("carrier_hz", "cn0_dbhz"))
+    sum_type = "int32_t"
+    sum_members = (*(f"{part}[{n}]" for part in "iq" for n in range(4)), *status.arguments)
 
     @property
     def context(self) -> dict[str, Any]:
@@ -36,6 +41,10 @@ class IqLayout(Layout):
             "consistency": consistency,
             "monitor": monitor,
         }
+
+    @property
+    def harness_context(self) -> dict[str, Any]:
+        return stimulus_context() | {"setters": setters(self.plan)}
 
     @property
     def tuning(self) -> Tuning | None:

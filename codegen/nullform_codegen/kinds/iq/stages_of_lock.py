@@ -77,7 +77,7 @@ class StagesOfLock:
         for frame in frames:
             calls.append([int(feed), frame * plan.frame_samples, plan.frame_samples])
             if (frame + 1) % plan.settings.frames_per_output == 0:
-                calls += [[Op.READ, 0, 0], [Op.CARRIER, 0, 0]]
+                calls += [[Op.READ, 0, 0], [Op.STATUS, 0, 0]]
         return calls
 
     def _run(

@@ -1,19 +1,17 @@
 """The harness for a user's board: its source, and the commands that it takes."""
 
 import struct
-from collections.abc import Mapping
 from enum import IntEnum
-from typing import Any, NamedTuple, Self
+from typing import NamedTuple, Self
 
 from nullform.errors import InputError
 from nullform_codegen.emit.c_syntax import aligned_defines
 from nullform_codegen.emit.code import Code
-from nullform_codegen.emit.layout import Layout
 from nullform_codegen.emit.render import rename, render
 from nullform_codegen.runners.board import link
 from nullform_codegen.runners.harness import harness_context
 
-PROTOCOL = 1
+PROTOCOL = 2
 BUFFER_BYTES = 6144
 WROTE_TO_SAMPLES = 2**31
 """This is added to the result of a trx_feed that changed its buffer."""
@@ -48,7 +46,7 @@ class Identity(NamedTuple):
     @classmethod
     def of(cls, reply: bytes) -> Self:
         if reply[:4] != PROTOCOL.to_bytes(4):
-            raise InputError("its harness is from another release. Generate it again.")
+            raise InputError("its harness is from another version. Generate it again.")
         design_id, is_tuned, state_bytes = struct.unpack_from(">3I", reply, 4)
         return cls(design_id, bool(is_tuned), state_bytes)
 
@@ -70,16 +68,14 @@ def timed_functions(code: Code) -> list[str]:
     return [name for name in _TIMED if f"{code.prefix}_{name}" in code.functions]
 
 
-def harness_files(code: Code, layout: Layout, of_kind: Mapping[str, Any]) -> dict[str, str]:
-    """The folder harness/, by relative path. `of_kind` is what the kind's stimulus needs."""
+def harness_files(code: Code) -> dict[str, str]:
+    """The folder harness/, by relative path."""
     prefix = code.prefix
     timed = {
         name: [rename(part, prefix) for part in _TIMED[name]] for name in timed_functions(code)
     }
     context = harness_context(code) | {
         "is_for_board": True,
-        "c": layout,
-        "words": code.plan.words,
         "timed": timed,
         "link": link,
         "crc_table": [_crc_of_nibble(nibble) for nibble in range(16)],
@@ -89,7 +85,6 @@ def harness_files(code: Code, layout: Layout, of_kind: Mapping[str, Any]) -> dic
         "buffer_bytes": BUFFER_BYTES,
         "wrote_to_samples": WROTE_TO_SAMPLES,
         "hash_factors": HASH_FACTORS,
-        **of_kind,
     }
     templates = {
         "_harness.h": "board/harness.h.j2",

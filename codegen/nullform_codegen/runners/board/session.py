@@ -20,7 +20,6 @@ from nullform_codegen.runners.harness import (
     OUTPUT_WORDS,
     Difference,
     Op,
-    field_name,
 )
 
 _MAX_COMMAND_BYTES = MAX_PAYLOAD_BYTES - 16
@@ -36,6 +35,8 @@ class Command(NamedTuple):
     arguments: bytes
     expected: tuple[int, ...] = ()
     """Its result, and then any row of outputs. It is empty if nothing is asked of them."""
+    names: tuple[str, ...] = ()
+    """A mismatch is told by these names of the expected words."""
     frame: int = 0
     samples: int = 0
     """About how many samples' work it is."""
@@ -154,8 +155,7 @@ def _difference(command: Command, words: tuple[int, ...], slack: int) -> Differe
         actual = word - 2**32 if index and word >= 2**31 else word  # outputs are signed
         expected, allowed = (expected - NEAR, slack) if expected > ANY else (expected, 0)
         if expected != ANY and abs(actual - expected) > allowed:
-            field = field_name(command.op, index - 1 if index else None)
-            return Difference(command.frame, field, expected, actual)
+            return Difference(command.frame, command.names[index], expected, actual)
     return None
 
 

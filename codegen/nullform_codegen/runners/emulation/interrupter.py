@@ -3,10 +3,14 @@
 from collections.abc import Callable, Sequence
 from typing import Any, Literal
 
+import numpy as np
 import unicorn
 
+from nullform.arrays import WordArray
+from nullform.receiver.plan import ReceiverPlan
 from nullform_codegen.runners.emulation.emulator import Emulator, Watcher
 from nullform_codegen.runners.harness import Op, ask
+from nullform_codegen.runners.resumed import state_after
 from nullform_codegen.runners.toolchain.cpus import SPARC
 
 _WINDOW, _WINDOW_BYTES = 0x1000_0000, 0x1_0000
@@ -83,3 +87,27 @@ class WriteRecorder(Interrupter):
 
     def _on_moment(self, cpu: Any, *_: object) -> None:
         """It is never interrupted."""
+
+
+class InterruptedStream:
+    """The receiver's bytes at the two ends of the interrupt, from the program itself."""
+
+    def __init__(self, plan: ReceiverPlan, emulator: Emulator, words: WordArray) -> None:
+        self._plan, self._emulator, self._words = plan, emulator, words
+
+    def before_last_sample(self, read_until: int) -> np.ndarray:
+        """The task has made a call before each frame that starts before this sample."""
+        plan, calls = self._plan, [[int(Op.INIT), 0, 0]]
+        last = len(self._words) // plan.words.stride - 1
+        for start in range(0, last, plan.frame_samples):
+            if start < read_until:
+                calls.append([Op.TAKE, 0, 0])
+            count = min(plan.frame_samples, last - start)
+            calls.append([Op.FEED, start * plan.words.stride, count])
+        return state_after(self._emulator, calls, self._words).copy()
+
+    def after_last_sample(self, state: bytes) -> bytes:
+        given = np.frombuffer(state, np.uint8).astype(self._words.dtype)
+        given = np.append(given, self._words[-self._plan.words.stride])
+        calls = [[Op.LOAD_STATE, 0, 0], [Op.STEP, len(state), 1]]
+        return state_after(self._emulator, calls, given).tobytes()

@@ -104,10 +104,10 @@ class CostRuns(ABC):
 
     @abstractmethod
     def frame(self, unit: Unit) -> tuple[float, int, int | None]:
-        """Return the mean frame, the observed worst frame, and any carrier search."""
+        """Return the mean frame, the observed worst frame, and any long job of the task's."""
 
-    def monitor_per_s(self, unit: Unit) -> float | None:
-        """Return what any search in lock takes in a second, with its capture."""
+    def background_per_s(self, unit: Unit) -> float | None:
+        """Return what it takes in a second to repeat the task's long job, if the kind does."""
         return None
 
     def worst_in_range(self, unit: Unit) -> int:

@@ -36,7 +36,7 @@ _DECLARATIONS = """
         size_t (*stream)(void *rx, const sample_t *samples, size_t count, output_t *outputs,
                          int32_t *statuses, size_t room);
         uint8_t (*attenuation)(const void *rx);
-        bool (*carrier)(const void *rx, int32_t *frequency_centihz, int32_t *cn0_centidb);
+        bool (*status)(const void *rx, int32_t *first, int32_t *second);
         bool (*take)(void *rx, sums_t *sums);
         void (*demodulate)(void *rx, const sums_t *sums, output_t *out);
         bool (*read_calibration)(const void *rx, uint8_t *record);
@@ -52,10 +52,7 @@ _OUTPUT_DTYPE = np.dtype(
 
 Output = tuple[int, int, int, int]
 Sums = tuple[tuple[int, ...], int, int]
-"""The four states' sums, the count of outputs so far, and flags.
-
-An I/Q receiver has ten in place of four: I and Q of each, and then its frequency and C/N0.
-"""
+"""The kind's own members of trx_sums_t, the count of outputs so far, and flags."""
 
 
 def compile_library(code: Code, compiler: Compiler | None = None) -> Path:
@@ -91,8 +88,10 @@ class CompiledReceiver:
 
     def __init__(self, code: Code) -> None:
         self.plan, self._ffi = code.plan, cffi.FFI()
-        self._interface = own = code.interface
-        self._ffi.cdef(_DECLARATIONS % (own.sample_type, own.sum_type, len(own.sum_members)))
+        self._layout, words = code.layout, code.plan.words
+        sample = "struct { int16_t i, q; }" if words.is_complex else f"uint{words.bits}_t"
+        sums = code.layout.sum_type, len(code.layout.sum_members)
+        self._ffi.cdef(_DECLARATIONS % (sample, *sums))
         with blame(library := compile_library(code)):
             loaded: Any = self._ffi.dlopen(str(library))
         self._library = loaded  # the table below is valid only while this lives
@@ -146,12 +145,12 @@ class CompiledReceiver:
         return (out.e1, out.e2, out.level, out.flags) if self._c.read(self._state, out) else None
 
     def carrier(self) -> tuple[float, float] | None:
-        """The last output's frequency in Hz and C/N0 in dB-Hz, or None if there was no lock."""
-        if not self._c.carrier:
-            raise InputError('this receiver tracks no carrier, since its detector is not "iq".')
+        """The two figures of the status function in whole units, or None where it returns false."""
+        if not self._layout.status:
+            raise InputError("this kind of receiver has no such function.")
         found = self._ffi.new("int32_t[2]")
-        is_locked = self._c.carrier(self._state, found, found + 1)
-        return (found[0] / 100, found[1] / 100) if is_locked else None
+        is_valid = self._c.status(self._state, found, found + 1)
+        return (found[0] / 100, found[1] / 100) if is_valid else None
 
     def calibrate(self, record: bytes) -> bool:
         if len(record) not in (RECORD_BYTES, self.plan.record_bytes):
@@ -172,7 +171,7 @@ class CompiledReceiver:
             values, given.count, given.flags = sums
             given.sum[0 : len(given.sum)] = list(values)
         except (OverflowError, TypeError, ValueError):
-            values_type = f"{len(given.sum)} values of {self._interface.sum_type}"
+            values_type = f"{len(given.sum)} values of {self._layout.sum_type}"
             raise InputError(f"sums are {values_type}, a count and flags.") from None
         self._c.demodulate(self._state, given, out)
         return out.e1, out.e2, out.level, out.flags
@@ -199,11 +198,10 @@ class CompiledReceiver:
         more_room = self._ffi.from_buffer("int32_t[]", statuses.data)
         done = self._c.stream(self._state, pointer, count, room, more_room, len(outputs))
         e1, e2, level, flags = (outputs[name][:done].astype(np.int64) for name in OUTPUT_FIELDS)
-        steps, centihz, centidb = statuses[:done].astype(np.int64).T
-        attenuation = steps if self.plan.agc else None
-        if self._c.carrier:
-            return Outputs(e1, e2, level, flags, attenuation, centihz / 100, centidb / 100)
-        return Outputs(e1, e2, level, flags, attenuation)
+        steps, *figures = statuses[:done].astype(np.int64).T
+        columns = self._layout.status.columns if self._layout.status else ()
+        status = {name: each / 100 for name, each in zip(columns, figures, strict=False)}
+        return Outputs(e1, e2, level, flags, steps if self.plan.agc else None, **status)
 
     def _require_agc(self) -> None:
         if self.plan.agc is None:

@@ -9,6 +9,8 @@ import numpy as np
 from nullform.arrays import BoolArray, ComplexArray, FloatArray
 from nullform.design.schema import USUAL_COUNTS_PER_DB
 from nullform.receiver.budget import MIN_DITHER_LSB, Budget, limited
+from nullform.receiver.detector.front_end import DetectorFrontEnd
+from nullform.receiver.detector.plan import DetectorPlan
 from nullform.receiver.detector.states import States
 from nullform.receiver.detector_laws import DB_PER_NEPER
 from nullform.receiver.gain_control import HYSTERESIS_DB
@@ -17,6 +19,8 @@ from nullform.receiver.slopes import Slopes
 
 @dataclass(frozen=True, repr=False)
 class DetectorBudget(Budget):
+    front_end: DetectorFrontEnd
+
     @cached_property
     def slopes(self) -> Slopes:
         """Each state's slope in counts, less what clipping takes, through the demodulator."""
@@ -151,3 +155,7 @@ class DetectorBudget(Budget):
     def _divisor_error(self) -> float:
         exact, rounded = self._plan.exact_divisor, self._plan.fixed_divisor
         return exact / rounded - 1 if exact and rounded else 0.0
+
+    @property
+    def _plan(self) -> DetectorPlan:
+        return self.front_end.plan

@@ -1,14 +1,35 @@
 """The sampled front end of a receiver with a detector and one ADC."""
 
+from functools import cached_property
+from itertools import pairwise
+
 import numpy as np
 from numpy.typing import ArrayLike
 
 from nullform.arrays import ComplexArray, FloatArray, WordArray
+from nullform.receiver.detector.plan import DetectorPlan
+from nullform.receiver.detector_laws import Scale
 from nullform.receiver.front_end import FrontEnd
 from nullform.receiver.ideal import power_of
+from nullform.receiver.modulator import Moments
 
 
 class DetectorFrontEnd(FrontEnd):
+    plan: DetectorPlan
+
+    @property
+    def scale(self) -> Scale:
+        return self.plan.ideal.detector.scale(self.plan.full_scale, self.dark_counts)
+
+    @cached_property
+    def moments_by_time(self) -> list[tuple[float, Moments]]:
+        """Stretches of the dwell that are steady enough to average, each with its share of it."""
+        if self.plan.ideal.detector.is_linear or not self.settings.settling_time_s:
+            return [(1.0, self.state_moments)]
+        kept = self.plan.kept_per_dwell
+        edges = [0, *(2**n for n in range((kept - 1).bit_length())), kept]
+        return [((end - at) / kept, self._moments(at, end)) for at, end in pairwise(edges)]
+
     @property
     def counts_per_power(self) -> float:
         rise = self.plan.ideal.detector.rise(np.array(self.level))

@@ -7,12 +7,15 @@ import numpy as np
 from nullform.arrays import ComplexArray, IntArray, SampleArray, WordArray
 from nullform.receiver.calibration import ROTATION_FRAC_BITS, Calibration
 from nullform.receiver.demodulator import Demodulator
+from nullform.receiver.detector.plan import DetectorPlan
 from nullform.receiver.ideal import phasor
 from nullform.receiver.outputs import Model, Outputs
-from nullform.receiver.plan import Flag, ReceiverPlan
+from nullform.receiver.plan import Flag
 
 
 class DetectorModel(Model):
+    plan: DetectorPlan
+
     def _run_outputs(self, counts: WordArray) -> Outputs:
         sums = state_sums(self.plan, counts)
         outputs = outputs_of_sums(self.plan, sums, self.calibration)
@@ -25,7 +28,7 @@ class DetectorModel(Model):
         """Only its sums held anything of it."""
 
 
-def state_sums(plan: ReceiverPlan, samples: SampleArray) -> IntArray:
+def state_sums(plan: DetectorPlan, samples: SampleArray) -> IntArray:
     """A_k, the sum of each output's kept samples in state k: shape (outputs, 4)."""
     outputs, states = len(samples) // plan.output_samples, list(plan.output_states)
     whole = samples[: outputs * plan.output_samples]
@@ -35,7 +38,7 @@ def state_sums(plan: ReceiverPlan, samples: SampleArray) -> IntArray:
 
 
 def outputs_of_sums(
-    plan: ReceiverPlan, sums: IntArray, calibration: Calibration | None = None
+    plan: DetectorPlan, sums: IntArray, calibration: Calibration | None = None
 ) -> Outputs:
     """e = round(2^(f+1) (C + jZ) ((A0 − A2) + j (A3 − A1)) / (2^30 T)), with level and flags.
 
@@ -74,7 +77,7 @@ def round_ratio(numerator: IntArray, divisor: IntArray | int) -> IntArray:
     return np.asarray(np.sign(numerator) * ((2 * abs(numerator) + divisor) // (2 * divisor)))
 
 
-def samples_with_sums(plan: ReceiverPlan, sums: IntArray, blanked: int = 0) -> SampleArray:
+def samples_with_sums(plan: DetectorPlan, sums: IntArray, blanked: int = 0) -> SampleArray:
     """The flattest stream whose outputs have these state sums, which have shape (outputs, 4)."""
     base, extra = np.divmod(sums, plan.kept_per_state)
     states = np.array(plan.output_states)
@@ -88,7 +91,7 @@ def samples_with_sums(plan: ReceiverPlan, sums: IntArray, blanked: int = 0) -> S
 
 
 def exact_outputs_lsb(
-    plan: ReceiverPlan, sums: IntArray, psi_deg: float, dc_offset_sum: int
+    plan: DetectorPlan, sums: IntArray, psi_deg: float, dc_offset_sum: int
 ) -> ComplexArray:
     """e1 + j e2 with nothing rounded but float64, which is good to 10^-8 LSB."""
     demodulator = Demodulator(phasor(psi_deg), plan.fixed_divisor)

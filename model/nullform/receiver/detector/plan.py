@@ -2,8 +2,13 @@
 
 from functools import cached_property
 
+import numpy as np
+
 from nullform.design.schema import AdcSection
+from nullform.receiver.calibration import round_half_away
+from nullform.receiver.demodulator import Demodulator
 from nullform.receiver.gain_control import HIGH_DB, GainControl, low_db
+from nullform.receiver.ideal import phasor
 from nullform.receiver.plan import ReceiverPlan
 from nullform.receiver.words import Words
 
@@ -21,6 +26,60 @@ class DetectorPlan(ReceiverPlan):
     def gain_control(self) -> GainControl | None:
         offset, kept = self.settings.dark_level, self.kept_per_state
         return GainControl.of(self.agc, self.counts_at, offset, kept) if self.agc else None
+
+    @property
+    def top_power(self) -> float:
+        """The power at the detector that gives the ADC's top code, DC offset and all."""
+        detector = self.ideal.detector
+        scale = detector.scale(self.full_scale, self.settings.dark_level)
+        reading = (self.full_scale - scale.offset) / scale.per_reading
+        return max(float(detector.power(np.array(reading))), 1e-30)
+
+    def counts_at(self, level_db: float) -> float:
+        """The counts that a sample reads at this level from `top_power`."""
+        detector = self.ideal.detector
+        scale = detector.scale(self.full_scale, self.settings.dark_level)
+        reading = detector.reading(np.array(self.top_power * 10 ** (level_db / 10)))
+        return float(scale.per_reading * reading + scale.offset)
+
+    @property
+    def demodulator(self) -> Demodulator:
+        """The demodulator of each state's mean in counts, above the DC offset."""
+        divisor = self.fixed_divisor and self.fixed_divisor / self.kept_per_state
+        return Demodulator(phasor(self.psi_deg), divisor)
+
+    @property
+    def exact_divisor(self) -> float | None:
+        """A log detector's T = 40 N counts_per_db / ln 10. Any other divides by the total."""
+        detector = self.ideal.detector
+        if detector.divisor is None:
+            return None
+        counts_per_reading = detector.scale(self.full_scale, 0).per_reading
+        return detector.divisor * counts_per_reading * self.kept_per_state
+
+    @property
+    def fixed_divisor(self) -> int | None:
+        return None if self.exact_divisor is None else round_half_away(self.exact_divisor)
+
+    @property
+    def full_scale(self) -> int:
+        """The ADC's top code."""
+        return (1 << self.settings.adc_bits) - 1
+
+    @property
+    def clipped_sum(self) -> int:
+        """A state's sum when its mean is the ADC's top code."""
+        return self.kept_per_state * self.full_scale
+
+    @property
+    def largest_sum(self) -> int:
+        """With no [adc] any uint16_t is a legal sample, whatever the ADC's width."""
+        return self.kept_per_state * self.words.largest_count
+
+    @property
+    def sum_bits(self) -> int:
+        """The width of a state's sum. One from elsewhere that is larger is cut to this."""
+        return max(self.largest_sum.bit_length(), 16)
 
     @property
     def conflict(self) -> str | None:

@@ -11,7 +11,8 @@ from typing import NamedTuple
 from nullform.receiver.calibration import ROTATION_FRAC_BITS
 from nullform.receiver.correction import FRAC_BITS as CORRECTION_FRAC_BITS
 from nullform.receiver.correction import Correction
-from nullform.receiver.plan import Flag, ReceiverPlan
+from nullform.receiver.detector.plan import DetectorPlan
+from nullform.receiver.plan import Flag
 
 WORD = 2**32
 NO_CORRECTION = astuple(Correction())
@@ -54,12 +55,12 @@ class Output(NamedTuple):
     flags: int
 
 
-def built_in(plan: ReceiverPlan) -> Rotation:
+def built_in(plan: DetectorPlan) -> Rotation:
     own = plan.calibration
     return Rotation(own.cos_psi, own.sin_psi, own.dark_level * plan.kept_per_output)
 
 
-def step(plan: ReceiverPlan, state: State, word: int) -> tuple[State, int]:
+def step(plan: DetectorPlan, state: State, word: int) -> tuple[State, int]:
     """trx_step, and the phase that it returns."""
     dwell = _in_range(state.dwell, plan.frame_dwells)
     offset = _in_range(state.offset, plan.settings.samples_per_dwell)
@@ -74,7 +75,7 @@ def step(plan: ReceiverPlan, state: State, word: int) -> tuple[State, int]:
     return state, plan.states[_in_range(state.dwell, plan.frame_dwells)]
 
 
-def feed_frame(plan: ReceiverPlan, state: State, words: Sequence[int]) -> State:
+def feed_frame(plan: DetectorPlan, state: State, words: Sequence[int]) -> State:
     """trx_feed of one word for each sample in a frame, from the frame's start."""
     size, blanked = plan.settings.samples_per_dwell, plan.settings.blanked_samples
     for dwell in range(plan.frame_dwells):
@@ -83,7 +84,7 @@ def feed_frame(plan: ReceiverPlan, state: State, words: Sequence[int]) -> State:
     return _after_frame(plan, state)
 
 
-def read(plan: ReceiverPlan, state: State) -> tuple[State, Output | None]:
+def read(plan: DetectorPlan, state: State) -> tuple[State, Output | None]:
     unread = (state.count - state.taken) % WORD
     if unread == 0:
         return state, None
@@ -92,7 +93,7 @@ def read(plan: ReceiverPlan, state: State) -> tuple[State, Output | None]:
 
 
 def demodulate(
-    plan: ReceiverPlan, state: State, sums: Sequence[int], given_flags: int
+    plan: DetectorPlan, state: State, sums: Sequence[int], given_flags: int
 ) -> tuple[State, Output]:
     flags = given_flags // Flag.OVERRUN.value % 2 * Flag.OVERRUN.value
     if state.is_damaged:
@@ -124,13 +125,13 @@ def demodulate(
     return state, Output(e1, e2, level, flags + is_limited * Flag.LIMITED.value)
 
 
-def total_of(plan: ReceiverPlan, state: State, sums: Sequence[int]) -> int:
+def total_of(plan: DetectorPlan, state: State, sums: Sequence[int]) -> int:
     """T, the four sums less the DC offset."""
     calibration = built_in(plan) if state.is_damaged else state.calibration
     return max(sum(each % 2**plan.sum_bits for each in sums) - calibration.dc_offset_sum, 0)
 
 
-def _output(plan: ReceiverPlan, numerator: int, divisor: int) -> tuple[int, bool]:
+def _output(plan: DetectorPlan, numerator: int, divisor: int) -> tuple[int, bool]:
     """The quotient with ties away from zero and within the limit, and whether it was limited."""
     sign, limit = 1 if numerator >= 0 else -1, plan.output_one - 1
     size = _rounded(sign * numerator, divisor)
@@ -141,7 +142,7 @@ def _rounded(numerator: int, divisor: int) -> int:
     return (2 * numerator + divisor) // (2 * divisor)
 
 
-def _counts(plan: ReceiverPlan, word: int) -> int:
+def _counts(plan: DetectorPlan, word: int) -> int:
     form = plan.words
     values = form.largest_count + 1
     field = word // (1 << form.shift_bits) % values
@@ -157,13 +158,13 @@ def _in_range(index: int, count: int) -> int:
     return index if index < count else 0
 
 
-def _added(plan: ReceiverPlan, state: State, dwell: int, counts: int) -> State:
+def _added(plan: DetectorPlan, state: State, dwell: int, counts: int) -> State:
     sums = list(state.sum)
     sums[plan.states[dwell]] = (sums[plan.states[dwell]] + counts) % WORD
     return replace(state, sum=tuple(sums))
 
 
-def _after_frame(plan: ReceiverPlan, state: State) -> State:
+def _after_frame(plan: DetectorPlan, state: State) -> State:
     frames = plan.settings.frames_per_output
     if state.has_slipped != 0:
         return replace(state, sum=(0, 0, 0, 0), frame=0, has_slipped=0)

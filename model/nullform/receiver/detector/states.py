@@ -12,8 +12,8 @@ import scipy
 
 from nullform.arrays import BoolArray, FloatArray
 from nullform.receiver.budget import normal_excess
+from nullform.receiver.detector.front_end import DetectorFrontEnd
 from nullform.receiver.detector_laws import Detector
-from nullform.receiver.front_end import FrontEnd
 from nullform.receiver.modulator import Moments
 from nullform.receiver.points import Points
 
@@ -22,7 +22,7 @@ from nullform.receiver.points import Points
 class States:
     """The beacon's level and the amplifier's gain are power ratios to the design's own."""
 
-    front_end: FrontEnd
+    front_end: DetectorFrontEnd
     points: Points
     beacon: FloatArray | float
     gain: FloatArray | float

@@ -1,18 +1,17 @@
-"""The sampled front end of an I/Q receiver: a carrier with Doppler, a radio, noise and two ADCs."""
+"""The sampled front end of an I/Q receiver: a carrier with Doppler and sidebands, into a radio."""
 
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from nullform.arrays import PAIR, ComplexArray, FloatArray, IntArray, WordArray, in_blocks
-from nullform.receiver.front_end import FrontEnd
+from nullform.arrays import ComplexArray, FloatArray, IntArray
 from nullform.receiver.ideal import phasors
 from nullform.receiver.iq.consistency import STEADY_CYCLES
 from nullform.receiver.iq.plan import IqPlan
 from nullform.receiver.iq.tones import Tones
+from nullform.receiver.radio.front_end import RadioFrontEnd, image_of
 from nullform.receiver.radio.sidebands import Data, PhaseNoise, Sidebands
 
 PHASE_NOISE, DATA, SPURS, IMBALANCE = "phase noise", "data on the carrier", "spurs", "I/Q imbalance"
@@ -20,19 +19,8 @@ _DOPPLER_RAD_S = 0.5
 
 
 @dataclass(frozen=True)
-class IqFrontEnd(FrontEnd):
-    """Full scale is a carrier whose I and Q just reach the ends of the ADC's range."""
-
+class IqFrontEnd(RadioFrontEnd):
     plan: IqPlan
-
-    @property
-    def amplitude(self) -> float:
-        """The beacon's amplitude on boresight, in counts."""
-        return self.plan.coherent.full_scale * math.sqrt(self.level)
-
-    @property
-    def counts_per_power(self) -> float:
-        return self.amplitude / 2
 
     @cached_property
     def sidebands(self) -> dict[str, Sidebands]:
@@ -46,7 +34,7 @@ class IqFrontEnd(FrontEnd):
 
     @cached_property
     def tones(self) -> Tones:
-        return Tones.of(self.plan, self.settings)
+        return Tones(self.plan, self.settings.spurs, image_of(self.settings))
 
     @cached_property
     def each_tone(self) -> dict[str, Tones]:
@@ -76,37 +64,11 @@ class IqFrontEnd(FrontEnd):
         means = (gain * self.modulator[..., kept]).mean(axis=-1)
         return self.plan.as_sampled(self.plan.ideal.modulator.voltage(*ports, means))
 
-    def digitise(
-        self, voltage: ComplexArray, gain: FloatArray, frames: ArrayLike, rng: np.random.Generator
-    ) -> WordArray:
-        size, flat = self.plan.frame_samples, voltage.reshape(-1)
-        firsts = np.broadcast_to(frames, len(voltage)) * size
-
-        def received(block: slice) -> ComplexArray:
-            frame, offset = np.divmod(np.arange(block.start, block.stop), size)
-            return self._received(flat[block], firsts[frame] + offset)
-
-        parts = in_blocks(flat.size, np.complex64, received).view(np.float32)
-        parts = parts.reshape(*voltage.shape, 2)
-        noise = rng.standard_normal(parts.shape, np.float32)
-        parts += np.multiply(noise, math.sqrt(self.noise_power / 2), out=noise)
-        parts *= (self.amplitude * np.sqrt(gain))[..., None]
-        if self.settings.adc_noise_lsb:
-            parts += self.settings.adc_noise_lsb * rng.standard_normal(parts.shape, np.float32)
-        top = self.plan.coherent.full_scale
-        parts += self.dark_counts
-        counts = np.rint(parts, out=parts).clip(-top, top - 1, out=parts)
-        return np.asarray(counts.astype(np.int16).view(PAIR)[..., 0])
-
-    def _received(self, voltage: ComplexArray, places: IntArray) -> ComplexArray:
-        """Return the signal ahead of the noise and the ADCs, at these places in the stream."""
-        time_s = places / self.plan.settings.sample_rate_hz
+    def _signal(self, voltage: ComplexArray, places: IntArray) -> ComplexArray:
         for source in self.sidebands.values():
             voltage = voltage * source.waveform(self.plan.coherent, places, self.settings.seed)
-        signal = self.plan.as_sampled(voltage) * phasors(self._turns(time_s))
-        for frequency_hz, level_dbc in self.settings.spurs:
-            signal += 10 ** (level_dbc / 20) * phasors(frequency_hz * time_s)
-        return signal + self.tones.image * signal.conj() if self.tones.image else signal
+        time_s = places / self.plan.settings.sample_rate_hz
+        return self.plan.as_sampled(voltage) * phasors(self._turns(time_s))
 
     @cached_property
     def _steady_lines(self) -> FloatArray:
@@ -119,10 +81,6 @@ class IqFrontEnd(FrontEnd):
                 if abs(math.remainder(offset_hz, frame_rate_hz)) * plan.update_s < STEADY_CYCLES:
                     gain += 2 * math.sqrt(power) * np.cos(2 * np.pi * offset_hz * time_s)
         return gain.reshape(plan.frame_dwells, -1)
-
-    @property
-    def _gain_as_read(self) -> FloatArray:
-        return np.sqrt(self.gain)
 
     def _turns(self, time_s: FloatArray) -> FloatArray:
         middle_hz, deviation_hz = self._doppler_hz

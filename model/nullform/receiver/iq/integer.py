@@ -3,7 +3,7 @@
 Sums wrap at 32 bits, which only samples far past the ADC's range can make them do.
 """
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,6 +19,7 @@ from nullform.receiver.iq.pll import Nco, rounded, wrapped
 from nullform.receiver.iq.track import Track
 from nullform.receiver.outputs import Model, Outputs
 from nullform.receiver.plan import Flag
+from nullform.receiver.radio.dc_offset import DcTotal
 from nullform.receiver.radio.pairs import as_rows
 
 _NO_BEACON = Sums((0,) * 4, (0,) * 4, 0, 0, Flag.NO_BEACON.value)
@@ -29,10 +30,9 @@ class _Acquisition:
     """A capture, and the wait for the task to search it."""
 
     capture: Capture
+    dc_total: DcTotal
     last_bin: int | None = None
     last_updates: int = 0
-    frames: list[IntArray] = field(default_factory=list)
-    """The DC offsets are measured from these."""
     updates: int = 0
 
     @property
@@ -123,8 +123,8 @@ class IqModel(Model):
             stage.capture.record(samples)
         if isinstance(stage, Track):
             self._sums += stage.add(dwells[:, plan.settings.blanked_samples :])
-        elif len(stage.frames) * coherent.frame_samples < coherent.offset_samples:
-            stage.frames.append(samples)
+        else:
+            stage.dc_total.add(samples)
         self._frames += 1
         if self._frames % coherent.update_frames == 0:
             self._stage = self._after_update(stage)
@@ -142,7 +142,9 @@ class IqModel(Model):
         self, offsets: IntArray, last_bin: int | None = None, last_updates: int = 0
     ) -> _Acquisition:
         capture = Capture(self.plan.coherent, offsets, self._dither.start())
-        return _Acquisition(capture, last_bin, last_updates)
+        return _Acquisition(
+            capture, DcTotal(self.plan.coherent.offset_samples), last_bin, last_updates
+        )
 
     def _after_update(self, stage: _Acquisition | Track) -> _Acquisition | Track:
         if isinstance(stage, Track):
@@ -153,8 +155,7 @@ class IqModel(Model):
         capture.is_handed_over = stage.updates >= plan.capture_updates
         if stage.updates < plan.acquisition_updates or not capture.found:
             return stage
-        total = np.concatenate(stage.frames)[: plan.offset_samples].sum(axis=0)
-        offsets = 256 * total // plan.offset_samples
+        offsets = stage.dc_total.offsets
         self._dither.is_wanted = capture.found.is_jammed
         found = capture.found.bin if stage.updates < OLDEST_UPDATES else None
         if found is None or stage.last_bin is None:

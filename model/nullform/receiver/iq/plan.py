@@ -1,12 +1,17 @@
 """The plan of an I/Q receiver."""
 
 import math
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 
 from nullform.arrays import ComplexArray, WordArray
+from nullform.design.loading import Design
+from nullform.design.schema import CarrierSection
+from nullform.design.values import Section
+from nullform.receiver.angle_map import AngleMap
 from nullform.receiver.calibration import Calibration
 from nullform.receiver.gain_control import GainControl
 from nullform.receiver.iq.baseband import to_baseband
@@ -14,26 +19,34 @@ from nullform.receiver.iq.coherent import CoherentPlan
 from nullform.receiver.iq.consistency import Terms
 from nullform.receiver.iq.constants import AGC_TOP_DBFS
 from nullform.receiver.iq.monitor import Schedule
-from nullform.receiver.plan import ReceiverPlan
-from nullform.receiver.radio.pairs import Pairs, as_rows
-from nullform.receiver.words import Words
+from nullform.receiver.plan import Flag
+from nullform.receiver.radio.pairs import as_rows
+from nullform.receiver.radio.plan import RadioPlan
 
 RATIO_BITS = 29
 """The demodulator truncates each part of its ratio to this many fraction bits."""
 
 
-class IqPlan(ReceiverPlan):
+@dataclass(frozen=True, repr=False)
+class IqPlan(RadioPlan):
+    carrier: CarrierSection = CarrierSection()  # noqa: RUF009 (it is frozen)
+
     agc_top_dbfs = AGC_TOP_DBFS
     ratio_error = 2.0**-RATIO_BITS
-    has_lock_detector = True
+    rejects_noise = True
+    flags = ~Flag(0)
 
-    @cached_property
-    def words(self) -> Words:
-        return Pairs()
+    @classmethod
+    def of(cls, design: Design, psi_deg: float, angle_map: AngleMap | None) -> Self:
+        assert design.carrier
+        return replace(super().of(design, psi_deg, angle_map), carrier=design.carrier)
+
+    @property
+    def tables(self) -> dict[str, Section]:
+        return super().tables | {"carrier": self.carrier}
 
     @cached_property
     def coherent(self) -> CoherentPlan:
-        assert self.carrier
         return CoherentPlan(self.settings, self.carrier)
 
     @cached_property
@@ -42,7 +55,7 @@ class IqPlan(ReceiverPlan):
 
     @cached_property
     def monitor(self) -> Schedule | None:
-        return Schedule(self.coherent) if self.coherent.carrier.monitor_s else None
+        return Schedule(self.coherent) if self.carrier.monitor_s else None
 
     @property
     def step_centidb(self) -> int:
@@ -54,13 +67,13 @@ class IqPlan(ReceiverPlan):
 
     @property
     def conflict(self) -> str | None:
-        edge_hz, centre_hz = self.settings.sample_rate_hz / 2, self.coherent.carrier.centre_hz
+        edge_hz, centre_hz = self.settings.sample_rate_hz / 2, self.carrier.centre_hz
         if abs(centre_hz) >= edge_hz:
             return (
                 f"[carrier] centre_hz = {centre_hz:g} is outside the sampled band, "
                 f"±{edge_hz:g} Hz. It is the beacon's frequency in the samples, not on the air."
             )
-        for low_hz, high_hz in self.coherent.carrier.exclude_hz:
+        for low_hz, high_hz in self.carrier.exclude_hz:
             if max(-low_hz, high_hz) > edge_hz:
                 return (
                     f"[carrier] exclude_hz has [{low_hz:g}, {high_hz:g}], which reaches past the "
@@ -83,7 +96,7 @@ class IqPlan(ReceiverPlan):
 
     def as_sampled(self, voltages: ComplexArray) -> ComplexArray:
         """An inverted spectrum conjugates the modulation. Doing this twice undoes it."""
-        return voltages.conj() if self.coherent.carrier.inverted else voltages
+        return voltages.conj() if self.carrier.inverted else voltages
 
     def in_use(self, calibration: Calibration) -> Calibration:
         return replace(super().in_use(calibration), dark_level=0)  # it measures its own DC offsets

@@ -3,13 +3,10 @@
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import islice
-from typing import Self
 
 import numpy as np
 
 from nullform.arrays import ComplexArray, FloatArray
-from nullform.design.schema import FrontEndSection
-from nullform.receiver.ideal import phasor
 from nullform.receiver.iq.coherent import CLEAR_BINS
 from nullform.receiver.iq.leakage import responses
 from nullform.receiver.iq.plan import IqPlan
@@ -28,12 +25,6 @@ class Tones:
     stated: tuple[tuple[float, float], ...]
     """Each spur has its frequency in Hz, and its level in dBc."""
     image: complex
-    """The imbalance turns z into z + image · conj(z), but for a gain that E does not see."""
-
-    @classmethod
-    def of(cls, plan: IqPlan, settings: FrontEndSection) -> Self:
-        gain = 10 ** (settings.iq_gain_db / 20) * phasor(settings.iq_phase_deg)
-        return cls(plan, settings.spurs, (1 - gain.conjugate()) / (1 + gain))
 
     @cached_property
     def spurs(self) -> tuple[FloatArray, FloatArray]:

@@ -1,0 +1,69 @@
+"""A radio ahead of two ADCs: its spurs, I/Q imbalance, noise and DC offset."""
+
+import math
+from abc import abstractmethod
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from nullform.arrays import PAIR, ComplexArray, FloatArray, IntArray, WordArray, in_blocks
+from nullform.design.schema import FrontEndSection
+from nullform.receiver.front_end import FrontEnd
+from nullform.receiver.ideal import phasor, phasors
+
+
+class RadioFrontEnd(FrontEnd):
+    """Full scale is a tone whose I and Q just reach the ends of the ADC's range."""
+
+    @property
+    def amplitude(self) -> float:
+        """The beacon's amplitude on boresight, in counts."""
+        return self.plan.full_scale * math.sqrt(self.level)
+
+    @property
+    def counts_per_power(self) -> float:
+        return self.amplitude / 2
+
+    def digitise(
+        self, voltage: ComplexArray, gain: FloatArray, frames: ArrayLike, rng: np.random.Generator
+    ) -> WordArray:
+        size, flat = self.plan.frame_samples, voltage.reshape(-1)
+        firsts = np.broadcast_to(frames, len(voltage)) * size
+
+        def received(block: slice) -> ComplexArray:
+            frame, offset = np.divmod(np.arange(block.start, block.stop), size)
+            return self._received(flat[block], firsts[frame] + offset)
+
+        parts = in_blocks(flat.size, np.complex64, received).view(np.float32)
+        parts = parts.reshape(*voltage.shape, 2)
+        noise = rng.standard_normal(parts.shape, np.float32)
+        parts += np.multiply(noise, math.sqrt(self.noise_power / 2), out=noise)
+        parts *= (self.amplitude * np.sqrt(gain))[..., None]
+        if self.settings.adc_noise_lsb:
+            parts += self.settings.adc_noise_lsb * rng.standard_normal(parts.shape, np.float32)
+        top = self.plan.full_scale
+        parts += self.dark_counts
+        counts = np.rint(parts, out=parts).clip(-top, top - 1, out=parts)
+        return np.asarray(counts.astype(np.int16).view(PAIR)[..., 0])
+
+    @property
+    def _gain_as_read(self) -> FloatArray:
+        return np.sqrt(self.gain)
+
+    @abstractmethod
+    def _signal(self, voltage: ComplexArray, places: IntArray) -> ComplexArray:
+        """Return what a perfect radio makes of the beacon, at these places in a stream."""
+
+    def _received(self, voltage: ComplexArray, places: IntArray) -> ComplexArray:
+        """Return the signal ahead of the noise and the ADCs."""
+        signal, time_s = self._signal(voltage, places), places / self.plan.settings.sample_rate_hz
+        for frequency_hz, level_dbc in self.settings.spurs:
+            signal += 10 ** (level_dbc / 20) * phasors(frequency_hz * time_s)
+        image = image_of(self.settings)
+        return signal + image * signal.conj() if image else signal
+
+
+def image_of(settings: FrontEndSection) -> complex:
+    """The imbalance turns z into z + image · conj(z), but for a gain that E does not see."""
+    gain: complex = 10 ** (settings.iq_gain_db / 20) * phasor(settings.iq_phase_deg)
+    return (1 - gain.conjugate()) / (1 + gain)

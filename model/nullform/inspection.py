@@ -8,12 +8,12 @@ import numpy as np
 
 from nullform.antenna import formats
 from nullform.antenna.far_field import FarField
-from nullform.antenna.formats import foreign
 from nullform.antenna.grids import directions_deg
 from nullform.captures.capture import MAX_CAPTURE_BYTES
 from nullform.captures.columns import head_of
 from nullform.captures.formats import is_binary, open_capture
 from nullform.errors import InputError, blame
+from nullform.files import foreign
 from nullform.files.archives import holds_array
 from nullform.files.text import check_size
 from nullform.files.touchstone import read_touchstone
@@ -86,12 +86,11 @@ def inspect_file(path: Path | str, dtype: str | None = None) -> Contents:
         return _network(path)
     with blame(path):
         check_size(path, MAX_CAPTURE_BYTES)
-        if not dtype:
-            foreign.check_file(path)
         if suffix == ".npz":
             is_pattern = not holds_array(path, "samples")
         else:
-            is_text = not dtype and not is_binary(path)
+            if is_text := not (dtype or suffix == ".mat" or is_binary(path)):
+                foreign.check_file(path)
             is_pattern = suffix in formats.SUFFIXES or (
                 is_text and formats.looks_like_pattern(head_of(path))
             )

@@ -8,7 +8,7 @@ import numpy as np
 
 from nullform.arrays import WordArray
 from nullform.captures.alignment import Alignment, find_start
-from nullform.captures.capture import Capture, CaptureOptions, Gap
+from nullform.captures.capture import STATE_DTYPE, Capture, CaptureOptions, Gap
 from nullform.captures.channels import as_one_stream, choose_channel, describe_channel
 from nullform.captures.pairs import as_pairs, usual_scaling
 from nullform.captures.stretches import Stretch, between_gaps
@@ -16,6 +16,8 @@ from nullform.errors import InputError, blame
 from nullform.receiver.plan import ReceiverPlan
 
 _ALIGNMENT_SAMPLES = 2**21
+_MAX_PAST_RANGE = 0.01
+"""A glitch leaves under this share of the samples past the range, and a wrong type far more."""
 
 
 @dataclass(frozen=True)
@@ -68,14 +70,20 @@ class Survey:
 
 
 def survey(source: Source, all_gaps: list[Gap], start: int | Literal["auto"]) -> Survey:
-    plan, count, largest, head = source.plan, 0, 0, []
+    plan, count, largest, past_range, head = source.plan, 0, 0, 0, []
     for samples in map(plan.words.counts, source.words()):
         if count < _ALIGNMENT_SAMPLES:
             head.append(samples)
         count, largest = count + len(samples), max(largest, _largest(plan, samples))
+        past_range += _past_range(plan, samples) if largest > plan.full_scale else 0
     gaps = [gap for gap in map(source.in_samples, all_gaps) if 0 < gap.sample < count]
     stretches, notes = between_gaps(gaps, count), list(source.capture.notes)
     with blame(source.capture.path):
+        if source.capture.is_type_assumed and past_range > _MAX_PAST_RANGE * count:
+            raise InputError(
+                f"as {source.capture.value_type}, its samples reach {largest:,}, which the "
+                f"design's {plan.settings.adc_bits}-bit ADC cannot give. {STATE_DTYPE}"
+            )
         if start == "auto":
             alignment = _align(plan, np.concatenate(head)[:_ALIGNMENT_SAMPLES], stretches)
             start = alignment.start
@@ -135,3 +143,8 @@ def _notes(source: Source, largest: int) -> list[str]:
 def _largest(plan: ReceiverPlan, counts: WordArray) -> int:
     parts = plan.words.parts(counts).values()
     return max(max(int(part.max(initial=0)), -int(part.min(initial=0))) for part in parts)
+
+
+def _past_range(plan: ReceiverPlan, counts: WordArray) -> int:
+    parts = plan.words.parts(counts).values()
+    return sum(int((abs(part.astype(int)) > plan.full_scale).sum()) for part in parts)

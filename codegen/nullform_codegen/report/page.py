@@ -1,12 +1,12 @@
 """Putting the report's tables and figures in order."""
 
-import json
 import warnings
 from dataclasses import dataclass
 from importlib import resources
 from typing import Any, NamedTuple, Self
 
 import jinja2
+import tomli_w
 from matplotlib.figure import Figure
 
 from nullform.antenna.measured.patterns import FittedPatterns
@@ -70,7 +70,7 @@ def render_report(results: Results) -> str:
         unrun=sum(check.state == "not run" for check in checks),
         opening=opening,
         parts=parts,
-        design_toml=_as_toml(_as_stated(results)),
+        design_toml=tomli_w.dumps(_as_stated(results)),
     )
 
 
@@ -236,28 +236,3 @@ def _as_stated(results: Results) -> dict[str, Any]:
     if results.tracker.design.codegen.has_stated_clock:
         return design
     return design | {"codegen": {k: v for k, v in design["codegen"].items() if k != "clock_hz"}}
-
-
-def _as_toml(design: dict[str, Any]) -> str:
-    """A design file that builds the same thing, with every default written out."""
-    lines = [f"format = {design['format']}"]
-    for table, keys in design.items():
-        if isinstance(keys, dict) and keys:
-            lines += [
-                "",
-                f"[{table}]",
-                *(f"{key} = {_toml_value(value)}" for key, value in keys.items()),
-            ]
-    return "\n".join(lines)
-
-
-def _toml_value(value: object) -> str:
-    if isinstance(value, dict):
-        return (
-            "{"
-            + ", ".join(f"{_toml_value(key)} = {_toml_value(each)}" for key, each in value.items())
-            + "}"
-        )
-    if isinstance(value, list):
-        return "[" + ", ".join(map(_toml_value, value)) + "]"
-    return json.dumps(value, ensure_ascii=False)

@@ -1,15 +1,13 @@
 """All that a build found, what is needed to repeat it, and both as JSON."""
 
 import hashlib
-import json
-import math
 import platform
 from dataclasses import asdict, dataclass
 from importlib import metadata
 from pathlib import Path
 from typing import Any, Protocol, Self
 
-import numpy as np
+from pydantic_core import from_json, to_json
 
 from nullform.design.loading import Design
 from nullform.errors import blame
@@ -118,20 +116,14 @@ def sensor_json(tracker: Tracker) -> dict[str, Any]:
 
 
 def to_json_text(value: Any) -> str:
-    return json.dumps(plain(value), indent=2, allow_nan=False) + "\n"
+    """What is not a finite number becomes null."""
+    options: dict[str, Any] = {"indent": 2, "ensure_ascii": True, "inf_nan_mode": "null"}
+    return to_json(value, fallback=lambda array: array.tolist(), **options).decode() + "\n"
 
 
 def plain(value: Any) -> Any:
-    """The value in JSON's own types. What is not a finite number becomes null."""
-    if isinstance(value, dict):
-        return {key: plain(each) for key, each in value.items()}
-    if isinstance(value, list | tuple):
-        return [plain(each) for each in value]
-    if isinstance(value, np.ndarray | np.generic):
-        return plain(value.tolist())
-    if isinstance(value, float) and not math.isfinite(value):
-        return None
-    return str(value) if isinstance(value, Path) else value
+    """The value in JSON's own types."""
+    return from_json(to_json_text(value))
 
 
 def _input_digests(design: Design) -> dict[str, str]:

@@ -1,6 +1,5 @@
 """Captures that are an array at some place in a file: raw, .npy, WAV and SigMF."""
 
-import json
 import math
 import re
 import tarfile
@@ -14,7 +13,7 @@ import numpy as np
 
 from nullform.arrays import PAIR
 from nullform.captures import wav
-from nullform.captures.capture import CHUNK_SAMPLES, Capture, Gap
+from nullform.captures.capture import CHUNK_SAMPLES, STATE_DTYPE, Capture, Gap
 from nullform.errors import InputError
 from nullform.files.archives import load_npz
 from nullform.files.text import read_text
@@ -22,6 +21,7 @@ from nullform.files.text import read_text
 MAX_CHANNELS = 256
 MAX_METADATA_BYTES = 2**26
 MAX_ARCHIVE_BYTES = 2**28
+_SIGMF_TYPE = r"[rc](f32|f64|[iu](8|16|32|64))(_[lb]e)?"
 
 
 def read_raw(path: Path, dtype: str) -> Capture:
@@ -30,9 +30,7 @@ def read_raw(path: Path, dtype: str) -> Capture:
     try:
         kind = np.dtype(dtype)
     except (TypeError, ValueError, SyntaxError):
-        raise InputError(
-            f"{dtype!r} is not a type such as uint16, int16, >u2, float32, cu8 or cf32."
-        ) from None
+        raise InputError(f"{dtype!r} is not a type. {STATE_DTYPE}") from None
     kind = kind.newbyteorder("<") if kind.byteorder == "=" else kind
     return _stored(path, "raw binary", kind, 0, path.stat().st_size, 1)
 
@@ -95,42 +93,38 @@ def read_wav(path: Path) -> Capture:
 
 
 def read_sigmf(path: Path) -> Capture:
-    """Read here, because the sigmf package returns scaled floats and hashes the whole file."""
+    """The sigmf package gives the metadata and its type, and the samples are read here.
+
+    Its own reads round 32-bit I and Q, and take header bytes and macOS's side files for samples.
+    """
+    from sigmf import sigmffile  # it is slow to import
+
     try:
-        metadata, data_path, start, size = _sigmf_parts(path)
-        facts = metadata["global"]
-        datatype, channels = str(facts["core:datatype"]), int(facts.get("core:num_channels", 1))
-        headers = [int(each.get("core:header_bytes", 0)) for each in metadata.get("captures", [])]
-        trailer, rate_hz = int(facts.get("core:trailing_bytes", 0)), facts.get("core:sample_rate")
-        rate_hz = rate_hz and float(rate_hz)
-        gaps = _sigmf_gaps(metadata.get("captures", []), int(facts.get("core:offset", 0)))
+        is_archive = path.suffix.lower() == ".sigmf"
+        text, archived = _in_archive(path) if is_archive else (_metadata_beside(path), None)
+        recording = sigmffile.SigMFFile(metadata=text)
+        segments, facts = recording.get_captures(), recording.get_global_info()
+        data_path, start, size = archived or _dataset(path, facts.get("core:dataset"))
+        if not re.fullmatch(_SIGMF_TYPE, datatype := facts["core:datatype"]):
+            raise InputError(f"core:datatype is {datatype!r}, which is not one such as ci16_le.")
+        form, rate_hz = sigmffile.dtype_info(datatype), float(facts.get("core:sample_rate") or 0)
+        headers = [int(each.get("core:header_bytes", 0)) for each in segments]
+        trailer, channels = int(facts.get("core:trailing_bytes", 0)), int(recording.num_channels)
+        gaps = _sigmf_gaps(segments, int(recording.offset))
     except InputError:
         raise
-    except (
-        ValueError,
-        LookupError,
-        TypeError,
-        AttributeError,
-        OverflowError,
-        tarfile.TarError,
-    ) as error:
+    except Exception as error:  # damage shows as any kind of error
         raise InputError(f"the SigMF metadata is damaged or incomplete ({error}).") from None
-    found = re.fullmatch(r"([rc])(f(?=32|64)|[iu])(8|16|32|64)(?:_([lb])e)?", datatype)
-    if not found:
-        raise InputError(
-            f"core:datatype is {datatype!r}, which is not one such as ru16_le or ci16_le."
-        )
     if any(headers[1:]) or min([trailer, *headers]) < 0:
         raise InputError("headers between the captures are not supported.")
-    kind = np.dtype(f"{'>' if found[4] == 'b' else '<'}{found[2]}{int(found[3]) // 8}")
-    kind, skip = np.dtype((kind, 2)) if found[1] == "c" else kind, sum(headers)
+    kind, skip = np.dtype((form["component_dtype"], 2 if form["is_complex"] else ())), sum(headers)
     capture = _stored(data_path, "SigMF", kind, start + skip, size - skip - trailer, channels)
-    is_unmarked = any("core:global_index" not in each for each in metadata.get("captures", [])[1:])
-    note = (
-        f"The recording has {len(headers)} segments. Those without a core:global_index were "
-        "joined, so a gap between them will shift frames."
-    )
-    return replace(capture, sample_rate_hz=rate_hz, notes=(note,) if is_unmarked else (), gaps=gaps)
+    if any("core:global_index" not in each for each in segments[1:]):
+        capture = capture.with_note(
+            f"The recording has {len(headers)} segments. Those without a core:global_index were "
+            "joined, so a gap between them will shift frames."
+        )
+    return replace(capture, sample_rate_hz=rate_hz or None, gaps=gaps)
 
 
 def _sigmf_gaps(segments: list[dict[str, Any]], first_index: int) -> tuple[Gap, ...]:
@@ -147,17 +141,20 @@ def _sigmf_gaps(segments: list[dict[str, Any]], first_index: int) -> tuple[Gap, 
     return tuple(gaps)
 
 
-def _sigmf_parts(path: Path) -> tuple[Any, Path, int, int]:
+def _metadata_beside(path: Path) -> str:
+    return read_text(_existing(path.with_suffix(".sigmf-meta")), MAX_METADATA_BYTES)
+
+
+def _dataset(path: Path, name: str | None) -> tuple[Path, int, int]:
+    """The file, start and size of the samples that lie beside the metadata."""
+    if name and re.search(r"[/\\]", name):
+        raise InputError(f"core:dataset is {name!r}. It must name a file in the same folder.")
+    data_path = _existing(path.with_name(name) if name else path.with_suffix(".sigmf-data"))
+    return data_path, 0, data_path.stat().st_size
+
+
+def _in_archive(path: Path) -> tuple[bytes, tuple[Path, int, int]]:
     """The metadata, and the file, start and size of the samples."""
-    if path.suffix.lower() != ".sigmf":
-        metadata = json.loads(
-            read_text(_existing(path.with_suffix(".sigmf-meta")), MAX_METADATA_BYTES)
-        )
-        name = metadata["global"].get("core:dataset") or path.with_suffix(".sigmf-data").name
-        if re.search(r"[/\\]", name):
-            raise InputError(f"core:dataset is {name!r}. It must name a file in the same folder.")
-        data_path = _existing(path.with_name(name))
-        return metadata, data_path, 0, data_path.stat().st_size
     with tarfile.open(path, "r:") as archive:
         members = {member.name: member for member in archive if member.isfile()}
         names = [n.removesuffix(".sigmf-meta") for n in members if n.endswith(".sigmf-meta")]
@@ -167,14 +164,12 @@ def _sigmf_parts(path: Path) -> tuple[Any, Path, int, int]:
                 f"it holds {len(names)} recordings ({', '.join(names[:8])}). Unpack it with tar, "
                 "and name one recording's .sigmf-meta."
             )
-        file = archive.extractfile(members[f"{names[0]}.sigmf-meta"])
-        data = members[f"{names[0]}.sigmf-data"]
-        return (
-            json.loads(file.read(MAX_METADATA_BYTES) if file else ""),
-            path,
-            data.offset_data,
-            data.size,
+        file, data = (
+            archive.extractfile(f"{names[0]}.sigmf-meta"),
+            members[f"{names[0]}.sigmf-data"],
         )
+        assert file
+        return file.read(MAX_METADATA_BYTES), (path, data.offset_data, data.size)
 
 
 def _existing(path: Path) -> Path:

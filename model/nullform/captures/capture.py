@@ -13,6 +13,7 @@ from nullform.receiver.words import Words
 
 MAX_CAPTURE_BYTES = 2**40
 CHUNK_SAMPLES = 2**21
+STATE_DTYPE = "State --dtype, such as uint16, '>u2', float32, cs16, cu8 or cf32."
 
 
 @dataclass(frozen=True)
@@ -61,6 +62,8 @@ class Capture:
     """Each channel's width, where its values are bits that may stand for a signed number."""
     is_dump: bool = False
     """Whether it was made by `row_by_row`, so that no column of the file counts its samples."""
+    is_type_assumed: bool = False
+    """Whether only the file's name or the design says what type its values have."""
 
     def with_note(self, note: str) -> Self:
         return replace(self, notes=(*self.notes, note))

@@ -15,6 +15,7 @@ from nullform.errors import InputError
 from nullform.files.guessed_tables import HEAD_LINES, guess_table, is_number
 from nullform.files.tables import MAX_LINE_CHARACTERS, Table, is_blank, parse_number, split_cells
 from nullform.files.text import open_text
+from nullform.files.units import HERTZ, SECONDS
 
 HEXADECIMAL = "hex"
 _CHUNK_LINES = 2**17
@@ -23,7 +24,6 @@ _SETTING = re.compile(
     r"(\d[\d.]*(?:e[-+]?\d+)?) ?([kMGmun]?)(?:Sa|Hz|s)?(?![a-z\d])",
     re.IGNORECASE,
 )
-_MULTIPLES = {"": 1, "k": 1e3, "K": 1e3, "M": 1e6, "G": 1e9, "m": 1e-3, "u": 1e-6, "n": 1e-9}
 
 
 def head_of(path: Path) -> list[str]:
@@ -107,10 +107,13 @@ def _rate_in_settings_hz(head: list[str], layout: Table) -> float | None:
         if step_s and step_s > 0:
             return 1 / step_s
     found = _SETTING.search("\n".join(line[:400] for line in head[: layout.first_line + 20]))
-    value = (_number(found[2]) or 0) * _MULTIPLES.get(found[3], 0) if found else 0
-    if not found or not 0 < value < np.inf:
+    if not found:
         return None
-    return value if found[1].lower() == "rate" else 1 / value
+    is_rate, prefix = found[1].lower() == "rate", found[3].lower()
+    unit = HERTZ.get(f"{prefix}hz", 0) if is_rate else SECONDS.get(f"{prefix}s", 0)
+    if not 0 < (value := (_number(found[2]) or 0) * unit) < np.inf:
+        return None
+    return value if is_rate else 1 / value
 
 
 def _rate_of_times_hz(capture: Capture) -> float | None:

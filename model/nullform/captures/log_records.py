@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import NamedTuple
 
 from nullform.errors import InputError
-from nullform.files.tables import DELIMITERS, NO_VALUE, find_column, parse_number, split_cells
-from nullform.files.text import check_size, read_text
+from nullform.files.tables import NO_VALUE, delimiters_in, find_column, parse_number, split_cells
+from nullform.files.text import check_size, encoding_of
 from nullform.receiver.outputs import OUTPUT_FIELDS
 
 MAX_LOG_BYTES = 2**28
@@ -64,11 +64,8 @@ def number_in(cell: str) -> float:
 def _text_of(path: Path) -> str:
     """A reset puts NUL bytes in a log, which would otherwise mark the file as binary."""
     check_size(path, MAX_LOG_BYTES)
-    data = path.read_bytes()
-    if data[:2] not in (b"\xff\xfe", b"\xfe\xff") or data.count(0) < len(data) / 4:
-        text = data.decode("utf-8-sig", "replace")
-        return re.sub(r"\r+\n|\n\r|\r", "\n", text.replace("\0", ""))
-    return read_text(path, MAX_LOG_BYTES)
+    text = path.read_bytes().decode(encoding_of(path), "replace")
+    return re.sub(r"\r+\n|\n\r|\r", "\n", text.replace("\0", ""))
 
 
 def _is_header(line: str) -> bool:
@@ -87,7 +84,7 @@ def _in_columns(lines: Sequence[str], header: int | None) -> Iterator[Record]:
     """Cells are counted from the right, since a terminal puts its own words on the left."""
     titles = lines[header] if header is not None else _two_columns(lines)
     between = max(re.findall(r"(?i)e ?[12](.*)e ?[12]", titles), default="")
-    delimiter = next(mark for mark in DELIMITERS if mark is None or mark in between)
+    delimiter = delimiters_in(between)[0]
     names = split_cells(titles.lstrip("#% "), delimiter)
     found = {name: find_column(names, name) for name in _FIELDS}
     from_right = {name: column - len(names) for name, column in found.items() if column is not None}
@@ -114,5 +111,5 @@ def _in_columns(lines: Sequence[str], header: int | None) -> Iterator[Record]:
 
 def _two_columns(lines: Sequence[str]) -> str:
     """The header that a log with none is taken to have."""
-    counts = Counter(mark for line in lines[:1000] for mark in ",;\t" if mark in line)
+    counts = Counter(mark for line in lines[:1000] for mark in delimiters_in(line) if mark)
     return f"e1{counts.most_common(1)[0][0] if counts else ' '}e2"

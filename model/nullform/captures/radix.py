@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable, Sequence
 
 from nullform.errors import InputError, blame
-from nullform.files.tables import split_cells
+from nullform.files.tables import delimiters_in, split_cells
 
 _BASES = {"UNSIGNED": 10, "SIGNED": 10, "HEX": 16, "BINARY": 2, "OCTAL": 8}
 _RADIX_LABEL = re.compile(r'(?<![^\t;,"]) *Radix\s[-–]\s')
@@ -17,7 +17,7 @@ def decoder(head: Sequence[str], is_hexadecimal: bool) -> Callable[[str], str] |
     """What turns a line of this file into decimal, unless it is that already."""
     if row := _radix_row(head):
         with blame(f"line {head.index(row) + 1}"):
-            bases, delimiter = _bases(row), _delimiter(row)
+            bases, delimiter = _bases(row), delimiters_in(row)[0] or ","
         return lambda line: _by_column(line, bases, delimiter)
     if any(_PREFIXED.search(line) for line in head):
         return lambda line: _PREFIXED.sub(_in_decimal, line)
@@ -45,16 +45,12 @@ def _is_radix_row(line: str) -> bool:
     return bool(_RADIX_LABEL.search(line) or _TWO_RADIXES.search(line))
 
 
-def _delimiter(row: str) -> str:
-    return max(",;\t", key=row.count)
-
-
 def _cells(line: str, delimiter: str) -> list[str]:
     return split_cells(line.rstrip(delimiter), delimiter)
 
 
 def _bases(row: str) -> list[int]:
-    names = _cells(_RADIX_LABEL.sub("", row), _delimiter(row))
+    names = _cells(_RADIX_LABEL.sub("", row), delimiters_in(row)[0] or ",")
     if unknown := [name for name in names if name not in _BASES]:
         raise InputError(f"a column's radix is {unknown[0][:40]!r}. Export it as HEX or UNSIGNED.")
     return [_BASES[name] for name in names]

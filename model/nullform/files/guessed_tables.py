@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Sequence
 
 from nullform.files.headings import words_of
-from nullform.files.tables import DELIMITERS, NO_VALUE, Table, is_blank, split_cells
+from nullform.files.tables import NO_VALUE, Table, delimiters_in, is_blank, split_cells
 from nullform.files.units import ALL_UNITS
 
 HEAD_LINES = 1000
@@ -36,7 +36,7 @@ def is_number(cell: str) -> bool:
 
 
 def _shape(line: str) -> _Shape:
-    delimiter = next(mark for mark in DELIMITERS if mark is None or mark in line)
+    delimiter = delimiters_in(line)[0]
     return delimiter, tuple(map(is_number, _cells(line, delimiter)))
 
 

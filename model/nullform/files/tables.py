@@ -15,12 +15,16 @@ from nullform.files.headings import words_of
 
 MAX_TITLE_LINES = 200
 MAX_LINE_CHARACTERS = 1_000_000
-DELIMITERS = ("\t", ";", ",", "|", None)
 NO_VALUE = re.compile(r"\s*(#[A-Z/0]+[!?]|#?N/A\b|#{3,}[,;\t]|-?(inf|nan)\b)", re.IGNORECASE)
 """How spreadsheets and programs spell a missing number. These are not comments or headings."""
 _GAP = re.compile(r"|-+|#+|#[A-Z/0]+[!?]|#?N/?A|null|none|-?nan\(\w*\)", re.IGNORECASE)
 """A whole cell that stands for a missing number, besides the NaN that `float` reads."""
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
+
+
+def delimiters_in(line: str) -> list[str | None]:
+    """What may separate this line's cells, the likeliest first. A comma may be a decimal mark."""
+    return [*(mark for mark in "\t;,|" if mark in line), None]
 
 
 def split_cells(line: str, delimiter: str | None) -> list[str]:
@@ -192,11 +196,10 @@ class Table:
 def find_table(lines: Sequence[str], is_header: Callable[[list[str]], bool]) -> Table | None:
     """The table under the first line, near the top, whose cells `is_header` accepts."""
     for index, line in enumerate(lines[:MAX_TITLE_LINES]):
-        for delimiter in DELIMITERS:
-            if delimiter is None or delimiter in line:
-                headings = split_cells(line.lstrip("#% "), delimiter)
-                if is_header(headings):
-                    return _with_units(Table(headings, delimiter, lines[index + 1 :], index + 2))
+        for delimiter in delimiters_in(line):
+            headings = split_cells(line.lstrip("#% "), delimiter)
+            if is_header(headings):
+                return _with_units(Table(headings, delimiter, lines[index + 1 :], index + 2))
     return None
 
 

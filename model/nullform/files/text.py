@@ -1,26 +1,16 @@
 """Text files as people save them, in any common encoding."""
 
-import codecs
 import io
+import math
 from pathlib import Path
+
+import charset_normalizer
 
 from nullform.errors import InputError
 
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
-
-
-def _as_windows_1252(error: UnicodeError) -> tuple[str, int]:
-    """Digits and keywords are the same in every code page, so a wrong guess changes no number."""
-    assert isinstance(error, UnicodeDecodeError)
-    return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
-
-
-codecs.register_error("nullform-legacy", _as_windows_1252)
+_ENCODINGS = ["utf_8", "utf_16", "utf_32", "utf_16_le", "utf_16_be", "cp1252", "latin_1"]
+"""Given every code page to choose from, the library would garble ° and µ."""
+_HEAD_BYTES = 2**16
 
 
 def check_size(path: Path, max_bytes: int) -> int:
@@ -35,33 +25,38 @@ def check_size(path: Path, max_bytes: int) -> int:
     return size
 
 
+def encoding_of(path: Path) -> str:
+    """The likeliest one. Digits are the same in each code page, so no guess changes a number."""
+    with path.open("rb") as file:
+        head = file.read(_HEAD_BYTES)
+    if len(head) == _HEAD_BYTES:  # end it between two characters, in any encoding
+        head = head[: next((n for n in range(len(head), 0, -4) if head[n - 1] < 128), None)]
+    found = charset_normalizer.from_bytes(
+        head, cp_isolation=_ENCODINGS, threshold=math.inf, preemptive_behaviour=False
+    ).best()
+    return found.encoding if found and found.encoding != "utf_8" else "utf_8_sig"
+
+
+def head_text(path: Path) -> str:
+    with path.open(encoding=encoding_of(path), errors="replace") as file:
+        return file.read(_HEAD_BYTES)
+
+
 def open_text(path: Path, max_bytes: int) -> io.TextIOWrapper:
     """The file opened for reading, decoded, with every line ending in a plain new line."""
     check_size(path, max_bytes)
-    with path.open("rb") as file:
-        encoding = _encoding(file.read(4096))
-    return path.open(encoding=encoding, errors="nullform-legacy")
+    file = path.open(encoding=encoding_of(path), errors="replace")
+    if "\0" in file.read(4096):
+        file.close()
+        raise InputError(
+            "this is a binary file, where text was expected. Export it as text or CSV, or for raw "
+            "samples state --dtype."
+        )
+    file.seek(0)
+    return file
 
 
 def read_text(path: Path, max_bytes: int) -> str:
     with open_text(path, max_bytes) as file:
         # DOS programs end a file with a mark, and word processors make spaces unbreakable.
         return file.read().rstrip("\x1a").replace("\xa0", " ")
-
-
-def _encoding(head: bytes) -> str:
-    for mark, encoding in _MARKS:
-        if head.startswith(mark):
-            return encoding
-    if b"\0" not in head:
-        return "utf-8-sig"
-    for zeros, rest, encoding in (
-        (head[1::2], head[::2], "utf-16-le"),
-        (head[::2], head[1::2], "utf-16-be"),
-    ):
-        if zeros.count(0) > 0.9 * len(zeros) and 0 not in rest:
-            return encoding
-    raise InputError(
-        "this is a binary file, where text was expected. Export it as text or CSV, or for raw "
-        "samples state --dtype."
-    )

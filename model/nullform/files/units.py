@@ -34,6 +34,7 @@ HERTZ = {
     **{"hz": 1.0, "khz": 1e3, "mhz": 1e6, "ghz": 1e9, "gigahertz": 1e9, "thz": 1e12},
 }
 SECONDS = _prefixed("s sec secs second seconds", 1, 1e-12, 1)
+METRES = _prefixed("m", 1, 1e-3, 1) | {"cm": 1e-2}
 VOLTS = _prefixed("v volt volts", 1, 1e-15, 1e6)
 WATTS = _prefixed("w watt watts", 1, 1e-15, 1e3)
 DECIBELS = {

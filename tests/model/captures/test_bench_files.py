@@ -4,6 +4,7 @@ import csv
 import io
 import json
 import struct
+import tarfile
 from pathlib import Path
 
 import numpy as np
@@ -106,9 +107,8 @@ RECORDINGS = {
     ),
     "wav.raw": (wav(DATA), "as its header says"),
     "gqrx_20240101_120000_437000000_8000_fc.raw": (PAIRS.astype("<f4").tobytes(), ""),
-    "floats.bin": (PAIRS.astype("<f4").tobytes(), "cf32"),
     "BBD_0001.C16": (DATA, ""),
-    "plain.iq": (DATA, "int16"),
+    "plain.iq": (DATA, "own words, little-endian cs16"),
 }
 
 
@@ -122,16 +122,45 @@ def test_a_recording_is_read_whole_and_says_how(name):
     assert words in " ".join(capture.notes) if words else not capture.notes
 
 
-@pytest.mark.parametrize(("name", "middle"), [("cu8", 128), ("cs8", 0)])
-def test_bytes_are_not_taken_for_16_bit_samples(name, middle):
-    (PAIRS // 20 + middle).astype("u1").tofile("rtl.bin")
-    assert name in open_capture(Path("rtl.bin"), words=IQ_WORDS).notes[0]
+@pytest.mark.parametrize(
+    ("design", "values", "dtype"),
+    [
+        (IQ, (PAIRS // 20 + 128).astype("u1"), "cu8"),
+        (IQ, (PAIRS // 20).astype("i1"), "cs8"),
+        (IQ, PAIRS.astype("<f4"), "cf32"),
+        (DETECTOR, SAMPLES.astype("<f4"), "float32"),
+        (DETECTOR, SAMPLES.astype(">u2"), ">u2"),
+    ],
+)
+def test_raw_samples_that_are_not_the_designs_words_need_their_type(design, values, dtype):
+    values.tofile("a.bin")
+    assert "State --dtype" in refusal("replay", write_design(design), "a.bin")
+    assert "State --dtype" in refusal("inspect", "a.bin")
+    np.save("a.npy", values)
+    stated = run("replay", "design.toml", "a.bin", "--dtype", dtype)
+    assert stated.stdout == run("replay", "design.toml", "a.npy").stdout
 
 
-@pytest.mark.parametrize("level", [100, 2000, 15_000, 17_000, 40_000])
-def test_no_level_of_16_bit_counts_is_taken_for_floats(level):
-    (level + SAMPLES // 30).astype("<u2").tofile("a.bin")
-    assert open_capture(Path("a.bin")).value_type == "uint16"
+def test_a_glitch_does_not_put_the_type_in_doubt():
+    samples = SAMPLES.astype("<u2")
+    samples[5] |= 0x8000
+    samples.tofile("a.bin")
+    assert "past the 12-bit" in run("replay", write_design(DETECTOR), "a.bin").stderr
+
+
+def test_sigmf_is_read_where_its_own_package_would_give_other_samples():
+    values = np.array([[2**24 + 1, -3]] * 4, "<i4")
+    metadata = {"global": {"core:datatype": "ci32_le"}, "captures": [{"core:header_bytes": 8}]}
+    files = {
+        "a.sigmf-meta": json.dumps(metadata).encode(),
+        "a.sigmf-data": b"a header" + values.tobytes(),
+    }
+    with tarfile.open("a.sigmf", "w") as archive:
+        for name, content in ({f"._{name}": bytes(16) for name in files} | files).items():
+            Path(name).write_bytes(content)
+            archive.add(name)
+    for name in ("a.sigmf", "a.sigmf-meta"):
+        assert np.array_equal(next(open_capture(Path(name)).values(0)), values)
 
 
 FOREIGN = {
@@ -141,8 +170,8 @@ FOREIGN = {
     "digital.bin": (b"<SALEAE>" + DATA, "Saleae"),
     "session.sr": (b"PK\3\4" + DATA, "zip archive"),
     "dump.vcd": (b"$date today $end\n#0\n1!\n", "value change dump"),
-    "floats.cs16": (PAIRS.astype("<f4").tobytes(), "holds floats"),
-    "integers.cf32": (DATA, "holds integers"),
+    "floats.cs16": (PAIRS.astype("<f4").tobytes(), "12-bit ADC cannot give. State --dtype"),
+    "integers.cf32": (DATA, "not a finite number"),
     "cut.wav": (wav(DATA, 9000), "counts 9,000 bytes"),
     "raw.wav": (DATA, "not WAV"),
 }
@@ -230,7 +259,7 @@ def test_columns_that_differ_are_not_taken_for_a_dump_and_a_bad_digit_is_named()
     Path("a.txt").write_text(analyser("HEX", "{:03x}").replace("\n9,9,0,", "\n9,9,0,X"))
     assert "line 12" in refusal("replay", "design.toml", "a.txt")
     Path("a.bin").write_text(dump("{}", 1))
-    assert "read as text" in run("replay", "design.toml", "a.bin").stderr
+    assert run_json("inspect", "a.bin")["format"] == "text"
 
 
 def test_a_dumps_columns_that_are_not_read_are_named():

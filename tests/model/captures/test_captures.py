@@ -83,7 +83,8 @@ def test_every_kind_of_capture_gives_the_models_outputs(name, monkeypatch):
     content, options = CAPTURES[name]
     Path(name).write_bytes(content)
     assert run("replay", "design.toml", name, *options).stdout == CSV
-    assert {channel["samples"] for channel in run_json("inspect", name)["channels"]} == {
+    dtype = ["--dtype", "uint16"] if name.endswith((".bin", ".dat")) else []
+    assert {channel["samples"] for channel in run_json("inspect", name, *dtype)["channels"]} == {
         len(SAMPLES)
     }
 
@@ -179,8 +180,14 @@ def test_a_time_or_a_counter_is_never_replayed(name, content, options):
 def test_raw_samples_that_are_all_printable_are_not_text(count):
     samples = (count + np.arange(len(SAMPLES)) % 5).astype("<u2")
     samples.tofile("a.dat")
-    outputs = np.array(run_json("replay", "design.toml", "a.dat")["outputs"])
-    assert (outputs[:, 1:] == nullform.run_model(PLAN, samples).table()).all()
+    wide = write_design(
+        {"receiver": PLAN.settings.model_dump(exclude_defaults=True) | {"adc_bits": 16}},
+        "wide.toml",
+    )
+    outputs = np.array(run_json("replay", wide, "a.dat")["outputs"])
+    assert (
+        outputs[:, 1:] == nullform.run_model(nullform.Tracker(wide).plan, samples).table()
+    ).all()
     Path("b.dat").write_text(text("adc\n", "{}"))
     assert run("replay", "design.toml", "b.dat").stdout == CSV
 

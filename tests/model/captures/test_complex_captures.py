@@ -100,7 +100,7 @@ def test_sigmf_as_its_own_package_writes_it(datatype, values):
     [
         ("a.npy", saved(np.save, ROWS[:, 0]), "needs complex samples"),
         ("a.cu8", bytes(2 * SIZE + 1), "not a whole number of complex uint8"),
-        ("a.iq", bytes(4 * SIZE + 2), "an I and no Q"),
+        ("a.iq", bytes(4 * SIZE + 2), "not a whole number of complex"),
         ("a.npy", saved(np.save, COMPLEX / 3), "--scale"),
         ("a.npy", saved(np.save, np.append(COMPLEX, 1j * np.nan)), "sample 10,080 is nan"),
         ("a.npy", saved(np.save, COMPLEX * 1000), "--scale"),

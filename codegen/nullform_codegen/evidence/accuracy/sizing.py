@@ -4,6 +4,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
+import tomli_w
+
 from nullform.design.loading import Design
 from nullform.design.schema import RequirementsSection
 from nullform.errors import InputError
@@ -45,10 +47,7 @@ class Sizing:
 
     @property
     def toml(self) -> str:
-        return "\n\n".join(
-            "\n".join([f"[{table}]", *(f"{key} = {value!r}" for key, value in keys.items())])
-            for table, keys in self.tables.items()
-        )
+        return tomli_w.dumps(self.tables).strip()
 
     def to_json(self) -> dict[str, Any]:
         return {"passed": self.passed, **vars(self), "toml": self.toml}

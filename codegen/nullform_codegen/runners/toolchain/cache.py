@@ -9,6 +9,8 @@ from functools import cache
 from pathlib import Path
 from typing import TypeAlias
 
+from platformdirs import user_cache_path
+
 from nullform.errors import InputError, blame
 from nullform_codegen.output import digest
 from nullform_codegen.runners.toolchain.tools import put_files, scratch_folder, temporary_folder
@@ -67,10 +69,7 @@ def _seal_of(folder: Path) -> str:
 
 
 def _cache_home() -> Path:
-    if named := os.environ.get("NULLFORM_CACHE"):
-        home = Path(named)
-    else:
-        home = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache", "nullform")
+    home = Path(os.environ.get("NULLFORM_CACHE") or user_cache_path("nullform", appauthor=False))
     home.mkdir(parents=True, exist_ok=True)
     return home.absolute()
 

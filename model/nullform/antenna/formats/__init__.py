@@ -10,7 +10,6 @@ from nullform.antenna.formats import (
     cst_ascii,
     cst_ffs,
     feko_ffe,
-    foreign,
     grasp_cut,
     grasp_grid,
     hfss_ffd,
@@ -20,6 +19,7 @@ from nullform.antenna.formats import (
 )
 from nullform.antenna.formats.lines import Lines
 from nullform.errors import blame
+from nullform.files import foreign
 from nullform.files.archives import load_mat, load_npz
 from nullform.files.text import check_size, read_text
 
@@ -50,13 +50,13 @@ def read_far_fields(
     # Absurd numbers overflow on their way to FarField, which then refuses them.
     with blame(path), np.errstate(over="ignore", invalid="ignore"):
         check_size(path, MAX_PATTERN_BYTES)
-        foreign.check_file(path)
         suffix = path.suffix.lower()
         if suffix == ".npz":
             return "NumPy archive", named_arrays.read(load_npz(path, MAX_PATTERN_BYTES))
         if suffix == ".mat":
             arrays = load_mat(path, MAX_PATTERN_BYTES)
             return "MATLAB", named_arrays.read(arrays, horns_may_be_last=True)
+        foreign.check_file(path)
         lines = Lines(read_text(path, MAX_PATTERN_BYTES).split("\n"))
         if reader := _BY_SUFFIX.get(suffix) or _recognise(lines.all):
             name, read = reader

@@ -12,6 +12,7 @@ from nullform.antenna.formats.lines import MAX_GRID_POINTS, Lines, complex_pairs
 from nullform.antenna.grids import Grid
 from nullform.arrays import ComplexArray, FloatArray
 from nullform.errors import InputError
+from nullform.files.units import HERTZ, METRES
 
 # IGRID: the grid, and the sign that makes X rise with u.
 _GRIDS = {
@@ -23,7 +24,7 @@ _GRIDS = {
     9: (Grid.AZ_EL, 1),
     10: (Grid.EL_OVER_AZ, 1),
 }
-_UNITS = {"thz": 1e12, "ghz": 1e9, "mhz": 1e6, "khz": 1e3, "hz": 1, "m": 1, "cm": 1e-2, "mm": 1e-3}
+_UNITS = HERTZ | METRES
 _NUMBER = r"\d+\.?\d*(?:e[+-]?\d+)?"
 
 

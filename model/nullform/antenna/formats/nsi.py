@@ -11,6 +11,7 @@ from nullform.antenna.formats.points import to_grid
 from nullform.antenna.grids import Grid
 from nullform.arrays import ComplexArray, FloatArray
 from nullform.errors import InputError
+from nullform.files.units import HERTZ
 
 MAX_DRIFT_DEG = 2.0
 _MARK = "data starts on next line"
@@ -51,8 +52,8 @@ def read(lines: Lines) -> list[FarField]:
     drift_deg = _number(rf"amp/phase drift *=.*?, *{_NUMBER}", header) or 0
     if abs(drift_deg) > MAX_DRIFT_DEG:
         warnings += (f"the range drifted by {drift_deg:g}° of phase during the scan.",)
-    found = re.search(rf"^\d+ +{_NUMBER} +([gm])hz", header, re.MULTILINE)
-    hz = float(found[1]) * {"g": 1e9, "m": 1e6}[found[2]] if found else None
+    found = re.search(rf"^\d+ +{_NUMBER} +([gm]hz)", header, re.MULTILINE)
+    hz = float(found[1]) * HERTZ[found[2]] if found else None
     return [FarField(convention, first, second, values, hz, level_db=level_db, warnings=warnings)]
 
 

@@ -16,14 +16,14 @@ _DIAGNOSED_FRAMES = 128
 
 
 @dataclass
-class _Run:
+class _FlaggedRun:
     first_output: int
     diagnosis: Diagnosis
 
 
 class Inconsistencies:
     def __init__(self, plan: ReceiverPlan) -> None:
-        self._plan, self._runs = plan, list[_Run]()
+        self._plan, self._runs = plan, list[_FlaggedRun]()
         self._diagnose = kind_of(plan).bench.diagnose
         self._count, self._is_in_run = 0, False
 
@@ -39,7 +39,7 @@ class Inconsistencies:
             frames = max(_DIAGNOSED_FRAMES, plan.settings.frames_per_output)
             window = counts[first : first + frames * plan.frame_samples]
             if diagnose and len(window) >= MIN_FRAMES * plan.frame_samples:
-                self._runs.append(_Run(first_output + start, diagnose(window)))
+                self._runs.append(_FlaggedRun(first_output + start, diagnose(window)))
             else:
                 self._is_in_run = False  # the next batch has enough of it
 

@@ -8,7 +8,7 @@ from typing import Any, Literal
 import numpy as np
 
 from nullform.arrays import WordArray, first_where
-from nullform.captures.board_log import DIAGNOSED_FRAMES, BoardLog
+from nullform.captures.board_log import DIAGNOSED_OUTPUTS, BoardLog
 from nullform.captures.capture import CaptureOptions, Gap
 from nullform.captures.formats import open_capture
 from nullform.captures.gaps import find_gaps
@@ -19,7 +19,7 @@ from nullform.receiver.calibration import Calibration
 from nullform.receiver.kinds import new_model
 from nullform_codegen.bench import slip_warnings
 from nullform_codegen.bench.inconsistencies import Inconsistencies
-from nullform_codegen.bench.survey import Source, output_name, survey
+from nullform_codegen.bench.survey import SampleChannel, output_name, survey
 from nullform_codegen.bench.vectors import output_columns, output_rows
 from nullform_codegen.emit.code import Code
 from nullform_codegen.evidence.analysis.counterexample import (
@@ -78,11 +78,11 @@ def replay_capture(
     recording = open_capture(capture, options.dtype, plan.words)
     log = BoardLog.read(against) if against else None
     stages("Checking the capture")
-    source = Source.of(plan, recording, options)
+    source = SampleChannel.of(plan, recording, options)
     gaps = find_gaps(source.capture if source.capture.is_dump else recording)
     found = survey(source, gaps.found, start)
     total = found.stretches[-1].end - found.start
-    if log and log.frames[0] >= total // plan.output_samples:
+    if log and log.indices[0] >= total // plan.output_samples:
         raise _late_log(against, log)
     with blame(capture):
         record = recording.calibration_record
@@ -93,7 +93,7 @@ def replay_capture(
     channel = source.capture.channels[source.channel]
     notes = [*found.notes, *gaps.notes, *(log.notes if log else ())]
     result = Replay(found.start, 0, 0, notes, channel=channel, gaps=found.gaps)
-    run, progress = _Run(code, calibration, log, on_frames, result), stages("Replaying")
+    run, progress = _SideBySide(code, calibration, log, on_frames, result), stages("Replaying")
 
     def replayed(batches: Iterator[WordArray]) -> Iterator[WordArray]:
         for words in batches:
@@ -122,10 +122,10 @@ def replay_capture(
 
 
 def _late_log(path: Path | None, log: BoardLog) -> InputError:
-    return InputError(f"{path}: it starts at frame {log.frames[0]}, after the capture's end.")
+    return InputError(f"{path}: it starts at frame {log.indices[0]}, after the capture's end.")
 
 
-class _Run:
+class _SideBySide:
     """The C and the model side by side. What they show goes into the result."""
 
     def __init__(
@@ -167,7 +167,7 @@ class _Run:
             result.log_frames_compared = (result.log_frames_compared or 0) + compared
             if difference and not result.log_difference:
                 result.log_difference = difference
-                result.log_cause = log.explain(done, model[:DIAGNOSED_FRAMES], psi_deg)
+                result.log_cause = log.explain(done, model[:DIAGNOSED_OUTPUTS], psi_deg)
         result.frames += len(outputs)
 
     def finish(self) -> None:
@@ -179,8 +179,8 @@ class _Run:
                 f"The last {result.leftover_samples:,} samples are a partial "
                 f"{output_name(self._plan)}, and are left out."
             )
-        if log and not result.frames == result.log_frames_compared == len(log.frames):
+        if log and not result.frames == result.log_frames_compared == len(log.indices):
             result.notes.append(
-                f"The log has {len(log.frames):,} frames and the capture {result.frames:,}; "
+                f"The log has {len(log.indices):,} frames and the capture {result.frames:,}; "
                 f"{result.log_frames_compared:,} were compared."
             )

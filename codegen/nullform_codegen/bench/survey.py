@@ -21,7 +21,7 @@ _MAX_PAST_RANGE = 0.01
 
 
 @dataclass(frozen=True)
-class Source:
+class SampleChannel:
     """The channel of a capture that holds a receiver's samples."""
 
     plan: ReceiverPlan
@@ -69,7 +69,7 @@ class Survey:
     notes: list[str]
 
 
-def survey(source: Source, all_gaps: list[Gap], start: int | Literal["auto"]) -> Survey:
+def survey(source: SampleChannel, all_gaps: list[Gap], start: int | Literal["auto"]) -> Survey:
     plan, count, largest, past_range, head = source.plan, 0, 0, 0, []
     for samples in map(plan.words.counts, source.words()):
         if count < _ALIGNMENT_SAMPLES:
@@ -121,7 +121,7 @@ def _align(plan: ReceiverPlan, head: WordArray, stretches: list[Stretch]) -> Ali
     return Alignment(first_start(found.start), tuple(map(first_start, found.rivals)))
 
 
-def _notes(source: Source, largest: int) -> list[str]:
+def _notes(source: SampleChannel, largest: int) -> list[str]:
     plan, capture, notes = source.plan, source.capture, []
     if len(capture.channels) > 1:
         notes.append(f"The samples were read from {describe_channel(capture, source.channel)}.")

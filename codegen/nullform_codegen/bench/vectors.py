@@ -49,35 +49,35 @@ def csv_rows(table: np.ndarray) -> str:
     return ((",".join(formats) + "\n") * len(table)) % tuple(table.ravel().tolist())
 
 
-def write_vectors(plan: ReceiverPlan, folder: Path, frames: int, seed: int) -> list[Path]:
+def write_vectors(plan: ReceiverPlan, folder: Path, outputs: int, seed: int) -> list[Path]:
     kind = kind_of(plan).bench
-    max_frames = MAX_VECTOR_SAMPLES // (kind.vector_streams * plan.output_samples)
-    if not 1 <= frames <= max_frames:
-        raise InputError(f"frames must be from 1 to {max_frames:,} for this design.")
-    buffer = kind.vector_words(frames, np.random.default_rng(seed))
+    max_outputs = MAX_VECTOR_SAMPLES // (kind.vector_streams * plan.output_samples)
+    if not 1 <= outputs <= max_outputs:
+        raise InputError(f"frames must be from 1 to {max_outputs:,} for this design.")
+    buffer = kind.vector_words(outputs, np.random.default_rng(seed))
     samples, sample_bits = buffer[:: plan.words.stride], plan.settings.adc_bits
     if plan.adc:
         sample_bits = plan.words.bits
-    outputs, index = run_model(plan, buffer), np.arange(len(samples))
+    found, index = run_model(plan, buffer), np.arange(len(samples))
     phases, bits = phase_sequence(plan, index), plan.settings.output_bits
     parts = plan.words.parts(samples)
     table = np.column_stack([index, phases, *parts.values()])
     files = {
         "samples.csv": f"index,phase,{','.join(parts)}\n" + csv_rows(table),
-        "outputs.csv": ",".join(output_columns(plan)) + "\n" + csv_rows(output_rows(outputs)),
+        "outputs.csv": ",".join(output_columns(plan)) + "\n" + csv_rows(output_rows(found)),
     }
     for name, part in parts.items():
         file = "samples.hex" if len(parts) == 1 else f"{name}.hex"
         files[file] = _hex_words(part.astype(np.int64), sample_bits)
     files |= {
         "phases.hex": _hex_words(phases, 2),
-        "e1.hex": _hex_words(outputs.e1, bits),
-        "e2.hex": _hex_words(outputs.e2, bits),
-        "level.hex": _hex_words(outputs.level, 16),
-        "flags.hex": _hex_words(outputs.flags, 8),
+        "e1.hex": _hex_words(found.e1, bits),
+        "e2.hex": _hex_words(found.e2, bits),
+        "level.hex": _hex_words(found.level, 16),
+        "flags.hex": _hex_words(found.flags, 8),
     }
-    if outputs.attenuation is not None:
-        files["attenuation.hex"] = _hex_words(outputs.attenuation, 8)
+    if found.attenuation is not None:
+        files["attenuation.hex"] = _hex_words(found.attenuation, 8)
     paths = {Path(folder, name): text for name, text in files.items()}
     write_files(paths)
     return list(paths)

@@ -20,8 +20,8 @@ from nullform_codegen.runners.harness import (
     Difference,
     Fault,
     Op,
-    Record,
     Runner,
+    Transcript,
     macros,
     run_calls,
 )
@@ -60,7 +60,7 @@ _WORD_NAMES = {
 
 class Expected(NamedTuple):
     calls: IntArray
-    """Each row has an op, its start and count, the expected result, and the frame."""
+    """Each row has an op, its start and count, the expected result, and the output's index."""
     outputs: IntArray
     phases: np.ndarray
     slack: int
@@ -104,8 +104,8 @@ class Case:
 
     @property
     def _all_calls(self) -> IntArray:
-        frame = self.stream_samples // self.plan.output_samples
-        return np.vstack([*self._calls, [Op.FENCES, 0, 0, 1, frame]])
+        output = self.stream_samples // self.plan.output_samples
+        return np.vstack([*self._calls, [Op.FENCES, 0, 0, 1, output]])
 
     @property
     def expected(self) -> Expected:
@@ -191,10 +191,10 @@ class Case:
         result = self.result_names.get(op, "the harness's own record")
         return result, *self.word_names.get(op, ()), *["a spare word"] * len(OUTPUT_WORDS)
 
-    def run_on(self, runner: Runner) -> Record:
+    def run_on(self, runner: Runner) -> Transcript:
         return run_calls(runner, self.calls, self.samples, self._spare_samples)
 
-    def first_difference(self, record: Record) -> Difference | None:
+    def first_difference(self, record: Transcript) -> Difference | None:
         """The earliest call whose result is not the model's."""
         calls, outputs, phases, _ = self.expected
         found: list[tuple[int, str, int, int]] = []
@@ -236,8 +236,8 @@ class Case:
         return rows
 
     def _call(self, op: int, data: bytes = b"", count: int = 0, expected: int = 0) -> None:
-        frame = self.stream_samples // self.plan.output_samples
-        self._calls.append(np.array([[op, self._stored, count, expected, frame]], np.int64))
+        output = self.stream_samples // self.plan.output_samples
+        self._calls.append(np.array([[op, self._stored, count, expected, output]], np.int64))
         self._store(np.frombuffer(data, np.uint8).astype(self.plan.words.dtype))
 
     def _store(self, samples: WordArray, phases: np.ndarray | None = None) -> None:

@@ -27,7 +27,7 @@ from nullform_codegen.output import write_new
 from nullform_codegen.report import study_tables
 from nullform_codegen.stages import no_stages
 
-_MAX_JSON_FRAMES = 1_000_000
+_MAX_JSON_OUTPUTS = 1_000_000
 dtype_option = click.option(
     "--dtype",
     help="Of raw binary samples, such as uint16 or '>u2'; cu8 for rtl_sdr, cf32 for GNU Radio. "
@@ -76,9 +76,9 @@ def replay(
 
     def keep(rows: np.ndarray) -> None:
         kept.extend(listed_rows(rows))
-        if len(kept) > _MAX_JSON_FRAMES:
+        if len(kept) > _MAX_JSON_OUTPUTS:
             raise nullform.InputError(
-                f"--json holds at most {_MAX_JSON_FRAMES:,} frames. Use the CSV."
+                f"--json holds at most {_MAX_JSON_OUTPUTS:,} frames. Use the CSV."
             )
 
     def write(rows: np.ndarray) -> None:

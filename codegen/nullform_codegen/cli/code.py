@@ -30,20 +30,20 @@ from nullform_codegen.report.proof_tables import machine_proof_tables
 from nullform_codegen.report.results import Results
 from nullform_codegen.report.summary import summarise
 from nullform_codegen.runners.board.link import DEFAULT_BAUD
-from nullform_codegen.starter import KINDS, Kind
+from nullform_codegen.starter import STARTERS, Starter
 
 
 @click.command()
 @click.argument("file", type=PATH, default="design.toml")
 @click.option(
     "--kind",
-    type=click.Choice(KINDS),
+    type=click.Choice(STARTERS),
     default="reflector",
     show_default=True,
     help="The paper's antenna, your own horn patterns, a receiver alone, or one for I and Q.",
 )
 @json_option
-def init(file: Path, kind: Kind, as_json: bool) -> None:
+def init(file: Path, kind: Starter, as_json: bool) -> None:
     """Write a commented design file."""
     api.init_design(file, kind)
     first = " Name your pattern files in it." if kind == "patterns" else ""

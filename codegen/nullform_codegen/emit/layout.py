@@ -15,7 +15,7 @@ from nullform_codegen.emit.tuning import TUNINGS, Tuning
 _STDIO_NAMES = re.compile(r"fpos(64)?|off64|wint|stdarg|cookie_\w+")
 
 
-class Status(NamedTuple):
+class StatusFunction(NamedTuple):
     """A kind's own function, which gives two more figures of the last output, in hundredths."""
 
     function: str
@@ -61,11 +61,11 @@ class Layout(ABC):
     sum_type: ClassVar[str]
     sum_members: ClassVar[tuple[str, ...]]
     """These members of trx_sums_t come before its count and flags."""
-    status: ClassVar[Status | None] = None
+    status: ClassVar[StatusFunction | None] = None
     own_ops: ClassVar[tuple[IntEnum, ...]] = ()
     """The harness makes these calls by the kind's own calls.c.j2."""
 
-    has_dark_level: ClassVar[bool] = False
+    calibrates_dc_offset: ClassVar[bool] = False
 
     @property
     def has_own_product(self) -> bool:
@@ -105,7 +105,7 @@ class Layout(ABC):
     def built_in_calibration(self) -> str:
         """The arguments with which set_calibration puts it in place."""
         arguments = ["BUILT_IN_COS_PSI", "BUILT_IN_SIN_PSI"]
-        if self.has_dark_level:
+        if self.calibrates_dc_offset:
             arguments.append("BUILT_IN_DC_OFFSET_SUM")
         if self.plan.has_correction:
             arguments.append("no_correction")

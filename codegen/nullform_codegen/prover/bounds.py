@@ -14,10 +14,10 @@ from numpy.typing import NDArray
 
 from nullform_codegen.prover.flow import Worklist, loop_heads
 from nullform_codegen.prover.lifter import FLAGS, Instruction, Program, Unsupported, register
-from nullform_codegen.prover.machine import Cell, Place
+from nullform_codegen.prover.machine import MemoryCell, Place
 from nullform_codegen.prover.obligation import Location, in_register
-from nullform_codegen.prover.rows import UNKNOWN, Column, Rows
-from nullform_codegen.runners.emulation.cycles import REFILL_CYCLES, Timing
+from nullform_codegen.prover.rows import UNKNOWN, Rows, RowValues
+from nullform_codegen.runners.emulation.cycles import REFILL_CYCLES, CycleTable
 from nullform_codegen.runners.emulation.emulator import STACK
 
 _DIVISIONS = ("__aeabi_uidiv", "__aeabi_uidivmod")
@@ -62,7 +62,7 @@ class CallBounds(ABC):
 
 
 class Bounds:
-    def __init__(self, program: Program, timing: Timing, max_steps: int) -> None:
+    def __init__(self, program: Program, timing: CycleTable, max_steps: int) -> None:
         self._program, self._timing, self._max_steps = program, timing, max_steps
         functions = program.image.functions
         divisions = [span for name, span in functions.items() if re.search("ui?div", name)]
@@ -73,7 +73,7 @@ class Bounds:
         self._reaches: dict[int, _Reach] = {}
 
     def of(
-        self, function: str, known: Mapping[Location, Column | int], digits: Digits | None = None
+        self, function: str, known: Mapping[Location, RowValues | int], digits: Digits | None = None
     ) -> Bound:
         """Raises Unsupported if a loop depends on data, unless it is the compiler's division."""
         cycles, lowest = 0, STACK.stop
@@ -104,7 +104,7 @@ class Bounds:
     def _run(
         self,
         function: str,
-        known: Mapping[Location, Column | int],
+        known: Mapping[Location, RowValues | int],
         is_feasible: Callable[[Rows], bool],
         digits: Digits | None = None,
     ) -> Iterator[Rows]:
@@ -112,7 +112,7 @@ class Bounds:
         if function not in self._program.image.functions:
             raise Unsupported("the link has left no such function")
         entry = self._program.image.functions[function].start
-        cells = {at: Cell(size, value) for (_, at, size), value in known.items()}
+        cells = {at: MemoryCell(size, value) for (_, at, size), value in known.items()}
         lengths = [len(value) for value in known.values() if isinstance(value, np.ndarray)]
         start = Rows(self._program, entry, cells)
         start.cycles = np.zeros(max(lengths, default=1), np.int64)
@@ -169,12 +169,12 @@ class Bounds:
                 return None
         return one.joined(other)
 
-    def _must_stay(self, value: Column | int) -> bool:
+    def _must_stay(self, value: RowValues | int) -> bool:
         returns = self._program.return_addresses
         return isinstance(value, int) and (value in STACK or value in returns)
 
 
-def _at_branch(rows: Rows, condition: Column, target: Place) -> list[Rows]:
+def _at_branch(rows: Rows, condition: RowValues, target: Place) -> list[Rows]:
     if condition is None:
         taken, passed = [rows.copy()], [rows]
     else:

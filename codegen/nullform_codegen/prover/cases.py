@@ -36,7 +36,7 @@ class OutOfTime(Exception):
     pass
 
 
-class Case:
+class ProofCase:
     """Its arithmetic is simplified by its facts, so each result holds only where those hold."""
 
     def __init__(self, solver: Solver, deadline_s: float) -> None:

@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterator
 
 from nullform_codegen.prover.bounds import CallBounds
-from nullform_codegen.prover.layout import Layout
+from nullform_codegen.prover.layout import MemberPlaces
 from nullform_codegen.prover.obligation import Obligation
 from nullform_codegen.runners.emulation.emulator import Emulator
 
@@ -18,7 +18,7 @@ class Claims(ABC):
     assumed: list[str]
 
     @abstractmethod
-    def obligations(self, function: str, layout: Layout) -> Iterator[Obligation]:
+    def obligations(self, function: str, layout: MemberPlaces) -> Iterator[Obligation]:
         """Together they cover every input of those calls."""
 
     @abstractmethod

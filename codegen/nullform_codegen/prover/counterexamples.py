@@ -3,7 +3,7 @@
 import random
 from collections.abc import Iterator
 
-from nullform_codegen.prover.cases import Case
+from nullform_codegen.prover.cases import ProofCase
 from nullform_codegen.prover.formulas import Formula
 from nullform_codegen.prover.obligation import Obligation
 from nullform_codegen.prover.polynomials import Atom, Divisor, Monomial, Variable
@@ -24,7 +24,9 @@ def drawn_inputs(obligation: Obligation) -> Iterator[dict[Input, int]]:
         yield highest | {each: each.values[0]}
 
 
-def solved_inputs(obligation: Obligation, case: Case, claim: Formula) -> Iterator[dict[Input, int]]:
+def solved_inputs(
+    obligation: Obligation, case: ProofCase, claim: Formula
+) -> Iterator[dict[Input, int]]:
     """With one factor of each product fixed, the search for a failed claim is a linear one."""
     query, rng = case.solver.query(case.facts, claim), random.Random(0)
     atoms = [monomial[0] for monomial in query.monomials if len(monomial) == 1]

@@ -8,27 +8,30 @@ from typing import Any, Generic, TypeVar
 from nullform_codegen.prover.lifter import Instruction, Program, Unsupported
 from nullform_codegen.prover.machine import Machine
 
-Path = TypeVar("Path", bound=Machine[Any])
+PathType = TypeVar("PathType", bound=Machine[Any])
 _MAX_PATHS = 500
 
 
-class Worklist(Generic[Path]):
+class Worklist(Generic[PathType]):
     """The deepest call goes first, and within it the earliest place in a topological order.
 
     That only saves work: paths may be followed and merged in any order.
     """
 
     def __init__(
-        self, start: Path, merged: Callable[[Path, Path], Path | None], max_steps: int
+        self,
+        start: PathType,
+        merged: Callable[[PathType, PathType], PathType | None],
+        max_steps: int,
     ) -> None:
         """`merged` is given two paths at one place, and may make one of them."""
         order = _in_order(start.program, start.place.address, set())
         self._ranks = {address: n for n, address in enumerate(order)}
-        self._waiting: dict[tuple[int, ...], list[Path]] = {}
+        self._waiting: dict[tuple[int, ...], list[PathType]] = {}
         self._merged, self._max_steps, self._count = merged, max_steps, 0
         self.add(start)
 
-    def add(self, path: Path) -> None:
+    def add(self, path: PathType) -> None:
         rank = self._ranks.get(path.place.address, len(self._ranks))
         others = self._waiting.setdefault((path.stack_pointer, rank, *path.place), [])
         for index, other in enumerate(others):
@@ -38,7 +41,7 @@ class Worklist(Generic[Path]):
         others.append(path)
         self._count += 1
 
-    def __iter__(self) -> Iterator[Path]:
+    def __iter__(self) -> Iterator[PathType]:
         steps = 0
         while self._waiting:
             paths = self._waiting.pop(min(self._waiting))

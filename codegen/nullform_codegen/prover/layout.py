@@ -8,7 +8,7 @@ from nullform_codegen.prover.terms import Word, any_word
 
 Members: TypeAlias = Mapping[str, tuple[int, int]]
 """Each has its offset and its size. The whole has the name ""."""
-Layout: TypeAlias = Mapping[str, Members]
+MemberPlaces: TypeAlias = Mapping[str, Members]
 
 
 class Struct(dict[str, Location]):

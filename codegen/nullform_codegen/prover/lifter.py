@@ -33,7 +33,7 @@ class Varnode(NamedTuple):
     is_constant: bool = False
 
 
-class Op(NamedTuple):
+class Pcode(NamedTuple):
     name: str
     output: Varnode | None
     inputs: tuple[Varnode, ...]
@@ -44,7 +44,7 @@ class Instruction(NamedTuple):
     size: int
     mnemonic: str
     operands: str
-    ops: tuple[Op, ...]
+    ops: tuple[Pcode, ...]
 
     @property
     def end(self) -> int:
@@ -107,20 +107,20 @@ class Program:
             yield Instruction(at, size, mnemonic, operands, ops)
 
 
-def _saturating(mnemonic: str, operands: str) -> tuple[Op, ...]:
+def _saturating(mnemonic: str, operands: str) -> tuple[Pcode, ...]:
     """SLEIGH's own p-code for these instructions is wrong."""
     if mnemonic not in _SATURATING:
         return ()
     names = operands.split(", ")
     halves = ([Varnode(register(name).value + at, 2) for name in names] for at in (0, 2))
-    return tuple(Op(_SATURATING[mnemonic], result, (a, b)) for result, a, b in halves)
+    return tuple(Pcode(_SATURATING[mnemonic], result, (a, b)) for result, a, b in halves)
 
 
-def _op(op: Any) -> Op:
+def _op(op: Any) -> Pcode:
     name = op.opcode.name.removeprefix("INT_")
     if name == "CALLOTHER":
         name = op.inputs[0].getUserDefinedOpName()
-    return Op(name, op.output and _varnode(op.output), tuple(map(_varnode, op.inputs)))
+    return Pcode(name, op.output and _varnode(op.output), tuple(map(_varnode, op.inputs)))
 
 
 def _varnode(node: Any) -> Varnode:

@@ -8,7 +8,7 @@ from typing import Generic, NamedTuple, Self, TypeVar
 from nullform_codegen.prover.lifter import (
     TEMPORARIES,
     Instruction,
-    Op,
+    Pcode,
     Program,
     Unsupported,
     Varnode,
@@ -29,7 +29,7 @@ class Place(NamedTuple):
     op: int = 0
 
 
-class Cell(NamedTuple, Generic[Value]):
+class MemoryCell(NamedTuple, Generic[Value]):
     size: int
     value: Value | int
 
@@ -37,7 +37,7 @@ class Cell(NamedTuple, Generic[Value]):
 class Machine(ABC, Generic[Value]):
     """Its registers, temporaries and memory are all cells, by address."""
 
-    def __init__(self, program: Program, entry: int, cells: dict[int, Cell[Value]]) -> None:
+    def __init__(self, program: Program, entry: int, cells: dict[int, MemoryCell[Value]]) -> None:
         self.program, self.place, self.cells = program, Place(entry), cells
         self.set("sp", STACK.stop)
         self.set("lr", RETURN_ADDRESS + 1)
@@ -135,7 +135,7 @@ class Machine(ABC, Generic[Value]):
     def write(self, address: int, size: int, value: Value | int) -> None:
         if not ((cell := self.cells.get(address)) and cell.size == size):
             self.forget(range(address, address + size))
-        self.cells[address] = Cell(size, value)
+        self.cells[address] = MemoryCell(size, value)
 
     def forget(self, span: range) -> None:
         """Take these bytes out of their cells. What is left of a cell stays, in halves."""
@@ -145,7 +145,7 @@ class Machine(ABC, Generic[Value]):
                 del self.cells[start]
             else:
                 halves = {at: self.read(at, size // 2) for at in (start, start + size // 2)}
-                self.cells |= {at: Cell(size // 2, value) for at, value in halves.items()}
+                self.cells |= {at: MemoryCell(size // 2, value) for at, value in halves.items()}
                 self.forget(span)
                 return
 
@@ -159,7 +159,7 @@ class Machine(ABC, Generic[Value]):
     def _value_of(self, node: Varnode) -> Value | int:
         return node.value if node.is_constant else self.read(node.value, node.size)
 
-    def _execute(self, op: Op) -> None:
+    def _execute(self, op: Pcode) -> None:
         if op.name == "setISAMode":  # a Cortex-M has only one
             return
         values, output = [self._value_of(node) for node in op.inputs], op.output
@@ -173,7 +173,7 @@ class Machine(ABC, Generic[Value]):
         else:
             raise Unsupported(f"{self.instruction} is not modelled")
 
-    def _target(self, op: Op, index: int) -> Place:
+    def _target(self, op: Pcode, index: int) -> Place:
         node = op.inputs[0]
         if op.name in ("BRANCHIND", "CALLIND", "RETURN"):
             return Place(self._constant(self._value_of(node), "the target") & ~1)

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from nullform_codegen.prover.cases import Case
+from nullform_codegen.prover.cases import ProofCase
 from nullform_codegen.prover.formulas import (
     Formula,
     NotNegative,
@@ -17,7 +17,7 @@ from nullform_codegen.prover.polynomials import Polynomial, floor, polynomial
 
 @dataclass(frozen=True)
 class Truth:
-    case: Case
+    case: ProofCase
     formula: Formula
 
     def __bool__(self) -> bool:
@@ -42,7 +42,7 @@ class Truth:
 
 @dataclass(frozen=True, eq=False)
 class Number:
-    case: Case
+    case: ProofCase
     value: Polynomial
 
     def __add__(self, other: "Number | int") -> "Number":

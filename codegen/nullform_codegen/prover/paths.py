@@ -7,7 +7,7 @@ from typing import NamedTuple, TypeAlias
 from nullform_codegen.prover import terms
 from nullform_codegen.prover.flow import Worklist
 from nullform_codegen.prover.lifter import Unsupported
-from nullform_codegen.prover.machine import Cell, Machine
+from nullform_codegen.prover.machine import Machine, MemoryCell
 from nullform_codegen.prover.operations import Operation
 from nullform_codegen.prover.terms import Input, Term, Word
 from nullform_codegen.prover.workspace import cached
@@ -39,7 +39,7 @@ class Access(NamedTuple):
     may_be_unaligned: bool
 
 
-class Path(Machine[Term | Input]):
+class SymbolicPath(Machine[Term | Input]):
     guard: Guard = True
     access: Access
 
@@ -79,7 +79,7 @@ class Path(Machine[Term | Input]):
 
 
 class Outcome(NamedTuple):
-    end: Path | None
+    end: SymbolicPath | None
     """All of the paths that return, merged."""
     dead_ends: list[tuple[Word, str]]
     """Each has the condition on which a path could not be followed, and why not."""
@@ -92,7 +92,7 @@ class _MergedTooSoon(Exception):
         self.pairs = {frozenset(each.operands[1:]) for each in choices}
 
 
-def explore(start: Path, check_time: Callable[[], None]) -> Outcome:
+def explore(start: SymbolicPath, check_time: Callable[[], None]) -> Outcome:
     kept_apart: set[frozenset[Word]] = set()
     for _ in range(_MAX_RESTARTS):
         try:
@@ -103,12 +103,12 @@ def explore(start: Path, check_time: Callable[[], None]) -> Outcome:
 
 
 def _explored(
-    start: Path, kept_apart: set[frozenset[Word]], check_time: Callable[[], None]
+    start: SymbolicPath, kept_apart: set[frozenset[Word]], check_time: Callable[[], None]
 ) -> Outcome:
     def is_pointer(word: Word) -> bool:
         return isinstance(word, int) and (word in _RAM or word in start.program.return_addresses)
 
-    def merged(path: Path, other: Path) -> Path | None:
+    def merged(path: SymbolicPath, other: SymbolicPath) -> SymbolicPath | None:
         """Addresses must stay constant, so paths that hold different pointers are kept apart."""
         for address, cell in path.cells.items():
             pair = frozenset((cell.value, other.cells.get(address, cell).value))
@@ -138,7 +138,7 @@ def _outermost_choices(word: Word) -> Iterator[Term]:
             yield from _outermost_choices(operand)
 
 
-def _successors(path: Path, orders: dict[Word, int]) -> list[Path]:
+def _successors(path: SymbolicPath, orders: dict[Word, int]) -> list[SymbolicPath]:
     branch = path.step()
     if branch is None:
         return [path]
@@ -157,13 +157,13 @@ def _successors(path: Path, orders: dict[Word, int]) -> list[Path]:
     return [each for each in (path, taken) if each.guard]
 
 
-def _merge(path: Path, other: Path) -> Path:
+def _merge(path: SymbolicPath, other: SymbolicPath) -> SymbolicPath:
     """No input takes both."""
     is_own, merged = _word_of(_telling_apart(path.guard, other.guard)), {}
     for address, cell in (other.cells | path.cells).items():
         if path.cells.get(address) is not other.cells.get(address):
             values = path.read(address, cell.size), other.read(address, cell.size)
-            merged[address] = Cell(cell.size, terms.choice(8 * cell.size, is_own, *values))
+            merged[address] = MemoryCell(cell.size, terms.choice(8 * cell.size, is_own, *values))
     for address, cell in merged.items():
         path.write(address, *cell)
     path.guard = _either(path.guard, other.guard)

@@ -102,7 +102,7 @@ class Polynomial:
 
     @cached_property
     def has_loose_bounds(self) -> bool:
-        """A quotient by a variable has, and so has a floor of a product."""
+        """True if the polynomial divides by a variable, or floors a product."""
         floors = (atom for each in self.terms for atom in each if isinstance(atom, Floor))
         return any(
             isinstance(each.denominator, Divisor)

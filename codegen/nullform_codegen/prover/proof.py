@@ -6,18 +6,18 @@ from functools import partial
 from itertools import islice
 from typing import Literal
 
-from nullform_codegen.prover.cases import Case, OutOfTime
+from nullform_codegen.prover.cases import OutOfTime, ProofCase
 from nullform_codegen.prover.counterexamples import drawn_inputs, solved_inputs
 from nullform_codegen.prover.formulas import Formula, equal, negation
 from nullform_codegen.prover.lifter import FLAGS, Program, Unsupported, register
-from nullform_codegen.prover.machine import Cell
+from nullform_codegen.prover.machine import MemoryCell
 from nullform_codegen.prover.numbers import Number, value_of
 from nullform_codegen.prover.obligation import Location, Obligation
-from nullform_codegen.prover.paths import Access, Outcome, Path, explore
+from nullform_codegen.prover.paths import Access, Outcome, SymbolicPath, explore
 from nullform_codegen.prover.polynomials import Polynomial, variable
 from nullform_codegen.prover.solver import Solver
 from nullform_codegen.prover.terms import Input, Word
-from nullform_codegen.prover.words import Words
+from nullform_codegen.prover.words import WordAlgebra
 from nullform_codegen.runners.emulation.emulator import Emulator
 
 Status = Literal["proved", "counterexample", "undecided"]
@@ -26,7 +26,7 @@ _MAX_FAILURES = 6
 
 
 @dataclass(frozen=True)
-class Verdict:
+class Finding:
     status: Status
     reason: str = ""
     inputs: dict[Input, int] | None = None
@@ -35,14 +35,14 @@ class Verdict:
 
 def prove(
     obligation: Obligation, emulator: Emulator, program: Program, solver: Solver, deadline_s: float
-) -> Verdict:
+) -> Finding:
     """The deadline is in this process's CPU time."""
-    words, doubt = Words(case := Case(solver, deadline_s)), None
+    words, doubt = WordAlgebra(case := ProofCase(solver, deadline_s)), None
 
-    def counterexample(candidates: Iterator[dict[Input, int]]) -> Verdict | None:
+    def counterexample(candidates: Iterator[dict[Input, int]]) -> Finding | None:
         for inputs in candidates:
             if difference := obligation.difference(emulator, inputs):
-                return Verdict("counterexample", difference, inputs)
+                return Finding("counterexample", difference, inputs)
         return None
 
     try:
@@ -54,16 +54,16 @@ def prove(
                 if found := found or counterexample(solved_inputs(obligation, case, claim)):
                     return found
     except Unsupported as error:
-        return counterexample(drawn_inputs(obligation)) or Verdict("undecided", str(error))
+        return counterexample(drawn_inputs(obligation)) or Finding("undecided", str(error))
     except OutOfTime:
-        return Verdict("undecided", doubt or "the time ran out")
-    return Verdict("undecided", doubt) if doubt else Verdict("proved")
+        return Finding("undecided", doubt or "the time ran out")
+    return Finding("undecided", doubt) if doubt else Finding("proved")
 
 
-def _start(obligation: Obligation, emulator: Emulator, program: Program) -> Path:
-    cells = {at: Cell(size, word) for (_, at, size), word in obligation.before.items()}
-    cells |= {register(name).value: Cell(1, Input(name, 8, range(2))) for name in FLAGS}
-    path = Path(program, program.image.functions[obligation.function].start, cells)
+def _start(obligation: Obligation, emulator: Emulator, program: Program) -> SymbolicPath:
+    cells = {at: MemoryCell(size, word) for (_, at, size), word in obligation.before.items()}
+    cells |= {register(name).value: MemoryCell(1, Input(name, 8, range(2))) for name in FLAGS}
+    path = SymbolicPath(program, program.image.functions[obligation.function].start, cells)
     readable = _joined([range(at, at + size) for _, at, size in obligation.memory])
     path.access = Access(readable, obligation.writable, emulator.cpu != "cortex-m0")
     return path
@@ -79,7 +79,7 @@ def _joined(spans: list[range]) -> list[range]:
 
 
 def _failures(
-    obligation: Obligation, outcome: Outcome, words: Words
+    obligation: Obligation, outcome: Outcome, words: WordAlgebra
 ) -> Iterator[tuple[str, Formula]]:
     """Each claim that is not shown, with what is then in doubt. The case is still its own."""
     case, (end, dead_ends) = words.case, outcome
@@ -116,17 +116,17 @@ def _failures(
             yield from unproved(f"{location.name} could not be shown to be right", claim_of)
 
 
-def _is_false(words: Words, condition: Word) -> Formula:
+def _is_false(words: WordAlgebra, condition: Word) -> Formula:
     return negation(words.truth(condition))
 
 
-def _has_value(words: Words, word: Word, value: Polynomial, bits: int) -> Formula:
+def _has_value(words: WordAlgebra, word: Word, value: Polynomial, bits: int) -> Formula:
     error = words.congruent(word, bits) - value
     claim = equal(error.without_multiples(2**bits), 0)
     return claim if words.case.holds(claim) else equal(words.case.wrapped(error, bits), 0)
 
 
-def _is_kept(words: Words, word: Word, before: Word, bits: int) -> Formula:
+def _is_kept(words: WordAlgebra, word: Word, before: Word, bits: int) -> Formula:
     """A check word has no polynomial, so it must be the very same word."""
     return words.chosen(word) == before or _has_value(
         words, word, words.congruent(before, bits), bits

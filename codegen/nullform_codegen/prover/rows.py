@@ -5,16 +5,16 @@ from typing import Self, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from nullform_codegen.prover.machine import Cell, Machine
+from nullform_codegen.prover.machine import Machine, MemoryCell
 from nullform_codegen.prover.operations import Operation
 
-Column: TypeAlias = NDArray[np.uint64] | None
+RowValues: TypeAlias = NDArray[np.uint64] | None
 """It has a value for each row, or is None for data, which may be anything."""
 UNKNOWN = 2**64 - 1
 """This stands for None in one row. If a true value is taken for it, the bound is only higher."""
 
 
-class Rows(Machine[Column]):
+class Rows(Machine[RowValues]):
     cycles: NDArray[np.int64]
     loaded: str | None = None
     """The register that the last instruction loaded, on which the next one's cycles may depend."""
@@ -25,7 +25,7 @@ class Rows(Machine[Column]):
     quotient_bits = 32
     """The most that this division can give."""
 
-    def apply(self, operation: Operation, *operands: Column | int) -> Column | int:
+    def apply(self, operation: Operation, *operands: RowValues | int) -> RowValues | int:
         if any(each is None for each in operands):
             return None
         if all(isinstance(each, int) for each in operands):
@@ -40,7 +40,7 @@ class Rows(Machine[Column]):
     def unset(self, address: int) -> None:
         return None
 
-    def load(self, address: Column | int, size: int) -> Column | int:
+    def load(self, address: RowValues | int, size: int) -> RowValues | int:
         address = _simplest(address)
         if isinstance(address, np.ndarray):
             places, indices = np.unique(address, return_inverse=True)
@@ -48,7 +48,7 @@ class Rows(Machine[Column]):
                 return np.array([self.read(at, size) for at in places.tolist()], np.uint64)[indices]
         return self.read(address, size) if isinstance(address, int) else None
 
-    def store(self, address: Column | int, size: int, value: Column | int) -> None:
+    def store(self, address: RowValues | int, size: int, value: RowValues | int) -> None:
         """A store to an address that depends on data is taken to change only data."""
         address = _simplest(address)
         if isinstance(address, int):
@@ -62,7 +62,7 @@ class Rows(Machine[Column]):
         other.cycles = self.cycles[rows]
         for address, (size, value) in self.cells.items():
             if isinstance(value, np.ndarray):
-                other.cells[address] = Cell(size, _simplest(value[rows]))
+                other.cells[address] = MemoryCell(size, _simplest(value[rows]))
         return other
 
     def with_each_value(self, flag: str) -> Self:
@@ -114,11 +114,11 @@ class Rows(Machine[Column]):
         return self.only(np.delete(order, repeats)) if len(repeats) else self
 
 
-def _filled(value: Column | int, count: int) -> NDArray[np.uint64]:
+def _filled(value: RowValues | int, count: int) -> NDArray[np.uint64]:
     return np.full(count, UNKNOWN if value is None else value, np.uint64)
 
 
-def _simplest(column: Column | int) -> Column | int:
+def _simplest(column: RowValues | int) -> RowValues | int:
     if not isinstance(column, np.ndarray) or (column != column[0]).any():
         return column
     return None if column[0] == UNKNOWN else int(column[0])

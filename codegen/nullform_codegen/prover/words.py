@@ -8,7 +8,7 @@ from typing import TypeVar
 
 from nullform_codegen.prover import terms
 from nullform_codegen.prover.bit_vectors import fixed_truth
-from nullform_codegen.prover.cases import Case
+from nullform_codegen.prover.cases import ProofCase
 from nullform_codegen.prover.forms import COMPARISONS, is_a, is_condition, is_sign
 from nullform_codegen.prover.formulas import (
     Formula,
@@ -28,8 +28,8 @@ _MAX_FAILURES = 2
 """A choice that has varied in this many cases is taken to vary in all."""
 
 
-class Words:
-    def __init__(self, case: Case) -> None:
+class WordAlgebra:
+    def __init__(self, case: ProofCase) -> None:
         self.case = case
         self._failures = defaultdict[Term, list[list[Formula]]](list)
         """These are the facts of each case in which a choice has varied."""

@@ -90,7 +90,7 @@ def _picture(figure: Figure, caption: str, title: str = "") -> Picture:
     return Picture(title, caption, data_uri(figure))
 
 
-class Outcome(NamedTuple):
+class CheckRow(NamedTuple):
     check: str
     state: str
     needs: str
@@ -102,7 +102,7 @@ class Outcome(NamedTuple):
         return cls(check, "passed" if all(passes) else "failed", needs)
 
 
-def _verdicts(results: Results, accuracy: Accuracy) -> list[Outcome]:
+def _verdicts(results: Results, accuracy: Accuracy) -> list[CheckRow]:
     host, *emulated = (check.passed for check in results.verification.checks)
     is_bounded = accuracy.measured_lsb <= accuracy.bound_lsb
     met = [verdict.met for verdict in accuracy.verdicts]
@@ -112,25 +112,25 @@ def _verdicts(results: Results, accuracy: Accuracy) -> list[Outcome]:
         if each.is_clock_stated and (each.fault or not each.is_lower_bound)
     ]
     outcomes = [
-        Outcome.of("The C gives the model's bits on the host", [host]),
-        Outcome.of("The same on emulated flight processors", emulated, "--target CPU"),
-        Outcome.of("Every #if branch was built and run", [not results.verification.skipped]),
-        Outcome.of("The arithmetic's error is within its bound", [is_bounded]),
-        Outcome.of("The CPU keeps up at its clock", in_time, "a Cortex-M cpu and clock_hz"),
-        Outcome.of("The requirements are met", met, "[requirements]"),
-        Outcome.of("No run-time errors (Frama-C Eva)", _passes(results.proof), "--study proof"),
-        Outcome.of(
+        CheckRow.of("The C gives the model's bits on the host", [host]),
+        CheckRow.of("The same on emulated flight processors", emulated, "--target CPU"),
+        CheckRow.of("Every #if branch was built and run", [not results.verification.skipped]),
+        CheckRow.of("The arithmetic's error is within its bound", [is_bounded]),
+        CheckRow.of("The CPU keeps up at its clock", in_time, "a Cortex-M cpu and clock_hz"),
+        CheckRow.of("The requirements are met", met, "[requirements]"),
+        CheckRow.of("No run-time errors (Frama-C Eva)", _passes(results.proof), "--study proof"),
+        CheckRow.of(
             "The machine code is proved", _passes(results.machine_code), "--study machine-code"
         ),
-        Outcome.of("MISRA C:2012 (cppcheck)", _passes(results.misra), "--study misra"),
+        CheckRow.of("MISRA C:2012 (cppcheck)", _passes(results.misra), "--study misra"),
     ]
     if results.tracker.solution:
         run = results.tolerances
         yields = _passes(run) if run and run.achieved_yield is not None else []
         needs = "[requirements]" if run else "--study tolerances"
         outcomes += [
-            Outcome.of("The simulated loop holds", _passes(results.loop), "--study loop"),
-            Outcome.of("The yield meets its target", yields, needs),
+            CheckRow.of("The simulated loop holds", _passes(results.loop), "--study loop"),
+            CheckRow.of("The yield meets its target", yields, needs),
         ]
     return outcomes
 

@@ -115,7 +115,7 @@ class Runner(Protocol):
 
 
 @dataclass(frozen=True)
-class Record:
+class Transcript:
     results: IntArray
     outputs: IntArray
     """One row of OUTPUT_WORDS for each call among OPS_WITH_OUTPUT."""
@@ -189,7 +189,7 @@ def harness_sources(code: Code, *more_aids: str) -> Sources:
 
 def run_calls(
     runner: Runner, calls: IntArray, samples: WordArray, spare_samples: int = 0
-) -> Record:
+) -> Transcript:
     """Make calls of shape (calls, 3), with room at the job's end for those that need a buffer."""
     order = runner.byte_order
     reads = np.count_nonzero(np.isin(calls[:, 0], OPS_WITH_OUTPUT))
@@ -206,7 +206,7 @@ def run_calls(
 
     memory = np.frombuffer(runner.run(memory.tobytes()), memory.dtype)
     outputs = memory[at_outputs:at_phases].view(f"{order}i4").reshape(reads, len(OUTPUT_WORDS))
-    return Record(
+    return Transcript(
         memory[at_results:at_outputs].astype(np.int64),
         outputs.astype(np.int64),
         memory[at_phases:].view(np.uint8)[: len(samples)],

@@ -3,7 +3,14 @@
 import numpy as np
 
 from nullform.arrays import IntArray, WordArray
-from nullform_codegen.runners.harness import STATE_FILL_BYTES, Op, Record, Runner, ask, run_calls
+from nullform_codegen.runners.harness import (
+    STATE_FILL_BYTES,
+    Op,
+    Runner,
+    Transcript,
+    ask,
+    run_calls,
+)
 
 
 def state_after(runner: Runner, calls: list[list[int]], samples: WordArray) -> np.ndarray:
@@ -15,7 +22,7 @@ def state_after(runner: Runner, calls: list[list[int]], samples: WordArray) -> n
 
 def resume(
     runner: Runner, state: np.ndarray, calls: IntArray | list[list[int]], samples: WordArray
-) -> Record:
+) -> Transcript:
     """Make calls on a receiver with these bytes. There is room to copy all of the samples."""
     given = np.append(samples, state.astype(samples.dtype))
     all_calls = np.array([[Op.LOAD_STATE, len(samples), 0], *calls])

@@ -8,12 +8,12 @@ from typing import Self
 import numpy as np
 
 from nullform.arrays import ComplexArray, IntArray, first_where
-from nullform.captures.log_records import Records, find_records, number_in
+from nullform.captures.log_records import LogRecords, find_records, number_in
 from nullform.errors import InputError, blame
 from nullform.receiver.ideal import wrap_deg
 from nullform.receiver.outputs import OUTPUT_FIELDS
 
-DIAGNOSED_FRAMES = 4096
+DIAGNOSED_OUTPUTS = 4096
 _DELAYS = (0, 1, -1, 2, -2)
 _MAX_TURN_RESIDUAL_LSB = 1.5
 _MIX_UPS: dict[str, tuple[bool, complex]] = {
@@ -29,7 +29,8 @@ _MIX_UPS: dict[str, tuple[bool, complex]] = {
 
 @dataclass(frozen=True)
 class BoardLog:
-    frames: IntArray
+    indices: IntArray
+    """The index of each record's output, which a log calls its frame."""
     fields: dict[str, IntArray]
     """The columns e1 and e2, and level and flags where they were logged."""
     notes: tuple[str, ...] = ()
@@ -52,39 +53,41 @@ class BoardLog:
             fields = dict(zip(names, values.astype(np.int64).T, strict=True))
             # With no frame numbers, a damaged record must still take its place.
             counted = np.arange(len(lines)) + np.searchsorted(records.damaged, lines)
-            frames = fields.pop("frame", counted)
-            if place := first_where(np.diff(frames, prepend=-1) <= 0):
+            indices = fields.pop("frame", counted)
+            if place := first_where(np.diff(indices, prepend=-1) <= 0):
                 raise InputError(
                     f"line {lines[place[0]]}: frame numbers must rise, from 0 up. If the board was "
                     "reset there, keep only the run that the capture is of."
                 )
-        return cls(frames, fields, _notes(path, records), names[-1] if records.may_be_cut else None)
+        return cls(
+            indices, fields, _notes(path, records), names[-1] if records.may_be_cut else None
+        )
 
-    def compare(self, first_frame: int, model: IntArray) -> tuple[int, str | None]:
-        """How many of these frames were logged, and the first difference among them."""
-        rows = slice(*np.searchsorted(self.frames, [first_frame, first_frame + len(model)]))
-        frames = self.frames[rows]
+    def compare(self, first_output: int, model: IntArray) -> tuple[int, str | None]:
+        """How many of these outputs were logged, and the first difference among them."""
+        rows = slice(*np.searchsorted(self.indices, [first_output, first_output + len(model)]))
+        indices = self.indices[rows]
         logged = np.stack([values[rows] for values in self.fields.values()], axis=1)
-        expected = model[frames - first_frame][:, [OUTPUT_FIELDS.index(f) for f in self.fields]]
-        differs, whole = logged != expected, len(frames)
-        if self.cut_field in self.fields and len(frames) and frames[-1] == self.frames[-1]:
+        expected = model[indices - first_output][:, [OUTPUT_FIELDS.index(f) for f in self.fields]]
+        differs, whole = logged != expected, len(indices)
+        if self.cut_field in self.fields and len(indices) and indices[-1] == self.indices[-1]:
             last = -1, list(self.fields).index(self.cut_field)
             if differs[last] and str(expected[last]).startswith(str(logged[last])):
                 differs[last], whole = False, whole - 1
         if place := first_where(differs):
             row, column = place
             return whole, (
-                f"frame {frames[row]}: {list(self.fields)[column]} is {logged[row, column]} in "
+                f"frame {indices[row]}: {list(self.fields)[column]} is {logged[row, column]} in "
                 f"the log, and {expected[row, column]} in the model."
             )
         return whole, None
 
-    def explain(self, first_frame: int, model: IntArray, psi_deg: float) -> str | None:
-        """A usual mistake that accounts for every one of these frames, if one does."""
+    def explain(self, first_output: int, model: IntArray, psi_deg: float) -> str | None:
+        """A usual mistake that accounts for every one of these indices, if one does."""
         logged = self.fields["e1"] + 1j * self.fields["e2"]
         pairs = {}
         for delay in _DELAYS:
-            index = self.frames - delay - first_frame
+            index = self.indices - delay - first_output
             shared = (index >= 0) & (index < len(model))
             if shared.sum() >= (3 if delay else 1):
                 rows = model[index[shared]]
@@ -103,7 +106,7 @@ class BoardLog:
         return None
 
 
-def _notes(path: Path, records: Records) -> tuple[str, ...]:
+def _notes(path: Path, records: LogRecords) -> tuple[str, ...]:
     notes = []
     if others := records.passed_over:
         listed = ", ".join(map(str, others[:5])) + (", …" if len(others) > 5 else "")

@@ -22,25 +22,25 @@ _ENDS_IN_A_NUMBER = re.compile(rf"(.*[\s\]>:)])?({_NUMBER})")
 _HEADER = re.compile(r"(?i)(?=.*(?<![a-z\d])e ?1(?!\d))(?=.*(?<![a-z\d])e ?2(?!\d))")
 
 
-class Record(NamedTuple):
+class LogRecord(NamedTuple):
     line: int
     cells: dict[str, str]
     """The numbers as written, in the line's order."""
     shape: object
-    """What the line has besides. Records are alike in this."""
+    """What the line has besides. LogRecords are alike in this."""
 
 
-class Records(NamedTuple):
-    found: list[Record]
+class LogRecords(NamedTuple):
+    found: list[LogRecord]
     passed_over: list[int]
     """The lines that are neither blank nor a header."""
     damaged: list[int]
-    """These are among them, and may have been records."""
+    """Skipped lines that look like damaged records."""
     may_be_cut: bool
     """Whether the file stops at the last record's last digit."""
 
 
-def find_records(path: Path) -> Records:
+def find_records(path: Path) -> LogRecords:
     lines = [_ESCAPES.sub("", line).strip() for line in _text_of(path).split("\n")]
     keyed = [record for record in _keyed(lines) if record.cells.keys() >= {"e1", "e2"}]
     header = next((n for n, line in enumerate(lines) if _is_header(line)), None)
@@ -54,7 +54,7 @@ def find_records(path: Path) -> Records:
     others = [n for n in others if not _is_header(lines[n - 1])]
     part = re.compile(r"(?i)\be[12] *[=:]" if keyed else r"\d[,;\t|] *-?\d|^-?\d+ +-?\d")
     damaged = [n for n in others if n > found[0].line and part.search(lines[n - 1])]
-    return Records(found, others, damaged, found[-1].line == len(lines))
+    return LogRecords(found, others, damaged, found[-1].line == len(lines))
 
 
 def number_in(cell: str) -> float:
@@ -73,14 +73,14 @@ def _is_header(line: str) -> bool:
     return not is_row and bool(_HEADER.match(line[:1000])) and not _KEYED.search(line)
 
 
-def _keyed(lines: Sequence[str]) -> Iterator[Record]:
+def _keyed(lines: Sequence[str]) -> Iterator[LogRecord]:
     for number, line in enumerate(lines, 1):
         if "1" in line and len(pairs := _KEYED.findall(line)) > 1:
             cells = {name.lower(): value for name, value in pairs}
-            yield Record(number, cells, tuple(name.lower() for name, _ in pairs))
+            yield LogRecord(number, cells, tuple(name.lower() for name, _ in pairs))
 
 
-def _in_columns(lines: Sequence[str], header: int | None) -> Iterator[Record]:
+def _in_columns(lines: Sequence[str], header: int | None) -> Iterator[LogRecord]:
     """Cells are counted from the right, since a terminal puts its own words on the left."""
     titles = lines[header] if header is not None else _two_columns(lines)
     between = max(re.findall(r"(?i)e ?[12](.*)e ?[12]", titles), default="")
@@ -106,7 +106,7 @@ def _in_columns(lines: Sequence[str], header: int | None) -> Iterator[Record]:
             words = re.sub(r"[^A-Za-z]", "", matched[0][1] or "")
             values = {name: part[2] for name, part in zip(order, matched, strict=True)}
             if header is not None or len(cells) == 2:
-                yield Record(number, values, (len(cells), words))
+                yield LogRecord(number, values, (len(cells), words))
 
 
 def _two_columns(lines: Sequence[str]) -> str:

@@ -12,7 +12,7 @@ from pydantic import (
 )
 
 from nullform.design.values import (
-    Column,
+    ColumnKey,
     Decibels,
     Frequencies,
     NonNegative,
@@ -48,7 +48,7 @@ class ReflectorSection(Section):
 class PatternsSection(Section):
     files: Annotated[tuple[Path, ...], Field(max_length=MAX_HORNS)] = ()
     arrays: Annotated[NamedArrays, PlainValidator(NamedArrays.of), _AS_GIVEN] | None = None
-    columns: dict[str, Column] | None = None
+    columns: dict[str, ColumnKey] | None = None
     smoothing: Smoothing = "auto"
     frequency_ghz: Frequencies | None = None
     set_number: Ordinal | None = None

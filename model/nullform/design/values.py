@@ -72,7 +72,7 @@ Ordinal: TypeAlias = Annotated[Whole, Field(ge=1)]
 Pair: TypeAlias = tuple[Real, Real]
 ReIm: TypeAlias = Annotated[Pair, BeforeValidator(_as_re_im)]
 PerState: TypeAlias = Annotated[tuple[Decibels, ...], Field(min_length=4, max_length=4)]
-Column: TypeAlias = Annotated[str | int, PlainValidator(_check_column)]
+ColumnKey: TypeAlias = Annotated[str | int, PlainValidator(_check_column)]
 Prefix: TypeAlias = Annotated[str, Strict(), AfterValidator(_check_prefix)]
 Frequencies: TypeAlias = Annotated[
     tuple[Positive, ...], BeforeValidator(_as_list), Field(min_length=1, max_length=16)

@@ -9,7 +9,7 @@ from nullform.arrays import BoolArray, IntArray
 INPUT_FRAC_BITS = 23
 """Outputs of any width are scaled to this, so one map serves every output_bits."""
 
-Polynomial = tuple[tuple[int, ...], ...]
+Coefficients = tuple[tuple[int, ...], ...]
 """Row i holds the coefficients of x^i y^0, x^i y^1, and so on up to the degree."""
 
 
@@ -20,8 +20,8 @@ class AngleMap:
     Coefficients count units of 2^unit_shift microdegrees, so that Horner's rule stays in 32 bits.
     """
 
-    az: Polynomial
-    el: Polynomial
+    az: Coefficients
+    el: Coefficients
     unit_shift: int
     range_shift: int
     """e_range = 2^−range_shift, which keeps |x| and |y| under 1 and the coefficients small."""
@@ -63,7 +63,7 @@ def _round_shift(value: IntArray, bits: int) -> IntArray:
     return np.asarray(np.sign(value) * ((abs(value) + (1 << (bits - 1))) >> bits))
 
 
-def _evaluate(rows: Polynomial, x: IntArray, y: IntArray) -> IntArray:
+def _evaluate(rows: Coefficients, x: IntArray, y: IntArray) -> IntArray:
     """Horner's rule in y inside Horner's rule in x, each product rounded to nearest."""
     total = np.zeros_like(x)
     for row in reversed(rows):

@@ -54,8 +54,8 @@ class Detector(ABC):
     @abstractmethod
     def variance(self, signal: FloatArray, noise: FloatArray) -> FloatArray: ...
 
-    def scale(self, full_scale: int, dark_counts: float) -> Scale:
-        return Scale(full_scale, dark_counts)
+    def scale(self, full_scale: int, dc_offset: float) -> Scale:
+        return Scale(full_scale, dc_offset)
 
     def is_skewed(self, signal: FloatArray, noise: FloatArray) -> BoolArray:
         """Where a normal distribution will not do for the readings."""
@@ -158,9 +158,9 @@ class Logarithmic(Detector):
         snr = np.maximum(signal / noise, 1e-12)
         return np.asarray(np.interp(np.log(snr), *_log_variances()) / (1 + snr))
 
-    def scale(self, full_scale: int, dark_counts: float) -> Scale:
+    def scale(self, full_scale: int, dc_offset: float) -> Scale:
         """With no input, the detector rests at the DC offset."""
-        return Scale(self.counts_per_db * DB_PER_NEPER, full_scale, dark_counts)
+        return Scale(self.counts_per_db * DB_PER_NEPER, full_scale, dc_offset)
 
 
 @cache

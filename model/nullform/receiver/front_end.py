@@ -40,7 +40,7 @@ class FrontEnd(ABC):
         return float(10 ** (-self.settings.snr_db / 10))
 
     @property
-    def dark_counts(self) -> float:
+    def dc_offset(self) -> float:
         """The true DC offset in counts, which the receiver knows only as its dark_level."""
         return self.plan.settings.dark_level + self.settings.dark_error_lsb
 

@@ -38,13 +38,13 @@ class GainControl:
 
     @classmethod
     def of(
-        cls, settings: AgcSection, counts_at: Callable[[float], float], dark_level: int, kept: int
+        cls, settings: AgcSection, counts_at: Callable[[float], float], dc_offset: int, kept: int
     ) -> Self:
         """`counts_at` gives what a sample reads at a level. A sum has `kept` samples."""
         top, rung_db = round(counts_at(0)), _low_steps(settings) * settings.step_db
         rungs = min(math.ceil(settings.most_steps / _low_steps(settings)), _MAX_LOW_SUMS)
         lows = [counts_at(low_db(settings) - rung * rung_db) for rung in range(rungs)]
-        min_counts = dark_level + _MIN_SHARE * top
+        min_counts = dc_offset + _MIN_SHARE * top
         low_sums = tuple(round(kept * counts) for counts in lows if counts >= min_counts)
         return cls(settings, kept * top, round(kept * counts_at(HIGH_DB)), low_sums)
 

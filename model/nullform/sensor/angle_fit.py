@@ -8,7 +8,7 @@ import numpy as np
 
 from nullform.arrays import ComplexArray, FloatArray
 from nullform.formatting import brief, number
-from nullform.receiver.angle_map import INPUT_FRAC_BITS, AngleMap, Polynomial
+from nullform.receiver.angle_map import INPUT_FRAC_BITS, AngleMap, Coefficients
 from nullform.sensor.angle_check import AngleCheck
 from nullform.sensor.weighted import WeightedSensor
 
@@ -198,6 +198,6 @@ def _fit(
     return AngleMap(az, el, unit_shift, range_shift, longest, math.ceil(radius_deg * 1e6))
 
 
-def _rows(coefficients: FloatArray, degree: int) -> Polynomial:
+def _rows(coefficients: FloatArray, degree: int) -> Coefficients:
     ends = np.cumsum(np.arange(degree + 1, 1, -1))
     return tuple(tuple(round(value) for value in row) for row in np.split(coefficients, ends))

@@ -28,7 +28,7 @@ _NEAR_BEAMWIDTHS = 0.1
 _SCAN_BEAMWIDTHS = 0.15
 _INNER_STARTS, _OUTER_STEP = np.linspace(-1.2, 1.2, 13), 0.4
 """The pull-in map's starts along each axis, in beamwidths. It goes on to any false response."""
-MAX_SAMPLES, MAX_DWELLS, MIN_FRAMES = 10**8, 2 * 10**6, 10
+MAX_SAMPLES, MAX_DWELLS, MIN_OUTPUTS = 10**8, 2 * 10**6, 10
 
 
 @dataclass(frozen=True)
@@ -119,25 +119,25 @@ class Simulation:
 
     def pull_in(self, progress: Progress = no_progress) -> BoolArray:
         """Whether the loop settles from each start of a square grid, indexed by el then az."""
-        starts, frames = _pull_in_starts(self.solution), len(self._times_s())
+        starts, outputs = _pull_in_starts(self.solution), len(self._times_s())
         starts_deg, servo = starts.ravel() * self._beamwidth_deg, Servo(self.hardware, starts.size)
         nulls_deg = np.append(self._null_deg, self._false_nulls_deg)
         running, settled = np.arange(starts.size), np.zeros(starts.size, bool)
         # A start on an unstable null must not count, so each has to stay for a while.
-        hold_frames = min(
-            frames // 4, 10 * self.front_end.plan.update_rate_hz / self.settings.proportional_per_s
+        hold_outputs = min(
+            outputs // 4, 10 * self.front_end.plan.update_rate_hz / self.settings.proportional_per_s
         )
         held = np.zeros(starts.size)
-        for index in range(frames):
+        for index in range(outputs):
             offsets_deg = servo.advance(starts_deg[running])[0]
             near = abs(offsets_deg[:, None] - nulls_deg) < _NEAR_BEAMWIDTHS * self._beamwidth_deg
             held[running] = (held[running] + 1) * near.any(axis=1)
-            stays = held[running] >= max(hold_frames, 1)
+            stays = held[running] >= max(hold_outputs, 1)
             settled[running] = stays & near[:, 0]
             going = ~stays & np.isfinite(self.hardware.signals(offsets_deg)[0])
             servo.keep(going)
             running = running[going]
-            progress(max((index + 1) / frames, 1 - len(running) / starts.size))
+            progress(max((index + 1) / outputs, 1 - len(running) / starts.size))
             if not len(running):
                 break
         return settled.reshape(starts.shape)
@@ -162,7 +162,7 @@ class Simulation:
                 "Set beacon_threshold in [receiver] above the noise."
             )
         if not fault and 2 * np.count_nonzero(run.beacon_seen & ~lost) <= np.count_nonzero(~lost):
-            fault = "the receiver saw the beacon in no more than half the frames that had one"
+            fault = "the receiver saw the beacon in no more than half the outputs that had one"
         end_beamwidths = abs(run.error_deg[-1]) / self._beamwidth_deg
         if not fault and end_beamwidths > _NEAR_BEAMWIDTHS:
             from_nulls_deg = abs(run.error_deg[-1] + self._null_deg - self._false_nulls_deg)
@@ -199,14 +199,14 @@ class Simulation:
 
     def _times_s(self) -> FloatArray:
         plan = self.front_end.plan
-        frames = round(self.settings.duration_s * plan.update_rate_hz)
+        outputs = round(self.settings.duration_s * plan.update_rate_hz)
         max_outputs = min(MAX_SAMPLES // plan.output_samples, MAX_DWELLS // plan.output_dwells)
-        if not MIN_FRAMES <= frames <= max_outputs:
+        if not MIN_OUTPUTS <= outputs <= max_outputs:
             raise InputError(
-                f"{self.solution.design.name}: [loop] duration_s gives {frames:,} outputs. "
-                f"It must give {MIN_FRAMES} to {max_outputs:,}."
+                f"{self.solution.design.name}: [loop] duration_s gives {outputs:,} outputs. "
+                f"It must give {MIN_OUTPUTS} to {max_outputs:,}."
             )
-        return (np.arange(frames) + 0.5) / plan.update_rate_hz
+        return (np.arange(outputs) + 0.5) / plan.update_rate_hz
 
     def _jitter_deg(self, time_s: FloatArray) -> ComplexArray:
         """A first-order Markov process on each axis."""

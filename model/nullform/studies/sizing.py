@@ -35,7 +35,7 @@ def resized(system: System, adc_bits: int, output_bits: int, samples_per_dwell: 
         slope["counts_per_db"] = detector.counts_per_db * ratio
     flaws = {
         "adc_noise_lsb": front_end.adc_noise_lsb * ratio,
-        "dark_error_lsb": system.front_end.dark_counts * ratio - counts["dark_level"],
+        "dark_error_lsb": system.front_end.dc_offset * ratio - counts["dark_level"],
     }
     settings = plan.settings.model_copy(update=sizes | counts | slope)
     plan = replace(plan, settings=settings, adc=_refitted(plan, adc_bits))

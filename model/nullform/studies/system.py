@@ -45,7 +45,7 @@ class System:
         settings = plan.settings.model_copy(update={"dark_level": calibration.dark_level})
         turn_deg = calibration.correction.turn_deg if calibration.correction else 0
         plan = replace(plan, settings=settings, psi_deg=calibration.psi_deg + turn_deg)
-        dark_error_lsb = self.front_end.dark_counts - calibration.dark_level
+        dark_error_lsb = self.front_end.dc_offset - calibration.dark_level
         flaws = flaws.model_copy(update={"dark_error_lsb": dark_error_lsb})
         return replace(self, front_end=replace(self.front_end, plan=plan, settings=flaws))
 

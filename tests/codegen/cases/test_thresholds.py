@@ -94,7 +94,7 @@ def test_an_edit_to_the_station_is_caught(edit):
     assert is_caught(changed(code, *IQ_EDITS[edit]))
 
 
-TICKET = "    live->found.ticket = rx->search.ticket;\n"
+HANDOVER = "    live->found.sequence_number = rx->search.sequence_number;\n"
 BIN, EXCESS = "    live->found.bin = 0;\n", "        live->found.excess_centidb = to_short("
 
 
@@ -111,14 +111,14 @@ def test_each_search_is_interrupted_while_its_result_is_awaited():
 
 
 def test_a_search_that_is_handed_over_before_its_bin_is_caught():
-    assert "in an acquisition" in race(edited(api.generate(SMALL), BIN, TICKET + BIN))
+    assert "in an acquisition" in race(edited(api.generate(SMALL), BIN, HANDOVER + BIN))
 
 
 def test_a_search_that_is_handed_over_before_its_level_is_caught():
     """The bin is in time, so only the monitor can tell."""
-    early = f"live->found.bin = to_short(peaks[best].bin);\n{TICKET}"
+    early = f"live->found.bin = to_short(peaks[best].bin);\n{HANDOVER}"
     code = edited(api.generate(SMALL), EXCESS, early + "live->found.excess_centidb = 0;" + EXCESS)
-    code = edited(code, "    }\n" + TICKET, "    } else {" + TICKET + "}")
+    code = edited(code, "    }\n" + HANDOVER, "    } else {" + HANDOVER + "}")
     assert "in lock" in race(code)
 
 

@@ -84,7 +84,7 @@ def test_the_example_locks_and_the_receiver_needs_no_library():
         ("(rx->consistency.hold_checks == 0u)\n           &&", ""),
         ("is_on_comb(apart, TRX_DWELL_SAMPLES, ALIAS_BINS)", "false"),
         (">= RIVAL_SEARCHES", "> 0u"),
-        ("rx->capture.ticket += rx->capture.ticket % 2u;", ""),
+        ("rx->capture.sequence_number += rx->capture.sequence_number % 2u;", ""),
         (" || (lower >= (4u * MIN_POWER))", ""),
     ],
     ids=lambda text: "",

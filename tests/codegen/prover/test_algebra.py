@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from nullform_codegen.prover import terms
-from nullform_codegen.prover.cases import Case
+from nullform_codegen.prover.cases import ProofCase
 from nullform_codegen.prover.formulas import All, NotNegative, at_least, negation
 from nullform_codegen.prover.lifter import Unsupported
 from nullform_codegen.prover.numbers import Number
@@ -14,7 +14,7 @@ from nullform_codegen.prover.operations import Operation
 from nullform_codegen.prover.polynomials import Divisor, Variable, floor, polynomial, variable
 from nullform_codegen.prover.solver import Solver
 from nullform_codegen.prover.terms import Input
-from nullform_codegen.prover.words import Words
+from nullform_codegen.prover.words import WordAlgebra
 
 INPUTS = [Input("a", 8, range(256)), Input("b", 8, range(-20, 100)), Input("c", 8, range(2))]
 VALUES = st.fixed_dictionaries({each: st.sampled_from(each.values) for each in INPUTS})
@@ -83,7 +83,7 @@ WORDS = st.recursive(st.sampled_from(INPUTS) | st.integers(0, 255), larger_words
 @settings(max_examples=300)
 @given(WORDS, st.lists(VALUES, min_size=8, max_size=8))
 def test_each_input_is_in_one_case_where_the_polynomial_is_the_word(word, draws):
-    words = Words(case := Case(Solver(), math.inf))
+    words = WordAlgebra(case := ProofCase(Solver(), math.inf))
     try:
         cases = [(list(case.facts), poly) for poly in case.each(lambda: words.unsigned(word, 8))]
     except Unsupported:
@@ -103,14 +103,14 @@ def test_a_mask_leaves_0_only_where_no_bit_can_pass_it(word, mask, values):
 
 @given(st.integers(-300, 300), VALUES)
 def test_a_comparison_counts_as_0_or_1(threshold, values):
-    a, b = (Number(Case(Solver(), math.inf), variable(each)) for each in INPUTS[:2])
+    a, b = (Number(ProofCase(Solver(), math.inf), variable(each)) for each in INPUTS[:2])
     product = (a - b * 3 > threshold) * 5
     found = value_of(product.value, values) if isinstance(product, Number) else product
     assert found == (values[INPUTS[0]] - values[INPUTS[1]] * 3 > threshold) * 5
 
 
 def test_a_result_is_reused_only_where_the_facts_that_it_used_hold():
-    case, a = Case(Solver(), math.inf), variable(INPUTS[0])
+    case, a = ProofCase(Solver(), math.inf), variable(INPUTS[0])
     is_small = at_least(9, a)
 
     def outer():
@@ -126,6 +126,6 @@ def test_a_result_is_reused_only_where_the_facts_that_it_used_hold():
 def test_a_division_by_multiplying_is_recognised_only_where_it_is_exact(divisor, dividend, is_off):
     shift, source = 31 + divisor.bit_length(), terms.any_word("x", 32)
     factor = 2**shift // divisor + 1 + 1000 * is_off
-    quotient = Case(Solver(), math.inf).shifted(variable(source) * factor, shift)
+    quotient = ProofCase(Solver(), math.inf).shifted(variable(source) * factor, shift)
     for x in (dividend, 2**32 - 1, 2**32 // divisor * divisor - 1):
         assert value_of(quotient, {source: x}) == x * factor >> shift

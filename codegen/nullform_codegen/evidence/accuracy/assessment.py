@@ -188,12 +188,12 @@ def _simulated_outputs(plan: ReceiverPlan) -> int:
 
 def simulated_row(budget: Budget, receiver: CompiledReceiver) -> BudgetRow:
     """The total's row, with each figure simulated at the point where the budget is worst."""
-    frames = _simulated_outputs(receiver.plan)
+    outputs = _simulated_outputs(receiver.plan)
     total, one = budget.total(), receiver.plan.output_one
 
     @cache
     def at(point: int) -> Error:
-        return simulate_error(budget, receiver, point, frames)
+        return simulate_error(budget, receiver, point, outputs)
 
     def lsb(point: int) -> float:
         return one * float(at(point).rms()[point])

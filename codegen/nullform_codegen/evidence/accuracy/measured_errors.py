@@ -15,7 +15,7 @@ _BATCH_SAMPLES = 2**20
 
 @dataclass(frozen=True)
 class Arithmetic:
-    """The C against exact arithmetic on the same sums, over frames that raised no flag."""
+    """The C against exact arithmetic on the same sums, over outputs that raised no flag."""
 
     measured_lsb: float
     rms_lsb: float
@@ -24,7 +24,7 @@ class Arithmetic:
 
 
 def measure_arithmetic(receiver: CompiledReceiver, seed: int) -> Arithmetic:
-    """RMS and bias on random frames; the worst also on frames chosen to be as bad as can be."""
+    """RMS and bias on random outputs; the worst also on outputs chosen to be as bad as can be."""
     measure = kind_of(receiver.plan).accuracy.rounding_errors_lsb
     typical, worst = measure(receiver, np.random.default_rng(seed))
     parts = np.concatenate([typical, worst]).view(float)
@@ -35,7 +35,7 @@ def measure_arithmetic(receiver: CompiledReceiver, seed: int) -> Arithmetic:
     return Arithmetic(float(abs(parts).max()), rms_lsb, (bias.real, bias.imag), len(parts) // 2)
 
 
-def simulate_error(budget: Budget, receiver: CompiledReceiver, point: int, frames: int) -> Error:
+def simulate_error(budget: Budget, receiver: CompiledReceiver, point: int, outputs: int) -> Error:
     """The total error at one of the budget's points, from the sampled front end and the C.
 
     The result is shaped like the budget's own, with that point's error at every point.
@@ -46,7 +46,7 @@ def simulate_error(budget: Budget, receiver: CompiledReceiver, point: int, frame
     rng = np.random.default_rng([front_end.settings.seed, point])
     # Noise too weak to dither a quantiser leaves an error that depends on where a level falls
     # between its steps. The budget averages over that, so the beacon wanders by a few steps.
-    wander = np.zeros((3, frames))
+    wander = np.zeros((3, outputs))
     if budget.dither_lsb() < MIN_DITHER_LSB:
         wander += 2 / front_end.counts_per_power
     if np.linalg.norm(budget.total().deviations[:, point]) < 2 / plan.output_one:
@@ -63,7 +63,7 @@ def simulate_error(budget: Budget, receiver: CompiledReceiver, point: int, frame
     errors -= wandering.ideal()
     errors -= wandering.bias() - budget.bias()[point]  # the wander's doing, and not the point's
     everywhere = np.ones(len(budget.points.sum_port))
-    scatter = np.outer(errors - errors.mean(), everywhere) / np.sqrt(frames)
+    scatter = np.outer(errors - errors.mean(), everywhere) / np.sqrt(outputs)
     return replace(budget.total(), bias=errors.mean() * everywhere, deviations=scatter)
 
 

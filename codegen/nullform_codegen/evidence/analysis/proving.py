@@ -15,7 +15,7 @@ from nullform_codegen.evidence.analysis.findings import FunctionProof, MachinePr
 from nullform_codegen.kinds import kind_of
 from nullform_codegen.prover.bounds import Bound, CallBounds
 from nullform_codegen.prover.claims import Claims
-from nullform_codegen.prover.layout import Layout
+from nullform_codegen.prover.layout import MemberPlaces
 from nullform_codegen.prover.lifter import Program, Unsupported
 from nullform_codegen.prover.lifter_check import wrongly_lifted
 from nullform_codegen.prover.obligation import RETURNED, call, in_register
@@ -119,7 +119,7 @@ def _announced(functions: Iterable[str], stages: Stages) -> Iterator[str]:
         yield function
 
 
-def _built(code: Code, toolchain: Toolchain, claims: Claims) -> tuple[Emulator, Layout]:
+def _built(code: Code, toolchain: Toolchain, claims: Claims) -> tuple[Emulator, MemberPlaces]:
     placed = [(name, member) for name, own in claims.members.items() for member in ("", *own)]
     spelt = [(rename(name, code.prefix), member) for name, member in placed]
     table = render("harness/layout.c.j2", code.prefix, placed=spelt)

@@ -9,7 +9,7 @@ from nullform_codegen.emit.code import Code
 from nullform_codegen.evidence.timing.cost import AnglesCost, Cost, CpuShare, CycleBounds, Work
 from nullform_codegen.kinds import kind_of
 from nullform_codegen.prover.lifter import Unsupported
-from nullform_codegen.runners.emulation.cycles import TIMINGS
+from nullform_codegen.runners.emulation.cycles import CYCLE_TABLES
 from nullform_codegen.runners.emulation.emulator import Emulator, load
 from nullform_codegen.runners.emulation.meter import CostRuns, Unit
 from nullform_codegen.runners.harness import Op, ask, harness_sources
@@ -32,7 +32,7 @@ def measure_cost(code: Code, toolchain: Toolchain, emulator: Emulator) -> Cost:
     """
     runs = kind_of(code.plan).timing.runs(code, emulator)
     counted = _work(code, runs, "instructions")
-    timed = _work(code, runs, "cycles") if emulator.cpu in TIMINGS else None
+    timed = _work(code, runs, "cycles") if emulator.cpu in CYCLE_TABLES else None
     has_angles = counted["angles"] is not None
 
     # The receiver is sized alone, since a program that never asks for angles links none of them.

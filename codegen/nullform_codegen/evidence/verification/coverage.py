@@ -53,7 +53,7 @@ class Line(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Gap:
+class Uncovered:
     line: int
     text: str
     branches_not_taken: int
@@ -67,9 +67,11 @@ class Coverage:
     lines: list[Line]
 
     @property
-    def gaps(self) -> list[Gap]:
+    def gaps(self) -> list[Uncovered]:
         return [
-            Gap(line.number, line.text.strip(), line.branches.count(0), why, why != _UNEXPLAINED)
+            Uncovered(
+                line.number, line.text.strip(), line.branches.count(0), why, why != _UNEXPLAINED
+            )
             for line in self.lines
             if (why := line.reason)
         ]

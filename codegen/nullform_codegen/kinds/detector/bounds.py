@@ -10,8 +10,8 @@ from nullform_codegen.kinds.detector.layout import DetectorLayout
 from nullform_codegen.prover.bounds import Bound, Bounds, CallBounds, Digits
 from nullform_codegen.prover.lifter import Program, Unsupported
 from nullform_codegen.prover.obligation import DATA, Location, in_register
-from nullform_codegen.prover.rows import Column
-from nullform_codegen.runners.emulation.cycles import TIMINGS
+from nullform_codegen.prover.rows import RowValues
+from nullform_codegen.runners.emulation.cycles import CYCLE_TABLES
 from nullform_codegen.runners.emulation.emulator import Emulator
 from nullform_codegen.runners.harness import Op, ask
 
@@ -27,7 +27,7 @@ class DetectorBounds(CallBounds):
     def __init__(self, code: Code, emulator: Emulator) -> None:
         self._code, self._plan = code, cast(DetectorPlan, code.plan)
         max_steps = _STEPS_A_CALL + _STEPS_A_SAMPLE * self._plan.frame_samples
-        self._bounds = Bounds(Program(emulator.image), TIMINGS[emulator.cpu], max_steps)
+        self._bounds = Bounds(Program(emulator.image), CYCLE_TABLES[emulator.cpu], max_steps)
         at_offset, at_dwell = divmod(ask(emulator, Op.POSITION_MEMBERS), 2**16)
         self._dwell = Location("dwell", _STATE_AT + at_dwell, _size_of(self._plan.frame_dwells))
         size = _size_of(self._plan.settings.samples_per_dwell)
@@ -53,7 +53,7 @@ class DetectorBounds(CallBounds):
         return Bound(*map(max, zip(*bounds, strict=True)))
 
     def of(self, function: str) -> Bound:
-        known: dict[Location, Column | int] = {_ARGUMENTS[0]: _STATE_AT}
+        known: dict[Location, RowValues | int] = {_ARGUMENTS[0]: _STATE_AT}
         if not function.endswith(("_step", "_resync")):
             known |= {_ARGUMENTS[1]: _FIRST_AT, _ARGUMENTS[2]: _SECOND_AT}
         is_demodulation = function.endswith(("_read", "_demodulate"))
@@ -67,7 +67,9 @@ class DetectorBounds(CallBounds):
             return None
         return Digits(plan.fixed_divisor, DetectorLayout(plan, code.settings).division.digit_bits)
 
-    def _feed(self, dwell: int, offset: Column | int, samples: int, count: Column | int) -> Bound:
+    def _feed(
+        self, dwell: int, offset: RowValues | int, samples: int, count: RowValues | int
+    ) -> Bound:
         known = dict(zip(_ARGUMENTS, (_STATE_AT, samples, count), strict=True))
         known |= {self._dwell: dwell, self._offset: offset}
         return self._bounds.of(f"{self._code.prefix}_feed", known)

@@ -109,9 +109,9 @@ def short_cases(plan: DetectorPlan, seed: int) -> Iterator[Case]:
 
 def _uplinked(plan: DetectorPlan, index: int, rng: np.random.Generator) -> Calibration:
     """ψ on an axis allows exact ties; 45° and a high DC offset give the largest products."""
-    dark = int(rng.integers(1, plan.full_scale // 4))
+    dc_offset = int(rng.integers(1, plan.full_scale // 4))
     high = 3 * plan.words.largest_count // 4 + 2
-    choices = [(0, 0), (-135, 0), (90, dark), (rng.uniform(-180, 180), dark), (180, high)]
+    choices = [(0, 0), (-135, 0), (90, dc_offset), (rng.uniform(-180, 180), dc_offset), (180, high)]
     return Calibration.from_psi(*choices[index % len(choices)])
 
 

@@ -15,7 +15,7 @@ from nullform_codegen.kinds.detector.obligations import (
 )
 from nullform_codegen.prover.bounds import CallBounds
 from nullform_codegen.prover.claims import Claims
-from nullform_codegen.prover.layout import Layout
+from nullform_codegen.prover.layout import MemberPlaces
 from nullform_codegen.prover.obligation import Obligation
 from nullform_codegen.runners.emulation.emulator import Emulator
 
@@ -45,7 +45,7 @@ class DetectorClaims(Claims):
         ]
         self.assumed = ["a calibration whose check word is right has a cosine and a sine within 1"]
 
-    def obligations(self, function: str, layout: Layout) -> Iterator[Obligation]:
+    def obligations(self, function: str, layout: MemberPlaces) -> Iterator[Obligation]:
         own = Obligations(self._code, layout)
         of = {"step": own.step, "feed": own.feed, "read": own.read, "demodulate": own.demodulate}
         return of[function.removeprefix(f"{self._code.prefix}_")]()

@@ -15,7 +15,7 @@ from nullform_codegen.runners.emulation.emulator import Emulator
 from nullform_codegen.runners.emulation.meter import CostRuns, Meter, Unit
 
 _METERED_SAMPLES = 2**14
-_MAX_METERED_FRAMES = 32
+_MAX_METERED_OUTPUTS = 32
 
 
 class StreamRuns(CostRuns):
@@ -45,8 +45,8 @@ class StreamRuns(CostRuns):
 
 
 def metered_samples(plan: DetectorPlan, stream: str) -> np.ndarray:
-    frames = min(max(_METERED_SAMPLES // plan.output_samples, 2), _MAX_METERED_FRAMES)
-    return STREAMS[stream](Source(plan, plan.calibration, frames, np.random.default_rng(0)))
+    outputs = min(max(_METERED_SAMPLES // plan.output_samples, 2), _MAX_METERED_OUTPUTS)
+    return STREAMS[stream](Source(plan, plan.calibration, outputs, np.random.default_rng(0)))
 
 
 def meter_frames(

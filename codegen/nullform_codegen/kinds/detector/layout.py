@@ -43,7 +43,7 @@ class Division:
 
 class DetectorLayout(Layout):
     plan: DetectorPlan
-    folder, has_dark_level = "detector", True
+    folder, calibrates_dc_offset = "detector", True
     sum_type, sum_members = "uint32_t", tuple(f"sum[{state}]" for state in range(4))
 
     @property

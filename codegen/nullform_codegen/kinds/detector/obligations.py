@@ -13,7 +13,7 @@ from nullform.receiver.detector.specification import Output, Rotation, State
 from nullform.receiver.plan import Flag
 from nullform_codegen.emit.code import Code
 from nullform_codegen.kinds.detector.layout import DetectorLayout
-from nullform_codegen.prover.layout import Layout, Struct
+from nullform_codegen.prover.layout import MemberPlaces, Struct
 from nullform_codegen.prover.obligation import DATA, RETURNED, Location, Obligation
 from nullform_codegen.prover.operations import Operation
 from nullform_codegen.prover.terms import Input, Word, any_word, apply, binary, in_fields
@@ -29,7 +29,7 @@ SUMS, FINISHED = ([f"{name}[{n}]" for n in range(4)] for name in ("sum", "finish
 class Obligations:
     """Each method gives those of one function. Together they cover all of its inputs."""
 
-    def __init__(self, code: Code, layout: Layout) -> None:
+    def __init__(self, code: Code, layout: MemberPlaces) -> None:
         self._plan, self._prefix = cast(DetectorPlan, code.plan), code.prefix
         self._divides_by_bits = DetectorLayout(code.plan, code.settings).division.digit_bits == 1
         self._state = Struct(layout["trx_t"], "rx->", _STATE_AT)

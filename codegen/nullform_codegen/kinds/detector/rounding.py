@@ -16,9 +16,9 @@ _CLIMBS = 12
 def errors_of_streams(
     plan: DetectorPlan, receiver: CompiledReceiver, rng: np.random.Generator
 ) -> tuple[ComplexArray, ComplexArray]:
-    frames = int(np.clip(2**23 // plan.output_samples, 512, 20_000))
-    source = Source(plan, plan.calibration, frames, rng)
-    typical = _errors_lsb(plan, receiver, source.unflagged_sums(frames))
+    outputs = int(np.clip(2**23 // plan.output_samples, 512, 20_000))
+    source = Source(plan, plan.calibration, outputs, rng)
+    typical = _errors_lsb(plan, receiver, source.unflagged_sums(outputs))
     return typical, _errors_lsb(plan, receiver, _worst_sums(plan, source, rng))
 
 

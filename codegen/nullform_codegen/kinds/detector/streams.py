@@ -52,7 +52,7 @@ class Source:
         samples[where] = (samples[where] + heights).clip(0, self._largest)
         return samples
 
-    def dark(self) -> SampleArray:
+    def no_signal(self) -> SampleArray:
         """Totals within a few counts of no beacon, of the threshold, and of a step in level."""
         kept = self.plan.kept_per_output
         edges = [0, 0, kept // 2, self.plan.settings.beacon_threshold * kept - kept // 2]
@@ -161,7 +161,7 @@ STREAMS: dict[str, Callable[[Source], SampleArray]] = {
     "random": Source.random,
     "random 16-bit": Source.random_16_bit,
     "spikes": Source.spikes,
-    "dark": Source.dark,
+    "no signal": Source.no_signal,
     "full scale": Source.full_scale,
     "one state": Source.one_state,
     "rounding ties": Source.ties,

@@ -58,8 +58,8 @@ def _foreign_sums(plan: DetectorPlan, rng: np.random.Generator) -> Case:
     case = DetectorCase(plan, "sums from elsewhere", rng)
     sums = rng.integers(0, 2**32, (_FOREIGN_SUMS, 4)) >> rng.integers(0, 33, (_FOREIGN_SUMS, 1))
     extremes = [*itertools.product((0, 2**32 - 1), repeat=4), *np.eye(4, dtype=np.int64) * 2**31]
-    for dark_level in (0, 0xFFFF, 1):
-        case.calibrate(Calibration.from_psi(-135, dark_level).record())
+    for dc_offset in (0, 0xFFFF, 1):
+        case.calibrate(Calibration.from_psi(-135, dc_offset).record())
         case.demodulate(np.array(extremes), rng.integers(0, 2**16, len(extremes)))
     case.damage_calibration(int(rng.integers(128)))
     case.demodulate(sums, rng.integers(0, 2**16, len(sums)))
@@ -70,8 +70,8 @@ def _foreign_sums(plan: DetectorPlan, rng: np.random.Generator) -> Case:
 def _read_back(plan: DetectorPlan, rng: np.random.Generator) -> Case:
     case = DetectorCase(plan, "the calibration read back", rng)
     case.read_calibration()
-    for dark_level in (0, 0x1235, 0xFFFF):
-        case.calibrate(Calibration.from_psi(rng.uniform(-180, 180), dark_level).record())
+    for dc_offset in (0, 0x1235, 0xFFFF):
+        case.calibrate(Calibration.from_psi(rng.uniform(-180, 180), dc_offset).record())
         case.read_calibration()
     case.damage_calibration(int(rng.integers(128)))
     case.read_calibration()

@@ -11,12 +11,12 @@ def branches_ruled_out(plan: IqPlan) -> dict[str, tuple[str, ...]]:
     reasons: dict[str, tuple[str, ...]] = {
         "Only an SEU can make the last acquisition seem so short.": ("last_updates >= ACQ",),
         "It needs an interrupt in mid-search, which no test case gives.": (
-            "live->capture.ticket == ticket",
+            "live->capture.sequence_number == sequence_number",
         ),
     }
     if not plan.monitor or plan.monitor.calls == 1:
         why = "This design makes each search in one call, so none is ever resumed."
-        reasons[why] = "search.ticket != ticket", "search.passes >= PASSES"
+        reasons[why] = "search.sequence_number != sequence_number", "search.passes >= PASSES"
     if coherent.frame_samples < GROUP_SAMPLES:
         reasons["A frame is shorter than a group of samples."] = "record_group", "+ GROUP_SAMPLES"
     if not any(index in coherent.bins for index in (-PEAK_BINS, PEAK_BINS)):

@@ -7,7 +7,7 @@ import numpy as np
 
 from nullform.receiver.iq import capture, coherent, consistency, constants, monitor, search
 from nullform.receiver.iq.plan import RATIO_BITS, IqPlan
-from nullform_codegen.emit.layout import Layout, Status
+from nullform_codegen.emit.layout import Layout, StatusFunction
 from nullform_codegen.emit.tuning import TUNINGS, Tuning
 from nullform_codegen.kinds.iq.internal_state import IqOp, setters
 from nullform_codegen.kinds.iq.known_answers import known_beacon, known_correction
@@ -23,7 +23,9 @@ _QUADRANT_PHASORS = np.array([-1, -1j, 1j, 1])
 class IqLayout(Layout):
     plan: IqPlan
     folder, own_ops = "iq", tuple(IqOp)
-    status = Status("carrier", ("frequency_centihz", "cn0_centidb"), ("carrier_hz", "cn0_dbhz"))
+    status = StatusFunction(
+        "carrier", ("frequency_centihz", "cn0_centidb"), ("carrier_hz", "cn0_dbhz")
+    )
     sum_type = "int32_t"
     sum_members = (*(f"{part}[{n}]" for part in "iq" for n in range(4)), *status.arguments)
 

@@ -23,7 +23,7 @@ _DECODER = capstone.Cs(capstone.CS_ARCH_ARM, capstone.CS_MODE_THUMB | capstone.C
 
 
 @dataclass(frozen=True)
-class Timing:
+class CycleTable:
     cycles: dict[str, int]
     """The cycles of each instruction that takes more than one, but for load and store multiple."""
     pipelines_loads: bool = True
@@ -52,10 +52,10 @@ class Timing:
 
 
 _THUMB2 = {"ldr": 2, "ldrd": 3, "strd": 3, "tbb": 2, "tbh": 2, "sdiv": 7, "udiv": 7}
-TIMINGS: dict[Cpu, Timing] = {
-    "cortex-m0": Timing({"ldr": 2, "str": 2, "bl": 2}, pipelines_loads=False),
-    "cortex-m3": Timing(
+CYCLE_TABLES: dict[Cpu, CycleTable] = {
+    "cortex-m0": CycleTable({"ldr": 2, "str": 2, "bl": 2}, pipelines_loads=False),
+    "cortex-m3": CycleTable(
         _THUMB2 | {"mla": 2, "mls": 2, "smull": 4, "umull": 4, "smlal": 5, "umlal": 5}
     ),
-    "cortex-m4": Timing(_THUMB2),
+    "cortex-m4": CycleTable(_THUMB2),
 }

@@ -7,7 +7,7 @@ from typing import Any, ClassVar, Literal
 
 import unicorn
 
-from nullform_codegen.runners.emulation.cycles import REFILL_CYCLES, TIMINGS
+from nullform_codegen.runners.emulation.cycles import CYCLE_TABLES, REFILL_CYCLES
 from nullform_codegen.runners.emulation.emulator import STACK, Emulator, Watcher
 from nullform_codegen.runners.toolchain.cpus import ARM, RISCV
 
@@ -37,7 +37,7 @@ class Meter(Watcher):
             if "harness" in name and span.start not in self._entries
         ]
         self._stack_pointer = emulator.register(emulator.target.family.stack_pointer)
-        self._timing = TIMINGS.get(emulator.cpu)
+        self._timing = CYCLE_TABLES.get(emulator.cpu)
         self._blocks: dict[tuple[int, int], tuple[int, int] | None] = {}
         """Each block has its instructions and cycles, or None if it is the harness's."""
         self._next_address = 0

@@ -50,8 +50,8 @@ _OUTPUT_DTYPE = np.dtype(
     list(zip(OUTPUT_FIELDS, ("i4", "i4", "u4", "u2"), strict=True)), align=True
 )
 
-Output = tuple[int, int, int, int]
-Sums = tuple[tuple[int, ...], int, int]
+OutputTuple = tuple[int, int, int, int]
+SumsTuple = tuple[tuple[int, ...], int, int]
 """The kind's own members of trx_sums_t, the count of outputs so far, and flags."""
 
 
@@ -140,7 +140,7 @@ class CompiledReceiver:
         steps = self._ffi.new("uint8_t[1]")
         return int(steps[0]) if self._c.output_steps(self._state, steps) else None
 
-    def read(self) -> Output | None:
+    def read(self) -> OutputTuple | None:
         out: Any = self._ffi.new("output_t *")
         return (out.e1, out.e2, out.level, out.flags) if self._c.read(self._state, out) else None
 
@@ -158,13 +158,13 @@ class CompiledReceiver:
         padded = bytes(record).ljust(self.plan.record_bytes, b"\0")
         return bool(self._c.calibrate(self._state, padded))
 
-    def take(self) -> Sums | None:
+    def take(self) -> SumsTuple | None:
         sums: Any = self._ffi.new("sums_t *")
         if not self._c.take(self._state, sums):
             return None
         return tuple(sums.sum), sums.count, sums.flags
 
-    def demodulate(self, sums: Sums) -> Output:
+    def demodulate(self, sums: SumsTuple) -> OutputTuple:
         out: Any = self._ffi.new("output_t *")
         given: Any = self._ffi.new("sums_t *")
         try:
@@ -182,7 +182,7 @@ class CompiledReceiver:
         self._c.read_calibration(self._state, record)
         return bytes(self._ffi.buffer(record))
 
-    def angles(self, output: Output) -> tuple[int, int] | None:
+    def angles(self, output: OutputTuple) -> tuple[int, int] | None:
         """Azimuth and elevation in microdegrees, or None where trx_angles returns false."""
         if self.plan.angle_map is None:
             raise InputError("this receiver has no angles, since its design has no sensor.")

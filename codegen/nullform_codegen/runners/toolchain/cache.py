@@ -15,12 +15,12 @@ from nullform.errors import InputError, blame
 from nullform_codegen.output import digest
 from nullform_codegen.runners.toolchain.tools import put_files, scratch_folder, temporary_folder
 
-Build: TypeAlias = Callable[[Path], None]
+BuildStep: TypeAlias = Callable[[Path], None]
 _SEAL = "sha256"
 _SEARCH_PATHS = ("CPATH", "C_INCLUDE_PATH", "CPLUS_INCLUDE_PATH", "LIBRARY_PATH")
 
 
-def fresh_build(files: Mapping[str, str], build: Build) -> Path:
+def fresh_build(files: Mapping[str, str], build: BuildStep) -> Path:
     """A new folder in which `build` has run on these files. It lasts as long as the process."""
     home = _passing_home().name
     with blame(home):
@@ -30,7 +30,7 @@ def fresh_build(files: Mapping[str, str], build: Build) -> Path:
     return folder
 
 
-def cached_build(files: Mapping[str, str], recipe: Sequence[str], build: Build) -> Path:
+def cached_build(files: Mapping[str, str], recipe: Sequence[str], build: BuildStep) -> Path:
     """The same, for a build that these files and this recipe decide wholly.
 
     The folder's name is their hash, so two designs never share a library. A cache that is
@@ -47,7 +47,7 @@ def cached_build(files: Mapping[str, str], recipe: Sequence[str], build: Build) 
     return fresh_build(files, build)
 
 
-def _fill(folder: Path, files: Mapping[str, str], build: Build) -> None:
+def _fill(folder: Path, files: Mapping[str, str], build: BuildStep) -> None:
     with scratch_folder({}, folder.parent) as scratch:
         new = scratch / "new"
         put_files(files, new)

@@ -9,7 +9,7 @@ from functools import cache
 from pathlib import Path
 
 from nullform.errors import InputError
-from nullform_codegen.runners.toolchain.cache import Build, cached_build, fresh_build
+from nullform_codegen.runners.toolchain.cache import BuildStep, cached_build, fresh_build
 from nullform_codegen.runners.toolchain.tools import run_tool, scratch_folder
 
 
@@ -50,7 +50,7 @@ class Compiler:
     def description(self) -> str:
         return " ".join([self.version, *self.flags])
 
-    def build(self, sources: Sources, recipe: Sequence[str], build: Build) -> Path:
+    def build(self, sources: Sources, recipe: Sequence[str], build: BuildStep) -> Path:
         """The folder in which `build` has run. Only nullform's own code and flags are cached."""
         if sources.folder or self.has_user_options:
             return fresh_build(sources.files, build)

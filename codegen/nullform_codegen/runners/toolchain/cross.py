@@ -29,7 +29,7 @@ _SAME_INSTRUCTIONS = re.compile(r"cortex[-_]m7|leon[45]|gr740")
 
 
 @dataclass(frozen=True)
-class Program:
+class Linked:
     image: Image
     objects: dict[str, Path]
 
@@ -72,7 +72,7 @@ class Toolchain:
                 f'{thumb}", or verify that CPU itself with --board.'
             )
 
-    def build(self, sources: Sources, entry: str) -> Program:
+    def build(self, sources: Sources, entry: str) -> Linked:
         is_sparc = TARGETS[self.cpu].family is SPARC
 
         def compile_and_link(folder: Path) -> None:
@@ -85,8 +85,8 @@ class Toolchain:
         folder = self.compiler.build(sources, [self.cpu, entry], compile_and_link)
         paths = {unit: object_of(unit, folder) for unit in (*sources.units, *sources.aids)}
         if is_sparc:
-            return Program(link_sparc(list(paths.values()), entry), paths)
-        return Program(load_executable(folder / _PROGRAM), paths)
+            return Linked(link_sparc(list(paths.values()), entry), paths)
+        return Linked(load_executable(folder / _PROGRAM), paths)
 
     def link(self, objects: Sequence[str], entry: str, program: Path) -> None:
         options = [f"-Wl,-e,{entry}", "-Wl,--gc-sections"]

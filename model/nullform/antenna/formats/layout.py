@@ -30,7 +30,7 @@ _Group = dict[str, Column]
 
 
 @dataclass(frozen=True)
-class Pair:
+class ColumnPair:
     """Two columns that make one complex value: real and imaginary, or amplitude and phase."""
 
     one: Column
@@ -52,11 +52,11 @@ class Trace:
 
     horn: str
     fixed: dict[str, float]
-    pairs: list[Pair]
+    pairs: list[ColumnPair]
 
 
 @dataclass(frozen=True)
-class Layout:
+class TableLayout:
     convention: Convention
     axes: tuple[str, str]
     places: dict[str, tuple[Column, float]]
@@ -83,7 +83,7 @@ def is_header(headings: list[str]) -> bool:
     return any(column.part for column in columns) and _axes(columns) is not None
 
 
-def layout_of(columns: Sequence[Column]) -> Layout:
+def layout_of(columns: Sequence[Column]) -> TableLayout:
     axes = _axes(columns)
     if axes is None or not any(column.part for column in columns):
         raise InputError("two angles, such as az and el, and a field are needed.")
@@ -106,7 +106,7 @@ def layout_of(columns: Sequence[Column]) -> Layout:
         raise InputError("there is a horn column, and columns for several horns. Use one or other.")
     convention = _convention(_GRIDS[axes], components, traces[0].pairs[0].two.is_hfss)
     places = {role: (column, column.scale()) for role, column in roles.items()}
-    return Layout(convention, axes, places, horn, traces)
+    return TableLayout(convention, axes, places, horn, traces)
 
 
 def _axes(columns: Sequence[Column]) -> tuple[str, str] | None:
@@ -173,20 +173,20 @@ def _convention(grid: Grid, components: tuple[str, ...], is_hfss: bool) -> Conve
     return convention
 
 
-def _pair(group: _Group, columns: Sequence[Column]) -> Pair:
+def _pair(group: _Group, columns: Sequence[Column]) -> ColumnPair:
     if group.keys() >= {"re", "im"}:
         real, imag = group["re"], group["im"]
-        return Pair(real, imag, AmplitudeScale(real.scale()), imag.scale())
+        return ColumnPair(real, imag, AmplitudeScale(real.scale()), imag.scale())
     if group.keys() >= {"amplitude", "phase"}:
         amplitude, phase = group["amplitude"], group["phase"]
-        return Pair(amplitude, phase, amplitude.amplitude_scale(), phase.scale())
+        return ColumnPair(amplitude, phase, amplitude.amplitude_scale(), phase.scale())
     lacking = "phase" if "amplitude" in group else "amplitude, or real or imaginary part"
     unknown = [repr(c.heading) for c in columns if c.is_expression or not (c.role or c.part)]
     hint = f" Not understood: {', '.join(unknown[:4])}." if unknown else ""
     raise InputError(f"there is no column for the {lacking}. Weights need complex patterns.{hint}")
 
 
-def _trace(horn: str, settings: tuple[tuple[str, str], ...], pairs: list[Pair]) -> Trace:
+def _trace(horn: str, settings: tuple[tuple[str, str], ...], pairs: list[ColumnPair]) -> Trace:
     fixed = {}
     for name, text in settings:
         role = _setting(name).role

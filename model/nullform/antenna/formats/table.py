@@ -9,7 +9,7 @@ import numpy as np
 
 from nullform.antenna.far_field import DIRECTIVITY_WARNING, FarField
 from nullform.antenna.formats.column import Column
-from nullform.antenna.formats.layout import Layout, Numbers, is_header, layout_of
+from nullform.antenna.formats.layout import Numbers, TableLayout, is_header, layout_of
 from nullform.antenna.formats.lines import Lines
 from nullform.antenna.formats.points import field_of_points
 from nullform.design.sensor_schema import MAX_HORNS
@@ -93,7 +93,7 @@ def _with_hashes_as_names(table: Table) -> Table:
     return replace(table, lines=[quoted(line) for line in table.lines])
 
 
-def _numbers(table: Table, layout: Layout) -> tuple[Numbers, dict[str, np.ndarray | slice]]:
+def _numbers(table: Table, layout: TableLayout) -> tuple[Numbers, dict[str, np.ndarray | slice]]:
     """The numeric columns, and the rows of each horn that a horn column names."""
     wanted = [column.index for column in layout.numeric]
     numbers = dict(zip(wanted, table.numbers_with_gaps(wanted).T, strict=True))
@@ -111,7 +111,7 @@ def _numbers(table: Table, layout: Layout) -> tuple[Numbers, dict[str, np.ndarra
 
 
 def _fields(
-    layout: Layout, numbers: Numbers, horn_rows: dict[str, np.ndarray | slice]
+    layout: TableLayout, numbers: Numbers, horn_rows: dict[str, np.ndarray | slice]
 ) -> Iterator[FarField]:
     pieces: dict[str, list[tuple[np.ndarray, ...]]] = defaultdict(list)
     for trace in layout.traces:
@@ -137,7 +137,7 @@ def _fields(
             )
 
 
-def _check_angles_without_units(layout: Layout, numbers: Numbers) -> None:
+def _check_angles_without_units(layout: TableLayout, numbers: Numbers) -> None:
     """Degrees are assumed, unless a phase or φ stops at just π or 2π."""
     for column in layout.numeric:
         if (column.part == "phase" or column.role == "phi") and not column.has_angle_unit:
@@ -149,7 +149,9 @@ def _check_angles_without_units(layout: Layout, numbers: Numbers) -> None:
                 )
 
 
-def _check_no_sweep(table: Table, layout: Layout, numbers: Numbers, unused: list[Column]) -> None:
+def _check_no_sweep(
+    table: Table, layout: TableLayout, numbers: Numbers, unused: list[Column]
+) -> None:
     """Rows that repeat a direction for each value of some variable are not one pattern."""
     if not unused:
         return

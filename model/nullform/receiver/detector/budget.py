@@ -125,7 +125,7 @@ class DetectorBudget(Budget):
             return self._states.beacon_share
         counts = self._states.counts.mean(axis=-1)
         divisor = (counts - self._plan.settings.dark_level).clip(1e-9)
-        true_share = (counts - self.front_end.dark_counts) / divisor
+        true_share = (counts - self.front_end.dc_offset) / divisor
         return np.asarray(self._states.beacon_share * true_share)
 
     def _variances(self) -> dict[str, FloatArray]:

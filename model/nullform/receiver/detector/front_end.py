@@ -19,7 +19,7 @@ class DetectorFrontEnd(FrontEnd):
 
     @property
     def scale(self) -> Scale:
-        return self.plan.ideal.detector.scale(self.plan.full_scale, self.dark_counts)
+        return self.plan.ideal.detector.scale(self.plan.full_scale, self.dc_offset)
 
     @cached_property
     def moments_by_time(self) -> list[tuple[float, Moments]]:

@@ -40,7 +40,7 @@ class Dither:
 
 
 @dataclass
-class Capture:
+class SignCapture:
     plan: CoherentPlan
     offsets: IntArray
     """The DC offsets of I and Q in Q8, from the last acquisition."""

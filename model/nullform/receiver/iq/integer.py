@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from nullform.arrays import IntArray, WordArray
 from nullform.receiver.calibration import Calibration
 from nullform.receiver.gain_control import Setting
-from nullform.receiver.iq.capture import Capture, Dither
+from nullform.receiver.iq.capture import Dither, SignCapture
 from nullform.receiver.iq.constants import CHECK_UPDATES, OLDEST_UPDATES, TURN
 from nullform.receiver.iq.estimator import Sums, output_of_sums
 from nullform.receiver.iq.plan import IqPlan
@@ -29,7 +29,7 @@ _NO_BEACON = Sums((0,) * 4, (0,) * 4, 0, 0, Flag.NO_BEACON.value)
 class _Acquisition:
     """A capture, and the wait for the task to search it."""
 
-    capture: Capture
+    capture: SignCapture
     dc_total: DcTotal
     last_bin: int | None = None
     last_updates: int = 0
@@ -58,7 +58,7 @@ class IqModel(Model):
         return self._stage if isinstance(self._stage, Track) else None
 
     @property
-    def capture(self) -> Capture | None:
+    def capture(self) -> SignCapture | None:
         return self._stage.capture
 
     @property
@@ -141,7 +141,7 @@ class IqModel(Model):
     def _acquisition(
         self, offsets: IntArray, last_bin: int | None = None, last_updates: int = 0
     ) -> _Acquisition:
-        capture = Capture(self.plan.coherent, offsets, self._dither.start())
+        capture = SignCapture(self.plan.coherent, offsets, self._dither.start())
         return _Acquisition(
             capture, DcTotal(self.plan.coherent.offset_samples), last_bin, last_updates
         )

@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 
 from nullform.arrays import IntArray
-from nullform.receiver.iq.capture import Capture, Dither
+from nullform.receiver.iq.capture import Dither, SignCapture
 from nullform.receiver.iq.coherent import CoherentPlan
 from nullform.receiver.iq.consistency import Consistency
 from nullform.receiver.iq.constants import CHECK_UPDATES
@@ -59,7 +59,7 @@ class Monitor:
         self.schedule, self._offsets, self._dither = schedule, offsets, dither
         self.level = self.captured_level = self.highest_level = level
         self.checks = self.rivals = 0
-        self.capture: Capture | None = None
+        self.capture: SignCapture | None = None
 
     def check(self, level: int, nco_bin: int, consistency: Consistency) -> bool:
         """Return whether the lock is to be kept."""
@@ -73,7 +73,7 @@ class Monitor:
         is_due = self.rivals > 0 or self.checks >= self.schedule.period_checks
         if has_fallen or (is_due and not self.capture):
             plan, calls = self.schedule.plan, self.schedule.calls
-            self.capture = Capture(plan, self._offsets, self._dither.start(), calls, nco_bin)
+            self.capture = SignCapture(plan, self._offsets, self._dither.start(), calls, nco_bin)
             self.captured_level, self.checks = level, 0
         return is_kept
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from nullform.arrays import IntArray
-from nullform.receiver.iq.capture import Capture, Dither
+from nullform.receiver.iq.capture import Dither, SignCapture
 from nullform.receiver.iq.consistency import BLOCK_UPDATES, Consistency
 from nullform.receiver.iq.constants import (
     AVERAGED_CHECKS,
@@ -35,7 +35,7 @@ class Track:
         self._start_check()
 
     @property
-    def capture(self) -> Capture | None:
+    def capture(self) -> SignCapture | None:
         return self.monitor.capture if self.monitor else None
 
     def add(self, kept: IntArray) -> IntArray:

@@ -42,7 +42,7 @@ class RadioFrontEnd(FrontEnd):
         if self.settings.adc_noise_lsb:
             parts += self.settings.adc_noise_lsb * rng.standard_normal(parts.shape, np.float32)
         top = self.plan.full_scale
-        parts += self.dark_counts
+        parts += self.dc_offset
         counts = np.rint(parts, out=parts).clip(-top, top - 1, out=parts)
         return np.asarray(counts.astype(np.int16).view(PAIR)[..., 0])
 

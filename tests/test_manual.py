@@ -10,10 +10,7 @@ import nullform_codegen
 from nullform.design import schema
 from nullform_codegen.cli import main
 from nullform_codegen.runners.host.library import CompiledReceiver
-from support import (
-    ROOT,
-    table_design,
-)
+from support import ROOT, table_design
 
 
 def test_the_manuals_examples_work(monkeypatch):

@@ -12,16 +12,7 @@ import pytest
 import nullform_codegen as api
 from nullform_codegen import pipeline
 from nullform_codegen.kinds import emit
-from support import (
-    EXPECTED,
-    ROOT,
-    edited,
-    refusal,
-    run,
-    run_json,
-    table_design,
-    write_design,
-)
+from support import EXPECTED, ROOT, edited, refusal, run, run_json, table_design, write_design
 
 
 def snapshot(folder):

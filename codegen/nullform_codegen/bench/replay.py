@@ -17,8 +17,7 @@ from nullform.captures.stretches import in_batches
 from nullform.errors import InputError, blame
 from nullform.receiver.calibration import Calibration
 from nullform.receiver.kinds import new_model
-from nullform_codegen.bench import slip_warnings
-from nullform_codegen.bench.inconsistencies import Inconsistencies
+from nullform_codegen.bench.replay_warnings import Inconsistencies, of_gaps, of_slips
 from nullform_codegen.bench.survey import SampleChannel, output_name, survey
 from nullform_codegen.bench.vectors import output_columns, output_rows
 from nullform_codegen.emit.code import Code
@@ -116,8 +115,8 @@ def replay_capture(
     if log and not result.log_frames_compared:
         raise _late_log(against, log)
     run.finish()
-    result.warnings += slip_warnings.of_gaps(result.gaps, gaps.source, plan.frame_samples)
-    result.warnings += slip_warnings.of_slips(result.slips, result.start, plan)
+    result.warnings += of_gaps(result.gaps, gaps.source, plan.frame_samples)
+    result.warnings += of_slips(result.slips, result.start, plan)
     return result
 
 

@@ -1,5 +1,6 @@
 """Proving one obligation: follow every path, and then compare the results in every case."""
 
+import random
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import partial
@@ -7,15 +8,21 @@ from itertools import islice
 from typing import Literal
 
 from nullform_codegen.prover.cases import OutOfTime, ProofCase
-from nullform_codegen.prover.counterexamples import drawn_inputs, solved_inputs
 from nullform_codegen.prover.formulas import Formula, equal, negation
 from nullform_codegen.prover.lifter import FLAGS, Program, Unsupported, register
 from nullform_codegen.prover.machine import MemoryCell
 from nullform_codegen.prover.numbers import Number, value_of
 from nullform_codegen.prover.obligation import Location, Obligation
 from nullform_codegen.prover.paths import Access, Outcome, SymbolicPath, explore
-from nullform_codegen.prover.polynomials import Polynomial, variable
-from nullform_codegen.prover.solver import Solver
+from nullform_codegen.prover.polynomials import (
+    Atom,
+    Divisor,
+    Monomial,
+    Polynomial,
+    Variable,
+    variable,
+)
+from nullform_codegen.prover.solver import Solver, name_of, number_text
 from nullform_codegen.prover.terms import Input, Word
 from nullform_codegen.prover.words import WordAlgebra
 from nullform_codegen.runners.emulation.emulator import Emulator
@@ -23,6 +30,8 @@ from nullform_codegen.runners.emulation.emulator import Emulator
 Status = Literal["proved", "counterexample", "undecided"]
 _MAX_FAILURES = 6
 """A counterexample is sought in this many of the cases that are not proved."""
+_DRAWS, _MAX_KEPT_IN_TURN = 40, 16
+_DIVISOR_SHARES = (0.4, 0.9, 0.05)
 
 
 @dataclass(frozen=True)
@@ -131,3 +140,56 @@ def _is_kept(words: WordAlgebra, word: Word, before: Word, bits: int) -> Formula
     return words.chosen(word) == before or _has_value(
         words, word, words.congruent(before, bits), bits
     )
+
+
+def drawn_inputs(obligation: Obligation) -> Iterator[dict[Input, int]]:
+    rng = random.Random(0)
+    for draw in range(_DRAWS):
+        is_usual = draw < _DRAWS * 3 // 4
+        yield _drawn(obligation, rng) | (dict(obligation.usual) if is_usual else {})
+    highest = {each: each.values[-1] for each in obligation.inputs}  # where a sum may wrap
+    for each in obligation.usual:
+        yield highest | {each: each.values[0]}
+
+
+def solved_inputs(
+    obligation: Obligation, case: ProofCase, claim: Formula
+) -> Iterator[dict[Input, int]]:
+    """With one factor of each product fixed, the search for a failed claim is a linear one."""
+    query, rng = case.solver.query(case.facts, claim), random.Random(0)
+    atoms = [monomial[0] for monomial in query.monomials if len(monomial) == 1]
+    sources = {atom: atom.source for atom in atoms if isinstance(atom, Variable)}
+
+    def solution(sort: str, fixed: dict[Atom, int]) -> dict[Atom, int]:
+        text = query.smtlib(sort) + "".join(_linear(each, fixed) for each in query.monomials)
+        values = case.solver.z3.solution(text, sort, (name_of((atom,)) for atom in atoms))
+        return dict(zip(atoms, values, strict=True)) if values else {}
+
+    if not (relaxed := solution("Real", {})):
+        return
+    # A fault may need one input to have one value, and the others to be ordinary.
+    for atom, source in list(sources.items())[:_MAX_KEPT_IN_TURN] * 2:
+        yield _drawn(obligation, rng) | dict(obligation.usual) | {source: relaxed[atom]}
+    usual: dict[Atom, int] = {
+        atom: obligation.usual[each] for atom, each in sources.items() if each in obligation.usual
+    }
+    divisors = [atom for atom in atoms if isinstance(atom, Divisor)]
+    guesses = [
+        usual | {each: round(share * each.high) for each in divisors} for share in _DIVISOR_SHARES
+    ]
+    guesses.append({atom: relaxed[atom] for atom in (*usual, *divisors)})
+    for sort in ("Real", "Int"):
+        for fixed in guesses:
+            if values := solution(sort, fixed):
+                yield {**obligation.usual, **{each: values[atom] for atom, each in sources.items()}}
+
+
+def _drawn(obligation: Obligation, rng: random.Random) -> dict[Input, int]:
+    """Some inputs are left at their lowest."""
+    return {each: rng.choice(each.values) for each in obligation.inputs if rng.random() < 0.8}
+
+
+def _linear(monomial: Monomial, fixed: dict[Atom, int]) -> str:
+    factors = (number_text(fixed[atom]) if atom in fixed else name_of((atom,)) for atom in monomial)
+    is_linear = sum(atom not in fixed for atom in monomial) <= 1
+    return f"(assert (= {name_of(monomial)} (* 1 {' '.join(factors)})))" if is_linear else ""

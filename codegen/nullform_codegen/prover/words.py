@@ -9,7 +9,6 @@ from typing import TypeVar
 from nullform_codegen.prover import terms
 from nullform_codegen.prover.bit_vectors import fixed_truth
 from nullform_codegen.prover.cases import ProofCase
-from nullform_codegen.prover.forms import COMPARISONS, is_a, is_condition, is_sign
 from nullform_codegen.prover.formulas import (
     Formula,
     all_of,
@@ -22,10 +21,13 @@ from nullform_codegen.prover.formulas import (
 from nullform_codegen.prover.lifter import Unsupported
 from nullform_codegen.prover.polynomials import Polynomial, floor, polynomial, variable
 from nullform_codegen.prover.terms import Input, Term, Word
+from nullform_codegen.prover.workspace import cached
 
 Result = TypeVar("Result")
 _MAX_FAILURES = 2
 """A choice that has varied in this many cases is taken to vary in all."""
+COMPARISONS = ("EQUAL", "NOTEQUAL", "LESS", "LESSEQUAL", "SLESS", "SLESSEQUAL")
+_CONDITIONS = (*COMPARISONS, "CARRY", "SCARRY", "SBORROW")
 
 
 class WordAlgebra:
@@ -275,3 +277,25 @@ class WordAlgebra:
                 masked = (terms.binary("AND", bits, each, rest[0]) for each in first.operands)
                 return all_of(*(self._equal(each, 0, bits) for each in masked))
         return equal(self.unsigned(a, bits), self.unsigned(b, bits))
+
+
+def is_a(name: str, word: Word) -> bool:
+    return isinstance(word, Term) and word.operation.name == name
+
+
+def is_sign(term: Term) -> bool:
+    (name, bits, _), shift = term.operation, term.operands[-1]
+    return name == "SRIGHT" and isinstance(shift, int) and shift >= bits - 1
+
+
+@cached
+def is_condition(word: Word) -> bool:
+    """Whether it is always 0 or 1, by its form."""
+    if not isinstance(word, Term):
+        return word in (0, 1) if isinstance(word, int) else word.values == range(2)
+    name = word.operation.name
+    if name == "CHOICE":
+        return word.operation.bits == 8 and all(map(is_condition, word.operands[1:]))
+    if name.startswith("BOOL_"):
+        return all(map(is_condition, word.operands))
+    return name in _CONDITIONS

@@ -5,12 +5,7 @@ from typing import Annotated, Literal, Self, TypeAlias, get_args
 
 import numpy as np
 import scipy
-from pydantic import (
-    Field,
-    PlainValidator,
-    Strict,
-    model_validator,
-)
+from pydantic import Field, PlainValidator, Strict, model_validator
 
 from nullform.design.sequences import check_sequence, states_of
 from nullform.design.values import (

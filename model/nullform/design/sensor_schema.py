@@ -3,13 +3,7 @@
 from pathlib import Path
 from typing import Annotated, Literal, Self, TypeAlias, get_args
 
-from pydantic import (
-    Field,
-    PlainSerializer,
-    PlainValidator,
-    Strict,
-    model_validator,
-)
+from pydantic import Field, PlainSerializer, PlainValidator, Strict, model_validator
 
 from nullform.design.values import (
     ColumnKey,

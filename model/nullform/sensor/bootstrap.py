@@ -8,8 +8,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import ArrayLike
 
+from nullform.antenna.measured.bootstrap import stray_fields
 from nullform.antenna.measured.patterns import FittedPatterns
-from nullform.antenna.measured.stray import stray_fields
 from nullform.antenna.patterns import PatternSet
 from nullform.arrays import ComplexArray, FloatArray
 from nullform.sensor.sensor import Sensor

@@ -23,10 +23,7 @@ from nullform.sensor.merit import Merit
 from nullform.sensor.network import stated_network
 from nullform.sensor.response import Response
 from nullform.sensor.sensor import Sensor, locate_sensor
-from nullform.sensor.settings import (
-    best_settings,
-    exact_settings,
-)
+from nullform.sensor.settings import best_settings, exact_settings
 from nullform.sensor.uncertainty import DEVIATIONS, MeritUncertainty
 from nullform.sensor.weighted import WeightedSensor
 from nullform.sensor.weights import solve_weights

@@ -15,12 +15,7 @@ from nullform.sensor.bootstrap import bootstrapped
 from nullform.sensor.merit import Merit, figures_of_merit
 from nullform.sensor.response import Response
 from nullform.sensor.sensor import Sensor
-from nullform.sensor.settings import (
-    Settings,
-    exact_settings,
-    nearest_settings,
-    tracking_error_deg,
-)
+from nullform.sensor.settings import Settings, exact_settings, nearest_settings, tracking_error_deg
 from nullform.sensor.uncertainty import MeritUncertainty, WeightUncertainty
 
 

@@ -7,14 +7,7 @@ from typing import TypedDict
 import numpy as np
 import scipy
 
-from nullform.arrays import (
-    BoolArray,
-    ComplexArray,
-    FloatArray,
-    Progress,
-    no_progress,
-    square_grid,
-)
+from nullform.arrays import BoolArray, ComplexArray, FloatArray, Progress, no_progress, square_grid
 from nullform.design.schema import LoopSection
 from nullform.errors import InputError
 from nullform.formatting import number

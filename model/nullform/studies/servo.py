@@ -9,12 +9,7 @@ from typing import Protocol
 
 import numpy as np
 
-from nullform.arrays import (
-    BoolArray,
-    ComplexArray,
-    FloatArray,
-    WordArray,
-)
+from nullform.arrays import BoolArray, ComplexArray, FloatArray, WordArray
 from nullform.receiver.front_end import FrontEnd
 from nullform.receiver.plan import Flag
 from nullform.sensor.response import Response

@@ -5,7 +5,7 @@ import pytest
 
 import nullform
 import nullform_codegen as api
-from nullform_codegen.evidence.accuracy.measured_errors import simulate_error
+from nullform_codegen.evidence.accuracy.assessment import simulate_error
 from support import (
     DETECTORS,
     edited,

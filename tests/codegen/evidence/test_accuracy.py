@@ -8,7 +8,7 @@ from hypothesis import given, settings
 import nullform_codegen as api
 from nullform.receiver.outputs import error_bound_lsb
 from nullform.studies.requirements import judge
-from nullform_codegen.evidence.accuracy.measured_errors import measure_arithmetic, simulate_error
+from nullform_codegen.evidence.accuracy.assessment import measure_arithmetic, simulate_error
 from nullform_codegen.runners.host.library import CompiledReceiver
 from support import (
     RECEIVERS,

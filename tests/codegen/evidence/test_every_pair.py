@@ -5,7 +5,7 @@ import pytest
 
 import nullform_codegen as api
 from nullform.arrays import square_grid
-from nullform_codegen.evidence.accuracy.measured_errors import simulate_error
+from nullform_codegen.evidence.accuracy.assessment import simulate_error
 from support import DETECTORS, EXPECTED, PAIRS, table_design, tracker_of
 
 each_pair = pytest.mark.parametrize("pair", PAIRS.values(), ids=PAIRS)

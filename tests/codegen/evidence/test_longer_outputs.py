@@ -3,7 +3,7 @@ import pytest
 
 import nullform
 import nullform_codegen as api
-from nullform_codegen.evidence.accuracy.measured_errors import simulate_error
+from nullform_codegen.evidence.accuracy.assessment import simulate_error
 from support import SLOW, refusal, run_json, table_design, tracker_of, write_design
 
 TEN_A_SECOND = {"sequence": "rotating", "frames_per_output": 100}

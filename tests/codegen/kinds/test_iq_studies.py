@@ -11,7 +11,7 @@ import nullform
 import nullform_codegen as api
 from beacons import SMALL, bound, station
 from nullform.arrays import square_grid
-from nullform_codegen.evidence.accuracy.measured_errors import simulate_error
+from nullform_codegen.evidence.accuracy.assessment import simulate_error
 from nullform_codegen.kinds.iq.carrier_study import square_law_noise
 from support import EXAMPLES, MODULATORS, run, table_design, tracker_of
 

@@ -9,11 +9,7 @@ from pathlib import Path
 import pytest
 
 import nullform
-from support import (
-    EXAMPLES,
-    run,
-    write_design,
-)
+from support import EXAMPLES, run, write_design
 
 PROBE = """<script>onload = () => { document.body.textContent = JSON.stringify({
   title: document.title, text: document.body.innerText,

@@ -14,8 +14,7 @@ from nullform_codegen.kinds.iq.case import IqCase
 from nullform_codegen.kinds.iq.stimuli import Stimulus
 from nullform_codegen.runners.emulation.emulator import load
 from nullform_codegen.runners.emulation.interrupter import Interrupter
-from nullform_codegen.runners.harness import Crash, Op, ask
-from nullform_codegen.runners.resumed import resume, state_after
+from nullform_codegen.runners.harness import Crash, Op, ask, resume, state_after
 from nullform_codegen.runners.toolchain.cross import Toolchain
 from support import Avr, edited
 

@@ -2,12 +2,7 @@ import numpy as np
 import pytest
 
 import nullform
-from support import (
-    run_json,
-    solve,
-    table_design,
-    write_design,
-)
+from support import run_json, solve, table_design, write_design
 
 X, Y, S = np.array([[1, -1, -1, 1], [1, 1, -1, -1], [1, 1, 1, 1]]) / 2
 

@@ -9,10 +9,7 @@ import tomli_w
 from nullform.design.loading import Design
 from nullform.design.schema import RequirementsSection
 from nullform.errors import InputError
-from nullform.studies.requirements import (
-    error_limits,
-    judge_sensor,
-)
+from nullform.studies.requirements import error_limits, judge_sensor
 from nullform.studies.sizing import Sizer
 from nullform.studies.system import System
 from nullform.tracker import Tracker

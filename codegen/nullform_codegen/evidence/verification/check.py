@@ -11,9 +11,7 @@ from nullform.formatting import brief
 from nullform_codegen.cases.case import Case
 from nullform_codegen.cases.mismatch import Mismatch, crashed, run_case
 from nullform_codegen.emit.code import Code
-from nullform_codegen.evidence.timing.cost import (
-    Cost,
-)
+from nullform_codegen.evidence.timing.cost import Cost
 from nullform_codegen.kinds import kind_of
 from nullform_codegen.runners.harness import Crash, Op, Runner, ask
 

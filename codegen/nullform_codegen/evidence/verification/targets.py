@@ -14,10 +14,7 @@ from nullform_codegen.evidence.verification.check import Check
 from nullform_codegen.kinds import kind_of
 from nullform_codegen.runners.emulation.emulator import Emulator
 from nullform_codegen.runners.emulation.inspector import Inspector
-from nullform_codegen.runners.emulation.interrupter import (
-    InterruptedStream,
-    Interrupter,
-)
+from nullform_codegen.runners.emulation.interrupter import InterruptedStream, Interrupter
 from nullform_codegen.runners.harness import TAKEN_WORDS, Crash, Op, run_calls
 from nullform_codegen.runners.toolchain.cross import Toolchain
 

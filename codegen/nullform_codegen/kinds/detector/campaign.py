@@ -10,11 +10,11 @@ import numpy as np
 from nullform.receiver.calibration import Calibration
 from nullform.receiver.detector.integer import state_sums
 from nullform.receiver.detector.plan import DetectorPlan
-from nullform_codegen.cases.agc import output_attenuations
+from nullform.receiver.gain_control import GainControl
+from nullform_codegen.cases.agc import onto_each_threshold, output_attenuations
 from nullform_codegen.cases.angles import angle_edge
+from nullform_codegen.cases.calibration import corrections, records, with_any_correction
 from nullform_codegen.cases.case import Case
-from nullform_codegen.cases.corrections import corrections, with_any_correction
-from nullform_codegen.cases.records import records
 from nullform_codegen.cases.slips import in_step, slips
 from nullform_codegen.cases.splits import (
     LONG_COUNT_BITS,
@@ -22,8 +22,8 @@ from nullform_codegen.cases.splits import (
     beside_another,
     from_long_buffers,
     guarded_pieces,
+    whole_frames,
 )
-from nullform_codegen.kinds.detector.agc_cases import agc_cases
 from nullform_codegen.kinds.detector.case import DetectorCase
 from nullform_codegen.kinds.detector.edge_cases import (
     flag_thresholds,
@@ -32,7 +32,6 @@ from nullform_codegen.kinds.detector.edge_cases import (
     spike_at_each_place,
 )
 from nullform_codegen.kinds.detector.streams import STREAMS, Source
-from nullform_codegen.kinds.detector.sum_cases import sum_cases
 from nullform_codegen.runners.harness import STATE_FILL_BYTES
 
 MIN_CASE_OUTPUTS = 8
@@ -41,6 +40,8 @@ MAX_CASE_WORDS = 2**20
 _WATCHED_SAMPLES, _ALL_WATCHED_SAMPLES = 2**10, 2**19
 _OUTPUTS_TO_WRAP = 2
 _CALIBRATION_BITS = 128
+_OUTPUTS = 12
+_FOREIGN_SUMS = 200
 
 
 def detector_cases(plan: DetectorPlan, samples: int, seed: int) -> Iterator[Case]:
@@ -201,4 +202,82 @@ def _old_age(plan: DetectorPlan, rng: np.random.Generator) -> Case:
         case.inject_seu(word * (STATE_FILL_BYTES // len(word)), stepped=False)
         for _ in range(_OUTPUTS_TO_WRAP + 2):
             _add_output(case, rng)
+    return case
+
+
+def agc_cases(plan: DetectorPlan, control: GainControl, rng: np.random.Generator) -> Iterator[Case]:
+    case = DetectorCase(plan, "the thresholds of the AGC", rng)
+    sums = onto_each_threshold(control, rng)
+    case.stream_sums(sums[: case.affordable(len(sums))])
+    yield case
+
+    case = DetectorCase(plan, "the AGC after an SEU", rng)
+    moves = math.ceil(control.settings.most_steps / control.clipped_steps)
+    for byte in (0xFF, control.settings.most_steps):
+        case.inject_seu(bytes([byte]) * STATE_FILL_BYTES, stepped=False)
+        loud = [control.clipped_sum] * ((control.settings.delay_outputs + 1) * (moves + 1))
+        peaks = [*loud, 0, 0, 0, 0]
+        case.stream_sums(np.outer(peaks[: case.affordable(len(peaks))], [1, 0, 0, 0]))
+    yield case
+
+
+def sum_cases(plan: DetectorPlan, rng: np.random.Generator) -> Iterator[Case]:
+    for stream, split in zip(STREAMS, itertools.cycle(reversed(SPLITS)), strict=False):
+        case = DetectorCase(plan, f"{stream} stream in {split}, through the sums", rng)
+        case.subject = "the streams"
+        outputs = case.affordable(_OUTPUTS, least=3)
+        samples = STREAMS[stream](Source(plan, plan.calibration, outputs, rng))
+        case.stream(samples, replace(SPLITS[split](plan, len(samples), rng), through_sums=True))
+        yield case
+    yield _overruns(plan, rng)
+    yield _wrapping_count(plan, rng)
+    yield _foreign_sums(plan, rng)
+    yield _read_back(plan, rng)
+    case = DetectorCase(plan, "constants", rng)
+    case.check_design_id()
+    yield case
+
+
+def _overruns(plan: DetectorPlan, rng: np.random.Generator) -> Case:
+    case = DetectorCase(plan, "outputs that are taken late", rng)
+    samples = Source(plan, plan.calibration, 9, rng).random()
+    split = whole_frames(plan, len(samples), rng)
+    read = np.isin(split.ends, plan.output_samples * np.array([2, 3, 6, 9]))
+    case.stream(samples, replace(split, read=read, through_sums=True))
+    return case
+
+
+def _wrapping_count(plan: DetectorPlan, rng: np.random.Generator) -> Case:
+    case = DetectorCase(plan, "a count of outputs that wraps round", rng)
+    for order in "<>":
+        case.inject_seu(np.full(STATE_FILL_BYTES // 4, 2**32 - 3, f"{order}u4").tobytes(), False)
+        samples = Source(plan, plan.calibration, 4, rng).random()
+        case.stream(samples, replace(whole_frames(plan, len(samples), rng), through_sums=True))
+    return case
+
+
+def _foreign_sums(plan: DetectorPlan, rng: np.random.Generator) -> Case:
+    """Sums of every size with any flags, and a calibration that is damaged on the way."""
+    case = DetectorCase(plan, "sums from elsewhere", rng)
+    sums = rng.integers(0, 2**32, (_FOREIGN_SUMS, 4)) >> rng.integers(0, 33, (_FOREIGN_SUMS, 1))
+    extremes = [*itertools.product((0, 2**32 - 1), repeat=4), *np.eye(4, dtype=np.int64) * 2**31]
+    for dc_offset in (0, 0xFFFF, 1):
+        case.calibrate(Calibration.from_psi(-135, dc_offset).record())
+        case.demodulate(np.array(extremes), rng.integers(0, 2**16, len(extremes)))
+    case.damage_calibration(int(rng.integers(128)))
+    case.demodulate(sums, rng.integers(0, 2**16, len(sums)))
+    case.damage_calibration(int(rng.integers(128)))
+    return case
+
+
+def _read_back(plan: DetectorPlan, rng: np.random.Generator) -> Case:
+    case = DetectorCase(plan, "the calibration read back", rng)
+    case.read_calibration()
+    for dc_offset in (0, 0x1235, 0xFFFF):
+        case.calibrate(Calibration.from_psi(rng.uniform(-180, 180), dc_offset).record())
+        case.read_calibration()
+    case.damage_calibration(int(rng.integers(128)))
+    case.read_calibration()
+    case.demodulate(np.full((1, 4), plan.clipped_sum // 2), np.zeros(1, np.int64))
+    case.read_calibration()
     return case

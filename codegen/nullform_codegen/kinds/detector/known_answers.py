@@ -9,7 +9,7 @@ from nullform.receiver.detector.integer import outputs_of_sums, state_sums
 from nullform.receiver.detector.plan import DetectorPlan
 from nullform.receiver.gain_control import Setting
 from nullform_codegen.cases.agc import KnownGain
-from nullform_codegen.cases.corrections import KnownCorrection, sample_calibration
+from nullform_codegen.cases.calibration import KnownCorrection, sample_calibration
 from nullform_codegen.emit.c_syntax import initialiser
 
 RIPPLE_STEP = 37

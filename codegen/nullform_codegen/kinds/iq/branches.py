@@ -1,7 +1,7 @@
 """The branches of an I/Q receiver's C that a design's own constants rule out."""
 
 from nullform.receiver.iq.capture import GROUP_SAMPLES
-from nullform.receiver.iq.coherent import PEAK_BINS
+from nullform.receiver.iq.constants import PEAK_BINS
 from nullform.receiver.iq.plan import IqPlan
 
 

@@ -29,7 +29,6 @@ from nullform_codegen.kinds.iq.known_answers import known_beacon
 from nullform_codegen.kinds.iq.layout import IqLayout
 from nullform_codegen.kinds.iq.radio_faults import waits_for_monitor
 from nullform_codegen.kinds.iq.rounding import errors_of_demodulation
-from nullform_codegen.kinds.iq.stages_of_lock import StagesOfLock
 from nullform_codegen.kinds.iq.stimuli import Stimulus
 from nullform_codegen.kinds.parts import (
     BenchAids,
@@ -98,6 +97,8 @@ class _IqCampaign(Campaign):
         return recipes.recipes_of(self.plan, counts)
 
     def inspect(self, inspector: Runner, emulator: Runner, seed: int) -> Mismatch | None:
+        from nullform_codegen.kinds.iq.emulated import StagesOfLock  # the emulator is an extra
+
         stages = StagesOfLock(self.plan, emulator)
         try:
             stages.capture(inspector)
@@ -178,7 +179,7 @@ class _IqCosts(Costs):
     def runs(self, code: Code, emulator: "Emulator") -> "CostRuns":
         from nullform_codegen.kinds.iq.emulated import LockRuns  # the emulator is an extra
 
-        return LockRuns(code, emulator, StagesOfLock(self.plan, emulator))
+        return LockRuns(self.plan, code, emulator)
 
 
 @dataclass(frozen=True)

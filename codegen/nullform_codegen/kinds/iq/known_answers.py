@@ -11,7 +11,7 @@ from nullform.receiver.iq.estimator import Sums, output_of_sums
 from nullform.receiver.iq.integer import IqModel
 from nullform.receiver.iq.plan import IqPlan
 from nullform_codegen.cases.agc import KnownGain
-from nullform_codegen.cases.corrections import KnownCorrection, sample_calibration
+from nullform_codegen.cases.calibration import KnownCorrection, sample_calibration
 
 _DIRECTIONS = {
     "a beacon near the crossover": 0.03 + 0.02j,

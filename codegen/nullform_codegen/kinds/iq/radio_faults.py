@@ -7,13 +7,12 @@ import numpy as np
 
 from nullform.arrays import ComplexArray, WordArray
 from nullform.receiver.ideal import phasors
-from nullform.receiver.iq.coherent import CoherentPlan
 from nullform.receiver.iq.consistency import HOLD_CHECKS
-from nullform.receiver.iq.constants import CHECK_UPDATES
+from nullform.receiver.iq.constants import CHECK_UPDATES, CoherentPlan
 from nullform.receiver.iq.monitor import Schedule
 from nullform.receiver.iq.search import LOCKED_BINS
 from nullform.receiver.timing import phase_sequence
-from nullform_codegen.kinds.iq.synthesis import BEACON_SHARE, STRONG_DB, Synthesis, amplitude
+from nullform_codegen.kinds.iq.stimuli import BEACON_SHARE, STRONG_DB, Synthesis, amplitude
 
 _MAX_PERIOD_SAMPLES = 2**22
 _SPUR_SHARE = 0.8

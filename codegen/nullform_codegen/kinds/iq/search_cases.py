@@ -10,12 +10,12 @@ from functools import cached_property
 import numpy as np
 
 from nullform.arrays import ComplexArray, WordArray
-from nullform.receiver.iq.coherent import PEAK_BINS
+from nullform.receiver.iq.constants import PEAK_BINS
 from nullform.receiver.iq.integer import IqModel
 from nullform.receiver.iq.plan import IqPlan
 from nullform_codegen.cases.case import Case
 from nullform_codegen.kinds.iq.case import NewCase
-from nullform_codegen.kinds.iq.synthesis import BEACON_SHARE, STRONG_DB, Synthesis
+from nullform_codegen.kinds.iq.stimuli import BEACON_SHARE, STRONG_DB, Synthesis
 
 _BISECTIONS = 12
 _ROOM = 0.12

@@ -14,13 +14,7 @@ from nullform_codegen.runners.board.protocol import (
     Mode,
     numbers,
 )
-from nullform_codegen.runners.harness import (
-    ANY,
-    NEAR,
-    OUTPUT_WORDS,
-    Difference,
-    Op,
-)
+from nullform_codegen.runners.harness import ANY, NEAR, OUTPUT_WORDS, Difference, Op
 
 _MAX_COMMAND_BYTES = MAX_PAYLOAD_BYTES - 16
 """Commands that do not compress grow by a byte in 128."""

@@ -5,7 +5,7 @@ import scipy
 
 from nullform.arrays import ComplexArray, FloatArray
 from nullform.receiver.ideal import phasors
-from nullform.receiver.iq.coherent import CoherentPlan
+from nullform.receiver.iq.constants import CoherentPlan
 
 _AVERAGED_UPDATES = 2
 _PASSES = 2

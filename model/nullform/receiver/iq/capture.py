@@ -6,8 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from nullform.arrays import IntArray
-from nullform.receiver.iq.coherent import CoherentPlan
-from nullform.receiver.iq.constants import TURN
+from nullform.receiver.iq.constants import TURN, CoherentPlan
 from nullform.receiver.iq.search import Found, find_carrier
 
 GROUP_SAMPLES = 16

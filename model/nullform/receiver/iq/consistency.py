@@ -13,8 +13,7 @@ import numpy as np
 import scipy
 
 from nullform.arrays import BoolArray, ComplexArray
-from nullform.receiver.iq.coherent import CoherentPlan
-from nullform.receiver.iq.constants import TURN
+from nullform.receiver.iq.constants import TURN, CoherentPlan
 from nullform.receiver.iq.pll import wrapped
 
 BLOCK_UPDATES = 8

@@ -12,8 +12,7 @@ import numpy as np
 import scipy
 
 from nullform.arrays import ComplexArray, FloatArray
-from nullform.receiver.iq.coherent import CoherentPlan
-from nullform.receiver.iq.constants import LOOP_GAINS
+from nullform.receiver.iq.constants import LOOP_GAINS, CoherentPlan
 from nullform.receiver.radio.sidebands import Data, Sidebands
 from nullform.receiver.timing import phase_sequence
 

@@ -2,8 +2,12 @@
 
 import math
 
-from nullform.receiver.iq.coherent import CLEAR_BINS, CoherentPlan
-from nullform.receiver.iq.constants import MAX_DOPPLER_RATE, MIN_UPDATE_SNR
+from nullform.receiver.iq.constants import (
+    CLEAR_BINS,
+    MAX_DOPPLER_RATE,
+    MIN_UPDATE_SNR,
+    CoherentPlan,
+)
 
 _MIN_CAPTURE_SNR = 30
 """At this SNR, the carrier stands over every bin of noise in nearly all captures."""

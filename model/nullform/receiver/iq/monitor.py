@@ -5,9 +5,8 @@ from dataclasses import dataclass
 
 from nullform.arrays import IntArray
 from nullform.receiver.iq.capture import Dither, SignCapture
-from nullform.receiver.iq.coherent import CoherentPlan
 from nullform.receiver.iq.consistency import Consistency
-from nullform.receiver.iq.constants import CHECK_UPDATES
+from nullform.receiver.iq.constants import CHECK_UPDATES, CoherentPlan
 from nullform.receiver.iq.search import Found, is_on_comb
 
 RIVAL_CENTIDB = 300

@@ -15,9 +15,8 @@ from nullform.receiver.angle_map import AngleMap
 from nullform.receiver.calibration import Calibration
 from nullform.receiver.gain_control import GainControl
 from nullform.receiver.iq.baseband import to_baseband
-from nullform.receiver.iq.coherent import CoherentPlan
 from nullform.receiver.iq.consistency import Terms
-from nullform.receiver.iq.constants import AGC_TOP_DBFS
+from nullform.receiver.iq.constants import AGC_TOP_DBFS, CoherentPlan
 from nullform.receiver.iq.monitor import Schedule
 from nullform.receiver.plan import Flag
 from nullform.receiver.radio.pairs import as_rows

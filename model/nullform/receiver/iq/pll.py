@@ -6,8 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from nullform.arrays import IntArray
-from nullform.receiver.iq.coherent import CoherentPlan
-from nullform.receiver.iq.constants import ERROR_BITS, PHASOR_BITS, SINE, TURN
+from nullform.receiver.iq.constants import ERROR_BITS, PHASOR_BITS, SINE, TURN, CoherentPlan
 
 _SINE: list[int] = SINE.tolist()
 _TWO_PI_Q6 = round(2 * math.pi * 2**6)

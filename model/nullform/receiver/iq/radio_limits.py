@@ -7,9 +7,8 @@ import numpy as np
 from nullform.arrays import BoolArray, FloatArray
 from nullform.formatting import number
 from nullform.receiver.detector_laws import DB_PER_NEPER
-from nullform.receiver.iq.coherent import PEAK_BINS
 from nullform.receiver.iq.consistency import CARRIER_BITS
-from nullform.receiver.iq.constants import LOOP_BANDWIDTH
+from nullform.receiver.iq.constants import LOOP_BANDWIDTH, PEAK_BINS
 from nullform.receiver.iq.front_end import DATA, IMBALANCE, PHASE_NOISE, SPURS, IqFrontEnd
 from nullform.receiver.iq.leakage import Leakage, leakage_of
 

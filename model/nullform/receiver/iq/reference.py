@@ -8,8 +8,7 @@ import numpy as np
 
 from nullform.arrays import ComplexArray, FloatArray
 from nullform.receiver.ideal import phasor, phasors
-from nullform.receiver.iq.coherent import CoherentPlan
-from nullform.receiver.iq.constants import LOOP_GAINS
+from nullform.receiver.iq.constants import LOOP_GAINS, CoherentPlan
 from nullform.receiver.iq.estimator import exact_outputs
 from nullform.receiver.iq.plan import IqPlan
 

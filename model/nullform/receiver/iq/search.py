@@ -5,8 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from nullform.arrays import IntArray
-from nullform.receiver.iq.coherent import PEAK_BINS, CoherentPlan
-from nullform.receiver.iq.constants import SINE, TURN
+from nullform.receiver.iq.constants import PEAK_BINS, SINE, TURN, CoherentPlan
 from nullform.receiver.iq.pll import centidb
 
 MAX_PEAKS = 8

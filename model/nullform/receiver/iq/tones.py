@@ -7,7 +7,7 @@ from itertools import islice
 import numpy as np
 
 from nullform.arrays import ComplexArray, FloatArray
-from nullform.receiver.iq.coherent import CLEAR_BINS
+from nullform.receiver.iq.constants import CLEAR_BINS
 from nullform.receiver.iq.leakage import responses
 from nullform.receiver.iq.plan import IqPlan
 

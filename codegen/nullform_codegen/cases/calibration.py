@@ -1,13 +1,21 @@
-"""The test cases of a full calibration's null offset and matrix."""
+"""Calibration records to offer a receiver, and the test cases of a full calibration."""
 
 import itertools
+import math
+import struct
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from nullform.arrays import IntArray
-from nullform.receiver.calibration import FULL_RECORD_BYTES, Calibration, seal
+from nullform.receiver.calibration import (
+    FULL_RECORD_BYTES,
+    NORM_TOLERANCE,
+    RECORD_BYTES,
+    Calibration,
+    seal,
+)
 from nullform.receiver.correction import FRAC_BITS, Correction
 from nullform.receiver.plan import ReceiverPlan
 from nullform_codegen.cases.case import Case
@@ -104,4 +112,20 @@ def _at_edges(outputs: tuple[int, int], frac_bits: int) -> list[Correction]:
         if e % 2:  # it then has an inverse modulo 2^28
             for fraction in (_ONE // 2 - 1, _ONE // 2, _ONE // 2 + 1):
                 found.append(Correction(**{gain: fraction * pow(e, -1, _ONE) % _ONE}))
+    return found
+
+
+def records(plan: ReceiverPlan) -> list[bytes]:
+    """Records that are valid, damaged in each byte, of other formats, and no rotation."""
+    one = 2**30
+    good = Calibration.from_psi(-57.3, 0x1235 >> (16 - plan.words.field_bits)).record()
+    found = [good]
+    for byte in range(RECORD_BYTES):
+        one_bit = 1 << (8 * byte + byte % 8)
+        found.append((int.from_bytes(good) ^ one_bit).to_bytes(RECORD_BYTES))
+    found += [seal(struct.pack(">HHii", version, 0, one, 0)) for version in (0, 2, 0x101)]
+    edge = math.isqrt(NORM_TOLERANCE)
+    pairs = [(one, edge), (one, edge + 1), (one + 1, 0), (one - 1, 0), (one - 2, edge)]
+    pairs += [(one - 2, edge + 1), (0, 0), (-2 * one, -2 * one), (2 * one - 1, 0), (0, -one)]
+    found += [Calibration(cos, sin, 3).record() for cos, sin in pairs]
     return found

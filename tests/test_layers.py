@@ -1,50 +1,21 @@
-"""Imports run one way, a receiver's kind is chosen once, and the tests mirror the source."""
+"""A receiver's kind is chosen once, no class name stands twice, and the tests mirror the source.
 
-import ast
+import-linter holds the order of imports, by the contracts in pyproject.toml.
+"""
+
+import os
 import re
+import shutil
+import subprocess
+import tomllib
+from collections import Counter
 from pathlib import Path
 
 import pytest
 
-from support import ROOT
+from support import ROOT, with_nullform_on_path
 
 SOURCES = {"nullform": ROOT / "model", "nullform_codegen": ROOT / "codegen"}
-# Each part imports only those after it. docs/architecture.md lists the folders in this order.
-LAYERS = {
-    "nullform_codegen": "__init__ cli api starter pipeline report bench evidence kinds cases "
-    "prover runners emit drawing blocks output stages",
-    "nullform": "__init__ api inspection tracker studies captures sensor antenna receiver design "
-    "files arrays formatting errors version",
-}
-ORDER = [f"{package}.{part}" for package, parts in LAYERS.items() for part in parts.split()]
-# The commands use the public interface, as any other program does.
-ALLOWED = {("nullform_codegen.cli", "nullform_codegen.__init__")}
-
-
-def part_of(module):
-    package, part, *_ = [*module.split("."), "__init__"]
-    return f"{package}.{part}"
-
-
-def imported_parts(source):
-    for node in ast.walk(ast.parse(source)):
-        if isinstance(node, ast.Import):
-            modules = [alias.name for alias in node.names]
-        elif isinstance(node, ast.ImportFrom):
-            assert node.level == 0, "a relative import would hide from this test"
-            modules = [node.module]
-        else:
-            continue
-        yield from (part_of(module) for module in modules if module.split(".")[0] in LAYERS)
-
-
-def upward_imports(module, source):
-    own = part_of(module)
-    return [
-        f"{module} imports {other}"
-        for other in imported_parts(source)
-        if ORDER.index(other) < ORDER.index(own) and (own, other) not in ALLOWED
-    ]
 
 
 def modules():
@@ -57,22 +28,29 @@ def folders(root):
     return {path.name for path in Path(root).iterdir() if any(path.glob("*.py"))}
 
 
-def test_imports_run_one_way():
-    assert {part_of(module) for module, _ in modules()} == set(ORDER)
-    assert [found for each in modules() for found in upward_imports(*each)] == []
+WRONG_IMPORTS = {
+    "nullform/tracker.py": ("import nullform_codegen.blocks", "Data flows one way"),
+    "nullform/design/schema.py": ("def late():\n    import nullform.design.kinds", "No circle"),
+    "nullform/receiver/iq/plan.py": ("import nullform.receiver.detector.plan", "n: detector"),
+    "nullform_codegen/bench/replay.py": ("import nullform_codegen.kinds.iq.case", "n: I/Q"),
+    "nullform_codegen/kinds/parts.py": ("from nullform_codegen.kinds import emit", "No module"),
+}
 
 
-@pytest.mark.parametrize(
-    ("module", "source"),
-    [
-        ("nullform.receiver.plan", "from nullform.sensor.sensor import Sensor"),
-        ("nullform.design.schema", "def late():\n    import nullform.receiver.plan"),
-        ("nullform.tracker", "import nullform_codegen"),
-        ("nullform_codegen.emit.render", "from nullform_codegen import verify"),
-    ],
-)
-def test_an_import_the_wrong_way_is_found(module, source):
-    assert len(upward_imports(module, source)) == 1
+@pytest.mark.slow
+def test_each_contract_on_imports_holds_and_can_be_broken():
+    def lint():
+        command = ["lint-imports", "--no-cache", "--config", ROOT / "pyproject.toml"]
+        variables = with_nullform_on_path() | {"PYTHONPATH": os.curdir, "COLUMNS": "200"}
+        return subprocess.run(command, env=variables, capture_output=True, text=True).stdout
+
+    for package, folder in SOURCES.items():
+        shutil.copytree(folder / package, package)
+    assert " 0 broken" in lint()
+    for name, (line, _) in WRONG_IMPORTS.items():
+        Path(name).write_text(f"{Path(name).read_text()}{line}\n")
+    broken = re.findall(r"(?m)^(.*) BROKEN", lint())
+    assert all(any(start in each for each in broken) for _, start in WRONG_IMPORTS.values())
 
 
 @pytest.mark.parametrize("package", SOURCES)
@@ -80,61 +58,58 @@ def test_the_tests_and_the_manual_show_the_same_folders(package):
     in_source = folders(SOURCES[package] / package)
     assert folders(ROOT / "tests" / SOURCES[package].name) == in_source
     manual = (ROOT / "docs" / "architecture.md").read_text("utf-8")
-    places = [manual.index(f"| `{part}/`") for part in LAYERS[package].split() if part in in_source]
-    assert places == sorted(places)
+    contract = tomllib.loads((ROOT / "pyproject.toml").read_text())["tool"]["importlinter"]
+    (layers,) = (c["layers"] for c in contract["contracts"] if c.get("containers") == [package])
+    places = [manual.index(f"| `{part}/`") for part in layers if part in in_source]
+    assert places == sorted(places) and len(places) == len(in_source)
 
 
-# Only these files choose a kind, and only a kind's own folders may know what it holds.
-CHOOSERS = {"nullform.design.kinds", "nullform.receiver.kinds", "nullform_codegen.kinds.__init__"}
+def test_no_class_name_stands_twice():
+    pattern = r"(?m)^(?:class (\w+)|([A-Z][a-z]\w*)(?:: TypeAlias)? = (?!TypeVar))"
+    names = Counter("".join(each) for _, text in modules() for each in re.findall(pattern, text))
+    assert len(names) > 250 and [name for name, count in names.items() if count > 1] == []
+
+
+# The design file names every kind's keys, and these files choose a kind or its starter.
+CHOOSERS = re.compile(r"nullform\.design\.|\.kinds(\.__init__)?$|\.starter$")
 OWN_FOLDER = re.compile(r"\.(receiver|kinds)\.(detector|iq)\b")
 ASKS_THE_KIND = re.compile(
-    r"""
-    (==|!=|\bin)\ [(\[{]?"iq" | "iq"\ (==|!=|in\ \w)
-    | \b(plan|design)\.(carrier|coherent)\b
-    | \b(isinstance|issubclass|type)\(.*\b(Iq|Detector|Pairs|Coherent)[A-Z]?\w*\)
-    | \b(import|from)\ \S*\.(receiver|kinds)\.(detector|iq)\b
-    | \.(receiver|kinds)\ import\ .*\b(detector|iq)\b
-    """,
-    re.VERBOSE,
+    r'(==|!=|\bin) [(\[{]?"iq"|\b(isinstance|issubclass|type)\(.*\b(Iq|Detector|Radio|Pairs)'
 )
+OF_IQ = re.compile(r"I/Q receiver|carrier|coherent|monitor|cn0|\b(pll|nco|lock(ed|s)?)\b", re.I)
+PUBLIC_NAMES = re.compile(r'"(carrier|monitor)"|carrier_hz|cn0_dbhz|def carrier\(|^ *monitor: ')
+"""JSON keys, and the members that the Python reference gives to every kind."""
 
 
-def kind_tests(text):
-    return [line.strip() for line in text.splitlines() if ASKS_THE_KIND.search(line)]
+def traces_of_a_kind(text):
+    lines = [PUBLIC_NAMES.sub("", line).strip() for line in text.splitlines()]
+    return [line for line in lines if ASKS_THE_KIND.search(line) or OF_IQ.search(line)]
 
 
-def test_only_the_choosers_ask_for_a_receivers_kind():
+def test_shared_code_and_templates_know_nothing_of_the_iq_receiver():
+    # A pattern's phase ramp is also called a carrier, as is what a beacon's data leaves.
+    exempt = re.compile(r"\.antenna\.|measured_figures|radio\.sidebands")
     shared = {
         module: source
         for module, source in modules()
-        if module not in CHOOSERS and not OWN_FOLDER.search(module)
+        if not any(each.search(module) for each in (CHOOSERS, OWN_FOLDER, exempt))
     }
-    templates = [*ROOT.glob("c_src/nullform_c/*/*.j2"), *ROOT.glob("c_src/*/templates/tuned/*")]
-    shared |= {path.name: path.read_text() for path in templates}
-    assert len(shared) > 150 and "receiver.h.j2" in shared
-    found = [line for text in shared.values() for line in kind_tests(text)]
-    assert found == ["tables = design.adc, design.agc, design.carrier"]  # which only copies them
-
-
-def test_the_model_reads_the_key_once_and_no_kind_imports_the_other():
-    sources = dict(modules())
-    assert len(kind_tests(sources["nullform.design.kinds"])) == 1
-    for module, source in sources.items():
-        if own := OWN_FOLDER.search(module):
-            assert {kind for _, kind in OWN_FOLDER.findall(source)} <= {own[2]}, module
+    templates = [p for p in ROOT.glob("c_src/**/*.j2") if not {"iq", "detector"} & {*p.parts}]
+    shared |= {str(path): path.read_text() for path in templates}
+    assert len(shared) > 150 and len(templates) > 20
+    assert {name: found for name, text in shared.items() if (found := traces_of_a_kind(text))} == {}
 
 
 @pytest.mark.parametrize(
     "line",
     [
         "if plan.carrier:",
-        "{% if not plan.carrier %}",
+        "{% if carrier %}",
         "limit = code.plan.coherent.full_scale",
         'if settings.detector == "iq":',
         "if isinstance(front_end, IqFrontEnd):",
-        "from nullform.receiver.iq.plan import IqPlan",
-        "from nullform_codegen.kinds import detector",
+        "# The PLL may lose its lock here.",
     ],
 )
-def test_a_test_of_the_kind_is_found(line):
-    assert kind_tests(line) == [line]
+def test_a_trace_of_a_kind_is_found(line):
+    assert traces_of_a_kind(line) == [line]

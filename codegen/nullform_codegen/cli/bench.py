@@ -8,8 +8,9 @@ import click
 import numpy as np
 
 import nullform
-import nullform_codegen as api
+from nullform.captures.capture import CaptureOptions
 from nullform.tracker import Tracker
+from nullform_codegen import api
 from nullform_codegen.bench.vectors import csv_rows, listed_rows, output_columns
 from nullform_codegen.cli.common import (
     PATH,
@@ -91,7 +92,7 @@ def replay(
             design,
             capture,
             keep if as_json else write,
-            options=api.CaptureOptions(**options),
+            options=CaptureOptions(**options),
             start="auto" if find_start else start or 0,
             calibration=calibration,
             against=against,

@@ -6,9 +6,9 @@ from typing import Any
 
 import click
 
-import nullform_codegen as api
 from nullform.design.schema import Cpu
 from nullform.tracker import Tracker
+from nullform_codegen import api
 from nullform_codegen.cli.common import (
     PATH,
     code_option,
@@ -30,7 +30,7 @@ from nullform_codegen.report.proof_tables import machine_proof_tables
 from nullform_codegen.report.results import Results
 from nullform_codegen.report.summary import summarise
 from nullform_codegen.runners.board.link import DEFAULT_BAUD
-from nullform_codegen.starter import STARTERS, Starter
+from nullform_codegen.starter import STARTERS, Starter, init_design
 
 
 @click.command()
@@ -45,7 +45,7 @@ from nullform_codegen.starter import STARTERS, Starter
 @json_option
 def init(file: Path, kind: Starter, as_json: bool) -> None:
     """Write a commented design file."""
-    api.init_design(file, kind)
+    init_design(file, kind)
     first = " Name your pattern files in it." if kind == "patterns" else ""
     hint = f"Wrote {file}.{first} Next: nullform build {shlex.quote(str(file))} -o out"
     finish({"file": file}, as_json, [], hint)

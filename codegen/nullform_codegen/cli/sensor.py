@@ -5,8 +5,8 @@ import contextlib
 import click
 
 import nullform
-import nullform_codegen as api
 from nullform.tracker import Tracker
+from nullform_codegen import api
 from nullform_codegen.cli.common import (
     calibration_option,
     design_argument,

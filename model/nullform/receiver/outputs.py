@@ -30,7 +30,7 @@ class Outputs:
     """The steps to set after each output, if the design has [agc]."""
     carrier_hz: FloatArray | None = None
     cn0_dbhz: FloatArray | None = None
-    """An I/Q receiver gives these two by trx_carrier. Both are 0 while it is not locked."""
+    """A kind with a status function gives these two. Both are 0 where that returns false."""
     __repr__ = brief("e1", "e2", "flags")
 
     def __len__(self) -> int:

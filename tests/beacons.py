@@ -28,11 +28,13 @@ def beacon(rng, cn0_dbhz, duration_s, start_hz=31_400.0, drift_hz_s=0.0, frame=N
     time_s = np.arange(round(duration_s * RATE_HZ)) / RATE_HZ
     snr = 10 ** (np.asarray(cn0_dbhz) / 10) / RATE_HZ
     turns = rng.random() + (start_hz + drift_hz_s * time_s / 2) * time_s
-    carrier = np.sqrt(snr) * np.exp(2j * np.pi * turns)
+    carrier, angles_rad = np.empty(len(time_s), complex), 2 * np.pi * (turns % 1)
+    carrier.real, carrier.imag = (np.sqrt(snr) * part(angles_rad) for part in (np.cos, np.sin))
     if frame is not None:
         carrier *= np.resize(frame, len(time_s))
-    noise = rng.standard_normal(2 * len(time_s)).view(complex) / np.sqrt(2)
-    return rms * (carrier + noise) / np.sqrt(1 + snr.max())
+    carrier += (rng.standard_normal(2 * len(time_s)) * np.sqrt(0.5)).view(complex)
+    carrier *= rms / np.sqrt(1 + snr.max())
+    return carrier
 
 
 def phase_noise(rng, count, mask):

@@ -4,16 +4,15 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the tests already use ever
 os.environ.setdefault("MALLOC_TRIM_THRESHOLD_", str(2**29))  # glibc then reuses large arrays' pages
 os.environ.setdefault("MALLOC_MMAP_THRESHOLD_", str(2**25))
 
-import functools
+import gc
 import shutil
 
 import pytest
 from hypothesis import HealthCheck, settings
 
 import nullform
-from nullform.antenna.reflector import Reflector
+import reuse
 from nullform_codegen.evidence.analysis import frama_c
-from nullform_codegen.kinds.iq import kind as iq_kind
 from support import EXAMPLES, SAMPLES, table_design
 
 settings.register_profile(
@@ -55,27 +54,23 @@ def pytest_sessionfinish(session):
 
 
 @pytest.fixture(scope="session", autouse=True)
-def private_cache(tmp_path_factory):
-    os.environ["NULLFORM_CACHE"] = str(tmp_path_factory.mktemp("cache"))
+def nothing_is_done_twice(tmp_path_factory):
+    """The workers share a cache, which lasts for this run alone."""
+    own = tmp_path_factory.getbasetemp()
+    shared = own.parent if "PYTEST_XDIST_WORKER" in os.environ else own
+    os.environ["NULLFORM_CACHE"] = str(shared / "cache")
+    (store := shared / "results").mkdir(exist_ok=True)
+    reuse.compile_each_unit_once(store)
+    reuse.analyse_each_file_once(store)
+    reuse.radiate_each_reflector_once()
+    reuse.make_iq_cases_once()
+    gc.freeze()  # or each collection would go through every test and module again
+    gc.set_threshold(20_000)
 
 
-@pytest.fixture(scope="session", autouse=True)
-def each_reflector_radiates_once():
-    """Scores of tests start from the paper's antenna."""
-    Reflector.patterns = functools.lru_cache(8)(Reflector.patterns)
-
-
-@pytest.fixture(scope="session", autouse=True)
-def iq_cases_are_made_once():
-    """They are slow to make, and the host, each target and the next test often want the same."""
-    make = iq_kind.iq_cases
-    kept = functools.lru_cache(2)(lambda *arguments: list(make(*arguments)))
-
-    def cases(plan, samples, *rest):
-        is_small = plan.output_samples <= 2**15 and samples <= 20_000 * plan.frame_samples
-        return iter(kept(plan, samples, *rest)) if is_small else make(plan, samples, *rest)
-
-    iq_kind.iq_cases = cases
+@pytest.fixture
+def each_job_once(monkeypatch):
+    reuse.do_each_job_once(monkeypatch)
 
 
 @pytest.fixture

@@ -1,6 +1,6 @@
 """A simulated antenna range, which measures the two clean example antennas with its own faults."""
 
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from functools import cache
 from pathlib import Path
 
@@ -186,11 +186,19 @@ def compare_with_truth(scan, file, method, seed, path="scan.csv", is_stated=True
     design = {"patterns": save(scan.measure(file, seed), path), "sensor": {"method": method}}
     design["patterns"]["stray_db"] = scan.stray_db if is_stated else None
     solution = nullform.solve(design)
-    stated = solution.to_json()
+    spread = asdict(solution.weight_uncertainty) | asdict(solution.uncertainties[0])
+    stated = asdict(solution.merit) | {
+        "crossover_deg": np.array([solution.sensor.crossover_deg]).view(float),
+        "beamwidth_deg": solution.sensor.beamwidth_deg,
+    }
+    if seed == 0:  # the JSON also searches for false nulls, which is too slow for every seed
+        printed = solution.to_json()
+        assert printed["uncertainty"] == spread
+        assert all(np.array_equal(printed[key], value) for key, value in stated.items())
     truth = antenna(file).figures(solution.weights, solution.sensor.crossover_deg)
     truth |= {key: clean(file, method)[key] for key in ("weights_db", "weights_deg")}
     return {
-        key: (np.ravel(stated[key]) - np.ravel(value), np.ravel(stated["uncertainty"][key]))
+        key: (np.ravel(stated[key]) - np.ravel(value), np.ravel(spread[key]))
         for key, value in truth.items()
     }
 

@@ -4,7 +4,6 @@ Each command that a page or a design's heading shows is run too. test_tutorial.p
 tutorial and the README.
 """
 
-import inspect
 import json
 import re
 import shlex
@@ -20,7 +19,6 @@ from beacons import SMALL
 from boards import built, plugged_in
 from nullform_codegen import api, pipeline
 from nullform_codegen.cli import main
-from nullform_codegen.emit.code import Code
 from nullform_codegen.starter import STARTERS
 from support import EXAMPLES, ROOT, run, table_design, write_design
 
@@ -79,7 +77,7 @@ HAS = {
     "examples/station.toml": "a sensor, a limit",
     "starters/reflector": "a sensor, a reflector, a detector",
     "starters/patterns": "a sensor, a detector",
-    "starters/receiver": "a detector, a limit",
+    "starters/receiver": "a detector",
     "starters/iq": "a limit",
     "others/envelope": "a sensor, a detector, a limit",
     "others/log": "a detector, a limit",
@@ -132,33 +130,6 @@ def write_bench_files(tracker):
     np.savetxt("scan.csv", rows, "%.6f", ",", header="az_deg,el_deg,e1,e2", comments="")
 
 
-@pytest.fixture(autouse=True)
-def each_job_runs_once(monkeypatch):
-    """A study and its own command ask for the same long job, with the same arguments."""
-    results = {}
-
-    def once(job):
-        def cached(*arguments, **options):
-            given = inspect.signature(job).bind(*arguments, **options)
-            given.apply_defaults()
-            key = [
-                value.files if isinstance(value, Code) else value
-                for name, value in given.arguments.items()
-                if name not in ("tracker", "stages", "save_in")
-            ]
-            if (key := (job, repr(key))) not in results:
-                results[key] = job(*arguments, **options)
-            return results[key]
-
-        return cached
-
-    jobs = "prove_code", "prove_machine_code", "misra_findings", "simulate_loop", "assess_accuracy"
-    for name in jobs:
-        cached = once(getattr(api, name))
-        monkeypatch.setattr(api, name, cached)
-        monkeypatch.setattr(pipeline, name, cached)
-
-
 def enter(line, design, status=0):
     """A command that is refused must say so in one message, and print nothing else."""
     is_for_board = "--board" in line
@@ -172,7 +143,7 @@ def enter(line, design, status=0):
 
 @pytest.mark.needs("frama-c", "arm-none-eabi-gcc")
 @pytest.mark.parametrize("name", HAS)
-def test_every_command_and_study_runs_on_it(name):
+def test_every_command_and_study_runs_on_it(name, each_job_once):
     design = design_file(name)
     write_bench_files(nullform.Tracker(design))
     api.generate(design, "firmware/trx")

@@ -1,5 +1,6 @@
 """A test case: calls to make on the C, and what the model says that each must return."""
 
+from functools import cached_property
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
@@ -100,19 +101,16 @@ class Case:
 
     @property
     def calls(self) -> IntArray:
-        return self._all_calls[:, :3]
+        return self.expected.calls[:, :3]
 
-    @property
-    def _all_calls(self) -> IntArray:
-        output = self.stream_samples // self.plan.output_samples
-        return np.vstack([*self._calls, [Op.FENCES, 0, 0, 1, output]])
-
-    @property
+    @cached_property
     def expected(self) -> Expected:
+        """This and `samples` are made once for every runner, so no call may be added later."""
+        last = [Op.FENCES, 0, 0, 1, self.stream_samples // self.plan.output_samples]
         outputs, phases = np.vstack(self._outputs), np.concatenate(self._phases)
-        return Expected(self._all_calls, outputs, phases, self._slack)
+        return Expected(np.vstack([*self._calls, last]), outputs, phases, self._slack)
 
-    @property
+    @cached_property
     def samples(self) -> WordArray:
         """The streams, and the bytes that other calls take."""
         return np.concatenate(self._samples)
@@ -241,6 +239,7 @@ class Case:
         self._store(np.frombuffer(data, np.uint8).astype(self.plan.words.dtype))
 
     def _store(self, samples: WordArray, phases: np.ndarray | None = None) -> None:
+        assert "samples" not in vars(self), "this test case has been run"
         self._samples.append(samples)
         self._phases.append(np.zeros(len(samples), np.uint8) if phases is None else phases)
         self._stored += len(samples)

@@ -43,6 +43,8 @@ class Rows(Machine[RowValues]):
     def load(self, address: RowValues | int, size: int) -> RowValues | int:
         address = _simplest(address)
         if isinstance(address, np.ndarray):
+            if int(address[0]) not in self.program.constants:  # this spares most a sort
+                return None
             places, indices = np.unique(address, return_inverse=True)
             if all(at in self.program.constants for at in places.tolist()):  # a table
                 return np.array([self.read(at, size) for at in places.tolist()], np.uint64)[indices]
@@ -58,7 +60,7 @@ class Rows(Machine[RowValues]):
                 self.write(at, size, None)
 
     def only(self, rows: NDArray[np.bool] | NDArray[np.intp]) -> Self:
-        other = self.copy()
+        other, rows = self.copy(), np.flatnonzero(rows) if rows.dtype == bool else rows
         other.cycles = self.cycles[rows]
         for address, (size, value) in self.cells.items():
             if isinstance(value, np.ndarray):

@@ -82,7 +82,7 @@ def board_table(board: Board) -> Block:
 
 
 def _share_of(target: str, share: CpuShare, job: str) -> str:
-    repeats = f" Repeating {job} adds {percent(share['monitor'])}." if share["monitor"] else ""
+    repeats = f" Repeating {job} adds {percent(more)}." if (more := share["monitor"]) else ""
     return (
         f"At {share['clock_hz'] / 1e6:g} MHz, {target} spends {percent(share['by_frames'])} "
         f"of its time on whole frames ({percent(share['by_frames_worst'])} if each were the worst, "

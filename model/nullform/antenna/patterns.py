@@ -74,7 +74,7 @@ class HornPattern:
             self._unusable = scipy.ndimage.maximum_filter(missing, 2 * _HOLE_MARGIN_CELLS + 1)
 
     @cached_property
-    def _splines(self) -> list["scipy.interpolate.RectBivariateSpline"]:
+    def _spline(self) -> Callable[[FloatArray], ComplexArray]:
         smooth, missing = self.smooth, np.isnan(self.smooth)
         if missing.any():
             nearest = scipy.ndimage.distance_transform_edt(
@@ -83,17 +83,14 @@ class HornPattern:
             smooth = smooth[tuple(np.asarray(nearest))]
         # Quintic splines follow a beam best, but ring farther from the edge of a hole.
         degree = 3 if missing.any() or min(smooth.shape) < 6 else 5
-        return [
-            scipy.interpolate.RectBivariateSpline(
-                self.first, self.second, part, kx=degree, ky=degree
-            )
-            for part in (smooth.real, smooth.imag)
-        ]
+        rows = scipy.interpolate.make_interp_spline(self.first, smooth, degree)
+        both = scipy.interpolate.make_interp_spline(self.second, rows.c.T, degree)
+        return scipy.interpolate.NdBSpline((rows.t, both.t), both.c.T, degree)
 
     def __call__(self, vectors: FloatArray) -> ComplexArray:
         first, second, covered = self._locate(vectors)
-        real, imag = (spline.ev(first, second) for spline in self._splines)
-        return np.where(covered, (real + 1j * imag) * np.exp(1j * vectors @ self.ramp), np.nan)
+        smooth = self._spline(np.stack([first, second], axis=-1))
+        return np.where(covered, smooth * np.exp(1j * vectors @ self.ramp), np.nan)
 
     def step_deg(self, direction_deg: complex) -> float:
         """The longer side of the grid's cell in this direction."""

@@ -105,7 +105,13 @@ class Reflector:
             taper = self._feed_cosines(points_m, horn_m).clip(0) ** self._feed_exponent
             currents[:, index] = areas_m2 * taper * np.exp(-1j * wavenumber * path_m) / path_m
         blocks = np.array_split(unit_vectors(directions_deg), len(directions_deg) // 256 + 1)
-        return np.vstack([np.exp(1j * (wavenumber * b @ points_m.T)) @ currents for b in blocks])
+        parts = currents.view(float)  # real products are quicker than a complex exponential's
+        return np.vstack(
+            [
+                (np.cos(phase) @ parts).view(complex) + 1j * (np.sin(phase) @ parts).view(complex)
+                for phase in (wavenumber * block @ points_m.T for block in blocks)
+            ]
+        )
 
     def _horn_positions_m(self, beams_deg: ComplexArray) -> FloatArray:
         """Where each beam, reflected at the dish's centre, meets the plane of the horns."""

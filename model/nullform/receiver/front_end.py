@@ -114,7 +114,7 @@ class FrontEnd(ABC):
     ) -> WordArray:
         """ADC counts for the complex envelope, in fresh noise. Its first axis runs over frames.
 
-        `frames` numbers them. Antennas that run side by side give one number for all.
+        `frames` numbers them. Given one number for all, they share their noise too, which is quick.
         """
 
     def attenuated(self, attenuation_db: float) -> Self:

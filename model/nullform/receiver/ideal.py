@@ -65,7 +65,9 @@ def phasor(angle_deg: float) -> complex:
 def phasors(turns: FloatArray) -> ComplexArray:
     """e^{2πj·turns} for long streams. Single precision is faster, and finer than any ADC."""
     angles_rad = (2 * np.pi * (turns - np.rint(turns))).astype(np.float32)
-    return np.stack([np.cos(angles_rad), np.sin(angles_rad)], -1, dtype=float).view(complex)[..., 0]
+    result = np.empty(angles_rad.shape, complex)
+    result.real, result.imag = np.cos(angles_rad), np.sin(angles_rad)
+    return result
 
 
 def wrap_deg(angle_deg: float) -> float:

@@ -78,7 +78,7 @@ class Words:
                 raise InputError(f"samples must be integers, not {words.dtype}.")
             if int(words.min()) not in legal or int(words.max()) not in legal:
                 raise InputError(f"samples must lie from {legal[0]:,} to {legal[-1]:,}.")
-        return np.ascontiguousarray(words.astype(self.dtype, copy=False)).reshape(-1)
+        return words.astype(self.dtype, copy=False).ravel()
 
     def counts(self, words: WordArray) -> SampleArray:
         if self.is_plain:

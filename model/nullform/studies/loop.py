@@ -113,7 +113,8 @@ class Simulation:
     def pull_in(self, progress: Progress = no_progress) -> BoolArray:
         """Whether the loop settles from each start of a square grid, indexed by el then az."""
         starts, outputs = _pull_in_starts(self.solution), len(self._times_s())
-        starts_deg, servo = starts.ravel() * self._beamwidth_deg, Servo(self.hardware, starts.size)
+        starts_deg = starts.ravel() * self._beamwidth_deg
+        servo = Servo(self.hardware, starts.size, share_noise=True)
         nulls_deg = np.append(self._null_deg, self._false_nulls_deg)
         running, settled = np.arange(starts.size), np.zeros(starts.size, bool)
         # A start on an unstable null must not count, so each has to stay for a while.

@@ -61,15 +61,18 @@ class Hardware:
 
 
 class Servo:
-    """Any number of antennas, run side by side, each with a receiver of its own."""
+    """Any number of antennas, run side by side, each with a receiver of its own.
 
-    def __init__(self, hardware: Hardware, antennas: int) -> None:
+    Antennas whose outputs are not averaged may share their noise.
+    """
+
+    def __init__(self, hardware: Hardware, antennas: int, share_noise: bool = False) -> None:
         solution, front_end = hardware.solution, hardware.front_end
         self._hardware, self._front_end = hardware, front_end
         self._receivers = [hardware.new_receiver() for _ in range(antennas)]
         self._settings = solution.design.loop
         self._rng = np.random.default_rng([self._settings.seed, front_end.settings.seed])
-        self._frames = 0
+        self._frames = np.zeros(() if share_noise else antennas, int)
         self._output_s = 1 / front_end.plan.update_rate_hz
         # One gain for both axes, from their mean slope, as an on-focus sensor would be given.
         slope_per_deg = float(abs(Response.of(solution.sensor, solution.weights).wanted))
@@ -85,6 +88,7 @@ class Servo:
         self.drive_deg, self._rate = self.drive_deg[chosen], self._rate[chosen]
         self._integral = self._integral[chosen]
         self._asked_db = self._asked_db[:, chosen]
+        self._frames = self._frames[chosen] if self._frames.ndim else self._frames
 
     @property
     def attenuation_db(self) -> FloatArray:

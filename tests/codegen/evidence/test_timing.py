@@ -41,7 +41,7 @@ def test_an_overload_fails_and_the_clock_that_it_advises_passes():
     ("design", "cpu", "words"),
     [(OVERLOAD, "cortex-m0", "% of its time"), (SLOW_SEARCH, "cortex-m4", "to be sure of a lock")],
 )
-def test_build_fails_and_says_what_to_change(design, cpu, words):
+def test_build_fails_and_says_what_to_change(design, cpu, words, each_job_once):
     printed = " ".join(run("build", on(design, cpu, 8e6), "-o", "out", status=1).stdout.split())
     assert words in printed and "Raise clock_hz to over" in printed
     assert "FAILED in timing." in printed and " met " not in printed
@@ -59,7 +59,7 @@ def open_report(state):
 
 
 @pytest.mark.slow
-def test_with_the_default_clock_it_is_a_warning_and_with_that_clock_stated_a_failure():
+def test_with_the_default_clock_it_is_a_warning_and_with_that_clock_stated_a_failure(each_job_once):
     design = {"receiver": {"sample_rate_hz": 60e6}}
     result = run_json("build", on(design, "cortex-m0"), "-o", "out")
     assert "That clock is the default" in " ".join(result["warnings"])

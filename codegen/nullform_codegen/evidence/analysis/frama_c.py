@@ -1,5 +1,6 @@
 """Proving the portable C free of run-time errors, with Frama-C's Eva."""
 
+import os
 import re
 from concurrent.futures import ThreadPoolExecutor
 
@@ -31,6 +32,7 @@ _OPTIONS = (
 )
 _AS_PORTABLE = "#include <stddef.h>\n#include <stdint.h>\n#undef __GNUC__\n"
 """Newer versions of Frama-C pass for gcc on the machine's own CPU, and would get the tuned path."""
+_LARGER_HEAP = {"OCAMLRUNPARAM": "s=4M,o=400"}
 _OWN = {"Frama_C_make_unknown", "Frama_C_entropy_source"}
 
 
@@ -60,8 +62,8 @@ def prove_code(code: Code) -> Analysis:
         for machine in machines:
             sources = ["-machdep", machine, f"nullform-{unit}", f"nullform-{entry}"]
             commands.append([*frama_c, *sources, *options.split()])
-    with scratch_folder(files) as folder, ThreadPoolExecutor() as pool:
-        outputs = list(pool.map(lambda command: run_tool(command, folder), commands))
+    with scratch_folder(files) as folder, ThreadPoolExecutor(os.cpu_count()) as pool:
+        outputs = list(pool.map(lambda command: run_tool(command, folder, _LARGER_HEAP), commands))
     findings = unseen_branches(code) + [each for text in outputs for each in _findings(text)]
     return Analysis(
         f"Frama-C {run_tool([*frama_c, '-version']).strip()} Eva",

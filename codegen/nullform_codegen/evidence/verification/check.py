@@ -54,7 +54,7 @@ class Check:
 def check(
     code: Code,
     runners: Sequence[Runner],
-    samples: int | None = None,
+    samples: int,
     seed: int = 0,
     progress: Progress = no_progress,
 ) -> list[Check]:
@@ -63,7 +63,7 @@ def check(
     A test case is slow to make, so it goes to every runner in turn, and is then dropped.
     """
     campaign = kind_of(code.plan).verification
-    samples, checks = samples or campaign.default_samples, [_started(code, r) for r in runners]
+    checks = [_started(code, r) for r in runners]
     of_selftest = campaign.selftest_cases(seed) if code.has_selftest else ()
     for case in _one_ahead(chain(campaign.cases(samples, seed), of_selftest)):
         checks = [

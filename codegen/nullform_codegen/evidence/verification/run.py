@@ -27,6 +27,7 @@ from nullform_codegen.evidence.verification.scope import (
     path_warnings,
     uncalled_functions,
 )
+from nullform_codegen.kinds import kind_of
 from nullform_codegen.output import digest, write_new
 from nullform_codegen.runners.harness import Runner
 from nullform_codegen.runners.host.library import missing_functions
@@ -92,6 +93,7 @@ def verify_code(
     coverage: bool = False,
 ) -> Verification:
     _check_amounts(samples, seed)
+    samples = samples or kind_of(code.plan).verification.default_samples
     cpus = _choose_targets(code, targets, cc, cflags)
     host = host_compiler() if cpus else host_compiler(cc, cflags)
     try:
@@ -196,7 +198,7 @@ def _run(
     host: Compiler,
     toolchains: Sequence["Toolchain"],
     coverage: bool,
-    samples: int | None,
+    samples: int,
     seed: int,
     stages: Stages,
 ) -> tuple[list[Check], Coverage | None]:
@@ -214,7 +216,9 @@ def _run(
             *emulators,
         ]
         if library := counting_library(code) if coverage else None:
-            runners.append(stack.enter_context(ProcessRunner.for_library(library)))
+            runners.append(
+                stack.enter_context(ProcessRunner.for_library(library, "gcc --coverage"))
+            )
         checks = check(code, runners, samples, seed, progress)
     counted = checks.pop() if library else None
     for index, (toolchain, emulator) in enumerate(zip(toolchains, emulators, strict=True), 1):

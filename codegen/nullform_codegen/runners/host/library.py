@@ -4,7 +4,7 @@ import copy
 import math
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import cffi
 import numpy as np
@@ -106,6 +106,7 @@ class CompiledReceiver:
 
     def _start(self) -> None:
         self._state = self._ffi.new("uint64_t[]", self._c.state_bytes // 8 + 1)
+        self._out: Any = self._ffi.new("output_t *")
         self.init()
 
     def init(self) -> None:
@@ -141,7 +142,7 @@ class CompiledReceiver:
         return int(steps[0]) if self._c.output_steps(self._state, steps) else None
 
     def read(self) -> OutputTuple | None:
-        out: Any = self._ffi.new("output_t *")
+        out = self._out
         return (out.e1, out.e2, out.level, out.flags) if self._c.read(self._state, out) else None
 
     def carrier(self) -> tuple[float, float] | None:
@@ -165,8 +166,7 @@ class CompiledReceiver:
         return tuple(sums.sum), sums.count, sums.flags
 
     def demodulate(self, sums: SumsTuple) -> OutputTuple:
-        out: Any = self._ffi.new("output_t *")
-        given: Any = self._ffi.new("sums_t *")
+        out, given = self._out, cast(Any, self._ffi.new("sums_t *"))
         try:
             values, given.count, given.flags = sums
             given.sum[0 : len(given.sum)] = list(values)

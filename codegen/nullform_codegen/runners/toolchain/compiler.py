@@ -66,8 +66,6 @@ class Compiler:
             own = _FOR_AIDS if unit in sources.aids else ()
             objects.append(str(object_of(unit, folder)))
             self.run([*own, "-c", str(folder / unit), "-o", objects[-1]], folder, sources.folder)
-            if not Path(objects[-1]).is_file():
-                raise InputError(f"{self.command[0]} made no object file. Check it and its flags.")
         return objects
 
     def link(self, objects: Sequence[str], options: Sequence[str], product: Path) -> None:
@@ -84,7 +82,10 @@ class Compiler:
             return "".join(output.read_text("utf-8", "replace") for output in outputs)
 
     def run(self, arguments: Sequence[str], folder: Path, user_folder: Path | None = None) -> None:
-        """Run from the user's own directory, where the relative paths in their flags start."""
+        """Run from the user's own directory, where the relative paths in their flags start.
+
+        The last argument is the file to make.
+        """
         include = [f"-I{user_folder.absolute()}"] if user_folder else []
         with scratch_folder({}) as zig_cache:  # zig would otherwise keep objects of its own
             try:
@@ -94,6 +95,8 @@ class Compiler:
                 )
             except InputError as error:
                 raise InputError(str(error).replace(f"{folder}{os.sep}", "")) from None
+        if not Path(arguments[-1]).is_file():
+            raise InputError(f"{self.command[0]} made no object file. Check it and its flags.")
 
 
 def object_of(unit: str, folder: Path) -> Path:

@@ -42,14 +42,18 @@ def by_order(coefficients: ComplexArray) -> ComplexArray:
 
 def sum_of_waves(region: Region, direction_deg: ComplexArray, table: ComplexArray) -> ComplexArray:
     in_az, in_el = _sines(region, direction_deg)
-    return np.asarray(np.sum((in_az @ table) * in_el, axis=-1))
+    return np.asarray(np.einsum("...k,...k", in_az @ table, in_el))
 
 
 def _sines(region: Region, direction_deg: ComplexArray) -> FloatArray:
     """The sines in azimuth and in elevation, with their orders along a new last axis."""
     offset = (direction_deg - region.centre_deg) / (_BOX_OVER_REGION * region.radius_deg)
     across = np.array([offset.real + 1, offset.imag + 1]) / 2
-    return np.asarray(np.sin(np.multiply.outer(across, np.pi * np.arange(_HIGHEST_ORDER))))
+    sines, doubled = np.zeros((_HIGHEST_ORDER, *across.shape)), 2 * np.cos(np.pi * across)
+    sines[1] = np.sin(np.pi * across)
+    for order in range(2, _HIGHEST_ORDER):  # Chebyshev's recurrence is far quicker than np.sin
+        sines[order] = doubled * sines[order - 1] - sines[order - 2]
+    return np.moveaxis(sines, 0, -1)
 
 
 def usual_cutoff(region: Region) -> float:

@@ -10,7 +10,6 @@ from nullform.arrays import ComplexArray, FloatArray, WordArray
 from nullform.receiver.detector.plan import DetectorPlan
 from nullform.receiver.detector_laws import Scale
 from nullform.receiver.front_end import FrontEnd
-from nullform.receiver.ideal import power_of
 from nullform.receiver.modulator import Moments
 
 
@@ -39,10 +38,11 @@ class DetectorFrontEnd(FrontEnd):
         self, voltage: ComplexArray, gain: FloatArray, frames: ArrayLike, rng: np.random.Generator
     ) -> WordArray:
         deviation, scale = np.sqrt(self.noise_power / 2), self.scale
-        real = voltage.real + rng.normal(0, deviation, voltage.shape)
-        imag = voltage.imag + rng.normal(0, deviation, voltage.shape)
-        reading = self.plan.ideal.detector.reading(self.level * gain * power_of(real + 1j * imag))
+        shape = np.shape(frames) + voltage.shape[1:]
+        real = voltage.real + rng.normal(0, deviation, shape)
+        imag = voltage.imag + rng.normal(0, deviation, shape)
+        reading = self.plan.ideal.detector.reading(self.level * gain * (real**2 + imag**2))
         counts = np.maximum(scale.per_reading * reading + scale.offset, scale.floor)
         if self.settings.adc_noise_lsb:
-            counts += rng.normal(0, self.settings.adc_noise_lsb, voltage.shape)
+            counts += rng.normal(0, self.settings.adc_noise_lsb, shape)
         return np.asarray(np.rint(counts).clip(0, self.plan.full_scale), np.uint16)

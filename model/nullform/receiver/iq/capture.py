@@ -67,8 +67,8 @@ class SignCapture:
 
     def quadrants(self) -> IntArray:
         samples = np.concatenate(self._frames)[: self.plan.capture_samples]
-        chirp = (np.arange(len(samples)) // GROUP_SAMPLES) ** 2 * CHIRP_STEP % TURN
-        dither = np.c_[chirp >> 16, chirp % 2**16] * self.dither_amplitude >> 15
+        chirp = np.arange(len(samples) // GROUP_SAMPLES) ** 2 * CHIRP_STEP % TURN
+        dither = np.stack([chirp >> 16, chirp % 2**16], axis=1) * self.dither_amplitude >> 15
         thresholds = ((self.offsets >> 8) + dither - self.dither_amplitude).astype(np.int16)
-        is_right, is_up = (samples > thresholds).T
-        return np.where(is_up, np.where(is_right, 0, 1), np.where(is_right, 3, 2))
+        is_right, is_up = (samples > thresholds.repeat(GROUP_SAMPLES, axis=0)).T
+        return np.asarray(2 * ~is_up + (is_right != is_up))

@@ -16,7 +16,7 @@ _CENTIDB_PER_BIT = round(1000 * math.log10(2))
 
 def wrapped(value: int) -> int:
     """The value as a signed 32-bit word holds it."""
-    return (value + TURN // 2) % TURN - TURN // 2
+    return (value + 2**31) % 2**32 - 2**31
 
 
 def rounded(value: int, bits: int) -> int:

@@ -1,8 +1,10 @@
 """Finding the carrier in a capture that keeps only the quadrant of each sample."""
 
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from nullform.arrays import IntArray
 from nullform.receiver.iq.constants import PEAK_BINS, SINE, TURN, CoherentPlan
@@ -64,9 +66,10 @@ def is_on_comb(plan: CoherentPlan, bins: int, period_samples: int, margin_bins: 
 def fft_powers(plan: CoherentPlan, quadrants: IntArray) -> IntArray:
     """Powers, shape (passes, points). Pass r has the bins r + passes · m, with m bit-reversed."""
     passes, points = plan.passes, plan.transform_points
-    times = np.arange(plan.capture_samples) * (TURN // plan.capture_samples)
-    steps = ((quadrants << 30) - np.arange(passes)[:, None] * times) % TURN >> 24
-    folded = [SINE[steps + turn].reshape(passes, passes, points).sum(axis=1) for turn in (64, 0)]
+    steps = _twiddle_steps(plan.capture_samples, passes) + (quadrants << 6).astype(np.uint8)
+    folded = [
+        SINE[turn:].take(steps).reshape(passes, passes, points).sum(axis=1) for turn in (64, 0)
+    ]
     i, q = ((part + passes) // (2 * passes) for part in folded)
     for stage in range(points.bit_length() - 1):
         half = points >> (stage + 1)
@@ -80,6 +83,13 @@ def fft_powers(plan: CoherentPlan, quadrants: IntArray) -> IntArray:
         ]
         i, q = (np.stack(pair, axis=2) for pair in zip(sums, rotated, strict=True))
     return np.asarray((i**2 + q**2).reshape(passes, points))
+
+
+@lru_cache(1)
+def _twiddle_steps(samples: int, passes: int) -> NDArray[np.uint8]:
+    """Each pass turns each sample back by this many of the sine table's steps."""
+    times = np.arange(samples) * (TURN // samples)
+    return np.asarray(-np.arange(passes)[:, None] * times % TURN >> 24, np.uint8)
 
 
 def strong_bins(plan: CoherentPlan, powers: IntArray) -> list[Peak]:
@@ -127,4 +137,4 @@ def symmetry(centre: Peak, peaks: list[Peak]) -> int:
 
 
 def _towards_zero(values: IntArray, divisor: int) -> IntArray:
-    return np.asarray(np.sign(values) * (abs(values) // divisor))
+    return np.asarray((values + (values >> 63 & divisor - 1)) // divisor)

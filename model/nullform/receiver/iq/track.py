@@ -40,14 +40,15 @@ class Track:
 
     def add(self, kept: IntArray) -> IntArray:
         """Each state's I and Q in a frame whose kept samples have shape (dwells, kept, 2)."""
-        dwells = kept.reshape(len(kept), -1) @ self._mixer - self.mixed_offsets
+        dwells = (kept.reshape(len(kept), -1) @ self._mixer - self.mixed_offsets).astype(np.int32)
         sums = [[0, 0] for _ in range(self._terms.sums)]
         for index, dwell in zip(self._terms.sum_of_dwell, dwells.tolist(), strict=True):
-            i, q = self.nco.derotate(*map(wrapped, dwell))
+            i, q = self.nco.derotate(*dwell)
             sums[index][0] += i
             sums[index][1] += q
-        self._block += sums
-        of_states: IntArray = np.reshape(sums, (-1, 4, 2)).sum(axis=0)
+        self._block += (of_states := np.array(sums))
+        if len(sums) > 4:
+            of_states = of_states[:4] + of_states[4:]
         self._sums += of_states
         return of_states
 

@@ -6,10 +6,13 @@ from abc import abstractmethod
 import numpy as np
 from numpy.typing import ArrayLike
 
-from nullform.arrays import PAIR, ComplexArray, FloatArray, IntArray, WordArray, in_blocks
+from nullform.arrays import PAIR, ComplexArray, FloatArray, IntArray, WordArray
 from nullform.design.schema import FrontEndSection
 from nullform.receiver.front_end import FrontEnd
 from nullform.receiver.ideal import phasor, phasors
+
+_BLOCK_SAMPLES = 2**15
+"""The work on a block of this many stays in the CPU's cache."""
 
 
 class RadioFrontEnd(FrontEnd):
@@ -27,20 +30,19 @@ class RadioFrontEnd(FrontEnd):
     def digitise(
         self, voltage: ComplexArray, gain: FloatArray, frames: ArrayLike, rng: np.random.Generator
     ) -> WordArray:
-        size, flat = self.plan.frame_samples, voltage.reshape(-1)
-        firsts = np.broadcast_to(frames, len(voltage)) * size
-
-        def received(block: slice) -> ComplexArray:
-            frame, offset = np.divmod(np.arange(block.start, block.stop), size)
-            return self._received(flat[block], firsts[frame] + offset)
-
-        parts = in_blocks(flat.size, np.complex64, received).view(np.float32)
-        parts = parts.reshape(*voltage.shape, 2)
-        noise = rng.standard_normal(parts.shape, np.float32)
+        size, shape = self.plan.frame_samples, (*np.shape(frames), *voltage.shape[1:], 2)
+        rows, firsts = voltage.reshape(-1, size), np.reshape(frames, (-1, 1)) * size
+        received, step = np.empty(rows.shape, np.complex64), max(_BLOCK_SAMPLES // size, 1)
+        for start in range(0, len(rows), step):
+            block = slice(start, start + step)
+            places = (firsts[block] if np.ndim(frames) else firsts) + np.arange(size)
+            received[block] = self._received(rows[block], places)
+        parts = received.view(np.float32).reshape(*voltage.shape, 2)
+        noise = rng.standard_normal(shape, np.float32)
         parts += np.multiply(noise, math.sqrt(self.noise_power / 2), out=noise)
         parts *= (self.amplitude * np.sqrt(gain))[..., None]
         if self.settings.adc_noise_lsb:
-            parts += self.settings.adc_noise_lsb * rng.standard_normal(parts.shape, np.float32)
+            parts += self.settings.adc_noise_lsb * rng.standard_normal(shape, np.float32)
         top = self.plan.full_scale
         parts += self.dc_offset
         counts = np.rint(parts, out=parts).clip(-top, top - 1, out=parts)

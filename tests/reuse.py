@@ -1,0 +1,151 @@
+"""Work that many tests would repeat is done once. Each key holds all that decides the result."""
+
+import functools
+import hashlib
+import inspect
+import os
+import pickle
+import re
+from pathlib import Path
+
+from nullform import tracker
+from nullform.antenna.reflector import Reflector
+from nullform.design.loading import Design
+from nullform_codegen import api, pipeline
+from nullform_codegen.emit.code import Code
+from nullform_codegen.evidence.analysis import frama_c, misra
+from nullform_codegen.evidence.verification import run, targets
+from nullform_codegen.kinds.iq import kind as iq_kind
+from nullform_codegen.report import page
+from nullform_codegen.runners.toolchain.compiler import ZIG, Compiler
+
+_INCLUDE = re.compile(r'#\s*include\s*"(.*?)"')
+_USES_OTHER_FILES = re.compile(r"-I|-i|@|-M|-save|.*(coverage|profile|stack-usage)")
+
+
+def stored(folder, key, make):
+    """The result, from whichever worker made it first."""
+    path = folder / hashlib.sha256(repr(key).encode()).hexdigest()
+    if not path.exists():
+        unfinished = path.with_suffix(f".{os.getpid()}-{id(key)}")
+        unfinished.write_bytes(pickle.dumps(make()))
+        unfinished.replace(path)
+    return pickle.loads(path.read_bytes())
+
+
+def sources_of(names, *folders):
+    """These files, and all that they include by name. It is None if any of them lies elsewhere."""
+    texts, names = {}, list(names)
+    for name in names:
+        found = [each / name for each in folders if each and (each / name).is_file()]
+        if not found or "/" in name:
+            return None
+        texts[name] = found[0].read_text("latin-1")
+        names += [
+            each for each in dict.fromkeys(_INCLUDE.findall(texts[name])) if each not in names
+        ]
+    return texts
+
+
+def compile_each_unit_once(store):
+    """An edit to the receiver leaves its harness and self-test as they were."""
+    compile_unit = Compiler.run
+
+    def reusing(self, arguments, folder, user_folder=None):
+        *options, unit, _, product = arguments
+        is_plain = self.command == ZIG or re.fullmatch(r"/usr/bin/\S+", " ".join(self.command))
+        is_plain = is_plain and not any(map(_USES_OTHER_FILES.match, self.flags))
+        sources = (
+            is_plain and "-c" in options and sources_of([Path(unit).name], folder, user_folder)
+        )
+        if not sources:
+            return compile_unit(self, arguments, folder, user_folder)
+
+        def compiled():
+            compile_unit(self, arguments, folder, user_folder)
+            return Path(product).read_bytes()
+
+        key = self.command, self.flags, options, sources, os.environ.get("CPATH")
+        return Path(product).write_bytes(stored(store, key, compiled))
+
+    Compiler.run = reusing
+
+
+def analyse_each_file_once(store):
+    for module in (frama_c, misra):
+
+        def reusing(command, folder=None, *rest, run_tool=module.run_tool):
+            sources = folder and sources_of([w for w in command if w.endswith(".c")], folder)
+            make = functools.partial(run_tool, command, folder, *rest)
+            return stored(store, (command, sources), make) if sources else make()
+
+        module.run_tool = reusing
+
+
+def radiate_each_reflector_once():
+    Reflector.patterns = functools.lru_cache(8)(Reflector.patterns)
+
+
+def make_iq_cases_once():
+    make = iq_kind.iq_cases
+    kept = functools.lru_cache(3)(lambda *arguments: list(make(*arguments)))
+
+    def cases(plan, samples, *rest):
+        is_small = plan.output_samples <= 2**15 and samples <= 20_000 * plan.frame_samples
+        return iter(kept(plan, samples, *rest)) if is_small else make(plan, samples, *rest)
+
+    iq_kind.iq_cases = cases
+
+
+_JOBS = {
+    "solve": [tracker],
+    "check": [run],
+    "watched": [targets],
+    "assess_accuracy": [api, pipeline],
+    "simulate_loop": [api, pipeline],
+    "prove_machine_code": [api, pipeline],
+    "_sensor": [page],
+    "_receiver": [page],
+}
+_RESULTS = {}
+
+
+def do_each_job_once(monkeypatch):
+    """Commands that are given the same design share its long jobs. A test must ask for this.
+
+    It is only for tests that change no file that a design names, and patch none of the product.
+    """
+    for name, modules in _JOBS.items():
+        for module in modules:
+            monkeypatch.setattr(module, name, functools.partial(_once, getattr(module, name)))
+
+
+def _once(job, *arguments, **options):
+    given = inspect.signature(job).bind(*arguments, **options)
+    given.apply_defaults()
+    hooks = "stages", "progress", "save_in"
+    clock = given.arguments["code"].settings if job.__name__ == "watched" else None
+    key = (
+        job,
+        clock,
+        repr([_identity(each) for name, each in given.arguments.items() if name not in hooks]),
+    )
+    if "--coverage" in key[2]:  # the counts come from the run itself
+        return job(*arguments, **options)
+    if key not in _RESULTS:
+        _RESULTS[key] = job(*arguments, **options)
+        if len(_RESULTS) > 40:
+            del _RESULTS[next(iter(_RESULTS))]
+    return _RESULTS[key].copy() if isinstance(_RESULTS[key], list) else _RESULTS[key]
+
+
+def _identity(value):
+    if isinstance(value, list):
+        return [_identity(each) for each in value]
+    if isinstance(value, Code):
+        return value.files, value.folder, value.plan.design_id
+    if isinstance(value, Design):
+        return value.name, value.model_dump(), value.codegen.has_stated_clock
+    if hasattr(value, "byte_order"):  # a runner
+        return value.name, value.compiler
+    return _identity(value.design) if isinstance(value, tracker.Tracker) else value

@@ -25,8 +25,8 @@ from nullform_codegen.runners.emulation.emulator import Emulator
 from nullform_codegen.runners.emulation.inspector import Inspector
 from nullform_codegen.runners.harness import harness_sources
 from nullform_codegen.runners.host.process import ProcessRunner
+from nullform_codegen.runners.toolchain.compiler import host_compiler
 from nullform_codegen.runners.toolchain.cross import Toolchain
-from nullform_codegen.runners.toolchain.host_compiler import host_compiler
 from nullform_codegen.runners.toolchain.image import load_executable
 from nullform_codegen.runners.toolchain.tools import scratch_folder
 

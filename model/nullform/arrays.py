@@ -21,6 +21,7 @@ _BLOCK_SIZE = 2**14
 
 Progress: TypeAlias = Callable[[float], None]
 """It is called during long work with the fraction done."""
+_RCOND = 1e-9
 
 
 def no_progress(_fraction: float) -> None:
@@ -47,3 +48,11 @@ def in_blocks(size: int, dtype: DTypeLike, make: Callable[[slice], np.ndarray]) 
         block = slice(start, min(start + _BLOCK_SIZE, size))
         whole[block] = make(block)
     return whole
+
+
+def solve_stacked(rows: ComplexArray, desired: ComplexArray) -> tuple[ComplexArray, np.ndarray]:
+    """The smallest best solution and the rank, as `lstsq` gives, but for a stack of matrices."""
+    left, sizes, right = np.linalg.svd(rows, full_matrices=False)
+    kept = sizes > _RCOND * sizes[..., :1]
+    along = (desired[..., None, :] @ left.conj())[..., 0, :] / np.where(kept, sizes, np.inf)
+    return np.asarray(np.vecdot(right.mT, along[..., None, :])), kept.sum(axis=-1)

@@ -1,23 +1,23 @@
 """Recorded samples through the compiled C and the model together."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any, Literal
 
 import numpy as np
 
-from nullform.arrays import WordArray, first_where
+from nullform.arrays import IntArray, WordArray, first_where
 from nullform.captures.board_log import DIAGNOSED_OUTPUTS, BoardLog
 from nullform.captures.capture import CaptureOptions, Gap
+from nullform.captures.diagnosis import MIN_FRAMES
 from nullform.captures.formats import open_capture
-from nullform.captures.gaps import find_gaps
+from nullform.captures.gaps import find_gaps, in_batches
 from nullform.captures.slips import Slip, find_slips
-from nullform.captures.stretches import in_batches
 from nullform.errors import InputError, blame
 from nullform.receiver.calibration import Calibration
 from nullform.receiver.kinds import new_model
-from nullform_codegen.bench.replay_warnings import Inconsistencies, of_gaps, of_slips
+from nullform.receiver.plan import Flag, ReceiverPlan
 from nullform_codegen.bench.survey import SampleChannel, output_name, survey
 from nullform_codegen.bench.vectors import output_columns, output_rows
 from nullform_codegen.emit.code import Code
@@ -25,10 +25,17 @@ from nullform_codegen.evidence.analysis.counterexample import (
     holds_counterexample,
     run_counterexample,
 )
+from nullform_codegen.kinds import kind_of
+from nullform_codegen.kinds.parts import Diagnosis
 from nullform_codegen.runners.host.library import CompiledReceiver
 from nullform_codegen.stages import Stages
 
 _MAX_BATCH_SAMPLES, _MAX_BATCH_OUTPUTS = 2**21, 2**15
+_MAX_DIAGNOSED = 5
+_DIAGNOSED_FRAMES = 128
+"""The flag outlasts its cause, so only the start of a run is looked at."""
+_MAX_LISTED = 5
+_MIN_DRIFT_SLIPS = 3
 
 
 @dataclass
@@ -183,3 +190,92 @@ class _SideBySide:
                 f"The log has {len(log.indices):,} frames and the capture {result.frames:,}; "
                 f"{result.log_frames_compared:,} were compared."
             )
+
+
+@dataclass
+class _FlaggedRun:
+    first_output: int
+    diagnosis: Diagnosis
+
+
+class Inconsistencies:
+    def __init__(self, plan: ReceiverPlan) -> None:
+        self._plan, self._runs = plan, list[_FlaggedRun]()
+        self._diagnose = kind_of(plan).bench.diagnose
+        self._count, self._is_in_run = 0, False
+
+    def note(self, first_output: int, flags: IntArray, counts: WordArray) -> None:
+        """Take the flags of consecutive outputs, and samples that end where the last one does."""
+        plan, is_flagged = self._plan, (flags & Flag.INCONSISTENT.value) != 0
+        self._count += int(is_flagged.sum())
+        starts = np.flatnonzero(is_flagged & ~np.append(self._is_in_run, is_flagged[:-1]))
+        self._is_in_run = bool(is_flagged[-1])
+        counts, diagnose = counts[len(counts) % plan.frame_samples :], self._diagnose
+        for start in starts[: _MAX_DIAGNOSED - len(self._runs)].tolist():
+            first = max(len(counts) - (len(flags) - start) * plan.output_samples, 0)
+            frames = max(_DIAGNOSED_FRAMES, plan.settings.frames_per_output)
+            window = counts[first : first + frames * plan.frame_samples]
+            if diagnose and len(window) >= MIN_FRAMES * plan.frame_samples:
+                self._runs.append(_FlaggedRun(first_output + start, diagnose(window)))
+            else:
+                self._is_in_run = False  # the next batch has enough of it
+
+    @property
+    def warnings(self) -> list[str]:
+        if not self._count:
+            return []
+        outputs = "1 output is" if self._count == 1 else f"{self._count:,} outputs are"
+        firsts = {run.diagnosis.cause: run for run in reversed(self._runs)}
+        causes = [
+            f"From frame {run.first_output:,}: {run.diagnosis.advice}"
+            for run in sorted(firsts.values(), key=lambda run: run.first_output)
+        ]
+        return [" ".join([f"{outputs} flagged INCONSISTENT.", *causes])]
+
+
+def of_gaps(gaps: Sequence[Gap], source: str, frame_samples: int) -> list[str]:
+    warnings = [_of_gap(gap, source, frame_samples) for gap in gaps[:_MAX_LISTED]]
+    if len(gaps) > _MAX_LISTED:
+        warnings.append(f"There are {len(gaps):,} gaps in all. --json lists them.")
+    return warnings
+
+
+def of_slips(slips: Sequence[Slip], start: int, plan: ReceiverPlan) -> list[str]:
+    warnings = [_of_slip(slip, start, plan) for slip in slips[:_MAX_LISTED]]
+    if len(slips) >= _MIN_DRIFT_SLIPS:
+        warnings.append(
+            f"The modulation moves {len(slips):,} times in all. Check that no samples are lost, "
+            "and that the modulator runs from the sample clock."
+        )
+    return warnings
+
+
+def _of_slip(slip: Slip, start: int, plan: ReceiverPlan) -> str:
+    if slip.sample >= start + plan.frame_samples:
+        text = (
+            f"Near sample {slip.sample:,} the modulation moves to fit --start {slip.start}. "
+            "No gap is marked there, so the outputs after it may be wrong."
+        )
+    else:
+        text = (
+            f"The modulation fits a start at sample {slip.start:,} better than the one in use, "
+            f"{start:,}, so E1 and E2 are wrong. Use --start {slip.start}."
+        )
+        from_half = abs((slip.start - start) % plan.frame_samples - plan.frame_samples // 2)
+        if plan.words.is_complex and from_half < plan.settings.samples_per_dwell / 2:
+            text += " But first check for an inverted spectrum, which looks the same."
+    if slip.rivals:
+        rivals = ", ".join(map(str, slip.rivals[:_MAX_LISTED]))
+        text += f" --start {rivals} would fit as well, and turn or mirror E1 and E2."
+    return text
+
+
+def _of_gap(gap: Gap, source: str, frame_samples: int) -> str:
+    where, lost = f"At sample {gap.sample:,}, {source} shows", gap.lost_samples
+    if lost is None:
+        return f"{where} a gap of unknown length. The outputs after it may be wrong."
+    samples = "1 sample was" if abs(lost) == 1 else f"{abs(lost):,} samples were"
+    what = f"{where} that {samples} {'lost' if lost > 0 else 'repeated'}."
+    if lost % frame_samples == 0:
+        return f"{what} Those are whole frames, so the receiver is still in step."
+    return f"{what} The receiver was resynchronised, which drops the output under way."

@@ -9,7 +9,7 @@ import click
 from nullform.errors import InputError
 from nullform.version import VERSION
 from nullform_codegen.cli import bench, code, sensor
-from nullform_codegen.cli.console import abandon_output, allow_any_text
+from nullform_codegen.cli.common import abandon_output, allow_any_text
 
 
 class _Commands(click.Group):

@@ -1,5 +1,9 @@
 """What the commands share: arguments, progress, and printing."""
 
+import codecs
+import contextlib
+import io
+import os
 import sys
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
@@ -23,6 +27,20 @@ from nullform_codegen.stages import Stages, no_stages
 
 PATH = click.Path(path_type=Path, readable=False)
 _PIPED_WIDTH = 200
+_SPELLINGS = {
+    "ψ": "psi",
+    "θ": "theta",
+    "φ": "phi",
+    "°": " deg",
+    "±": "+/-",
+    "−": "-",
+    "–": "-",
+    "·": ".",
+    "×": "x",
+    "²": "^2",
+    "µ": "u",
+    "…": "...",
+}
 
 
 def _tracker(_context: object, _argument: object, path: Path) -> Tracker:
@@ -111,3 +129,24 @@ def _show(console: Console, block: Block) -> None:
         console.print(table, soft_wrap=False)
     if block.note:
         console.print(Text(block.note))
+
+
+def _spell(error: UnicodeError) -> tuple[str, int]:
+    assert isinstance(error, UnicodeEncodeError)
+    missing = error.object[error.start : error.end]
+    return "".join(_SPELLINGS.get(character, "?") for character in missing), error.end
+
+
+def allow_any_text() -> None:
+    codecs.register_error("nullform-spell", _spell)
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="nullform-spell")
+
+
+def abandon_output() -> None:
+    """Drop what could not be written, or Python would try again as it exits, and say so."""
+    with contextlib.suppress(OSError):
+        sys.stdout.flush()
+        return
+    os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

@@ -4,8 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterator
 
 from nullform_codegen.prover.bounds import CallBounds
-from nullform_codegen.prover.layout import MemberPlaces
-from nullform_codegen.prover.obligation import Obligation
+from nullform_codegen.prover.obligation import MemberPlaces, Obligation
 from nullform_codegen.runners.emulation.emulator import Emulator
 
 

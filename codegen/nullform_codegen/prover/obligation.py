@@ -4,7 +4,7 @@ import threading
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import unicorn
 
@@ -17,6 +17,9 @@ DATA = range(0x2000_0000, 0x2010_0000)
 """The arguments of a call lie here."""
 _SAVED = [f"r{n}" for n in range(4, 12)]
 _TIME_LIMIT_S = 5
+Members: TypeAlias = Mapping[str, tuple[int, int]]
+"""Each has its offset and its size. The whole has the name ""."""
+MemberPlaces: TypeAlias = Mapping[str, Members]
 
 
 class Location(NamedTuple):
@@ -32,6 +35,31 @@ def in_register(name: str, meaning: str = "") -> Location:
 RETURNED = in_register("r0", "the returned value")
 Expectation = Callable[[Callable[[Word], Any]], Mapping[Location, Any]]
 """It is given the means to read a word as a number, and gives what each location must become."""
+
+
+class Struct(dict[str, Location]):
+    """Its members by name. Each byte that is in none of them is given a name too."""
+
+    def __init__(self, members: Members, prefix: str, address: int) -> None:
+        self.span = range(address, address + members[""][1])
+        self._named = {
+            name: Location(prefix + name, address + offset, size)
+            for name, (offset, size) in members.items()
+            if name
+        }
+        used = {at + n for _, at, size in self._named.values() for n in range(size)}
+        rest = {f"byte {at - address}": at for at in self.span if at not in used}
+        super().__init__(self._named | {n: Location(prefix + n, at, 1) for n, at in rest.items()})
+
+    def any_words(self) -> dict[str, Word]:
+        return {name: any_word(place.name, 8 * place.size) for name, place in self.items()}
+
+    def holding(self, words: Mapping[str, Word]) -> dict[Location, Word]:
+        return {place: words[name] for name, place in self.items()}
+
+    def holding_anything(self) -> dict[Location, Word]:
+        """Its padding is left out, and so may change."""
+        return {place: any_word(place.name, 8 * place.size) for place in self._named.values()}
 
 
 @dataclass(frozen=True)

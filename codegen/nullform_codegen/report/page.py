@@ -21,7 +21,6 @@ from nullform_codegen.evidence.analysis.findings import Analysis, MachineProof
 from nullform_codegen.kinds import kind_of
 from nullform_codegen.report import (
     diagram,
-    false_nulls,
     measured_figures,
     receiver_figures,
     receiver_tables,
@@ -30,9 +29,9 @@ from nullform_codegen.report import (
     study_figures,
     study_tables,
 )
-from nullform_codegen.report.outlook import outlook
 from nullform_codegen.report.proof_tables import machine_proof_tables
 from nullform_codegen.report.results import Results
+from nullform_codegen.report.summary import outlook
 
 
 @dataclass(frozen=True)
@@ -162,7 +161,7 @@ def _sensor(tracker: Tracker) -> list[Block | Picture]:
             "Error outputs",
         ),
         sensor_tables.angles(tracker.angle_fit),
-        false_nulls.table(tracker),
+        sensor_tables.false_responses(tracker),
         _picture(
             sensor_figures.false_responses(solution),
             f"In orange the angles are valid and wrong. A cross is a false null. {square}",

@@ -1,10 +1,27 @@
 """What a build prints in a terminal."""
 
+from nullform.formatting import number, percent
+from nullform.tracker import Tracker
 from nullform_codegen.blocks import Block
+from nullform_codegen.evidence.accuracy.assessment import Accuracy
+from nullform_codegen.evidence.timing.load import first_failure
+from nullform_codegen.kinds import kind_of
 from nullform_codegen.report import receiver_tables, sensor_tables, study_tables
-from nullform_codegen.report.outlook import outlook
 from nullform_codegen.report.proof_tables import machine_proof_tables
+from nullform_codegen.report.receiver_tables import not_in_total
 from nullform_codegen.report.results import Results
+
+_COUNTS = {5: "five", 6: "six", 7: "seven", 8: "eight"}
+_WORTH_CALIBRATING = 0.8
+_CURES = {
+    "boresight shift": "Steer by the on-board angles, which take it out, or use finer steps.",
+    "tolerances": "Hold the attenuators and phase shifters closer.",
+    "pattern uncertainty": "Measure the patterns with less noise, or on a better range.",
+    "depolarisation": "Use a purer beacon, or optics with less cross-polarisation.",
+    "drift": "Hold the feed's temperature steadier, or calibrate more often.",
+    "the calibration scan": "Scan more points, or use wider outputs.",
+    "thermal noise": "Use a stronger beacon, or slower outputs.",
+}
 
 
 def summarise(results: Results) -> list[Block]:
@@ -29,3 +46,51 @@ def summarise(results: Results) -> list[Block]:
     if results.accuracy:
         blocks.append(outlook(results.accuracy))
     return blocks
+
+
+def outlook(result: Accuracy) -> Block:
+    title, tracker = "How well it will point", result.tracker
+    if fault := tracker.system.fault:
+        return Block(title, f"It cannot track: {fault}.")
+    if slow := first_failure(result.timing):
+        return Block(title, f"It cannot run. {slow.fault}.")
+    rate = f"{number(tracker.plan.update_rate_hz, 6)} times a second"
+    largest = max(result.sources, key=lambda name: result.sources[name]["boresight_lsb"])
+    cures = _CURES | kind_of(tracker.plan).report.cures
+    notes, calibration = tracker.budget.notes(), ""
+    if tracker.solution:
+        limits = tracker.design.requirements
+        pointing = tracker.system.required_pointing(limits)
+        share = pointing.total_deg / tracker.solution.sensor.beamwidth_deg
+        text = (
+            f"The pointing error is {number(pointing.total_deg, 2)}° RMS"
+            f"{' after calibration' if limits.after_calibration else ''}, from the "
+            f"{_COUNTS[len(pointing.parts_deg)]} sources in its budget. That is {percent(share)} "
+            f"of a beamwidth, {rate}."
+        )
+        part = max(pointing.parts_deg, key=pointing.parts_deg.__getitem__)
+        largest = largest if part.startswith("front end") else part
+        notes = [not_in_total(result), *notes]
+        if not limits.after_calibration:
+            calibration = _with_calibration(tracker, pointing.total_deg)
+    else:
+        share = result.total["boresight_lsb"] / tracker.plan.output_one
+        text = (
+            f"The error of each output is {percent(share)} of full scale on boresight, {rate}. "
+            "With horn patterns in the design, this would be given in degrees."
+        )
+    text += f"\nThe largest cause is {largest}. {cures.get(largest, '')}".rstrip()
+    return Block(title, text + calibration, note="\n".join(notes))
+
+
+def _with_calibration(tracker: Tracker, total_deg: float) -> str:
+    with_angles = bool(tracker.design.requirements.with_angles)
+    left_deg = tracker.system.pointing(with_angles, calibrated=True).total_deg
+    if tracker.plan.has_correction:
+        return f"\nAfter calibration, {number(left_deg, 2)}° is left."
+    if left_deg > _WORTH_CALIBRATING * total_deg:
+        return ""
+    return (
+        f'\nWith calibration = "full" in [receiver], measuring the null once built would leave '
+        f"{number(left_deg, 2)}°."
+    )

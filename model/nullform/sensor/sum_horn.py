@@ -9,8 +9,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from nullform.arrays import BoolArray, ComplexArray, FloatArray
-from nullform.sensor.linear import solve_stacked
+from nullform.arrays import BoolArray, ComplexArray, FloatArray, solve_stacked
 
 _ITERATIONS = 60
 _MIN_EMPHASIS = 1e-5

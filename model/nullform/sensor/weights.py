@@ -7,10 +7,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from nullform.arrays import ComplexArray
+from nullform.arrays import ComplexArray, solve_stacked
 from nullform.design.sensor_schema import Constraint, Method
 from nullform.errors import InputError
-from nullform.sensor.linear import solve_stacked
 from nullform.sensor.sensor import Sensor
 from nullform.sensor.square_axes import square_axes
 from nullform.sensor.sum_horn import SumHornEquations

@@ -14,7 +14,7 @@ from nullform.design.schema import CPUS
 from nullform_codegen.cases.case import Case
 from nullform_codegen.cases.mismatch import run_case
 from nullform_codegen.runners.host.process import ProcessRunner
-from nullform_codegen.runners.toolchain.host_compiler import host_compiler
+from nullform_codegen.runners.toolchain.compiler import host_compiler
 from support import EVERY_KEY, LONGEST, SHORTEST, edited, first_mismatch, refusal, write_design
 
 

@@ -11,8 +11,8 @@ from nullform_codegen.runners.emulation.emulator import load
 from nullform_codegen.runners.emulation.meter import Meter
 from nullform_codegen.runners.harness import STATE_FILL_BYTES, Op, run_calls
 from nullform_codegen.runners.host.process import ProcessRunner
+from nullform_codegen.runners.toolchain.compiler import host_compiler
 from nullform_codegen.runners.toolchain.cross import Toolchain
-from nullform_codegen.runners.toolchain.host_compiler import host_compiler
 from support import AWKWARD, edited, first_mismatch
 
 FRAME, RATIO = beacons.FRAME, 0.3 + 0.2j

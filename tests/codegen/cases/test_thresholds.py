@@ -11,8 +11,8 @@ from nullform_codegen.kinds.iq.emulated import interrupt_searches
 from nullform_codegen.runners.emulation.emulator import load
 from nullform_codegen.runners.harness import Crash
 from nullform_codegen.runners.host.process import ProcessRunner
+from nullform_codegen.runners.toolchain.compiler import host_compiler
 from nullform_codegen.runners.toolchain.cross import Toolchain
-from nullform_codegen.runners.toolchain.host_compiler import host_compiler
 from support import LONGEST, edited, first_mismatch
 
 pytestmark = pytest.mark.slow

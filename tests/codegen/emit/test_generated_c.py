@@ -15,7 +15,7 @@ from nullform_codegen.cases.splits import whole_frames
 from nullform_codegen.evidence.verification.check import check
 from nullform_codegen.kinds.detector.case import DetectorCase
 from nullform_codegen.runners.host.process import ProcessRunner
-from nullform_codegen.runners.toolchain.host_compiler import host_compiler
+from nullform_codegen.runners.toolchain.compiler import host_compiler
 from support import (
     AWKWARD,
     EXAMPLES,

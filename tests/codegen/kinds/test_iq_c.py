@@ -11,7 +11,7 @@ from beacons import SMALL, random_station, station
 from nullform_codegen.evidence.analysis.frama_c import prove_code
 from nullform_codegen.evidence.verification.check import check
 from nullform_codegen.runners.host.process import ProcessRunner
-from nullform_codegen.runners.toolchain.host_compiler import host_compiler
+from nullform_codegen.runners.toolchain.compiler import host_compiler
 from support import edited, first_mismatch, table_design
 
 STRICT = "-std=c99 -pedantic -Wall -Wextra -Wconversion -Wshadow -Werror"

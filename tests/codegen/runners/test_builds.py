@@ -12,8 +12,8 @@ import nullform_codegen as api
 from nullform_codegen.runners.emulation.emulator import load
 from nullform_codegen.runners.harness import Op, ask
 from nullform_codegen.runners.host.process import ProcessRunner
+from nullform_codegen.runners.toolchain.compiler import host_compiler
 from nullform_codegen.runners.toolchain.cross import Toolchain
-from nullform_codegen.runners.toolchain.host_compiler import host_compiler
 from support import edited, first_mismatch, run_json, write_design
 
 pytestmark = pytest.mark.needs("arm-none-eabi-gcc", "clang", "ld.lld", "g++")

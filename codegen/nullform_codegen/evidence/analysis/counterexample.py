@@ -16,8 +16,7 @@ from nullform_codegen.output import digest, write_new
 from nullform_codegen.runners.toolchain.tools import can_emulate, how_to_install
 
 if TYPE_CHECKING:  # the emulator is an extra
-    from nullform_codegen.prover.layout import MemberPlaces
-    from nullform_codegen.prover.obligation import Obligation
+    from nullform_codegen.prover.obligation import MemberPlaces, Obligation
     from nullform_codegen.prover.terms import Input
     from nullform_codegen.runners.emulation.emulator import Emulator
 

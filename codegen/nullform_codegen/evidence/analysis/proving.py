@@ -15,10 +15,9 @@ from nullform_codegen.evidence.analysis.findings import FunctionProof, MachinePr
 from nullform_codegen.kinds import kind_of
 from nullform_codegen.prover.bounds import Bound, CallBounds
 from nullform_codegen.prover.claims import Claims
-from nullform_codegen.prover.layout import MemberPlaces
 from nullform_codegen.prover.lifter import Program, Unsupported
 from nullform_codegen.prover.lifter_check import wrongly_lifted
-from nullform_codegen.prover.obligation import RETURNED, call, in_register
+from nullform_codegen.prover.obligation import RETURNED, MemberPlaces, call, in_register
 from nullform_codegen.prover.proof import prove
 from nullform_codegen.prover.solver import Solver
 from nullform_codegen.prover.workspace import workspace

@@ -12,8 +12,7 @@ from nullform.errors import InputError
 from nullform_codegen.emit.code import Code
 from nullform_codegen.kinds import kind_of
 from nullform_codegen.runners.harness import harness_sources
-from nullform_codegen.runners.toolchain.compiler import Compiler, object_of
-from nullform_codegen.runners.toolchain.host_compiler import build_library
+from nullform_codegen.runners.toolchain.compiler import Compiler, build_library, object_of
 from nullform_codegen.runners.toolchain.tools import find_tool, run_tool
 
 _CURE = "Coverage needs gcc and its gcov."

@@ -32,8 +32,7 @@ from nullform_codegen.output import digest, write_new
 from nullform_codegen.runners.harness import Runner
 from nullform_codegen.runners.host.library import missing_functions
 from nullform_codegen.runners.host.process import ProcessRunner
-from nullform_codegen.runners.toolchain.compiler import Compiler
-from nullform_codegen.runners.toolchain.host_compiler import host_compiler
+from nullform_codegen.runners.toolchain.compiler import Compiler, host_compiler
 from nullform_codegen.runners.toolchain.tools import can_emulate, how_to_install
 from nullform_codegen.stages import Stages, no_stages
 

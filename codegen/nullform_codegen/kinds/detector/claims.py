@@ -16,8 +16,14 @@ from nullform_codegen.kinds.detector.bounds import DetectorBounds
 from nullform_codegen.kinds.detector.layout import DetectorLayout
 from nullform_codegen.prover.bounds import CallBounds
 from nullform_codegen.prover.claims import Claims
-from nullform_codegen.prover.layout import MemberPlaces, Struct
-from nullform_codegen.prover.obligation import DATA, RETURNED, Location, Obligation
+from nullform_codegen.prover.obligation import (
+    DATA,
+    RETURNED,
+    Location,
+    MemberPlaces,
+    Obligation,
+    Struct,
+)
 from nullform_codegen.prover.operations import Operation
 from nullform_codegen.prover.terms import Input, Word, any_word, apply, binary, in_fields
 from nullform_codegen.runners.emulation.emulator import Emulator

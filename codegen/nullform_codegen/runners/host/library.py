@@ -16,8 +16,7 @@ from nullform.receiver.outputs import OUTPUT_FIELDS, Outputs
 from nullform_codegen.emit.code import Code
 from nullform_codegen.emit.render import render
 from nullform_codegen.runners.harness import harness_sources
-from nullform_codegen.runners.toolchain.compiler import Compiler
-from nullform_codegen.runners.toolchain.host_compiler import build_library, host_compiler
+from nullform_codegen.runners.toolchain.compiler import Compiler, build_library, host_compiler
 from nullform_codegen.runners.toolchain.tools import scratch_folder
 
 _DECLARATIONS = """

@@ -5,7 +5,6 @@ import re
 from dataclasses import dataclass, replace
 from functools import cached_property
 
-from nullform.antenna.formats.expressions import has_arithmetic
 from nullform.errors import InputError
 from nullform.files.headings import degrees_per_unit, strange_words, unit_in, words_of
 from nullform.files.units import (
@@ -19,6 +18,28 @@ from nullform.files.units import (
     AmplitudeScale,
     amplitude_scale,
 )
+
+_PART = r"re|im|real|imag|mag|abs|amp|phase|arg|c?ang(?:_deg|_rad)?(?:_val)?|db|normali[sz]e"
+_ARGUMENT = r"\([\w\s.-]*\)"
+_PLAIN_CALL = re.compile(
+    rf"(?<![a-z])(?:(?:db|normali[sz]e)\((?:mag|abs){_ARGUMENT}\)|(?:{_PART}){_ARGUMENT})"
+)
+"""One part of one quantity, as in ang_deg(rEPhi) or dB(mag(rEPhi))."""
+
+_MATH = r"log\d*|ln|exp|sqrt?|pow|conjg?|a?sin|a?cos|a?tan"
+_ARITHMETIC = re.compile(
+    "|".join(
+        [
+            rf"(?<![a-z])(?:{_PART}|{_MATH})\(",  # a function of something that is not plain
+            r"\w\([^)]*§",  # a function of a plain call
+            r"§.*§",
+            r"§ *[*/+^]|[*/+^] *§",
+            r"\d *\*|\* *\d",
+            r"^-\s*[a-z§]|^[1-9]\d+ *[-+] *[a-z§]",  # as in -phase, or 90 - theta
+        ]
+    )
+)
+"""Each plain call has first been replaced by §."""
 
 
 def _vocabulary(**meanings: str) -> dict[str, str]:
@@ -202,3 +223,20 @@ def _first(vocabulary: dict[str, str], words: list[str]) -> str | None:
 def _in_plain_words(found: re.Match[str]) -> str:
     quantity = {"re": "field", "dir": "directivity"}.get(found[1].lower(), "gain")
     return f"{quantity} {_HFSS_COMPONENTS.get(found[2].lower(), found[2].lower())}"
+
+
+def has_arithmetic(heading: str, is_formula: bool) -> bool:
+    """Whether the column is anything but one part of one quantity.
+
+    A heading that is known to be a formula has no hyphens and no remarks in brackets.
+    """
+    name = re.sub(r"\[.*?\]|\(([^()]*)\)", _unless_a_unit, heading).strip().lower()
+    rest = _PLAIN_CALL.sub("§", name)
+    if is_formula and (re.search(r"[-+*/^]", name) or "(" in rest):
+        return True
+    return bool(_ARITHMETIC.search(rest))
+
+
+def _unless_a_unit(brackets: re.Match[str]) -> str:
+    is_unit = brackets[1] is None or ALL_UNITS.issuperset(words_of(brackets[1]))
+    return "" if is_unit else brackets[0]

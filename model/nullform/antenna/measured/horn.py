@@ -12,7 +12,7 @@ from nullform.antenna.measured.scan import Scan
 from nullform.antenna.measured.smoothing import Samples, Smoother, times
 from nullform.antenna.measured.support import Support
 from nullform.antenna.measured.waves import by_order, sum_of_waves, waves_at
-from nullform.antenna.ramp import BEAM, phase_ramp
+from nullform.antenna.patterns import BEAM, phase_ramp
 from nullform.arrays import ComplexArray, FloatArray
 
 _JUDGED_BEAMWIDTHS = 1.0

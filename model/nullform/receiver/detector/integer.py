@@ -6,9 +6,8 @@ import numpy as np
 
 from nullform.arrays import ComplexArray, IntArray, SampleArray, WordArray
 from nullform.receiver.calibration import ROTATION_FRAC_BITS, Calibration
-from nullform.receiver.demodulator import Demodulator
 from nullform.receiver.detector.plan import DetectorPlan
-from nullform.receiver.ideal import phasor
+from nullform.receiver.ideal import Demodulator, phasor
 from nullform.receiver.outputs import Model, Outputs
 from nullform.receiver.plan import Flag
 

@@ -6,9 +6,8 @@ import numpy as np
 
 from nullform.design.schema import AdcSection
 from nullform.receiver.calibration import round_half_away
-from nullform.receiver.demodulator import Demodulator
 from nullform.receiver.gain_control import HIGH_DB, GainControl, low_db
-from nullform.receiver.ideal import phasor
+from nullform.receiver.ideal import Demodulator, phasor
 from nullform.receiver.plan import ReceiverPlan
 from nullform.receiver.words import Words
 

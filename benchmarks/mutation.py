@@ -18,7 +18,7 @@ from pathlib import Path
 
 import nullform
 import nullform_codegen as api
-from nullform_codegen.cases.mismatch import run_case
+from nullform_codegen.cases.case import run_case
 from nullform_codegen.kinds import kind_of
 from nullform_codegen.output import write_files
 from nullform_codegen.runners.emulation.emulator import Emulator

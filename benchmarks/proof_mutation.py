@@ -18,7 +18,7 @@ import numpy as np
 
 import mutation
 from nullform import InputError
-from nullform_codegen.cases.mismatch import run_case
+from nullform_codegen.cases.case import run_case
 from nullform_codegen.evidence.analysis.proving import Build
 from nullform_codegen.kinds.detector.case import DetectorCase
 from nullform_codegen.kinds.detector.claims import DetectorClaims

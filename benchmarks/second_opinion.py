@@ -13,7 +13,7 @@ import numpy as np
 
 import nullform_codegen as api
 from cycles import CASE, PAPER
-from nullform_codegen.cases.mismatch import run_case
+from nullform_codegen.cases.case import run_case
 from nullform_codegen.cases.splits import whole_frames
 from nullform_codegen.kinds.detector.case import DetectorCase
 from nullform_codegen.kinds.detector.streams import Source

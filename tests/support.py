@@ -16,7 +16,7 @@ from hypothesis import strategies as st
 
 import nullform
 from beacons import digitised, outputs_of, station
-from nullform_codegen.cases.mismatch import run_case
+from nullform_codegen.cases.case import run_case
 from nullform_codegen.cli import main
 from nullform_codegen.kinds import kind_of
 from nullform_codegen.runners.harness import harness_sources

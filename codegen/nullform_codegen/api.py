@@ -101,17 +101,8 @@ def verify(
     is given, or on a board the fewest that have every kind of test case.
     """
     if board is None:
-        result = verify_code(
-            _code_of(design, code),
-            targets=targets,
-            cc=cc,
-            cflags=cflags,
-            samples=DEFAULT_SAMPLES if samples is None else samples,
-            seed=seed,
-            save_in=save_in,
-            stages=stages,
-            coverage=coverage,
-        )
+        samples, checked = DEFAULT_SAMPLES if samples is None else samples, _code_of(design, code)
+        result = verify_code(checked, targets, cc, cflags, samples, seed, save_in, stages, coverage)
     elif code or targets or cc or cflags or coverage:
         raise InputError(
             "a board has its own build. Leave out --code, --target, --cc, --cflags and --coverage."

@@ -38,12 +38,7 @@ def run_build(
     stages("Solving and generating")
     code = emit(tracker.plan, tracker.design.codegen)
     verification = verify_code(
-        code,
-        targets=targets,
-        seed=seed,
-        save_in=folder,
-        stages=stages,
-        coverage="coverage" in studies,
+        code, targets, seed=seed, save_in=folder, stages=stages, coverage="coverage" in studies
     )
     results = Results(tracker, Provenance.of(tracker.design, code), verification)
     if verification.has_mismatch:

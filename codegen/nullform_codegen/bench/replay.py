@@ -1,4 +1,4 @@
-"""Recorded samples through the compiled C and the model together."""
+"""Recorded samples through the compiled C and the model together, and what they warn of."""
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import asdict, dataclass, field

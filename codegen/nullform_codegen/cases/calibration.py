@@ -10,18 +10,19 @@ import numpy as np
 
 from nullform.arrays import IntArray
 from nullform.receiver.calibration import (
+    CORRECTION_FRAC_BITS,
     FULL_RECORD_BYTES,
     NORM_TOLERANCE,
     RECORD_BYTES,
     Calibration,
+    Correction,
     seal,
 )
-from nullform.receiver.correction import FRAC_BITS, Correction
 from nullform.receiver.plan import ReceiverPlan
 from nullform_codegen.cases.case import Case
 from nullform_codegen.cases.stream_case import StreamCase
 
-_ONE, _TOP, _BOTTOM = 2**FRAC_BITS, 2**31 - 1, -(2**31)
+_ONE, _TOP, _BOTTOM = 2**CORRECTION_FRAC_BITS, 2**31 - 1, -(2**31)
 _SAMPLE = Correction.of(np.array([[1.11, -0.07], [0.05, 0.93]]), 0.031 - 0.047j)
 _EXTREMES = (
     Correction(_TOP, _BOTTOM, _TOP, _BOTTOM, _TOP, _TOP),
@@ -108,7 +109,7 @@ def _at_edges(outputs: tuple[int, int], frac_bits: int) -> list[Correction]:
     found, limit = [], 2**frac_bits - 1
     for e, offset, gain in zip(outputs, ("offset_1", "offset_2"), ("m11", "m22"), strict=True):
         for wanted in (limit, limit + 1, -limit, -limit - 1):
-            found.append(Correction(**{offset: (e - wanted) << (FRAC_BITS - frac_bits)}))
+            found.append(Correction(**{offset: (e - wanted) << (CORRECTION_FRAC_BITS - frac_bits)}))
         if e % 2:  # it then has an inverse modulo 2^28
             for fraction in (_ONE // 2 - 1, _ONE // 2, _ONE // 2 + 1):
                 found.append(Correction(**{gain: fraction * pow(e, -1, _ONE) % _ONE}))

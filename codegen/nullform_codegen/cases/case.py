@@ -1,5 +1,7 @@
 """A test case: calls to make on the C, and what the model says that each must return."""
 
+import io
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, ClassVar, NamedTuple
 
@@ -18,6 +20,7 @@ from nullform_codegen.runners.harness import (
     STATE_FILL_BYTES,
     TAKEN_WORDS,
     UNTOUCHED,
+    Crash,
     Difference,
     Fault,
     Op,
@@ -57,6 +60,7 @@ _WORD_NAMES = {
     Op.TAKE: TAKEN_WORDS,
     Op.READ_CALIBRATION: ("calibration valid", *["the calibration read back"] * 4),
 }
+FORMAT = 1
 
 
 class Expected(NamedTuple):
@@ -255,3 +259,48 @@ def rows_of_columns(*columns: np.ndarray | int) -> IntArray:
     for index, column in enumerate(columns):
         rows[..., index] = column
     return rows
+
+
+@dataclass(frozen=True)
+class Mismatch:
+    message: str
+    difference: Difference | None
+    """The first wrong value, or None if the code crashed or did not return."""
+    case: Case | None = field(repr=False)
+    """It is None if the code could not be called at all."""
+
+
+def saved_form(case: Case) -> bytes:
+    """An .npz of the stream and its calibration, and of the exact calls that were made."""
+    file = io.BytesIO()
+    np.savez_compressed(
+        file,
+        format=FORMAT,
+        samples=np.concatenate([np.empty(0, case.plan.words.dtype), *case.streams]),
+        calibration=np.frombuffer(case.calibration.record(), np.uint8),
+        calls=case.calls,
+        call_samples=case.samples,
+    )
+    return file.getvalue()
+
+
+def run_case(runner: Runner, case: Case) -> Mismatch | None:
+    try:
+        found = case.first_difference(case.run_on(runner))
+    except Crash as crash:
+        return crashed(case, crash)
+    return differing(case, found) if found else None
+
+
+def differing(case: Case, found: Difference) -> Mismatch:
+    if found.field == "self-test passed":
+        return Mismatch(f"{case.name}: it {'passes' if found.actual else 'fails'}.", found, case)
+    message = (
+        f"{case.name}, frame {found.frame}: {found.field} is {found.actual} in the C, "
+        f"and {found.expected} in the model."
+    )
+    return Mismatch(message, found, case)
+
+
+def crashed(case: Case, crash: Crash) -> Mismatch:
+    return Mismatch(f"{case.name}: {crash}.", None, case)

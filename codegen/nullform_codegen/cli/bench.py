@@ -25,11 +25,12 @@ from nullform_codegen.cli.common import (
     calibration_option,
     design_argument,
     finish,
+    finish_for,
+    finish_with_files,
     folder_option,
     json_option,
     seed_option,
     shown_stages,
-    with_warnings,
 )
 from nullform_codegen.output import write_new
 from nullform_codegen.report import study_tables
@@ -50,7 +51,7 @@ dtype_option = click.option(
 def inspect(file: Path, dtype: str | None, as_json: bool) -> None:
     """Say what a pattern, network or capture file holds."""
     result = nullform.inspect_file(file, dtype)
-    finish(result, as_json, [describe(result)])
+    finish(result, as_json, describe(result))
 
 
 @click.command()
@@ -107,7 +108,7 @@ def replay(
         )
     if as_json:
         table = {"columns": output_columns(design.plan), "outputs": kept}
-        finish(with_warnings(result.to_json(), design) | table, True, [])
+        finish_for(design, result.to_json() | table, as_json)
     warnings = [f"Warning: {text}" for text in (*design.warnings, *result.warnings)]
     lines = [
         *warnings,
@@ -137,8 +138,7 @@ def replay(
 def vectors(design: Tracker, folder: Path, frames: int, seed: int, as_json: bool) -> None:
     """Export test vectors as CSV and hex."""
     files = [path.name for path in api.export_vectors(design, folder, frames=frames, seed=seed)]
-    result = with_warnings({"folder": folder, "files": files}, design)
-    finish(result, as_json, [], f"Wrote {', '.join(files)} in {folder}.")
+    finish_with_files(design, folder, files, as_json)
 
 
 @click.command()
@@ -163,8 +163,8 @@ def calibrate(
     """
     estimate = api.calibrate(design, scan, calibration=calibration)
     write_new(output, estimate.calibration.record())
-    result = with_warnings({**estimate.to_json(), "record": output}, design)
-    finish(result, as_json, [study_tables.calibration(estimate, output)])
+    table = study_tables.calibration(estimate, output)
+    finish_for(design, {**estimate.to_json(), "record": output}, as_json, table)
 
 
 def describe(found: Contents) -> Block:

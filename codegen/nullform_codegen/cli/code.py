@@ -14,19 +14,19 @@ from nullform_codegen.cli.common import (
     code_option,
     design_argument,
     finish,
+    finish_for,
+    finish_with_files,
     folder_option,
     json_option,
     seed_option,
     shown_stages,
     target_option,
-    with_warnings,
 )
 from nullform_codegen.evidence.analysis.findings import Analysis, MachineProof
 from nullform_codegen.evidence.analysis.machine_code import PROVED_CPUS
 from nullform_codegen.pipeline import STUDIES, Study, run_build
 from nullform_codegen.report import receiver_tables
 from nullform_codegen.report.cost_tables import timing_table
-from nullform_codegen.report.proof_tables import machine_proof_tables
 from nullform_codegen.report.results import Results
 from nullform_codegen.report.summary import summarise
 from nullform_codegen.runners.board.link import DEFAULT_BAUD
@@ -48,7 +48,7 @@ def init(file: Path, kind: Starter, as_json: bool) -> None:
     init_design(file, kind)
     first = " Name your pattern files in it." if kind == "patterns" else ""
     hint = f"Wrote {file}.{first} Next: nullform build {shlex.quote(str(file))} -o out"
-    finish({"file": file}, as_json, [], hint)
+    finish({"file": file}, as_json, last=hint)
 
 
 @click.command()
@@ -69,7 +69,7 @@ def build(
     last = f"The C is in {folder / 'c'}, and the evidence in {folder / 'report.html'}."
     if results.verification.has_mismatch:
         last = "The C was not written."
-    finish(results.to_json(), as_json, summarise(results), f"{_verdict(results)} {last}")
+    finish(results.to_json(), as_json, *summarise(results), last=f"{_verdict(results)} {last}")
 
 
 def _verdict(results: Results) -> str:
@@ -87,8 +87,7 @@ def _verdict(results: Results) -> str:
 def generate(design: Tracker, folder: Path, harness: bool, as_json: bool) -> None:
     """Write the C alone."""
     files = list(api.generate(design, folder, harness=harness).files)
-    result = with_warnings({"folder": folder, "files": files}, design)
-    finish(result, as_json, [], f"Wrote {', '.join(files)} in {folder}.")
+    finish_with_files(design, folder, files, as_json)
 
 
 @click.command()
@@ -110,7 +109,7 @@ def verify(design: Tracker, as_json: bool, **options: Any) -> None:
     """Compare the C with the model, bit for bit."""
     with shown_stages() as stages:
         result = api.verify(design, stages=stages, **options)
-    finish(with_warnings(result.to_json(), design), as_json, receiver_tables.verification(result))
+    finish_for(design, result.to_json(), as_json, *receiver_tables.verification(result))
 
 
 @click.command()
@@ -128,10 +127,8 @@ def prove(design: Tracker, as_json: bool, **options: Any) -> None:
     with shown_stages() as stages:
         result: Analysis | MachineProof = api.prove(design, stages=stages, **options)
     if isinstance(result, MachineProof):
-        blocks = machine_proof_tables(result)
-    else:
-        blocks = [receiver_tables.analysis(result)]
-    finish(with_warnings(result.to_json(), design), as_json, blocks)
+        finish_for(design, result.to_json(), as_json, *receiver_tables.machine_proof(result))
+    finish_for(design, result.to_json(), as_json, receiver_tables.analysis(result))
 
 
 @click.command()
@@ -141,7 +138,7 @@ def prove(design: Tracker, as_json: bool, **options: Any) -> None:
 def misra(design: Tracker, code: Path | None, as_json: bool) -> None:
     """Check the C against MISRA C:2012, with cppcheck."""
     result = api.check_misra(design, code=code)
-    finish(with_warnings(result.to_json(), design), as_json, [receiver_tables.analysis(result)])
+    finish_for(design, result.to_json(), as_json, receiver_tables.analysis(result))
 
 
 @click.command()
@@ -156,11 +153,11 @@ def accuracy(design: Tracker, search: bool, as_json: bool) -> None:
         with shown_stages() as stages:
             stages("Searching")
             sizing = api.size_receiver(design)
-        finish(with_warnings(sizing.to_json(), design), as_json, [receiver_tables.sizing(sizing)])
+        finish_for(design, sizing.to_json(), as_json, receiver_tables.sizing(sizing))
     with shown_stages() as stages:
         stages("Checking accuracy")
         result = api.check_accuracy(design)
     blocks = [receiver_tables.arithmetic(result), receiver_tables.budget(result)]
     blocks += receiver_tables.own_study(result) + timing_table(result.timing)
     blocks += receiver_tables.pointing(result) + receiver_tables.requirements(result)
-    finish(result.to_json(), as_json, blocks)
+    finish(result.to_json(), as_json, *blocks)

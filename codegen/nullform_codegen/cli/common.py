@@ -5,7 +5,7 @@ import contextlib
 import io
 import os
 import sys
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, NoReturn
@@ -91,15 +91,20 @@ def shown_stages() -> Iterator[Stages]:
         yield stage
 
 
-def with_warnings(result: Mapping[str, Any], tracker: Tracker) -> dict[str, Any]:
-    """The design's own warnings come first, so that every command gives the same ones."""
-    warnings = dict.fromkeys([*tracker.warnings, *result.get("warnings", [])])
-    return {**result, "warnings": list(warnings)}
+def finish_with_files(design: Tracker, folder: Path, files: list[str], as_json: bool) -> NoReturn:
+    last = f"Wrote {', '.join(files)} in {folder}."
+    finish_for(design, {"folder": folder, "files": files}, as_json, last=last)
 
 
-def finish(
-    result: Mapping[str, Any], as_json: bool, blocks: Iterable[Block], last: str = ""
+def finish_for(
+    design: Tracker, result: Mapping[str, Any], as_json: bool, *blocks: Block, last: str = ""
 ) -> NoReturn:
+    """The design's own warnings come first, so that every command gives the same ones."""
+    warnings = dict.fromkeys([*design.warnings, *result.get("warnings", [])])
+    finish({**result, "warnings": list(warnings)}, as_json, *blocks, last=last)
+
+
+def finish(result: Mapping[str, Any], as_json: bool, *blocks: Block, last: str = "") -> NoReturn:
     """Print the result, and exit with 1 if it failed."""
     if as_json:
         click.echo(to_json_text(result), nl=False)

@@ -11,9 +11,9 @@ from nullform_codegen.cli.common import (
     calibration_option,
     design_argument,
     finish,
+    finish_for,
     json_option,
     shown_stages,
-    with_warnings,
 )
 from nullform_codegen.report import sensor_tables, study_tables
 from nullform_codegen.report.results import sensor_json
@@ -26,7 +26,7 @@ _PLOTS = "For plots: nullform build DESIGN --study {}"
 @json_option
 def solve(design: Tracker, as_json: bool) -> None:
     """Solve the horn weights, and compare the methods."""
-    finish(with_warnings(sensor_json(design), design), as_json, sensor_tables.all_tables(design))
+    finish_for(design, sensor_json(design), as_json, *sensor_tables.all_tables(design))
 
 
 @click.command()
@@ -35,14 +35,9 @@ def solve(design: Tracker, as_json: bool) -> None:
 def tolerance(design: Tracker, as_json: bool) -> None:
     """Find what errors in the weights do, and the yield."""
     with shown_stages() as stages:
-        progress = stages("Running Monte Carlo trials")
-        result = nullform.run_tolerances(design, progress)
-    finish(
-        with_warnings(result.to_json(), design),
-        as_json,
-        [study_tables.tolerances(result)],
-        _PLOTS.format("tolerances"),
-    )
+        result = nullform.run_tolerances(design, stages("Running Monte Carlo trials"))
+    table, last = study_tables.tolerances(result), _PLOTS.format("tolerances")
+    finish_for(design, result.to_json(), as_json, table, last=last)
 
 
 @click.command("scan-map")
@@ -55,12 +50,11 @@ def tolerance(design: Tracker, as_json: bool) -> None:
 def scan_map(design: Tracker, reach: float, points: int, as_json: bool) -> None:
     """Map where in the focal plane each method works."""
     with shown_stages() as stages:
-        progress = stages("Mapping scan positions")
-        result = nullform.map_scan(design, reach, points, progress)
-    found = result.to_json()
+        result = nullform.map_scan(design, reach, points, stages("Mapping scan positions"))
+    table, last = study_tables.scan_map(result), _PLOTS.format("scan-map")
     with contextlib.suppress(nullform.InputError):  # the map does not need the design's own scan
-        found = with_warnings(found, design)
-    finish(found, as_json, [study_tables.scan_map(result)], _PLOTS.format("scan-map"))
+        finish_for(design, result.to_json(), as_json, table, last=last)
+    finish(result.to_json(), as_json, table, last=last)
 
 
 @click.command()
@@ -71,9 +65,5 @@ def simulate(design: Tracker, calibration: nullform.Calibration | None, as_json:
     """Run the compiled C in a two-axis pointing loop."""
     with shown_stages() as stages:
         result = api.simulate(design, calibration=calibration, stages=stages)
-    finish(
-        with_warnings(result.to_json(), design),
-        as_json,
-        [study_tables.loop(result)],
-        _PLOTS.format("loop"),
-    )
+    table, last = study_tables.loop(result), _PLOTS.format("loop")
+    finish_for(design, result.to_json(), as_json, table, last=last)

@@ -1,4 +1,4 @@
-"""Template filters that spell numbers and lists as C."""
+"""Template filters that spell numbers, lists and assembly as C."""
 
 import re
 import textwrap

@@ -7,7 +7,7 @@ from typing import Any
 
 import jinja2
 
-from nullform.receiver import calibration, correction
+from nullform.receiver import calibration
 from nullform.receiver.plan import Flag
 from nullform_codegen.emit.c_syntax import FILTERS, aligned_defines
 from nullform_codegen.emit.layout import Layout, is_power_of_two
@@ -31,7 +31,7 @@ def render_files(layout: Layout) -> dict[str, str]:
         "words": plan.words,
         "flag": {flag.name: flag.value for flag in Flag},
         "record": calibration,
-        "correction_bits": correction.FRAC_BITS,
+        "correction_bits": calibration.CORRECTION_FRAC_BITS,
         **layout.context,
     }
     files = {}

@@ -11,8 +11,7 @@ from nullform.arrays import ComplexArray, WordArray
 from nullform.errors import InputError
 from nullform.tracker import Tracker
 from nullform_codegen.blocks import Block
-from nullform_codegen.cases.case import Case
-from nullform_codegen.cases.mismatch import Mismatch
+from nullform_codegen.cases.case import Case, Mismatch
 from nullform_codegen.cases.recipes import Recipes
 from nullform_codegen.cases.stream_case import StreamCase
 from nullform_codegen.emit.code import Code

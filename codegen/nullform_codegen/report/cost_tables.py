@@ -4,8 +4,14 @@ from collections.abc import Sequence
 
 from nullform.formatting import number, percent
 from nullform_codegen.blocks import Block
-from nullform_codegen.evidence.timing.cost import Cost, Counts, CpuShare, Work, instructions_of
-from nullform_codegen.evidence.timing.load import Timing
+from nullform_codegen.evidence.timing.load import (
+    Cost,
+    Counts,
+    CpuShare,
+    Timing,
+    Work,
+    instructions_of,
+)
 from nullform_codegen.evidence.verification.board import Board
 from nullform_codegen.evidence.verification.check import Check
 

@@ -29,7 +29,6 @@ from nullform_codegen.report import (
     study_figures,
     study_tables,
 )
-from nullform_codegen.report.proof_tables import machine_proof_tables
 from nullform_codegen.report.results import Results
 from nullform_codegen.report.summary import outlook
 
@@ -56,7 +55,7 @@ def render_report(results: Results) -> str:
             *_receiver(tracker, accuracy),
             *receiver_tables.verification(results.verification),
             *map(receiver_tables.analysis, results.analyses),
-            *machine_proof_tables(results.machine_code),
+            *receiver_tables.machine_proof(results.machine_code),
             *_studies(results),
         ]
     checks = _verdicts(results, accuracy)

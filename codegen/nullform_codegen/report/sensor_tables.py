@@ -1,4 +1,4 @@
-"""The weights, how sure they are, and the angles, in words and tables."""
+"""The weights, how sure they are, the false responses and the angles, in words and tables."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -8,7 +8,7 @@ from nullform.antenna.patterns import FAR_BEAMWIDTHS
 from nullform.formatting import number
 from nullform.sensor.angle_fit import AngleFit
 from nullform.sensor.false_nulls import FLOOR_DB, WRONG_BEAMWIDTHS, FalseResponses
-from nullform.sensor.merit import Merit
+from nullform.sensor.response import Merit
 from nullform.sensor.solution import Solution
 from nullform.sensor.uncertainty import MeritUncertainty
 from nullform.studies.rejection import MARGIN_DB

@@ -1,4 +1,4 @@
-"""What a build prints in a terminal."""
+"""What a build prints in a terminal, ending with how well it will point and what limits that."""
 
 from nullform.formatting import number, percent
 from nullform.tracker import Tracker
@@ -7,7 +7,6 @@ from nullform_codegen.evidence.accuracy.assessment import Accuracy
 from nullform_codegen.evidence.timing.load import first_failure
 from nullform_codegen.kinds import kind_of
 from nullform_codegen.report import receiver_tables, sensor_tables, study_tables
-from nullform_codegen.report.proof_tables import machine_proof_tables
 from nullform_codegen.report.receiver_tables import not_in_total
 from nullform_codegen.report.results import Results
 
@@ -31,7 +30,7 @@ def summarise(results: Results) -> list[Block]:
         blocks.append(sensor_tables.angles(tracker.angle_fit))
     blocks += receiver_tables.verification(results.verification)
     blocks += [receiver_tables.analysis(each) for each in results.analyses]
-    blocks += machine_proof_tables(results.machine_code)
+    blocks += receiver_tables.machine_proof(results.machine_code)
     if results.accuracy:
         blocks.append(receiver_tables.arithmetic(results.accuracy))
         blocks += receiver_tables.own_study(results.accuracy)

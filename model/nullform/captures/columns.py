@@ -12,8 +12,16 @@ from nullform.captures import radix
 from nullform.captures.capture import MAX_CAPTURE_BYTES, Capture
 from nullform.captures.channels import is_clock, is_time, signal_channels, time_unit_s
 from nullform.errors import InputError
-from nullform.files.guessed_tables import HEAD_LINES, guess_table, is_number
-from nullform.files.tables import MAX_LINE_CHARACTERS, Table, is_blank, parse_number, split_cells
+from nullform.files.tables import (
+    HEAD_LINES,
+    MAX_LINE_CHARACTERS,
+    Table,
+    guess_table,
+    is_blank,
+    is_number,
+    parse_number,
+    split_cells,
+)
 from nullform.files.text import open_text
 from nullform.files.units import HERTZ, SECONDS
 

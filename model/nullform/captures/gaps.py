@@ -1,4 +1,4 @@
-"""The gaps that a capture's time column or sample counter shows."""
+"""The gaps that a capture's time column or sample counter shows, and the stretches between."""
 
 import itertools
 from collections.abc import Iterable, Iterator, Sequence

@@ -18,8 +18,7 @@ from nullform.formatting import brief
 from nullform.receiver.front_end import FrontEnd
 from nullform.receiver.plan import ReceiverPlan
 from nullform.receiver.points import Points
-from nullform.receiver.slopes import Slopes
-from nullform.receiver.tracking import Tracking
+from nullform.receiver.slopes import Slopes, Tracking
 
 MIN_DITHER_LSB = 0.5
 LOST_DEG = 180.0

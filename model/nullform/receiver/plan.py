@@ -17,8 +17,7 @@ from nullform.design.values import Section
 from nullform.errors import InputError
 from nullform.formatting import brief
 from nullform.receiver.angle_map import AngleMap
-from nullform.receiver.calibration import Calibration
-from nullform.receiver.correction import Correction
+from nullform.receiver.calibration import Calibration, Correction
 from nullform.receiver.gain_control import HIGH_DB, GainControl, low_db
 from nullform.receiver.ideal import IdealReceiver
 from nullform.receiver.timing import FrameTiming

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 
 from nullform.design.sensor_schema import Method
-from nullform.sensor.merit import Merit
+from nullform.sensor.response import Merit
 from nullform.sensor.uncertainty import DEVIATIONS, MeritUncertainty
 
 Figures = Sequence[tuple[Merit, MeritUncertainty]]

@@ -19,9 +19,8 @@ from nullform.sensor.angle_fit import AngleFit, fit_angles
 from nullform.sensor.axis_phases import aligned
 from nullform.sensor.depolarisation import worst_shift_deg
 from nullform.sensor.false_nulls import FalseResponses
-from nullform.sensor.merit import Merit
 from nullform.sensor.network import stated_network
-from nullform.sensor.response import Response
+from nullform.sensor.response import Merit, Response
 from nullform.sensor.sensor import Sensor, locate_sensor
 from nullform.sensor.settings import best_settings, exact_settings
 from nullform.sensor.uncertainty import DEVIATIONS, MeritUncertainty

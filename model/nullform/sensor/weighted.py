@@ -11,8 +11,7 @@ from nullform.design.loading import Design
 from nullform.design.sensor_schema import Method
 from nullform.formatting import brief
 from nullform.sensor.axis_phases import aligned, turned
-from nullform.sensor.merit import Merit, figures_of_merit
-from nullform.sensor.response import Response
+from nullform.sensor.response import Merit, Response, figures_of_merit
 from nullform.sensor.sensor import Sensor
 from nullform.sensor.settings import Settings, exact_settings, nearest_settings, tracking_error_deg
 from nullform.sensor.uncertainty import MeritUncertainty, WeightUncertainty, bootstrapped

@@ -8,8 +8,7 @@ import numpy as np
 from nullform.arrays import ComplexArray, FloatArray
 from nullform.errors import InputError
 from nullform.formatting import number
-from nullform.receiver.calibration import Calibration
-from nullform.receiver.correction import Correction
+from nullform.receiver.calibration import Calibration, Correction
 from nullform.receiver.ideal import phasor, wrap_deg
 from nullform.receiver.slopes import Slopes
 from nullform.sensor.solution import Solution

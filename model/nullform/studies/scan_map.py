@@ -15,7 +15,7 @@ from nullform.errors import InputError, blame
 from nullform.formatting import brief
 from nullform.receiver.ideal import IdealReceiver
 from nullform.sensor.axis_phases import aligned
-from nullform.sensor.merit import Merit, figures_of_merit
+from nullform.sensor.response import Merit, figures_of_merit
 from nullform.sensor.sensor import locate_sensor
 from nullform.sensor.weights import solve_weights
 

@@ -10,7 +10,7 @@ import numpy as np
 from nullform.arrays import ComplexArray, FloatArray, Progress, no_progress
 from nullform.design.schema import RequirementsSection
 from nullform.formatting import brief
-from nullform.receiver.tracking import MIN_PULL
+from nullform.receiver.slopes import MIN_PULL
 from nullform.sensor.response import Response
 from nullform.sensor.solution import Solution
 from nullform.sensor.uncertainty import DEVIATIONS

@@ -11,8 +11,7 @@ import nullform
 import nullform_codegen as api
 from beacons import SMALL
 from nullform.design.schema import CPUS
-from nullform_codegen.cases.case import Case
-from nullform_codegen.cases.mismatch import run_case
+from nullform_codegen.cases.case import Case, run_case
 from nullform_codegen.runners.host.process import ProcessRunner
 from nullform_codegen.runners.toolchain.compiler import host_compiler
 from support import EVERY_KEY, LONGEST, SHORTEST, edited, first_mismatch, refusal, write_design

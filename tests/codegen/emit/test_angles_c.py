@@ -8,8 +8,7 @@ import pytest
 import nullform
 import nullform_codegen as api
 from nullform.receiver.angle_map import AngleMap
-from nullform_codegen.cases.case import Case
-from nullform_codegen.cases.mismatch import run_case
+from nullform_codegen.cases.case import Case, run_case
 from nullform_codegen.kinds import emit
 from nullform_codegen.runners.emulation.emulator import load
 from nullform_codegen.runners.toolchain.cross import Toolchain

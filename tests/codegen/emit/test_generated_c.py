@@ -10,7 +10,7 @@ from hypothesis import given, settings
 import nullform
 import nullform_codegen as api
 from beacons import SMALL
-from nullform_codegen.cases.mismatch import run_case
+from nullform_codegen.cases.case import run_case
 from nullform_codegen.cases.splits import whole_frames
 from nullform_codegen.evidence.verification.check import check
 from nullform_codegen.kinds.detector.case import DetectorCase

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import nullform_codegen as api
-from nullform_codegen.cases.mismatch import run_case
+from nullform_codegen.cases.case import run_case
 from nullform_codegen.evidence.timing.metering import measure_cost
 from nullform_codegen.kinds.detector.bounds import DetectorBounds
 from nullform_codegen.kinds.detector.case import DetectorCase

@@ -67,7 +67,7 @@ def test_each_kind_of_word_is_proved(adc, cpu, compiler):
     receiver = RECEIVER | {"samples_per_dwell": 21, "frames_per_output": 3}
     code = api.generate({"receiver": receiver, "adc": adc, "codegen": {"cpu": cpu}})
     build = built(code, cpu, compiler)
-    assert [build.proof_of(name).status for name in ("trx_step", "trx_feed")] == ["proved"] * 2
+    assert [each.status for each in build.proofs(["trx_step", "trx_feed"])] == ["proved"] * 2
 
 
 HALVED = "((total / 2u) + (KEPT_PER_OUTPUT / 4u)) / (KEPT_PER_OUTPUT / 2u)"
@@ -83,8 +83,8 @@ HALVED = "((total / 2u) + (KEPT_PER_OUTPUT / 4u)) / (KEPT_PER_OUTPUT / 2u)"
 )
 def test_a_longer_demodulation_is_proved_and_a_fault_in_it_is_found(receiver, old, new):
     code = api.generate({"receiver": RECEIVER | receiver})
-    assert built(code).proof_of("trx_demodulate").status == "proved"
-    assert built(edited(code, old, new)).proof_of("trx_demodulate").status == "counterexample"
+    assert built(code).proofs(["trx_demodulate"])[0].status == "proved"
+    assert built(edited(code, old, new)).proofs(["trx_demodulate"])[0].status == "counterexample"
 
 
 def test_a_second_solver_agrees_on_a_log_detector_built_by_zig():
@@ -128,7 +128,7 @@ FAULTS = {
 @pytest.mark.parametrize("name", FAULTS)
 def test_a_fault_that_shows_on_few_inputs_is_never_proved(name):
     function, old, new = FAULTS[name]
-    proof = built(edited(api.generate(M4), old, new)).proof_of(function)
+    proof = built(edited(api.generate(M4), old, new)).proofs([function])[0]
     if name == "a write past the output":
         assert proof.status == "undecided" and "outside the memory" in proof.reason
     else:
@@ -160,7 +160,7 @@ def test_a_proof_that_runs_out_of_time_is_no_pass(monkeypatch):
 
 def test_an_instruction_that_is_wrongly_lifted_is_found(monkeypatch):
     build = built(api.generate(M4))
-    assert build.proof_of("trx_feed").status == "proved"
+    assert build.proofs(["trx_feed"])[0].status == "proved"
     monkeypatch.setitem(lifter._SATURATING, "uqadd16", "ADD")
     program = lifter.Program(build.emulator.image)
     program.reached = {program[address].address for address in sorted(build.program.reached)}

@@ -5,7 +5,7 @@ import nullform_codegen as api
 from beacons import SMALL, digitised, station
 from nullform.design.schema import CPUS
 from nullform.receiver.iq.search import fft_powers, strong_bins, strongest_peaks
-from nullform_codegen.cases.mismatch import run_case
+from nullform_codegen.cases.case import run_case
 from nullform_codegen.cases.splits import whole_frames
 from nullform_codegen.evidence.timing.metering import measure_cost
 from nullform_codegen.evidence.verification.run import verify_code

@@ -8,8 +8,7 @@ from unicorn import UC_HOOK_MEM_READ
 
 import nullform_codegen as api
 from nullform.design.schema import CPUS
-from nullform_codegen.cases.case import Case
-from nullform_codegen.cases.mismatch import run_case
+from nullform_codegen.cases.case import Case, run_case
 from nullform_codegen.cases.splits import SPLITS
 from nullform_codegen.evidence.timing.metering import measure_cost
 from nullform_codegen.kinds.detector.case import DetectorCase

@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 
 import nullform_codegen as api
 from nullform.design.schema import CPUS
-from nullform_codegen.cases.mismatch import run_case
+from nullform_codegen.cases.case import run_case
 from nullform_codegen.kinds.detector.campaign import short_cases
 from nullform_codegen.kinds.detector.cost import frame_costs, meter_frames
 from nullform_codegen.runners.emulation.emulator import load

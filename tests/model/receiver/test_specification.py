@@ -7,8 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import nullform
-from nullform.receiver.calibration import Calibration
-from nullform.receiver.correction import Correction
+from nullform.receiver.calibration import Calibration, Correction
 from nullform.receiver.detector import specification as spec
 from nullform.receiver.detector.integer import outputs_of_sums
 from nullform.receiver.plan import Flag

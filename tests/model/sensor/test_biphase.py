@@ -5,7 +5,7 @@ import pytest
 
 import nullform
 from nullform.sensor.axis_phases import aligned
-from nullform.sensor.merit import figures_of_merit
+from nullform.sensor.response import figures_of_merit
 from support import EXAMPLES, EXPECTED, run, run_json, solve, table_design, write_design
 
 BIPHASE = {"modulator": "biphase"}

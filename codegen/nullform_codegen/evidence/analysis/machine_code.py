@@ -25,6 +25,7 @@ def prove_machine_code(
     if not can_prove(with_zig=not cc):
         raise InputError(f"a proof of machine code needs an extra. {how_to_install('proof')}")
     from nullform_codegen.evidence.analysis.proving import proved_and_bounded
+    from nullform_codegen.runners.toolchain.cross import Toolchain
 
     with blame(cpu):
-        return proved_and_bounded(code, cpu, cc, cflags, save_in, stages)
+        return proved_and_bounded(code, Toolchain.choose(cpu, cc, cflags), save_in, stages)

@@ -7,7 +7,6 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from nullform.design.schema import Cpu
 from nullform_codegen.emit.code import Code
 from nullform_codegen.emit.render import rename, render
 from nullform_codegen.evidence.analysis.counterexample import save_counterexample
@@ -55,9 +54,6 @@ class Build:
         with workspace():
             return [self._proof_of(function, save_in, solver) for function in functions]
 
-    def proof_of(self, function: str, solver: Solver | None = None) -> FunctionProof:
-        return self.proofs([function], solver=solver)[0]
-
     def _proof_of(self, function: str, save_in: Path | str | None, solver: Solver) -> FunctionProof:
         result = FunctionProof(function, self.claims.functions[function], "proved")
         if function not in self.emulator.image.functions:
@@ -81,14 +77,8 @@ class Build:
 
 
 def proved_and_bounded(
-    code: Code,
-    cpu: Cpu,
-    cc: str | None,
-    cflags: str | None,
-    save_in: Path | str | None,
-    stages: Stages,
+    code: Code, toolchain: Toolchain, save_in: Path | str | None, stages: Stages
 ) -> MachineProof:
-    toolchain = Toolchain.choose(cpu, cc, cflags)
     toolchain.check_cpu()
     build = Build(code, toolchain)
     proofs = build.proofs(_announced(build.claims.functions, stages), save_in)
@@ -102,7 +92,7 @@ def proved_and_bounded(
     stages("Bounding time and stack")
     figures, unbounded = _bounds(code, build.claims.bounds(build.emulator))
     return MachineProof(
-        cpu,
+        toolchain.cpu,
         build.emulator.compiler,
         "tuned" if ask(build.emulator, Op.IS_TUNED) else "portable",
         proofs,

@@ -6,7 +6,7 @@ import numpy as np
 
 from nullform.design.schema import Cpu
 from nullform_codegen.emit.code import Code
-from nullform_codegen.evidence.timing.cost import AnglesCost, Cost, CpuShare, CycleBounds, Work
+from nullform_codegen.evidence.timing.load import AnglesCost, Cost, CpuShare, CycleBounds, Work
 from nullform_codegen.kinds import kind_of
 from nullform_codegen.prover.lifter import Unsupported
 from nullform_codegen.runners.emulation.cycles import CYCLE_TABLES

@@ -8,10 +8,9 @@ from typing import Any, Literal
 
 from nullform.arrays import Progress, no_progress
 from nullform.formatting import brief
-from nullform_codegen.cases.case import Case
-from nullform_codegen.cases.mismatch import Mismatch, crashed, run_case
+from nullform_codegen.cases.case import Case, Mismatch, crashed, run_case
 from nullform_codegen.emit.code import Code
-from nullform_codegen.evidence.timing.cost import Cost
+from nullform_codegen.evidence.timing.load import Cost
 from nullform_codegen.kinds import kind_of
 from nullform_codegen.runners.harness import Crash, Op, Runner, ask
 

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 from nullform.design.schema import CPUS, Cpu
 from nullform.errors import InputError, blame
 from nullform.formatting import brief
-from nullform_codegen.cases.mismatch import Mismatch, saved_form
+from nullform_codegen.cases.case import Mismatch, saved_form
 from nullform_codegen.emit.code import Code
 from nullform_codegen.evidence.branches import Branch, kept_branches, left_out
 from nullform_codegen.evidence.timing.load import Timing
@@ -81,7 +81,6 @@ class Verification:
 
 def verify_code(
     code: Code,
-    *,
     targets: Sequence[Cpu] = (),
     cc: str | None = None,
     cflags: str | None = None,

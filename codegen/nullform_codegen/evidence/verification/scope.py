@@ -6,8 +6,7 @@ from collections.abc import Sequence
 
 from nullform_codegen.emit.code import Code
 from nullform_codegen.evidence.branches import Branch, without_comments
-from nullform_codegen.evidence.verification.board import Board
-from nullform_codegen.evidence.verification.board_script import longest_feed
+from nullform_codegen.evidence.verification.board import Board, longest_feed
 from nullform_codegen.evidence.verification.check import Check
 from nullform_codegen.kinds import kind_of
 

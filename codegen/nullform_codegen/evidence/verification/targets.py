@@ -6,8 +6,7 @@ from functools import cache
 import numpy as np
 
 from nullform.receiver.plan import Flag
-from nullform_codegen.cases.case import Case
-from nullform_codegen.cases.mismatch import crashed
+from nullform_codegen.cases.case import Case, crashed
 from nullform_codegen.emit.code import Code
 from nullform_codegen.evidence.timing.metering import measure_cost
 from nullform_codegen.evidence.verification.check import Check

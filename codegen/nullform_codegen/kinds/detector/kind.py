@@ -9,8 +9,7 @@ import numpy as np
 from nullform.arrays import WordArray
 from nullform.receiver.detector.integer import samples_with_sums
 from nullform.receiver.detector.plan import DetectorPlan
-from nullform_codegen.cases.case import Case
-from nullform_codegen.cases.mismatch import Mismatch, run_case
+from nullform_codegen.cases.case import Case, Mismatch, run_case
 from nullform_codegen.cases.recipes import Recipes
 from nullform_codegen.cases.selftest import selftest_cases
 from nullform_codegen.emit.code import Code

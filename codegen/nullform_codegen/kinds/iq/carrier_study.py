@@ -1,4 +1,4 @@
-"""An I/Q receiver through its compiled C: its noise against C/N0, and one acquisition."""
+"""An I/Q receiver through its compiled C: its rounding, its noise, and one acquisition."""
 
 import math
 from dataclasses import asdict, dataclass
@@ -6,11 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from nullform.arrays import ComplexArray, FloatArray
+from nullform.arrays import ComplexArray, FloatArray, IntArray
 from nullform.design.kinds import headroom_level_dbfs
 from nullform.design.schema import FrontEndSection
 from nullform.formatting import number
 from nullform.receiver.detector_laws import DB_PER_NEPER
+from nullform.receiver.ideal import phasor
+from nullform.receiver.iq.constants import LARGEST_SUM
+from nullform.receiver.iq.estimator import exact_outputs
 from nullform.receiver.iq.front_end import IqFrontEnd
 from nullform.receiver.iq.lock_limits import weakest_dbhz
 from nullform.receiver.iq.plan import IqPlan
@@ -25,6 +28,8 @@ from nullform_codegen.runners.host.library import CompiledReceiver
 _STEPS_DB = (2, 7, 17, 27, 37, 47)
 """Noise is measured this far over the weakest beacon that the receiver locks to."""
 _POINT_SAMPLES, _MIN_OUTPUTS, _MAX_OUTPUTS = 2**21, 4, 2000
+_SEARCH_CANDIDATES = 200_000
+_DEMODULATED = 4000
 
 
 @dataclass(frozen=True)
@@ -149,3 +154,21 @@ def noise_at(
 
 def _rms(outputs: ComplexArray) -> float:
     return float(np.sqrt(np.mean(abs(outputs) ** 2) / 2))
+
+
+def errors_of_demodulation(
+    plan: IqPlan, receiver: CompiledReceiver, rng: np.random.Generator
+) -> tuple[ComplexArray, ComplexArray]:
+    """Call trx_demodulate on random sums, and on those whose outputs lie nearest to a tie."""
+    shape = _SEARCH_CANDIDATES, 4
+    sums = np.rint(LARGEST_SUM * (rng.uniform(0, 1, shape) + 1j * rng.uniform(-0.5, 0.5, shape)))
+    turn = plan.output_one * phasor(math.fmod(plan.psi_deg, 360))
+    exact = turn * exact_outputs(plan.settings.modulator, plan.as_sampled(sums))
+    near_ties = np.argsort(np.minimum(abs(exact.real % 1 - 0.5), abs(exact.imag % 1 - 0.5)))
+
+    def errors(chosen: IntArray) -> ComplexArray:
+        rows = np.c_[sums[chosen].real, sums[chosen].imag].astype(np.int64).tolist()
+        e1, e2, _, flags = np.array([receiver.demodulate(((*row, 0, 0), 1, 0)) for row in rows]).T
+        return np.asarray((e1 + 1j * e2 - exact[chosen])[flags == 0])
+
+    return errors(np.arange(_DEMODULATED)), errors(near_ties[:_DEMODULATED])

@@ -14,21 +14,22 @@ from nullform.receiver.iq.front_end import DATA, IMBALANCE, PHASE_NOISE, SPURS
 from nullform.receiver.iq.integer import IqModel
 from nullform.receiver.iq.plan import IqPlan
 from nullform.receiver.radio.pairs import as_rows
-from nullform_codegen.cases.case import Case
-from nullform_codegen.cases.mismatch import Mismatch, crashed
+from nullform_codegen.cases.case import Case, Mismatch, crashed
 from nullform_codegen.cases.recipes import Recipes
 from nullform_codegen.cases.selftest import selftest_cases
 from nullform_codegen.emit.code import Code
 from nullform_codegen.kinds.iq import recipes
-from nullform_codegen.kinds.iq.branches import branches_ruled_out
-from nullform_codegen.kinds.iq.campaign import iq_cases
-from nullform_codegen.kinds.iq.carrier_study import CarrierStudy, study_carrier
+from nullform_codegen.kinds.iq.campaign import branches_ruled_out, iq_cases
+from nullform_codegen.kinds.iq.carrier_study import (
+    CarrierStudy,
+    errors_of_demodulation,
+    study_carrier,
+)
 from nullform_codegen.kinds.iq.case import IqCase, taken_rows
 from nullform_codegen.kinds.iq.diagnosis import diagnose
 from nullform_codegen.kinds.iq.known_answers import known_beacon
 from nullform_codegen.kinds.iq.layout import IqLayout
 from nullform_codegen.kinds.iq.radio_faults import waits_for_monitor
-from nullform_codegen.kinds.iq.rounding import errors_of_demodulation
 from nullform_codegen.kinds.iq.stimuli import Stimulus
 from nullform_codegen.kinds.parts import (
     BenchAids,

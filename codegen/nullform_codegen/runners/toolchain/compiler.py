@@ -1,4 +1,4 @@
-"""A C compiler with its flags, and the sources that it is given."""
+"""A C compiler with its flags, the sources that it is given, and the host's own choice of one."""
 
 import importlib.util
 import os

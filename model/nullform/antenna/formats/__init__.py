@@ -10,8 +10,7 @@ from nullform.antenna.formats import (
     cst_ascii,
     cst_ffs,
     feko_ffe,
-    grasp_cut,
-    grasp_grid,
+    grasp,
     hfss_ffd,
     named_arrays,
     nsi,
@@ -27,8 +26,8 @@ MAX_PATTERN_BYTES = 2**31
 
 _Reader = tuple[str, Callable[[Lines], list[FarField]]]
 _BY_SUFFIX: dict[str, _Reader] = {
-    ".grd": ("GRASP grid", grasp_grid.read),
-    ".cut": ("GRASP cuts", grasp_cut.read),
+    ".grd": ("GRASP grid", grasp.read_grid),
+    ".cut": ("GRASP cuts", grasp.read_cuts),
     ".ffs": ("CST far-field source", cst_ffs.read),
     ".ffd": ("HFSS far-field data", hfss_ffd.read),
     ".ffe": ("FEKO far field", feko_ffe.read),

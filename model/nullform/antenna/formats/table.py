@@ -14,9 +14,8 @@ from nullform.antenna.formats.lines import Lines
 from nullform.antenna.formats.points import field_of_points
 from nullform.design.sensor_schema import MAX_HORNS
 from nullform.errors import InputError, blame
-from nullform.files.guessed_tables import guess_table
 from nullform.files.headings import words_of
-from nullform.files.tables import Table, find_table, split_cells
+from nullform.files.tables import Table, find_table, guess_table, split_cells
 
 StatedColumns = Mapping[str, str | int]
 """It maps each heading that we understand to the file's own, or to a column's number from 1."""

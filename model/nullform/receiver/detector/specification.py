@@ -8,9 +8,8 @@ from collections.abc import Sequence
 from dataclasses import astuple, dataclass, replace
 from typing import NamedTuple
 
-from nullform.receiver.calibration import ROTATION_FRAC_BITS
-from nullform.receiver.correction import FRAC_BITS as CORRECTION_FRAC_BITS
-from nullform.receiver.correction import Correction
+from nullform.receiver.calibration import CORRECTION_FRAC_BITS as CORRECTION_FRAC_BITS
+from nullform.receiver.calibration import ROTATION_FRAC_BITS, Correction
 from nullform.receiver.detector.plan import DetectorPlan
 from nullform.receiver.plan import Flag
 

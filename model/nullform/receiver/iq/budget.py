@@ -12,7 +12,7 @@ from nullform.receiver.budget import MIN_DITHER_LSB, Budget, limited, normal_exc
 from nullform.receiver.detector_laws import DB_PER_NEPER
 from nullform.receiver.gain_control import HYSTERESIS_DB
 from nullform.receiver.ideal import phasor, power_of
-from nullform.receiver.iq import lock_limits, radio_limits, remedies
+from nullform.receiver.iq import lock_limits, remedies
 from nullform.receiver.iq.constants import AGC_TOP_DBFS, CLIPPED_SHARE
 from nullform.receiver.iq.estimator import exact_outputs
 from nullform.receiver.iq.front_end import IqFrontEnd
@@ -49,10 +49,10 @@ class IqBudget(Budget):
         coherent, cn0_dbhz = self._plan.coherent, float(self.cn0_dbhz[0])
         if reason := lock_limits.why_it_never_locks(coherent):
             return reason
-        if reason := radio_limits.why_a_spur_wins(self.front_end, self._beacon_power[0]):
+        if reason := lock_limits.why_a_spur_wins(self.front_end, self._beacon_power[0]):
             return reason
         if self._is_strong[0] and not self._holds_lock[0]:
-            reason = radio_limits.why_sidebands_break_lock(self.front_end, cn0_dbhz)
+            reason = lock_limits.why_sidebands_break_lock(self.front_end, cn0_dbhz)
             return f"{reason}. {remedies.cure_for_lock(self.front_end, cn0_dbhz)}"
         if self._is_inconsistent[0]:
             return (
@@ -85,7 +85,7 @@ class IqBudget(Budget):
                 "control may hunt. Put more frames in an output."
             )
         cn0_dbhz = float(self.cn0_dbhz[0])
-        found += radio_limits.doubts(self.front_end, cn0_dbhz)
+        found += lock_limits.radio_doubts(self.front_end, cn0_dbhz)
         if not self.fault:
             advice = remedies.frame_rate_for_data(self.front_end, cn0_dbhz, self._error_with)
             found += [advice] if advice else []
@@ -102,7 +102,7 @@ class IqBudget(Budget):
         return found
 
     def notes(self) -> list[str]:
-        return radio_limits.notes(self.front_end)
+        return lock_limits.notes(self.front_end)
 
     def _error_with(self, front_end: IqFrontEnd) -> float:
         """Return the RMS error on boresight that another front end would have."""
@@ -140,7 +140,7 @@ class IqBudget(Budget):
     @cached_property
     def _jitter_gain(self) -> FloatArray:
         """The PLL's phase jitter shortens the sums, which is as if there were more noise."""
-        return np.exp(np.minimum(radio_limits.lost_nepers(self.front_end, self.cn0_dbhz), 1))
+        return np.exp(np.minimum(lock_limits.lost_nepers(self.front_end, self.cn0_dbhz), 1))
 
     def _own_deviations(self) -> dict[str, ComplexArray]:
         found = self._sideband_deviations()
@@ -155,7 +155,7 @@ class IqBudget(Budget):
 
     def _sideband_deviations(self) -> dict[str, ComplexArray]:
         """The PLL's phase error turns a share of each by 90°, where a biphase receiver sees it."""
-        turned = radio_limits.turned_share(self.front_end, self.cn0_dbhz)
+        turned = lock_limits.turned_share(self.front_end, self.cn0_dbhz)
         axes = np.sqrt(1 - turned)[..., None], 1j * np.sqrt(turned)[..., None]
         found = {}
         for name, source in self.front_end.sidebands.items():
@@ -240,12 +240,12 @@ class IqBudget(Budget):
         dither = np.sqrt(sum(self._sample_variances.values()) - 1 / 12 + level**2 / 2)
         is_over = level >= self._plan.settings.beacon_threshold - 0.5
         can_lock = self._is_strong & self._holds_lock & ~self._is_inconsistent
-        is_strongest = self._beacon_power >= radio_limits.power_to_beat(self.front_end)
+        is_strongest = self._beacon_power >= lock_limits.power_to_beat(self.front_end)
         return np.asarray(can_lock & is_strongest & is_over & (dither >= MIN_DITHER_LSB))
 
     @property
     def _holds_lock(self) -> BoolArray:
-        return radio_limits.holds_lock(self.front_end, self.cn0_dbhz)
+        return lock_limits.holds_lock(self.front_end, self.cn0_dbhz)
 
     @cached_property
     def _is_inconsistent(self) -> BoolArray:

@@ -1,18 +1,39 @@
-"""Whether an I/Q receiver can lock as its design states, and if not, what to change."""
+"""Whether an I/Q receiver can lock, and hold its lock behind the radio that it states."""
 
 import math
 
+import numpy as np
+
+from nullform.arrays import BoolArray, FloatArray
+from nullform.formatting import number
+from nullform.receiver.detector_laws import DB_PER_NEPER
+from nullform.receiver.iq.consistency import CARRIER_BITS
 from nullform.receiver.iq.constants import (
     CLEAR_BINS,
+    LOOP_BANDWIDTH,
     MAX_DOPPLER_RATE,
     MIN_UPDATE_SNR,
+    PEAK_BINS,
     CoherentPlan,
 )
+from nullform.receiver.iq.front_end import DATA, IMBALANCE, PHASE_NOISE, SPURS, IqFrontEnd
+from nullform.receiver.iq.leakage import Leakage, leakage_of
 
 _MIN_CAPTURE_SNR = 30
 """At this SNR, the carrier stands over every bin of noise in nearly all captures."""
 _MIN_FRAME_BINS = 4
 """With fewer FFT bins to a frame rate, the carrier cannot be told from its sidebands."""
+MAX_LOOP_VARIANCE = 0.12
+"""Past this phase error in rad², the PLL slips cycles in some outputs, as simulation shows."""
+_SLIP_WEIGHTS = {PHASE_NOISE: 1.0, DATA: 0.25}
+_TURNING_WEIGHTS = {PHASE_NOISE: 1.8, DATA: 0.3}
+"""Both are fitted to simulation. Data is bounded, so it does less than noise of its power."""
+_CHECK_MARGIN_DB = 1.0
+"""One lock check finds C/N0 to about this much."""
+_SPUR_MARGIN_DB = 4.0
+"""A line loses up to this much by lying between two bins."""
+_JAMMING_DB = 12.0
+"""Even a spur that cannot be acquired may hide a beacon that is this far under it."""
 
 
 def weakest_dbhz(plan: CoherentPlan) -> float:
@@ -79,6 +100,149 @@ def doubts(plan: CoherentPlan) -> list[str]:
             "Raise sample_rate_hz, or lower search_hz."
         )
     return found
+
+
+def lost_nepers(front_end: IqFrontEnd, cn0_dbhz: FloatArray) -> FloatArray:
+    """Return how much of the carrier's power the NCO's phase error costs."""
+    lost = sum(each.lost_nepers for each in _leakages(front_end).values())
+    return _thermal_variance(front_end, cn0_dbhz) + lost
+
+
+def turned_share(front_end: IqFrontEnd, cn0_dbhz: FloatArray) -> FloatArray:
+    """Return the share of the sidebands' power that the PLL's phase error turns by 90°."""
+    added = sum(_phase_variances(front_end, _TURNING_WEIGHTS).values())
+    return np.minimum(_thermal_variance(front_end, cn0_dbhz) + added, 0.5)
+
+
+def holds_lock(front_end: IqFrontEnd, cn0_dbhz: FloatArray) -> BoolArray:
+    """Return whether phase noise and data leave the PLL steady, and pass the lock check."""
+    if not front_end.sidebands:
+        return np.ones(np.shape(cn0_dbhz), bool)
+    needed_dbhz = front_end.plan.coherent.lock_centidb / 100 + _CHECK_MARGIN_DB
+    passes = _checked_dbhz(front_end, cn0_dbhz) >= needed_dbhz
+    return np.asarray(_is_steady(front_end, cn0_dbhz) & passes)
+
+
+def why_sidebands_break_lock(front_end: IqFrontEnd, cn0_dbhz: float) -> str:
+    leakages = _leakages(front_end)
+    if _is_steady(front_end, np.array(cn0_dbhz)):
+        worst = max(leakages, key=lambda name: leakages[name].check_density)
+        found_dbhz = float(_checked_dbhz(front_end, np.array(cn0_dbhz)))
+        return f"{worst} makes the beacon look like {found_dbhz:.1f} dB-Hz, too weak to lock to"
+    variances = _phase_variances(front_end, _SLIP_WEIGHTS)
+    worst = max(variances, key=variances.__getitem__)
+    bandwidth_hz = LOOP_BANDWIDTH / front_end.plan.coherent.update_s
+    return (
+        f"{worst} adds {number(math.sqrt(leakages[worst].phase_variance), 2)} rad RMS to the error "
+        f"of its {number(bandwidth_hz)} Hz PLL, which is then too large to hold lock"
+    )
+
+
+def power_to_beat(front_end: IqFrontEnd) -> float:
+    """A weaker beacon, as a share of the design's power, may lose the search to a spur."""
+    return float(10 ** (max(_needed_dbc(front_end).values(), default=-math.inf) / 10))
+
+
+def why_a_spur_wins(front_end: IqFrontEnd, beacon_power: float) -> str | None:
+    if beacon_power >= power_to_beat(front_end):
+        return None
+    needed_dbc = _needed_dbc(front_end)
+    spur = max(needed_dbc, key=needed_dbc.__getitem__)
+    if spur in _acquirable_spurs(front_end):
+        return f"the spur at {spur[0]:,.0f} Hz may be taken for the beacon. Add it to exclude_hz"
+    return (
+        f"the spur at {spur[0]:,.0f} Hz is more than {_JAMMING_DB:g} dB over the beacon, and may "
+        "hide it from the search. Filter it out ahead of the ADC"
+    )
+
+
+def radio_doubts(front_end: IqFrontEnd, cn0_dbhz: float) -> list[str]:
+    plan, found = front_end.plan.coherent, []
+    acquirable = _acquirable_spurs(front_end)
+    for spur in front_end.settings.spurs:
+        frequency_hz, level_dbc = spur
+        if spur in acquirable and cn0_dbhz + level_dbc >= plan.lock_centidb / 100:
+            harm = (
+                "While the beacon is away the receiver will lock to it, and give E = 0 with no flag"
+            )
+        elif level_dbc > 0 and not plan.is_excluded(round(frequency_hz / plan.bin_hz)):
+            harm = "Its harmonics in a capture may hide the beacon"
+        else:
+            continue
+        found.append(f"There is a spur at {frequency_hz:,.0f} Hz. {harm}. Add it to exclude_hz.")
+    mask, bandwidth_hz = front_end.settings.phase_noise, LOOP_BANDWIDTH / plan.update_s
+    if mask and mask[0][0] > bandwidth_hz / 2:
+        found.append(
+            f"phase_noise starts at {mask[0][0]:g} Hz, and is taken as flat below that. A real "
+            "oscillator's rises, and may prevent lock. State it down to "
+            f"{number(bandwidth_hz / 8, 1)} Hz."
+        )
+    return found
+
+
+def notes(front_end: IqFrontEnd) -> list[str]:
+    stated, found = {*front_end.sidebands, *front_end.each_tone}, []
+    if left_out := [name for name in (PHASE_NOISE, DATA, SPURS, IMBALANCE) if name not in stated]:
+        found.append(
+            f"The budget leaves out what the design does not state: {', '.join(left_out)}."
+        )
+    for name, tones in front_end.each_tone.items():
+        if (carrier_hz := tones.worst_carrier_hz) is not None:
+            means = np.append(tones.spur_means(carrier_hz), tones.image_means(carrier_hz))
+            may_flag = abs(means).max() ** 2 > 2.0**-CARRIER_BITS
+            flagged = ", where outputs may be flagged INCONSISTENT" if may_flag else ""
+            found.append(
+                f"The row for {name} has the carrier at {carrier_hz:,.0f} Hz{flagged}. That is the "
+                "worst in its range, which centre_hz, search_hz and exclude_hz can narrow."
+            )
+    return found
+
+
+def _phase_variances(front_end: IqFrontEnd, weights: dict[str, float]) -> dict[str, float]:
+    leakages = _leakages(front_end)
+    return {name: weights[name] * each.phase_variance for name, each in leakages.items()}
+
+
+def _leakages(front_end: IqFrontEnd) -> dict[str, Leakage]:
+    plan = front_end.plan.coherent
+    return {name: leakage_of(plan, source) for name, source in front_end.sidebands.items()}
+
+
+def _thermal_variance(front_end: IqFrontEnd, cn0_dbhz: FloatArray) -> FloatArray:
+    update_snr = 10 ** (cn0_dbhz / 10) * front_end.plan.coherent.kept_update_s
+    return np.asarray(LOOP_BANDWIDTH / update_snr)
+
+
+def _is_steady(front_end: IqFrontEnd, cn0_dbhz: FloatArray) -> BoolArray:
+    added = sum(_phase_variances(front_end, _SLIP_WEIGHTS).values())
+    return _thermal_variance(front_end, cn0_dbhz) + added <= MAX_LOOP_VARIANCE
+
+
+def _checked_dbhz(front_end: IqFrontEnd, cn0_dbhz: FloatArray) -> FloatArray:
+    """Return the C/N0 that the lock check finds."""
+    density = 10 ** (-cn0_dbhz / 10) + sum(
+        each.check_density for each in _leakages(front_end).values()
+    )
+    return np.asarray(-10 * np.log10(density) - DB_PER_NEPER * lost_nepers(front_end, cn0_dbhz))
+
+
+def _needed_dbc(front_end: IqFrontEnd) -> dict[tuple[float, float], float]:
+    """Return the level that the beacon must have against each spur."""
+    acquirable = _acquirable_spurs(front_end)
+    return {
+        spur: spur[1] + (_SPUR_MARGIN_DB if spur in acquirable else -_JAMMING_DB)
+        for spur in front_end.settings.spurs
+    }
+
+
+def _acquirable_spurs(front_end: IqFrontEnd) -> list[tuple[float, float]]:
+    plan = front_end.plan.coherent
+    bins = {spur: round(spur[0] / plan.bin_hz) for spur in front_end.settings.spurs}
+    return [
+        spur
+        for spur, index in bins.items()
+        if index in plan.bins and abs(index) > PEAK_BINS and not plan.is_excluded(index)
+    ]
 
 
 def _loop_floor_dbhz(plan: CoherentPlan) -> float:

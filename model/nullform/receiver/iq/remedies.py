@@ -8,7 +8,7 @@ import numpy as np
 
 from nullform.design.kinds import IqRules
 from nullform.formatting import number
-from nullform.receiver.iq import lock_limits, radio_limits
+from nullform.receiver.iq import lock_limits
 from nullform.receiver.iq.constants import LOOP_BANDWIDTH
 from nullform.receiver.iq.front_end import DATA, IqFrontEnd
 
@@ -56,7 +56,7 @@ def _tracks(front_end: IqFrontEnd, cn0_dbhz: float) -> bool:
     plan = front_end.plan.coherent
     if lock_limits.why_it_never_locks(plan) or lock_limits.weakest_dbhz(plan) > cn0_dbhz:
         return False
-    return bool(radio_limits.holds_lock(front_end, np.array(cn0_dbhz)))
+    return bool(lock_limits.holds_lock(front_end, np.array(cn0_dbhz)))
 
 
 def _with_other_dwells(front_end: IqFrontEnd) -> Iterator[IqFrontEnd]:

@@ -18,8 +18,8 @@ import nullform
 from beacons import SMALL
 from boards import built, plugged_in
 from nullform_codegen import api, pipeline
+from nullform_codegen.api import STARTERS
 from nullform_codegen.cli import main
-from nullform_codegen.starter import STARTERS
 from support import EXAMPLES, ROOT, run, table_design, write_design
 
 # Each command's exit status is 0, but for 2 where the design lacks what is named here.

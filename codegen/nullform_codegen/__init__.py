@@ -13,13 +13,13 @@ from nullform_codegen.api import (
     compile_receiver,
     export_vectors,
     generate,
+    init_design,
     prove,
     replay,
     simulate,
     size_receiver,
     verify,
 )
-from nullform_codegen.starter import init_design
 
 __all__ = [
     "CaptureOptions",

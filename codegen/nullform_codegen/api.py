@@ -2,8 +2,9 @@
 
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import replace
+from importlib import resources
 from pathlib import Path
-from typing import Any, Literal, overload
+from typing import Any, Literal, get_args, overload
 
 import numpy as np
 
@@ -28,12 +29,23 @@ from nullform_codegen.evidence.timing.requirement import required_timing
 from nullform_codegen.evidence.verification.run import Verification, verify_board, verify_code
 from nullform_codegen.kinds import emit
 from nullform_codegen.kinds.parts import DEFAULT_SAMPLES
-from nullform_codegen.output import write_files
+from nullform_codegen.output import write_files, write_new
 from nullform_codegen.pipeline import Study, run_build
 from nullform_codegen.runners.board.link import DEFAULT_BAUD
 from nullform_codegen.runners.board.protocol import harness_files
 from nullform_codegen.runners.host.library import CompiledReceiver
 from nullform_codegen.stages import Stages, no_stages
+
+Starter = Literal["reflector", "patterns", "receiver", "iq"]
+STARTERS: tuple[Starter, ...] = get_args(Starter)
+
+
+def init_design(path: Path | str = "design.toml", kind: Starter = "reflector") -> None:
+    """Write a design with comments, unless another file is there. The default is the paper's."""
+    if kind not in STARTERS:
+        raise InputError(f"{kind!r} is not one of {', '.join(STARTERS)}.")
+    starter = resources.files("nullform_codegen") / "starters" / f"{kind}.toml"
+    write_new(Path(path), starter.read_bytes())
 
 
 def build(

@@ -7,9 +7,9 @@ from typing import Literal, Self
 import numpy as np
 
 from nullform.arrays import WordArray
-from nullform.captures.alignment import Alignment, find_start
 from nullform.captures.capture import STATE_DTYPE, Capture, CaptureOptions, Gap
 from nullform.captures.channels import as_one_stream, choose_channel, describe_channel
+from nullform.captures.correlation import Alignment, find_start
 from nullform.captures.gaps import Stretch, between_gaps
 from nullform.captures.pairs import as_pairs, usual_scaling
 from nullform.errors import InputError, blame

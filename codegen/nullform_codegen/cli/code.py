@@ -9,6 +9,7 @@ import click
 from nullform.design.schema import Cpu
 from nullform.tracker import Tracker
 from nullform_codegen import api
+from nullform_codegen.api import STARTERS, Starter, init_design
 from nullform_codegen.cli.common import (
     PATH,
     code_option,
@@ -30,7 +31,6 @@ from nullform_codegen.report.cost_tables import timing_table
 from nullform_codegen.report.results import Results
 from nullform_codegen.report.summary import summarise
 from nullform_codegen.runners.board.link import DEFAULT_BAUD
-from nullform_codegen.starter import STARTERS, Starter, init_design
 
 
 @click.command()

@@ -23,7 +23,7 @@ if TYPE_CHECKING:  # matplotlib is slow to import, and the emulator is an extra
     from matplotlib.figure import Figure
 
     from nullform_codegen.prover.bounds import CallBounds
-    from nullform_codegen.prover.claims import Claims
+    from nullform_codegen.prover.proof import Claims
     from nullform_codegen.runners.emulation.emulator import Emulator
     from nullform_codegen.runners.emulation.meter import CostRuns
 

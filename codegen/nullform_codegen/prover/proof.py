@@ -1,18 +1,20 @@
 """Proving one obligation: follow every path, and then compare the results in every case."""
 
 import random
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import partial
 from itertools import islice
 from typing import Literal
 
+from nullform_codegen.prover.bounds import CallBounds
 from nullform_codegen.prover.cases import OutOfTime, ProofCase
 from nullform_codegen.prover.formulas import Formula, equal, negation
 from nullform_codegen.prover.lifter import FLAGS, Program, Unsupported, register
 from nullform_codegen.prover.machine import MemoryCell
 from nullform_codegen.prover.numbers import Number, value_of
-from nullform_codegen.prover.obligation import Location, Obligation
+from nullform_codegen.prover.obligation import Location, MemberPlaces, Obligation
 from nullform_codegen.prover.paths import Access, Outcome, SymbolicPath, explore
 from nullform_codegen.prover.polynomials import (
     Atom,
@@ -193,3 +195,19 @@ def _linear(monomial: Monomial, fixed: dict[Atom, int]) -> str:
     factors = (number_text(fixed[atom]) if atom in fixed else name_of((atom,)) for atom in monomial)
     is_linear = sum(atom not in fixed for atom in monomial) <= 1
     return f"(assert (= {name_of(monomial)} (* 1 {' '.join(factors)})))" if is_linear else ""
+
+
+class Claims(ABC):
+    members: dict[str, list[str]]
+    """The members of each type whose places the obligations need."""
+    functions: dict[str, str]
+    """Each function that is examined, and the calls of it that are covered."""
+    not_examined: list[str]
+    assumed: list[str]
+
+    @abstractmethod
+    def obligations(self, function: str, layout: MemberPlaces) -> Iterator[Obligation]:
+        """Together they cover every input of those calls."""
+
+    @abstractmethod
+    def bounds(self, emulator: Emulator) -> CallBounds: ...

@@ -9,9 +9,8 @@ import numpy as np
 from nullform.antenna.far_field import FarField
 from nullform.antenna.grids import describe_direction
 from nullform.antenna.measured.fitting import Repairs, fit_horns
-from nullform.antenna.measured.noise import harmful_noise
 from nullform.antenna.measured.patterns import FittedPatterns
-from nullform.antenna.measured.region import Region
+from nullform.antenna.measured.region import Region, harmful_noise
 from nullform.antenna.measured.scan import Scan
 from nullform.antenna.patterns import HornPattern, PatternSet
 from nullform.arrays import ComplexArray, FloatArray, square_grid

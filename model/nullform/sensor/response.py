@@ -1,10 +1,12 @@
 """How E1 + jE2 behaves near the crossover, and the figures of merit that follow."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 
+from nullform.antenna.patterns import CROSS_POLAR_SHARE, PatternSet
 from nullform.arrays import ComplexArray, FloatArray
 from nullform.receiver.slopes import Slopes, to_offset
 from nullform.sensor.sensor import Sensor
@@ -12,6 +14,7 @@ from nullform.sensor.sensor import Sensor
 _NEWTON_STEPS = 5
 MAX_SKEW_DEG = 10.0
 MAX_SLOPE_RATIO = 1.25
+_PHASES = np.exp(2j * np.pi * np.arange(72) / 72)
 
 
 @dataclass(frozen=True)
@@ -117,3 +120,31 @@ def figures_of_merit(sensor: Sensor, weights: ComplexArray) -> Merit:
 
 def _db(ratio: float) -> float:
     return float(20 * np.log10(max(ratio, 1e-16)))
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Depolarised(PatternSet):
+    """What each horn receives, for each ratio of cross-polar to co-polar field in the beacon."""
+
+    co_polar: PatternSet
+    mixed: PatternSet
+    ratios: ComplexArray
+
+    def fields_or_nan(self, direction_deg: ArrayLike) -> ComplexArray:
+        co_polar = self.co_polar.fields_or_nan(direction_deg)[..., None, :]
+        mixed = self.mixed.fields_or_nan(direction_deg)[..., None, :]
+        return co_polar + self.ratios[:, None] * (mixed - co_polar) / CROSS_POLAR_SHARE
+
+
+def worst_shift_deg(sensor: Sensor, weights: ComplexArray, cross_polar_db: float) -> float:
+    """The most that the null moves, in any phase of a cross-polar field at this level."""
+    own = sensor.patterns
+    assert own.with_cross_polar
+    ratios = np.asarray(10 ** (cross_polar_db / 20) * _PHASES, complex)
+    patterns = _Depolarised(
+        own.names, own.horns, co_polar=own, mixed=own.with_cross_polar(), ratios=ratios
+    )
+    moved, pure = (
+        Response.of(each, weights) for each in (replace(sensor, patterns=patterns), sensor)
+    )
+    return float(abs(moved.shift_deg - pure.shift_deg).max())

@@ -8,9 +8,8 @@ import numpy as np
 
 from nullform.arrays import ComplexArray, FloatArray
 from nullform.design.sensor_schema import WeightsSection
-from nullform.sensor.axis_phases import axis_turns
 from nullform.sensor.response import Response
-from nullform.sensor.sensor import Sensor
+from nullform.sensor.sensor import Sensor, axis_turns
 
 _COMMON_OFFSETS = (0, 0.25, 0.5, 0.75)
 _MAX_MOVED_PARTS = 8

@@ -16,12 +16,10 @@ from nullform.formatting import number
 from nullform.receiver.ideal import IdealReceiver, wrap_deg
 from nullform.sensor import advice
 from nullform.sensor.angle_fit import AngleFit, fit_angles
-from nullform.sensor.axis_phases import aligned
-from nullform.sensor.depolarisation import worst_shift_deg
 from nullform.sensor.false_nulls import FalseResponses
 from nullform.sensor.network import stated_network
-from nullform.sensor.response import Merit, Response
-from nullform.sensor.sensor import Sensor, locate_sensor
+from nullform.sensor.response import Merit, Response, worst_shift_deg
+from nullform.sensor.sensor import Sensor, aligned, locate_sensor
 from nullform.sensor.settings import best_settings, exact_settings
 from nullform.sensor.uncertainty import DEVIATIONS, MeritUncertainty
 from nullform.sensor.weighted import WeightedSensor

@@ -10,9 +10,8 @@ from nullform.arrays import ComplexArray
 from nullform.design.loading import Design
 from nullform.design.sensor_schema import Method
 from nullform.formatting import brief
-from nullform.sensor.axis_phases import aligned, turned
 from nullform.sensor.response import Merit, Response, figures_of_merit
-from nullform.sensor.sensor import Sensor
+from nullform.sensor.sensor import Sensor, aligned, turned
 from nullform.sensor.settings import Settings, exact_settings, nearest_settings, tracking_error_deg
 from nullform.sensor.uncertainty import MeritUncertainty, WeightUncertainty, bootstrapped
 

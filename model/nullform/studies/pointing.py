@@ -9,8 +9,7 @@ import numpy as np
 
 from nullform.arrays import ComplexArray
 from nullform.receiver.angle_map import INPUT_FRAC_BITS
-from nullform.receiver.budget import LOST_DEG, Budget
-from nullform.receiver.points import CROSSOVER
+from nullform.receiver.budget import CROSSOVER, LOST_DEG, Budget
 from nullform.sensor.angle_fit import AngleFit, fit_angles
 from nullform.sensor.response import Response
 from nullform.sensor.solution import Solution

@@ -8,8 +8,7 @@ import numpy as np
 
 from nullform.arrays import FloatArray
 from nullform.design.schema import RequirementsSection
-from nullform.receiver.budget import Budget, Error
-from nullform.receiver.points import Points
+from nullform.receiver.budget import Budget, Error, Points
 from nullform.sensor.response import Response
 from nullform.sensor.solution import Solution
 from nullform.sensor.uncertainty import DEVIATIONS

@@ -14,9 +14,8 @@ from nullform.design.sensor_schema import METHODS, Method, ReflectorSection, Sen
 from nullform.errors import InputError, blame
 from nullform.formatting import brief
 from nullform.receiver.ideal import IdealReceiver
-from nullform.sensor.axis_phases import aligned
 from nullform.sensor.response import Merit, figures_of_merit
-from nullform.sensor.sensor import locate_sensor
+from nullform.sensor.sensor import aligned, locate_sensor
 from nullform.sensor.weights import solve_weights
 
 ALLOWED_LOSS_DB = 6.0

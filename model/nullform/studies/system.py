@@ -10,11 +10,17 @@ import numpy as np
 from nullform.arrays import square_grid
 from nullform.design.schema import RequirementsSection
 from nullform.formatting import brief, number
-from nullform.receiver.budget import MIN_DITHER_LSB, Budget
+from nullform.receiver.budget import (
+    AROUND,
+    MIN_DITHER_LSB,
+    SLOPE_STEP,
+    SQUARE_POINTS,
+    Budget,
+    Points,
+)
 from nullform.receiver.calibration import Calibration
 from nullform.receiver.front_end import FrontEnd
 from nullform.receiver.kinds import kind_of
-from nullform.receiver.points import AROUND, SLOPE_STEP, SQUARE_POINTS, Points
 from nullform.receiver.slopes import Slopes
 from nullform.sensor.angle_fit import AngleFit
 from nullform.sensor.solution import Solution

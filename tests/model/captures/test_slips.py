@@ -6,7 +6,7 @@ import scipy
 
 import beacons
 import nullform
-from nullform.captures.alignment import find_start
+from nullform.captures.correlation import find_start
 from nullform.captures.slips import find_slips
 from nullform.design.sequences import SEQUENCES
 from support import refusal, run, run_json, write_design

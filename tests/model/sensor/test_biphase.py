@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import nullform
-from nullform.sensor.axis_phases import aligned
 from nullform.sensor.response import figures_of_merit
+from nullform.sensor.sensor import aligned
 from support import EXAMPLES, EXPECTED, run, run_json, solve, table_design, write_design
 
 BIPHASE = {"modulator": "biphase"}

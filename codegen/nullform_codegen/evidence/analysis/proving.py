@@ -13,11 +13,10 @@ from nullform_codegen.evidence.analysis.counterexample import save_counterexampl
 from nullform_codegen.evidence.analysis.findings import FunctionProof, MachineProof
 from nullform_codegen.kinds import kind_of
 from nullform_codegen.prover.bounds import Bound, CallBounds
-from nullform_codegen.prover.claims import Claims
 from nullform_codegen.prover.lifter import Program, Unsupported
 from nullform_codegen.prover.lifter_check import wrongly_lifted
 from nullform_codegen.prover.obligation import RETURNED, MemberPlaces, call, in_register
-from nullform_codegen.prover.proof import prove
+from nullform_codegen.prover.proof import Claims, prove
 from nullform_codegen.prover.solver import Solver
 from nullform_codegen.prover.workspace import workspace
 from nullform_codegen.runners.emulation.emulator import Emulator

@@ -15,7 +15,6 @@ from nullform_codegen.emit.code import Code
 from nullform_codegen.kinds.detector.bounds import DetectorBounds
 from nullform_codegen.kinds.detector.layout import DetectorLayout
 from nullform_codegen.prover.bounds import CallBounds
-from nullform_codegen.prover.claims import Claims
 from nullform_codegen.prover.obligation import (
     DATA,
     RETURNED,
@@ -25,6 +24,7 @@ from nullform_codegen.prover.obligation import (
     Struct,
 )
 from nullform_codegen.prover.operations import Operation
+from nullform_codegen.prover.proof import Claims
 from nullform_codegen.prover.terms import Input, Word, any_word, apply, binary, in_fields
 from nullform_codegen.runners.emulation.emulator import Emulator
 

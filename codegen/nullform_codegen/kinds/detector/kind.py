@@ -18,8 +18,7 @@ from nullform_codegen.kinds.detector.campaign import detector_cases, short_cases
 from nullform_codegen.kinds.detector.case import DetectorCase
 from nullform_codegen.kinds.detector.known_answers import WAYS, known_answers
 from nullform_codegen.kinds.detector.layout import DetectorLayout
-from nullform_codegen.kinds.detector.rounding import errors_of_streams
-from nullform_codegen.kinds.detector.streams import STREAMS, Source
+from nullform_codegen.kinds.detector.streams import STREAMS, Source, errors_of_streams
 from nullform_codegen.kinds.parts import (
     BenchAids,
     Campaign,
@@ -33,7 +32,7 @@ from nullform_codegen.runners.harness import Runner
 
 if TYPE_CHECKING:
     from nullform_codegen.prover.bounds import CallBounds
-    from nullform_codegen.prover.claims import Claims
+    from nullform_codegen.prover.proof import Claims
     from nullform_codegen.runners.emulation.emulator import Emulator
     from nullform_codegen.runners.emulation.meter import CostRuns
 

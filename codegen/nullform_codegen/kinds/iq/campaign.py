@@ -11,11 +11,11 @@ import numpy as np
 from nullform.arrays import IntArray
 from nullform.receiver.calibration import Calibration
 from nullform.receiver.ideal import phasor
-from nullform.receiver.iq.capture import GROUP_SAMPLES
 from nullform.receiver.iq.constants import CHECK_UPDATES, LARGEST_SUM, OLDEST_UPDATES, PEAK_BINS
 from nullform.receiver.iq.estimator import exact_outputs
 from nullform.receiver.iq.integer import IqModel
 from nullform.receiver.iq.plan import IqPlan
+from nullform.receiver.iq.search import GROUP_SAMPLES
 from nullform.receiver.plan import Flag
 from nullform_codegen.cases.agc import onto_each_threshold, output_attenuations
 from nullform_codegen.cases.angles import angle_edge

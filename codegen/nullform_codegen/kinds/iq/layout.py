@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from nullform.receiver.iq import capture, consistency, constants, monitor, search
+from nullform.receiver.iq import consistency, constants, monitor, search
 from nullform.receiver.iq.plan import RATIO_BITS, IqPlan
 from nullform_codegen.emit.layout import Layout, StatusFunction
 from nullform_codegen.emit.tuning import TUNINGS, Tuning
@@ -37,7 +37,6 @@ class IqLayout(Layout):
             "known_correction": known_correction(self.plan),
             "ratio_bits": RATIO_BITS,
             "spec": constants,
-            "capture": capture,
             "search": search,
             "consistency": consistency,
             "monitor": monitor,

@@ -12,13 +12,12 @@ import scipy
 
 from nullform.arrays import BoolArray, ComplexArray, FloatArray
 from nullform.design.schema import USUAL_COUNTS_PER_DB
-from nullform.receiver.budget import MIN_DITHER_LSB, Budget, limited, normal_excess
+from nullform.receiver.budget import MIN_DITHER_LSB, Budget, Points, limited, normal_excess
 from nullform.receiver.detector.front_end import DetectorFrontEnd
 from nullform.receiver.detector.plan import DetectorPlan
 from nullform.receiver.detector_laws import DB_PER_NEPER, Detector
 from nullform.receiver.gain_control import HYSTERESIS_DB
 from nullform.receiver.modulator import Moments
-from nullform.receiver.points import Points
 from nullform.receiver.slopes import Slopes
 
 

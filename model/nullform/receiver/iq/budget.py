@@ -12,7 +12,7 @@ from nullform.receiver.budget import MIN_DITHER_LSB, Budget, limited, normal_exc
 from nullform.receiver.detector_laws import DB_PER_NEPER
 from nullform.receiver.gain_control import HYSTERESIS_DB
 from nullform.receiver.ideal import phasor, power_of
-from nullform.receiver.iq import lock_limits, remedies
+from nullform.receiver.iq import lock_limits
 from nullform.receiver.iq.constants import AGC_TOP_DBFS, CLIPPED_SHARE
 from nullform.receiver.iq.estimator import exact_outputs
 from nullform.receiver.iq.front_end import IqFrontEnd
@@ -53,7 +53,7 @@ class IqBudget(Budget):
             return reason
         if self._is_strong[0] and not self._holds_lock[0]:
             reason = lock_limits.why_sidebands_break_lock(self.front_end, cn0_dbhz)
-            return f"{reason}. {remedies.cure_for_lock(self.front_end, cn0_dbhz)}"
+            return f"{reason}. {lock_limits.cure_for_lock(self.front_end, cn0_dbhz)}"
         if self._is_inconsistent[0]:
             return (
                 "on boresight its outputs are flagged INCONSISTENT, by gain drift or by a harmonic "
@@ -87,7 +87,7 @@ class IqBudget(Budget):
         cn0_dbhz = float(self.cn0_dbhz[0])
         found += lock_limits.radio_doubts(self.front_end, cn0_dbhz)
         if not self.fault:
-            advice = remedies.frame_rate_for_data(self.front_end, cn0_dbhz, self._error_with)
+            advice = lock_limits.frame_rate_for_data(self.front_end, cn0_dbhz, self._error_with)
             found += [advice] if advice else []
         if not self.fault and self._is_inconsistent.any():
             found.append(

@@ -11,11 +11,11 @@ from numpy.typing import NDArray
 from nullform.arrays import IntArray, WordArray
 from nullform.receiver.calibration import Calibration
 from nullform.receiver.gain_control import Setting
-from nullform.receiver.iq.capture import Dither, SignCapture
 from nullform.receiver.iq.constants import CHECK_UPDATES, OLDEST_UPDATES, TURN
 from nullform.receiver.iq.estimator import Sums, output_of_sums
 from nullform.receiver.iq.plan import IqPlan
 from nullform.receiver.iq.pll import Nco, rounded, wrapped
+from nullform.receiver.iq.search import Dither, SignCapture
 from nullform.receiver.iq.track import Track
 from nullform.receiver.outputs import Model, Outputs
 from nullform.receiver.plan import Flag

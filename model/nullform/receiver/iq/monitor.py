@@ -4,10 +4,9 @@ import math
 from dataclasses import dataclass
 
 from nullform.arrays import IntArray
-from nullform.receiver.iq.capture import Dither, SignCapture
 from nullform.receiver.iq.consistency import Consistency
 from nullform.receiver.iq.constants import CHECK_UPDATES, CoherentPlan
-from nullform.receiver.iq.search import Found, is_on_comb
+from nullform.receiver.iq.search import Dither, Found, SignCapture, is_on_comb
 
 RIVAL_CENTIDB = 300
 """A rival is a carrier this far over the locked one."""

@@ -1,5 +1,7 @@
-"""Finding the carrier in a capture that keeps only the quadrant of each sample."""
+"""A capture of each sample's quadrant, which the interrupt records and the task searches."""
 
+import math
+from dataclasses import dataclass, field
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -15,6 +17,9 @@ JAMMED_POWER = 2**26
 """This is a quarter of all the power in a capture."""
 LOCKED_BINS = 3
 """The locked carrier lies this close to the NCO's bin, since it may move during a capture."""
+GROUP_SAMPLES = 16
+ENVELOPE_BITS = 6
+CHIRP_STEP = round(TURN / ((1 + math.sqrt(5)) / 2))
 
 
 class Peak(NamedTuple):
@@ -138,3 +143,63 @@ def symmetry(centre: Peak, peaks: list[Peak]) -> int:
 
 def _towards_zero(values: IntArray, divisor: int) -> IntArray:
     return np.asarray((values + (values >> 63 & divisor - 1)) // divisor)
+
+
+@dataclass
+class Dither:
+    """Signs alone turn a strong spur into false lines, unless their threshold is dithered."""
+
+    is_wanted: bool = False
+    amplitude: int = 0
+    envelope: int = 0
+    """This is a running mean of |I| + |Q|, with ENVELOPE_BITS of fraction."""
+
+    def follow(self, probes: IntArray) -> None:
+        for size in abs(probes).sum(axis=1).tolist():
+            self.envelope += size - (self.envelope >> ENVELOPE_BITS)
+
+    def start(self) -> int:
+        """Set the amplitude for a new capture, and return it."""
+        self.amplitude = 3 * self.envelope >> (ENVELOPE_BITS + 2) if self.is_wanted else 0
+        return self.amplitude
+
+    def may_be_alias(self, signal: int, gain: int) -> bool:
+        """A dwell's sum passes a little of a strong spur. A beacon has 3/32 of the envelope."""
+        is_jammed = self.is_wanted or self.amplitude > 0
+        return is_jammed and signal << (ENVELOPE_BITS + 5) < 3 * self.envelope * gain
+
+
+@dataclass
+class SignCapture:
+    plan: CoherentPlan
+    offsets: IntArray
+    """The DC offsets of I and Q in Q8, from the last acquisition."""
+    dither_amplitude: int = 0
+    calls_left: int = 1
+    """The search takes this many calls of trx_take or trx_read."""
+    locked_bin: int = 0
+    is_handed_over: bool = False
+    found: Found | None = None
+    _frames: list[IntArray] = field(default_factory=list)
+
+    def record(self, frame: IntArray) -> None:
+        if len(self._frames) * self.plan.frame_samples < self.plan.capture_samples:
+            self._frames.append(frame)
+
+    @property
+    def awaits_search(self) -> bool:
+        return self.is_handed_over and self.calls_left > 0
+
+    def search(self) -> None:
+        if self.awaits_search:
+            self.calls_left -= 1
+            if not self.calls_left:
+                self.found = find_carrier(self.plan, self.quadrants(), self.locked_bin)
+
+    def quadrants(self) -> IntArray:
+        samples = np.concatenate(self._frames)[: self.plan.capture_samples]
+        chirp = np.arange(len(samples) // GROUP_SAMPLES) ** 2 * CHIRP_STEP % TURN
+        dither = np.stack([chirp >> 16, chirp % 2**16], axis=1) * self.dither_amplitude >> 15
+        thresholds = ((self.offsets >> 8) + dither - self.dither_amplitude).astype(np.int16)
+        is_right, is_up = (samples > thresholds.repeat(GROUP_SAMPLES, axis=0)).T
+        return np.asarray(2 * ~is_up + (is_right != is_up))

@@ -3,7 +3,6 @@
 import numpy as np
 
 from nullform.arrays import IntArray
-from nullform.receiver.iq.capture import Dither, SignCapture
 from nullform.receiver.iq.consistency import BLOCK_UPDATES, Consistency
 from nullform.receiver.iq.constants import (
     AVERAGED_CHECKS,
@@ -15,6 +14,7 @@ from nullform.receiver.iq.constants import (
 from nullform.receiver.iq.monitor import Monitor
 from nullform.receiver.iq.plan import IqPlan
 from nullform.receiver.iq.pll import Nco, centidb, rounded, wrapped
+from nullform.receiver.iq.search import Dither, SignCapture
 
 _SIGNS = np.array([1, -1, 1, -1])
 """With these, the four states cancel for either modulator, and leave only noise."""

@@ -11,6 +11,7 @@ from pathlib import Path
 from nullform import tracker
 from nullform.antenna.reflector import Reflector
 from nullform.design.loading import Design
+from nullform.studies import scan_map
 from nullform_codegen import api, pipeline
 from nullform_codegen.emit.code import Code
 from nullform_codegen.evidence.analysis import frama_c, misra
@@ -37,6 +38,8 @@ def sources_of(names, *folders):
     """These files, and all that they include by name. It is None if any of them lies elsewhere."""
     texts, names = {}, list(names)
     for name in names:
+        if name == "__fc_builtin.h":  # Frama-C's own
+            continue
         found = [each / name for each in folders if each and (each / name).is_file()]
         if not found or "/" in name:
             return None
@@ -103,6 +106,7 @@ _JOBS = {
     "watched": [targets],
     "assess_accuracy": [api, pipeline],
     "simulate_loop": [api, pipeline],
+    "map_scan": [scan_map, pipeline],
     "prove_machine_code": [api, pipeline],
     "_sensor": [page],
     "_receiver": [page],
@@ -145,7 +149,7 @@ def _identity(value):
     if isinstance(value, Code):
         return value.files, value.folder, value.plan.design_id
     if isinstance(value, Design):
-        return value.name, value.model_dump(), value.codegen.has_stated_clock
+        return value.model_dump(), value.codegen.has_stated_clock
     if hasattr(value, "byte_order"):  # a runner
         return value.name, value.compiler
     return _identity(value.design) if isinstance(value, tracker.Tracker) else value

@@ -69,13 +69,13 @@ OTHERS = {
 """Each has another prefix and an AGC. With the examples, every detector and calibration is met."""
 HAS = {
     "examples/paper.toml": "a sensor, a reflector, a detector",
+    "starters/reflector": "a sensor, a reflector, a detector",
     "examples/table.toml": "a sensor, a detector",
     "examples/range.toml": "a sensor, a detector",
     "examples/receiver.toml": "a detector",
     "examples/mission.toml": "a sensor, a detector, a limit",
     "examples/catalogue.toml": "a sensor, a detector, a limit",
     "examples/station.toml": "a sensor, a limit",
-    "starters/reflector": "a sensor, a reflector, a detector",
     "starters/patterns": "a sensor, a detector",
     "starters/receiver": "a detector",
     "starters/iq": "a limit",
@@ -143,7 +143,7 @@ def enter(line, design, status=0):
 
 @pytest.mark.needs("frama-c", "arm-none-eabi-gcc")
 @pytest.mark.parametrize("name", HAS)
-def test_every_command_and_study_runs_on_it(name, each_job_once):
+def test_every_command_and_study_runs_on_it(name, each_job_once, one_machine):
     design = design_file(name)
     write_bench_files(nullform.Tracker(design))
     api.generate(design, "firmware/trx")

@@ -110,7 +110,7 @@ NEEDS = {"prove": pytest.mark.needs("frama-c"), "misra": pytest.mark.needs("cppc
 @pytest.mark.parametrize(
     "command", [pytest.param(name, marks=NEEDS.get(name, ())) for name in THEN[LAST]["json"]]
 )
-def test_json_keys_remain(command):
+def test_json_keys_remain(command, each_job_once, one_machine):
     survey.write_inputs(examples := examples_of(LAST))
     now = survey.json_keys(survey.json_commands(examples)[command])
     assert set(THEN[LAST]["json"][command]) - set(now) == set()

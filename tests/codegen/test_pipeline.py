@@ -81,7 +81,7 @@ def test_c_that_fails_verification_is_not_written(monkeypatch):
 
 
 @pytest.mark.needs("frama-c", "cppcheck")
-def test_the_c_that_is_written_is_the_c_that_every_check_saw(monkeypatch):
+def test_the_c_that_is_written_is_the_c_that_every_check_saw(monkeypatch, one_machine):
     """A mark that only the build's own C has must reach every compiler and analyser."""
     mark, seen, write_text = "/* the one */\n", [], Path.write_text
 

@@ -132,7 +132,7 @@ def test_the_slope_under_clipping_is_that_of_the_compiled_c(snr_db, level_dbfs):
 
 
 @pytest.mark.needs("frama-c")
-def test_every_command_gives_the_same_warnings():
+def test_every_command_gives_the_same_warnings(each_job_once, one_machine):
     design = tomllib.loads((EXAMPLES / "paper.toml").read_text()) | {
         "receiver": {"psi_deg": 60.0, "adc_bits": 8, "samples_per_dwell": 8},
         "front_end": {"snr_db": 60, "level_dbfs": -1},

@@ -47,7 +47,7 @@ def test_build_fails_and_says_what_to_change(design, cpu, words, each_job_once):
     assert "FAILED in timing." in printed and " met " not in printed
     assert "The CPU keeps up at its clock" in open_report("failed")
 
-    assert words in " ".join(run_json("verify", "design.toml", "--samples", 1)["warnings"])
+    assert words in " ".join(run_json("verify", "design.toml")["warnings"])
     run("build", on(design, cpu, advised_hz(printed)), "-o", "out")
     assert "The CPU keeps up at its clock" in open_report("passed")
 

@@ -101,7 +101,7 @@ def test_it_is_proved():
 
 
 @pytest.mark.needs("frama-c")
-def test_an_index_that_an_upset_can_spoil_is_not_proved():
+def test_an_index_that_an_upset_can_spoil_is_not_proved(one_machine):
     unsafe = edited(api.generate(EVERY_KEY), "& (CAPTURE_BYTES - GROUP_SAMPLES)", "")
     assert "out of bounds" in prove_code(unsafe).findings[0]
 

@@ -48,6 +48,7 @@ HARMS = {
 }
 
 
+@pytest.mark.quick_cases("a flipped bit-to the board", "a lost byte-from it")
 @pytest.mark.parametrize("to_board", [True, False], ids=["to the board", "from it"])
 @pytest.mark.parametrize("harm", HARMS)
 def test_a_harmed_packet_is_sent_again(program, harm, to_board):
@@ -84,6 +85,7 @@ DEAD_ENDS = {
 }
 
 
+@pytest.mark.quick_cases("too many bytes")
 @pytest.mark.parametrize("message", DEAD_ENDS)
 def test_a_dead_end_is_bad_input_that_names_the_port(program, message):
     said = verify(program, DEAD_ENDS[message](), refusal)

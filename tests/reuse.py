@@ -146,6 +146,8 @@ def _once(job, *arguments, **options):
 def _identity(value):
     if isinstance(value, list):
         return [_identity(each) for each in value]
+    if isinstance(value, int):
+        return float(value)
     if isinstance(value, Code):
         return value.files, value.folder, value.plan.design_id
     if isinstance(value, Design):

@@ -15,7 +15,6 @@ import numpy as np
 import pytest
 
 import nullform
-from beacons import SMALL
 from boards import built, plugged_in
 from nullform_codegen import api, pipeline
 from nullform_codegen.api import STARTERS
@@ -58,8 +57,7 @@ OTHERS = {
     ),
     "log": _FEATURES | {"receiver": _SHORT | {"detector": "log", "calibration": "full"}},
     "iq": table_design(
-        receiver=SMALL["receiver"] | {"calibration": "full", "psi_deg": None},
-        carrier=SMALL["carrier"],
+        receiver={"detector": "iq", "frames_per_output": 10, "calibration": "full"},
         front_end={"cn0_dbhz": 70},
         loop={"proportional_per_s": 4.0},
         tolerances={"drift_deg": 1.0},
@@ -107,8 +105,7 @@ def design_file(name):
     if source == "starters":
         run("init", "--kind", kind)
     elif source == "others":
-        tables = OTHERS[kind].items()
-        write_design({t: {k: v for k, v in keys.items() if v is not None} for t, keys in tables})
+        write_design(OTHERS[kind])
     return name if source == "examples" else "design.toml"
 
 

@@ -95,11 +95,9 @@ NEEDS = {"prove": pytest.mark.needs("frama-c"), "misra": pytest.mark.needs("cppc
 
 @pytest.mark.quick_cases(
     "init",
-    "build",
     "solve",
     "generate",
     "verify",
-    "scan-map",
     "inspect patterns",
     "inspect capture",
     "replay",

@@ -32,6 +32,11 @@ from nullform_codegen.report.results import Results
 from nullform_codegen.report.summary import summarise
 from nullform_codegen.runners.board.link import DEFAULT_BAUD
 
+cflags_option = click.option("--cflags", help="Its flags, such as '-mcpu=cortex-m4 -mthumb -O2'.")
+save_option = click.option(
+    "-o", "--output", "save_in", type=PATH, default=".", help="Where to save a failing input."
+)
+
 
 @click.command()
 @click.argument("file", type=PATH, default="design.toml")
@@ -95,15 +100,13 @@ def generate(design: Tracker, folder: Path, harness: bool, as_json: bool) -> Non
 @code_option
 @target_option
 @click.option("--cc", help="Your own compiler: for the target, or with none, for the host.")
-@click.option("--cflags", help="Its flags, such as '-mcpu=cortex-m4 -mthumb -O2'.")
+@cflags_option
 @click.option("--board", help="Run on the board at this serial port, or pyserial URL, alone.")
 @click.option("--baud", type=int, default=DEFAULT_BAUD, show_default=True, help="The board's.")
 @click.option("--coverage", is_flag=True, help="Count the branches taken, with gcov.")
 @click.option("--samples", type=int, help="At least this many. 10 million, except on a board.")
 @seed_option
-@click.option(
-    "-o", "--output", "save_in", type=PATH, default=".", help="Where to save a failing input."
-)
+@save_option
 @json_option
 def verify(design: Tracker, as_json: bool, **options: Any) -> None:
     """Compare the C with the model, bit for bit."""
@@ -117,10 +120,8 @@ def verify(design: Tracker, as_json: bool, **options: Any) -> None:
 @code_option
 @click.option("--target", type=click.Choice(PROVED_CPUS), help="Prove this CPU's machine code.")
 @click.option("--cc", help="Your own compiler for the target.")
-@click.option("--cflags", help="Its flags, such as '-mcpu=cortex-m4 -mthumb -O2'.")
-@click.option(
-    "-o", "--output", "save_in", type=PATH, default=".", help="Where to save a counterexample."
-)
+@cflags_option
+@save_option
 @json_option
 def prove(design: Tracker, as_json: bool, **options: Any) -> None:
     """Prove the C free of run-time errors, or its machine code right."""

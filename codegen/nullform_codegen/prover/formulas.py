@@ -8,22 +8,24 @@ from nullform_codegen.prover.polynomials import Polynomial, polynomial
 from nullform_codegen.prover.workspace import cached
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class NotNegative:
     value: Polynomial
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class All:
     parts: frozenset["Formula"]
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Some:
     parts: frozenset["Formula"]
 
 
 Formula: TypeAlias = NotNegative | All | Some | bool
+not_negative, _all, _some = cached(NotNegative), cached(All), cached(Some)
+"""Equal formulas are then the same object, which is quick to look up."""
 
 
 @cached
@@ -33,7 +35,7 @@ def at_least(a: Polynomial | int, b: Polynomial | int) -> Formula:
     if low >= 0 or high < 0:
         return low >= 0
     common = math.gcd(*(factor for monomial, factor in difference.terms.items() if monomial))
-    return NotNegative(difference.divided(common) if common > 1 else difference)
+    return not_negative(difference.divided(common) if common > 1 else difference)
 
 
 @cached
@@ -49,7 +51,7 @@ def all_of(*formulas: Formula) -> Formula:
     parts = frozenset(formulas) - {True}
     if False in parts or not parts:
         return not parts
-    return All(parts) if len(parts) > 1 else next(iter(parts))
+    return _all(parts) if len(parts) > 1 else next(iter(parts))
 
 
 def any_of(*formulas: Formula) -> Formula:
@@ -74,6 +76,6 @@ def negation(formula: Formula) -> Formula:
     if isinstance(formula, bool):
         return not formula
     if isinstance(formula, NotNegative):
-        return NotNegative(-formula.value - 1)
-    opposite = Some if isinstance(formula, All) else All
+        return not_negative(-formula.value - 1)
+    opposite = _some if isinstance(formula, All) else _all
     return opposite(frozenset(map(negation, formula.parts)))

@@ -19,6 +19,7 @@ from nullform_codegen.prover.formulas import (
     any_of,
     at_least,
     negation,
+    not_negative,
 )
 from nullform_codegen.prover.polynomials import (
     Divisor,
@@ -133,12 +134,12 @@ class Solver:
 
     def _bears_on(self, fact: Formula, claim: Formula) -> bool:
         """They share an atom that is not an input, or the fact is a simple one about inputs."""
-        if (fact, claim) not in self._bearings:
+        if (bears := self._bearings.get((fact, claim))) is None:
             needed = self._needed_by(fact)
             shared = needed & self._needed_by(claim)
             is_of_inputs = bool(shared) and sum(not _is_variable(each) for each in needed) <= 1
-            self._bearings[fact, claim] = is_of_inputs or not all(map(_is_common, shared))
-        return self._bearings[fact, claim]
+            bears = self._bearings[fact, claim] = is_of_inputs or not all(map(_is_common, shared))
+        return bears
 
     def _needed_by(self, formula: Formula) -> frozenset[Monomial]:
         """Its monomials, those that define them, and so on."""
@@ -181,12 +182,12 @@ class Solver:
 def defining_formulas(monomial: Monomial) -> Iterator[Formula]:
     """Its bounds, and for an atom, what makes it the number that it is."""
     own, (low, high), (atom, *others) = Polynomial({monomial: 1}), bounds_of(monomial), monomial
-    yield from (NotNegative(own - low), NotNegative(-own + high))
+    yield from (not_negative(own - low), not_negative(-own + high))
     if isinstance(atom, Floor) and not others:
         rest = atom.numerator - own * polynomial(atom.denominator)
-        yield from (NotNegative(rest), NotNegative(polynomial(atom.denominator) - 1 - rest))
+        yield from (not_negative(rest), not_negative(polynomial(atom.denominator) - 1 - rest))
     if isinstance(atom, Divisor) and not others:
-        yield NotNegative(own - atom.value)
+        yield not_negative(own - atom.value)
         yield any_of(at_least(1, own), at_least(atom.value, own))
 
 

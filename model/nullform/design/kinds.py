@@ -5,7 +5,7 @@ from abc import ABC, abstractmethod
 from typing import ClassVar
 
 from nullform.design.schema import MAX_OUTPUT_SAMPLES, FrontEndSection, ReceiverSection
-from nullform.design.sequences import states_of
+from nullform.design.values import states_of
 
 
 class Rules(ABC):

@@ -7,7 +7,6 @@ import numpy as np
 import scipy
 from pydantic import Field, PlainValidator, Strict, model_validator
 
-from nullform.design.sequences import check_sequence, states_of
 from nullform.design.values import (
     Dbc,
     Decibels,
@@ -21,6 +20,8 @@ from nullform.design.values import (
     Section,
     Seed,
     Whole,
+    check_sequence,
+    states_of,
 )
 
 MAX_OUTPUT_SAMPLES = 65_536

@@ -12,7 +12,7 @@ import numpy as np
 
 from nullform.arrays import IntArray
 from nullform.design.schema import ReceiverSection
-from nullform.design.sequences import states_of
+from nullform.design.values import states_of
 
 
 @dataclass(frozen=True)

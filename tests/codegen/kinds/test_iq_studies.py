@@ -160,6 +160,7 @@ def test_cn0_is_another_way_to_state_the_noise_of_any_receiver():
     assert design.front_end.snr_db == pytest.approx(20)
 
 
+@pytest.mark.slow
 def test_the_ground_station_builds_and_its_report_builds_the_same_again():
     assert "Passed." in run("build", EXAMPLES / "station.toml").stdout
     results = json.loads(Path("out/results.json").read_text())

@@ -93,6 +93,7 @@ def test_a_dead_end_is_bad_input_that_names_the_port(program, message):
     assert "/dev/" in said
 
 
+@pytest.mark.slow
 def test_a_loopback_and_a_missing_port_are_named(program):
     assert "loopback" in refusal("verify", "design.toml", "--board", "loop://")
     assert "no-such: it cannot be opened" in refusal("verify", "design.toml", "--board", "no-such")

@@ -6,7 +6,7 @@ import pytest
 
 import nullform
 import nullform_codegen as api
-from nullform.design.sequences import SEQUENCES
+from nullform.design.values import SEQUENCES
 from nullform_codegen.evidence.verification.targets import interrupt_take
 from nullform_codegen.runners.emulation.emulator import load
 from nullform_codegen.runners.harness import Crash

@@ -261,6 +261,7 @@ def test_every_basis_is_right_on_both_sides_of_the_pole(writer, basis):
     check_weights(save_four(writer(horn, grid, basis) for horn in range(4)), "x")
 
 
+@pytest.mark.quick_cases("round the beam-Elev. Azim.-own", "round the beam-Alpha Epsi.-ludwig-3")
 @pytest.mark.parametrize("basis", ["own", "ludwig-3", "own circular"])
 @pytest.mark.parametrize("system", ["Elev. Azim.", "Alpha Epsi."])
 @pytest.mark.parametrize("extent", ["round the beam", "half a turn by a whole one"])

@@ -312,6 +312,7 @@ def test_several_frequencies_are_fitted_together():
     assert spreads[1] < spreads[0]
 
 
+@pytest.mark.slow
 def test_the_example_builds_and_finds_the_clean_antennas_psi():
     printed = run("build", EXAMPLES / "range.toml").stdout
     sensor = json.loads(Path("out/results.json").read_text())["sensor"]

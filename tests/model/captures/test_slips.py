@@ -8,7 +8,7 @@ import beacons
 import nullform
 from nullform.captures.correlation import find_start
 from nullform.captures.slips import find_slips
-from nullform.design.sequences import SEQUENCES
+from nullform.design.values import SEQUENCES
 from support import refusal, run, run_json, write_design
 
 FRAME = beacons.FRAME

@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import nullform
-from nullform.design.sequences import SEQUENCES
+from nullform.design.values import SEQUENCES
 from nullform.receiver.detector.integer import samples_with_sums
 from support import receivers, table_design, tracker_of
 

@@ -49,7 +49,7 @@ def false_outputs(tracker, reach_beamwidths):
     return offsets[wrong], 20 * np.log10(abs(signals[0][wrong])), offsets[valid == 1]
 
 
-@pytest.mark.quick_cases("square-law")
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "receiver",
     [{}, {"detector": "envelope"}, {"detector": "log", "counts_per_db": 60, "coupling_db": 12}],

@@ -53,6 +53,7 @@ def test_a_frequency_that_cannot_be_tracked_is_named():
     assert nullform.Tracker(design_of([1, 1, -0.5])).system.fault.endswith(", at 31 GHz")
 
 
+@pytest.mark.quick_cases("pointing_error_deg")
 @pytest.mark.parametrize("name", ["pointing_error_deg", "off_axis_error_deg", "level_range_db"])
 def test_a_requirement_is_judged_at_the_worst_frequency(name):
     def verdict(paths, limit):

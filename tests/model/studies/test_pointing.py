@@ -95,6 +95,7 @@ def test_drift_counts_as_a_tolerance_of_its_size_does():
     assert drifting.total_deg == pytest.approx(np.hypot(total().total_deg, drifting.drift_deg))
 
 
+@pytest.mark.slow
 def test_every_total_lists_what_it_leaves_out():
     printed = run("build", write_design(table_design())).stdout
     for text in (printed, Path("out/report.html").read_text()):

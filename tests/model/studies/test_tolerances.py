@@ -31,6 +31,7 @@ def test_the_tolerance_run_agrees_with_first_order_theory():
     assert spread["axes_angle_deg"]["deviation"] == pytest.approx(expected, rel=0.01)
 
 
+@pytest.mark.slow
 def test_the_allowed_tolerance_gives_the_target_yield():
     design = table_design(method="orthogonal", requirements={"boresight_shift_deg": 0.002})
     first = run_json("tolerance", write_design(design), status=1)

@@ -114,7 +114,8 @@ def _flash(code: Code, toolchain: Toolchain, with_angles: bool) -> tuple[int, li
     sources = harness_sources(alone, "runtime.c")
     sources = replace(sources, files={**sources.files, name: source})
     # Under link-time optimisation an object file has no machine code to measure.
-    program = toolchain.with_flags("-w", "-fno-lto").build(sources, "harness_run")
+    flags = ("-w", "-fno-lto") if toolchain.compiler.has_user_options else ()
+    program = toolchain.with_flags(*flags).build(sources, "harness_run")
     objects = {unit: read_elf(path) for unit, path in program.objects.items()}
     receiver = objects[sources.units[0]]
     own = {s.name for elf in objects.values() for s in symbols(elf) if s["st_shndx"] != "SHN_UNDEF"}

@@ -103,7 +103,6 @@ NEEDS = {"prove": pytest.mark.needs("frama-c"), "misra": pytest.mark.needs("cppc
     "replay",
     "vectors",
     "calibrate",
-    "replay, I/Q",
 )
 @pytest.mark.parametrize(
     "command", [pytest.param(name, marks=NEEDS.get(name, ())) for name in THEN[LAST]["json"]]

@@ -16,7 +16,7 @@ from nullform_codegen.evidence.verification.coverage import Coverage
 from nullform_codegen.evidence.verification.run import Verification
 from nullform_codegen.kinds import kind_of
 from nullform_codegen.report.cost_tables import board_table, cost_tables, timing_table
-from nullform_codegen.report.wording import in_words
+from nullform_codegen.report.wording import IN_WORDS
 
 _TOTALS = {
     "without_angles": "steering by\nE1 and E2 (°)",
@@ -203,7 +203,7 @@ def _verdict_cells(verdict: Verdict, missed: str) -> list[str]:
     value, uncertainty = verdict.value, verdict.uncertainty
     measured = number(value) if not math.isnan(value) else "not measured"
     return [
-        in_words(verdict.name),
+        IN_WORDS[verdict.name],
         number(verdict.limit, 6),
         within(value, uncertainty, 1) if uncertainty else measured,
         "met" if verdict.met else f"{missed} {verdict.cause}",
@@ -214,7 +214,7 @@ def sizing(result: Sizing) -> Block:
     if not result.passed:
         return Block("Nothing meets the requirements", result.reason or "")
     found = ", ".join(
-        f"{in_words(name)} {number(value)}" for name, value in result.confirmed.items()
+        f"{IN_WORDS[name]} {number(value)}" for name, value in result.confirmed.items()
     )
     note = f"Simulated through the compiled C: {found}." if found else ""
     return Block("The smallest receiver that meets the requirements", result.toml, note=note)

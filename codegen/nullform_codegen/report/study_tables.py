@@ -10,7 +10,7 @@ from nullform.studies.scan_map import Cell, ScanMap
 from nullform.studies.tolerances import ToleranceRun
 from nullform_codegen.bench.simulation import Drift, LoopResult
 from nullform_codegen.blocks import Block, within
-from nullform_codegen.report.wording import in_words
+from nullform_codegen.report.wording import IN_WORDS
 
 
 def tolerances(run: ToleranceRun) -> Block:
@@ -32,7 +32,7 @@ def tolerances(run: ToleranceRun) -> Block:
         target = f"the target is {percent(run.target_yield, 4)}"
         note = f"{verdict}: the yield is {percent(run.achieved_yield, 4)}, and {target}. {cure}"
     rows = [
-        [in_words(name), *(number(value, 4) for value in each)]
+        [IN_WORDS[name], *(number(value, 4) for value in each)]
         for name, each in run.statistics.items()
     ]
     return Block("Tolerances", text, ["figure", "mean", "deviation", "1 %", "99 %"], rows, note)

@@ -1,6 +1,6 @@
 """The names of keys and figures, as an engineer would say them."""
 
-_WORDS = {
+IN_WORDS = {
     "total_pointing_error_deg": "total pointing error (°)",
     "pointing_error_deg": "the receiver's error on boresight (°)",
     "off_axis_error_deg": "the receiver's error off boresight (°)",
@@ -16,7 +16,3 @@ _WORDS = {
     "sensitivity_db": "sensitivity (dB)",
     "cpu_share": "share of the CPU's time (all of it is 1)",
 }
-
-
-def in_words(name: str) -> str:
-    return _WORDS[name]

@@ -130,6 +130,7 @@ def test_degrees_follow_from_the_slopes(across):
     assert result == api.check_accuracy(across).to_json()
 
 
+@pytest.mark.slow
 def test_undithered_steps_are_named_and_do_not_average():
     def result(dwell, noise):
         design = {

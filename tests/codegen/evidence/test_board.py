@@ -129,6 +129,7 @@ def test_a_seeded_fault_fails_and_its_input_is_saved(name):
     assert Path(result["saved_input"]).exists()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("clock_hz", "is_fast_enough"), [(1.1e6, True), (0.9e6, False)])
 def test_the_boards_own_cycles_are_given_and_decide_the_timing(clock_hz, is_fast_enough):
     """Each feed counts 3,000 cycles and each read 1,000, at 250 frames a second."""

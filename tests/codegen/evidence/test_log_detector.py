@@ -63,6 +63,7 @@ def test_a_slope_that_is_not_stated_is_warned_of():
     assert "taken as 30 ADC counts per dB" in tracker_of(receiver={"detector": "log"}).warnings[0]
 
 
+@pytest.mark.slow
 def test_the_search_scales_the_slope_with_the_adc():
     design = {"receiver": LOG | {"adc_bits": 14}, "requirements": {"output_error": 0.004}}
     found = api.size_receiver(design).tables["receiver"]

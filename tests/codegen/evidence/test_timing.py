@@ -26,6 +26,7 @@ def advised_hz(text):
     return 1e6 * float(re.search(r"(?:to|of) over ([\d.]+) MHz", text)[1])
 
 
+@pytest.mark.slow
 def test_an_overload_fails_and_the_clock_that_it_advises_passes():
     result = run_json("accuracy", on(OVERLOAD, "cortex-m0", 16e6), status=1)
     (timing,) = result["timing"]

@@ -32,6 +32,7 @@ def test_numbers_have_no_exponent(text, expected):
     assert text == expected
 
 
+@pytest.mark.slow
 def test_the_report_has_the_designs_name_its_count_of_checks_and_one_style():
     tiny = {"snr_db": 120, "level_dbfs": -20}
     design = table_design(front_end=tiny, requirements={"pointing_error_deg": 0.00001})
@@ -46,6 +47,7 @@ def test_the_report_has_the_designs_name_its_count_of_checks_and_one_style():
     assert all(ANOTHER_STYLE.search(each) for each in ("1e-05", "5.1e+02", "12%", "32768 LSB"))
 
 
+@pytest.mark.slow
 def test_results_have_short_reprs():
     tracker, iq = nullform.Tracker(EXAMPLES / "range.toml"), nullform.Tracker(SMALL)
     verification = api.verify({}, samples=1)

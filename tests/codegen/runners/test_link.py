@@ -58,6 +58,7 @@ def test_a_harmed_packet_is_sent_again(program, harm, to_board):
     assert result["board"]["retries"] > 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("end", [slice(1, None), slice(-1)], ids=["first", "last"])
 def test_a_lost_flag_costs_nothing(program, end):
     assert verify(program, lambda data, *_: data[end] if data[-2:] == b"~~" else data)["passed"]

@@ -55,6 +55,7 @@ def test_along_the_offset_plane_only_orthogonal_weights_work():
     assert '"orthogonal"' in solution.warnings[0]
 
 
+@pytest.mark.slow
 def test_one_set_of_weights_serves_several_frequencies():
     both = solve(paper_design(frequency_ghz=[27.5, 31.0]))
     assert [each["frequency_hz"] for each in both.to_json()["frequencies"]] == [27.5e9, 31e9]

@@ -57,6 +57,7 @@ def test_the_shift_is_the_worst_in_any_phase_and_is_in_the_total(basis, noise, l
     assert before.polarisation_deg == 0 and impure.plan == pure.plan
 
 
+@pytest.mark.slow
 def test_a_design_that_states_no_beacon_is_given_the_sensitivity():
     design = design_of(requirements={"total_pointing_error_deg": 0.01})
     expected_deg = worst_shift_deg(nullform.solve(design), -20)

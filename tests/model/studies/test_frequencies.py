@@ -69,6 +69,7 @@ def test_a_requirement_is_judged_at_the_worst_frequency(name):
         assert weak.value == pytest.approx(2 * flat.value, rel=0.01)
 
 
+@pytest.mark.slow
 def test_the_loop_is_run_at_every_frequency():
     loop = {"duration_s": 0.6}
     assert api.simulate(design_of(turned(0), loop=loop), pull_in=False).passed

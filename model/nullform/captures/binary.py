@@ -124,7 +124,7 @@ def read_sigmf(path: Path) -> Capture:
             f"The recording has {len(headers)} segments. Those without a core:global_index were "
             "joined, so a gap between them will shift frames."
         )
-    return replace(capture, sample_rate_hz=rate_hz or None, gaps=gaps)
+    return replace(capture, sample_rate_hz=rate_hz if 0 < rate_hz < math.inf else None, gaps=gaps)
 
 
 def _sigmf_gaps(segments: list[dict[str, Any]], first_index: int) -> tuple[Gap, ...]:

@@ -214,6 +214,14 @@ def test_sigmf_integers_are_taken_unscaled():
         assert "48000 Hz" in result.stderr
 
 
+@pytest.mark.parametrize("rate", ["NaN", "Infinity", "0", "null"])
+def test_a_sigmf_rate_that_is_no_rate_is_not_stated(rate):
+    SAMPLES.astype("<u2").tofile("run.sigmf-data")
+    facts = f'{{"core:datatype": "ru16_le", "core:sample_rate": {rate}}}'
+    Path("run.sigmf-meta").write_text(f'{{"global": {facts}, "captures": []}}')
+    assert "Sample rate: not stated" in run("inspect", "run.sigmf-meta").stdout
+
+
 @pytest.mark.parametrize(
     ("name", "content", "words"),
     [

@@ -121,8 +121,8 @@ def _with_sum_horn(
     """The method's own nulls, with S and both slopes stated on average over the frequencies."""
     scales = [_common_scale(sensors[0], sensor)[..., None, None] for sensor in sensors]
     pairs = list(zip(sensors, scales, strict=True))
-    rows = np.mean([_at_crossover(sensor) * scale for sensor, scale in pairs], axis=0)
-    x, y, s, x_az, x_el, y_az, y_el = np.moveaxis(rows, -2, 0)
+    ports = [_port_rows(sensor, sensor.beamwidth_deg) * scale[..., 0] for sensor, scale in pairs]
+    x, y, s, x_az, x_el, y_az, y_el = np.mean(ports, axis=0)
     # A biphase receiver sees only the part of each port that is in phase with S.
     is_biphase = sensors[0].receiver.modulator.has_axis_phases
     slopes = (x_az, y_el) if is_biphase else (x_az - 1j * y_az, y_el + 1j * x_el)
@@ -135,17 +135,6 @@ def _with_sum_horn(
     unit = np.eye(rows.shape[-2], dtype=complex)
     sum_horns = sensors[0].network.sum_horns
     return _SumHornEquations(rows, unit[0], unit[1] + unit[2], sum_horns).most_sensitive()
-
-
-def _at_crossover(sensor: Sensor) -> ComplexArray:
-    """The rows of X, Y and S, and of the slopes of X and of Y per beamwidth."""
-    network, (f, d_az, d_el, *_) = sensor.network, sensor.taylor
-    slopes = [
-        port * slope * sensor.beamwidth_deg
-        for port in (network.x, network.y)
-        for slope in (d_az, d_el)
-    ]
-    return np.stack([network.x * f, network.y * f, network.s * f, *slopes], axis=-2)
 
 
 def _square_axes(
@@ -178,10 +167,10 @@ def _descend(rows: ComplexArray, weights: ComplexArray, equal_slopes: bool) -> C
     return weights
 
 
-def _port_rows(sensor: Sensor) -> ComplexArray:
-    """What each horn gives to X, Y and S, and to the slopes of X and Y."""
+def _port_rows(sensor: Sensor, step_deg: float = 1.0) -> ComplexArray:
+    """What each horn gives to X, Y and S, and to the changes of X and Y over this step."""
     network, (f, d_az, d_el, *_) = sensor.network, sensor.taylor
-    slopes = [port * slope for port in (network.x, network.y) for slope in (d_az, d_el)]
+    slopes = [port * slope * step_deg for port in (network.x, network.y) for slope in (d_az, d_el)]
     return np.array([network.x * f, network.y * f, network.s * f, *slopes])
 
 

@@ -91,6 +91,12 @@ def shown_stages() -> Iterator[Stages]:
         yield stage
 
 
+def with_warnings(result: Mapping[str, Any], design: Tracker) -> dict[str, Any]:
+    """The design's own warnings come first, so that every command gives the same ones."""
+    warnings = dict.fromkeys([*design.warnings, *result.get("warnings", [])])
+    return {**result, "warnings": list(warnings)}
+
+
 def finish_with_files(design: Tracker, folder: Path, files: list[str], as_json: bool) -> NoReturn:
     last = f"Wrote {', '.join(files)} in {folder}."
     finish_for(design, {"folder": folder, "files": files}, as_json, last=last)
@@ -99,9 +105,7 @@ def finish_with_files(design: Tracker, folder: Path, files: list[str], as_json: 
 def finish_for(
     design: Tracker, result: Mapping[str, Any], as_json: bool, *blocks: Block, last: str = ""
 ) -> NoReturn:
-    """The design's own warnings come first, so that every command gives the same ones."""
-    warnings = dict.fromkeys([*design.warnings, *result.get("warnings", [])])
-    finish({**result, "warnings": list(warnings)}, as_json, *blocks, last=last)
+    finish(with_warnings(result, design), as_json, *blocks, last=last)
 
 
 def finish(result: Mapping[str, Any], as_json: bool, *blocks: Block, last: str = "") -> NoReturn:

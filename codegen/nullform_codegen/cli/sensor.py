@@ -14,6 +14,7 @@ from nullform_codegen.cli.common import (
     finish_for,
     json_option,
     shown_stages,
+    with_warnings,
 )
 from nullform_codegen.report import sensor_tables, study_tables
 from nullform_codegen.report.results import sensor_json
@@ -51,10 +52,10 @@ def scan_map(design: Tracker, reach: float, points: int, as_json: bool) -> None:
     """Map where in the focal plane each method works."""
     with shown_stages() as stages:
         result = nullform.map_scan(design, reach, points, stages("Mapping scan positions"))
-    table, last = study_tables.scan_map(result), _PLOTS.format("scan-map")
+    found = result.to_json()
     with contextlib.suppress(nullform.InputError):  # the map does not need the design's own scan
-        finish_for(design, result.to_json(), as_json, table, last=last)
-    finish(result.to_json(), as_json, table, last=last)
+        found = with_warnings(found, design)
+    finish(found, as_json, study_tables.scan_map(result), last=_PLOTS.format("scan-map"))
 
 
 @click.command()

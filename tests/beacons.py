@@ -23,13 +23,21 @@ def modulation(ratio, biphase=False, states=BALANCED):
     return (1 + 0.5 * (added.real if biphase else added))[list(states)].repeat(DWELL)
 
 
+def turned(angles_rad):
+    """e^{jθ}, from tan(θ/2), which numpy finds many times sooner."""
+    tangent, result = np.tan(angles_rad / 2), np.empty(len(angles_rad), complex)
+    scale = 2 / (1 + tangent * tangent)
+    result.real, result.imag = scale - 1, scale * tangent
+    return result
+
+
 def beacon(rng, cn0_dbhz, duration_s, start_hz=31_400.0, drift_hz_s=0.0, frame=None, rms=400.0):
     """Complex counts before the ADC. `cn0_dbhz` may change with each sample, in fixed noise."""
     time_s = np.arange(round(duration_s * RATE_HZ)) / RATE_HZ
     snr = 10 ** (np.asarray(cn0_dbhz) / 10) / RATE_HZ
     turns = rng.random() + (start_hz + drift_hz_s * time_s / 2) * time_s
-    carrier, angles_rad = np.empty(len(time_s), complex), 2 * np.pi * (turns % 1)
-    carrier.real, carrier.imag = (np.sqrt(snr) * part(angles_rad) for part in (np.cos, np.sin))
+    carrier = turned(2 * np.pi * (turns - np.floor(turns)))
+    carrier *= np.sqrt(snr)
     if frame is not None:
         carrier *= np.resize(frame, len(time_s))
     carrier += (rng.standard_normal(2 * len(time_s)) * np.sqrt(0.5)).view(complex)
@@ -42,7 +50,7 @@ def phase_noise(rng, count, mask):
     at_hz, levels_db = np.transpose(mask)
     offsets_hz = np.fft.rfftfreq(count, 1 / RATE_HZ).clip(at_hz[0])
     gains = np.sqrt(RATE_HZ * 10 ** (np.interp(np.log(offsets_hz), np.log(at_hz), levels_db) / 10))
-    return np.exp(1j * np.fft.irfft(gains * np.fft.rfft(rng.standard_normal(count)), count))
+    return turned(np.fft.irfft(gains * np.fft.rfft(rng.standard_normal(count)), count))
 
 
 def telemetry(rng, count, baud, index_rad, manchester=False, subcarrier_hz=0):
@@ -53,7 +61,8 @@ def telemetry(rng, count, baud, index_rad, manchester=False, subcarrier_hz=0):
         levels = levels * (-1) ** (2 * symbols).astype(int)
     if subcarrier_hz:
         levels = levels * np.sin(2 * np.pi * subcarrier_hz * np.arange(count) / RATE_HZ)
-    return np.exp(1j * index_rad * levels) / np.cos(index_rad * levels).mean()
+    factor = turned(index_rad * levels)
+    return factor / factor.real.mean()
 
 
 def imbalanced(signal, gain_db, phase_deg):

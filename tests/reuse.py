@@ -14,9 +14,10 @@ from nullform.design.loading import Design
 from nullform.studies import scan_map
 from nullform_codegen import api, pipeline
 from nullform_codegen.emit.code import Code
-from nullform_codegen.evidence.analysis import frama_c, misra
+from nullform_codegen.evidence.analysis import frama_c, misra, proving
 from nullform_codegen.evidence.verification import run, targets
 from nullform_codegen.kinds.iq import kind as iq_kind
+from nullform_codegen.prover.lifter_check import wrongly_lifted
 from nullform_codegen.report import page
 from nullform_codegen.runners.toolchain.compiler import ZIG, Compiler
 
@@ -111,7 +112,7 @@ _JOBS = {
     "_sensor": [page],
     "_receiver": [page],
 }
-_RESULTS = {}
+_RESULTS, _RIGHTLY_LIFTED = {}, set()
 
 
 def do_each_job_once(monkeypatch):
@@ -122,6 +123,21 @@ def do_each_job_once(monkeypatch):
     for name, modules in _JOBS.items():
         for module in modules:
             monkeypatch.setattr(module, name, functools.partial(_once, getattr(module, name)))
+    monkeypatch.setattr(proving, "wrongly_lifted", _newly_wrongly_lifted)
+
+
+def _newly_wrongly_lifted(program, emulator):
+    """Most of a design's instructions have been held against the emulator for another design."""
+
+    def key(block):
+        return emulator.cpu, *((each.mnemonic, each.operands, each.size) for each in block)
+
+    reached = [block for block in program.blocks if block[0].address in program.reached]
+    new = {key(block): block[0].address for block in reached if key(block) not in _RIGHTLY_LIFTED}
+    program.reached = set(new.values())
+    if not (wrong := wrongly_lifted(program, emulator)):
+        _RIGHTLY_LIFTED.update(new)
+    return wrong
 
 
 def _once(job, *arguments, **options):

@@ -12,7 +12,7 @@ if(CPU STREQUAL cortex-m7)
 elseif(CPU STREQUAL cortex-m33)
     set(machine mps2-an505)
     add_link_options(-Wl,--defsym=flash_start=0x10000000,--defsym=ram_start=0x38000000)
-    add_compile_definitions(UART_BASE=0x50200000u)
+    add_compile_definitions(UART_BASE=0x50200000u UART_IRQ=32u)
 endif()
 
 # A build configures again whenever the design has changed, and so generates the C again.

@@ -19,19 +19,25 @@
 
 #ifndef UART_BASE
 #define UART_BASE 0x40004000u
+#define UART_IRQ  0u
 #endif
 #define UART_DATA      REGISTER(UART_BASE)
 #define UART_STATE     REGISTER(UART_BASE + 0x04u)
 #define UART_CONTROL   REGISTER(UART_BASE + 0x08u)
+#define UART_CLEAR     REGISTER(UART_BASE + 0x0Cu)
 #define UART_DIVIDER   REGISTER(UART_BASE + 0x10u)
 #define UART_BOTH_WAYS 3u
 #define UART_TX_FULL   1u
 #define UART_RX_FULL   2u
+#define UART_RX_WAKES  8u
+
+#define NVIC_ENABLE REGISTER(0xE000E100u + (4u * (UART_IRQ / 32u)))
+#define NVIC_CLEAR  REGISTER(0xE000E280u + (4u * (UART_IRQ / 32u)))
 
 void board_init(void)
 {
     UART_DIVIDER = BOARD_CLOCK_HZ / 115200u;
-    UART_CONTROL = UART_BOTH_WAYS;
+    UART_CONTROL = UART_BOTH_WAYS | UART_RX_WAKES;
     (void)UART_DATA; /* QEMU holds back bytes that came early, until a read */
     DEBUG_CONTROL |= DEBUG_TRACING;
     DWT_LOCK = DWT_KEY;
@@ -50,10 +56,16 @@ void board_stop_timer(void)
     SYSTICK_CONTROL = 0u;
 }
 
+/* It sleeps until a byte comes. A masked interrupt wakes the CPU, and needs no handler. */
 uint8_t board_receive(void)
 {
+    __asm__ __volatile__("cpsid i");
+    NVIC_ENABLE = 1u << (UART_IRQ % 32u);
     while ((UART_STATE & UART_RX_FULL) == 0u) {
+        __asm__ __volatile__("wfi");
     }
+    UART_CLEAR = UART_RX_FULL;
+    NVIC_CLEAR = 1u << (UART_IRQ % 32u);
     return (uint8_t)UART_DATA;
 }
 

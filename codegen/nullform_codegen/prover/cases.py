@@ -5,7 +5,7 @@ import time
 from collections import defaultdict
 from collections.abc import Callable, Generator, Hashable, Iterator
 from contextlib import contextmanager
-from itertools import product
+from itertools import count, product
 from typing import Any, TypeVar
 
 from nullform_codegen.prover import polynomials
@@ -40,7 +40,7 @@ class ProofCase:
     """Its arithmetic is simplified by its facts, so each result holds only where those hold."""
 
     def __init__(self, solver: Solver, deadline_s: float) -> None:
-        self.solver, self._deadline_s = solver, deadline_s
+        self.solver, self._deadline_s, self._steps = solver, deadline_s, count()
         self.facts: list[Formula] = []
         self.long_divisor: Polynomial | None = None
         """The code divides by this a bit at a time. It only says which rule to try."""
@@ -92,7 +92,8 @@ class ProofCase:
                 yield from self.each(work)
 
     def check_time(self) -> None:
-        if time.process_time() > self._deadline_s:
+        # Reading the clock takes longer than most steps do.
+        if next(self._steps) % 1024 == 0 and time.process_time() > self._deadline_s:
             raise OutOfTime
 
     def holds(self, claim: Formula) -> bool:

@@ -94,17 +94,14 @@ def _emulated(
     before: dict[str, int],
     memory: dict[int, bytes],
 ) -> tuple[object, ...]:
-    status = emulator.register("XPSR")
-    cpu.reg_write(
-        status, sum(before[flag] << (31 - n) for n, flag in enumerate(FLAGS)) | _THUMB_BIT
-    )
-    for name in _REGISTERS:
-        cpu.reg_write(emulator.register(name.upper()), before[name])
+    registers = [emulator.register(name.upper()) for name in ("xpsr", *_REGISTERS, "pc")]
+    status = sum(before[flag] << (31 - n) for n, flag in enumerate(FLAGS)) | _THUMB_BIT
+    cpu.reg_write_batch([*zip(registers, (status, *map(before.get, _REGISTERS)), strict=False)])
     for start, data in memory.items():
         cpu.mem_write(start, data)
     with contextlib.suppress(unicorn.UcError):  # a jump may land where there is no code
         cpu.emu_start(block[0].address + 1, block[-1].end, count=len(block))
-    after = {name: cpu.reg_read(emulator.register(name.upper())) for name in _REGISTERS}
-    after |= {flag: cpu.reg_read(status) >> (31 - n) & 1 for n, flag in enumerate(FLAGS)}
-    windows = {start: cpu.mem_read(start, _WINDOW_BYTES) for start in memory}
-    return cpu.reg_read(emulator.register("PC")) & ~1, after, windows
+    status, *values, counter = cpu.reg_read_batch(registers)
+    after = dict(zip(_REGISTERS, values, strict=True))
+    after |= {flag: status >> (31 - n) & 1 for n, flag in enumerate(FLAGS)}
+    return counter & ~1, after, {start: cpu.mem_read(start, _WINDOW_BYTES) for start in memory}

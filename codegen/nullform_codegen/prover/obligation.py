@@ -10,10 +10,10 @@ import unicorn
 
 from nullform_codegen.prover.lifter import REGISTERS, register
 from nullform_codegen.prover.terms import Input, Word, any_word, evaluated, parts_of
-from nullform_codegen.runners.emulation.emulator import RETURN_ADDRESS, STACK, Emulator
+from nullform_codegen.runners.emulation.emulator import RAM, RETURN_ADDRESS, STACK, Emulator
 from nullform_codegen.runners.harness import Crash
 
-DATA = range(0x2000_0000, 0x2010_0000)
+DATA = range(RAM.start, RAM.start + 0x10_0000)
 """The arguments of a call lie here."""
 _SAVED = [f"r{n}" for n in range(4, 12)]
 _TIME_LIMIT_S = 5

@@ -11,10 +11,10 @@ from nullform_codegen.prover.machine import Machine, MemoryCell
 from nullform_codegen.prover.operations import Operation
 from nullform_codegen.prover.terms import Input, Term, Word
 from nullform_codegen.prover.workspace import cached
-from nullform_codegen.runners.emulation.emulator import STACK
+from nullform_codegen.runners.emulation.emulator import RAM, STACK
 
 _MAX_STEPS, _MAX_RESTARTS = 100_000, 50
-_RAM = range(0x2000_0000, STACK.stop + 1)
+_RAM = range(RAM.start, STACK.stop + 1)
 
 
 @dataclass(frozen=True, eq=False)

@@ -108,9 +108,10 @@ class Rows(Machine[RowValues]):
         columns = [value for _, value in self.cells.values() if isinstance(value, np.ndarray)]
         keys = np.zeros(len(self.cycles), np.uint64)  # they only bring equal rows together
         for column in columns:
-            keys = keys * np.uint64(0x9E3779B97F4A7C15) + column
-        order = np.lexsort((-self.cycles, keys))
-        repeats = np.flatnonzero(np.diff(keys[order]) == 0) + 1
+            np.multiply(np.add(keys, column, out=keys), np.uint64(0x9E3779B97F4A7C15), out=keys)
+        order = np.argsort(keys >> 24 << 24 | (self.cycles.max() - self.cycles).view(np.uint64))
+        is_no_slower = np.diff(self.cycles[order]) <= 0
+        repeats = np.flatnonzero((np.diff(keys[order]) == 0) & is_no_slower) + 1
         for column in columns:
             repeats = repeats[column[order[repeats]] == column[order[repeats - 1]]]
         return self.only(np.delete(order, repeats)) if len(repeats) else self

@@ -9,7 +9,7 @@ import scipy
 from nullform.antenna.far_field import wavenumber_per_m
 from nullform.antenna.grids import Grid, unit_vectors
 from nullform.antenna.patterns import FAR_BEAMWIDTHS, HornPattern, PatternSet
-from nullform.arrays import ComplexArray, FloatArray
+from nullform.arrays import ComplexArray, FloatArray, cos_and_sin
 from nullform.design.sensor_schema import ReflectorSection
 from nullform.errors import InputError
 
@@ -104,13 +104,11 @@ class Reflector:
             path_m = np.linalg.norm(points_m - horn_m, axis=1)
             taper = self._feed_cosines(points_m, horn_m).clip(0) ** self._feed_exponent
             currents[:, index] = areas_m2 * taper * np.exp(-1j * wavenumber * path_m) / path_m
-        blocks = np.array_split(unit_vectors(directions_deg), len(directions_deg) // 256 + 1)
+        blocks = np.array_split(unit_vectors(directions_deg), len(directions_deg) // 16 + 1)
         parts = currents.view(float)  # real products are quicker than a complex exponential's
+        waves = (cos_and_sin(wavenumber * block @ points_m.T) for block in blocks)
         return np.vstack(
-            [
-                (np.cos(phase) @ parts).view(complex) + 1j * (np.sin(phase) @ parts).view(complex)
-                for phase in (wavenumber * block @ points_m.T for block in blocks)
-            ]
+            [(c @ parts).view(complex) + 1j * (s @ parts).view(complex) for c, s in waves]
         )
 
     def _horn_positions_m(self, beams_deg: ComplexArray) -> FloatArray:

@@ -121,7 +121,9 @@ def test_any_split_has_a_bound_though_gain_control_multiplies_its_paths():
     assert worst <= DetectorBounds(code, emulator).any_split().cycles <= 1.15 * worst
 
 
-def test_a_slow_path_at_one_value_raises_the_bound_and_a_loop_on_data_has_none():
+def test_a_slow_path_at_one_value_raises_the_bound_and_a_loop_on_data_has_none(monkeypatch):
+    monkeypatch.setattr("nullform_codegen.kinds.detector.bounds._STEPS_A_CALL", 0)
+
     def bound_with(statement):
         line = "    out->level = level;\n"
         code = edited(api.generate({}), line, f"{line}    {statement}\n")

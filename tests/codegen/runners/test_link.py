@@ -88,7 +88,8 @@ DEAD_ENDS = {
 
 @pytest.mark.quick_cases("too many bytes")
 @pytest.mark.parametrize("message", DEAD_ENDS)
-def test_a_dead_end_is_bad_input_that_names_the_port(program, message):
+def test_a_dead_end_is_bad_input_that_names_the_port(program, message, monkeypatch):
+    monkeypatch.setattr(link, "_FIRST_WAIT_S", 0.1)
     said = verify(program, DEAD_ENDS[message](), refusal)
     assert message in said
     assert "/dev/" in said

@@ -14,7 +14,7 @@ from nullform_codegen.evidence.timing.metering import measure_cost
 from nullform_codegen.kinds.detector.case import DetectorCase
 from nullform_codegen.kinds.detector.kernels import estimate_level
 from nullform_codegen.kinds.detector.streams import STREAMS, Source
-from nullform_codegen.runners.emulation.emulator import JOB_END, Emulator, load
+from nullform_codegen.runners.emulation.emulator import RAM, Emulator, load
 from nullform_codegen.runners.emulation.meter import Meter
 from nullform_codegen.runners.harness import HEADER_WORDS, STATE_FILL_BYTES, Op, run_calls
 from nullform_codegen.runners.toolchain.compiler import Sources
@@ -109,7 +109,7 @@ def test_tuned_code_reads_aligned_words_within_its_buffer(cpu, receiver):
         reads.clear()
         calls = np.array([[Op.INIT, 0, 0], [Op.FEED, first, count]])
         assert run_calls(emulator, calls, np.ones(count + 200, np.uint16)).results[1] == count
-        job_at = min(at for at, _ in reads if at > JOB_END - 2**24)
+        job_at = min(at for at, _ in reads if at > RAM.stop - 2**24)
         samples_at = job_at + 4 * (HEADER_WORDS + calls.size)
         fed = [(at - samples_at, size) for at, size in reads if at >= samples_at + 2 * 64]
         assert {size for _, size in fed} >= {4}

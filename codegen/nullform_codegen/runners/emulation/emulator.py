@@ -3,6 +3,7 @@
 import importlib
 import threading
 from abc import ABC, abstractmethod
+from functools import cache
 from typing import Any
 
 import unicorn
@@ -14,9 +15,9 @@ from nullform_codegen.runners.toolchain.cpus import ARM, TARGETS
 from nullform_codegen.runners.toolchain.cross import Toolchain
 from nullform_codegen.runners.toolchain.image import PAGE_BYTES, Image
 
-JOB_END = 0x3000_0000
-"""Nothing is mapped from here on."""
-STACK = range(0x2080_0000, 0x2081_0000)
+RAM = range(0x5000_0000, 0x6000_0000)
+"""A Cortex-M runs no code from here, so Unicorn's stores are four times as quick."""
+STACK = range(RAM.start + 0x80_0000, RAM.start + 0x81_0000)
 _HOOK_SLOWDOWN = 50
 RETURN_ADDRESS = 0x1FF0_0000
 _CODE = unicorn.UC_PROT_READ | unicorn.UC_PROT_EXEC
@@ -34,12 +35,9 @@ class Emulator:
         self.target = TARGETS[cpu]
         self.byte_order = self.target.family.byte_order
         self._idle: Any = None
-        self._constants = importlib.import_module(
-            f"unicorn.{self.target.family.arch.lower()}_const"
-        )
-
-    def register(self, name: str) -> int:
-        return int(getattr(self._constants, f"UC_{self.target.family.arch}_REG_{name}"))
+        arch = self.target.family.arch
+        self._constants = constants = importlib.import_module(f"unicorn.{arch.lower()}_const")
+        self.register = cache(lambda name: int(getattr(constants, f"UC_{arch}_REG_{name}")))
 
     def run(self, memory: bytes) -> bytes:
         """Reuse the last job's CPU, reset, since a new one would translate the code again."""
@@ -74,8 +72,8 @@ class Emulator:
     def run_on(self, cpu: Any, memory: bytes, limit_s: float) -> bytes:
         family, thumb = self.target.family, self.target.family is ARM
         size = (len(memory) // PAGE_BYTES + 1) * PAGE_BYTES
-        cpu.mem_map(JOB_END - size, size, _DATA)
-        job = (JOB_END - len(memory)) // 4 * 4
+        cpu.mem_map(RAM.stop - size, size, _DATA)
+        job = (RAM.stop - len(memory)) // 4 * 4
         cpu.mem_write(job, memory)
         cpu.reg_write(self.register(family.stack_pointer), STACK.stop - 256)
         cpu.reg_write(self.register(family.argument), job)
@@ -94,7 +92,7 @@ class Emulator:
                 f"{self.place(cpu)}"
             )
         answer = bytes(cpu.mem_read(job, len(memory)))
-        cpu.mem_unmap(JOB_END - size, size)
+        cpu.mem_unmap(RAM.stop - size, size)
         return answer
 
     def place(self, cpu: Any) -> str:

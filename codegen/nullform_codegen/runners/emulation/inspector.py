@@ -45,7 +45,8 @@ class Inspector(Watcher):
             self._calls.append((self._entries[address], link & ~1, self._read(cpu)))
 
     def _read(self, cpu: Any) -> dict[str, int]:
-        return {name: cpu.reg_read(register) for name, register in self._registers.items()}
+        values = cpu.reg_read_batch([*self._registers.values()])
+        return dict(zip(self._registers, values, strict=True))
 
     def _on_access(self, cpu: Any, kind: int, address: int, size: int, *_: object) -> None:
         if self._family is ARM:

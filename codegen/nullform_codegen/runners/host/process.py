@@ -1,6 +1,7 @@
 """The harness in a child process, so that a crash or an endless loop is only a failed check."""
 
 import contextlib
+import io
 import os
 import signal
 import subprocess
@@ -8,8 +9,11 @@ import sys
 import tempfile
 import threading
 from collections.abc import Sequence
+from functools import cache
 from pathlib import Path
 from typing import Literal, Self
+
+import cffi
 
 from nullform.errors import InputError
 from nullform_codegen.emit.code import Code
@@ -46,7 +50,7 @@ class ProcessRunner:
 
     @classmethod
     def for_library(cls, library: Path, compiler: str = "") -> Self:
-        return cls([sys.executable, "-P", worker.__file__, str(library)], compiler)
+        return cls([sys.executable, "-P", worker.__file__, _ffi_module(), str(library)], compiler)
 
     def __enter__(self) -> Self:
         return self
@@ -83,3 +87,13 @@ class ProcessRunner:
             raise InputError(f"the compiled code does not load on this computer: {said}.")
         cause = signal.strsignal(-status) if status < 0 else said or f"exit status {status:#x}"
         raise Crash(f"the code crashed: {cause}")
+
+
+@cache
+def _ffi_module() -> str:
+    """cffi's out-of-line form spares each worker the loading of a C parser."""
+    ffi, text = cffi.FFI(), io.StringIO()
+    ffi.cdef(worker.DECLARATIONS)
+    ffi.set_source("declared", None)
+    ffi.emit_python_code(text)  # type: ignore[arg-type]
+    return text.getvalue()

@@ -5,21 +5,18 @@ import os
 import sys
 from typing import Any
 
-import cffi
-
+DECLARATIONS = """
+    void harness_run(uint32_t *memory);
+    int mprotect(void *, size_t, int);
+    int VirtualProtect(void *, size_t, uint32_t, uint32_t *);
+    unsigned SetErrorMode(unsigned);
+"""
 CANNOT_LOAD = 77
 _PAGE_NOACCESS, _NO_CRASH_DIALOG = 1, 3  # Windows
 
 
-def serve(library_path: str) -> None:
+def serve(ffi: Any, library_path: str) -> None:
     """Each job is a 4-byte length and then its memory, which goes back once it has run."""
-    ffi = cffi.FFI()
-    ffi.cdef(
-        "void harness_run(uint32_t *memory);"
-        "int mprotect(void *, size_t, int);"
-        "int VirtualProtect(void *, size_t, uint32_t, uint32_t *);"
-        "unsigned SetErrorMode(unsigned);"
-    )
     system: Any = ffi.dlopen("kernel32" if os.name == "nt" else None)
     if os.name == "nt":
         system.SetErrorMode(_NO_CRASH_DIALOG)
@@ -45,7 +42,7 @@ def serve(library_path: str) -> None:
         answers.flush()
 
 
-def _forbid(ffi: cffi.FFI, system: Any, page: Any) -> None:
+def _forbid(ffi: Any, system: Any, page: Any) -> None:
     if os.name == "nt":
         done = system.VirtualProtect(page, mmap.PAGESIZE, _PAGE_NOACCESS, ffi.new("uint32_t *"))
     else:
@@ -55,4 +52,5 @@ def _forbid(ffi: cffi.FFI, system: Any, page: Any) -> None:
 
 
 if __name__ == "__main__":
-    serve(sys.argv[1])
+    exec(sys.argv[1], declared := dict[str, Any]())
+    serve(declared["ffi"], sys.argv[2])

@@ -37,8 +37,7 @@ def _zig_program() -> str:
 
 
 ZIG = (_zig_program(), "cc")
-_FOR_AIDS = ("-w", "-fno-lto", "-O1", "-fno-unroll-loops")
-"""Optimising the harness further takes longer than it saves."""
+_FOR_AIDS = ("-w", "-fno-lto", "-g0")
 
 
 @dataclass(frozen=True)
@@ -80,7 +79,12 @@ class Compiler:
         """Compile each unit in the build's folder, and return the object files."""
         objects = []
         for unit in (*sources.units, *sources.aids):
-            own = _FOR_AIDS if unit in sources.aids else ()
+            # Optimising the harness further takes longer than it saves. zig takes -O1 for -O2.
+            own = (
+                (*_FOR_AIDS, "-Os" if self.command == ZIG else "-Og")
+                if unit in sources.aids
+                else ()
+            )
             objects.append(str(object_of(unit, folder)))
             self.run([*own, "-c", str(folder / unit), "-o", objects[-1]], folder, sources.folder)
         return objects

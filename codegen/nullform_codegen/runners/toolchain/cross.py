@@ -47,7 +47,7 @@ class Toolchain:
         flags, target = split_words(cflags or ""), TARGETS[cpu]
         if not cc:
             for_cpu = ("-target", target.zig_target, f"-mcpu={target.zig_cpu}")
-            all_flags = (*_COMMON_FLAGS, *for_cpu, *_ZIG_FLAGS, *_for_zig(flags))
+            all_flags = (*_COMMON_FLAGS, *for_cpu, *_ZIG_FLAGS, "-g0", *_for_zig(flags))
             return cls(cpu, Compiler(ZIG, all_flags, has_user_options=bool(flags)))
         named = Compiler(find_tool(cc, "Check --cc."), (), has_user_options=True)
         all_flags = (*_COMMON_FLAGS, *_for_clang(named, cpu, flags), *flags)

@@ -13,6 +13,7 @@ from pathlib import Path
 from support import ROOT, save_code, with_nullform_on_path
 
 STRICT = "-std=c99 -pedantic -Wall -Wextra -Wshadow -Werror"
+_PROGRAMS = {}
 
 
 def built(code, flags="-O2", cc="cc"):
@@ -21,7 +22,12 @@ def built(code, flags="-O2", cc="cc"):
     main = (ROOT / "tests/data/board_main.c").read_text().replace("trx_", f"{code.prefix}_")
     Path("main.c").write_text(main)
     options = [*STRICT.split(), *flags.split(), f"-I{folder}", f"-I{folder}/harness"]
-    subprocess.run([cc, *options, *sources, "main.c", "-o", "board.elf"], check=True)
+    key = cc, flags, *code.files.values()
+    if key not in _PROGRAMS:
+        subprocess.run([cc, *options, *sources, "main.c", "-o", "board.elf"], check=True)
+        _PROGRAMS[key] = Path("board.elf").read_bytes()
+    Path("board.elf").write_bytes(_PROGRAMS[key])
+    Path("board.elf").chmod(0o755)
     return str(Path("board.elf").absolute())
 
 

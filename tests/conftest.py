@@ -3,6 +3,7 @@ import os
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the tests already use every core
 os.environ.setdefault("MALLOC_TRIM_THRESHOLD_", str(2**29))  # glibc then reuses large arrays' pages
 os.environ.setdefault("MALLOC_MMAP_THRESHOLD_", str(2**25))
+os.environ.setdefault("GLIBC_TUNABLES", "glibc.malloc.hugetlb=1")  # tools then fault less
 
 import gc
 import shutil

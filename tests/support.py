@@ -201,6 +201,10 @@ def edited(code, old, new, name="trx.c"):
     return replace(code, files={**code.files, name: code.files[name].replace(old, new, 1)})
 
 
+def without_selftest(code):
+    return replace(code, files={name: code.files[name] for name in ("trx.c", "trx.h")})
+
+
 def save_with_harness(code):
     """For a test that builds its own program: the code's units, and the harness's."""
     sources = harness_sources(code)

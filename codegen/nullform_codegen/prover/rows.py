@@ -109,6 +109,7 @@ class Rows(Machine[RowValues]):
         keys = np.zeros(len(self.cycles), np.uint64)  # they only bring equal rows together
         for column in columns:
             np.multiply(np.add(keys, column, out=keys), np.uint64(0x9E3779B97F4A7C15), out=keys)
+        # Among equal keys the slowest comes first.
         order = np.argsort(keys >> 24 << 24 | (self.cycles.max() - self.cycles).view(np.uint64))
         is_no_slower = np.diff(self.cycles[order]) <= 0
         repeats = np.flatnonzero((np.diff(keys[order]) == 0) & is_no_slower) + 1

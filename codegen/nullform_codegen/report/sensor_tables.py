@@ -35,8 +35,7 @@ def angles(fit: AngleFit) -> Block:
         f"Within {number(fit.radius_beamwidths, 2)} beamwidths of the crossover, a polynomial of "
         f"degree {fit.map.degree} and its arithmetic have an error of at most "
         f"{number(fit.map_error_beamwidths, 2)} beamwidths. Scaling the outputs by a slope would "
-        "give "
-        f"{number(fit.plain_slope_error_beamwidths, 2)}."
+        f"give {number(fit.plain_slope_error_beamwidths, 2)}."
     )
     if check := fit.measured:
         text += (
@@ -66,8 +65,7 @@ def weights(solution: Solution) -> Block:
     psi = within(solution.merit.psi_deg, solution.uncertainties[0].psi_deg, 2)
     text = (
         f"The beams are {number(sensor.beamwidth_deg, 4)}° wide, and cross at azimuth {az}°, "
-        "elevation "
-        f"{el}°. The outputs are turned by ψ = {psi}°."
+        f"elevation {el}°. The outputs are turned by ψ = {psi}°."
     )
     if phases_deg := solution.merit.axis_phase_deg:
         x_deg, y_deg = (fixed(each, 1) for each in phases_deg)
@@ -139,10 +137,7 @@ def _uncertainty(solution: Solution) -> list[Block]:
         ["sensitivity (dB)", within(merit.sensitivity_db, spread.sensitivity_db, 2)],
         ["beamwidth (°)", within(sensor.beamwidth_deg, found.beamwidth_deg, 2)],
         ["slopes (per degree)", _both(merit.slope_per_deg, spread.slope_per_deg)],
-        [
-            "boresight shift (°)",
-            _both(merit.boresight_shift_deg, spread.boresight_shift_deg),
-        ],
+        ["boresight shift (°)", _both(merit.boresight_shift_deg, spread.boresight_shift_deg)],
         ["crossover (°)", _both(crossover_deg, found.crossover_deg)],
     ]
     note = (
@@ -200,10 +195,8 @@ def _findings(found: FalseResponses) -> str:
 
 
 def _advice(tracker: Tracker, found: FalseResponses) -> str:
-    rejection, beamwidth_deg = (
-        tracker.system.rejection,
-        tracker.require_solution().sensor.beamwidth_deg,
-    )
+    rejection = tracker.system.rejection
+    beamwidth_deg = tracker.require_solution().sensor.beamwidth_deg
     within = (
         f"within {number(found.clear_beamwidths)} beamwidths "
         f"({number(found.clear_beamwidths * beamwidth_deg)}°) of the beacon"

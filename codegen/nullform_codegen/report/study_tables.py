@@ -16,8 +16,7 @@ from nullform_codegen.report.wording import IN_WORDS
 def tolerances(run: ToleranceRun) -> Block:
     text = (
         f"{run.trials:,} Monte Carlo trials with standard deviations of "
-        f"{number(run.amplitude_db, 6)} dB "
-        f"and {number(run.phase_deg, 6)}° on each horn."
+        f"{number(run.amplitude_db, 6)} dB and {number(run.phase_deg, 6)}° on each horn."
     )
     if run.achieved_yield is None:
         note = "For a yield, limit the boresight shift, skew or sensitivity in [requirements]."

@@ -136,8 +136,7 @@ def _range_notes(sources: str, repairs: Sequence[Repairs]) -> list[str]:
     if backlash_deg := [each.backlash_deg for each in repairs if each.backlash_deg]:
         notes.append(
             f"{sources}: alternate sweeps lie {number(float(np.mean(backlash_deg)), 2)}° apart, "
-            "as with "
-            "backlash, and were moved into step."
+            "as with backlash, and were moved into step."
         )
     if drift := repairs[0].shared_drift:
         notes.append(

@@ -1,3 +1,4 @@
+import json
 import os
 import subprocess
 import sys
@@ -36,3 +37,9 @@ def test_a_full_disk_gets_one_line(arguments):
         result = nullform(*arguments, stdout=full)
     assert result.returncode == 2
     assert result.stderr == b"nullform: the output: No space left on device.\n"
+
+
+@pytest.mark.slow
+def test_a_new_process_prints_nothing_but_its_json():
+    result = nullform("verify", EXAMPLES / "receiver.toml", "--samples", "1", "--json")
+    assert json.loads(result.stdout)["passed"]

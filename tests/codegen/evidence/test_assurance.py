@@ -1,6 +1,5 @@
 import re
 import shutil
-from dataclasses import replace
 from pathlib import Path
 
 import pytest
@@ -20,6 +19,7 @@ from support import (
     run_json,
     save_code,
     table_design,
+    without_selftest,
     write_design,
 )
 
@@ -97,8 +97,7 @@ FAULTS = {
 @pytest.mark.parametrize(("old", "new", "words"), FAULTS.values(), ids=FAULTS)
 def test_prove_fails_what_is_wrong_or_beyond_its_argument(old, new, words, one_machine):
     code = edited(api.generate({}), old, new)
-    receiver = replace(code, files={name: code.files[name] for name in ("trx.c", "trx.h")})
-    assert re.search(words, findings("prove", receiver))
+    assert re.search(words, findings("prove", without_selftest(code)))
 
 
 @pytest.mark.needs("frama-c")

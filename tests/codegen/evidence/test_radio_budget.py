@@ -2,6 +2,7 @@
 
 import re
 import tomllib
+from functools import lru_cache
 
 import numpy as np
 import pytest
@@ -11,7 +12,6 @@ import nullform_codegen as api
 from beacons import (
     RATE_HZ,
     as_e,
-    beacon,
     equation_2,
     imbalanced,
     modulation,
@@ -19,6 +19,7 @@ from beacons import (
     phase_noise,
     station,
     telemetry,
+    turned,
 )
 from support import EXAMPLES, refusal, run, run_json, write_design
 
@@ -39,9 +40,21 @@ def errors(design, signal, ratio=0):
     return is_valid.mean(), np.sqrt(np.mean([found.real**2, found.imag**2], axis=1).max())
 
 
+@lru_cache(1)
+def carrier_and_noise(carrier_hz):
+    rng = np.random.default_rng(0)
+    turns = rng.random() + carrier_hz * np.arange(COUNT) / RATE_HZ
+    return turned(2 * np.pi * turns), (rng.standard_normal(2 * COUNT) * np.sqrt(0.5)).view(complex)
+
+
 def received(cn0_dbhz, factor=1, ratio=0, carrier_hz=CARRIER_HZ):
-    frame = np.resize(modulation(ratio), COUNT) * factor
-    return beacon(np.random.default_rng(0), cn0_dbhz, SECONDS, carrier_hz, frame=frame, rms=200)
+    carrier, noise = carrier_and_noise(carrier_hz)
+    snr = 10 ** (cn0_dbhz / 10) / RATE_HZ
+    signal = np.resize(np.sqrt(snr) * modulation(ratio), COUNT) * factor
+    signal *= carrier
+    signal += noise
+    signal *= 200 / np.sqrt(1 + snr)
+    return signal
 
 
 def assert_predicted(design, name, signal_at):

@@ -16,7 +16,7 @@ from nullform_codegen.runners.emulation.emulator import load
 from nullform_codegen.runners.emulation.interrupter import Interrupter
 from nullform_codegen.runners.harness import Crash, Op, ask, resume, state_after
 from nullform_codegen.runners.toolchain.cross import Toolchain
-from support import Avr, edited
+from support import Avr, edited, without_selftest
 
 WARNINGS = "-Wall -Wextra -pedantic -Wconversion -Wshadow -Wcast-align -Wcast-qual -Werror"
 TUNED = ("cortex-m0", "cortex-m3", "cortex-m4")
@@ -80,7 +80,9 @@ def test_the_search_finds_the_models_peaks_exactly_at_every_size(cpu, dwell):
     code = api.generate({"receiver": receiver, "codegen": {"cpu": cpu}})
     portable, plan = api.generate({"receiver": receiver}), code.plan.coherent
     assert plan.capture_samples == 64 * dwell
-    tuned_cpu, portable_cpu = (load(each, Toolchain.choose(cpu)) for each in (code, portable))
+    tuned_cpu, portable_cpu = (
+        load(without_selftest(each), Toolchain.choose(cpu)) for each in (code, portable)
+    )
     rng, time = np.random.default_rng(dwell), np.arange(plan.capture_samples)
     tones = np.exp(2j * np.pi * np.outer(time, rng.random(5))).sum(axis=1)
     noise = rng.standard_normal(2 * len(time)).view(complex)

@@ -1,7 +1,6 @@
 """The harness in a child process, so that a crash or an endless loop is only a failed check."""
 
 import contextlib
-import io
 import os
 import signal
 import subprocess
@@ -21,6 +20,7 @@ from nullform_codegen.runners.harness import Crash, time_limit_s
 from nullform_codegen.runners.host import worker
 from nullform_codegen.runners.host.library import compile_library
 from nullform_codegen.runners.toolchain.compiler import Compiler
+from nullform_codegen.runners.toolchain.tools import scratch_folder
 
 _SANITIZER_IN_A_LIBRARY = "verify_asan_link_order=0:detect_leaks=0"
 _PIPE_BYTES = 2**18
@@ -92,8 +92,7 @@ class ProcessRunner:
 @cache
 def _ffi_module() -> str:
     """cffi's out-of-line form spares each worker the loading of a C parser."""
-    ffi, text = cffi.FFI(), io.StringIO()
-    ffi.cdef(worker.DECLARATIONS)
+    (ffi := cffi.FFI()).cdef(worker.DECLARATIONS)
     ffi.set_source("declared", None)
-    ffi.emit_python_code(text)  # type: ignore[arg-type]
-    return text.getvalue()
+    with scratch_folder({}) as folder:
+        return Path(ffi.compile(str(folder))).read_text()

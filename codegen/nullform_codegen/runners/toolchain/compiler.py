@@ -37,7 +37,6 @@ def _zig_program() -> str:
 
 
 ZIG = (_zig_program(), "cc")
-_FOR_AIDS = ("-w", "-fno-lto", "-g0")
 
 
 @dataclass(frozen=True)
@@ -77,14 +76,10 @@ class Compiler:
 
     def compile(self, sources: Sources, folder: Path) -> list[str]:
         """Compile each unit in the build's folder, and return the object files."""
-        objects = []
+        # Optimising the harness further takes longer than it saves. zig takes -O1 for -O2.
+        objects, for_aids = [], ("-w", "-fno-lto", "-g0", "-Os" if self.command == ZIG else "-Og")
         for unit in (*sources.units, *sources.aids):
-            # Optimising the harness further takes longer than it saves. zig takes -O1 for -O2.
-            own = (
-                (*_FOR_AIDS, "-Os" if self.command == ZIG else "-Og")
-                if unit in sources.aids
-                else ()
-            )
+            own = for_aids if unit in sources.aids else ()
             objects.append(str(object_of(unit, folder)))
             self.run([*own, "-c", str(folder / unit), "-o", objects[-1]], folder, sources.folder)
         return objects

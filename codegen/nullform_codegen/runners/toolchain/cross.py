@@ -17,7 +17,7 @@ from nullform_codegen.runners.toolchain.sparc import link_sparc
 from nullform_codegen.runners.toolchain.tools import find_tool, run_tool, split_words
 
 _COMMON_FLAGS = ("-ffreestanding", "-ffunction-sections", "-fdata-sections")
-_ZIG_FLAGS = ("-O2", "-fomit-frame-pointer", "-fno-pic", "-fno-sanitize=all", "-fno-unwind-tables")
+_ZIG_FLAGS = "-O2 -g0 -fomit-frame-pointer -fno-pic -fno-sanitize=all -fno-unwind-tables"
 _PROTECTORS = {
     "-fstack-protector": "1",
     "-fstack-protector-strong": "2",
@@ -47,7 +47,7 @@ class Toolchain:
         flags, target = split_words(cflags or ""), TARGETS[cpu]
         if not cc:
             for_cpu = ("-target", target.zig_target, f"-mcpu={target.zig_cpu}")
-            all_flags = (*_COMMON_FLAGS, *for_cpu, *_ZIG_FLAGS, "-g0", *_for_zig(flags))
+            all_flags = (*_COMMON_FLAGS, *for_cpu, *_ZIG_FLAGS.split(), *_for_zig(flags))
             return cls(cpu, Compiler(ZIG, all_flags, has_user_options=bool(flags)))
         named = Compiler(find_tool(cc, "Check --cc."), (), has_user_options=True)
         all_flags = (*_COMMON_FLAGS, *_for_clang(named, cpu, flags), *flags)

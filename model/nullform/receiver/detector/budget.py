@@ -194,9 +194,7 @@ class DetectorBudget(Budget):
         settings = self._plan.settings
         level = self.level_counts
         is_dithered = self._states.deviation.mean(axis=-1) >= MIN_DITHER_LSB
-        min_level = np.where(
-            is_dithered, 0, 0.5
-        )  # a level under half a step may never move the ADC
+        min_level = np.where(is_dithered, 0, 0.5)  # half a step may never move the ADC
         return np.asarray((level > min_level) & (level >= settings.beacon_threshold - 0.5))
 
     @property

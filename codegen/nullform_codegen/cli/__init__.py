@@ -2,6 +2,7 @@
 
 import contextlib
 import sys
+from collections.abc import Iterator
 from typing import Any
 
 import click
@@ -12,7 +13,27 @@ from nullform_codegen.cli import bench, code, sensor
 from nullform_codegen.cli.common import abandon_output, allow_any_text
 
 
+@contextlib.contextmanager
+def _with_shell_statuses() -> Iterator[None]:
+    """click would exit with 1, which here means a failed check."""
+    try:
+        yield
+    except KeyboardInterrupt:
+        sys.exit(130)
+    except BrokenPipeError:
+        abandon_output()
+        sys.exit(141)
+
+
 class _Commands(click.Group):
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        with _with_shell_statuses():
+            return super().parse_args(ctx, args)
+
+    def invoke(self, ctx: click.Context) -> Any:
+        with _with_shell_statuses():
+            return super().invoke(ctx)
+
     def list_commands(self, ctx: click.Context) -> list[str]:
         return list(self.commands)  # in the order of the work, not of the alphabet
 

@@ -117,10 +117,12 @@ def finish(result: Mapping[str, Any], as_json: bool, *blocks: Block, last: str =
         shown = [*blocks, *(Block("", f"Warning: {text}") for text in result.get("warnings", []))]
         if last:
             shown.append(Block("", last))
-        for index, block in enumerate(shown):
-            if index:
-                console.print()
-            _show(console, block)
+        with console.capture() as captured:  # rich would exit with 1 at a closed pipe
+            for index, block in enumerate(shown):
+                if index:
+                    console.print()
+                _show(console, block)
+        click.echo(captured.get(), nl=False)
     sys.exit(0 if result.get("passed", True) else 1)
 
 

@@ -1,11 +1,13 @@
 import json
 import os
+import signal
 import subprocess
 import sys
 
 import pytest
 
-from support import EXAMPLES
+from nullform_codegen import api
+from support import EXAMPLES, run
 
 COMMAND = [sys.executable, "-c", "from nullform_codegen.cli import main; main()"]
 
@@ -43,3 +45,18 @@ def test_a_full_disk_gets_one_line(arguments):
 def test_a_new_process_prints_nothing_but_its_json():
     result = nullform("verify", EXAMPLES / "receiver.toml", "--samples", "1", "--json")
     assert json.loads(result.stdout)["passed"]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("arguments", [["--help"], ["init"], ["init", "--json"]])
+def test_a_closed_pipe_is_no_failed_check(arguments):
+    read, write = os.pipe()
+    os.close(read)
+    result = nullform(*arguments, stdout=write)
+    os.close(write)
+    assert (result.returncode, result.stderr) == (141, b"")
+
+
+def test_nor_is_an_interrupt(monkeypatch):
+    monkeypatch.setattr(api, "generate", lambda *_, **__: signal.raise_signal(signal.SIGINT))
+    run("generate", EXAMPLES / "receiver.toml", status=130)

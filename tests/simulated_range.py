@@ -181,10 +181,10 @@ def clean(file, method):
     return nullform.solve(design).to_json()
 
 
-def compare_with_truth(scan, file, method, seed, path="scan.csv", is_stated=True):
+def compare_with_truth(scan, file, method, seed, path="scan.csv", stated=None):
     """For each figure: how far it is from the truth, and its stated standard deviation."""
     design = {"patterns": save(scan.measure(file, seed), path), "sensor": {"method": method}}
-    design["patterns"]["stray_db"] = scan.stray_db if is_stated else None
+    design["patterns"] |= {"stray_db": scan.stray_db or -200} if stated is None else stated
     solution = nullform.solve(design)
     spread = asdict(solution.weight_uncertainty) | asdict(solution.uncertainties[0])
     stated = asdict(solution.merit) | {

@@ -99,12 +99,16 @@ def inspect_file(path: Path | str, dtype: str | None = None) -> Contents:
 
 def _patterns(path: Path) -> PatternContents:
     name, fields = formats.read_far_fields(path)
+    warnings = [text for field in fields for text in field.warnings]
+    warnings += [
+        f"{f.lost_level}, so a design must give levels_db." for f in fields if f.lost_level
+    ]
     return {
         "kind": "patterns",
         "format": name,
         "frequencies_hz": sorted({field.frequency_hz for field in fields if field.frequency_hz}),
         "fields": [_field(field) for field in fields],
-        "warnings": list(dict.fromkeys(text for field in fields for text in field.warnings)),
+        "warnings": list(dict.fromkeys(warnings)),
     }
 
 

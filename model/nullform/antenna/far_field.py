@@ -12,10 +12,7 @@ from nullform.errors import InputError
 
 SPEED_OF_LIGHT_M_S = 299_792_458.0
 MAX_MAGNITUDE = 1e30
-DIRECTIVITY_WARNING = (
-    "directivity hides each horn's own loss, so the relative levels may be wrong. Export the "
-    "E-field or realised gain, or give levels_db in [patterns]."
-)
+LOST_TO_DIRECTIVITY = "directivity hides each horn's own loss"
 
 
 @dataclass(frozen=True)
@@ -37,6 +34,8 @@ class FarField:
     warnings: tuple[str, ...] = ()
     tidying: Mapping[str, int] = field(default_factory=dict)
     """How many points were dropped or merged, under what to say of them."""
+    lost_level: str | None = None
+    """Why its level cannot be compared with another horn's, if it cannot."""
 
     def __post_init__(self) -> None:
         numbers = np.concatenate([self.first, self.second, self.origin_m])

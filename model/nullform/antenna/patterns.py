@@ -10,7 +10,7 @@ import scipy
 from numpy.typing import ArrayLike
 
 from nullform.antenna.grids import Grid, describe_direction, directions_deg, unit_vectors
-from nullform.antenna.regrid import tidy_grid
+from nullform.antenna.regrid import round_the_pole, tidy_grid
 from nullform.arrays import BoolArray, ComplexArray, FloatArray, first_where
 from nullform.errors import InputError
 
@@ -84,8 +84,11 @@ class HornPattern:
             smooth = smooth[tuple(np.asarray(nearest))]
         # Quintic splines follow a beam best, but ring farther from the edge of a hole.
         degree = 3 if missing.any() or min(smooth.shape) < 6 else 5
-        rows = scipy.interpolate.make_interp_spline(self.first, smooth, degree)
-        both = scipy.interpolate.make_interp_spline(self.second, rows.c.T, degree)
+        first, second = self.first, self.second
+        if self.grid is Grid.THETA_PHI and not missing.any():
+            first, second, smooth = round_the_pole(first, second, smooth)
+        rows = scipy.interpolate.make_interp_spline(first, smooth, degree)
+        both = scipy.interpolate.make_interp_spline(second, rows.c.T, degree)
         return scipy.interpolate.NdBSpline((rows.t, both.t), both.c.T, degree)
 
     def __call__(self, vectors: FloatArray) -> ComplexArray:
@@ -151,7 +154,7 @@ class PatternSet:
     """Each horn's own phase origin times the wavenumber: shape (horns, 3)."""
     warnings: tuple[str, ...] = field(default=())
     stray_db: float | None = None
-    """The range's own error, RMS against the peak, if it is stated."""
+    """The range's own error, RMS against the peak, unless the patterns are exact."""
     with_cross_polar: Callable[[], "PatternSet"] | None = field(default=None, compare=False)
     """Makes these patterns plus CROSS_POLAR_SHARE of the cross-polar ones, if there are any."""
     wider: Callable[[], "PatternSet"] | None = field(default=None, compare=False)

@@ -1,6 +1,9 @@
-"""Putting a file's grid into the shape that a spline needs, without inventing any value."""
+"""Putting a file's grid into the shape that a spline needs."""
+
+import math
 
 import numpy as np
+import scipy
 
 from nullform.antenna.grids import Grid
 from nullform.arrays import ComplexArray, FloatArray
@@ -10,7 +13,7 @@ MIN_POINTS = 4
 MAX_PHI_STEP_DEG = 30.0
 _ROUNDING_STEPS = 0.05
 """Files round their angles, so two within this share of a step are the same."""
-_WRAP_COLUMNS = 8
+_WRAP_COLUMNS, _FINE_CUTS = 8, 72
 
 Gridded = tuple[FloatArray, FloatArray, ComplexArray]
 
@@ -45,6 +48,26 @@ def tidy_grid(grid: Grid, first: FloatArray, second: FloatArray, values: Complex
         first, transposed = _continue_turn(first, values.T)
         values = transposed.T
     return first, second, values
+
+
+def round_the_pole(theta: FloatArray, phi: FloatArray, values: ComplexArray) -> Gridded:
+    """A tidy polar grid, with what its symmetries give a spline, if its cuts go evenly round.
+
+    The field is periodic in φ, so its Fourier series fills in between the cuts. It is smooth
+    through the pole, so each half cut goes on into the opposite one.
+    """
+    count = len(phi) - 2 * _WRAP_COLUMNS
+    if count < 1 or not np.allclose(np.diff(phi), 360 / count, rtol=0, atol=1e-3 * 360 / count):
+        return theta, phi, values
+    turn = values[:, _WRAP_COLUMNS:-_WRAP_COLUMNS]
+    if count % 2 or count < _FINE_CUTS:
+        count *= 2 * math.ceil(_FINE_CUTS / 2 / count)
+        turn = np.asarray(scipy.signal.resample(turn, count, axis=1), complex)
+    if -_slack_deg(theta) < theta[0] < theta[1] - theta[0] + _slack_deg(theta):
+        rows = np.flatnonzero(theta > _slack_deg(theta))[:_WRAP_COLUMNS][::-1]
+        theta = np.append(-theta[rows], theta)
+        turn = np.vstack([np.roll(turn[rows], count // 2, axis=1), turn])
+    return theta, *_continue_turn(phi[_WRAP_COLUMNS] + 360 * np.arange(count) / count, turn)
 
 
 def _slack_deg(axis_deg: FloatArray) -> float:

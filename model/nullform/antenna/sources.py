@@ -9,6 +9,7 @@ from nullform.antenna.assembly import Horn, Horns
 from nullform.antenna.conventions import CROSS_POLAR, POLARISATIONS
 from nullform.antenna.far_field import FarField, wavenumber_per_m
 from nullform.antenna.formats import read_arrays, read_far_fields
+from nullform.antenna.grids import describe_direction, directions_deg
 from nullform.antenna.patterns import CROSS_POLAR_SHARE, PatternSet
 from nullform.antenna.pole import check_one_value_at_pole, settle_axes, with_pole_mended
 from nullform.antenna.reflector import Reflector
@@ -17,6 +18,9 @@ from nullform.design.sensor_schema import MAX_HORNS, PatternsSection, SensorSect
 from nullform.errors import InputError, blame
 
 FREQUENCY_TOLERANCE = 1e-4
+DEFAULT_STRAY_DB = -30.0
+"""Fitted patterns come from a range, and no range is free of reflections."""
+MAX_OFF_AXIS_DEG = 75.0
 
 
 @dataclass(frozen=True)
@@ -50,13 +54,14 @@ def load_patterns(design: Design) -> tuple[PatternSet, ...]:
     chosen = [(_horns_at(sources, hz), hz) for hz in wanted_hz or [None]]
     sets = [_prepare(horns, settings, design.sensor, hz) for horns, hz in chosen]
     is_fitted = any(horns.must_be_fitted(settings.smoothing) for horns in sets)
+    stray_db = DEFAULT_STRAY_DB if is_fitted and settings.stray_db is None else settings.stray_db
     found = []
     for prepared, (horns, hz) in zip(sets, chosen, strict=True):
         patterns = prepared.fitted() if is_fitted else prepared.exact()
         mixed = None
         if all(horn.field.convention.is_pair for horn in horns):
             mixed = partial(_with_cross_polar, horns, settings, design.sensor, hz, is_fitted)
-        found.append(replace(patterns, stray_db=settings.stray_db, with_cross_polar=mixed))
+        found.append(replace(patterns, stray_db=stray_db, with_cross_polar=mixed))
     return tuple(found)
 
 
@@ -127,11 +132,13 @@ def _prepare(
     cross_polar_share: float = 0,
 ) -> Horns:
     hz = _common_frequency(horns, settings, hz)
+    for horn in horns:
+        _check_beam_is_ahead(horn)
     polarisation = _polarisation(horns, settings)
     prepared = []
-    for horn in horns:
+    for horn, added_db in zip(horns, _levels_db(horns, settings), strict=True):
         field = horn.field
-        level_db = field.level_db + (settings.levels_db or [0] * MAX_HORNS)[horn.file_index]
+        level_db = field.level_db + added_db
         values = field.component(polarisation)
         if cross_polar_share:
             values = values + cross_polar_share * field.component(CROSS_POLAR[polarisation])
@@ -150,7 +157,6 @@ def _prepare(
     if origins_m.any() and hz is None:
         raise InputError(f"{horns[0].file}: origins_m needs a frequency. Give frequency_ghz too.")
     warnings = {f"{horn.file}: {text}": None for horn in horns for text in horn.field.warnings}
-    warnings |= dict.fromkeys(_normalisation_warnings(horns, settings))
     origins_rad = origins_m * wavenumber_per_m(hz) if hz and origins_m.any() else None
     return Horns(prepared, sensor, hz, origins_rad, tuple(warnings))
 
@@ -185,11 +191,40 @@ def _polarisation(horns: list[_Horn], settings: PatternsSection) -> str:
     )
 
 
-def _normalisation_warnings(horns: list[_Horn], settings: PatternsSection) -> list[str]:
+def _levels_db(horns: list[_Horn], settings: PatternsSection) -> list[float]:
+    """What is added to each horn. It must be stated if the files have lost the horns' levels."""
+    if stated := settings.levels_db:
+        if len(stated) not in (len(horns), len(settings.files)):
+            raise InputError(
+                f"{horns[0].file}: levels_db has {len(stated)} entries. Give one for each of the "
+                f"{len(horns)} horns, or for each file."
+            )
+        return [*stated] if len(stated) == len(horns) else [stated[h.file_index] for h in horns]
+    losses = [f"{horn.file}: {horn.field.lost_level}" for horn in horns if horn.field.lost_level]
     peaks = [np.nanmax(abs(horn.field.values)) * 10 ** (horn.field.level_db / 20) for horn in horns]
-    if settings.levels_db or len(horns) < 2 or not np.allclose(peaks, 1, atol=1e-5, rtol=0):
-        return []
-    return [
-        "Every horn peaks at exactly 0 dB. If each was normalised to its own peak, their "
-        "relative levels are lost: give them as levels_db in [patterns]."
-    ]
+    if np.allclose(peaks, 1, atol=1e-5, rtol=0):
+        losses.append(
+            f"{horns[0].file}: every horn peaks at 0 dB, as if normalised to its own peak"
+        )
+    if losses and len(horns) > 1:
+        raise InputError(
+            f"{losses[0]}, so the horns' relative levels are lost. Export the field on one scale, "
+            "or give each horn's level as levels_db in [patterns], even if all are 0."
+        )
+    return [0] * len(horns)
+
+
+def _check_beam_is_ahead(horn: _Horn) -> None:
+    """Azimuth and elevation are offsets from the antenna's axis, and mean little far from it."""
+    levels = np.nan_to_num(horn.field.magnitude()).ravel()
+    if len(levels) > 1 and levels.min() == levels.max() > 0:
+        raise InputError(f"{horn.file}: horn {horn.name} has no beam, but one level everywhere.")
+    in_beam = np.flatnonzero(levels > levels.max() / 2)
+    vectors = horn.field.grid.vectors(*(each.flat[in_beam] for each in horn.field.coordinates))
+    if len(in_beam) and np.all(vectors[:, 2] < np.cos(np.radians(MAX_OFF_AXIS_DEG))):
+        peak = describe_direction(complex(directions_deg(vectors[levels[in_beam].argmax()])))
+        raise InputError(
+            f"{horn.file}: the beam of horn {horn.name} points to {peak}, over "
+            f"{MAX_OFF_AXIS_DEG:g}° from the axis. Export the patterns in a frame whose axis, at "
+            "az = el = 0 or θ = 0, is the antenna's. If el is 90° − θ, give θ and φ instead."
+        )

@@ -29,6 +29,9 @@ from nullform.files.text import read_text
 
 FORMAT = 1
 MAX_DESIGN_BYTES = 2**20
+MAX_KEY_PARTS = 32
+_KEY_PART = r"""\.[ \t]*+(?:[\w-]++|"[^"\n]*+"|'[^'\n]*+')[ \t]*+"""
+_LONG_KEY = re.compile(f"(?:{_KEY_PART}){{{MAX_KEY_PARTS}}}")
 _SENSOR_REQUIREMENTS = (
     "total_pointing_error_deg",
     "angle_error_deg",
@@ -160,8 +163,12 @@ def read_design(source: str | os.PathLike[str] | Mapping[str, Any]) -> Design:
 
 
 def _parse(text: str) -> dict[str, Any]:
+    text = _literal_windows_paths(text)
+    if long_key := _LONG_KEY.search(text):  # the parser's memory grows as the square of its parts
+        line = text.count("\n", 0, long_key.start()) + 1
+        raise InputError(f"line {line}: a key has over the limit of {MAX_KEY_PARTS} dotted parts.")
     try:
-        return tomllib.loads(_literal_windows_paths(text))
+        return tomllib.loads(text)
     except (ValueError, RecursionError) as error:
         place = re.fullmatch(r"(.*) \(at (line \d+), column \d+\)", str(error))
         cause = f"{place[2]}: {place[1]}" if place else str(error)
@@ -170,7 +177,7 @@ def _parse(text: str) -> dict[str, Any]:
 
 def _literal_windows_paths(text: str) -> str:
     r"""No key has a use for escapes, so "data\new.csv" means a folder and not a new line."""
-    return re.sub(r'"[^"\n]*\\[^"\n]*"', lambda path: re.sub(r"\\+", "/", path[0]), text)
+    return re.sub(r'"[^"\n]*"', lambda path: re.sub(r"\\+", "/", path[0]), text)
 
 
 def _validate(tables: Mapping[str, Any], text: str) -> Design:
@@ -194,7 +201,7 @@ def _describe(keys: list[str], error: ErrorDetails) -> str:
     place = "format" if keys == ["format"] else place  # the one key that is in no table
     if error["type"] == "extra_forbidden":
         inside = f" in [{'.'.join(keys[:-1])}]" if keys[:-1] else ""
-        return f"unknown key {keys[-1]!r}{inside}. {_suggest(keys)}"
+        return f"unknown key {keys[-1][:60]!r}{inside}. {_suggest(keys)}"
     if error["type"] == "missing":
         return f"{place} is {'missing' if isinstance(error['loc'][-1], str) else 'too short'}"
     if error["type"] == "value_error":
@@ -211,7 +218,8 @@ def _suggest(keys: list[str]) -> str:
     if elsewhere:
         return f"It belongs in [{'.'.join(elsewhere[0][:-1])}]"
     siblings = [path[-1] for path in known if path[:-1] == table]
-    return f"The nearest known key is {difflib.get_close_matches(key.lower(), siblings, 1, 0)[0]!r}"
+    (nearest,) = difflib.get_close_matches(key[:60].lower(), siblings, 1, 0)
+    return f"The nearest known key is {nearest!r}"
 
 
 def _known_keys(kind: Any) -> Iterator[list[str]]:
@@ -227,7 +235,7 @@ def _line_of(keys: list[str], text: str) -> str:
     """'line N: ' for the deepest of the keys that the text spells out, or nothing."""
     start = None
     for key in keys:
-        pattern = re.compile(rf"^[ \t]*\[*(\w+\.)?{re.escape(key)}[ \t]*[\]=]", re.MULTILINE)
+        pattern = re.compile(rf"^[ \t]*\[*(\w+\.)?{re.escape(key[:60])}[ \t]*[\]=]", re.MULTILINE)
         if found := pattern.search(text, start or 0):
             start = found.start()
     if start is None:

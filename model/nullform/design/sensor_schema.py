@@ -49,7 +49,7 @@ class PatternsSection(Section):
     polarisation: Polarisation = "strongest"
     conjugate: Annotated[bool, Strict()] = False
     origins_m: tuple[tuple[Real, Real, Real], ...] | None = None
-    levels_db: tuple[Decibels, ...] | None = None
+    levels_db: Annotated[tuple[Decibels, ...], Field(min_length=1)] | None = None
     stray_db: Annotated[Real, Field(ge=-200, le=-10)] | None = None
 
     @model_validator(mode="after")
@@ -58,9 +58,10 @@ class PatternsSection(Section):
             raise ValueError(
                 "files is missing or empty" if not self.files else "give files or arrays, not both"
             )
-        for key, entries in (("origins_m", self.origins_m), ("levels_db", self.levels_db)):
-            if entries is not None and len(entries) != len(self.files):
-                raise ValueError(f"{key} has {len(entries)} entries for {len(self.files)} files")
+        if self.origins_m is not None and len(self.origins_m) != len(self.files):
+            raise ValueError(
+                f"origins_m has {len(self.origins_m)} entries for {len(self.files)} files"
+            )
         return self
 
 

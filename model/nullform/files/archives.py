@@ -2,6 +2,7 @@
 
 import hashlib
 import math
+import struct
 import warnings
 import zipfile
 import zlib
@@ -17,6 +18,7 @@ from numpy.typing import ArrayLike
 from nullform.errors import InputError
 
 _DAMAGE = (ValueError, EOFError, RuntimeError, MemoryError, SyntaxError, TokenError, OSError)
+_MAT_COMPRESSED = 15
 
 
 class NamedArrays:
@@ -64,8 +66,10 @@ def load_mat(path: Path, max_bytes: int) -> dict[str, np.ndarray]:
     """The variables, and the fields of any struct, without MATLAB's dimensions of length 1."""
     try:
         with warnings.catch_warnings(action="ignore"):
-            elements = sum(math.prod(shape) for _, shape, _ in scipy.io.whosmat(path))
-            fits = 16 * elements <= max_bytes
+            fits = _unpacked_bytes(path, max_bytes) <= max_bytes
+            fits = (
+                fits and 16 * sum(math.prod(n) for _, n, _ in scipy.io.whosmat(path)) <= max_bytes
+            )
             variables: dict[str, Any] = scipy.io.loadmat(path, simplify_cells=True) if fits else {}
     except NotImplementedError:
         raise InputError("MATLAB's version 7.3 is not read. Save it with '-v7'.") from None
@@ -73,13 +77,26 @@ def load_mat(path: Path, max_bytes: int) -> dict[str, np.ndarray]:
         raise InputError(f"it is cut off, or not a MATLAB file ({error}).") from None
     if not fits:
         raise _too_large(max_bytes)
-    for struct in [value for value in variables.values() if isinstance(value, dict)]:
-        variables = struct | variables
+    for fields in [value for value in variables.values() if isinstance(value, dict)]:
+        variables = fields | variables
     return {
         name.lower(): np.asarray(value)
         for name, value in variables.items()
         if isinstance(value, np.ndarray | int | float)
     }
+
+
+def _unpacked_bytes(path: Path, max_bytes: int) -> int:
+    """A struct's shape does not show its size, so what is compressed is unpacked and counted."""
+    total = path.stat().st_size
+    with path.open("rb") as file:
+        order = {b"IM": "<", b"MI": ">"}.get(file.read(128)[126:])  # version 4 has neither
+        while order and total <= max_bytes and len(tag := file.read(8)) == 8:
+            kind, size = struct.unpack(f"{order}II", tag)
+            packed = file.read(min(size, max_bytes))
+            if kind == _MAT_COMPRESSED:
+                total += len(zlib.decompressobj().decompress(packed, max_bytes)) - len(packed)
+    return total
 
 
 def _too_large(max_bytes: int) -> InputError:

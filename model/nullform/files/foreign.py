@@ -59,6 +59,12 @@ _FORMATS = (
     _Format("a Saleae logic analyser's binary export", _CSV, start=b"<SALEAE>"),
     _Format("a National Instruments TDMS file", _CSV, start=b"TDSm"),
     _Format("a value change dump (VCD)", _CSV, start=rb"\s*\$(date|version|timescale)\s"),
+    _Format(
+        "a GNU Radio file with metadata among its samples",
+        "Record with a detached header, or with a plain file sink.",
+        start=rb"\x09\x07\x02\x00.{0,200}rx_(rate|time)",
+    ),
+    _Format("an SDRangel recording, which has a header", "Record as WAV or SigMF.", ".sdriq"),
     _Format("a Midas BLUE file", "Convert it to SigMF.", start=b"BLUE(IEEE|EEEI)"),
     _Format("a zip archive, such as a sigrok session", _CSV, start=rb"PK\x03\x04"),
     _Format("a gzip archive", "Unpack it first.", start=rb"\x1f\x8b\x08"),

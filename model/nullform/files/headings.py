@@ -3,6 +3,9 @@
 import re
 from collections.abc import Collection
 
+import numpy as np
+
+from nullform.arrays import BoolArray, FloatArray
 from nullform.errors import InputError
 from nullform.files.units import ALL_UNITS, DEGREES, plain_spelling
 
@@ -64,3 +67,23 @@ def strange_words(heading: str, known: Collection[str]) -> list[str]:
 def degrees_per_unit(heading: str, names: Collection[str]) -> float:
     """The factor that takes an angle column to degrees, which are assumed if it names no unit."""
     return DEGREES[unit_in(heading, DEGREES, names) or "deg"]
+
+
+def check_steps_are_degrees(heading: str, angles: FloatArray) -> None:
+    """Refuse angles with no unit whose step or span is round only if they are radians."""
+    distinct = np.unique(angles[np.isfinite(angles)])
+    if len(distinct) < 3 or abs(distinct).max() > 7:
+        return
+    span = float(np.ptp(distinct))
+    sizes = np.array([span, span / (len(distinct) - 1)])
+    if _is_round(np.degrees(sizes)).any() and not _is_round(sizes).any():
+        raise InputError(
+            f"{heading!r} has no unit, and its steps of {sizes[1]:.6g} look like radians, since "
+            f"that is {np.degrees(sizes[1]):.4g}°. Add _rad or _deg to it."
+        )
+
+
+def _is_round(sizes: FloatArray) -> BoolArray:
+    """Whether two digits give each, as nearly as a file's rounding allows."""
+    digits = sizes / 10 ** (np.floor(np.log10(sizes)) - 1)
+    return np.asarray(abs(digits - digits.round()) < 1e-4 * digits)

@@ -21,7 +21,9 @@ NO_VALUE = re.compile(r"\s*(#[A-Z/0]+[!?]|#?N/A\b|#{3,}[,;\t]|-?(inf|nan)\b)", r
 """How spreadsheets and programs spell a missing number. These are not comments or headings."""
 _GAP = re.compile(r"|-+|#+|#[A-Z/0]+[!?]|#?N/?A|null|none|-?nan\(\w*\)", re.IGNORECASE)
 """A whole cell that stands for a missing number, besides the NaN that `float` reads."""
-_GROUPED = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
+_GROUPED = re.compile(r"[-+−]?[1-9]\d{0,2},\d{3}")
+_DECIMAL_COMMA = re.compile(r"[-+−]?\d+,\d+([eE][-+]?\d+)?")
+_JUDGED_ROWS = 50
 HEAD_LINES = 1000
 """The rows must outnumber any settings within this many lines."""
 _NUMBER = re.compile(r"'?[-+−]?[\d.,]*\d[.,]?([eED][-+]?\d+)?|nan", re.IGNORECASE)
@@ -127,6 +129,7 @@ class Table:
                 f"{len(self.headings)}. "
                 "With decimal commas, separate the cells by semicolons or tabs."
             )
+        self._check_points_are_decimal(columns)
         try:
             values = self._load(self.rows, columns)
         except ValueError:
@@ -135,6 +138,20 @@ class Table:
         if len(values) < len(self.rows) and len(values) < self._count_whole_rows(columns):
             return self._parse_slowly(columns, gaps_allowed)
         return values
+
+    def _check_points_are_decimal(self, columns: Sequence[int]) -> None:
+        """Where a comma marks decimals, a point marks thousands."""
+        head = (split_cells(line, self.delimiter) for line in self.rows[:_JUDGED_ROWS])
+        if not any(_DECIMAL_COMMA.fullmatch(cell) for cells in head for cell in cells):
+            return
+        for row, line in enumerate(self.rows):
+            cells = split_cells(line, self.delimiter) if "." in line else []
+            for cell in (cells[column] for column in columns if column < len(cells)):
+                if _GROUPED.fullmatch(cell.replace(".", ",")) and "." in cell:
+                    raise InputError(
+                        f"line {self.line_of(row)}: the point in {cell!r} could mark thousands, "
+                        "since other cells have decimal commas. Save the table with no grouping."
+                    )
 
     def _count_whole_rows(self, columns: Sequence[int]) -> int:
         """The lines that have a number in each of these columns."""

@@ -2,6 +2,7 @@
 
 import io
 import math
+from collections.abc import Iterator
 from pathlib import Path
 
 import charset_normalizer
@@ -11,6 +12,7 @@ from nullform.errors import InputError
 _ENCODINGS = ["utf_8", "utf_16", "utf_32", "utf_16_le", "utf_16_be", "cp1252", "latin_1"]
 """Given every code page to choose from, the library would garble ° and µ."""
 _HEAD_BYTES = 2**16
+BATCH_CHARACTERS = 2**20
 
 
 def check_size(path: Path, max_bytes: int) -> int:
@@ -37,8 +39,8 @@ def encoding_of(path: Path) -> str:
     return found.encoding if found and found.encoding != "utf_8" else "utf_8_sig"
 
 
-def head_text(path: Path) -> str:
-    with path.open(encoding=encoding_of(path), errors="replace") as file:
+def head_text(path: Path, newline: str | None = None) -> str:
+    with path.open(encoding=encoding_of(path), errors="replace", newline=newline) as file:
         return file.read(_HEAD_BYTES)
 
 
@@ -60,3 +62,21 @@ def read_text(path: Path, max_bytes: int) -> str:
     with open_text(path, max_bytes) as file:
         # DOS programs end a file with a mark, and word processors make spaces unbreakable.
         return file.read().rstrip("\x1a").replace("\xa0", " ")
+
+
+def line_batches(file: io.TextIOWrapper, max_characters: int) -> Iterator[list[str]]:
+    """The lines, a bounded amount at a time. The last is what follows the last new line."""
+    rest, count = "", 0
+    while piece := file.read(BATCH_CHARACTERS):
+        lines = (rest + piece).split("\n")
+        if max(map(len, lines)) > max_characters:
+            number = count + next(
+                n for n, line in enumerate(lines, 1) if len(line) > max_characters
+            )
+            raise InputError(
+                f"line {number}: it is over the limit of {max_characters:,} characters."
+            )
+        rest, count = lines.pop(), count + len(lines)
+        if lines:
+            yield lines
+    yield [rest]

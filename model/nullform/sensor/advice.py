@@ -41,6 +41,10 @@ def cure(method: Method, exact: Mapping[Method, Figures], unconstrained: Figures
             return f'Set method = "{name}" in [sensor] to cure it.'
     if unconstrained and not perhaps_wrong(unconstrained):
         return "Least squares cures it, once the constraints are removed from [sensor]."
+    if hopeful := [name for name, figures in exact.items() if not _first_faults(figures, 0)]:
+        if method in hopeful:
+            return "The exact weights do not: the parts in [weights] are the limit."
+        return f'Set method = "{hopeful[0]}" in [sensor] to cure it, as far as the patterns show.'
     if not all(map(surely_wrong, exact.values())):
         return "The patterns are too uncertain to tell whether another method cures it."
     return "No method cures it with these horns."

@@ -82,15 +82,12 @@ class Solution(WeightedSensor):
         patterns = self.sensor.patterns
         if patterns.is_exact:
             return None
-        if patterns.stray_db is None:
-            return (
-                "The error bars cover noise alone. A range's reflections look like an antenna, and "
-                "often do more: state their level as stray_db in [patterns]."
-            )
         noise = "noise and " if self.noise_db is not None else ""
+        is_stated = self.design.patterns and self.design.patterns.stray_db is not None
         return (
             f"The error bars cover {noise}stray signals at {patterns.stray_db:g} dB. If the range "
             "is that good, the truth is within two of them about 19 times in 20."
+            + ("" if is_stated else " State its own level as stray_db in [patterns].")
         )
 
     @property
@@ -98,7 +95,7 @@ class Solution(WeightedSensor):
         found = list(dict.fromkeys(w for sensor in self.sensors for w in sensor.patterns.warnings))
         figures = list(zip(self.merits, self.uncertainties, strict=True))
         if faults := advice.surely_wrong(figures):
-            found.append(f"The {self.method} weights leave {' and '.join(faults)}. {self._cure}")
+            found.append(f"The {self.method} weights leave {' and '.join(faults)}. {self.cure}")
         elif advice.perhaps_wrong(figures):
             found.append(advice.doubt(self.method, figures))
         allowed_deg = MAX_PSI_MISMATCH_DEG + DEVIATIONS * self.uncertainties[0].psi_deg
@@ -119,7 +116,8 @@ class Solution(WeightedSensor):
         return found
 
     @cached_property
-    def _cure(self) -> str:
+    def cure(self) -> str:
+        """What to change, if the axes are askew or the slopes unequal."""
         order_is_stated = self.design.network or self.design.sensor.quadrants
         if order_is_stated and all(merit.axes_angle_deg < 0 for merit in self.merits):
             return "One axis is mirrored: check the horns' order in quadrants or [network]."

@@ -17,7 +17,8 @@ SEEDS = range(20)
 
 
 def design_of(scans, method="orthogonal", **tables):
-    return {"patterns": save(scans), "sensor": {"method": method}, **tables}
+    """These simulated scans have no reflections."""
+    return {"patterns": save(scans) | {"stray_db": -200}, "sensor": {"method": method}, **tables}
 
 
 def check_coverage(trials, least=0.85):
@@ -61,16 +62,17 @@ def test_the_uncertainty_holds_for_errors_that_are_not_a_noise_floor(scan):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("file", EXPECTED)
-def test_the_uncertainty_covers_reflections_only_if_their_level_is_stated(file):
+def test_the_uncertainty_covers_reflections_by_default_and_noise_alone_would_not(file):
     scan = Range(-50, points=25, stray_db=-35)
     check_coverage([compare_with_truth(scan, file, "orthogonal", n) for n in SEEDS])
+    check_coverage([compare_with_truth(scan, file, "orthogonal", n, stated={}) for n in SEEDS[:5]])
     with pytest.raises(AssertionError):
-        check_coverage([compare_with_truth(scan, file, "orthogonal", 0, is_stated=False)])
+        check_coverage([compare_with_truth(scan, file, "orthogonal", 0, stated={"stray_db": -200})])
 
 
 def test_the_output_says_what_the_bars_cover():
-    design = design_of(Range().measure(ACROSS, 0))
-    assert "cover noise alone" in run("solve", write_design(design)).stdout
+    design = {"patterns": save(Range().measure(ACROSS, 0))}
+    assert "stray signals at -30 dB" in run("solve", write_design(design)).stdout
     design["patterns"]["stray_db"] = -35
     assert (
         "noise and stray signals at -35 dB" in run_json("solve", write_design(design))["notes"][0]
@@ -303,7 +305,7 @@ def test_several_frequencies_are_fitted_together():
     arrays["field"] = scans[:, :, 1].reshape(2, 4, 41, 41)
     spreads = []
     for frequency_ghz in (29, [29, 30]):
-        patterns = {"arrays": arrays, "frequency_ghz": frequency_ghz}
+        patterns = {"arrays": arrays, "frequency_ghz": frequency_ghz, "stray_db": -200}
         result = nullform.solve({"patterns": patterns}).to_json()
         assert result["weights_deg"] == pytest.approx(
             clean(ACROSS, "least-squares")["weights_deg"], abs=1

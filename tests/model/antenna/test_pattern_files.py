@@ -148,9 +148,11 @@ def test_the_design_can_set_levels_conjugate_and_choose_a_polarisation():
     )
 
 
-def test_a_normalised_export_without_its_peak_gets_a_warning():
+def test_a_normalised_export_without_its_peak_needs_levels():
     files = write.save(write.nsi, ".txt", states_peak=False)
-    assert "levels_db" in solve({"patterns": {"files": files}}).warnings[0]
+    with pytest.raises(nullform.InputError, match=r"does not state.*levels_db"):
+        solve({"patterns": {"files": files}})
+    assert solve({"patterns": {"files": files, "levels_db": [0, 0, 0, 0]}}).merit.psi_deg < 180
 
 
 def test_the_frequency_is_chosen_and_never_guessed():

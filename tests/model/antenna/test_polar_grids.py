@@ -63,7 +63,20 @@ def test_a_solvers_rounding_is_not_fitted_when_the_horns_cross_on_the_pole():
     offsets = theta * np.exp(1j * np.radians(phi))
     beams = 2.2 * np.exp(1j * np.radians([45, 135, 225, 315]))[:, None, None]
     field = np.exp(-2 * np.log(2) * abs(offsets - beams) ** 2 / 16).round(4) + 0j
-    assert solved(theta_deg=theta[0], phi_deg=phi[:, 0], field=field).noise_db is None
+    assert solved(theta_deg=theta[0], phi_deg=phi[:, 0], field=2 * field).noise_db is None
+
+
+@pytest.mark.parametrize("phi_step_deg", [20, 24, 30])
+@pytest.mark.parametrize(("beamwidth_deg", "steps"), [(5, 4), (4, 3.3), (0.7, 10)])
+def test_few_half_cuts_give_square_axes_beside_the_pole(beamwidth_deg, steps, phi_step_deg):
+    """By symmetry the axes are 90° apart. The crossover is 0.4° from the pole."""
+    theta_deg = np.arange(0, 2.2 * beamwidth_deg + 0.4, beamwidth_deg / steps)
+    theta, phi = np.meshgrid(theta_deg, np.arange(0, 360, phi_step_deg))
+    u, v = sind(theta) * cosd(phi), sind(theta) * sind(phi)
+    field = np.array([horn_field(n, u, v, beamwidth_deg, 0.32 + 0.24j, 4.0) for n in range(4)])
+    solution = solved(theta_deg=theta_deg, phi_deg=phi[:, 0], field=field)
+    assert solution.noise_db is None
+    assert solution.merit.axes_angle_deg == pytest.approx(90, abs=0.2)
 
 
 def cartesian():

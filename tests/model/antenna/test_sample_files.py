@@ -159,25 +159,21 @@ def test_the_capsules_angle_error_is_borne_out_by_a_row_that_was_never_seen(row)
 @pytest.mark.parametrize(
     ("name", "sensor", "theory_psi_deg"),
     [
-        ("capsules_1khz", CAPSULES, -71.2),
-        ("capsules_2khz", CAPSULES, -79.5),
-        ("capsules_2500hz", CAPSULES, -81.0),
-        ("beams_4khz", {}, 0.0),
+        ("four_capsules_1khz", CAPSULES, -71.2),
+        ("four_capsules_2khz", CAPSULES, -79.5),
+        ("four_capsules_2500hz", CAPSULES, -81.0),
+        ("four_beams_4khz", {}, 0.0),
+        ("array60_boresight", {}, 0.0),
+        ("array60_scanned", {}, 0.0),
     ],
 )
-def test_theory_is_within_the_bars_of_every_measured_set_in_the_manual(
-    name, sensor, theory_psi_deg
-):
+def test_the_manual_has_each_measured_sets_error_and_default_bars(name, sensor, theory_psi_deg):
     """Theory is a rigid sphere's, and beams that are formed in phase have ψ = 0."""
-    patterns = {"files": [str(MEASURED / f"four_{name}.npz")]}
-    plain, stray = (
-        nullform.solve({"patterns": patterns | keys, "sensor": sensor})
-        for keys in ({}, {"stray_db": -23})
-    )
-    row = ""
+    patterns = {"files": [str(MEASURED / f"{name}.npz")]}
+    solution, row = nullform.solve({"patterns": patterns, "sensor": sensor}), ""
     for key, theory_deg in (("axes_angle_deg", 90), ("psi_deg", theory_psi_deg)):
-        error_deg = getattr(stray.merit, key) - theory_deg
-        bars_deg = [getattr(each.uncertainties[0], key) for each in (plain, stray)]
-        assert abs(error_deg) < 2.5 * bars_deg[1]
-        row += f"| {error_deg:+.1f}° | {bars_deg[0]:.1f}° | {bars_deg[1]:.1f}° ".replace("-", "−")
+        error_deg = getattr(solution.merit, key) - theory_deg
+        bar_deg = getattr(solution.uncertainties[0], key)
+        assert abs(error_deg) < 2.6 * bar_deg  # as the page says
+        row += f"| {error_deg:+.1f}° | {bar_deg:.1f}° ".replace("-", "−")
     assert row in (ROOT / "docs/validation.md").read_text("utf-8")

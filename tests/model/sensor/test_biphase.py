@@ -76,7 +76,10 @@ def test_the_scan_map_is_for_the_designs_own_modulator():
 
 
 def test_measured_patterns_give_square_axes_with_an_uncertainty():
-    design = {"patterns": {"files": [EXAMPLES / "range_scan.csv"]}, "receiver": BIPHASE}
+    design = {
+        "patterns": {"files": [EXAMPLES / "range_scan.csv"], "stray_db": -200},
+        "receiver": BIPHASE,
+    }
     solution = solve(design | {"sensor": {"method": "orthogonal"}})
     assert solution.merit.axes_angle_deg == pytest.approx(90, abs=0.01)
     assert 0 < solution.uncertainties[0].axes_angle_deg < 3

@@ -18,7 +18,7 @@ def interferometer(**tables):
     field = np.exp(-(abs(GRID_DEG) ** 2) / 4 + 0.5j * np.pi * (corners.conj() * GRID_DEG).real)
     np.savez("horns.npz", az_deg=AXIS_DEG, el_deg=AXIS_DEG, field=field)
     sensor = {"quadrants": [1, 2, 3, 4], "crossover_deg": [0, 0], "beamwidth_deg": 1}
-    return {"patterns": {"files": ["horns.npz"]}, "sensor": sensor, **tables}
+    return {"patterns": {"files": ["horns.npz"], "levels_db": [0]}, "sensor": sensor, **tables}
 
 
 @pytest.mark.parametrize("receiver", [{"detector": "iq"}, {"modulator": "biphase"}])

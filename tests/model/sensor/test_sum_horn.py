@@ -30,7 +30,8 @@ def design_of(beams_deg, rows, method="orthogonal", noise=0.0, **tables):
     fields = np.moveaxis(field(beams_deg, AXIS_DEG + 1j * AXIS_DEG[:, None]), -1, 0)
     fields += noise * np.random.default_rng(0).normal(size=(*fields.shape, 2)) @ [1, 1j]
     return {
-        "patterns": {"arrays": {"az_deg": AXIS_DEG, "el_deg": AXIS_DEG, "field": fields}},
+        "patterns": {"arrays": {"az_deg": AXIS_DEG, "el_deg": AXIS_DEG, "field": fields}}
+        | ({"stray_db": -200} if noise else {}),
         "network": dict(zip("xys", rows.tolist(), strict=True)),
         "sensor": {"method": method},
         **tables,

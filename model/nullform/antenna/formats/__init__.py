@@ -22,7 +22,7 @@ from nullform.files import foreign
 from nullform.files.archives import load_mat, load_npz
 from nullform.files.text import check_size, read_text
 
-MAX_PATTERN_BYTES = 2**31
+MAX_PATTERN_BYTES, MAX_ARRAY_BYTES = 2**31, 2**27
 
 _Reader = tuple[str, Callable[[Lines], list[FarField]]]
 _BY_SUFFIX: dict[str, _Reader] = {
@@ -51,9 +51,9 @@ def read_far_fields(
         check_size(path, MAX_PATTERN_BYTES)
         suffix = path.suffix.lower()
         if suffix == ".npz":
-            return "NumPy archive", named_arrays.read(load_npz(path, MAX_PATTERN_BYTES))
+            return "NumPy archive", named_arrays.read(load_npz(path, MAX_ARRAY_BYTES))
         if suffix == ".mat":
-            arrays = load_mat(path, MAX_PATTERN_BYTES)
+            arrays = load_mat(path, MAX_ARRAY_BYTES)
             return "MATLAB", named_arrays.read(arrays, horns_may_be_last=True)
         foreign.check_file(path)
         lines = Lines(read_text(path, MAX_PATTERN_BYTES).split("\n"))

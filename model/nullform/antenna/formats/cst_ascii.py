@@ -5,7 +5,7 @@ import re
 import numpy as np
 
 from nullform.antenna.conventions import Axes, Convention, Parts
-from nullform.antenna.far_field import DIRECTIVITY_WARNING, FarField
+from nullform.antenna.far_field import LOST_TO_DIRECTIVITY, FarField
 from nullform.antenna.formats.lines import Lines, from_polar
 from nullform.antenna.formats.points import to_grid
 from nullform.antenna.grids import Grid
@@ -45,8 +45,8 @@ def read(lines: Lines) -> list[FarField]:
     magnitudes = np.stack([one.magnitude(rows[:, 3]), two.magnitude(rows[:, 5])], axis=1)
     values = from_polar(magnitudes, rows[:, [4, 6]])[:, [components.index(name) for name in order]]
     first, second = (rows[:, angles.index(name)] for name in _GRIDS[convention.grid][0])
-    warnings = (DIRECTIVITY_WARNING,) if quantities[2].startswith("dir") else ()
-    return [FarField(convention, *to_grid(first, second, values), warnings=warnings)]
+    lost_level = LOST_TO_DIRECTIVITY if quantities[2].startswith("dir") else None
+    return [FarField(convention, *to_grid(first, second, values), lost_level=lost_level)]
 
 
 def _level_unit(text: str) -> str:

@@ -13,6 +13,7 @@ from nullform.arrays import ComplexArray, FloatArray
 from nullform.design.sensor_schema import MAX_HORNS
 from nullform.errors import InputError
 
+MAX_VALUES = 8_000_000
 _AXES = {
     ("az_deg", "el_deg"): Grid.AZ_EL,
     ("theta_deg", "phi_deg"): Grid.THETA_PHI,
@@ -40,6 +41,13 @@ def read(arrays: Mapping[str, np.ndarray], horns_may_be_last: bool = False) -> l
             "array `field` of shape (horns, el, az)."
         )
     _check_types(arrays, [*axes, "frequency_hz"], components)
+    if (
+        count := max(sum(arrays[name].size for name in each) for each in (axes, components))
+    ) > MAX_VALUES:
+        raise InputError(
+            f"it holds {count:,} values; the limit is {MAX_VALUES:,}. Keep the frequencies that "
+            "you need, and a few beamwidths round the beams."
+        )
     first, second = (arrays[name].astype(float) for name in axes)
     as_given = np.stack([arrays[name] for name in components], -1).astype(complex)
     values = _by_frequency_and_horn(as_given, first, second, horns_may_be_last)

@@ -1,6 +1,7 @@
 """NSI2000 far-field text: a page of prose, then a principal and a cross-polar block."""
 
 import re
+from dataclasses import replace
 
 import numpy as np
 
@@ -48,13 +49,14 @@ def read(lines: Lines) -> list[FarField]:
         convention = Convention(grid, Parts.LINEAR, axes)
     else:
         convention, values = Convention(grid, Parts.ONE), values[..., :1]
-    level_db, warnings = _level_db(header)
+    level_db, lost_level = _level_db(header)
     drift_deg = _number(rf"amp/phase drift *=.*?, *{_NUMBER}", header) or 0
-    if abs(drift_deg) > MAX_DRIFT_DEG:
-        warnings += (f"the range drifted by {drift_deg:g}° of phase during the scan.",)
+    drifted = f"the range drifted by {drift_deg:g}° of phase during the scan."
+    warnings = (drifted,) if abs(drift_deg) > MAX_DRIFT_DEG else ()
     found = re.search(rf"^\d+ +{_NUMBER} +([gm]hz)", header, re.MULTILINE)
     hz = float(found[1]) * HERTZ[found[2]] if found else None
-    return [FarField(convention, first, second, values, hz, level_db=level_db, warnings=warnings)]
+    field = FarField(convention, first, second, values, hz, level_db=level_db, warnings=warnings)
+    return [replace(field, lost_level=lost_level)]
 
 
 def _grid(lines: Lines, title: str, header: str) -> Grid:
@@ -83,15 +85,15 @@ def _pole_is_like_the_rest(theta_deg: FloatArray, values: ComplexArray) -> bool:
     return bool(len(theta_deg) > 1 and theta_deg[0] == 0 and np.vdot(values[0], values[1]).real > 0)
 
 
-def _level_db(header: str) -> tuple[float, tuple[str, ...]]:
+def _level_db(header: str) -> tuple[float, str | None]:
     normalisation = re.search(r"normalization: *peak *(?:\((\w+)\))?", header)
     if not normalisation:
-        return 0.0, ()
+        return 0.0, None
     scope = "global" if normalisation[1] in (None, "global") else "plot"
     peak_db = _number(rf"max far-field \({scope}\) *= *{_NUMBER}", header)
     if peak_db is None:
-        return 0.0, ("it is normalised to a peak that it does not state. Give levels_db.",)
-    return peak_db, ()
+        return 0.0, "it is normalised to a peak that it does not state"
+    return peak_db, None
 
 
 def _number(pattern: str, header: str) -> float | None:

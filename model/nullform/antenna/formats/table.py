@@ -7,14 +7,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from nullform.antenna.far_field import DIRECTIVITY_WARNING, FarField
+from nullform.antenna.far_field import LOST_TO_DIRECTIVITY, FarField
 from nullform.antenna.formats.column import Column
 from nullform.antenna.formats.layout import Numbers, TableLayout, is_header, layout_of
 from nullform.antenna.formats.lines import Lines
 from nullform.antenna.formats.points import field_of_points
 from nullform.design.sensor_schema import MAX_HORNS
 from nullform.errors import InputError, blame
-from nullform.files.headings import words_of
+from nullform.files.headings import check_steps_are_degrees, words_of
 from nullform.files.tables import Table, find_table, guess_table, split_cells
 
 StatedColumns = Mapping[str, str | int]
@@ -119,9 +119,7 @@ def _fields(
         for name, rows in horn_rows.items():
             pieces[name or trace.horn].append(tuple(each[rows] for each in (*places, values)))
 
-    notes = (
-        (DIRECTIVITY_WARNING,) if any(column.is_directivity for column in layout.numeric) else ()
-    )
+    lost_level = LOST_TO_DIRECTIVITY if any(c.is_directivity for c in layout.numeric) else None
     for horn, parts in pieces.items():
         first, second, hz, values = map(np.concatenate, zip(*parts, strict=True))
         whose = f"horn {horn}" if horn else "the table"
@@ -132,13 +130,15 @@ def _fields(
             with blame(whose):
                 field = field_of_points(layout.convention, first[rows], second[rows], values[rows])
             yield replace(
-                field, frequency_hz=frequency_hz or None, label=horn or None, warnings=notes
+                field, frequency_hz=frequency_hz or None, label=horn or None, lost_level=lost_level
             )
 
 
 def _check_angles_without_units(layout: TableLayout, numbers: Numbers) -> None:
-    """Degrees are assumed, unless a phase or φ stops at just π or 2π."""
+    """Degrees are assumed, unless the step betrays radians, or a phase or φ ends at π or 2π."""
     for column in layout.numeric:
+        if column.role in ("az", "el", "theta", "phi") and not column.has_angle_unit:
+            check_steps_are_degrees(column.heading, numbers[column.index])
         if (column.part == "phase" or column.role == "phi") and not column.has_angle_unit:
             half_turns = np.nan_to_num(abs(numbers[column.index])).max() / np.pi
             if 0.93 < half_turns < 1.001 or 1.86 < half_turns < 2.002:

@@ -28,7 +28,7 @@ def cells(modulator, detector):
     design = SENSOR | {"receiver": receiver | DETECTORS[detector]}
     plain, controlled = nullform.Tracker(design), nullform.Tracker(design | {"agc": ATTENUATOR})
     ranges_db = [
-        sweep(tracker.system.budgets, tracker.design.requirements, "gain").range_db
+        sweep(tracker.system, tracker.design.requirements, "gain").range_db
         for tracker in (plain, controlled)
     ]
     return [

@@ -104,7 +104,7 @@ def _scanned(hardware: Hardware, tracker: Tracker) -> Calibration | None:
     """What `calibrate` makes of a scan of this hardware; None if it refuses the scan."""
     try:
         scan = Simulation(hardware).scan()
-        return estimate_psi(*scan, tracker.plan.calibration, hardware.solution).calibration
+        return estimate_psi(scan, tracker.plan.calibration, hardware.solution).calibration
     except InputError:
         return None
 

@@ -28,7 +28,7 @@ from nullform_codegen.evidence.analysis.machine_code import PROVED_CPUS
 from nullform_codegen.pipeline import STUDIES, Study, run_build
 from nullform_codegen.report import receiver_tables
 from nullform_codegen.report.cost_tables import timing_table
-from nullform_codegen.report.results import Results
+from nullform_codegen.report.failures import of_accuracy
 from nullform_codegen.report.summary import summarise
 from nullform_codegen.runners.board.link import DEFAULT_BAUD
 
@@ -71,17 +71,17 @@ def build(
     """Solve, generate, verify, check accuracy and report."""
     with shown_stages() as stages:
         results = run_build(Tracker(design), folder, targets, studies, seed, stages)
-    last = f"The C is in {folder / 'c'}, and the evidence in {folder / 'report.html'}."
+    where = f"The C is in {folder / 'c'}, and the evidence in {folder / 'report.html'}."
     if results.verification.has_mismatch:
-        last = "The C was not written."
-    finish(results.to_json(), as_json, *summarise(results), last=f"{_verdict(results)} {last}")
+        where = "The C was not written."
+    last = f"{_verdict(results.failures, results.warnings)} {where}"
+    finish(results.to_json(), as_json, *summarise(results), last=last)
 
 
-def _verdict(results: Results) -> str:
-    if results.passed:
-        return "Passed, with warnings." if results.warnings else "Passed."
-    failures = " and ".join(results.failures)
-    return " ".join([f"FAILED in {failures}.", *results.verification.skipped])
+def _verdict(failures: list[str], warnings: list[str]) -> str:
+    if failures:
+        return " ".join(["FAILED.", *failures])
+    return "Passed, with warnings." if warnings else "Passed."
 
 
 @click.command()
@@ -161,4 +161,5 @@ def accuracy(design: Tracker, search: bool, as_json: bool) -> None:
     blocks = [receiver_tables.arithmetic(result), receiver_tables.budget(result)]
     blocks += receiver_tables.own_study(result) + timing_table(result.timing)
     blocks += receiver_tables.pointing(result) + receiver_tables.requirements(result)
-    finish(result.to_json(), as_json, *blocks)
+    last = _verdict([*of_accuracy(result)], result.warnings)
+    finish(result.to_json(), as_json, *blocks, last=last)

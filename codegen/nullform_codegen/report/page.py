@@ -104,17 +104,19 @@ def _verdicts(results: Results, accuracy: Accuracy) -> list[CheckRow]:
     host, *emulated = (check.passed for check in results.verification.checks)
     is_bounded = accuracy.measured_lsb <= accuracy.bound_lsb
     met = [verdict.met for verdict in accuracy.verdicts]
+    is_sound = not accuracy.tracker.system.fault and all(each.met for each in accuracy.built_in)
     in_time = [
         each.passed
         for each in accuracy.timing
-        if each.is_clock_stated and (each.fault or not each.is_lower_bound)
+        if each.is_required and (each.fault or not each.is_lower_bound)
     ]
     outcomes = [
         CheckRow.of("The C gives the model's bits on the host", [host]),
         CheckRow.of("The same on emulated flight processors", emulated, "--target CPU"),
         CheckRow.of("Every #if branch was built and run", [not results.verification.skipped]),
         CheckRow.of("The arithmetic's error is within its bound", [is_bounded]),
-        CheckRow.of("The CPU keeps up at its clock", in_time, "a Cortex-M cpu and clock_hz"),
+        CheckRow.of("It tracks on both axes", [is_sound]),
+        CheckRow.of("The CPU keeps up at its clock", in_time, "a Cortex-M as cpu"),
         CheckRow.of("The requirements are met", met, "[requirements]"),
         CheckRow.of("No run-time errors (Frama-C Eva)", _passes(results.proof), "--study proof"),
         CheckRow.of(
@@ -229,7 +231,7 @@ def _studies(results: Results) -> list[Block | Picture]:
 
 
 def _as_stated(results: Results) -> dict[str, Any]:
-    """A clock that is written out would turn a warning into a failure, so a default is left out."""
+    """A stated clock would make a --target's warning a failure, so a default is left out."""
     design = results.provenance.design
     if results.tracker.design.codegen.has_stated_clock:
         return design

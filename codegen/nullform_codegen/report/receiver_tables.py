@@ -2,11 +2,11 @@
 
 import math
 
-from nullform.design.loading import Design
 from nullform.formatting import number
 from nullform.receiver.plan import ReceiverPlan
 from nullform.studies.pointing import OUTPUTS_A_POINT, SCAN_POINTS
-from nullform.studies.requirements import Sweep, Verdict
+from nullform.studies.requirements import DEFAULT_OUTPUT_ERROR, Sweep, Verdict, assumes_a_limit
+from nullform.tracker import Tracker
 from nullform_codegen.blocks import Block, pair, within
 from nullform_codegen.evidence.accuracy.assessment import Accuracy, BudgetRow
 from nullform_codegen.evidence.accuracy.sizing import Sizing
@@ -25,6 +25,7 @@ _TOTALS = {
     "after_calibration_with_angles": "after calibration,\nby angles (°)",
 }
 _MAX_SHOWN_INPUTS = 12
+_ASSUMED_LIMIT = f"output_error = {DEFAULT_OUTPUT_ERROR:g}"
 
 
 def parts(plan: ReceiverPlan) -> Block:
@@ -112,6 +113,8 @@ def arithmetic(result: Accuracy) -> Block:
         f"on boresight, {number(result.tracker.plan.update_rate_hz, 6)} times a second.\n"
         f"Dynamic range in beacon level: {beacon}. In gain: {gain}."
     )
+    if assumes_a_limit(result.tracker.design.requirements):
+        text += f" Both assume {_ASSUMED_LIMIT}."
     return Block("Accuracy", text)
 
 
@@ -165,21 +168,22 @@ def pointing(result: Accuracy) -> list[Block]:
         "frequency. This is the figure to quote."
     )
     headings = ["source", *(_TOTALS[name] for name in result.pointing)]
-    return [Block(title, text, headings, rows, f"{_basis(tracker.design)}\n{not_in_total(result)}")]
+    return [Block(title, text, headings, rows, f"{_basis(tracker)}\n{not_in_total(result)}")]
 
 
 def not_in_total(result: Accuracy) -> str:
     return f"Not in the total: {'; '.join(result.not_in_total or ())}."
 
 
-def _basis(design: Design) -> str:
+def _basis(tracker: Tracker) -> str:
+    design, stray_db = tracker.design, tracker.require_solution().sensor.patterns.stray_db
     parts = design.tolerances
     text = f"Tolerances are {number(parts.amplitude_db, 6)} dB and {number(parts.phase_deg, 6)}°"
     if parts.has_drift:
         text += f", and drift is {number(parts.drift_db, 6)} dB and {number(parts.drift_deg, 6)}°,"
     text += " on each horn. Noise is that of one output, before a loop averages it."
-    if design.patterns and design.patterns.stray_db is not None:
-        text += f" Pattern uncertainty includes stray signals at {design.patterns.stray_db:g} dB."
+    if stray_db is not None:
+        text += f" Pattern uncertainty includes stray signals at {stray_db:g} dB."
     if design.receiver.calibration == "full":
         text += (
             f"\nThe calibration is from {OUTPUTS_A_POINT} outputs at each of {SCAN_POINTS} exactly "
@@ -189,21 +193,25 @@ def _basis(design: Design) -> str:
 
 
 def requirements(result: Accuracy) -> list[Block]:
-    if not result.verdicts:
+    if not (verdicts := [*result.verdicts, *result.built_in]):
         return []
-    is_uncertain = any(verdict.uncertainty for verdict in result.verdicts)
-    note = "A limit is met only with two standard deviations to spare." if is_uncertain else ""
+    limits, notes = result.tracker.design.requirements, []
+    if any(verdict.uncertainty for verdict in verdicts):
+        notes.append("A limit is met only with two standard deviations to spare.")
+    if limits.level_range_db and assumes_a_limit(limits):
+        notes.append(f"No error limit is stated, so the fade is for {_ASSUMED_LIMIT}.")
     is_lost = result.tracker.system.fault or not result.is_in_time
     missed = "MISSED;" if is_lost else "MISSED; largest contributor:"
-    rows = [_verdict_cells(verdict, missed) for verdict in result.verdicts]
-    return [Block("Requirements", "", ["requirement", "limit", "value", "verdict"], rows, note)]
+    rows = [_verdict_cells(each, missed, each in result.built_in) for each in verdicts]
+    headings = ["requirement", "limit", "value", "verdict"]
+    return [Block("Requirements", "", headings, rows, " ".join(notes))]
 
 
-def _verdict_cells(verdict: Verdict, missed: str) -> list[str]:
+def _verdict_cells(verdict: Verdict, missed: str, is_built_in: bool) -> list[str]:
     value, uncertainty = verdict.value, verdict.uncertainty
     measured = number(value) if not math.isnan(value) else "not measured"
     return [
-        IN_WORDS[verdict.name],
+        IN_WORDS[verdict.name] + (", built in" if is_built_in else ""),
         number(verdict.limit, 6),
         within(value, uncertainty, 1) if uncertainty else measured,
         "met" if verdict.met else f"{missed} {verdict.cause}",

@@ -21,6 +21,7 @@ from nullform_codegen.evidence.accuracy.assessment import Accuracy
 from nullform_codegen.evidence.analysis.findings import Analysis, MachineProof
 from nullform_codegen.evidence.verification.run import Verification
 from nullform_codegen.output import digest
+from nullform_codegen.report import failures
 
 RESULTS_FORMAT = 1
 
@@ -65,19 +66,13 @@ class Results:
 
     @property
     def failures(self) -> list[str]:
-        checks = {
-            "verification": self.verification,
-            "accuracy": self.accuracy,
-            "tolerances": self.tolerances,
-            "the closed loop": self.loop,
-            "the proof": self.proof,
-            "the proof of the machine code": self.machine_code,
-            "MISRA": self.misra,
-        }
-        failures = [name for name, check in checks.items() if check and not check.passed]
-        if self.accuracy and not self.accuracy.is_in_time:
-            failures[failures.index("accuracy")] = "timing"  # which then misses every requirement
-        return failures
+        found = [*failures.of_verification(self.verification)]
+        found += failures.of_accuracy(self.accuracy) if self.accuracy else ()
+        found += failures.of_tolerances(self.tolerances) if self.tolerances else ()
+        found += failures.of_loop(self.loop) if self.loop else ()
+        for analysis in (*self.analyses, self.machine_code):
+            found += failures.of_analysis(analysis) if analysis else ()
+        return found
 
     @property
     def passed(self) -> bool:
@@ -102,8 +97,8 @@ class Results:
         }
         sections = {name: plain(part.to_json()) if part else None for name, part in parts.items()}
         sections["sensor"] = plain(sensor_json(self.tracker)) if self.tracker.solution else None
-        verdict = {"format": RESULTS_FORMAT, "passed": self.passed, "warnings": self.warnings}
-        return verdict | sections | asdict(self.provenance)
+        verdict = {"format": RESULTS_FORMAT, "passed": self.passed, "failures": self.failures}
+        return verdict | {"warnings": self.warnings} | sections | asdict(self.provenance)
 
 
 class _Section(Protocol):

@@ -9,7 +9,7 @@ from nullform.studies.psi_estimate import PsiEstimate
 from nullform.studies.scan_map import Cell, ScanMap
 from nullform.studies.tolerances import ToleranceRun
 from nullform_codegen.bench.simulation import Drift, LoopResult
-from nullform_codegen.blocks import Block, within
+from nullform_codegen.blocks import Block, pair, within
 from nullform_codegen.report.wording import IN_WORDS
 
 
@@ -94,6 +94,15 @@ def calibration(estimate: PsiEstimate, record: Path) -> Block:
         f"Cross-coupling left by ψ alone: {100 * az_in_e2:+.1f} % of azimuth in E2, "
         f"{100 * el_in_e1:+.1f} % of elevation in E1.\n"
     )
+    if estimate.rows_left_out:
+        text += f"Rows left out, as flagged or with no beacon: {estimate.rows_left_out:,}.\n"
+    if (drift_deg := estimate.target_drift_deg) is None:
+        text += "This scan cannot show a drift of the target. One that goes out and back can.\n"
+    elif any(drift_deg):
+        text += (
+            f"The target drifted by {pair(drift_deg, 5)}° in azimuth and elevation, which was "
+            "fitted. The angles are taken as right at the scan's start.\n"
+        )
     if correction := estimate.calibration.correction:
         gain_1, gain_2 = correction.matrix.diagonal()
         text += f"The record cures both, and scales E1 by {gain_1:.3f} and E2 by {gain_2:.3f}.\n"

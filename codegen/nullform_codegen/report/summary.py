@@ -1,26 +1,18 @@
 """What a build prints in a terminal, ending with how well it will point and what limits that."""
 
 from nullform.formatting import number, percent
+from nullform.receiver.budget import INTERACTION
 from nullform.tracker import Tracker
 from nullform_codegen.blocks import Block
 from nullform_codegen.evidence.accuracy.assessment import Accuracy
 from nullform_codegen.evidence.timing.load import first_failure
-from nullform_codegen.kinds import kind_of
 from nullform_codegen.report import receiver_tables, sensor_tables, study_tables
+from nullform_codegen.report.failures import cure_for
 from nullform_codegen.report.receiver_tables import not_in_total
 from nullform_codegen.report.results import Results
 
 _COUNTS = {5: "five", 6: "six", 7: "seven", 8: "eight"}
 _WORTH_CALIBRATING = 0.8
-_CURES = {
-    "boresight shift": "Steer by the on-board angles, which take it out, or use finer steps.",
-    "tolerances": "Hold the attenuators and phase shifters closer.",
-    "pattern uncertainty": "Measure the patterns with less noise, or on a better range.",
-    "depolarisation": "Use a purer beacon, or optics with less cross-polarisation.",
-    "drift": "Hold the feed's temperature steadier, or calibrate more often.",
-    "the calibration scan": "Scan more points, or use wider outputs.",
-    "thermal noise": "Use a stronger beacon, or slower outputs.",
-}
 
 
 def summarise(results: Results) -> list[Block]:
@@ -54,8 +46,8 @@ def outlook(result: Accuracy) -> Block:
     if slow := first_failure(result.timing):
         return Block(title, f"It cannot run. {slow.fault}.")
     rate = f"{number(tracker.plan.update_rate_hz, 6)} times a second"
-    largest = max(result.sources, key=lambda name: result.sources[name]["boresight_lsb"])
-    cures = _CURES | kind_of(tracker.plan).report.cures
+    causes = [name for name in result.sources if name != INTERACTION]
+    largest = max(causes, key=lambda name: result.sources[name]["boresight_lsb"])
     notes, calibration = tracker.budget.notes(), ""
     if tracker.solution:
         limits = tracker.design.requirements
@@ -78,7 +70,7 @@ def outlook(result: Accuracy) -> Block:
             f"The error of each output is {percent(share)} of full scale on boresight, {rate}. "
             "With horn patterns in the design, this would be given in degrees."
         )
-    text += f"\nThe largest cause is {largest}. {cures.get(largest, '')}".rstrip()
+    text += f"\nThe largest cause is {largest}. {cure_for(largest, tracker) or ''}".rstrip()
     return Block(title, text + calibration, note="\n".join(notes))
 
 

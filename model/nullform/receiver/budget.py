@@ -35,6 +35,7 @@ FLAWS = {
     "error in ψ": "psi_error_deg",
 }
 """The sources of steady error that one [front_end] key controls."""
+NO_OUTPUT, INTERACTION = "no beacon seen", "interaction of the steady errors"
 SQUARE_POINTS = 7
 CROSSOVER = 1 + SQUARE_POINTS**2 // 2
 PLAIN_SQUARE_RATIO = 0.8
@@ -146,7 +147,7 @@ class Budget(ABC):
         return np.where(min_is_worse, min_db, max_db)
 
     def sources(self) -> dict[str, Error]:
-        """Each source's error, were it the only one. Steady errors can cancel in the total."""
+        """Each source's error, were it the only one. The steady ones add up to the total's."""
         none = np.zeros((1, len(self.points.sum_port)), complex)
         nothing = Error(none[0], none, self.slopes, np.zeros(none.size, bool))
         errors = {
@@ -159,7 +160,11 @@ class Budget(ABC):
         biases = {"ADC clipping": self._clipped_outputs - self._unclipped_outputs}
         for name, key in FLAWS.items():
             biases[name] = self._with_only(key)._unclipped_outputs - self._flawless_outputs
-        for name, bias in (biases | self._own_biases()).items():
+        biases |= self._own_biases()
+        biases["output limiting"] = limited(self.ideal()) - self.ideal()
+        biases[NO_OUTPUT] = -limited(self.ideal()) * ~self._is_detected
+        biases[INTERACTION] = self.bias() - sum(biases.values())
+        for name, bias in biases.items():
             errors[name] = replace(nothing, bias=_without_float_noise(bias))
         return errors
 
@@ -221,7 +226,13 @@ class Budget(ABC):
     @cached_property
     def fault(self) -> str | None:
         """Why it cannot track, for a single level."""
-        return self.tracking.fault
+        return found.why if (found := self.tracking.fault) else None
+
+    @property
+    def cure(self) -> str | None:
+        """A kind's own faults say what to change themselves."""
+        found = self.tracking.fault
+        return found.cure if found and found.why == self.fault else None
 
     @property
     @abstractmethod

@@ -1,6 +1,7 @@
 """The slopes of E1 + jE2 against azimuth and elevation, and whether a receiver tracks by them."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,6 +13,14 @@ MIN_PULL = 0.15
 _WEAK_PULL = 0.5
 _TURNED_DEG = 30
 _REVERSED_DEG = 135
+_LESS_GAIN = "Lower level_dbfs in [front_end], or add [agc]."
+_MODULATOR = "Check the modulator's settling_time_s, phase_error_deg and amplitude_error_db."
+_OTHER_PSI = "Correct or remove psi_deg in [receiver], or lower psi_error_deg in [front_end]."
+
+
+class TrackingFault(NamedTuple):
+    why: str
+    cure: str
 
 
 def to_offset(change: ComplexArray, d_az: ComplexArray, d_el: ComplexArray) -> ComplexArray:
@@ -79,26 +88,33 @@ class Tracking:
         return np.asarray(~(self.is_detected & pulls & self.has_null))
 
     @property
-    def fault(self) -> str | None:
+    def fault(self) -> TrackingFault | None:
         """Why it cannot track, for a single level."""
         if not self.is_lost:
             return None
         slopes, expected = self.slopes, self.ideal_slope * self.dilution
         if not self.is_detected:
-            return "the beacon is under the threshold, or too faint for the ADC"
+            why = "the beacon is under the threshold, or too faint for the ADC"
+            return TrackingFault(why, "Raise level_dbfs, or lower beacon_threshold or dark_level.")
         if slopes.stronger < 2 * MIN_PULL * expected:
             if self.is_clipped:
-                return "ADC clipping hides the modulation"
-            return "the modulator barely moves between its states"
+                return TrackingFault("ADC clipping hides the modulation", _LESS_GAIN)
+            return TrackingFault("the modulator barely moves between its states", _MODULATOR)
         if slopes.weaker < -MIN_PULL * abs(slopes.wanted):
-            return "one axis is mirrored"
+            cure = "Check the horns' order in quadrants or [network], and phase_error_deg."
+            return TrackingFault("one axis is mirrored", cure)
         if slopes.weaker < MIN_PULL * expected:
-            return "ADC clipping blinds one axis" if self.is_clipped else "one axis is blind"
+            if self.is_clipped:
+                return TrackingFault("ADC clipping blinds one axis", _LESS_GAIN)
+            return TrackingFault("one axis is blind", f"Check method in [sensor]. {_MODULATOR}")
         if abs(self._turn_deg) > _REVERSED_DEG:
-            return "both outputs are reversed"
+            return TrackingFault("both outputs are reversed", _OTHER_PSI)
         if slopes.pull < MIN_PULL * expected:
-            return f"the outputs are turned by {self._turn_deg:.0f}°"
-        return "the outputs have no null within the 3 dB square"
+            return TrackingFault(f"the outputs are turned by {self._turn_deg:.0f}°", _OTHER_PSI)
+        why = "the outputs have no null within the 3 dB square"
+        return TrackingFault(
+            why, "Check the weights' steps, gain_drift_per_s and amplitude_error_db."
+        )
 
     @property
     def weakness(self) -> str | None:

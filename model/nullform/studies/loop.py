@@ -8,6 +8,7 @@ import numpy as np
 import scipy
 
 from nullform.arrays import BoolArray, ComplexArray, FloatArray, Progress, no_progress, square_grid
+from nullform.captures.scan_table import CalibrationScan
 from nullform.design.schema import LoopSection
 from nullform.errors import InputError
 from nullform.formatting import number
@@ -99,7 +100,7 @@ class Simulation:
         offsets_deg = [servo.advance(beacon_deg)[0] for _ in self._times_s()]
         return complex(np.mean(offsets_deg[len(offsets_deg) // 2 :]) - beacon_deg[0])
 
-    def scan(self) -> tuple[ComplexArray, ComplexArray]:
+    def scan(self) -> CalibrationScan:
         """Offsets round the null, and the mean output at each, with a full scale of 1."""
         plan, radius_deg = self.front_end.plan, _SCAN_BEAMWIDTHS * self._beamwidth_deg
         offsets_deg = square_grid(radius_deg, math.isqrt(SCAN_POINTS)).ravel()
@@ -108,7 +109,8 @@ class Simulation:
         for _ in range(plan.acquisition_outputs + agc_outputs):
             servo.measure(offsets_deg)
         outputs_lsb = [servo.measure(offsets_deg)[0] for _ in range(OUTPUTS_A_POINT)]
-        return offsets_deg, np.mean(outputs_lsb, axis=0) / plan.output_one
+        outputs, rows = np.mean(outputs_lsb, axis=0) / plan.output_one, np.arange(len(offsets_deg))
+        return CalibrationScan(offsets_deg, outputs, np.zeros(len(rows)), rows)
 
     def pull_in(self, progress: Progress = no_progress) -> BoolArray:
         """Whether the loop settles from each start of a square grid, indexed by el then az."""
@@ -151,9 +153,9 @@ class Simulation:
         late = (run.time_s >= run.time_s[-1] / 2) & (~lost | lost[-1])
         warnings = []
         if (run.beacon_seen & lost).any() and not self.front_end.plan.rejects_noise:
+            fault = fault or "the receiver took noise for a beacon during the loss"
             warnings.append(
-                "The receiver took noise for a beacon during the loss, so the drive wandered. "
-                "Set beacon_threshold in [receiver] above the noise."
+                "Set beacon_threshold in [receiver] above the noise, or the drive wanders."
             )
         if not fault and 2 * np.count_nonzero(run.beacon_seen & ~lost) <= np.count_nonzero(~lost):
             fault = "the receiver saw the beacon in no more than half the outputs that had one"

@@ -113,7 +113,7 @@ class SensorShare:
             found.append("the beacon's depolarisation")
         if not design.tolerances.has_drift:
             found.append("drift")
-        if design.patterns and design.patterns.stray_db is None:
+        if design.patterns and self.solution.sensor.patterns.stray_db is None:
             found.append("a test range's stray signals")
         return [
             *found,
@@ -158,11 +158,13 @@ class SensorShare:
 
 
 def total_pointing(
-    budgets: list[Budget], sensor: SensorShare, with_angles: bool, calibrated: bool
+    budgets: list[Budget], sensor: SensorShare, with_angles: bool, scanned: Budget | None
 ) -> Pointing:
-    """The total at the worst frequency, for a loop that nulls E1 and E2, or else the angles."""
-    pairs = zip(budgets, sensor.calibrated if calibrated else sensor.by_frequency, strict=True)
-    scanned = budgets[0] if calibrated else None
+    """The total at the worst frequency, for a loop that nulls E1 and E2, or else the angles.
+
+    `scanned` is the budget under which a full calibration was made, if one was.
+    """
+    pairs = zip(budgets, sensor.calibrated if scanned else sensor.by_frequency, strict=True)
     totals = [_at_one_frequency(budget, share, with_angles, scanned) for budget, share in pairs]
     return max(totals, key=lambda each: each.total_deg + DEVIATIONS * each.uncertainty_deg)
 
@@ -170,7 +172,6 @@ def total_pointing(
 def _at_one_frequency(
     budget: Budget, share: _Share, with_angles: bool, scanned: Budget | None
 ) -> Pointing:
-    """`scanned` is the budget under which a full calibration was made, if one was."""
     error, point = budget.total(), CROSSOVER if with_angles else 0
     shift_deg, bias, scan_deg = share.shift_deg, error.bias, 0.0
     if with_angles:

@@ -1,6 +1,7 @@
 """A design held against its [requirements], and over the levels that it must work at."""
 
-from collections.abc import Sequence
+import bisect
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Literal
 
@@ -8,7 +9,7 @@ import numpy as np
 
 from nullform.arrays import FloatArray
 from nullform.design.schema import RequirementsSection
-from nullform.receiver.budget import Budget, Error, Points
+from nullform.receiver.budget import INTERACTION, Budget, Error, Points
 from nullform.sensor.response import Response
 from nullform.sensor.solution import Solution
 from nullform.sensor.uncertainty import DEVIATIONS
@@ -19,6 +20,8 @@ TOTAL, ANGLES = "total_pointing_error_deg", "angle_error_deg"
 ERROR_LIMITS = ("pointing_error_deg", "off_axis_error_deg", "output_error")
 DEFAULT_OUTPUT_ERROR = 0.01
 """This bounds the dynamic range of a design that states no limit on its error."""
+BUILT_IN = {"axes_skew_deg": 30.0, "slope_ratio": 2.0}
+"""Every sensor must meet these, unless its design allows more skew than this."""
 _FAINTEST_DB, _STRONGEST_DB, _SWEEP_STEP_DB = -80, 40, 0.5
 
 
@@ -48,6 +51,12 @@ class Sweep:
     def range_db(self) -> float:
         return self.usable_db[1] - self.usable_db[0] if self.usable_db else 0.0
 
+    @property
+    def fade_db(self) -> float:
+        """How far the usable span reaches down from the design's level, if it holds that level."""
+        low_db, high_db = self.usable_db or (0, 0)
+        return abs(low_db) if low_db <= 0 <= high_db else 0.0
+
 
 def figure(name: str, error: Error) -> FloatArray:
     """The value of one of ERROR_LIMITS."""
@@ -70,24 +79,29 @@ def error_limits(limits: RequirementsSection) -> dict[str, float]:
     return {name: getattr(limits, name) for name in ERROR_LIMITS if getattr(limits, name)}
 
 
+def assumes_a_limit(limits: RequirementsSection) -> bool:
+    """Whether the dynamic range is by DEFAULT_OUTPUT_ERROR."""
+    return not (error_limits(limits) or limits.total_pointing_error_deg)
+
+
 def _usable_limits(limits: RequirementsSection) -> dict[str, float]:
-    return error_limits(limits) or {"output_error": DEFAULT_OUTPUT_ERROR}
+    return (
+        {"output_error": DEFAULT_OUTPUT_ERROR} if assumes_a_limit(limits) else error_limits(limits)
+    )
 
 
-def sweep(
-    budgets: Sequence[Budget], limits: RequirementsSection, of: Literal["beacon", "gain"]
-) -> Sweep:
-    """The worst of these budgets at each level.
+def sweep(system: System, limits: RequirementsSection, of: Literal["beacon", "gain"]) -> Sweep:
+    """The worst frequency at each level.
 
     A fading beacon sinks into fixed noise. A changing gain moves both together.
     """
-    agc = budgets[0].front_end.plan.agc
+    agc = system.front_end.plan.agc
     strongest_db = _STRONGEST_DB + (agc.range_db if agc else 0)
     change_db = np.arange(_FAINTEST_DB, strongest_db + 0.1, _SWEEP_STEP_DB)
     ratios = 10 ** (change_db[:, None] / 10)
     usable = np.ones(len(change_db), bool)
     boresight, worst = np.zeros((2, len(change_db)))
-    for budget in budgets:
+    for budget in system.budgets:
         swept = replace(budget, beacon=ratios) if of == "beacon" else replace(budget, gain=ratios)
         error = swept.total()
         usable &= swept.in_range() & ~swept.tracking.is_lost
@@ -104,7 +118,35 @@ def sweep(
         for start, stop in edges.reshape(-1, 2)
     ]
     best = max(runs, key=lambda run: (run[0] <= 0 <= run[1], run[1] - run[0]), default=None)
+    if best and (total_deg := limits.total_pointing_error_deg):
+
+        def misses_total(level_db: float) -> bool:
+            found = _changed(system, of, level_db).required_pointing(limits)
+            return not meets(TOTAL, found.total_deg, total_deg, found.uncertainty_deg)
+
+        best = _narrowed(best, misses_total)
     return Sweep(change_db, boresight, worst, best)
+
+
+def _changed(system: System, of: Literal["beacon", "gain"], change_db: float) -> System:
+    ratio = 10 ** (change_db / 10)
+    return replace(system, beacon=ratio) if of == "beacon" else replace(system, gain=ratio)
+
+
+def _narrowed(
+    span_db: tuple[float, float], misses: Callable[[float], bool]
+) -> tuple[float, float] | None:
+    """The part of the span round the design's level in which one more limit is met."""
+    start_db = float(np.clip(0, *span_db))
+    if misses(start_db):
+        return None
+
+    def last_met_db(end_db: float) -> float:
+        steps = round(abs(end_db - start_db) / _SWEEP_STEP_DB)
+        levels_db: list[float] = np.linspace(start_db, end_db, steps + 1).tolist()
+        return levels_db[bisect.bisect(levels_db, False, key=misses) - 1]
+
+    return last_met_db(span_db[0]), last_met_db(span_db[1])
 
 
 def judge_receiver(system: System, limits: RequirementsSection) -> list[Verdict]:
@@ -114,13 +156,13 @@ def judge_receiver(system: System, limits: RequirementsSection) -> list[Verdict]
         pointing = system.required_pointing(limits)
         values[TOTAL], uncertainties[TOTAL] = pointing.total_deg, pointing.uncertainty_deg
     for name in error_limits(limits):
-        values[name], uncertainties[name] = _figure_of(name, _worst_budget(name, system, limits))
+        values[name], uncertainties[name] = _figure_of(name, _worst_budget(name, system))
     if limits.angle_error_deg and system.sensor:
         values[ANGLES] = system.sensor.angle_error_deg(plan.frac_bits)
     if limits.update_rate_hz:
         values["update_rate_hz"] = plan.update_rate_hz
     if limits.level_range_db:
-        values["level_range_db"] = sweep(system.budgets, limits, "beacon").range_db
+        values["level_range_db"] = sweep(system, limits, "beacon").fade_db
     return unless_lost(_verdicts(values, uncertainties, limits), system)
 
 
@@ -137,9 +179,28 @@ def judge_sensor(solution: Solution, limits: RequirementsSection) -> list[Verdic
     figures = worst_figures([Response.of(each, solution.weights) for each in solution.sensors])
     values = {name: float(value) for name, value in figures.items()}
     cause = f"the {solution.method} weights as built"
+    return _verdicts(values, figure_uncertainties(solution), limits, cause)
+
+
+def judge_built_in(solution: Solution | None, limits: RequirementsSection) -> list[Verdict]:
+    """What every sensor must meet, at its worst frequency. A stated skew has its own verdict."""
+    if solution is None or (limits.axes_skew_deg or 0) > BUILT_IN["axes_skew_deg"]:
+        return []
+    pairs = list(zip(solution.merits, solution.uncertainties, strict=True))
+    figures = {
+        "axes_skew_deg": [(abs(m.axes_angle_deg - 90), each.axes_angle_deg) for m, each in pairs],
+        "slope_ratio": [(m.slope_ratio, each.slope_ratio) for m, each in pairs],
+    }
+    cause = f"the {solution.method} weights as built"
     return [
-        verdict if verdict.met or verdict.cause else replace(verdict, cause=cause)
-        for verdict in _verdicts(values, figure_uncertainties(solution), limits)
+        _verdict(
+            name,
+            *max(found, key=lambda each: each[0] + DEVIATIONS * each[1]),
+            BUILT_IN[name],
+            cause,
+        )
+        for name, found in figures.items()
+        if name not in limits.stated
     ]
 
 
@@ -152,8 +213,9 @@ def explained(verdict: Verdict, system: System, limits: RequirementsSection) -> 
     if verdict.name == TOTAL:
         parts_deg = system.required_pointing(limits).parts_deg
         return replace(verdict, cause=max(parts_deg, key=parts_deg.__getitem__))
-    budget = _worst_budget(verdict.name, system, limits)
-    return replace(verdict, cause=_cause(verdict.name, budget, limits))
+    if verdict.name == "level_range_db":
+        return replace(verdict, cause=_cause_in_a_fade(system, limits, verdict.value))
+    return replace(verdict, cause=_cause(verdict.name, _worst_budget(verdict.name, system)))
 
 
 def unless_lost(verdicts: list[Verdict], system: System) -> list[Verdict]:
@@ -170,12 +232,10 @@ def _figure_of(name: str, budget: Budget) -> tuple[float, float]:
     return float(figure(name, total)), float(figure_uncertainty(name, total, budget.points))
 
 
-def _worst_budget(name: str, system: System, limits: RequirementsSection) -> Budget:
+def _worst_budget(name: str, system: System) -> Budget:
     """The budget at the frequency where this requirement is hardest to meet."""
 
     def badness(budget: Budget) -> float:
-        if name == "level_range_db":
-            return -sweep([budget], limits, "beacon").range_db
         value, uncertainty = _figure_of(name, budget)
         return value + DEVIATIONS * uncertainty
 
@@ -184,39 +244,56 @@ def _worst_budget(name: str, system: System, limits: RequirementsSection) -> Bud
     return max(system.budgets, key=badness)
 
 
-def _cause(name: str, budget: Budget, limits: RequirementsSection) -> str:
+def _cause(name: str, budget: Budget) -> str:
     if name == "update_rate_hz":
         plan = budget.front_end.plan
         span = "output" if plan.settings.frames_per_output > 1 else "frame"
         return f"the {span}'s length of {plan.output_samples:,} samples"
     if not budget.sees_beacon():
         return budget.blindness
-    if name in ERROR_LIMITS and budget.is_blind.any():
+    if budget.is_blind.any():
         return "ADC clipping"
-    if name in ERROR_LIMITS:
-        shares = {key: float(figure(name, error)) for key, error in budget.sources().items()}
-        return max(shares, key=shares.__getitem__)
-    usable_db = sweep([budget], limits, "beacon").usable_db
-    faint = (
-        replace(budget, beacon=10 ** ((usable_db[0] - _SWEEP_STEP_DB) / 10))
-        if usable_db
-        else budget
-    )
-    stated = _usable_limits(limits)
-    missed = [key for key in stated if figure(key, faint.total()) > stated[key]]
-    cause = _cause(missed[0], faint, limits) if missed else "the beacon threshold"
-    return f"{cause}, at the faint end" if usable_db else cause
+    shares = {key: float(figure(name, error)) for key, error in budget.sources().items()}
+    del shares[INTERACTION]  # it is no cause of its own
+    return max(shares, key=shares.__getitem__)
+
+
+def _cause_in_a_fade(system: System, limits: RequirementsSection, survived_db: float) -> str:
+    """What goes wrong at the design's level, or else a step under the fade that is survived."""
+    held = limits.model_copy(update={"level_range_db": None} | _usable_limits(limits))
+    for fade_db in (0, survived_db + _SWEEP_STEP_DB):
+        faded = _changed(system, "beacon", -fade_db)
+        where = f"in a fade of {fade_db:g} dB" if fade_db else "at the design's level"
+        if faded.fault:
+            return f"the receiver cannot track {where}: {faded.fault}"
+        for each in judge_receiver(faded, held):
+            if not each.met and each.name in (*ERROR_LIMITS, TOTAL):
+                basis = "the assumed " if assumes_a_limit(limits) else ""
+                limit = f"{basis}{each.name} = {each.limit:g}"
+                return f"{explained(each, faded, held).cause}, which exceeds {limit} {where}"
+        for budget in (each for each in faded.budgets if not each.in_range()):
+            return f"{'ADC clipping' if budget.sees_beacon() else budget.blindness}, {where}"
+    return f"the sweep, which ends {-_FAINTEST_DB} dB down"
 
 
 def _verdicts(
-    values: dict[str, float], uncertainties: dict[str, float], limits: RequirementsSection
+    values: dict[str, float],
+    uncertainties: dict[str, float],
+    limits: RequirementsSection,
+    cause: str | None = None,
 ) -> list[Verdict]:
-    verdicts = []
-    for name, value in values.items():
-        if (limit := getattr(limits, name)) is not None:
-            uncertainty = uncertainties.get(name, 0.0)
-            met = bool(meets(name, value, limit, uncertainty))
-            in_doubt = not met and meets(name, value, limit)
-            cause = "the patterns' uncertainty" if in_doubt else None
-            verdicts.append(Verdict(name, limit, value, met, cause, uncertainty or None))
-    return verdicts
+    return [
+        _verdict(name, value, uncertainties.get(name, 0.0), limits.stated[name], cause)
+        for name, value in values.items()
+        if name in limits.stated
+    ]
+
+
+def _verdict(
+    name: str, value: float, uncertainty: float, limit: float, cause: str | None
+) -> Verdict:
+    """`cause` is that of a miss, unless only the uncertainty makes it one."""
+    met = bool(meets(name, value, limit, uncertainty))
+    if meets(name, value, limit):
+        cause = None if met else "the patterns' uncertainty"
+    return Verdict(name, limit, value, met, cause, uncertainty or None)

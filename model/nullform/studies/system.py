@@ -1,5 +1,6 @@
 """A receiver and its front end behind the sensor. Every verdict and warning starts from this."""
 
+import math
 from collections import defaultdict
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -8,7 +9,7 @@ from typing import Self
 import numpy as np
 
 from nullform.arrays import square_grid
-from nullform.design.schema import RequirementsSection
+from nullform.design.schema import LoopSection, RequirementsSection
 from nullform.formatting import brief, number
 from nullform.receiver.budget import (
     AROUND,
@@ -34,6 +35,9 @@ class System:
     points: tuple[Points, ...]
     """There is one set for each frequency."""
     sensor: SensorShare | None = None
+    beacon: float = 1.0
+    gain: float = 1.0
+    """The beacon's level and the amplifier's gain are power ratios to the design's own."""
     __repr__ = brief("fault")
 
     @classmethod
@@ -58,7 +62,7 @@ class System:
     @cached_property
     def budgets(self) -> list[Budget]:
         kind = kind_of(self.front_end.plan.settings)
-        return [kind.budget(self.front_end, points) for points in self.points]
+        return [kind.budget(self.front_end, each, self.beacon, self.gain) for each in self.points]
 
     @property
     def budget(self) -> Budget:
@@ -67,7 +71,8 @@ class System:
 
     def pointing(self, with_angles: bool, calibrated: bool = False) -> Pointing:
         assert self.sensor, "a design with no sensor has no degrees"
-        return total_pointing(self.budgets, self.sensor, with_angles, calibrated)
+        scanned = replace(self, beacon=1, gain=1).budget if calibrated else None
+        return total_pointing(self.budgets, self.sensor, with_angles, scanned)
 
     def required_pointing(self, limits: RequirementsSection) -> Pointing:
         """The total that these requirements are about."""
@@ -87,6 +92,11 @@ class System:
         return None
 
     @property
+    def cure(self) -> str | None:
+        """What to change, if the fault does not say so itself."""
+        return next((budget.cure for budget in self.budgets if budget.fault), None)
+
+    @property
     def warnings(self) -> list[str]:
         """A warning that is not true of every frequency names those of which it is."""
         where: dict[str, list[int]] = defaultdict(list)
@@ -94,10 +104,25 @@ class System:
             for text in self._warnings_of(budget):
                 where[text].append(index)
         found = [f"This receiver cannot track: {self.fault}."] if self.fault else []
+        found += self._unsafe_start()
         for text, indices in where.items():
             is_everywhere = len(indices) == len(self.budgets)
             found.append(text if is_everywhere else f"At {self._frequencies(indices)}: {text}")
         return found
+
+    def _unsafe_start(self) -> list[str]:
+        solution = self.sensor and self.sensor.solution
+        # The search for false responses is slow, and the default start is in the 3 dB square.
+        if not solution or solution.design.loop.start_beamwidths == LoopSection().start_beamwidths:
+            return []
+        start = math.hypot(*solution.design.loop.start_beamwidths)
+        found = solution.false_responses
+        if start <= found.clear_beamwidths or (found.strongest_db and self.rejection.is_rejected):
+            return []
+        return [
+            f"The loop starts {number(start)} beamwidths from the beacon, and a first pointing is "
+            f"safe only within {number(found.clear_beamwidths)}. Lower start_beamwidths in [loop]."
+        ]
 
     def _warnings_of(self, budget: Budget) -> list[str]:
         found = []

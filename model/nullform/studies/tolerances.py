@@ -147,7 +147,7 @@ def run_tolerances(
     }
     achieved, miss, low, high = None, None, 0.0, MAX_SCALE
     is_limited = not limits.stated.keys().isdisjoint(figure_uncertainties(solution))
-    if fault and limits.stated:
+    if fault:
         achieved, miss = 0.0, f"The receiver cannot track: {fault}."
     elif is_limited and not _meets(solution, solution.weights[None], limits)[0]:
         achieved, miss = yield_at(1, settings.trials), "The weights as built miss the requirements."

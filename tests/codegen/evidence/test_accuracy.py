@@ -174,7 +174,7 @@ def test_gain_cancels_but_a_fading_beacon_does_not():
             "threshold",
         ),
         ({"requirements": {"update_rate_hz": 501}}, "512 samples"),
-        ({"requirements": {"level_range_db": 40}}, "faint end"),
+        ({"requirements": {"level_range_db": 40}}, "exceeds the assumed output_error = 0.01"),
         ({"requirements": {"boresight_shift_deg": 0.001}}, "least-squares weights"),
     ],
 )

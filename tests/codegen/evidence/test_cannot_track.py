@@ -79,9 +79,9 @@ def test_build_and_the_search_fail_and_say_why():
     assert "reversed" in run_json("accuracy", design, "--search", status=1)["reason"]
 
 
-def test_with_nothing_required_it_is_warned_of():
+def test_with_nothing_required_it_still_fails():
     for design in (faulty("reversed"), write_design(FAULTS["barely moves"], "alone.toml")):
-        assert "cannot track" in run_json("accuracy", design)["warnings"][0]
+        assert "cannot track" in run_json("accuracy", design, status=1)["warnings"][0]
 
 
 @pytest.mark.parametrize("psi_deg", [0.0, 100.0, 180.0])

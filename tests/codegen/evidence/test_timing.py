@@ -45,7 +45,7 @@ def test_an_overload_fails_and_the_clock_that_it_advises_passes():
 def test_build_fails_and_says_what_to_change(design, cpu, words, each_job_once):
     printed = " ".join(run("build", on(design, cpu, 8e6), "-o", "out", status=1).stdout.split())
     assert words in printed and "Raise clock_hz to over" in printed
-    assert "FAILED in timing." in printed and " met " not in printed
+    assert f"FAILED. At 8 MHz, {cpu}" in printed and " met " not in printed
     assert "The CPU keeps up at its clock" in open_report("failed")
 
     assert words in " ".join(run_json("verify", "design.toml")["warnings"])
@@ -60,18 +60,20 @@ def open_report(state):
 
 
 @pytest.mark.slow
-def test_with_the_default_clock_it_is_a_warning_and_with_that_clock_stated_a_failure(each_job_once):
+def test_a_named_cpu_fails_at_the_default_clock_and_a_mere_target_is_warned_of(each_job_once):
     design = {"receiver": {"sample_rate_hz": 60e6}}
-    result = run_json("build", on(design, "cortex-m0"), "-o", "out")
-    assert "That clock is the default" in " ".join(result["warnings"])
+    (failure,) = run_json("build", on(design, "cortex-m0"), "-o", "out", status=1)["failures"]
+    assert failure.startswith("At the default 100 MHz, cortex-m0 would need 410 %")
     assert "clock_hz = " not in Path("out/report.html").read_text("utf-8")
-    run("build", on(design, "cortex-m0", 100e6), "-o", "out", status=1)
+    run("accuracy", "design.toml", status=1)
+    result = run_json("build", write_design(design), "--target", "cortex-m0", "--seed", 1)
+    assert "State your cpu and clock_hz" in " ".join(result["warnings"])
 
 
 @pytest.mark.slow
 def test_a_target_is_judged_at_a_stated_clock_if_the_design_names_no_cpu():
     design = write_design(OVERLOAD | {"codegen": {"clock_hz": 16e6}})
-    assert "FAILED in timing" in run("build", design, "--target", "cortex-m3", status=1).stdout
+    assert "FAILED. At 16 MHz" in run("build", design, "--target", "cortex-m3", status=1).stdout
 
 
 @pytest.mark.slow

@@ -244,7 +244,7 @@ def test_a_tuned_design_is_verified_on_its_cpu_or_does_not_pass(monkeypatch):
     (skipped,) = run_json("verify", design, "--samples", 1, status=1)["skipped"]
     assert re.search(r'#if TUNED.*not run.*pip install ".\[targets\]"', skipped)
     last_line = run("build", design, "-o", "out", status=1).stdout.splitlines()[-1]
-    assert last_line.startswith(f"FAILED in verification. {skipped}")
+    assert last_line.startswith(f"FAILED. {skipped}")
     assert Path("out/c/trx.c").exists()
     assert 'pip install ".[targets]"' in refusal("verify", design, "--target", "leon3")
 

@@ -15,7 +15,15 @@ from nullform.receiver.front_end import FrontEnd
 from nullform.receiver.outputs import error_bound_lsb
 from nullform.receiver.plan import ReceiverPlan
 from nullform.studies.pointing import Pointing
-from nullform.studies.requirements import Sweep, Verdict, error_limits, figure, judge, sweep
+from nullform.studies.requirements import (
+    Sweep,
+    Verdict,
+    error_limits,
+    figure,
+    judge,
+    judge_built_in,
+    sweep,
+)
 from nullform.tracker import Tracker
 from nullform_codegen.emit.code import Code
 from nullform_codegen.evidence.timing.load import Timing
@@ -124,6 +132,8 @@ class Accuracy:
     verdicts: list[Verdict]
     study: OwnStudy | None = None
     timing: Sequence[Timing] = ()
+    built_in: Sequence[Verdict] = ()
+    """These hold for every sensor, whatever its design states."""
     __repr__ = brief("passed", "bound_lsb", "measured_lsb")
 
     @property
@@ -132,8 +142,9 @@ class Accuracy:
 
     @property
     def passed(self) -> bool:
-        is_met = all(each.met for each in self.verdicts)
-        return self.measured_lsb <= self.bound_lsb and is_met and self.is_in_time
+        is_met = all(each.met for each in (*self.built_in, *self.verdicts))
+        works = self.is_in_time and not self.tracker.system.fault
+        return self.measured_lsb <= self.bound_lsb and is_met and works
 
     @property
     def is_in_time(self) -> bool:
@@ -179,6 +190,7 @@ class Accuracy:
         return {
             "range_db": sweep.range_db,
             "usable_db": sweep.usable_db,
+            "fade_db": sweep.fade_db,
             "change_db": sweep.change_db[::2].tolist(),
             "boresight_lsb": in_lsb(sweep.boresight),
             "worst_lsb": in_lsb(sweep.worst),
@@ -202,6 +214,7 @@ class Accuracy:
             "update_rate_hz": self.tracker.plan.update_rate_hz,
             "level": {name: self._sweep_json(each) for name, each in self.sweeps.items()},
             "requirements": [asdict(each) for each in self.verdicts],
+            "built_in_requirements": [asdict(each) for each in self.built_in],
             "seed": self.tracker.design.front_end.seed,
             "warnings": self.warnings,
         }
@@ -222,10 +235,11 @@ def assess_accuracy(tracker: Tracker, code: Code, timing: Sequence[Timing]) -> A
         error_bound_lsb(tracker.plan),
         measure_arithmetic(receiver, tracker.design.front_end.seed),
         simulated[0],
-        {"beacon": sweep(budgets, limits, "beacon"), "gain": sweep(budgets, limits, "gain")},
+        {of: sweep(tracker.system, limits, of) for of in ("beacon", "gain")},
         with_timing(verdicts, tracker, timing),
         study(tracker, receiver) if study else None,
         timing,
+        judge_built_in(tracker.solution, limits),
     )
 
 

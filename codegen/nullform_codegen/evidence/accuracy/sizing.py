@@ -9,7 +9,7 @@ import tomli_w
 from nullform.design.loading import Design
 from nullform.design.schema import RequirementsSection
 from nullform.errors import InputError
-from nullform.studies.requirements import error_limits, judge_sensor
+from nullform.studies.requirements import error_limits, judge_built_in, judge_sensor
 from nullform.studies.sizing import Sizer
 from nullform.studies.system import System
 from nullform.tracker import Tracker
@@ -57,7 +57,8 @@ def smallest_receiver(tracker: Tracker) -> Sizing:
             f"{tracker.design.name}: a search needs a limit in [requirements], such as "
             "pointing_error_deg or output_error."
         )
-    for verdict in judge_sensor(tracker.solution, limits) if tracker.solution else []:
+    of_sensor = judge_sensor(tracker.solution, limits) if tracker.solution else []
+    for verdict in (*of_sensor, *judge_built_in(tracker.solution, limits)):
         if not verdict.met:
             reason = f"{verdict.name} is set by {verdict.cause}, which no receiver can change."
             return Sizing({}, {}, reason=reason)

@@ -99,6 +99,7 @@ class Timing:
     deadline: Deadline | None
     is_upper_bound: bool = False
     """Whether the load is by a bound over all paths, or else by the observed worst frame."""
+    is_cpu_stated: bool = False
 
     @classmethod
     def of(cls, code: Code, cpu: str, cost: Cost) -> Self:
@@ -126,6 +127,7 @@ class Timing:
             (work["search"] or 0) / per_cycle,
             kind_of(plan).timing.deadline,
             bounds is not None,
+            settings.cpu is not None,
         )
 
     @classmethod
@@ -163,13 +165,18 @@ class Timing:
         return None
 
     @property
+    def is_required(self) -> bool:
+        """A --target that the design says nothing of, not even a clock, is only tried."""
+        return self.is_cpu_stated or self.is_clock_stated
+
+    @property
     def passed(self) -> bool:
-        return not (self.fault and self.is_clock_stated)
+        return not (self.fault and self.is_required)
 
     @property
     def warnings(self) -> list[str]:
-        if self.fault and not self.is_clock_stated:
-            return [f"{self.fault}. That clock is the default, so state yours in [codegen]."]
+        if self.fault and not self.is_required:
+            return [f"{self.fault}. State your cpu and clock_hz in [codegen]."]
         if self.fault:
             return []
         doubts = self.deadline.doubts(self.job_s) if self.deadline else []
@@ -191,7 +198,8 @@ class Timing:
 
     @property
     def _machine(self) -> str:
-        return f"At {self.clock_hz / 1e6:g} MHz, {self.cpu}"
+        default = "" if self.is_clock_stated else "the default "
+        return f"At {default}{self.clock_hz / 1e6:g} MHz, {self.cpu}"
 
     def _cure(self, other: str) -> str:
         cure = f"Raise clock_hz to over {rounded_up(self.min_clock_hz / 1e6):g} MHz"

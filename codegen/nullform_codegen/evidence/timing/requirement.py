@@ -13,9 +13,9 @@ from nullform_codegen.runners.toolchain.tools import can_emulate, how_to_install
 
 
 def required_timing(design: Design, code: Code) -> list[Timing]:
-    """Measure the design's own CPU, if a verdict can depend on it and it can be emulated."""
+    """Measure the design's own CPU, if it names one that can be emulated."""
     cpu = design.codegen.cpu
-    if not (cpu and _is_required(design) and can_emulate(with_zig=True)):
+    if not (cpu and can_emulate(with_zig=True)):
         return []
     from nullform_codegen.evidence.timing.metering import measure_target  # the emulator is an extra
 
@@ -23,7 +23,7 @@ def required_timing(design: Design, code: Code) -> list[Timing]:
 
 
 def timing_warnings(design: Design, timing: Sequence[Timing]) -> list[str]:
-    if _is_required(design) and not timing:
+    if design.codegen.cpu and not timing:
         return [f"The CPU's load was not examined. It needs emulation. {how_to_install('targets')}"]
     return [text for each in timing for text in each.warnings]
 
@@ -38,11 +38,6 @@ def with_timing(
         cause = f"{slow.cpu} cannot run the receiver at this clock"
         return [replace(each, met=False, cause=cause) for each in verdicts]
     return verdicts
-
-
-def _is_required(design: Design) -> bool:
-    settings = design.codegen
-    return bool(settings.cpu and (settings.has_stated_clock or design.requirements.cpu_share))
 
 
 def share_verdict(limit: float, timing: Sequence[Timing]) -> Verdict:

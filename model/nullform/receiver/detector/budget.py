@@ -12,7 +12,7 @@ import scipy
 
 from nullform.arrays import BoolArray, ComplexArray, FloatArray
 from nullform.design.schema import USUAL_COUNTS_PER_DB
-from nullform.receiver.budget import MIN_DITHER_LSB, Budget, Points, limited, normal_excess
+from nullform.receiver.budget import MIN_DITHER_LSB, Budget, Points, normal_excess
 from nullform.receiver.detector.front_end import DetectorFrontEnd
 from nullform.receiver.detector.plan import DetectorPlan
 from nullform.receiver.detector_laws import DB_PER_NEPER, Detector
@@ -218,12 +218,8 @@ class DetectorBudget(Budget):
         return self.ideal() * (1 + self._divisor_error)
 
     def _own_biases(self) -> dict[str, ComplexArray]:
-        if not self._plan.fixed_divisor:
-            return {}
-        return {
-            "rounding of the divisor": self.ideal() * self._divisor_error,
-            "output limiting": limited(self.ideal()) - self.ideal(),
-        }
+        rounding = {"rounding of the divisor": self.ideal() * self._divisor_error}
+        return rounding if self._plan.fixed_divisor else {}
 
     def _dilution(self) -> FloatArray:
         if self._plan.fixed_divisor:

@@ -62,7 +62,7 @@ class IqBudget(Budget):
         if not self._is_strong[0]:
             reason = lock_limits.why_too_weak(coherent, cn0_dbhz)
             return f"the beacon has {cn0_dbhz:.1f} dB-Hz, and {reason}"
-        return self.tracking.fault
+        return super().fault
 
     @property
     def level_counts(self) -> FloatArray:

@@ -115,11 +115,12 @@ def test_json_keys_remain(command, each_job_once, one_machine):
 
 @each_release
 def test_a_calibration_record_is_still_taken(release):
+    """The capture goes past the ADC's range, so that replay fails it, but gives its rows."""
     survey.write_inputs(examples_of(LAST))
     design, record = (
         RELEASED / release / name for name in ("examples/receiver.toml", "calibration.bin")
     )
-    replayed = run("replay", design, "capture.npy", "--calibration", record)
+    replayed = run("replay", design, "capture.npy", "--calibration", record, status=1)
     assert survey.sha256(replayed.stdout) == THEN[release]["calibrated_replay"]
     assert nullform.Calibration.from_record(record.read_bytes()).record() == record.read_bytes()
 
@@ -141,7 +142,9 @@ def test_the_design_in_stored_results_builds_the_same_receiver(release, name, mo
 def test_a_full_calibration_record_is_still_taken():
     survey.write_inputs(examples := examples_of(LAST))
     record = RELEASED / LAST / "full.bin"
-    replayed = run("replay", examples / "full.toml", "capture.npy", "--calibration", record)
+    replayed = run(
+        "replay", examples / "full.toml", "capture.npy", "--calibration", record, status=1
+    )
     assert survey.sha256(replayed.stdout) == THEN[LAST]["fully_calibrated_replay"]
     assert nullform.Calibration.from_record(record.read_bytes()).record() == record.read_bytes()
 

@@ -194,10 +194,17 @@ def simulate(
 
 
 def calibrate(
-    design: DesignLike, scan: Path | str, *, calibration: Calibration | None = None
+    design: DesignLike,
+    scan: Path | str,
+    *,
+    calibration: Calibration | None = None,
+    confirm: bool = False,
 ) -> PsiEstimate:
-    """A record from a table of az_deg, el_deg, e1 and e2, taken under the built-in one or this."""
-    return psi_from_scan(as_tracker(design), Path(scan), calibration)
+    """A record from a table of az_deg, el_deg, e1 and e2, taken under the built-in one or this.
+
+    A change in ψ of over 90° is refused unless it is confirmed.
+    """
+    return psi_from_scan(as_tracker(design), Path(scan), calibration, confirm)
 
 
 def replay(

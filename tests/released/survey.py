@@ -303,7 +303,9 @@ def json_commands(examples):
 
 
 def json_keys(arguments):
-    return sorted(key_paths(json.loads(run(*arguments, "--json").stdout)))
+    """A failed check has the same keys."""
+    result = CliRunner().invoke(main, [*map(str, arguments), "--json"], catch_exceptions=False)
+    return sorted(key_paths(json.loads(result.stdout)))
 
 
 def record_stored_files(designs, folder):

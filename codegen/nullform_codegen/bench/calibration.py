@@ -1,5 +1,6 @@
 """The calibration that keeps the loop stable: finding it from a scan, and reading a record."""
 
+from dataclasses import replace
 from pathlib import Path
 
 from nullform.arrays import ComplexArray
@@ -10,15 +11,25 @@ from nullform.receiver.calibration import FULL_RECORD_BYTES, Calibration
 from nullform.studies.psi_estimate import PsiEstimate, estimate_psi
 from nullform.tracker import Tracker
 
+MAX_UNCONFIRMED_DEG = 90.0
 
-def psi_from_scan(tracker: Tracker, scan: Path, calibration: Calibration | None) -> PsiEstimate:
-    offsets_deg, outputs = read_scan(scan)
-    plan, solution = tracker.plan, tracker.solution
+
+def psi_from_scan(
+    tracker: Tracker, path: Path, calibration: Calibration | None, is_confirmed: bool
+) -> PsiEstimate:
+    scan, plan = read_scan(path), tracker.plan
     scanned_with = plan.in_use(calibration or plan.calibration)
-    with blame(scan):
-        if plan.has_correction:
-            outputs = _with_full_scale_of_1(outputs, plan.output_one)
-        return estimate_psi(offsets_deg, outputs, scanned_with, solution)
+    with blame(path):
+        if plan.has_correction and len(scan.outputs):
+            scan = replace(scan, outputs=_with_full_scale_of_1(scan.outputs, plan.output_one))
+        estimate = estimate_psi(scan, scanned_with, tracker.solution)
+        if abs(estimate.change_deg) > MAX_UNCONFIRMED_DEG and not is_confirmed:
+            raise InputError(
+                f"it calls for a change of {estimate.change_deg:+.0f}° in ψ, as it would if the "
+                "angles were the antenna's and not the beacon's. Turning the antenna by +0.01° "
+                "makes az_deg −0.01. If the angles are right, give --confirm."
+            )
+    return estimate
 
 
 def _with_full_scale_of_1(outputs: ComplexArray, output_one: int) -> ComplexArray:

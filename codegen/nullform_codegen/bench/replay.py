@@ -1,23 +1,28 @@
 """Recorded samples through the compiled C and the model together, and what they warn of."""
 
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import asdict, dataclass, field
+from collections.abc import Callable, Iterator
+from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import Any, Literal
 
 import numpy as np
 
-from nullform.arrays import IntArray, WordArray, first_where
+from nullform.arrays import WordArray, first_where
 from nullform.captures.board_log import DIAGNOSED_OUTPUTS, BoardLog
 from nullform.captures.capture import CaptureOptions, Gap
-from nullform.captures.diagnosis import MIN_FRAMES
 from nullform.captures.formats import open_capture
 from nullform.captures.gaps import find_gaps, in_batches
 from nullform.captures.slips import Slip, find_slips
 from nullform.errors import InputError, blame
 from nullform.receiver.calibration import Calibration
 from nullform.receiver.kinds import new_model
-from nullform.receiver.plan import Flag, ReceiverPlan
+from nullform_codegen.bench.replay_findings import (
+    Inconsistencies,
+    of_early_end,
+    of_gaps,
+    of_slips,
+    of_strange_signal,
+)
 from nullform_codegen.bench.survey import SampleChannel, output_name, survey
 from nullform_codegen.bench.vectors import output_columns, output_rows
 from nullform_codegen.emit.code import Code
@@ -25,17 +30,11 @@ from nullform_codegen.evidence.analysis.counterexample import (
     holds_counterexample,
     run_counterexample,
 )
-from nullform_codegen.kinds import kind_of
-from nullform_codegen.kinds.parts import Diagnosis
+from nullform_codegen.output import is_as_written
 from nullform_codegen.runners.host.library import CompiledReceiver
 from nullform_codegen.stages import Stages
 
 _MAX_BATCH_SAMPLES, _MAX_BATCH_OUTPUTS = 2**21, 2**15
-_MAX_DIAGNOSED = 5
-_DIAGNOSED_FRAMES = 128
-"""The flag outlasts its cause, so only the start of a run is looked at."""
-_MAX_LISTED = 5
-_MIN_DRIFT_SLIPS = 3
 
 
 @dataclass
@@ -57,10 +56,12 @@ class Replay:
     slips: list[Slip] = field(default_factory=list)
     """The modulation shows these, and nothing was done about them."""
     warnings: list[str] = field(default_factory=list)
+    failures: list[str] = field(default_factory=list)
+    """These warnings say that the outputs are not what the signal calls for."""
 
     @property
     def passed(self) -> bool:
-        return not (self.mismatch or self.log_difference)
+        return not (self.mismatch or self.log_difference or self.failures)
 
     def to_json(self) -> dict[str, Any]:
         return {**asdict(self), "passed": self.passed}
@@ -81,14 +82,16 @@ def replay_capture(
         note = "This is a counterexample from a proof. It is one call, so it gives no frames."
         return Replay(0, 0, 0, [note], run_counterexample(code, capture))
     plan = code.plan
-    recording = open_capture(capture, options.dtype, plan.words)
-    log = BoardLog.read(against) if against else None
+    recording = open_capture(capture, options.dtype, plan.words, options.channels)
+    if is_as_written(capture):  # it is test vectors
+        recording = replace(recording, is_test_case=True)
+    log = BoardLog(against) if against else None
     stages("Checking the capture")
     source = SampleChannel.of(plan, recording, options)
     gaps = find_gaps(source.capture if source.capture.is_dump else recording)
     found = survey(source, gaps.found, start)
     total = found.stretches[-1].end - found.start
-    if log and log.indices[0] >= total // plan.output_samples:
+    if log and log.first_index >= total // plan.output_samples:
         raise _late_log(against, log)
     with blame(capture):
         record = recording.calibration_record
@@ -100,11 +103,13 @@ def replay_capture(
     notes = [*found.notes, *gaps.notes, *(log.notes if log else ())]
     result = Replay(found.start, 0, 0, notes, channel=channel, gaps=found.gaps)
     run, progress = _SideBySide(code, calibration, log, on_frames, result), stages("Replaying")
+    strange: list[str] = []
 
     def replayed(batches: Iterator[WordArray]) -> Iterator[WordArray]:
         for words in batches:
             counts = plan.words.counts(words)
             run.feed(words, counts)
+            strange[:] = strange or of_strange_signal(plan, counts)
             progress(result.frames * plan.output_samples / total)
             yield counts
 
@@ -122,13 +127,22 @@ def replay_capture(
     if log and not result.log_frames_compared:
         raise _late_log(against, log)
     run.finish()
-    result.warnings += of_gaps(result.gaps, gaps.source, plan.frame_samples)
-    result.warnings += of_slips(result.slips, result.start, plan)
+    if strange:  # slips then mean nothing
+        result.slips.clear()
+    uncounted = [gap for gap in result.gaps if gap.lost_samples is None]
+    of_signal = [*found.failures, *strange, *run.inconsistencies.warnings]
+    of_signal += of_gaps(uncounted, gaps.source, plan.frame_samples)
+    of_signal += of_slips(result.slips, result.start, plan)
+    result.failures = [] if recording.is_test_case else [*of_signal]
+    of_log = of_early_end(against, log, result.frames) if log else []
+    result.failures += of_log
+    counted = [gap for gap in result.gaps if gap.lost_samples is not None]
+    result.warnings = [*of_gaps(counted, gaps.source, plan.frame_samples), *of_signal, *of_log]
     return result
 
 
 def _late_log(path: Path | None, log: BoardLog) -> InputError:
-    return InputError(f"{path}: it starts at frame {log.indices[0]}, after the capture's end.")
+    return InputError(f"{path}: it starts at frame {log.first_index}, after the capture's end.")
 
 
 class _SideBySide:
@@ -145,7 +159,7 @@ class _SideBySide:
         self._plan, self._log, self._on_frames, self._result = code.plan, log, on_frames, result
         self._receiver, self._model = CompiledReceiver(code), new_model(code.plan, calibration)
         self._receiver.calibrate(calibration.record())
-        self._inconsistencies = Inconsistencies(code.plan)
+        self.inconsistencies = Inconsistencies(code.plan)
 
     def resync(self, position: int) -> None:
         self._receiver.resync(position)
@@ -159,7 +173,7 @@ class _SideBySide:
             return
         self._on_frames(outputs)
         finished = counts[: len(counts) - self._model.unfinished_samples]
-        self._inconsistencies.note(done, expected.flags, finished)
+        self.inconsistencies.note(done, expected.flags, finished)
         wanted = output_rows(expected, done)
         if not result.mismatch and (place := first_where(outputs != wanted)):
             row, column = place
@@ -178,104 +192,14 @@ class _SideBySide:
 
     def finish(self) -> None:
         result, log = self._result, self._log
-        result.warnings += self._inconsistencies.warnings
         result.leftover_samples = self._model.unfinished_samples
         if result.leftover_samples:
             result.notes.append(
                 f"The last {result.leftover_samples:,} samples are a partial "
                 f"{output_name(self._plan)}, and are left out."
             )
-        if log and not result.frames == result.log_frames_compared == len(log.indices):
+        if log and not result.frames == result.log_frames_compared == log.count:
             result.notes.append(
-                f"The log has {len(log.indices):,} frames and the capture {result.frames:,}; "
+                f"The log has {log.count:,} frames and the capture {result.frames:,}; "
                 f"{result.log_frames_compared:,} were compared."
             )
-
-
-@dataclass
-class _FlaggedRun:
-    first_output: int
-    diagnosis: Diagnosis
-
-
-class Inconsistencies:
-    def __init__(self, plan: ReceiverPlan) -> None:
-        self._plan, self._runs = plan, list[_FlaggedRun]()
-        self._diagnose = kind_of(plan).bench.diagnose
-        self._count, self._is_in_run = 0, False
-
-    def note(self, first_output: int, flags: IntArray, counts: WordArray) -> None:
-        """Take the flags of consecutive outputs, and samples that end where the last one does."""
-        plan, is_flagged = self._plan, (flags & Flag.INCONSISTENT.value) != 0
-        self._count += int(is_flagged.sum())
-        starts = np.flatnonzero(is_flagged & ~np.append(self._is_in_run, is_flagged[:-1]))
-        self._is_in_run = bool(is_flagged[-1])
-        counts, diagnose = counts[len(counts) % plan.frame_samples :], self._diagnose
-        for start in starts[: _MAX_DIAGNOSED - len(self._runs)].tolist():
-            first = max(len(counts) - (len(flags) - start) * plan.output_samples, 0)
-            frames = max(_DIAGNOSED_FRAMES, plan.settings.frames_per_output)
-            window = counts[first : first + frames * plan.frame_samples]
-            if diagnose and len(window) >= MIN_FRAMES * plan.frame_samples:
-                self._runs.append(_FlaggedRun(first_output + start, diagnose(window)))
-            else:
-                self._is_in_run = False  # the next batch has enough of it
-
-    @property
-    def warnings(self) -> list[str]:
-        if not self._count:
-            return []
-        outputs = "1 output is" if self._count == 1 else f"{self._count:,} outputs are"
-        firsts = {run.diagnosis.cause: run for run in reversed(self._runs)}
-        causes = [
-            f"From frame {run.first_output:,}: {run.diagnosis.advice}"
-            for run in sorted(firsts.values(), key=lambda run: run.first_output)
-        ]
-        return [" ".join([f"{outputs} flagged INCONSISTENT.", *causes])]
-
-
-def of_gaps(gaps: Sequence[Gap], source: str, frame_samples: int) -> list[str]:
-    warnings = [_of_gap(gap, source, frame_samples) for gap in gaps[:_MAX_LISTED]]
-    if len(gaps) > _MAX_LISTED:
-        warnings.append(f"There are {len(gaps):,} gaps in all. --json lists them.")
-    return warnings
-
-
-def of_slips(slips: Sequence[Slip], start: int, plan: ReceiverPlan) -> list[str]:
-    warnings = [_of_slip(slip, start, plan) for slip in slips[:_MAX_LISTED]]
-    if len(slips) >= _MIN_DRIFT_SLIPS:
-        warnings.append(
-            f"The modulation moves {len(slips):,} times in all. Check that no samples are lost, "
-            "and that the modulator runs from the sample clock."
-        )
-    return warnings
-
-
-def _of_slip(slip: Slip, start: int, plan: ReceiverPlan) -> str:
-    if slip.sample >= start + plan.frame_samples:
-        text = (
-            f"Near sample {slip.sample:,} the modulation moves to fit --start {slip.start}. "
-            "No gap is marked there, so the outputs after it may be wrong."
-        )
-    else:
-        text = (
-            f"The modulation fits a start at sample {slip.start:,} better than the one in use, "
-            f"{start:,}, so E1 and E2 are wrong. Use --start {slip.start}."
-        )
-        from_half = abs((slip.start - start) % plan.frame_samples - plan.frame_samples // 2)
-        if plan.words.is_complex and from_half < plan.settings.samples_per_dwell / 2:
-            text += " But first check for an inverted spectrum, which looks the same."
-    if slip.rivals:
-        rivals = ", ".join(map(str, slip.rivals[:_MAX_LISTED]))
-        text += f" --start {rivals} would fit as well, and turn or mirror E1 and E2."
-    return text
-
-
-def _of_gap(gap: Gap, source: str, frame_samples: int) -> str:
-    where, lost = f"At sample {gap.sample:,}, {source} shows", gap.lost_samples
-    if lost is None:
-        return f"{where} a gap of unknown length. The outputs after it may be wrong."
-    samples = "1 sample was" if abs(lost) == 1 else f"{abs(lost):,} samples were"
-    what = f"{where} that {samples} {'lost' if lost > 0 else 'repeated'}."
-    if lost % frame_samples == 0:
-        return f"{what} Those are whole frames, so the receiver is still in step."
-    return f"{what} The receiver was resynchronised, which drops the output under way."

@@ -11,13 +11,20 @@ from nullform.captures.capture import STATE_DTYPE, Capture, CaptureOptions, Gap
 from nullform.captures.channels import as_one_stream, choose_channel, describe_channel
 from nullform.captures.correlation import Alignment, find_start
 from nullform.captures.gaps import Stretch, between_gaps
+from nullform.captures.other_signals import is_byte_swapped, is_real_if
 from nullform.captures.pairs import as_pairs, usual_scaling
 from nullform.errors import InputError, blame
 from nullform.receiver.plan import ReceiverPlan
 
-_ALIGNMENT_SAMPLES = 2**21
+_ALIGNMENT_SAMPLES, _SWAPPED_SAMPLES = 2**21, 2**16
 _MAX_PAST_RANGE = 0.01
 """A glitch leaves under this share of the samples past the range, and a wrong type far more."""
+_MAX_RATE_ERROR = 0.05
+"""A divider may miss the design's rate by this share. The modulation shows if that matters."""
+REAL_IF = (
+    "the modulation is on the envelope of a tone, as in a real IF, which no detector gives. "
+    "Record the detector's output, or else design for complex samples."
+)
 
 
 @dataclass(frozen=True)
@@ -67,25 +74,32 @@ class Survey:
     stretches: list[Stretch]
     """The first begins at the start."""
     notes: list[str]
+    failures: list[str]
 
 
 def survey(source: SampleChannel, all_gaps: list[Gap], start: int | Literal["auto"]) -> Survey:
-    plan, count, largest, past_range, head = source.plan, 0, 0, 0, []
-    for samples in map(plan.words.counts, source.words()):
+    plan, count, largest, past_range, pieces = source.plan, 0, 0, 0, []
+    with blame(source.capture.path):
+        _check_rate(source)
+    for words in source.words():
         if count < _ALIGNMENT_SAMPLES:
-            head.append(samples)
+            pieces.append(words)
+        samples = plan.words.counts(words)
         count, largest = count + len(samples), max(largest, _largest(plan, samples))
         past_range += _past_range(plan, samples) if largest > plan.full_scale else 0
     gaps = [gap for gap in map(source.in_samples, all_gaps) if 0 < gap.sample < count]
     stretches, notes = between_gaps(gaps, count), list(source.capture.notes)
+    head = np.concatenate(pieces)[:_ALIGNMENT_SAMPLES]
     with blame(source.capture.path):
         if source.capture.is_type_assumed and past_range > _MAX_PAST_RANGE * count:
             raise InputError(
                 f"as {source.capture.value_type}, its samples reach {largest:,}, which the "
                 f"design's {plan.settings.adc_bits}-bit ADC cannot give. {STATE_DTYPE}"
             )
+        if not source.capture.is_test_case:
+            _check_signal(source, head)
         if start == "auto":
-            alignment = _align(plan, np.concatenate(head)[:_ALIGNMENT_SAMPLES], stretches)
+            alignment = _align(plan, plan.words.counts(head), stretches)
             start = alignment.start
             notes.append(alignment.note)
             if plan.settings.frames_per_output > 1:
@@ -100,12 +114,46 @@ def survey(source: SampleChannel, all_gaps: list[Gap], start: int | Literal["aut
         start,
         [gap for gap in gaps if gap.sample > start],
         [first._replace(first=start), *others],
-        notes + _notes(source, largest),
+        notes + _notes(source),
+        [_past_range_failure(plan, past_range, largest)] if past_range else [],
     )
 
 
 def output_name(plan: ReceiverPlan) -> str:
     return "output" if plan.settings.frames_per_output > 1 else "frame"
+
+
+def _check_rate(source: SampleChannel) -> None:
+    """The words of a DMA buffer come a stride times as fast as its samples."""
+    rate_hz, wanted_hz = source.capture.sample_rate_hz, source.plan.settings.sample_rate_hz
+    if rate_hz and all(
+        abs(rate_hz / n / wanted_hz - 1) > _MAX_RATE_ERROR for n in (1, source.stride)
+    ):
+        raise InputError(
+            f"it was recorded at {rate_hz:g} Hz, and the design has {wanted_hz:g} Hz. Resample it, "
+            "or change sample_rate_hz and samples_per_dwell in [receiver]."
+        )
+
+
+def _check_signal(source: SampleChannel, words: WordArray) -> None:
+    plan = source.plan
+    if source.capture.format == "raw binary" and is_byte_swapped(plan, words[:_SWAPPED_SAMPLES]):
+        raise InputError(
+            "its words look like noise, and like a signal in the other byte order. State that, "
+            "as in --dtype '>u2' or cs16_be."
+        )
+    if is_real_if(plan, plan.words.counts(words)):
+        raise InputError(REAL_IF)
+
+
+def _past_range_failure(plan: ReceiverPlan, count: int, largest: int) -> str:
+    cure = "Check adc_bits, or state --scale."
+    if not plan.words.is_complex:
+        cure = "They may be in the other byte order, or left-justified or signed: see [adc]."
+    return (
+        f"Samples reach {largest:,}, past the {plan.settings.adc_bits}-bit ADC's range "
+        f"({count:,} in all). {cure}"
+    )
 
 
 def _align(plan: ReceiverPlan, head: WordArray, stretches: list[Stretch]) -> Alignment:
@@ -121,17 +169,12 @@ def _align(plan: ReceiverPlan, head: WordArray, stretches: list[Stretch]) -> Ali
     return Alignment(first_start(found.start), tuple(map(first_start, found.rivals)))
 
 
-def _notes(source: SampleChannel, largest: int) -> list[str]:
+def _notes(source: SampleChannel) -> list[str]:
     plan, capture, notes = source.plan, source.capture, []
     if len(capture.channels) > 1:
         notes.append(f"The samples were read from {describe_channel(capture, source.channel)}.")
     elif plan.words.stride > 1:
         notes.append(f"The samples are the first word in every {plan.words.stride}, as in [adc].")
-    if largest > plan.full_scale:
-        bits, cure = plan.settings.adc_bits, "Check adc_bits, or state --scale."
-        if not plan.words.is_complex:
-            cure = "They may be in the other byte order, or left-justified or signed: see [adc]."
-        notes.append(f"Samples reach {largest:,}, past the {bits}-bit ADC's range. {cure}")
     rate_hz = plan.settings.sample_rate_hz
     if capture.sample_rate_hz and abs(capture.sample_rate_hz - rate_hz) > 1e-4 * rate_hz:
         notes.append(

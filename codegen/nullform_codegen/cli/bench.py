@@ -62,6 +62,7 @@ def inspect(file: Path, dtype: str | None, as_json: bool) -> None:
 )
 @click.option("--find-start", is_flag=True, help="Find it from the modulation instead.")
 @click.option("--channel", help="By name or number from 1; as 1,2 for I and Q; or all, row by row.")
+@click.option("--channels", type=click.IntRange(1), help="How many lie in turn in raw binary.")
 @dtype_option
 @click.option("--scale", type=float, help="Counts per unit of the file's values.")
 @click.option("--offset", type=float, help="Counts to add, after any scale.")
@@ -109,10 +110,11 @@ def replay(
     if as_json:
         table = {"columns": output_columns(design.plan), "outputs": kept}
         finish_for(design, result.to_json() | table, as_json)
-    warnings = [f"Warning: {text}" for text in (*design.warnings, *result.warnings)]
+    doubts = [text for text in (*design.warnings, *result.warnings) if text not in result.failures]
     lines = [
-        *warnings,
+        *(f"Warning: {text}" for text in doubts),
         *result.notes,
+        *(f"FAILED. {text}" for text in result.failures),
         result.mismatch and f"The C and the model differ: {result.mismatch}",
     ]
     if result.log_difference:
@@ -120,7 +122,7 @@ def replay(
             f"{against}, {result.log_difference}",
             result.log_cause or "No usual cause explains it.",
         ]
-    elif against:
+    elif against and result.passed:
         lines.append(
             f"{against} matches the model in all {result.log_frames_compared:,} frames compared."
         )
@@ -148,12 +150,14 @@ def vectors(design: Tracker, folder: Path, frames: int, seed: int, as_json: bool
 @click.option(
     "-o", "--output", type=PATH, default="calibration.bin", show_default=True, help="The record."
 )
+@click.option("--confirm", is_flag=True, help="Accept a change in ψ of over 90°.")
 @json_option
 def calibrate(
     design: Tracker,
     scan: Path,
     calibration: nullform.Calibration | None,
     output: Path,
+    confirm: bool,
     as_json: bool,
 ) -> None:
     """Estimate ψ and the null from a measured scan, and write the record to uplink.
@@ -161,7 +165,7 @@ def calibrate(
     SCAN has the columns az_deg, el_deg, e1 and e2. The angles are the beacon's from the
     crossover, so turning the antenna by +0.01° makes az_deg −0.01.
     """
-    estimate = api.calibrate(design, scan, calibration=calibration)
+    estimate = api.calibrate(design, scan, calibration=calibration, confirm=confirm)
     write_new(output, estimate.calibration.record())
     table = study_tables.calibration(estimate, output)
     finish_for(design, {**estimate.to_json(), "record": output}, as_json, table)

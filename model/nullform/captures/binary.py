@@ -19,20 +19,20 @@ from nullform.files.archives import load_npz
 from nullform.files.text import read_text
 
 MAX_CHANNELS = 256
-MAX_METADATA_BYTES = 2**26
+MAX_METADATA_BYTES = 2**23
 MAX_ARCHIVE_BYTES = 2**28
 _SIGMF_TYPE = r"[rc](f32|f64|[iu](8|16|32|64))(_[lb]e)?"
 
 
-def read_raw(path: Path, dtype: str) -> Capture:
+def read_raw(path: Path, dtype: str, channels: int = 1) -> Capture:
     if pair := _pair_named(dtype):
-        return _stored(path, "raw binary", pair, 0, path.stat().st_size, 1)
+        return _stored(path, "raw binary", pair, 0, path.stat().st_size, channels)
     try:
         kind = np.dtype(dtype)
     except (TypeError, ValueError, SyntaxError):
         raise InputError(f"{dtype!r} is not a type. {STATE_DTYPE}") from None
     kind = kind.newbyteorder("<") if kind.byteorder == "=" else kind
-    return _stored(path, "raw binary", kind, 0, path.stat().st_size, 1)
+    return _stored(path, "raw binary", kind, 0, path.stat().st_size, channels)
 
 
 def _pair_named(name: str) -> np.dtype | None:
@@ -55,7 +55,9 @@ def read_npy(path: Path) -> Capture:
     channels = min(array.shape) if array.ndim == 2 else 1
     capture = _stored(path, "NumPy array", array.dtype, array.offset, array.nbytes, channels)
     if spare := path.stat().st_size - array.offset - array.nbytes:
-        capture = capture.with_note(f"{spare:,} bytes follow the array, and were not read.")
+        raise InputError(
+            f"{spare:,} bytes follow the array, as if more were appended. Save them as one array."
+        )
     if channels == 1 or (array.shape[1] == channels) != np.isfortran(array):
         return capture
     size = array.nbytes // channels  # each channel lies whole, one after another
@@ -83,6 +85,7 @@ def read_npz(path: Path) -> Capture:
         lambda _: iter([values]),
         calibration_record=record,
         is_complex=values.ndim == 2,
+        is_test_case="calls" in arrays,
     )
 
 
@@ -113,6 +116,8 @@ def read_sigmf(path: Path) -> Capture:
         gaps = _sigmf_gaps(segments, int(recording.offset))
     except InputError:
         raise
+    except RecursionError:
+        raise InputError("the SigMF metadata is damaged: its brackets nest too deeply.") from None
     except Exception as error:  # damage shows as any kind of error
         raise InputError(f"the SigMF metadata is damaged or incomplete ({error}).") from None
     if any(headers[1:]) or min([trailer, *headers]) < 0:
@@ -169,7 +174,9 @@ def _in_archive(path: Path) -> tuple[bytes, tuple[Path, int, int]]:
             members[f"{names[0]}.sigmf-data"],
         )
         assert file
-        return file.read(MAX_METADATA_BYTES), (path, data.offset_data, data.size)
+        if len(metadata := file.read(MAX_METADATA_BYTES + 1)) > MAX_METADATA_BYTES:
+            raise InputError(f"its metadata is over the limit of {MAX_METADATA_BYTES:,} bytes.")
+        return metadata, (path, data.offset_data, data.size)
 
 
 def _existing(path: Path) -> Path:

@@ -26,6 +26,8 @@ class CaptureOptions:
     """The type of raw binary: NumPy's, such as >u2, or a complex one such as cu8. Or hex text."""
     scale: float | None = None
     offset: float | None = None
+    channels: int | None = None
+    """Raw binary holds this many in turn, one sample of each."""
 
 
 @dataclass(frozen=True)
@@ -64,6 +66,8 @@ class Capture:
     """Whether it was made by `row_by_row`, so that no column of the file counts its samples."""
     is_type_assumed: bool = False
     """Whether only the file's name or the design says what type its values have."""
+    is_test_case: bool = False
+    """Whether nullform made it as a test, so that it need be like no real signal."""
 
     def with_note(self, note: str) -> Self:
         return replace(self, notes=(*self.notes, note))

@@ -60,6 +60,12 @@ def describe_channel(capture: Capture, index: int) -> str:
     return name if name == f"column {index + 1}" else f"column {index + 1}, {name!r}"
 
 
+def names_samples(heading: str) -> bool:
+    """Whether the heading is a short name such as 'adc' or 'CH1 (V)'."""
+    words = words_of(heading)
+    return len(words) <= 3 and not (_SIGNAL_WORDS | _SAMPLE_WORDS).isdisjoint(words)
+
+
 def is_time(heading: str) -> bool:
     words = words_of(heading)
     return not _TIME_WORDS.isdisjoint(words) or time_unit_s(heading) is not None

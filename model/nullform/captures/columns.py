@@ -2,7 +2,7 @@
 
 import itertools
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from pathlib import Path
 
@@ -10,11 +10,19 @@ import numpy as np
 
 from nullform.captures import radix
 from nullform.captures.capture import MAX_CAPTURE_BYTES, Capture
-from nullform.captures.channels import is_clock, is_time, signal_channels, time_unit_s
+from nullform.captures.channels import (
+    is_clock,
+    is_time,
+    names_samples,
+    signal_channels,
+    time_unit_s,
+)
 from nullform.errors import InputError
+from nullform.files.headings import words_of
 from nullform.files.tables import (
     HEAD_LINES,
     MAX_LINE_CHARACTERS,
+    NO_VALUE,
     Table,
     guess_table,
     is_blank,
@@ -22,11 +30,16 @@ from nullform.files.tables import (
     parse_number,
     split_cells,
 )
-from nullform.files.text import open_text
+from nullform.files.text import line_batches, open_text
 from nullform.files.units import HERTZ, SECONDS
 
 HEXADECIMAL = "hex"
-_CHUNK_LINES = 2**17
+_HEAD_BATCHES = 4
+_NO_GUESS = "No sample is dropped or invented, so restore it, or cut the capture there."
+_NO_READING = re.compile(
+    r"[-?*x_]{2,8}|\W*(o\.?l|ov(ld|f|r)|over(load|flow| ?range)?|err(or)?|clip\w*|null|none)\W*",
+    re.I,
+)
 _SETTING = re.compile(
     r"sampl(?:e|ing) ?(interval|period|rate)\W{0,3}(?:\(\w+\))?[\s,;:=\"]+(?:ch\d:)?"
     r"(\d[\d.]*(?:e[-+]?\d+)?) ?([kMGmun]?)(?:Sa|Hz|s)?(?![a-z\d])",
@@ -36,8 +49,9 @@ _SETTING = re.compile(
 
 def head_of(path: Path) -> list[str]:
     with open_text(path, MAX_CAPTURE_BYTES) as file:
-        lines = (file.readline(MAX_LINE_CHARACTERS + 2) for _ in range(HEAD_LINES))
-        return [line.rstrip("\n\x1a") for line in lines]
+        batches = itertools.islice(line_batches(file, MAX_LINE_CHARACTERS), _HEAD_BATCHES)
+        lines = itertools.islice(itertools.chain.from_iterable(batches), HEAD_LINES)
+        return [line.rstrip("\x1a") for line in lines]
 
 
 def read_columns(path: Path, is_hexadecimal: bool = False) -> Capture:
@@ -49,14 +63,10 @@ def read_columns(path: Path, is_hexadecimal: bool = False) -> Capture:
         raise InputError("no rows of numbers were found near its top. If it is raw, state --dtype.")
     rows = [split_cells(line, layout.delimiter) for line in layout.rows]
 
+    _check_header(layout, head)
+
     def pieces() -> Iterator[Table]:
-        with open_text(path, MAX_CAPTURE_BYTES) as file:
-            rest, first = itertools.islice(file, layout.first_line - 1, None), layout.first_line
-            while lines := [line.rstrip("\n\x1a") for line in itertools.islice(rest, _CHUNK_LINES)]:
-                lines = list(map(decode, lines)) if decode else lines
-                if (piece := replace(layout, lines=lines, first_line=first)).has_rows:
-                    yield piece
-                first += len(lines)
+        return _with_no_empty_row(_pieces(path, layout, decode), layout)
 
     def values(column: int) -> Iterator[np.ndarray]:
         return (piece.numbers([column])[:, 0] for piece in pieces())
@@ -67,6 +77,7 @@ def read_columns(path: Path, is_hexadecimal: bool = False) -> Capture:
             raise InputError("it has no column of samples.")
         whole = Capture(path, "text", "decimal", ["1"], lambda _: _in_turn(pieces(), columns))
         note = f"Each row was read as {len(columns)} values in turn."
+        _check_no_lost_column(layout, rows, columns)
         if others := [name for n, name in enumerate(capture.channels) if n not in columns]:
             note += f" Passed over, as text or a counter: {', '.join(others[:8])}."
         return replace(whole, notes=(note,), is_dump=True)
@@ -85,6 +96,65 @@ def read_columns(path: Path, is_hexadecimal: bool = False) -> Capture:
     return replace(
         capture, sample_rate_hz=rate_hz, notes=notes, row_by_row=row_by_row, word_bits=bits
     )
+
+
+def _pieces(path: Path, layout: Table, decode: Callable[[str], str] | None) -> Iterator[Table]:
+    with open_text(path, MAX_CAPTURE_BYTES) as file:
+        end = 1
+        for lines in line_batches(file, MAX_LINE_CHARACTERS):
+            first, end = max(end, layout.first_line), end + len(lines)
+            lines = lines[len(lines) - (end - first) :] if end > first else []
+            if lines and lines[-1].endswith("\x1a"):  # DOS programs end a file with this mark
+                lines[-1] = lines[-1].rstrip("\x1a")
+            yield replace(
+                layout, lines=[*map(decode, lines)] if decode else lines, first_line=first
+            )
+
+
+def _with_no_empty_row(pieces: Iterator[Table], layout: Table) -> Iterator[Table]:
+    """The pieces that have rows. To pass over an empty row would shift every later sample."""
+    has_one_column = len(layout.names) == 1
+    is_double_spaced = not (any(layout.lines[::2]) and any(layout.lines[1::2]))
+    empty_line, blanks = None, 0
+    for piece in pieces:
+        is_plain = not (empty_line or blanks) and len(piece.rows) == len(piece.lines)
+        for number, line in enumerate(() if is_plain else piece.lines, piece.first_line):
+            if not is_blank(line):
+                if empty_line:
+                    raise InputError(f"line {empty_line}: a sample is missing. {_NO_GUESS}")
+                blanks = 0
+            elif not line.lstrip().startswith("#"):
+                blanks += 1
+                if line.strip() or (has_one_column and blanks > is_double_spaced):
+                    empty_line = empty_line or number
+        if piece.has_rows:
+            yield piece
+
+
+def _check_header(layout: Table, head: list[str]) -> None:
+    """A word in place of the first sample of a lone column looks like its header, or its unit."""
+    if len(layout.names) > 1 or layout.first_line < 2:
+        return
+    *titles, last = head[: layout.first_line - 1]
+    is_second = titles and names_samples(titles[-1]) and not (layout.units or names_samples(last))
+    if is_second or (_NO_READING.fullmatch(last) and (layout.units or words_of(last))):
+        raise InputError(f"line {len(titles) + 1}: {last[:40]!r} is not a number. {_NO_GUESS}")
+
+
+def _check_no_lost_column(layout: Table, rows: list[list[str]], columns: list[int]) -> None:
+    """Addresses and a gutter of characters may stand beside a dump, and nothing within it."""
+    for column, heading in enumerate(layout.headings):
+        cells = [row[column] if column < len(row) else "" for row in rows]
+        if column in columns or re.search("[:|]", cells[0]):
+            continue
+        is_mark = cells[0] == "-" or any(
+            each.fullmatch(cells[0]) for each in (_NO_READING, NO_VALUE)
+        )
+        if columns[0] < column < columns[-1] or is_mark:
+            raise InputError(
+                f"line {layout.line_of(0)}: {heading} is {cells[0][:40]!r}, where a sample may be "
+                f"missing. Delete that column if it holds none. {_NO_GUESS}"
+            )
 
 
 def _in_turn(pieces: Iterator[Table], columns: list[int]) -> Iterator[np.ndarray]:

@@ -27,7 +27,6 @@ _MAX_SEGMENTS, _NOISE_SEGMENTS = 128, 9
 _QUANTISATION_NOISE = 1 / 12
 _PARTS_OF_DWELL = 4
 _ALTERNATE = np.array([1, -1, 1, -1])
-"""Neither modulator gives much that alternates with the states like this."""
 _MAX_MISFIT = 0.4
 """Modulation may leave this much energy unexplained, as a share of what it explains."""
 _EDGE_DEVIATIONS = 6.0
@@ -78,8 +77,7 @@ class Folds:
         plan = self.plan
         dwells = np.roll(self.rows[row], -start).reshape(plan.frame_dwells, -1)
         kept, states = dwells[:, plan.settings.blanked_samples :], np.array(plan.states)
-        levels = np.array([kept[states == state].mean() for state in range(4)])
-        levels -= _ALTERNATE * (_ALTERNATE @ levels) / 4
+        levels = without_alternation(np.array([kept[states == n].mean() for n in range(4)]))
         if levels.std() < _MIN_DEPTH * abs(levels.mean()):
             return False
         explained = plan.kept_per_frame * levels.var()
@@ -98,6 +96,11 @@ class Folds:
         rows = np.add.reduceat(self.rows, firsts) / np.sqrt(sizes)[:, None]
         noise = np.add.reduceat(self.noise, firsts) / sizes
         return Folds(self.plan, rows, noise, count * self.frames_in_row)
+
+
+def without_alternation(levels: np.ndarray) -> np.ndarray:
+    """Neither modulator gives much that alternates with the four states."""
+    return np.asarray(levels - _ALTERNATE * (_ALTERNATE @ levels) / 4)
 
 
 def energies(plan: ReceiverPlan, rows: np.ndarray, with_blanked: bool = False) -> FloatArray:

@@ -19,7 +19,7 @@ def as_pairs(capture: Capture, wanted: str | None) -> tuple[Capture, str | None]
         return capture, wanted
     if capture.row_by_row and wanted == ALL:
         return _in_turn(capture.row_by_row()), None
-    if capture.format == "raw binary":
+    if capture.format == "raw binary" and len(capture.channels) == 1:
         return _in_turn(capture), wanted
     if wanted and wanted.count(",") == 1:
         first, second = (choose_channel(capture, name.strip()) for name in wanted.split(","))
@@ -65,10 +65,13 @@ def usual_scaling(
 
 def _in_turn(capture: Capture) -> Capture:
     def values(_: int) -> Iterator[np.ndarray]:
+        rest = None
         for piece in capture.values(0):
-            if len(piece) % 2:
-                raise InputError("its last sample has an I and no Q. It may be cut off.")
-            yield piece.reshape(-1, 2)
+            piece = piece if rest is None else np.append(rest, piece)
+            rest = piece[-1:] if len(piece) % 2 else None
+            yield piece[: len(piece) // 2 * 2].reshape(-1, 2)
+        if rest is not None:
+            raise InputError("its last sample has an I and no Q. It may be cut off.")
 
     return _paired(replace(capture, values=values), "The values were read as I and Q in turn.")
 

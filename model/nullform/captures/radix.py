@@ -62,7 +62,7 @@ def _by_column(line: str, bases: Sequence[int], delimiter: str) -> str:
         values = [int(cell, base) for cell, base in zip(cells, bases, strict=True)]
     except ValueError:
         if _is_radix_row(line):
-            return ""
+            return "#"
         # A row is left so that none of it can pass for decimal, and is then refused by its line.
         is_data = line.lstrip('"')[:1].isdigit()
         return delimiter.join(f"{cell}?" for cell in cells) if is_data else line

@@ -184,6 +184,6 @@ CAUSES = {
 @pytest.mark.parametrize("words", CAUSES)
 def test_replay_names_the_cause_and_its_cure(words):
     np.save("capture.npy", digitised(CAUSES[words]()))
-    warning = run_json("replay", write_design(station()), "capture.npy")["warnings"][0]
+    warning = run_json("replay", write_design(station()), "capture.npy", status=1)["failures"][0]
     assert re.search(f"are flagged INCONSISTENT. From frame \\d+: .*{words}", warning)
     assert warning.count("From frame") == 1

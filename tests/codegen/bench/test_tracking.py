@@ -128,7 +128,8 @@ def test_calibrate_states_its_uncertainty_and_the_cross_coupling():
         (SCAN_DEG.real + 0j, SCAN_DEG.real + 0j, "one line"),
         (SCAN_DEG, SCAN_DEG.real + 0j, "only one axis"),
         (SCAN_DEG, np.random.default_rng(0).normal(size=98).view(complex), "hardly follow"),
-        (SCAN_DEG, 0 * SCAN_DEG, "hardly follow"),
+        (SCAN_DEG, 0 * SCAN_DEG, "49 rows are flagged or have no beacon"),
+        (SCAN_DEG, 0 * SCAN_DEG + 5, "hardly follow"),
         (SCAN_DEG[:3], SCAN_DEG[:3], "at least 5"),
     ],
 )
@@ -189,7 +190,7 @@ def test_a_psi_error_past_90_degrees_diverges_and_calibrate_cures_it():
     assert abs(before.run.error_deg[-1]) > 2 * abs(before.run.error_deg[0])
     scan = save_scan(SCAN_DEG, outputs_at(tracker_of(**design), SCAN_DEG).as_complex())
     assert api.simulate(
-        design, calibration=api.calibrate(design, scan).calibration, pull_in=False
+        design, calibration=api.calibrate(design, scan, confirm=True).calibration, pull_in=False
     ).passed
 
 

@@ -145,7 +145,7 @@ def test_a_glitch_does_not_put_the_type_in_doubt():
     samples = SAMPLES.astype("<u2")
     samples[5] |= 0x8000
     samples.tofile("a.bin")
-    assert "past the 12-bit" in run("replay", write_design(DETECTOR), "a.bin").stderr
+    assert "past the 12-bit" in run("replay", write_design(DETECTOR), "a.bin", status=1).stderr
 
 
 def test_sigmf_is_read_where_its_own_package_would_give_other_samples():

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 import nullform
 import nullform_codegen as api
-from nullform.captures import binary, columns
+from nullform.captures import binary
 from support import damaged, refusal, run, run_json, tracker_of, write_design
 
 RECEIVER = {"samples_per_dwell": 16, "psi_deg": 20.0}
@@ -59,10 +59,10 @@ def wav(*channels):
 CAPTURES = {
     "plain.txt": (text("", "{}").encode(), []),
     "titled.csv": (
-        text("Bench 2, run 7\r\n\r\ntime_s;ADC counts\r\n", "{1},5;{0}\r").encode("utf-16"),
+        text("Bench 2, run 7\r\n\r\nrow;ADC counts\r\n", "{1},5;{0}\r").encode("utf-16"),
         [],
     ),
-    "units.csv": (text("time,adc\ns,counts\n", "{1},{0}").encode(), []),
+    "units.csv": (text("n,adc\nindex,counts\n", "{1},{0}").encode(), []),
     "odd first count.csv": (text("n,adc\n", "{1},{0}").replace("\n0,", "\n?,").encode(), []),
     "columns.csv": (text("a,b\n", "{1},{0}").encode(), ["--channel", "B"]),
     "volts.csv": (text("volts\n", "{:.5f}", SAMPLES / 1000).encode(), ["--scale", 1000]),
@@ -79,7 +79,7 @@ CAPTURES = {
 @pytest.mark.parametrize("name", CAPTURES)
 def test_every_kind_of_capture_gives_the_models_outputs(name, monkeypatch):
     monkeypatch.setattr(binary, "CHUNK_SAMPLES", 334)  # so that pieces end within frames
-    monkeypatch.setattr(columns, "_CHUNK_LINES", 77)
+    monkeypatch.setattr("nullform.files.text.BATCH_CHARACTERS", 777)
     content, options = CAPTURES[name]
     Path(name).write_bytes(content)
     assert run("replay", "design.toml", name, *options).stdout == CSV
@@ -203,7 +203,7 @@ def test_an_archive_of_two_recordings_is_not_guessed_at():
 
 def test_sigmf_integers_are_taken_unscaled():
     SAMPLES.astype(">i2").tofile("run.sigmf-data")
-    facts = {"core:datatype": "ri16_be", "core:sample_rate": 48_000}
+    facts = {"core:datatype": "ri16_be", "core:sample_rate": 250_000}
     sigmf.SigMFFile(data_file="run.sigmf-data", global_info=facts).tofile("run.sigmf-meta")
     with tarfile.open("run.sigmf", "w") as archive:
         for part in ("meta", "data"):
@@ -211,7 +211,7 @@ def test_sigmf_integers_are_taken_unscaled():
     for name in ("run.sigmf-meta", "run.sigmf-data", "run.sigmf"):
         result = run("replay", "design.toml", name)
         assert result.stdout == CSV
-        assert "48000 Hz" in result.stderr
+        assert "250000 Hz" in result.stderr
 
 
 @pytest.mark.parametrize("rate", ["NaN", "Infinity", "0", "null"])
@@ -344,7 +344,7 @@ def test_vectors_agree_between_csv_hex_and_the_c():
 
 VALID = {name: CAPTURES[name][0] for name in ("titled.csv", "plain.txt", "plain.npy", "mono.wav")}
 VALID["run.sigmf-meta"] = (
-    b'{"global": {"core:datatype": "ru16_le", "core:num_channels": 1, "core:sample_rate": 9},'
+    b'{"global": {"core:datatype": "ru16_le", "core:num_channels": 1, "core:sample_rate": 256e3},'
     b' "captures": [{"core:header_bytes": 0}]}'
 )
 VALID["net.s2p"] = b"# GHz S MA R 50\n1 0.1 0 0.9 10 0.9 10 0.1 0\n2 0.1 0 0.9 20 0.9 20 0.1 0\n"

@@ -32,8 +32,10 @@ def write_csv(heading, clock, index, form="%d"):
     return "a.csv"
 
 
-def replayed(name, *options, **tables):
-    return run_json("replay", write_design({"receiver": RECEIVER} | tables), name, *options)
+def replayed(name, *options, status=0, **tables):
+    return run_json(
+        "replay", write_design({"receiver": RECEIVER} | tables), name, *options, status=status
+    )
 
 
 def gaps_of(result):
@@ -99,12 +101,12 @@ def test_a_late_time_stamp_is_no_gap():
 
 def test_a_gap_that_cannot_be_counted_is_named_and_nothing_is_moved():
     index = kept((2000, 1000))
-    result = replayed(write_csv("time (ms)", index * 1e3 / RATE_HZ, index, "%.1f"))
+    result = replayed(write_csv("time (ms)", index * 1e3 / RATE_HZ, index, "%.1f"), status=1)
     assert [abs(sample - 2000) < 30 and lost for sample, lost in gaps_of(result)] == [None]
     assert "unknown length" in result["warnings"][0]
     assert any("too coarse" in note for note in result["notes"])
 
-    result = replayed(write_csv("index", np.arange(4000) % 3000, kept()))
+    result = replayed(write_csv("index", np.arange(4000) % 3000, kept()), status=1)
     assert gaps_of(result) == [(3000, None)]
 
 
@@ -112,7 +114,7 @@ def test_a_damaged_clock_is_named_and_the_modulation_still_shows_the_gap():
     index = kept((1100, 7))
     text = Path(write_csv("index", index, index)).read_text()
     Path("a.csv").write_text(text.replace("\n500,", "\nn/a,"))
-    result = replayed("a.csv")
+    result = replayed("a.csv", status=1)
     assert any("No gaps were sought" in note and "line 502" in note for note in result["notes"])
     assert [abs(slip["sample"] - 1100) <= FRAME for slip in result["slips"]] == [True]
 

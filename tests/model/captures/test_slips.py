@@ -1,4 +1,4 @@
-"""replay warns when the modulation fits another start, and only then."""
+"""replay fails when the modulation fits another start, and only then."""
 
 import numpy as np
 import pytest
@@ -7,8 +7,10 @@ import scipy
 import beacons
 import nullform
 from nullform.captures.correlation import find_start
+from nullform.captures.other_signals import is_byte_swapped
 from nullform.captures.slips import find_slips
 from nullform.design.values import SEQUENCES
+from nullform_codegen.bench.replay_findings import of_strange_signal
 from support import refusal, run, run_json, write_design
 
 FRAME = beacons.FRAME
@@ -77,7 +79,7 @@ def test_an_iq_beacon_on_boresight_gives_no_start():
 def test_a_wrong_start_is_named_with_the_right_one(latency):
     np.save("a.npy", np.roll(detected(np.random.default_rng(0), 0.2 + 0.1j), latency))
     design = write_design({"receiver": {}})
-    assert f"Use --start {latency}." in run("replay", design, "a.npy").stderr
+    assert f"Use --start {latency}." in run("replay", design, "a.npy", status=1).stderr
     assert run_json("replay", design, "a.npy", "--start", latency)["warnings"] == []
 
 
@@ -87,7 +89,7 @@ def test_a_drop_is_placed_within_a_frame(lost):
         detected(np.random.default_rng(0), 0.2 + 0.1j), np.s_[70_000 : 70_000 + lost]
     )
     np.save("a.npy", samples)
-    result = run_json("replay", write_design({"receiver": {}}), "a.npy")
+    result = run_json("replay", write_design({"receiver": {}}), "a.npy", status=1)
     (slip,) = result["slips"]
     assert abs(slip["sample"] - 70_000) <= FRAME and slip["start"] == FRAME - lost
     assert (
@@ -109,14 +111,14 @@ def test_an_iq_capture_shows_a_latency_and_a_drop(cn0_dbhz, size):
 
 def test_a_start_that_has_a_rival_is_given_with_it():
     np.save("a.npy", np.roll(detected(np.random.default_rng(0), 0.2 + 0.1j), 300))
-    result = run_json("replay", write_design({"receiver": {}}), "a.npy")
+    result = run_json("replay", write_design({"receiver": {}}), "a.npy", status=1)
     assert result["slips"] == [{"sample": 0, "start": 44, "rivals": [300]}]
     assert "--start 300 would fit as well" in result["warnings"][0]
 
 
 def test_an_inverted_spectrum_is_not_simply_taken_for_another_start():
     np.save("a.npy", received(np.random.default_rng(0), 0.3, 70, 0.3) * [1, -1])
-    (warning,) = run_json("replay", write_design(beacons.STATION), "a.npy")["warnings"]
+    (warning,) = run_json("replay", write_design(beacons.STATION), "a.npy", status=1)["failures"]
     assert "inverted spectrum" in warning
 
 
@@ -124,7 +126,7 @@ def test_an_unmarked_slip_is_not_named_again_after_a_marked_gap():
     samples = np.roll(detected(np.random.default_rng(0), 0.2 + 0.1j, 60), 40)
     rows = np.delete(np.column_stack([np.arange(len(samples)), samples]), np.s_[9000:9100], axis=0)
     np.savetxt("a.csv", rows, "%d", ",", header="index,adc", comments="")
-    result = run_json("replay", write_design({"receiver": {}}), "a.csv")
+    result = run_json("replay", write_design({"receiver": {}}), "a.csv", status=1)
     assert [(each["sample"], each["start"]) for each in result["slips"]] == [(0, 40)]
     assert result["gaps"] == [{"sample": 9000, "lost_samples": 100}]
 
@@ -133,7 +135,7 @@ def test_a_modulator_clock_that_is_20_ppm_off_is_followed():
     count = 2500 * FRAME
     true_index = (np.arange(count) * (1 - 20e-6)).astype(int)
     np.save("a.npy", detected(np.random.default_rng(0), 0.3, 2500)[true_index])
-    result = run_json("replay", write_design({"receiver": {}}), "a.npy")
+    result = run_json("replay", write_design({"receiver": {}}), "a.npy", status=1)
     assert len(result["slips"]) >= 3
     assert all(abs(each["start"] - 20e-6 * each["sample"]) < 6 for each in result["slips"])
     assert "runs from the sample clock" in result["warnings"][-1]
@@ -142,7 +144,7 @@ def test_a_modulator_clock_that_is_20_ppm_off_is_followed():
 def test_a_slip_in_a_later_batch_is_found_once():
     samples = np.delete(detected(np.random.default_rng(0), 0.3, 9000), np.s_[2_500_000:2_500_050])
     np.save("a.npy", samples)
-    (slip,) = run_json("replay", write_design({"receiver": {}}), "a.npy")["slips"]
+    (slip,) = run_json("replay", write_design({"receiver": {}}), "a.npy", status=1)["slips"]
     assert abs(slip["sample"] - 2_500_000) <= FRAME and slip["start"] == FRAME - 50
 
 
@@ -171,7 +173,9 @@ GOOD = {
 def test_a_good_capture_gets_no_warning(capture, sequence):
     rng = np.random.default_rng(0)
     samples = capture(lambda ratio, **more: detected(rng, ratio, sequence=sequence, **more))
-    assert slips(plan_of(sequence=sequence), samples) == []
+    plan = plan_of(sequence=sequence)
+    assert slips(plan, samples) == of_strange_signal(plan, samples) == []
+    assert not is_byte_swapped(plan, samples)
 
 
 @pytest.mark.quick_cases("45-0.1-False")
@@ -181,4 +185,6 @@ def test_a_good_capture_gets_no_warning(capture, sequence):
 def test_a_good_iq_capture_gets_no_warning(cn0_dbhz, size, biphase):
     rng = np.random.default_rng(cn0_dbhz)
     plan = plan_of(is_iq=True, modulator="biphase" if biphase else "quadriphase")
-    assert slips(plan, received(rng, any_direction(rng, size), cn0_dbhz, biphase=biphase)) == []
+    samples = received(rng, any_direction(rng, size), cn0_dbhz, biphase=biphase)
+    assert slips(plan, samples) == of_strange_signal(plan, plan.words.checked(samples)) == []
+    assert not is_byte_swapped(plan, plan.words.checked(samples))

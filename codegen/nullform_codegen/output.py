@@ -15,7 +15,7 @@ from nullform.files.text import check_size
 MANIFEST = ".nullform.json"
 MANIFEST_FORMAT = 1
 MAX_MANIFEST_BYTES = 2**20
-_LOCK, _NEW, _OLD = ".nullform.lock", ".nullform-new", ".nullform-old"
+_LOCK, _NEW, _OLD = ".nullform-busy", ".nullform-new", ".nullform-old"
 _LOCK_WAIT_S = 60
 
 

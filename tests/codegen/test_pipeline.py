@@ -22,10 +22,11 @@ def snapshot(folder):
 @pytest.mark.slow
 @pytest.mark.parametrize("file", EXPECTED)
 def test_build_runs_through_on_each_pattern_set(file):
-    printed = run_json("build", write_design(table_design(file)), "-o", "out")
+    is_skewed = file == "scan_along.csv"  # least squares leaves its axes 33° apart
+    printed = run_json("build", write_design(table_design(file)), "-o", "out", status=is_skewed)
     assert printed == json.loads(Path("out/results.json").read_text())
-    assert (printed["format"], printed["passed"], printed["loop"]) == (1, True, None)
-    assert bool(printed["warnings"]) == (file == "scan_along.csv")
+    assert (printed["format"], printed["passed"], printed["loop"]) == (1, not is_skewed, None)
+    assert bool(printed["warnings"]) == is_skewed
     psi_deg = re.search(r"psi_deg += (\S+)", Path("out/c/trx.c").read_text())[1]
     assert float(psi_deg) == pytest.approx(EXPECTED[file]["least-squares"]["psi_deg"], abs=0.1)
     assert subprocess.check_output(["sha256sum", "out/c/trx.c"], text=True).startswith(

@@ -31,6 +31,10 @@ class Modulation(NamedTuple):
     states: tuple[int, ...]
     dwell_samples: float
 
+    @property
+    def frame_samples(self) -> float:
+        return len(self.states) * self.dwell_samples
+
 
 class _Staircase(NamedTuple):
     """The power of the four levels that fit best, and what they leave beside the noise."""
@@ -52,16 +56,29 @@ def other_modulation(plan: ReceiverPlan, counts: WordArray) -> Modulation | None
     signal = signal - signal.mean()
     total = np.append(0, np.cumsum(signal))
     own = Modulation(plan.states, plan.settings.samples_per_dwell)
-    power, _, noise = _staircase(total, own)
-    least_power = max(_MIN_GAIN * power + 2 * (power * noise) ** 0.5, _MIN_POWER)
+    least_power = _least_power(total, own)
     fits = {each: _staircase(total, each) for each in _candidates(signal, own, least_power)}
     clear = [each for each, fit in fits.items() if fit.is_clear and fit.power > least_power]
+    # A slip blurs the design's own staircase, but only in one half.
+    for half in np.array_split(total, 2):
+        clear = [
+            each
+            for each in clear
+            if len(half) <= _MIN_PERIODS * max(each.frame_samples, own.frame_samples)
+            or _staircase(half, each).power > _least_power(half, own)
+        ]
     return max(clear, key=lambda each: fits[each].power - fits[each].misfit, default=None)
+
+
+def _least_power(total: np.ndarray, own: Modulation) -> float:
+    """Another modulation must explain this much, to be preferred to the design's."""
+    power, _, noise = _staircase(total, own)
+    return float(max(_MIN_GAIN * power + 2 * (power * noise) ** 0.5, _MIN_POWER))
 
 
 def _candidates(signal: np.ndarray, own: Modulation, least_power: float) -> Iterator[Modulation]:
     """Each strong line of the spectrum is tried as each strong harmonic of each sequence."""
-    lines = _strong_lines(signal, len(own.states) * own.dwell_samples, least_power)
+    lines = _strong_lines(signal, own.frame_samples, least_power)
     for cycles_per_sample, states in product(lines, {own.states, *SEQUENCES.values()}):
         for harmonic in _strong_harmonics(states):
             period = harmonic / cycles_per_sample

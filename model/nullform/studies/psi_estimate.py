@@ -139,7 +139,7 @@ def _check_no_stray_row(scan: CalibrationScan, ideal: ComplexArray) -> None:
     """A row that the others cannot explain would pull the whole fit its way."""
     degree = 3 if len(ideal) >= _POINTS_FOR_CUBIC else 1
     basis = np.column_stack(powers(ideal / abs(ideal).max(), degree))
-    if len(ideal) < basis.shape[1] + _SPARE_POINTS:
+    if len(ideal) < basis.shape[1] + _SPARE_POINTS or (scan.outputs == scan.outputs[0]).all():
         return
     weights = np.ones(len(ideal))
     for _ in range(_ROBUST_PASSES):  # these weights make it a fit of least absolute errors

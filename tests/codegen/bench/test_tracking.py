@@ -93,9 +93,8 @@ def test_calibrate_recovers_any_psi_from_a_noisy_scan(error_deg, with_sensor):
     design = table_design(method="orthogonal", receiver={"psi_deg": 11.0, "dark_level": 7})
     hardware = tracker_of(**design, front_end={"snr_db": 20, "psi_error_deg": error_deg})
     scan = save_scan(SCAN_DEG, outputs_at(hardware, SCAN_DEG).as_complex())
-    result = run_json(
-        "calibrate", write_design(design if with_sensor else {"receiver": design["receiver"]}), scan
-    )
+    path = write_design(design if with_sensor else {"receiver": design["receiver"]})
+    result = run_json("calibrate", path, scan, *(["--confirm"] if error_deg > 90 else []))
     miss_deg = (result["psi_deg"] - (-0.843 - error_deg) + 180) % 360 - 180
     assert abs(miss_deg) < min(0.5, 4 * result["uncertainty_deg"])
     assert max(map(abs, result["cross_coupling"])) < 0.02

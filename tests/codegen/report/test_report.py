@@ -61,7 +61,7 @@ def test_the_report_opens_offline_and_markup_stays_text():
     run("build", design, "--study", "loop", "--study", "tolerances")
     page = in_chromium("out/report.html")
     assert page["title"] == "<b>bold"
-    assert "Of 11 checks, 4 ran and 7 did not." in page["text"][:300]
+    assert "Of 12 checks, 5 ran and 7 did not." in page["text"][:300]
     assert all(name in page["text"] for name in (*names, "<i>horns.csv"))
     assert (page["injected"], page["fetched"], page["overflows"]) == (0, 0, False)
     assert len(page["widths"]) == 10 and min(page["widths"]) > 1000
@@ -76,6 +76,7 @@ def test_the_report_opens_offline_and_markup_stays_text():
         "The C gives the model's bits on the host": "passed",
         "Every #if branch was built and run": "passed",
         "The arithmetic's error is within its bound": "passed",
+        "It tracks on both axes": "passed",
         "The simulated loop holds": "passed",
     }
     assert (
@@ -94,5 +95,6 @@ def test_a_receiver_alone_gets_the_parts_that_apply_and_a_miss_shows():
         "The C gives the model's bits on the host": "passed",
         "Every #if branch was built and run": "passed",
         "The arithmetic's error is within its bound": "passed",
+        "It tracks on both axes": "passed",
         "The requirements are met": "failed",
     }

@@ -42,7 +42,7 @@ def test_the_report_has_the_designs_name_its_count_of_checks_and_one_style():
     body = page.partition("<body>")[2].partition("To repeat this build")[0]
     text = html.unescape(re.sub(r"<[^>]*>", "", body.replace("</td>", " ")))
     unrun = page.count('<td class="not-run">')
-    assert 0 < unrun < 11 and f"Of 11 checks, {11 - unrun} ran and {unrun} did not." in text[:300]
+    assert 0 < unrun < 12 and f"Of 12 checks, {12 - unrun} ran and {unrun} did not." in text[:300]
     assert "0.00001" in text and ANOTHER_STYLE.findall(text.replace("C:2012", "")) == []
     assert all(ANOTHER_STYLE.search(each) for each in ("1e-05", "5.1e+02", "12%", "32768 LSB"))
 

@@ -65,7 +65,8 @@ def test_the_uncertainty_holds_for_errors_that_are_not_a_noise_floor(scan):
 def test_the_uncertainty_covers_reflections_by_default_and_noise_alone_would_not(file):
     scan = Range(-50, points=25, stray_db=-35)
     check_coverage([compare_with_truth(scan, file, "orthogonal", n) for n in SEEDS])
-    check_coverage([compare_with_truth(scan, file, "orthogonal", n, stated={}) for n in SEEDS[:5]])
+    usual = Range(-50, points=25, stray_db=-30)
+    check_coverage([compare_with_truth(usual, file, "orthogonal", n, stated={}) for n in SEEDS[:8]])
     with pytest.raises(AssertionError):
         check_coverage([compare_with_truth(scan, file, "orthogonal", 0, stated={"stray_db": -200})])
 
@@ -97,7 +98,7 @@ def test_taking_noise_as_exact_is_far_out_and_is_warned_of():
     skews_deg = []
     for seed in range(4):
         design = design_of(Range().measure(ALONG, seed))
-        design["patterns"]["smoothing"] = "none"
+        design["patterns"] |= {"smoothing": "none", "stray_db": None}
         solution = nullform.solve(design)
         skews_deg.append(skew_deg(solution))
     assert max(skews_deg) > 5

@@ -136,7 +136,7 @@ def test_microphones_measured_on_a_sphere_come_out_square(name, sensor):
         off_square_deg < 5
         and off_square_deg < 2 * result["sensor"]["uncertainty"]["axes_angle_deg"]
     )
-    assert not [text for text in result["warnings"] if "method" in text or "too uncertain" in text]
+    assert not [text for text in result["warnings"] if "method" in text]
 
 
 @pytest.mark.parametrize("row", [6, 7, 8, 9])

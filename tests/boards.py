@@ -4,11 +4,16 @@ import os
 import re
 import select
 import signal
+import socket
 import subprocess
 import threading
 import tty
 from contextlib import contextmanager
 from pathlib import Path
+from types import SimpleNamespace
+
+import serial
+from serial import rfc2217
 
 from support import ROOT, save_code, with_nullform_on_path
 
@@ -21,7 +26,7 @@ def built(code, flags="-O2", cc="cc"):
     sources = [*folder.glob("*.c"), *folder.glob("harness/*.c")]
     main = (ROOT / "tests/data/board_main.c").read_text().replace("trx_", f"{code.prefix}_")
     Path("main.c").write_text(main)
-    options = [*STRICT.split(), *flags.split(), f"-I{folder}", f"-I{folder}/harness"]
+    options = [*STRICT.split(), *flags.split()]
     key = cc, flags, *code.files.values()
     if key not in _PROGRAMS:
         subprocess.run([cc, *options, *sources, "main.c", "-o", "board.elf"], check=True)
@@ -80,6 +85,37 @@ def plugged_in(program, fault=unharmed):
         cable.power_off()
         os.close(master)
         os.close(slave)
+
+
+@contextmanager
+def behind_a_server(program, scheme):
+    """Gives the URL of a server that this test starts, on this computer, for one connection."""
+    cable, server = Cable(program), socket.create_server(("127.0.0.1", 0))
+    server.settimeout(20)
+
+    def carry():
+        with server, server.accept()[0] as client:
+            client.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+            decode = encode = lambda data: [data]
+            if scheme == "rfc2217":
+                line = serial.serial_for_url("loop://")
+                manager = rfc2217.PortManager(line, SimpleNamespace(write=client.sendall))
+                decode, encode = manager.filter, manager.escape
+            while True:
+                if client not in select.select([client, cable.process.stdout], [], [])[0]:
+                    client.sendall(b"".join(encode(cable.process.stdout.read(4096))))
+                elif data := client.recv(4096):
+                    cable.process.stdin.write(b"".join(decode(data)))
+                else:
+                    return
+
+    thread = threading.Thread(target=carry)
+    thread.start()
+    try:
+        yield f"{scheme}://127.0.0.1:{server.getsockname()[1]}"
+    finally:
+        thread.join()
+        cable.power_off()
 
 
 @contextmanager

@@ -129,11 +129,11 @@ def test_two_receivers_are_two_cmake_libraries_beside_the_users_own_list():
 
 def test_a_cpp_project_can_include_it():
     Path("CMakeLists.txt").write_text(
-        "cmake_minimum_required(VERSION 3.13)\nproject(x CXX)\ninclude(c/trx.cmake)\n"
+        'cmake_minimum_required(VERSION 3.13)\nproject(x CXX)\ninclude("c;d e/trx.cmake")\n'
         "add_executable(x main.cpp)\ntarget_link_libraries(x PRIVATE trx_receiver)\n"
     )
     Path("main.cpp").write_text('#include "trx.h"\nint main() { trx_t rx; trx_init(&rx); }\n')
-    run("generate", write_design({"receiver": {}}), "-o", "c")
+    run("generate", write_design({"receiver": {}}), "-o", "c;d e")
     for arguments in ("-B", "build"), ("--build", "build"):
         status, printed = cmake(*arguments)
         assert status == 0, printed

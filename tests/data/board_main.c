@@ -3,17 +3,25 @@
 #include <stdio.h>
 #include <stdlib.h>
 
-#include "trx_harness.h"
+#include "board/harness/trx_harness.h"
+
+#ifndef COUNTER
+#define COUNTER 0u
+#endif
 
 uint32_t cycles;
 
+static void flush(void)
+{
+    (void)fflush(stdout);
+}
+
 uint8_t trx_harness_read(void)
 {
-    const int status = fflush(stdout);
     const int byte = getchar();
 
     if (byte == EOF) {
-        exit(status);
+        exit(0);
     }
     return (uint8_t)byte;
 }
@@ -25,13 +33,14 @@ void trx_harness_write(uint8_t byte)
 
 uint32_t trx_harness_cycles(void)
 {
-    return cycles;
+    return COUNTER;
 }
 
 int main(void)
 {
     cycles = 0xFFFFF000u;
     (void)puts("Booting~ v1.2\r");
+    trx_harness_set_flush(flush);
     trx_harness_serve();
     return 0;
 }

@@ -42,8 +42,8 @@ def with_harness(design):
     return nullform_codegen.generate(design, harness=True)
 
 
-def verified(design, code):
-    with plugged_in(built(code)) as port:
+def verified(design, code, flags="-O2"):
+    with plugged_in(built(code, flags)) as port:
         return nullform_codegen.verify(design, board=port)
 
 
@@ -129,16 +129,38 @@ def test_a_seeded_fault_fails_and_its_input_is_saved(name):
     assert Path(result["saved_input"]).exists()
 
 
-@pytest.mark.slow
-@pytest.mark.parametrize(("clock_hz", "is_fast_enough"), [(1.1e6, True), (0.9e6, False)])
-def test_the_boards_own_cycles_are_given_and_decide_the_timing(clock_hz, is_fast_enough):
+def counted_by(counter, clock_hz=1e6):
     """Each feed counts 3,000 cycles and each read 1,000, at 250 frames a second."""
     design = {"receiver": {"sample_rate_hz": 64000, "samples_per_dwell": 32}}
     design["codegen"] = {"clock_hz": clock_hz}
     code = edited(with_harness(design), FEED, f"{FEED}    cycles += 3000u;\n")
     code = edited(code, READ, f"{READ}    cycles += 1000u;\n")
     code = edited(code, '#include "trx.h"', '#include "trx.h"\nextern uint32_t cycles;')
-    result = verified(design, code)
+    return verified(design, code, f"-O0 -DCOUNTER={counter}")
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "counter", ["~cycles", "~cycles&0xFFFFFFu", "47999u-(cycles+4096u)%48000u"]
+)
+def test_a_counter_may_fall_and_may_wrap_anywhere(counter):
+    assert counted_by(counter).board.cycles["trx_feed"] == {"mean": 3000, "worst": 3000}
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("counter", "words"),
+    [("cycles&0xFFu", "too soon"), ("cycles>>16", "too slowly"), ("7u", "stands still at 7")],
+)
+def test_a_counter_that_cannot_serve_is_named_and_gives_no_timing(counter, words):
+    result = counted_by(counter)
+    assert result.passed and not result.timing and words in result.warnings[0]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("clock_hz", "is_fast_enough"), [(1.1e6, True), (0.9e6, False)])
+def test_the_boards_own_cycles_are_given_and_decide_the_timing(clock_hz, is_fast_enough):
+    result = counted_by("cycles", clock_hz)
     assert result.board.cycles["trx_feed"] == {"mean": 3000, "worst": 3000}
     assert result.board.cycles["trx_read"]["worst"] == 1000
     assert result.timing[0].load == pytest.approx(1e6 / clock_hz)

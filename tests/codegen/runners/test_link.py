@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import nullform_codegen
-from boards import built, plugged_in
+from boards import behind_a_server, built, plugged_in
 from nullform_codegen.runners.board import link
 from support import SHORTEST, refusal, run_json, write_design
 
@@ -17,6 +17,7 @@ DESIGN = {"receiver": SHORTEST}
 @pytest.fixture
 def program(monkeypatch):
     monkeypatch.setattr(link, "_FIRST_WAIT_S", 0.3)
+    monkeypatch.setattr(link, "_PROBE_WAIT_S", 0.05)
     write_design(DESIGN)
     return built(nullform_codegen.generate(DESIGN, harness=True))
 
@@ -71,6 +72,41 @@ def test_a_reset_repeats_its_test_case_and_is_warned_of(program):
     assert "was reset" in result["warnings"][0]
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize(("room", "burst"), [(64, 64), (300, 256)])
+def test_a_board_with_a_small_buffer_is_sent_no_more_at_once(program, room, burst):
+    result = verify(program, lambda data, is_to_board, _: data[:room] if is_to_board else data)
+    assert (result["passed"], result["board"]["burst_bytes"]) == (True, burst)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "leaves",
+    [lambda held: len(held) // 64 * 64, lambda held: held.rfind(b"\n") + 1],
+    ids=["in blocks", "in lines"],
+)
+def test_a_port_that_holds_its_output_is_pushed(program, leaves):
+    held = bytearray()
+
+    def holding(data, is_to_board, _):
+        if is_to_board:
+            return data
+        held.extend(data)
+        data, held[:] = bytes(held[: leaves(held)]), held[leaves(held) :]
+        return data
+
+    result = verify(program, holding)
+    assert result["passed"] and result["board"]["retries"] <= 1  # a boot message was held too
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("scheme", ["socket", "rfc2217"])
+def test_a_board_is_reached_by_a_url(program, scheme):
+    with behind_a_server(program, scheme) as url:
+        assert run_json("verify", "design.toml", "--board", url)["passed"]
+    assert "cannot be opened" in refusal("verify", "design.toml", "--board", url)
+
+
 def at_another_rate(data, *_):
     """A receiver at twice the rate takes each bit for two."""
     return bytes(sum((byte >> bit // 2 & 1) << bit for bit in range(8)) for byte in data)
@@ -82,7 +118,12 @@ DEAD_ENDS = {
     "or give --baud": lambda: lambda data, sent, _: data if sent else at_another_rate(data),
     "stopped answering": lambda: once_in(20, True, lambda _, cable: cable.power_off() or b""),
     "keeps starting again": lambda: once_in(3, True, lambda data, cable: cable.reset() or data),
-    "too many bytes": lambda: lambda data, *_: flipped(data, None) if len(data) > 60 else data,
+    "too many bytes": lambda: (
+        lambda data, sent, _: (
+            flipped(data, None) if len(data) > 60 and b"~~~~" not in data and not sent else data
+        )
+    ),
+    "must buffer that many": lambda: lambda data, sent, _: data[:32] if sent else data,
 }
 
 

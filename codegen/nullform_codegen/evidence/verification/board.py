@@ -15,11 +15,18 @@ from nullform.receiver.plan import ReceiverPlan
 from nullform_codegen.cases.case import Case, differing, scratch_words
 from nullform_codegen.cases.recipes import Fed, Recipes
 from nullform_codegen.emit.code import Code
-from nullform_codegen.evidence.timing.load import Counts, Timing
+from nullform_codegen.evidence.timing.load import BOARDS_COMPILER, Counts, Timing
 from nullform_codegen.evidence.verification.check import Check
 from nullform_codegen.kinds import kind_of
+from nullform_codegen.runners.board.counter import CycleCounter
 from nullform_codegen.runners.board.link import open_link
-from nullform_codegen.runners.board.protocol import BUFFER_BYTES, BoardOp, numbers, timed_functions
+from nullform_codegen.runners.board.protocol import (
+    BUFFER_BYTES,
+    BoardOp,
+    Tally,
+    numbers,
+    timed_functions,
+)
 from nullform_codegen.runners.board.session import Command, Session
 from nullform_codegen.runners.harness import OPS_WITH_OUTPUT, STATE_FILL_BYTES, Op
 
@@ -28,6 +35,8 @@ SELFTEST_OPS = (Op.SELFTEST, Op.FAULTED_SELFTEST)
 _COPYING_OPS = (Op.FEED_AT_END, Op.FEED_OFF_WORD)
 _SAMPLE_OPS = (Op.STEP, Op.FEED, *_COPYING_OPS)
 _START_AT_A_PLACE = set(Op) - {Op.ANGLES, Op.FAULTED_SELFTEST}
+_LEAST_WORST_CYCLES = 100
+"""No CPU finds the CRC of a calibration record in fewer."""
 _SUMS_BYTES = 44
 """No trx_sums_t is longer, and nor is a calibration record."""
 _BYTES_OF = {
@@ -36,21 +45,6 @@ _BYTES_OF = {
     Op.CALIBRATE: _SUMS_BYTES,
     Op.DEMODULATE: _SUMS_BYTES,
 }
-
-
-@dataclass
-class _Timer:
-    calls: int = 0
-    worst: int = 0
-    total: int = 0
-
-    def add(self, calls: int, worst: int, total: int) -> None:
-        self.calls, self.total = self.calls + calls, self.total + total
-        self.worst = max(self.worst, worst)
-
-    @property
-    def mean(self) -> float:
-        return self.total / max(self.calls, 1)
 
 
 @dataclass(frozen=True)
@@ -69,6 +63,9 @@ class Board:
     """Each function's cycles over all of the test cases; None with no cycle counter."""
     left_out: list[str] = field(default_factory=list)
     """These test cases need more room than the harness has."""
+    burst_bytes: int = 0
+    """The board was found to take this many at once."""
+    counter_fault: str | None = None
 
     def to_json(self) -> dict[str, Any]:
         return dict(vars(self))
@@ -78,12 +75,12 @@ def check_board(
     code: Code, port: str, baud: int, samples: int, seed: int, progress: Progress
 ) -> tuple[Check, Board, Timing | None]:
     plan, kind, names = code.plan, kind_of(code.plan).verification, timed_functions(code)
-    everywhere, on_frames = ({name: _Timer() for name in names} for _ in range(2))
+    everywhere, on_frames = ([Tally()] * 2 * len(names) for _ in range(2))
     done, mismatch, left_out, shortened = 0, None, [], set()
     with blame(port), open_link(port, baud) as link:
         session = Session(link)
         _check_design(session.identity.design_id, plan.design_id)
-        session.take_timers(len(names))  # an earlier run may have left some
+        session.take_tallies(len(names))  # an earlier run may have left some
         of_selftest = kind.selftest_cases(seed)
         for number, case in enumerate(chain(kind.board_cases(samples, seed), of_selftest)):
             if not fits_on_board(case):
@@ -91,7 +88,7 @@ def check_board(
                 continue
             with blame(f"in {case.name}"):
                 found = session.run(list(script(case, kind.recipes_of)), case.expected.slack)
-                timers = dict(zip(names, session.take_timers(len(names)), strict=True))
+                tallies = session.take_tallies(len(names))
             done += case.stream_samples
             if case.is_shortened:
                 shortened.add(case.subject)
@@ -99,14 +96,13 @@ def check_board(
                 mismatch = differing(case, found)
                 break
             for total in (everywhere, on_frames) if _is_flight_like(case) else (everywhere,):
-                for name, figures in timers.items():
-                    total[name].add(*figures)
+                total[:] = map(Tally.joined, total, tallies)
             progress(min(done / samples, (number + 1) / kind.usual_case_count, 0.99))
-    cycles: dict[str, Counts] = {
-        f"{code.prefix}_{name}": {"mean": timer.mean, "worst": timer.worst}
-        for name, timer in everywhere.items()
-    }
-    has_cycles = bool(on_frames["feed"].worst) and not mismatch
+    counter = CycleCounter.of(everywhere)
+    fault = None if mismatch else counter.fault(everywhere, _LEAST_WORST_CYCLES)
+    anywhere, in_flight = (_counted(names, counter, each) for each in (everywhere, on_frames))
+    cycles = {f"{code.prefix}_{name}": counts for name, counts in anywhere.items()}
+    has_cycles = not (fault or mismatch)
     identity = session.identity
     board = Board(
         port,
@@ -119,17 +115,19 @@ def check_board(
         session.resets,
         cycles if has_cycles else None,
         left_out,
+        link.burst_bytes,
+        fault,
     )
     check = Check(
         "board",
-        "the board's own",
+        BOARDS_COMPILER,
         done,
         done // plan.frame_samples,
         mismatch,
         path="tuned" if identity.is_tuned else "portable",
         shortened=sorted(shortened),
     )
-    return check, board, _timing(code, on_frames, everywhere) if has_cycles else None
+    return check, board, _timing(code, in_flight, anywhere) if has_cycles else None
 
 
 def _check_design(held: int, wanted: int) -> None:
@@ -150,13 +148,19 @@ def _is_flight_like(case: Case) -> bool:
     return bool(is_in_range and is_whole and not (ops == Op.SEU).any())
 
 
-def _timing(code: Code, on_frames: dict[str, _Timer], everywhere: dict[str, _Timer]) -> Timing:
+def _counted(names: list[str], counter: CycleCounter, tallies: list[Tally]) -> dict[str, Counts]:
+    figures = map(counter.cycles, tallies[::2], tallies[1::2])
+    return {
+        n: {"mean": mean, "worst": worst} for n, (mean, worst) in zip(names, figures, strict=True)
+    }
+
+
+def _timing(code: Code, in_flight: dict[str, Counts], anywhere: dict[str, Counts]) -> Timing:
     """A frame that did not fit the harness's buffer was timed in pieces."""
     pieces = -(-code.plan.frame_samples // longest_feed(code.plan))
-    worst = {name: timer.worst for name, timer in everywhere.items()}
-    return Timing.measured(
-        code, NAME, on_frames["feed"].worst * pieces, on_frames["read"].worst, worst
-    )
+    worst = {name: counts["worst"] for name, counts in anywhere.items()}
+    feed, read = in_flight["feed"]["worst"] * pieces, in_flight["read"]["worst"]
+    return Timing.measured(code, NAME, feed, read, worst)
 
 
 def buffer_words(plan: ReceiverPlan) -> int:

@@ -9,6 +9,7 @@ from nullform_codegen.evidence.branches import Branch, without_comments
 from nullform_codegen.evidence.verification.board import Board, longest_feed
 from nullform_codegen.evidence.verification.check import Check
 from nullform_codegen.kinds import kind_of
+from nullform_codegen.runners.board.counter import NO_COUNT
 
 _SELFTEST = "that the self-test passes, and fails on each kind of wrong answer"
 
@@ -63,7 +64,7 @@ def board_scope(code: Code, check: Check, board: Board) -> tuple[list[str], list
     if code.plan.frame_samples > (longest := longest_feed(code.plan)):
         not_examined.append(f"a call of {code.prefix}_feed with over {longest:,} samples")
     if board.cycles is None:
-        not_examined.append(f"timing, since {code.prefix}_harness_cycles does not count")
+        not_examined.append(f"timing, since {code.prefix}_harness_cycles {board.counter_fault}")
     return examined, not_examined
 
 
@@ -73,6 +74,10 @@ def board_warnings(code: Code, check: Check, board: Board) -> list[str]:
         warnings.append(
             f"The design is tuned for {code.settings.cpu}, but the board holds the slower portable "
             "path. The tuned one needs a compiler that takes GNU C."
+        )
+    if board.counter_fault not in (None, NO_COUNT):
+        warnings.append(
+            f"The board was not timed: {code.prefix}_harness_cycles {board.counter_fault}."
         )
     if board.resets:
         warnings.append(

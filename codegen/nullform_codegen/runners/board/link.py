@@ -1,31 +1,38 @@
 """Packets over a serial port, each sent again until its reply comes back whole."""
 
+import bisect
 import time
 import zlib
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from enum import IntEnum
+from itertools import accumulate
 from typing import Any
 
 import serial
 
 from nullform.errors import InputError
 
+PROTOCOL = 3
 FLAG, ESCAPE, ESCAPED_BIT = 0x7E, 0x7D, 0x20
-ESCAPED = (ESCAPE, FLAG, 0x0A, 0x0D, 0x11, 0x13)
+ESCAPED = (ESCAPE, FLAG, 0x03, 0x0A, 0x0D, 0x11, 0x13)
 MAX_PAYLOAD_BYTES = 1024
 MIN_MATCH, _MAX_MATCH, _MAX_LITERALS = 4, 131, 128
 DEFAULT_BAUD = 115_200
 _MAX_SILENCES, _MAX_RESENDS = 3, 40
-_FIRST_WAIT_S, _POLL_S = 1.5, 0.05
-_BITS_A_BYTE = 10
+_FIRST_WAIT_S, _PROBE_WAIT_S, _POLL_S = 1.5, 0.3, 0.05
+_BURSTS_BYTES = (64, 128, 256, 512, 1024, 2 * MAX_PAYLOAD_BYTES + 32)
+_PADDINGS_BYTES = (0, 64, 512)
+"""A port that sends only whole lines or blocks of these sizes is flushed by so many more flags."""
+_BITS_A_BYTE, _MOST_FRAMING_BYTES = 10, 15
 
 
 class Packet(IntEnum):
-    """The host sends the first two, and the board the rest."""
+    """The host sends the first three, and the board the rest."""
 
     GREETING = 1
     COMMANDS = 2
+    PART = 3
     REPLY = 129
     AGAIN = 130
     STARTED = 131
@@ -38,18 +45,69 @@ class Reset(Exception):
 class Link:
     def __init__(self, port: Any) -> None:
         self._port, self._sequence, self._pending = port, 0, b""
-        self.bytes_sent = self.bytes_received = self.retries = 0
+        self.bytes_sent = self.bytes_received = self.retries = self.burst_bytes = 0
         self._has_replied = self._has_echoed = False
 
-    def exchange(self, kind: Packet, payload: bytes = b"", work_s: float = 0) -> bytes:
+    def greet(self) -> bytes:
+        """Return the board's identity, and find what its port needs and can buffer."""
+        identity = self._exchange(Packet.GREETING, _PADDINGS_BYTES[-1].to_bytes(2))
+        if identity[:4] != PROTOCOL.to_bytes(4):
+            raise InputError("its harness is from another version. Generate it again.")
+        for padding in (each.to_bytes(2) for each in _PADDINGS_BYTES[:-1]):
+            if all(self._answers(Packet.GREETING, padding) for _ in range(2)):
+                break
+        else:
+            self._exchange(Packet.GREETING, _PADDINGS_BYTES[-1].to_bytes(2))
+        self._exchange(Packet.PART, self._filling(_BURSTS_BYTES[0]))
+        self.burst_bytes = _BURSTS_BYTES[0]
+        for burst in _BURSTS_BYTES[1:]:
+            if not any(self._answers(Packet.PART, self._filling(burst)) for _ in range(2)):
+                break
+            self.burst_bytes = burst
+        return identity
+
+    def run(self, commands: bytes, work_s: float) -> bytes:
         """The board's reply. `work_s` is about how long a slow board needs to make it."""
+        done = 0
+        while True:
+            piece = self._fitted(done.to_bytes(2) + commands[done:], self.burst_bytes)
+            if (done := done + len(piece) - 2) == len(commands):
+                return self._exchange(Packet.COMMANDS, piece, work_s)
+            self._exchange(Packet.PART, piece)
+
+    def _filling(self, burst_bytes: int) -> bytes:
+        return self._fitted(bytes([0, 0, *[FLAG] * MAX_PAYLOAD_BYTES]), burst_bytes)
+
+    def _fitted(self, payload: bytes, burst_bytes: int) -> bytes:
+        """As much of it as fits a burst, whatever the sequence number and the CRC."""
+        sizes = list(accumulate(1 + (byte in ESCAPED) for byte in payload))
+        return payload[: bisect.bisect(sizes, burst_bytes - _MOST_FRAMING_BYTES)]
+
+    def _request(self, kind: Packet, payload: bytes) -> tuple[bytes, float]:
+        """The next packet, and the most time that it and its reply take on the wire."""
         self._sequence = (self._sequence + 1) % 256
         request = _framed(bytes([kind, self._sequence]) + payload)
-        on_wire_s = (len(request) + MAX_PAYLOAD_BYTES) * _BITS_A_BYTE / self._port.baudrate
+        on_wire_bytes = len(request) + 2 * MAX_PAYLOAD_BYTES
+        return request, on_wire_bytes * _BITS_A_BYTE / self._port.baudrate
+
+    def _send(self, data: bytes) -> None:
+        self._port.write(data)
+        self.bytes_sent += len(data)
+
+    def _answers(self, kind: Packet, payload: bytes) -> bool:
+        """Try once. A flag then ends any packet that the board has only part of."""
+        request, on_wire_s = self._request(kind, payload)
+        for data in (request, bytes([FLAG] * 2)):
+            self._send(data)
+            with suppress(TimeoutError):
+                return self._reply(kind, time.monotonic() + on_wire_s + _PROBE_WAIT_S) is not None
+        return False
+
+    def _exchange(self, kind: Packet, payload: bytes, work_s: float = 0) -> bytes:
+        request, on_wire_s = self._request(kind, payload)
         wait_s, silences = _FIRST_WAIT_S + on_wire_s + work_s, 0
         for _ in range(_MAX_RESENDS):
-            self._port.write(request)
-            self.bytes_sent += len(request)
+            self._send(request)
             try:
                 if (reply := self._reply(kind, time.monotonic() + wait_s)) is not None:
                     return reply
@@ -87,9 +145,14 @@ class Link:
                 raise TimeoutError
             arrived = self._port.read(self._port.in_waiting or 1)
             self.bytes_received += len(arrived)
-            self._pending = (frame + arrived)[-8 * MAX_PAYLOAD_BYTES :]
+            self._pending = (frame + arrived.translate(None, b"\r\n"))[-8 * MAX_PAYLOAD_BYTES :]
 
     def _why_not(self, is_silent: bool) -> str:
+        if self._has_replied and not self.burst_bytes:
+            return (
+                f"too many bytes are lost from a burst of {_BURSTS_BYTES[0]}. The board must "
+                "buffer that many. Check the cable, or lower --baud."
+            )
         if self._has_replied and is_silent:
             return "the board has stopped answering. Check its power, cable, stack and watchdog."
         if self._has_replied:
@@ -110,8 +173,9 @@ class Link:
 @contextmanager
 def open_link(url: str, baud: int) -> Iterator[Link]:
     """Any failure of the port, then or later, is bad input."""
+    write_timeout_s = None if url.lower().startswith("rfc2217:") else 30  # that handler has none
     try:
-        port = serial.serial_for_url(url, baud, timeout=_POLL_S, write_timeout=30)
+        port = serial.serial_for_url(url, baud, timeout=_POLL_S, write_timeout=write_timeout_s)
     except (ValueError, OSError, OverflowError) as error:
         raise InputError(f"it cannot be opened as a serial port ({error}).") from None
     try:

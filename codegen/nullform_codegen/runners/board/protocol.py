@@ -4,14 +4,12 @@ import struct
 from enum import IntEnum
 from typing import NamedTuple, Self
 
-from nullform.errors import InputError
 from nullform_codegen.emit.c_syntax import aligned_defines
 from nullform_codegen.emit.code import Code
 from nullform_codegen.emit.render import rename, render
 from nullform_codegen.runners.board import link
 from nullform_codegen.runners.harness import harness_context
 
-PROTOCOL = 2
 BUFFER_BYTES = 6144
 WROTE_TO_SAMPLES = 2**31
 """This is added to the result of a trx_feed that changed its buffer."""
@@ -27,7 +25,7 @@ class BoardOp(IntEnum):
     """Its terms follow. Its start is the next sample's position in it."""
     MAKE = 62
     TIMER = 63
-    """It gives one function's calls, its worst cycles, and its total as two words."""
+    """It gives the tally of the calls of one function in which the counter rose, or else fell."""
 
 
 class Mode(IntEnum):
@@ -38,6 +36,23 @@ class Mode(IntEnum):
     IGNORED = 128
 
 
+class Tally(NamedTuple):
+    """Of the sizes of the changes in the board's counter, as they are."""
+
+    calls: int = 0
+    total: int = 0
+    least: int = 2**32
+    most: int = 0
+    highest_reading: int = 0
+    overhead: int = 0
+    """The change when nothing lies between two readings."""
+
+    def joined(self, other: "Tally") -> "Tally":
+        calls, total = self.calls + other.calls, self.total + other.total
+        least = min(self.least, other.least if other.calls else self.least)
+        return Tally(calls, total, least, *map(max, self[3:], other[3:]))
+
+
 class Identity(NamedTuple):
     design_id: int
     is_tuned: bool
@@ -45,8 +60,6 @@ class Identity(NamedTuple):
 
     @classmethod
     def of(cls, reply: bytes) -> Self:
-        if reply[:4] != PROTOCOL.to_bytes(4):
-            raise InputError("its harness is from another version. Generate it again.")
         design_id, is_tuned, state_bytes = struct.unpack_from(">3I", reply, 4)
         return cls(design_id, bool(is_tuned), state_bytes)
 
@@ -79,7 +92,6 @@ def harness_files(code: Code) -> dict[str, str]:
         "timed": timed,
         "link": link,
         "crc_table": [_crc_of_nibble(nibble) for nibble in range(16)],
-        "protocol": PROTOCOL,
         "board_ops": list(BoardOp),
         "modes": list(Mode),
         "buffer_bytes": BUFFER_BYTES,

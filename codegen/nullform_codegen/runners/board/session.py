@@ -6,12 +6,13 @@ from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 from nullform.errors import InputError
-from nullform_codegen.runners.board.link import MAX_PAYLOAD_BYTES, Link, Packet, Reset, compressed
+from nullform_codegen.runners.board.link import MAX_PAYLOAD_BYTES, Link, Reset, compressed
 from nullform_codegen.runners.board.protocol import (
     WROTE_TO_SAMPLES,
     BoardOp,
     Identity,
     Mode,
+    Tally,
     numbers,
 )
 from nullform_codegen.runners.harness import ANY, NEAR, OUTPUT_WORDS, Difference, Op
@@ -21,6 +22,7 @@ _MAX_COMMAND_BYTES = MAX_PAYLOAD_BYTES - 16
 _MAX_PACKET_SAMPLES = 2**18
 _SLOW_SAMPLES_PER_S = 200_000
 _MAX_RESETS_IN_A_CASE = 3
+_RESTARTS = "the board keeps starting again. Check its power, stack and watchdog."
 _SHOWN_ALWAYS = (0, *[NEAR] * len(OUTPUT_WORDS))
 
 
@@ -69,20 +71,25 @@ class Session:
                 self._recover()
             else:
                 return _unrepeatable(commands[shown.start]) if shown and not found else found
-        raise InputError("the board keeps starting again. Check its power, stack and watchdog.")
+        raise InputError(_RESTARTS)
 
-    def take_timers(self, count: int) -> list[tuple[int, int, int]]:
-        """Each function's calls, worst cycles and total cycles, since they were last taken."""
-        commands = [Command(BoardOp.TIMER, numbers(n, 0), _SHOWN_ALWAYS) for n in range(count)]
+    def take_tallies(self, functions: int) -> list[Tally]:
+        """Each function's tallies of rises and of falls, since they were last taken."""
+        asked = [Command(BoardOp.TIMER, numbers(n, 0), _SHOWN_ALWAYS) for n in range(2 * functions)]
         try:
-            rows, _ = self._exchange([(each, Mode.SHOWN) for each in commands])
+            rows, _ = self._exchange([(each, Mode.SHOWN) for each in asked])
         except Reset:
             self._recover()
-            return [(0, 0, 0)] * count
-        return [(calls, worst, (high << 32) + low) for _, calls, worst, high, low, *_ in rows]
+            return [Tally()] * len(asked)
+        return [Tally(calls, (high << 32) + low, *rest[:4]) for _, calls, high, low, *rest in rows]
 
     def _greet(self) -> Identity:
-        return Identity.of(self.link.exchange(Packet.GREETING))
+        for _ in range(_MAX_RESETS_IN_A_CASE):
+            try:
+                return Identity.of(self.link.greet())
+            except Reset:
+                self.resets += 1
+        raise InputError(_RESTARTS)
 
     def _recover(self) -> None:
         self.resets += 1
@@ -113,7 +120,7 @@ class Session:
         """The words of each command that is shown, and the digest."""
         payload = b"".join(bytes([each.op + mode]) + each.arguments for each, mode in packet)
         work_s = sum(each.samples for each, _ in packet) / _SLOW_SAMPLES_PER_S
-        reply = self.link.exchange(Packet.COMMANDS, compressed(payload), work_s)
+        reply = self.link.run(compressed(payload), work_s)
         sizes = [len(each.expected) for each, mode in packet if mode is Mode.SHOWN]
         if len(reply) != 4 * (sum(sizes) + 1):
             raise InputError(

@@ -11,15 +11,14 @@
 #endif
 
 void harness_run(uint32_t *memory);
-size_t __real_trx_feed(trx_t *rx, const trx_sample_t *samples, size_t count);
 
 /* Each call gets a buffer of just what it may take, so that a read on either side of it shows. */
-size_t __wrap_trx_feed(trx_t *rx, const trx_sample_t *samples, size_t count)
+size_t feed_from_a_copy(trx_t *rx, const trx_sample_t *samples, size_t count)
 {
     const size_t most = count < TRX_FRAME_SAMPLES ? count : TRX_FRAME_SAMPLES;
     const size_t bytes = most ? ((most - 1u) * TRX_SAMPLE_STRIDE + 1u) * sizeof *samples : 0u;
     trx_sample_t *copy = memcpy(malloc(bytes), samples, bytes);
-    const size_t taken = __real_trx_feed(rx, copy, count);
+    const size_t taken = trx_feed(rx, copy, count);
 
     free(copy);
     return taken;

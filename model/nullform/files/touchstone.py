@@ -22,7 +22,10 @@ def read_touchstone(path: Path) -> Any:
     """The file as a scikit-rf Network."""
     with blame(path):
         text, is_admittance = _with_usual_options(read_text(path, MAX_TOUCHSTONE_BYTES))
-        file = io.StringIO(text)
+        if re.search(r"(?im)^[ \t]*\[mixed-mode order\]", text):
+            raise InputError("it holds mixed-mode parameters. Export single-ended ones.")
+        # Version 2.1 adds nothing that is used here, and older scikit-rf knows only 2.0.
+        file = io.StringIO(re.sub(r"(?im)^([ \t]*\[version\]\s*)2\.1", r"\g<1>2.0", text))
         file.name = path.name  # the suffix gives the number of ports
         try:
             import skrf

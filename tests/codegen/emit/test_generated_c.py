@@ -68,7 +68,7 @@ def test_it_compiles_cleanly_and_the_example_runs(design):
     shell("cc", "-c", "-O2", "-ffreestanding", "-fno-stack-protector", "trx.c")
     shell("g++", *STRICT[1:], "user.cpp", "trx.o", "-o", "user")
     kinds = {line.split()[-2] for line in shell("nm", "trx.o").splitlines()}
-    assert kinds <= set("TtRr")  # no library call, and nothing writable
+    assert kinds <= set("TtRrSs")  # no library call, and nothing writable; macOS has S for R
 
 
 @pytest.mark.quick_cases("default", "left-justified")
@@ -88,13 +88,10 @@ def test_any_receiver_compiles_cleanly_and_gives_the_models_bits(design):
 
 def sanitized(code):
     units, aids = save_with_harness(code)
-    flags = [
-        "-O1",
-        "-fsanitize=address,undefined",
-        "-fno-sanitize-recover=all",
-        "-Wl,--wrap=trx_feed",
-    ]
-    shell("cc", *flags, "-I.", *units, *aids, ROOT / "tests/data/harness_main.c", "-o", "sanitized")
+    flags = "-O1", "-fsanitize=address,undefined", "-fno-sanitize-recover=all", "-I."
+    shell("cc", *flags, "-Dtrx_feed=feed_from_a_copy", "-c", *aids)
+    objects = [Path(name).with_suffix(".o") for name in aids]
+    shell("cc", *flags, *units, *objects, ROOT / "tests/data/harness_main.c", "-o", "sanitized")
     with ProcessRunner(["env", "ASAN_OPTIONS=detect_leaks=0", "./sanitized"]) as runner:
         return check(code, [runner], samples=100_000)[0]
 

@@ -37,3 +37,21 @@ def test_the_options_mean_the_same_however_they_are_written(options, form, frequ
 )
 def test_an_option_that_is_not_understood_is_named(options, words):
     assert words in refusal("inspect", saved(options, "ri", 19))
+
+
+def version_2(version, keyword):
+    head = f"[Version] {version}\n# GHz S RI R 50\n[Number of Ports] 3\n[Number of Frequencies] 1"
+    rows = "19 0 0\n0.5 0 0 0\n-0.707 0 0.1 0 0 0"
+    Path("net.s3p").write_text(f"{head}\n{keyword}\n[Network Data]\n{rows}\n[End]\n")
+    return Path("net.s3p")
+
+
+@pytest.mark.parametrize("version", ["2.0", "2.1"])
+def test_a_lower_triangle_gives_both_halves(version):
+    matrix = read_touchstone(version_2(version, "[Matrix Format] Lower")).s[0]
+    assert matrix[2, 0] == matrix[0, 2] == -0.707 and matrix[1, 2] == 0.1
+
+
+def test_mixed_mode_ports_are_not_taken_for_plain_ones():
+    path = version_2("2.0", "[Matrix Format] Lower\n[Mixed-Mode Order] D1,2 C1,2 S3")
+    assert "mixed-mode" in refusal("inspect", path)

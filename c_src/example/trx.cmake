@@ -4,8 +4,13 @@
 #   target_link_libraries(your_target PRIVATE trx_receiver)
 
 enable_language(C)
-add_library(trx_receiver STATIC
-    "${CMAKE_CURRENT_LIST_DIR}/trx.c"
-    "${CMAKE_CURRENT_LIST_DIR}/trx_selftest.c")
-target_include_directories(trx_receiver PUBLIC "${CMAKE_CURRENT_LIST_DIR}")
+set(trx_folder "${CMAKE_CURRENT_LIST_DIR}")
+if(trx_folder MATCHES ";") # CMake and make would split the path, so they are given a copy
+    foreach(name trx.c trx.h trx_selftest.c trx_selftest.h)
+        configure_file("${CMAKE_CURRENT_LIST_DIR}/${name}" "trx_copy/${name}" COPYONLY)
+    endforeach()
+    set(trx_folder "${CMAKE_CURRENT_BINARY_DIR}/trx_copy")
+endif()
+add_library(trx_receiver STATIC "${trx_folder}/trx.c" "${trx_folder}/trx_selftest.c")
+target_include_directories(trx_receiver PUBLIC "${trx_folder}")
 target_compile_features(trx_receiver PUBLIC c_std_99)

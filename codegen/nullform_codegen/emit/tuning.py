@@ -34,8 +34,9 @@ class Tuning:
         return lists
 
 
-_THUMB1 = ("r2", "r3", "r4", "r5", "r6", "r7")
-_THUMB2 = (*_THUMB1, "r8", "r10", "r11")
+_THUMB1 = ("r2", "r3", "r4", "r5", "r6")
+_THUMB2 = (*_THUMB1, "r8")
+"""No assembly names r7, r9, r10 or r11. A build may reserve them, and no macro would say so."""
 _THUMB2_GUARD = "defined(__thumb2__) && (__ARM_ARCH_PROFILE == 'M')"
 
 TUNINGS: dict[Cpu, Tuning] = {

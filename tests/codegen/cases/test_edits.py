@@ -118,7 +118,7 @@ def machines(result):
 
 @pytest.fixture(scope="module")
 def broken_assembly():
-    return edited(api.generate(M4), '"uqadd16 r3, r3, r7', '"uqadd16 r3, r3, r6')
+    return edited(api.generate(M4), '"uqadd16 r3, r3, r8', '"uqadd16 r3, r3, r6')
 
 
 @pytest.mark.needs("arm-none-eabi-gcc")
@@ -153,7 +153,7 @@ def test_an_unaligned_load_that_only_an_emulator_forgives_fails(cpu):
 
 @pytest.mark.needs("arm-none-eabi-gcc")
 def test_a_register_that_the_harness_does_not_miss_must_still_be_saved():
-    code = edited(api.generate(M4), '"movw    r8, #240', '"add r9, #1\\n movw r8, #240')
+    code = edited(api.generate(M4), '"movw    r6, #240', '"add r9, #1\\n movw r6, #240')
     message = failure(code, *GCC, "-mcpu=cortex-m4 -mthumb -O2 -ffixed-r9", design=M4)
     assert "trx_read does not give back the caller's register R9" in message
 

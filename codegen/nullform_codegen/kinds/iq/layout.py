@@ -81,4 +81,4 @@ class IqLayout(Layout):
     @property
     def pairs_per_pass(self) -> int:
         """The assembly's loop takes this many, since it has no code for a remainder."""
-        return next(size for size in (3, 2, 1) if self.plan.kept_per_dwell // 2 % size == 0)
+        return next(size for size in (5, 3, 2, 1) if self.plan.kept_per_dwell // 2 % size == 0)

@@ -67,6 +67,11 @@ class Emulator:
         for address, data, _ in self.image.segments:
             cpu.mem_write(address, data)
         cpu.mem_map(STACK.start, len(STACK), _DATA)
+        # Each saved register differs, so that a mix-up shows even in one that a build reserves.
+        values = {name: 0xBAD0_0000 + 4 * n for n, name in enumerate(family.saved_registers)}
+        symbols = self.image.symbols
+        values |= {name: symbols[base] for name, base in family.base_registers if base in symbols}
+        cpu.reg_write_batch([(self.register(name), value) for name, value in values.items()])
         return cpu
 
     def run_on(self, cpu: Any, memory: bytes, limit_s: float) -> bytes:

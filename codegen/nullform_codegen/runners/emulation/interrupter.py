@@ -8,11 +8,11 @@ import unicorn
 
 from nullform.arrays import WordArray
 from nullform.receiver.plan import ReceiverPlan
-from nullform_codegen.runners.emulation.emulator import Emulator, Watcher
+from nullform_codegen.runners.emulation.emulator import RAM, Emulator, Watcher
 from nullform_codegen.runners.harness import Op, ask, state_after
 from nullform_codegen.runners.toolchain.cpus import SPARC
 
-_WINDOW, _WINDOW_BYTES = 0x1000_0000, 0x1_0000
+_WINDOW, _WINDOW_BYTES = RAM.start - 0x1_0000, 0x1_0000
 """The function sees the state through this. A hook on memory would break SPARC's delay slots."""
 
 

@@ -22,6 +22,8 @@ class Family:
     """How far past the link register's value a function returns."""
     saved_registers: tuple[str, ...] = ()
     """A function must preserve these. SPARC's register windows do that for it."""
+    base_registers: tuple[tuple[str, str], ...] = ()
+    """Start-up code would set each of these to a symbol's value, if the link has that symbol."""
 
 
 ARM = Family(
@@ -34,6 +36,7 @@ ARM = Family(
     "LR",
     "arm-none-eabi",
     saved_registers=tuple(f"R{n}" for n in range(4, 12)),
+    base_registers=(("R9", "_GLOBAL_OFFSET_TABLE_"), ("R10", "_GLOBAL_OFFSET_TABLE_")),
 )
 RISCV = Family(
     "RISCV",
@@ -45,6 +48,7 @@ RISCV = Family(
     "RA",
     "riscv32-none-elf",
     saved_registers=tuple(f"S{n}" for n in range(12)),
+    base_registers=(("GP", "__global_pointer$"),),
 )
 PPC = Family(
     "PPC",
@@ -56,6 +60,7 @@ PPC = Family(
     "LR",
     "powerpc-none-eabi",
     saved_registers=tuple(str(n) for n in range(14, 32)),
+    base_registers=(("13", "_SDA_BASE_"), ("2", "_SDA2_BASE_")),
 )
 SPARC = Family(
     "SPARC", ("SPARC32", "BIG_ENDIAN"), ">", ("EM_SPARC",), "SP", "O0", "O7", "sparc-none-elf", 8

@@ -67,6 +67,8 @@ def _relocate(memory: bytearray, elf: Any, bases: dict[int, int], exported: dict
                 value = bases[symbol["st_shndx"]] + symbol["st_value"]
             elif symbol.name in exported:
                 value = exported[symbol.name]
+            elif symbol.name == "_GLOBAL_OFFSET_TABLE_":
+                raise InputError("the code is position-independent. Add -fno-pic to --cflags.")
             else:
                 raise InputError(f"the code calls {symbol.name}, and leon3 has no library to link.")
             if kind not in _RELOCATIONS:

@@ -1,4 +1,4 @@
-"""Changes the C and the assembly of the proved calls, and requires that no fault is proved.
+"""Changes the header, C and assembly of the proved calls, and requires that no fault is proved.
 
 A mutant that is proved is a fault if verify catches it, unless that takes a split of trx_feed which
 the proof does not cover. Name some designs to run only those.
@@ -12,6 +12,7 @@ import tempfile
 import time
 from collections import Counter
 from concurrent.futures import ProcessPoolExecutor
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -27,7 +28,7 @@ from nullform_codegen.prover.proof import prove
 from nullform_codegen.prover.solver import Solver
 from nullform_codegen.prover.workspace import workspace
 from nullform_codegen.runners.harness import Crash
-from nullform_codegen.runners.toolchain.cross import Toolchain
+from peers import gcc
 
 TIME_LIMIT_S = 60
 RECEIVER = {"sequence": "rotating", "samples_per_dwell": 38, "psi_deg": 20.0}
@@ -38,10 +39,17 @@ for core in ("cortex-m0", "cortex-m3", "cortex-m4"):
 mutation.DESIGNS |= DESIGNS
 FUNCTIONS_OF = {
     "trx_step": "dwell_in_range offset_in_range drop_output count_frame end_frame trx_step",
-    "trx_feed": "sum_dwell take_frame add_aligned_dwell add_dwells add_any_dwells",
+    "trx_feed": "sum_dwell take_frame add_aligned_dwell add_words add_halves halves_of_9 "
+    "halves_of_8 sum_of_words add_dwells add_any_dwells",
     "trx_read": "restore_calibration scale demodulate trx_read",
 }
 """These functions of the C serve only calls that the proof covers, or serve those first."""
+OTHER_TYPES = {
+    "int32_t": ("int16_t", "uint32_t"),
+    "uint32_t": ("uint16_t", "int32_t"),
+    "uint16_t": ("uint8_t", "int16_t"),
+    "uint8_t": ("bool", "int8_t"),
+}
 DEFINITION = re.compile(r"^\w.*?(\w+)\([^;{}()]*\)\n\{", re.MULTILINE)
 
 
@@ -76,7 +84,7 @@ def verdict(name, source, call):
     code = mutation.with_source(name, source)
     cpu = code.settings.cpu or "cortex-m4"
     try:
-        build = Build(code, Toolchain.choose(cpu, "arm-none-eabi-gcc", f"-mcpu={cpu} -mthumb -O2"))
+        build = Build(code, gcc(cpu))
     except (InputError, Crash):
         return "did not build"
     status = status_of(build, call)
@@ -104,10 +112,40 @@ def proved_faults(name):
     return faults
 
 
+def header_mutants(header):
+    """Each type is narrowed or loses its sign, and each macro that the user reads is changed."""
+    for found in re.finditer(r"(?m)^(?:typedef| +) (u?int(?:8|16|32)_t) ", header):
+        for new in OTHER_TYPES[found[1]]:
+            yield header[: found.start(1)] + new + header[found.end(1) :]
+    for found in re.finditer(r"(?m)^#define TRX_(?!DESIGN_ID)\w+ +(\w+)", header):
+        yield f"{header[: found.start(1)]}({found[1]} * 2){header[found.end(1) :]}"
+
+
+def header_verdict(header):
+    code = mutation.original("portable")
+    try:
+        build = Build(replace(code, files=code.files | {"trx.h": header}), gcc("cortex-m4"))
+    except (InputError, Crash):
+        return "did not build"
+    return "proved" if build.proofs(["trx_step"])[0].status == "proved" else "not proved"
+
+
+def header_faults():
+    original = mutation.original("portable").files["trx.h"]
+    headers = list(header_mutants(original))
+    with ProcessPoolExecutor() as pool:
+        verdicts = list(pool.map(header_verdict, headers))
+    proved = (text for text, each in zip(headers, verdicts, strict=True) if each == "proved")
+    faults = [line for text in proved for line in text.splitlines() if line not in original]
+    print(f"header: {len(headers)} mutants: {dict(Counter(verdicts))}", *faults, sep="\n")
+    return faults
+
+
 def main():
     with tempfile.TemporaryDirectory() as cache_folder:
         os.environ["NULLFORM_CACHE"] = cache_folder
-        faults = [proved_faults(name) for name in sys.argv[1:] or DESIGNS]
+        names = sys.argv[1:] or ["header", *DESIGNS]
+        faults = [header_faults() if name == "header" else proved_faults(name) for name in names]
     sys.exit(any(faults))
 
 

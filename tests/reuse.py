@@ -14,6 +14,7 @@ from nullform.design.loading import Design
 from nullform.studies import scan_map
 from nullform_codegen import api, pipeline
 from nullform_codegen.emit.code import Code
+from nullform_codegen.evidence.accuracy import assessment
 from nullform_codegen.evidence.analysis import frama_c, misra, proving
 from nullform_codegen.evidence.verification import run, targets
 from nullform_codegen.kinds.iq import kind as iq_kind
@@ -105,7 +106,7 @@ _JOBS = {
     "solve": [tracker],
     "check": [run],
     "watched": [targets],
-    "assess_accuracy": [api, pipeline],
+    "assess_accuracy": [assessment, pipeline],
     "simulate_loop": [api, pipeline],
     "map_scan": [scan_map, pipeline],
     "prove_machine_code": [api, pipeline],
@@ -166,6 +167,8 @@ def _identity(value):
         return float(value)
     if isinstance(value, Code):
         return value.files, value.folder, value.plan.design_id
+    if isinstance(value, Compiler) and not value.has_user_options:
+        return None
     if isinstance(value, Design):
         return value.model_dump(), value.codegen.has_stated_clock
     if hasattr(value, "byte_order"):  # a runner

@@ -111,6 +111,7 @@ LIMITS = {
     "nullform_codegen.cli.bench": "_MAX_JSON_OUTPUTS",
     "nullform_codegen.emit.code": "MAX_SOURCE_BYTES",
     "nullform_codegen.evidence.analysis.counterexample": "_MAX_BYTES",
+    "nullform_codegen.runners.toolchain.image": "MAX_ELF_BYTES MAX_FLASH_BYTES",
     "nullform_codegen.output": "MAX_MANIFEST_BYTES",
 }
 

@@ -19,13 +19,12 @@ from nullform_codegen.bench.replay import Replay, replay_capture
 from nullform_codegen.bench.simulation import LoopResult, simulate_loop
 from nullform_codegen.bench.vectors import write_vectors
 from nullform_codegen.emit.code import Code
-from nullform_codegen.evidence.accuracy.assessment import Accuracy, assess_accuracy
+from nullform_codegen.evidence.accuracy.assessment import Accuracy, accuracy_of
 from nullform_codegen.evidence.accuracy.sizing import Sizing, smallest_receiver
 from nullform_codegen.evidence.analysis.findings import Analysis, MachineProof
 from nullform_codegen.evidence.analysis.frama_c import prove_code
 from nullform_codegen.evidence.analysis.machine_code import prove_machine_code
 from nullform_codegen.evidence.analysis.misra import misra_findings
-from nullform_codegen.evidence.timing.requirement import required_timing
 from nullform_codegen.evidence.verification.run import Verification, verify_board, verify_code
 from nullform_codegen.kinds import emit
 from nullform_codegen.kinds.parts import DEFAULT_SAMPLES
@@ -56,13 +55,16 @@ def build(
     studies: Collection[Study] = (),
     seed: int = 0,
     stages: Stages = no_stages,
+    cc: str | None = None,
+    cflags: str | None = None,
 ) -> dict[str, Any]:
     """Write c/, report.html and results.json into the folder, and return the results.
 
     A part that did not run is None. C that fails verification is not written: the folder then
-    gains only the input that shows the mismatch.
+    gains only the input that shows the mismatch. `cc` and `cflags` are as for `verify`.
     """
-    return run_build(as_tracker(design), Path(folder), targets, studies, seed, stages).to_json()
+    tracker = as_tracker(design)
+    return run_build(tracker, Path(folder), targets, studies, seed, stages, cc, cflags).to_json()
 
 
 def generate(
@@ -140,6 +142,7 @@ def prove(
     cflags: str | None = None,
     save_in: Path | str | None = None,
     stages: Stages = no_stages,
+    elf: Path | str | None = None,
 ) -> MachineProof: ...
 def prove(
     design: DesignLike,
@@ -150,16 +153,21 @@ def prove(
     cflags: str | None = None,
     save_in: Path | str | None = None,
     stages: Stages = no_stages,
+    elf: Path | str | None = None,
 ) -> Analysis | MachineProof:
     """Prove that no call has a run-time error, whatever the samples and the state's bytes.
 
     With a `target`, prove instead that the machine code gives the model's result for every input,
-    and bound its time and stack. A counterexample is saved in `save_in`.
+    and bound its time and stack. `elf` is your own linked program, whose code is then the one
+    that is proved. A counterexample is saved in `save_in`.
     """
     if target:
-        return prove_machine_code(_code_of(design, code), target, cc, cflags, save_in, stages)
-    if cc or cflags:
-        raise InputError("--cc and --cflags are for a proof of machine code. Give a --target.")
+        checked, linked = _code_of(design, code), Path(elf) if elf else None
+        return prove_machine_code(checked, target, cc, cflags, save_in, stages, linked)
+    if cc or cflags or elf:
+        raise InputError(
+            "--cc, --cflags and --elf are for a proof of machine code. Give a --target."
+        )
     stages("Proving")
     return prove_code(_code_of(design, code))
 
@@ -169,16 +177,21 @@ def check_misra(design: DesignLike, *, code: Path | str | None = None) -> Analys
     return misra_findings(_code_of(design, code))
 
 
-def check_accuracy(design: DesignLike) -> Accuracy:
-    """The arithmetic's bound and measured error, the budget, and each requirement's verdict."""
-    tracker = as_tracker(design)
-    code = generate(tracker)
-    return assess_accuracy(tracker, code, required_timing(tracker.design, code))
+def check_accuracy(
+    design: DesignLike, *, cc: str | None = None, cflags: str | None = None
+) -> Accuracy:
+    """The arithmetic's bound and measured error, the budget, and each requirement's verdict.
+
+    `cc` and `cflags` are for the design's CPU, or with none, for the host.
+    """
+    return accuracy_of(as_tracker(design), cc, cflags)
 
 
-def size_receiver(design: DesignLike) -> Sizing:
+def size_receiver(
+    design: DesignLike, *, cc: str | None = None, cflags: str | None = None
+) -> Sizing:
     """The smallest ADC, then output, then dwell that meet [requirements], confirmed on the C."""
-    return smallest_receiver(as_tracker(design))
+    return smallest_receiver(as_tracker(design), cc, cflags)
 
 
 def simulate(

@@ -32,13 +32,15 @@ def run_build(
     studies: Collection[Study],
     seed: int,
     stages: Stages,
+    cc: str | None = None,
+    cflags: str | None = None,
 ) -> Results:
     if unknown := set(studies) - set(STUDIES):
         raise InputError(f"{unknown.pop()!r} is not one of {', '.join(STUDIES)}.")
     stages("Solving and generating")
     code = emit(tracker.plan, tracker.design.codegen)
     verification = verify_code(
-        code, targets, seed=seed, save_in=folder, stages=stages, coverage="coverage" in studies
+        code, targets, cc, cflags, None, seed, folder, stages, "coverage" in studies
     )
     results = Results(tracker, Provenance.of(tracker.design, code), verification)
     if verification.has_mismatch:
@@ -48,7 +50,9 @@ def run_build(
     _add_studies(results, code, studies, stages)
     if "machine-code" in studies:
         cpu = code.settings.cpu or (targets[0] if targets else "cortex-m4")
-        results.machine_code = prove_machine_code(code, cpu, None, None, folder, stages)
+        is_for_cpu = cpu in targets if targets else code.settings.cpu is not None
+        options = (cc, cflags) if is_for_cpu else (None, None)
+        results.machine_code = prove_machine_code(code, cpu, *options, folder, stages)
     stages("Writing the report")
     _write(results, code, folder)
     return results

@@ -26,6 +26,14 @@ def angle_edge(plan: ReceiverPlan, rng: np.random.Generator) -> Case:
     return case
 
 
+def across_region(plan: ReceiverPlan) -> Case:
+    """trx_angles in every direction and at every scale, so that it takes its longest path."""
+    case, turns = Case(plan, "the angles' region", np.random.default_rng(0)), np.arange(16) / 16
+    for bits in range(plan.frac_bits, max(plan.frac_bits - 8, 0), -1):
+        case.angles(*_on_rays(np.full(len(turns), 0.7 * 2**bits), turns + bits / 100))
+    return case
+
+
 def _on_rays(lengths: np.ndarray, turns: np.ndarray) -> np.ndarray:
     angles = 2 * np.pi * turns
     return np.asarray(np.rint(lengths * [np.cos(angles), np.sin(angles)]), np.int64)

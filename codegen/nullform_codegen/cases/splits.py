@@ -49,6 +49,12 @@ def single_steps(plan: ReceiverPlan, size: int, _: np.random.Generator) -> Split
     return _uniform(_ends(plan, size), stepped=True)
 
 
+def with_last_steps(plan: ReceiverPlan, size: int) -> Split:
+    """Each frame's last sample goes through trx_step."""
+    ends = _ends(plan, size, _ends(plan, size) - 1)
+    return Split(ends, ends % plan.frame_samples == 0, ends % plan.output_samples == 0)
+
+
 def blocks_of(block: int, plan: ReceiverPlan, size: int) -> Split:
     return _uniform(_ends(plan, size, np.arange(0, size, block)), stepped=False)
 

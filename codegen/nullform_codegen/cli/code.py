@@ -6,7 +6,6 @@ from typing import Any
 
 import click
 
-from nullform.design.schema import Cpu
 from nullform.tracker import Tracker
 from nullform_codegen import api
 from nullform_codegen.api import STARTERS, Starter, init_design
@@ -25,13 +24,16 @@ from nullform_codegen.cli.common import (
 )
 from nullform_codegen.evidence.analysis.findings import Analysis, MachineProof
 from nullform_codegen.evidence.analysis.machine_code import PROVED_CPUS
-from nullform_codegen.pipeline import STUDIES, Study, run_build
+from nullform_codegen.pipeline import STUDIES, run_build
 from nullform_codegen.report import receiver_tables
 from nullform_codegen.report.cost_tables import timing_table
 from nullform_codegen.report.failures import of_accuracy
 from nullform_codegen.report.summary import summarise
 from nullform_codegen.runners.board.link import DEFAULT_BAUD
 
+cc_option = click.option(
+    "--cc", help="Your own compiler: for the target or the design's cpu, or else for the host."
+)
 cflags_option = click.option("--cflags", help="Its flags, such as '-mcpu=cortex-m4 -mthumb -O2'.")
 save_option = click.option(
     "-o", "--output", "save_in", type=PATH, default=".", help="Where to save a failing input."
@@ -63,14 +65,14 @@ def init(file: Path, kind: Starter, as_json: bool) -> None:
 @click.option(
     "--study", "studies", type=click.Choice(STUDIES), multiple=True, help="Also run this."
 )
+@cc_option
+@cflags_option
 @seed_option
 @json_option
-def build(
-    design: Path, folder: Path, targets: tuple[Cpu], studies: tuple[Study], seed: int, as_json: bool
-) -> None:
+def build(design: Path, folder: Path, as_json: bool, **options: Any) -> None:
     """Solve, generate, verify, check accuracy and report."""
     with shown_stages() as stages:
-        results = run_build(Tracker(design), folder, targets, studies, seed, stages)
+        results = run_build(Tracker(design), folder, stages=stages, **options)
     where = f"The C is in {folder / 'c'}, and the evidence in {folder / 'report.html'}."
     if results.verification.has_mismatch:
         where = "The C was not written."
@@ -99,7 +101,7 @@ def generate(design: Tracker, folder: Path, harness: bool, as_json: bool) -> Non
 @design_argument
 @code_option
 @target_option
-@click.option("--cc", help="Your own compiler: for the target, or with none, for the host.")
+@cc_option
 @cflags_option
 @click.option("--board", help="Run on the board at this serial port, or pyserial URL, alone.")
 @click.option("--baud", type=int, default=DEFAULT_BAUD, show_default=True, help="The board's.")
@@ -121,6 +123,7 @@ def verify(design: Tracker, as_json: bool, **options: Any) -> None:
 @click.option("--target", type=click.Choice(PROVED_CPUS), help="Prove this CPU's machine code.")
 @click.option("--cc", help="Your own compiler for the target.")
 @cflags_option
+@click.option("--elf", type=PATH, help="Prove the code in this linked program of yours.")
 @save_option
 @json_option
 def prove(design: Tracker, as_json: bool, **options: Any) -> None:
@@ -147,17 +150,19 @@ def misra(design: Tracker, code: Path | None, as_json: bool) -> None:
 @click.option(
     "--search", is_flag=True, help="Find the smallest receiver that meets [requirements]."
 )
+@cc_option
+@cflags_option
 @json_option
-def accuracy(design: Tracker, search: bool, as_json: bool) -> None:
+def accuracy(design: Tracker, search: bool, as_json: bool, **options: Any) -> None:
     """Bound the arithmetic's error, and budget the rest."""
     if search:
         with shown_stages() as stages:
             stages("Searching")
-            sizing = api.size_receiver(design)
+            sizing = api.size_receiver(design, **options)
         finish_for(design, sizing.to_json(), as_json, receiver_tables.sizing(sizing))
     with shown_stages() as stages:
         stages("Checking accuracy")
-        result = api.check_accuracy(design)
+        result = api.check_accuracy(design, **options)
     blocks = [receiver_tables.arithmetic(result), receiver_tables.budget(result)]
     blocks += receiver_tables.own_study(result) + timing_table(result.timing)
     blocks += receiver_tables.pointing(result) + receiver_tables.requirements(result)

@@ -23,7 +23,7 @@ def fixed_truth(solver: Solver, condition: Term) -> bool | None:
 
 
 def _definition(part: Term | Input, names: dict[Term | Input, str]) -> str:
-    name, bits = names[part], _bits_of(part)
+    name, bits = names[part], part.bits
     text = f"(declare-const {name} (_ BitVec {bits}))"
     if isinstance(part, Input):
         lowest, spread = (_number(each, bits) for each in (part.values[0], len(part.values) - 1))
@@ -35,7 +35,7 @@ def _definition(part: Term | Input, names: dict[Term | Input, str]) -> str:
 def _value(term: Term, names: dict[Term | Input, str]) -> str | None:
     """An operation that is not given here may have any result."""
     name, bits, operand_bits = term.operation
-    if any(not isinstance(each, int) and _bits_of(each) != operand_bits for each in term.operands):
+    if any(not isinstance(each, int) and each.bits != operand_bits for each in term.operands):
         return None
 
     def text(word: Word) -> str:
@@ -50,10 +50,6 @@ def _value(term: Term, names: dict[Term | Input, str]) -> str | None:
     if name == "ZEXT":
         return f"((_ zero_extend {bits - operand_bits}) {operands})"
     return None
-
-
-def _bits_of(part: Term | Input) -> int:
-    return part.bits if isinstance(part, Input) else part.operation.bits
 
 
 def _number(value: int, bits: int) -> str:

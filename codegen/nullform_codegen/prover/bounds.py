@@ -17,7 +17,7 @@ from nullform_codegen.prover.lifter import FLAGS, Instruction, Program, Unsuppor
 from nullform_codegen.prover.machine import MemoryCell, Place
 from nullform_codegen.prover.obligation import Location, in_register
 from nullform_codegen.prover.rows import UNKNOWN, Rows, RowValues
-from nullform_codegen.runners.emulation.cycles import REFILL_CYCLES, CycleTable
+from nullform_codegen.runners.emulation.cycles import CycleTable, Pipeline, of_instruction
 from nullform_codegen.runners.emulation.emulator import STACK
 
 _DIVISIONS = ("__aeabi_uidiv", "__aeabi_uidivmod")
@@ -54,7 +54,7 @@ class CallBounds(ABC):
 
     @abstractmethod
     def any_split(self) -> Bound:
-        """trx_feed from any position, at either alignment, of any count."""
+        """trx_feed from any position, in range or not, at either alignment, of any count."""
 
     @abstractmethod
     def of(self, function: str) -> Bound:
@@ -137,7 +137,7 @@ class Bounds:
     def _stepped(self, rows: Rows) -> list[Rows]:
         instruction = rows.instruction
         if rows.place.op == 0:
-            cycles, rows.loaded = self._timing.of_instruction(*instruction[2:4], rows.loaded)
+            cycles, rows.pipeline = of_instruction(self._timing, *instruction[2:4], rows.pipeline)
             rows.cycles = rows.cycles + cycles
         if instruction.mnemonic.startswith("it"):  # its instructions must agree on the flags
             read = {node for op in self._program[instruction.end].ops for node in op.inputs}
@@ -149,7 +149,7 @@ class Bounds:
             address, op = each.place
             each.forget(range(stack_pointer, each.stack_pointer))  # so that more rows can join
             if op == 0 and address != instruction.end:
-                each.cycles, each.loaded = each.cycles + REFILL_CYCLES, None
+                each.cycles, each.pipeline = each.cycles + self._timing.refill, Pipeline()
                 if instruction.is_return:
                     each.set("lr", None)
                 if instruction.address in self._division and instruction.is_return:

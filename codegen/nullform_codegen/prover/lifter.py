@@ -81,6 +81,8 @@ class Program:
         self.return_addresses = code | {RETURN_ADDRESS + 1}
         self.reached: set[int] = set()
         """The addresses of the instructions that have been run."""
+        self.loaded: set[tuple[int, int]] = set()
+        """The address and size of each constant that a proof has read."""
         self._instructions: dict[int, Instruction] = {}
 
     def __getitem__(self, address: int) -> Instruction:

@@ -19,7 +19,6 @@ from nullform_codegen.runners.emulation.emulator import RETURN_ADDRESS, STACK
 
 Value = TypeVar("Value")
 _WIDEST_BYTES = 8
-_FORGIVE_MISALIGNMENT = ("ldr", "ldrh", "ldrsh", "str", "strh")
 
 
 class Place(NamedTuple):
@@ -106,12 +105,6 @@ class Machine(ABC, Generic[Value]):
                 if op.output and op.output.value >= TEMPORARIES:
                     self.cells.pop(op.output.value, None)
         self.place = place
-
-    def is_misaligned(self, address: int, size: int, has_thumb2: bool) -> bool:
-        is_forgiven = (
-            has_thumb2 and self.instruction.mnemonic.split(".")[0] in _FORGIVE_MISALIGNMENT
-        )
-        return address % min(size, 4) != 0 and not is_forgiven
 
     def read(self, address: int, size: int) -> Value | int:
         if (cell := self.cells.get(address)) and cell.size == size:

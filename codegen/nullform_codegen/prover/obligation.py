@@ -62,7 +62,7 @@ class Struct(dict[str, Location]):
         return {place: any_word(place.name, 8 * place.size) for place in self._named.values()}
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Obligation:
     function: str
     situation: str
@@ -112,10 +112,9 @@ class Obligation:
         numbers = zip(words, evaluated(list(words.values()), values), strict=True)
         return {name: number for name, number in numbers if number}
 
-    def difference(self, emulator: Emulator, values: Mapping[Input, int]) -> str | None:
-        """Say how the call goes wrong on the emulator with these inputs, if it does."""
-        before = self.before
-        words = [self.assumption, *before.values()]
+    def expected_at(self, values: Mapping[Input, int]) -> dict[Location, int] | None:
+        """What each location must become, unless the assumption rules these inputs out."""
+        words = [self.assumption, *self.before.values()]
         numbers = dict(zip(words, evaluated(words, values), strict=True))
         if not numbers[self.assumption]:
             return None
@@ -125,10 +124,16 @@ class Obligation:
                 return values.get(word, word.values[0])
             return numbers[word] if word in numbers else evaluated([word], values)[0]
 
-        expected = {place: number_of(word) for place, word in self.kept.items()}
-        expected |= self.expected(number_of)
+        kept = {place: number_of(word) for place, word in self.kept.items()}
+        return {**kept, **self.expected(number_of)}
+
+    def difference(self, emulator: Emulator, values: Mapping[Input, int]) -> str | None:
+        """Say how the call goes wrong on the emulator with these inputs, if it does."""
+        if (expected := self.expected_at(values)) is None:
+            return None
+        numbers = evaluated(list(self.before.values()), values)
         try:
-            read = call(emulator, self.function, {at: numbers[word] for at, word in before.items()})
+            read = call(emulator, self.function, dict(zip(self.before, numbers, strict=True)))
         except Crash as crash:
             return str(crash)
         for location, value in expected.items():

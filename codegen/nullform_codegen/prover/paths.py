@@ -5,9 +5,10 @@ from dataclasses import dataclass
 from typing import NamedTuple, TypeAlias
 
 from nullform_codegen.prover import terms
+from nullform_codegen.prover.addresses import Address, apply_to_address, may_be_address
 from nullform_codegen.prover.flow import Worklist
 from nullform_codegen.prover.lifter import Unsupported
-from nullform_codegen.prover.machine import Machine, MemoryCell
+from nullform_codegen.prover.machine import Machine, MemoryCell, Place
 from nullform_codegen.prover.operations import Operation
 from nullform_codegen.prover.terms import Input, Term, Word
 from nullform_codegen.prover.workspace import cached
@@ -36,14 +37,28 @@ class Access(NamedTuple):
 
     readable: Sequence[range]
     writable: Sequence[range]
-    may_be_unaligned: bool
 
 
 class SymbolicPath(Machine[Term | Input]):
     guard: Guard = True
     access: Access
+    _lowest_access = STACK.stop
+
+    def step(self) -> tuple[Term | Input, Place] | None:
+        """An interrupt may write anything below the stack pointer."""
+        before, instruction, self._lowest_access = self.stack_pointer, self.instruction, STACK.stop
+        branch = super().step()
+        if self._lowest_access < min(before, self.stack_pointer):
+            raise Unsupported(f"{instruction} goes below the stack pointer")
+        self.forget(range(before, self.stack_pointer))
+        return branch
 
     def apply(self, operation: Operation, *operands: Word) -> Word:
+        choices = [each for each in operands if isinstance(each, Term) and may_be_address(each)]
+        if choices and operation.name != "COPY":
+            raise _MergedTooSoon(choices)
+        if any(isinstance(each, Address) for each in operands):
+            return apply_to_address(operation, *operands)
         return terms.apply(operation, *operands)
 
     def unset(self, address: int) -> Word:
@@ -53,6 +68,8 @@ class SymbolicPath(Machine[Term | Input]):
         at = self._address(address)
         is_constant = at in self.program.constants and at + size - 1 in self.program.constants
         self._check(at, size, [range(at, at + size)] if is_constant else self.access.readable)
+        if is_constant:
+            self.program.loaded.add((at, size))
         return self.read(at, size)
 
     def store(self, address: Word, size: int, value: Word) -> None:
@@ -69,13 +86,15 @@ class SymbolicPath(Machine[Term | Input]):
     def _address(self, word: Word) -> int:
         if choices := list(_outermost_choices(word)):
             raise _MergedTooSoon(choices)
-        return self._constant(word, "the address")
+        return int(self._constant(word, "the address"))
 
     def _check(self, address: int, size: int, spans: Sequence[range]) -> None:
         if not any(address in span and address + size <= span.stop for span in (STACK, *spans)):
             raise Unsupported(f"{self.instruction} goes outside the memory that it is given")
-        if self.is_misaligned(address, size, self.access.may_be_unaligned):
+        if address % min(size, 4):
             raise Unsupported(f"{self.instruction} makes an unaligned access")
+        if address in STACK:
+            self._lowest_access = min(self._lowest_access, address)
 
 
 class Outcome(NamedTuple):
@@ -106,7 +125,9 @@ def _explored(
     start: SymbolicPath, kept_apart: set[frozenset[Word]], check_time: Callable[[], None]
 ) -> Outcome:
     def is_pointer(word: Word) -> bool:
-        return isinstance(word, int) and (word in _RAM or word in start.program.return_addresses)
+        return isinstance(word, int) and (
+            int(word) in _RAM or word in start.program.return_addresses
+        )
 
     def merged(path: SymbolicPath, other: SymbolicPath) -> SymbolicPath | None:
         """Addresses must stay constant, so paths that hold different pointers are kept apart."""

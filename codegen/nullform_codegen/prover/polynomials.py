@@ -42,6 +42,13 @@ class Floor(Atom):
     denominator: int | Divisor
 
 
+@dataclass(frozen=True, eq=False)
+class Clamped(Atom):
+    """It is its value, limited to its bounds. The solver is told only those."""
+
+    value: "Polynomial"
+
+
 Monomial: TypeAlias = tuple[Atom, ...]
 
 
@@ -112,7 +119,8 @@ class Polynomial:
         )
 
     def divided(self, divisor: int) -> "Polynomial":
-        """Each coefficient is divided, and rounded down."""
+        """The constant is rounded down. The divisor must go into each other coefficient."""
+        assert not any(factor % divisor for each, factor in self.terms.items() if each)
         return Polynomial({each: factor // divisor for each, factor in self.terms.items()})
 
     def without_multiples(self, modulus: int) -> "Polynomial":
@@ -145,8 +153,7 @@ def variable(source: Input) -> Polynomial:
 
 @cached
 def clamped(value: Polynomial, bits: int) -> Polynomial:
-    """The value, limited to ±2^bits. The solver is told only its bounds."""
-    return polynomial(Atom(-(2**bits), 2**bits))
+    return polynomial(Clamped(-(2**bits), 2**bits, value))
 
 
 @cached

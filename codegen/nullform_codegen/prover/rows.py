@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from nullform_codegen.prover.machine import Machine, MemoryCell
 from nullform_codegen.prover.operations import Operation
+from nullform_codegen.runners.emulation.cycles import Pipeline
 
 RowValues: TypeAlias = NDArray[np.uint64] | None
 """It has a value for each row, or is None for data, which may be anything."""
@@ -16,8 +17,7 @@ UNKNOWN = 2**64 - 1
 
 class Rows(Machine[RowValues]):
     cycles: NDArray[np.int64]
-    loaded: str | None = None
-    """The register that the last instruction loaded, on which the next one's cycles may depend."""
+    pipeline = Pipeline()
     tested: str | None = None
     """The register that the last instruction compared with 0."""
     passes = 0
@@ -82,7 +82,7 @@ class Rows(Machine[RowValues]):
         both = self.copy()
         both.cycles = np.concatenate([self.cycles, other.cycles])
         both.quotient_bits = max(self.quotient_bits, other.quotient_bits)
-        both.loaded = self.loaded if self.loaded == other.loaded else None
+        both.pipeline = self.pipeline.or_else(other.pipeline)
         both.tested = self.tested if self.tested == other.tested else None
         for address, (size, _) in (other.cells | self.cells).items():
             own, theirs = self.read(address, size), other.read(address, size)

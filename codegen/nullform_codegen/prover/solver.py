@@ -247,9 +247,9 @@ class Z3:
 
     def solution(self, query: str, sort: str, names: Iterable[str]) -> list[int] | None:
         """The values of these variables, rounded down, if it finds any."""
-        questions = [f"(eval (to_int {name}) :completion true)" for name in names]
-        answers = self._answers(query, sort, "sat", questions)
-        return None if answers is None else [int(re.sub("[() ]", "", answer)) for answer in answers]
+        questions = "".join(f"(eval (to_int {name}) :completion true)" for name in names)
+        answers = self._answers(query, sort, "sat", [questions])
+        return None if answers is None else [*map(int, re.sub("[() ]", "", answers[0]).split())]
 
     def _answers(
         self, query: str, sort: str, wanted: str, questions: list[str]

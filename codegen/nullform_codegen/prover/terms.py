@@ -8,6 +8,7 @@ from typing import TypeAlias
 from weakref import WeakValueDictionary
 
 from nullform_codegen.prover.operations import Operation
+from nullform_codegen.prover.workspace import cached
 
 
 @dataclass(frozen=True)
@@ -24,6 +25,19 @@ class Term:
     operation: Operation
     operands: tuple["Word", ...]
 
+    @property
+    def bits(self) -> int:
+        return self.operation.bits
+
+    @cached_property
+    def is_condition(self) -> bool:
+        name = self.operation.name
+        if name == "CHOICE":
+            return self.bits == 8 and all(map(is_condition, self.operands[1:]))
+        if name.startswith("BOOL_"):
+            return all(map(is_condition, self.operands))
+        return name in _CONDITIONS
+
     @cached_property
     def ones(self) -> int:
         """The bits that may be 1. A compiler may load several members as one word, and mask it."""
@@ -36,6 +50,8 @@ class Term:
 
 Word: TypeAlias = Term | Input | int
 _TERMS: WeakValueDictionary[object, Term] = WeakValueDictionary()
+COMPARISONS = ("EQUAL", "NOTEQUAL", "LESS", "LESSEQUAL", "SLESS", "SLESSEQUAL")
+_CONDITIONS = (*COMPARISONS, "CARRY", "SCARRY", "SBORROW")
 _COMMUTATIVE = ("ADD", "AND", "OR", "XOR", "EQUAL", "NOTEQUAL")
 _ZERO_CHANGES_NOTHING = ("ADD", "SUB", "OR", "XOR", "LEFT", "RIGHT", "SRIGHT", "BOOL_OR")
 
@@ -56,11 +72,19 @@ def apply(operation: Operation, *operands: Word) -> Word:
         return rest[0] if first else rest[1]
     if name in ("BOOL_AND", "BOOL_OR") and (constants := {0, 1} & set(operands)):
         (other,) = set(operands) - constants
-        return other if constants == {int(name == "BOOL_AND")} else constants.pop()
+        if is_condition(other):
+            return other if constants == {int(name == "BOOL_AND")} else constants.pop()
     if name in ("SUB", "XOR") and first == rest[0]:
         return 0
     term = _TERMS.setdefault((operation, operands), Term(operation, operands))
     return term if term.ones else 0
+
+
+def is_condition(word: Word) -> bool:
+    """Whether it is always 0 or 1, by its form."""
+    if isinstance(word, Term):
+        return word.is_condition
+    return word in (0, 1) if isinstance(word, int) else word.values == range(2)
 
 
 def _ones_of(word: Word, bits: int) -> int:
@@ -101,6 +125,11 @@ def parts_of(*words: Word) -> Iterator[Term | Input]:
             stack += [(word, True), *((operand, False) for operand in word.operands)]
 
 
+@cached
+def _in_order(*words: Word) -> list[Term | Input]:
+    return list(parts_of(*words))
+
+
 def evaluated(words: list[Word], inputs: Mapping[Input, int]) -> list[int]:
     """An input that is not given has its lowest value."""
     known: dict[Word, int] = {}
@@ -108,7 +137,7 @@ def evaluated(words: list[Word], inputs: Mapping[Input, int]) -> list[int]:
     def value_of(word: Word) -> int:
         return word if isinstance(word, int) else known[word]
 
-    for part in parts_of(*words):
+    for part in _in_order(*words):
         if isinstance(part, Input):
             known[part] = inputs.get(part, part.values[0]) % 2**part.bits
         else:

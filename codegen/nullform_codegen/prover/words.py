@@ -20,14 +20,11 @@ from nullform_codegen.prover.formulas import (
 )
 from nullform_codegen.prover.lifter import Unsupported
 from nullform_codegen.prover.polynomials import Polynomial, floor, polynomial, variable
-from nullform_codegen.prover.terms import Input, Term, Word
-from nullform_codegen.prover.workspace import cached
+from nullform_codegen.prover.terms import COMPARISONS, Input, Term, Word, is_condition
 
 Result = TypeVar("Result")
 _MAX_FAILURES = 2
 """A choice that has varied in this many cases is taken to vary in all."""
-COMPARISONS = ("EQUAL", "NOTEQUAL", "LESS", "LESSEQUAL", "SLESS", "SLESSEQUAL")
-_CONDITIONS = (*COMPARISONS, "CARRY", "SCARRY", "SBORROW")
 
 
 class WordAlgebra:
@@ -41,6 +38,8 @@ class WordAlgebra:
         """A polynomial that equals the word, modulo 2^bits."""
         if isinstance(word, int):
             return polynomial(word - 2**bits if word >> (bits - 1) else word)
+        if word.bits != bits:
+            raise Unsupported(f"it takes a word of {word.bits} bits for one of {bits}")
         if isinstance(word, Input):
             return variable(word)
         return self._once("congruent", word, lambda: self._congruent(word))
@@ -49,7 +48,7 @@ class WordAlgebra:
         if isinstance(word, int):
             return polynomial(word)
         return self._once(
-            "unsigned", word, lambda: self.case.wrapped(self.congruent(word, bits), bits)
+            ("unsigned", bits), word, lambda: self.case.wrapped(self.congruent(word, bits), bits)
         )
 
     def signed(self, word: Word, bits: int) -> Polynomial:
@@ -105,7 +104,7 @@ class WordAlgebra:
                 return case.product(self._factor(a, bits), self._factor(b, bits))
             case "DIV":
                 return case.quotient(self.unsigned(a, bits), self.unsigned(b, bits))
-            case "SUBPIECE" if isinstance(b, int):
+            case "SUBPIECE" if isinstance(b, int) and 8 * b + term.bits <= bits:
                 return case.shifted(self.congruent(a, bits), 8 * b)
             case "LEFT" if isinstance(b, int):
                 return self.congruent(a, bits) * (1 << min(b, bits))
@@ -138,7 +137,7 @@ class WordAlgebra:
             case "EQUAL" if b == 0 and bits == 32:  # the carry of a negation
                 return floor(-self.unsigned(a, bits), 2**bits) + 1
             case "BOOL_OR" if is_a("CARRY", a) and is_a("CARRY", b):  # with a carry in
-                carries = self.congruent(a, bits) + self.congruent(b, bits)
+                carries = self.unsigned(a, bits) + self.unsigned(b, bits)
                 if case.holds(at_least(1, carries)):
                     return carries
             case "BOOL_NEGATE" if is_condition(a):
@@ -181,7 +180,7 @@ class WordAlgebra:
         word = self.chosen(word)
         if isinstance(word, Term) and is_sign(word):
             value = word.operands[0]
-            return (self.signed(value, bits) - self.unsigned(value, bits)).divided(2**bits)
+            return floor(self.signed(value, bits) - self.unsigned(value, bits), 2**bits)
         return self.congruent(word, bits)
 
     def _reduced(self, word: Word, bits: int) -> Polynomial:
@@ -208,10 +207,10 @@ class WordAlgebra:
         raise Unsupported("it mixes the bits of two words")
 
     def _settled(self, word: Word, bits: int) -> Polynomial:
-        value = self.congruent(word, bits)
-        if isinstance(word, Term) and is_sign(word):  # it is 0 or -1, whatever its bounds say
-            return polynomial(-self.case.decide(at_least(-1, value)))
-        return self.case.settled(value)
+        if isinstance(word, Term) and is_sign(word):
+            signed_word = self.unsigned(word.operands[0], bits)
+            return polynomial(-self.case.decide(at_least(signed_word, 2 ** (bits - 1))))
+        return self.case.settled(self.congruent(word, bits))
 
     def _is_under(self, word: Word, bits: int, limit: int) -> bool:
         return self.case.holds(at_least(limit - 1, self.unsigned(word, bits)))
@@ -286,16 +285,3 @@ def is_a(name: str, word: Word) -> bool:
 def is_sign(term: Term) -> bool:
     (name, bits, _), shift = term.operation, term.operands[-1]
     return name == "SRIGHT" and isinstance(shift, int) and shift >= bits - 1
-
-
-@cached
-def is_condition(word: Word) -> bool:
-    """Whether it is always 0 or 1, by its form."""
-    if not isinstance(word, Term):
-        return word in (0, 1) if isinstance(word, int) else word.values == range(2)
-    name = word.operation.name
-    if name == "CHOICE":
-        return word.operation.bits == 8 and all(map(is_condition, word.operands[1:]))
-    if name.startswith("BOOL_"):
-        return all(map(is_condition, word.operands))
-    return name in _CONDITIONS

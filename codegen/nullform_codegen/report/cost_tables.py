@@ -32,6 +32,7 @@ def timing_table(timings: Sequence[Timing]) -> list[Block]:
         "observed worst frame in the ADC's range. Entering an interrupt, wait states and your own "
         "code are not counted."
     )
+    note += "".join(f"\nFor {each.cpu} this is by {each.build}." for each in timings)
     return [Block("Load and deadlines", text, *_without_empty_columns(headings, rows), note)]
 
 
@@ -69,7 +70,7 @@ def _time(costs: dict[str, Cost], job: str) -> Block:
     headings = ["target", "in", "a frame", "a sample", "angles", job]
     text = (
         "Mean / observed worst case, under emulation, and any bound over all paths. Cycles are "
-        "estimates for memory with no wait states."
+        "for memory with no wait states: typical ones, but Arm's greatest in a bound."
     )
     return Block(
         "Time on the target", text, *_without_empty_columns(headings, rows), "\n".join(notes)
@@ -80,7 +81,7 @@ def board_table(board: Board) -> Block:
     text = (
         f"It holds design 0x{board.design_id:08X}, in a state of {board.state_bytes:,} bytes. "
         f"The run took {board.bytes_sent + board.bytes_received:,} bytes at {board.baud:,} baud, "
-        f"and {board.retries:,} retries."
+        f"in bursts of up to {board.burst_bytes:,}, and {board.retries:,} retries."
     )
     rows = [[name, _mean_and_worst(counts)] for name, counts in (board.cycles or {}).items()]
     note = "These are by the board's own counter, over every test case." if rows else ""

@@ -200,6 +200,8 @@ def requirements(result: Accuracy) -> list[Block]:
         notes.append("A limit is met only with two standard deviations to spare.")
     if limits.level_range_db and assumes_a_limit(limits):
         notes.append(f"No error limit is stated, so the fade is for {_ASSUMED_LIMIT}.")
+    if limits.cpu_share and result.timing:
+        notes.append(f"The share of the CPU is for {result.timing[0].build}.")
     is_lost = result.tracker.system.fault or not result.is_in_time
     missed = "MISSED;" if is_lost else "MISSED; largest contributor:"
     rows = [_verdict_cells(each, missed, each in result.built_in) for each in verdicts]
@@ -234,12 +236,17 @@ def machine_proof(result: MachineProof | None) -> list[Block]:
     outcome = "gives the model's result for every input" if result.passed else "is NOT PROVED"
     lines = [f"The {result.path} path for {result.target} {outcome}, in these calls."]
     lines += [_doubt(each) for each in result.functions if each.status != "proved"]
-    rows = [[f"{each.name} {each.calls}", each.status] for each in result.functions]
+    rows = [
+        [f"{each.name} {each.calls}", each.status, f"{each.cases_evaluated:,} of {each.cases:,}"]
+        for each in result.functions
+    ]
+    headings = ["call", "verdict", "cases also evaluated"]
     note = (
-        f"Compiler: {result.compiler}.\nAssumed: {'; '.join(result.assumed)}.\n"
+        f"Compiler: {result.compiler}.\nSHA-256 of the proved code: {result.code_sha256}.\n"
+        f"Assumed: {'; '.join(result.assumed)}.\n"
         f"Not examined: {'; '.join(result.not_examined)}."
     )
-    proof = Block("Proof of the machine code", "\n".join(lines), ["call", "verdict"], rows, note)
+    proof = Block("Proof of the machine code", "\n".join(lines), headings, rows, note)
     return [proof, _bounds(result)]
 
 
@@ -260,6 +267,6 @@ def _bounds(result: MachineProof) -> Block:
     if stack is not None:
         lines.append(f"No call takes over {stack:,} bytes of stack.")
     rows = [[name, f"{cycles:,}"] for name, cycles in result.cycle_bounds.items()]
-    note = "These hold over all paths and any split, by the table of cycles, with no wait states."
+    note = "These hold over all paths and splits, by Arm's greatest timings, with no wait states."
     headings = ["call", "cycles, at most"]
     return Block("Bounds on time and stack", " ".join(lines), headings, rows, note)

@@ -59,7 +59,7 @@ def test_the_example_locks_and_the_receiver_needs_no_library():
         ["cc", "-c", "-O2", "-ffreestanding", "-fno-stack-protector", "trx.c"], check=True
     )
     symbols = subprocess.check_output(["nm", "trx.o"], text=True).splitlines()
-    assert {line.split()[-2] for line in symbols} <= set("TtRr")
+    assert {line.split()[-2] for line in symbols} <= set("TtRrSs")
 
 
 @pytest.mark.slow
@@ -109,3 +109,12 @@ def test_an_index_that_an_upset_can_spoil_is_not_proved(one_machine):
 @pytest.mark.needs("cppcheck")
 def test_it_keeps_to_misra():
     assert api.check_misra(EVERY_KEY).findings == []
+
+
+@pytest.mark.slow
+def test_an_edit_that_shows_only_after_256_lock_checks_is_caught():
+    code = edited(api.generate(SMALL), "    uint8_t stage;", "    uint8_t stage, age;", "trx.h")
+    code = edited(code, "rx->stage = LOCKED;", "rx->stage = LOCKED; rx->age = 0u;")
+    aged = "check_consistency(rx); if (++rx->age == 0u) { rx->pll.phase += 0x20000000u; }"
+    with on_host(edited(code, "check_consistency(rx);", aged), "-O1") as runner:
+        assert "a long lock" in first_mismatch(code, runner).message

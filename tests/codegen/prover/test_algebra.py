@@ -1,20 +1,24 @@
 """The prover's algebra, against Python's own integers."""
 
 import math
+from contextlib import suppress
+from functools import partial
 
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from nullform_codegen.prover import terms
 from nullform_codegen.prover.cases import ProofCase
-from nullform_codegen.prover.formulas import All, NotNegative, at_least, negation
+from nullform_codegen.prover.formulas import at_least, negation
 from nullform_codegen.prover.lifter import Unsupported
 from nullform_codegen.prover.numbers import Number
 from nullform_codegen.prover.operations import Operation
-from nullform_codegen.prover.polynomials import Divisor, Variable, floor, polynomial, variable
+from nullform_codegen.prover.polynomials import floor, polynomial, variable
 from nullform_codegen.prover.solver import Solver
 from nullform_codegen.prover.terms import Input
+from nullform_codegen.prover.witnesses import Point
 from nullform_codegen.prover.words import WordAlgebra
+from nullform_codegen.prover.workspace import workspace
 
 INPUTS = [Input("a", 8, range(256)), Input("b", 8, range(-20, 100)), Input("c", 8, range(2))]
 VALUES = st.fixed_dictionaries({each: st.sampled_from(each.values) for each in INPUTS})
@@ -23,26 +27,9 @@ TESTS = ("EQUAL", "NOTEQUAL", "LESS", "LESSEQUAL", "SLESS", "CARRY", "SCARRY", "
 
 
 def value_of(poly, values):
-    def of_atom(atom):
-        if isinstance(atom, Variable):
-            result = values[atom.source]
-        elif isinstance(atom, Divisor):
-            result = max(value_of(atom.value, values), 1)
-        else:
-            divisor = value_of(polynomial(atom.denominator), values)
-            result = value_of(atom.numerator, values) // divisor
-        assert atom.low <= result <= atom.high
-        return result
-
-    return sum(factor * math.prod(map(of_atom, each)) for each, factor in poly.terms.items())
-
-
-def is_true(formula, values):
-    if isinstance(formula, bool):
-        return formula
-    if isinstance(formula, NotNegative):
-        return value_of(formula.value, values) >= 0
-    return (all if isinstance(formula, All) else any)(is_true(p, values) for p in formula.parts)
+    value = Point(values).value_of(poly)
+    assert poly.bounds[0] <= value <= poly.bounds[1]
+    return value
 
 
 FACTORS = st.one_of(st.integers(-9, 9), st.sampled_from([16, -32, 64, 255, 256, -257, 1024]))
@@ -63,21 +50,78 @@ def test_a_floor_keeps_its_value_however_it_is_rewritten(steps, values):
         assert value_of(poly, values) == number
 
 
-def larger_words(words):
-    def of(names, second):
-        return st.builds(terms.binary, st.sampled_from(names), st.just(8), words, second)
+def words_of(inputs, constants, bits):
+    def larger(words):
+        def of(names, second):
+            return st.builds(terms.binary, st.sampled_from(names), st.just(bits), words, second)
 
-    conditions = of(TESTS, words)
-    return st.one_of(
-        of(OF_TWO, words),
-        of(("LEFT", "RIGHT", "SRIGHT"), st.integers(0, 8)),
-        conditions,
-        st.builds(terms.choice, st.just(8), conditions, words, words),
-        st.builds(terms.apply, st.sampled_from([Operation("NEGATE", 8, 8)]), words),
-    )
+        def on(name, result_bits, operand_bits, *operands):
+            return st.builds(
+                terms.apply, st.just(Operation(name, result_bits, operand_bits)), *operands
+            )
+
+        conditions = st.one_of([on(name, 8, bits, words, words) for name in TESTS])
+        halves = on("SUBPIECE", bits // 2, bits, words, st.sampled_from([0, bits // 16]))
+        signs = of(("SRIGHT",), st.just(bits - 1))
+        return st.one_of(
+            of(OF_TWO, words),
+            of(("LEFT", "RIGHT", "SRIGHT"), st.integers(0, bits)),
+            of(("MULT", "AND", "XOR"), signs),
+            on("ZEXT", bits, 8, conditions) if bits > 8 else conditions,
+            on("SEXT", bits, bits // 2, halves) if bits > 8 else conditions,
+            st.builds(terms.choice, st.just(bits), conditions, words, words),
+            on("NEGATE", bits, bits, words),
+        )
+
+    return st.recursive(st.sampled_from(inputs) | constants, larger, max_leaves=6)
 
 
-WORDS = st.recursive(st.sampled_from(INPUTS) | st.integers(0, 255), larger_words, max_leaves=6)
+WORDS = words_of(INPUTS, st.integers(0, 255), 8)
+EDGES = [0, 1, 3, 256, 300, 1000, 0xFFFF, 0xAAAAAAAB, 2**31 - 1, 2**31, 2**32 - 256, 2**32 - 1]
+WIDE = [terms.any_word("x", 32), Input("y", 32, range(-(2**30), 2**30))]
+WIDE_VALUES = st.fixed_dictionaries(
+    {
+        WIDE[0]: st.sampled_from(EDGES) | st.integers(0, 2**32 - 1),
+        WIDE[1]: st.integers(-(2**30), 2**30 - 1),
+    }
+)
+
+
+def polynomial_at(words, word, values):
+    """The word's polynomial in the one case that holds these inputs."""
+    point, case = Point(values), words.case
+    cases = ((list(case.facts), poly) for poly in case.each(lambda: words.unsigned(word, 32)))
+    (found,) = (poly for facts, poly in cases if all(map(point.is_true, facts)))
+    return found
+
+
+@settings(max_examples=250)
+@given(words_of(WIDE, st.sampled_from(EDGES), 32), WIDE_VALUES, st.data())
+def test_what_is_kept_from_other_cases_holds_for_32_bit_words(word, values, data):
+    """Parts of the word are first worked out under some facts, and then the whole under all."""
+    words, x = WordAlgebra(case := ProofCase(Solver(), math.inf)), values[WIDE[0]]
+    below, above = (data.draw(st.sampled_from([0, 200, 2**30])) for _ in range(2))
+    facts = [at_least(variable(WIDE[0]), x - below), at_least(x + above, variable(WIDE[0]))]
+    with workspace(), suppress(Unsupported):
+        for part in terms.parts_of(word):
+            view = data.draw(st.sampled_from([words.unsigned, words.signed, words.congruent]))
+            with case.assuming(data.draw(st.sampled_from(facts))):
+                list(case.each(partial(view, part, part.bits)))
+        with case.assuming(facts[0]), case.assuming(facts[1]):
+            found = polynomial_at(words, word, values)
+        assert [Point(values).value_of(found)] == terms.evaluated([word], values)
+
+
+def test_a_sign_is_right_though_its_two_views_come_from_other_cases():
+    words, x = WordAlgebra(case := ProofCase(Solver(), math.inf)), variable(WIDE[0])
+    half = terms.binary("RIGHT", 32, terms.binary("ADD", 32, WIDE[0], 2**32 - 256), 1)
+    word = terms.binary("MULT", 32, terms.binary("SRIGHT", 32, half, 31), 3)
+    with case.assuming(at_least(1000, x)):
+        words.unsigned(half, 32)
+    with case.assuming(at_least(x, 300)):
+        words.congruent(half, 32)
+    with case.assuming(at_least(1000, x)), case.assuming(at_least(x, 300)):
+        assert Point({WIDE[0]: 500}).value_of(words.congruent(word, 32)) == 0
 
 
 @settings(max_examples=300)
@@ -89,7 +133,9 @@ def test_each_input_is_in_one_case_where_the_polynomial_is_the_word(word, draws)
     except Unsupported:
         return
     for values in draws:
-        found = [poly for facts, poly in cases if all(is_true(fact, values) for fact in facts)]
+        found = [
+            poly for facts, poly in cases if all(Point(values).is_true(fact) for fact in facts)
+        ]
         assert [value_of(poly, values) for poly in found] == terms.evaluated([word], values)
 
 

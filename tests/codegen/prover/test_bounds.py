@@ -14,9 +14,10 @@ from nullform_codegen.kinds.detector.bounds import DetectorBounds
 from nullform_codegen.kinds.detector.case import DetectorCase
 from nullform_codegen.kinds.detector.cost import meter_frames
 from nullform_codegen.prover.lifter import Unsupported
+from nullform_codegen.runners.emulation.cycles import MOST_CYCLES, TYPICAL_CYCLES
 from nullform_codegen.runners.emulation.emulator import load
 from nullform_codegen.runners.emulation.meter import Meter
-from nullform_codegen.runners.harness import STATE_FILL_BYTES, Op, run_calls
+from nullform_codegen.runners.harness import STATE_FILL_BYTES, Op, ask, run_calls, state_after
 from nullform_codegen.runners.toolchain.cross import Toolchain
 from support import edited
 
@@ -27,13 +28,19 @@ MAX_TUNED_MEAN_CYCLES = {"cortex-m0": 1080, "cortex-m3": 630, "cortex-m4": 500}
 MAX_PORTABLE_MEAN_CYCLES = {"cortex-m0": 1865, "cortex-m3": 1050, "cortex-m4": 985}
 
 
+@pytest.fixture
+def by_typical_cycles(monkeypatch):
+    """A bound can then be held against what the usual meter observes."""
+    monkeypatch.setattr("nullform_codegen.kinds.detector.bounds.MOST_CYCLES", TYPICAL_CYCLES)
+
+
 def gcc(cpu):
     return Toolchain.choose(cpu, "arm-none-eabi-gcc", f"-mcpu={cpu} -mthumb -O2")
 
 
 @pytest.mark.parametrize("is_tuned", [True, False])
 @pytest.mark.parametrize("cpu", PEER_CYCLES)
-def test_a_frames_bound_is_near_one_that_runs_and_under_the_peer(cpu, is_tuned):
+def test_a_frames_bound_is_near_one_that_runs_and_under_the_peer(cpu, is_tuned, by_typical_cycles):
     code = api.generate({"receiver": RECEIVER, "codegen": {"cpu": cpu} if is_tuned else {}})
     cost = measure_cost(code, gcc(cpu), load(code, gcc(cpu)))
     bounds, observed = cost["cycle_bounds"], cost["cycles"]
@@ -66,11 +73,33 @@ def test_the_bound_for_any_split_is_met_by_one_and_passed_by_none(cpu, toolchain
     calls = []
     for position, count, start in itertools.product(range(size), range(size + 2), (0, 1)):
         calls += [[Op.INIT, 0, 0], [Op.FEED, 0, position], [Op.FEED, start, count]]
-    meter = Meter(emulator, ["trx_feed"])
+    meter = Meter(emulator, ["trx_feed"], MOST_CYCLES)
     run_calls(meter, np.array(calls), np.full(STATE_FILL_BYTES, 0xFFFF, np.uint16))
     bound, worst = DetectorBounds(code, emulator).any_split(), max(meter.cycles["trx_feed"])
     assert worst <= bound.cycles <= 1.15 * worst
     assert meter.stack_bytes["trx_feed"] <= bound.stack_bytes <= meter.stack_bytes["trx_feed"] + 16
+
+
+@pytest.mark.parametrize("cpu", ["cortex-m0", "cortex-m4"])
+def test_no_position_that_an_seu_leaves_passes_the_bound(cpu):
+    receiver = RECEIVER | {"samples_per_dwell": 21, "blanked_samples": 0}
+    code = api.generate({"receiver": receiver, "codegen": {"cpu": cpu}})
+    emulator = load(code, gcc(cpu))
+    at_offset, at_dwell = divmod(ask(emulator, Op.POSITION_MEMBERS), 2**16)
+    state = state_after(emulator, [[Op.INIT, 0, 0]], np.zeros(1, np.uint16)).astype(np.uint16)
+    words, calls = [np.full(100, 0xFFFF, np.uint16)], []
+    for n, position in enumerate(itertools.product((0, 3, 4, 128, 131), (0, 1, 21, 77, 255))):
+        state[[at_dwell, at_offset]] = position
+        words.append(state.copy())
+        for count, start in itertools.product((20, 41, 62, 83, 84), (0, 1)):
+            calls += [[Op.LOAD_STATE, 100 + n * len(state), 0], [Op.FEED, start, count]]
+    meter = Meter(emulator, ["trx_feed"], MOST_CYCLES)
+    run_calls(meter, np.array(calls), np.concatenate(words))
+    assert max(meter.cycles["trx_feed"]) <= DetectorBounds(code, emulator).any_split().cycles
+
+    slow = "if (rx->offset == 200u) { for (volatile int n = 0; n < 500; n++) {} }"
+    code = edited(code, "    size_t taken = TRX_FRAME_SAMPLES;", f"{slow} size_t taken = 84u;")
+    assert DetectorBounds(code, load(code, gcc(cpu))).any_split().cycles > 3000
 
 
 @pytest.mark.parametrize("toolchain", [gcc, Toolchain.choose])
@@ -80,7 +109,10 @@ def test_no_division_by_the_library_passes_the_bound(detector, toolchain):
     emulator, rng = load(code, toolchain("cortex-m0")), np.random.default_rng(0)
     levels = rng.integers(1, 2**23, (3000, 1)) >> rng.integers(0, 22, (3000, 1))
     sums = (levels * (1 + rng.random((3000, 1)) * rng.uniform(-1, 1, (3000, 4)))).astype(int)
-    case, meter = DetectorCase(code.plan, "any sums", rng), Meter(emulator, ["trx_demodulate"])
+    case, meter = (
+        DetectorCase(code.plan, "any sums", rng),
+        Meter(emulator, ["trx_demodulate"], MOST_CYCLES),
+    )
     case.demodulate(sums, np.zeros(len(sums), int))
     assert run_case(meter, case) is None
     worst = max(meter.cycles["trx_demodulate"])
@@ -105,14 +137,17 @@ def test_every_call_of_an_awkward_design_has_a_bound(cpu, tables):
 def test_a_quotient_that_is_found_bit_by_bit_has_a_bound(toolchain):
     code = api.generate({"receiver": RECEIVER | {"frames_per_output": 256}})
     emulator, rng = load(code, toolchain("cortex-m0")), np.random.default_rng(0)
-    case, meter = DetectorCase(code.plan, "any sums", rng), Meter(emulator, ["trx_demodulate"])
+    case, meter = (
+        DetectorCase(code.plan, "any sums", rng),
+        Meter(emulator, ["trx_demodulate"], MOST_CYCLES),
+    )
     case.demodulate(rng.integers(0, 2**30, (1000, 4)), np.zeros(1000, int))
     assert run_case(meter, case) is None
     worst = max(meter.cycles["trx_demodulate"])
     assert worst <= DetectorBounds(code, emulator).of("trx_demodulate").cycles <= 1.2 * worst
 
 
-def test_any_split_has_a_bound_though_gain_control_multiplies_its_paths():
+def test_any_split_has_a_bound_though_gain_control_multiplies_its_paths(by_typical_cycles):
     tables = {"adc": {"coding": "signed", "shift_bits": 2}, "agc": {}}
     code = api.generate({"receiver": RECEIVER | {"samples_per_dwell": 45}, **tables})
     emulator = load(code, gcc("cortex-m0"))

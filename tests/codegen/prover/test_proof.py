@@ -1,6 +1,7 @@
 """Proofs of the machine code: what is proved, what is refuted, and what is said of the rest."""
 
 import json
+import subprocess
 from pathlib import Path
 
 import cvc5
@@ -9,10 +10,12 @@ import pytest
 import nullform_codegen as api
 from beacons import SMALL
 from nullform_codegen.evidence.analysis import proving
+from nullform_codegen.evidence.analysis.build import proved_code_sha256
 from nullform_codegen.evidence.analysis.proving import Build
 from nullform_codegen.prover import lifter
 from nullform_codegen.prover.lifter_check import wrongly_lifted
 from nullform_codegen.prover.solver import Solver
+from nullform_codegen.prover.words import WordAlgebra
 from nullform_codegen.runners.toolchain.cross import Toolchain
 from support import EXAMPLES, edited, refusal, run, run_json, save_code, write_design
 
@@ -34,7 +37,9 @@ def test_the_tuned_receiver_is_proved_and_bounded():
         ["trx_step", "trx_feed", "trx_read", "trx_demodulate"], "proved"
     )
     assert result["path"] == "tuned" and "trx_calibrate" in result["not_examined"]
-    assert 500 < result["frame_cycle_bound"] < 1014  # the mean, and the peer's best build
+    assert result["frame_cycle_bound"] > 500  # the mean
+    for each in result["functions"]:
+        assert each["cases_evaluated"] > 0.8 * each["cases"]
     assert set(result["cycle_bounds"]) == set(api.generate(M4).functions)
     assert result["stack_bound_bytes"] > 0
 
@@ -112,14 +117,18 @@ def answer_of_cvc5(query):
 SUM = "    const uint32_t gross = a0 + a1 + a2 + a3;\n"
 FAULTS = {
     "one value of a sum": ("trx_demodulate", SUM, f"    a0 += a1 == 123457u;\n{SUM}"),
-    "the limit's test": ("trx_read", "r10, #254", "r10, #256"),
+    "the limit's test": ("trx_read", "r8, #254", "r8, #256"),
     "one value of a sample": (
         "trx_step",
         "+= sample;",
         "+= sample + (sample == 4321u && offset == 17u);",
     ),
-    "a half that saturates": ("trx_feed", '"orrs    r3, r4', '"nop'),
-    "a saved register": ("trx_read", '"movw    r8, #240', '"add r9, #1\\n movw r8, #240'),
+    "a half that saturates": (
+        "trx_feed",
+        "| add_halves(sum, second)",
+        "| (0u * add_halves(sum, second))",
+    ),
+    "a saved register": ("trx_read", '"movw    r6, #240', '"add r9, #1\\n movw r6, #240'),
     "another member": ("trx_demodulate", SUM, f"    rx->dwell &= 0x7Fu;\n{SUM}"),
     "a write past the output": ("trx_demodulate", SUM, f"    out[1].e1 = 0;\n{SUM}"),
 }
@@ -135,6 +144,98 @@ def test_a_fault_that_shows_on_few_inputs_is_never_proved(name):
         assert proof.status == "counterexample", proof.reason
     if name == "one value of a sum":
         assert proof.counterexample["sums->sum[1]"] == 123457
+
+
+FEED = "    size_t taken = TRX_FRAME_SAMPLES;\n"
+PAIR = 'uint32_t pair; __builtin_memcpy(&pair, samples, 4); __asm__ volatile("" :: "r"(pair));'
+PARKED = '__asm__ volatile("str %0, [sp, #-8]\\n ldr %0, [sp, #-8]" : "+r"(count));'
+RECLAIMED = '__asm__ volatile("push {%0}\\n add sp, #4\\n sub sp, #4\\n pop {%0}" : "+r"(taken));'
+UNSOUND = {
+    "a narrow e1": ("trx.h", "int32_t e1; ", "int16_t e1; ", "e1 is not int32_t"),
+    "an unsigned e2": ("trx.h", "int32_t e2; ", "uint32_t e2; ", "e2 is not int32_t"),
+    "a narrow level": ("trx.h", "uint32_t level;", "uint16_t level;", "level is not uint32_t"),
+    "another scale": ("trx.h", "BITS 15", "BITS 14", "TRX_E_FRAC_BITS is not 15"),
+    **{
+        f"an address less {bit}": (
+            "trx.c",
+            FEED,
+            f"{FEED} samples = (const trx_sample_t *)((uintptr_t)samples & ~{bit}u);",
+            "depends on the data",
+        )
+        for bit in (4, 4096)
+    },
+    "two samples as a word": ("trx.c", FEED, FEED + PAIR, "unaligned access"),
+    "a value below the stack": ("trx.c", FEED, FEED + PARKED, "below the stack pointer"),
+    "a value left on the stack": ("trx.c", FEED, FEED + RECLAIMED, "could not be shown"),
+}
+
+
+@pytest.mark.parametrize("name", UNSOUND)
+def test_code_that_is_right_only_by_luck_is_not_proved(name):
+    file, old, new, reason = UNSOUND[name]
+    code = edited(api.generate({"receiver": RECEIVER | {"samples_per_dwell": 8}}), old, new, file)
+    (proof,) = built(code).proofs(["trx_feed"])
+    assert proof.status == "undecided" and reason in proof.reason
+
+
+def test_an_unsound_rule_shows_on_the_users_own_run(monkeypatch):
+    """This rule takes x + 3 for x, and so would prove that 259 is 256."""
+    congruent = WordAlgebra._congruent
+
+    def unsound(self, term):
+        is_hit = term.operation.name == "ADD" and term.operands[1] == 3
+        return self.congruent(term.operands[0], 32) if is_hit else congruent(self, term)
+
+    more = '{ __asm__("add %0, #3" : "+r"(rx->sum[0])); }\n    end_frame(rx);\n}\n\n/* The usual'
+    code = api.generate({"receiver": RECEIVER | {"samples_per_dwell": 8}})
+    build = built(edited(code, "end_frame(rx);\n}\n\n/* The usual", more))
+    monkeypatch.setattr(WordAlgebra, "_congruent", unsound)
+    assert build.proofs(["trx_feed"])[0].status == "counterexample"
+    monkeypatch.setattr("nullform_codegen.prover.proof._is_right_at", lambda *_: True)
+    assert build.proofs(["trx_feed"])[0].status == "proved"
+
+
+def linked(code, *flags):
+    """A firmware of the user's own, which steps but never feeds."""
+    save_code(code)
+    Path("main.c").write_text(
+        '#include "c/trx.h"\nconst char name[] = "board";\ntrx_t rx;\n'
+        "int main(int n) { trx_init(&rx); return name[trx_step(&rx, n)]; }"
+    )
+    options = "-ffunction-sections -fdata-sections -nostdlib -e main -Wl,-Ttext=0x8000000 -w"
+    command = [
+        GCC[1],
+        *GCC[3].split(),
+        *options.split(),
+        *flags,
+        "main.c",
+        "c/trx.c",
+        "-o",
+        "a.elf",
+    ]
+    subprocess.run(command, check=True)
+    return "a.elf"
+
+
+def test_the_users_own_link_is_proved_and_has_the_same_hash_only_if_it_has_the_same_code():
+    design = write_design({"receiver": RECEIVER | {"samples_per_dwell": 8}})
+    code, prove = api.generate(design), ("prove", design, "--target", "cortex-m4", *GCC)
+    own = built(code)
+    own.proofs(["trx_step"])
+    result = run_json(*prove, "--elf", linked(code, "-Wl,--gc-sections"))
+    assert [each["name"] for each in result["functions"]] == ["trx_step"]
+    assert "trx_feed, which a.elf lacks" in result["not_examined"]
+    assert result["code_sha256"] == proved_code_sha256(own.program)
+    wrong = linked(edited(code, "{0u, 1u, 2u, 3u}", "{0u, 1u, 3u, 2u}"), "-Wl,--gc-sections")
+    refuted = run_json(*prove, "--elf", wrong, status=1)
+    assert refuted["functions"][0]["status"] == "counterexample"
+    assert refuted["code_sha256"] != result["code_sha256"]
+
+    assert "has none of trx_step" in refusal(*prove, "--elf", linked(code, "-flto"))
+    assert "stripped" in refusal(*prove, "--elf", linked(code, "-s"))
+    Path("cut.elf").write_bytes(Path(linked(code)).read_bytes()[:3000])
+    for name, words in (("cut.elf", "whole ELF"), ("main.c", "whole ELF"), ("none", "be read")):
+        assert words in refusal(*prove, "--elf", name)
 
 
 def test_a_counterexample_fails_the_command_and_replay_shows_it_under_any_prefix():

@@ -9,12 +9,13 @@ import pytest
 from unicorn import UC_HOOK_MEM_READ
 
 import nullform_codegen as api
+from beacons import SMALL
 from nullform_codegen.runners.emulation.emulator import load
 from nullform_codegen.runners.harness import Op, ask
 from nullform_codegen.runners.host.process import ProcessRunner
 from nullform_codegen.runners.toolchain.compiler import host_compiler
 from nullform_codegen.runners.toolchain.cross import Toolchain
-from support import edited, first_mismatch, run_json, write_design
+from support import edited, first_mismatch, refusal, run, run_json, save_code, write_design
 
 pytestmark = pytest.mark.needs("arm-none-eabi-gcc", "clang", "ld.lld", "g++")
 
@@ -161,6 +162,79 @@ def test_the_command_takes_a_projects_own_compiler_and_flags(cpu, cc, flags):
     assert (emulated["path"], emulated["passed"]) == ("tuned", True)
     assert re.search(f"(clang|arm-none-eabi).* {re.escape(flags)}$", emulated["compiler"])
     assert 1000 < emulated["cost"]["flash_bytes"] < 5000
+
+
+RESERVED = ("r7", "r9", "r10", "r11")
+WITH_ASSEMBLY = {
+    "frames": {"receiver": RECEIVER | {"samples_per_dwell": 64}},
+    "16 bits": {"receiver": RECEIVER | {"adc_bits": 16}},
+    "long dwells": {"receiver": RECEIVER | {"samples_per_dwell": 301}},
+    "fields": {"receiver": RECEIVER | {"samples_per_dwell": 150}, "adc": {"coding": "signed"}},
+    "I/Q": SMALL,
+}
+
+
+@pytest.mark.parametrize("cpu", ARM)
+@pytest.mark.parametrize("name", WITH_ASSEMBLY)
+def test_tuned_code_never_touches_a_reserved_register(name, cpu):
+    code = api.generate(WITH_ASSEMBLY[name] | {"codegen": {"cpu": cpu}})
+    save_code(code)
+    # On Thumb-1, gcc 12 itself restores r8 through r7, even if that is reserved.
+    fixed = [f"-ffixed-{each}" for each in RESERVED[cpu == "cortex-m0" :]]
+    for level in ("-O0 -fomit-frame-pointer", "-Os", "-O2"):
+        flags = [f"-mcpu={cpu}", "-mthumb", *level.split(), *fixed]
+        text = subprocess.check_output([GCC, *flags, "-S", "c/trx.c", "-o", "-"], text=True)
+        assert "ldr" in text and not re.findall(r"(?m)^\s[^@\n]*\b(r9|r10|r11|sl|fp)\b", text)
+    assert not re.findall(rf"(?m)^[^*\n]*\b({'|'.join(RESERVED)})\b", code.files["trx.c"])
+    if name != "I/Q" or cpu == "cortex-m3":
+        emulator = load(code, Toolchain.choose(cpu, GCC, " ".join(flags)))
+        assert path_with_the_right_bits(code, emulator) == "tuned"
+
+
+def test_a_reserved_register_that_is_destroyed_fails_the_verification():
+    design = write_design({"receiver": RECEIVER, "codegen": {"cpu": "cortex-m4"}})
+    swap = '"mov r10, r11\\n" "ldm     r0,'
+    code = save_code(edited(api.generate(design), '"ldm     r0, {r0,', f"{swap} {{r0,"))
+    flags = "-mcpu=cortex-m4 -mthumb -O2 -ffixed-r10 -ffixed-r11"
+    result = run(
+        "verify", design, "--code", code, "--samples", 1, "--cc", GCC, "--cflags", flags, status=1
+    )
+    assert "does not give back the caller's register R10" in result.stdout
+
+
+@pytest.mark.parametrize(
+    ("cpu", "cc", "flags"),
+    [
+        ("cortex-m4", GCC, "-mthumb -fpic -msingle-pic-base -mpic-register=r10"),
+        ("rv32imac", "riscv64-unknown-elf-gcc", "-march=rv32imac -mabi=ilp32"),
+        ("ppc750", "powerpc-linux-gnu-gcc", "-mcpu=750"),
+        ("leon3", "sparc64-linux-gnu-gcc", "-m32 -mcpu=leon3 -fno-pic"),
+    ],
+    ids=["NuttX", "RISC-V", "PowerPC", "SPARC"],
+)
+@pytest.mark.needs("riscv64-unknown-elf-gcc", "powerpc-linux-gnu-gcc", "sparc64-linux-gnu-gcc")
+def test_debians_gcc_verifies_for_each_cpu(cpu, cc, flags):
+    words = {} if cpu in ARM else {"adc": {"shift_bits": 4}}
+    design = write_design({"receiver": RECEIVER, "codegen": {"cpu": cpu}} | words)
+    flags += " -O2" + f" -mcpu={cpu}" * (cpu in ARM)
+    verify = "verify", design, "--samples", 1, "--cc", cc, "--cflags"
+    _, emulated = run_json(*verify, flags)["checks"]
+    assert emulated["path"] == "tuned" and emulated["interrupts"] and emulated["cost"]
+    if cpu == "leon3":
+        assert "Add -fno-pic" in refusal(*verify, flags.replace("-fno-pic", ""))
+
+
+def test_a_verdict_on_the_load_is_for_the_compiler_that_it_names():
+    tables = {"receiver": RECEIVER, "codegen": {"cpu": "cortex-m4", "clock_hz": 2e7}}
+    own = "--cc", GCC, "--cflags"
+    quick, slow = (f"-mcpu=cortex-m4 -mthumb {level}" for level in ("-O2", "-O0"))
+    (timing,) = run_json("accuracy", write_design(tables), *own, quick)["timing"]
+    assert timing["compiler"].startswith(GCC) and timing["is_upper_bound"]
+    design = write_design(tables | {"requirements": {"cpu_share": 1.01 * timing["load"]}})
+    assert re.search(f"CPU is for {GCC}.* at -O2", run("accuracy", design, *own, quick).stdout)
+    last_line = run("build", design, *own, slow, status=1).stdout.splitlines()[-1]
+    assert re.search(f"cpu_share.* with {GCC}.* at -O0", last_line)
+    assert "no-such" in refusal("accuracy", write_design({"receiver": {}}), "--cc", "no-such")
 
 
 NAKED = """#if TUNED

@@ -1,11 +1,16 @@
 """Cycles: of single instructions against Arm's manuals, and of the receiver against its budgets."""
 
 import tomllib
+from dataclasses import replace
 
 import pytest
 
 import nullform_codegen as api
+from beacons import SMALL
 from nullform_codegen.evidence.timing.metering import measure_cost
+from nullform_codegen.kinds import emit
+from nullform_codegen.kinds.iq.emulated import LockRuns
+from nullform_codegen.runners.emulation.cycles import MOST_CYCLES, TYPICAL_CYCLES
 from nullform_codegen.runners.emulation.emulator import Emulator, load
 from nullform_codegen.runners.emulation.meter import Meter
 from nullform_codegen.runners.toolchain.compiler import Sources
@@ -13,7 +18,6 @@ from nullform_codegen.runners.toolchain.cross import Toolchain
 from support import EXAMPLES
 
 PAPER = {"reflector": tomllib.loads((EXAMPLES / "paper.toml").read_text())["reflector"]}
-RETURN_CYCLES = 3
 CASES = {
     "adds r1, r2; muls r1, r2": (2, 2, 2),
     "push {r4, r5, lr}; pop {r1, r2, r3}": (8, 8, 8),
@@ -27,11 +31,29 @@ CASES = {
 }
 
 
+MOST = {
+    "push {r4, r5, lr}; pop {r1, r2, r3}": (8, 8, 8),
+    "push {lr}; pop {pc}": (2 + 5 - 3, 2 + 5 - 4, 2 + 5 - 4),
+    "ldr r1, [r0]; ldrh r2, [r0]; ldrb r3, [r0]": (6, 4, 4),
+    "str r0, [r0]; ldr r1, [r0]; ldr r2, [r1]": (6, 6, 6),
+    "movs r1, r0; ldr r2, [r1]; movs r3, r0; str r3, [r0]": (6, 7, 7),
+    "ldr r1, [pc, #0]": (2, 3, 3),
+    "ldr r1, [r0], #4; ldr r2, [r0]": (None, 4, 4),
+    "movs r1, #3; 1: subs r1, #1; bne 1b": (11, 13, 13),
+    "mla r1, r2, r3, r1; smull r1, r2, r3, r3; umlal r1, r2, r3, r3": (None, 14, 4),
+    "udiv r1, r0, r0": (None, 12, 12),
+}
+TABLES = {"typical": (TYPICAL_CYCLES, CASES, (3, 3, 3)), "most": (MOST_CYCLES, MOST, (3, 4, 4))}
+"""Each has its cases, and the cycles of a return."""
+
+
+@pytest.mark.parametrize("table", TABLES)
 @pytest.mark.parametrize(
     ("column", "cpu"), list(enumerate(["cortex-m0", "cortex-m3", "cortex-m4"]))
 )
-def test_the_meter_gives_the_manuals_cycles(column, cpu):
-    cases = {text: cycles[column] for text, cycles in CASES.items() if cycles[column]}
+def test_the_meter_gives_the_manuals_cycles(column, cpu, table):
+    tables, rows, returns = TABLES[table]
+    cases = {text: cycles[column] for text, cycles in rows.items() if cycles[column]}
     source = "".join(
         f'__attribute__((naked, noinline)) void f{n}(void *p) {{ __asm__("{text}; bx lr"); }}\n'
         for n, text in enumerate(cases)
@@ -39,9 +61,9 @@ def test_the_meter_gives_the_manuals_cycles(column, cpu):
     calls = "".join(f"f{n}(job); " for n in range(len(cases)))
     source += f'void harness(void *job) {{ {calls} __asm__ volatile(""); }}\n'
     image = Toolchain.choose(cpu).build(Sources({"a.c": source}, ["a.c"]), "harness").image
-    meter = Meter(Emulator(cpu, image, ""), [f"f{n}" for n in range(len(cases))])
+    meter = Meter(Emulator(cpu, image, ""), [f"f{n}" for n in range(len(cases))], tables)
     meter.run(bytes(16))
-    found = [meter.cycles[f"f{n}"][0] - RETURN_CYCLES for n in range(len(cases))]
+    found = [meter.cycles[f"f{n}"][0] - returns[column] for n in range(len(cases))]
     assert found == list(cases.values())
 
 
@@ -83,3 +105,17 @@ def test_the_worst_frame_is_cheaper_than_the_peers_and_angles_are_within_budget(
 def test_a_looser_angle_error_is_cheaper():
     _, cost = tuned_cost("cortex-m4", PAPER | {"requirements": {"angle_error_deg": 0.002}})
     assert cost["cycles"]["angles"] < 300
+
+
+@pytest.mark.slow
+def test_the_worst_angles_and_step_are_long_ones_wherever_the_beacon_lies():
+    """This design's angles end short of the beacon that times it."""
+    tables = SMALL | PAPER | {"codegen": {"cpu": "cortex-m4"}}
+    code, toolchain = api.generate(tables), Toolchain.choose("cortex-m4")
+    fit = code.plan.angle_map
+    small = replace(fit, max_error_output=fit.max_error_output // 16)
+    code = emit(replace(code.plan, angle_map=small), code.settings)
+    cycles = measure_cost(code, toolchain, load(code, toolchain))["cycles"]
+    assert cycles["angles"] > 2 * sum(map(len, fit.az))
+    runs = LockRuns(code.plan, code, load(code, toolchain))
+    assert cycles["step"]["worst"] > 1.3 * max(runs.stepped.cycles["trx_step"])  # at a block's end

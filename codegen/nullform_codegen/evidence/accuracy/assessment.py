@@ -27,10 +27,15 @@ from nullform.studies.requirements import (
 from nullform.tracker import Tracker
 from nullform_codegen.emit.code import Code
 from nullform_codegen.evidence.timing.load import Timing
-from nullform_codegen.evidence.timing.requirement import timing_warnings, with_timing
-from nullform_codegen.kinds import kind_of
+from nullform_codegen.evidence.timing.requirement import (
+    required_timing,
+    timing_warnings,
+    with_timing,
+)
+from nullform_codegen.kinds import emit, kind_of
 from nullform_codegen.kinds.parts import OwnStudy
 from nullform_codegen.runners.host.library import CompiledReceiver
+from nullform_codegen.runners.toolchain.compiler import Compiler, host_compiler
 
 _CLEARLY_OVER = 1.15
 """A simulation of 300 outputs finds an RMS to 4 %, so it is not this far out by chance."""
@@ -220,9 +225,19 @@ class Accuracy:
         }
 
 
-def assess_accuracy(tracker: Tracker, code: Code, timing: Sequence[Timing]) -> Accuracy:
+def accuracy_of(tracker: Tracker, cc: str | None, cflags: str | None) -> Accuracy:
+    """The compiler is for the design's CPU, or with none, for the host."""
+    design = tracker.design
+    code = emit(tracker.plan, design.codegen)
+    host = None if design.codegen.cpu else host_compiler(cc, cflags)
+    return assess_accuracy(tracker, code, required_timing(design, code, cc, cflags), host)
+
+
+def assess_accuracy(
+    tracker: Tracker, code: Code, timing: Sequence[Timing], host: Compiler | None = None
+) -> Accuracy:
     budgets, limits = tracker.system.budgets, tracker.design.requirements
-    receiver, study = CompiledReceiver(code), kind_of(tracker.plan).accuracy.study
+    receiver, study = CompiledReceiver(code, host), kind_of(tracker.plan).accuracy.study
     judged = budgets if error_limits(limits) else budgets[:1]
     simulated = [simulated_row(budget, receiver) for budget in judged]
     figures = limited_figures(simulated, tracker.plan)

@@ -15,10 +15,11 @@ from nullform.studies.system import System
 from nullform.tracker import Tracker
 from nullform_codegen.emit.code import Code
 from nullform_codegen.evidence.accuracy.assessment import (
-    assess_accuracy,
+    accuracy_of,
     limited_figures,
     simulated_row,
 )
+from nullform_codegen.evidence.timing.load import Timing
 from nullform_codegen.evidence.timing.requirement import required_timing, share_verdict
 from nullform_codegen.kinds import emit
 from nullform_codegen.runners.host.library import CompiledReceiver
@@ -50,7 +51,7 @@ class Sizing:
         return {"passed": self.passed, **vars(self), "toml": self.toml}
 
 
-def smallest_receiver(tracker: Tracker) -> Sizing:
+def smallest_receiver(tracker: Tracker, cc: str | None, cflags: str | None) -> Sizing:
     limits, stated = tracker.design.requirements, tracker.system
     if not (error_limits(limits) or limits.level_range_db or limits.total_pointing_error_deg):
         raise InputError(
@@ -62,18 +63,17 @@ def smallest_receiver(tracker: Tracker) -> Sizing:
         if not verdict.met:
             reason = f"{verdict.name} is set by {verdict.cause}, which no receiver can change."
             return Sizing({}, {}, reason=reason)
-    found = _search(stated, tracker.design)
+    found = _search(stated, tracker.design, cc, cflags)
     if found.passed and _sizes(found.tables["receiver"]) <= _sizes(dict(tracker.design.receiver)):
         return found
     # The search asks more of a receiver than `accuracy` does, and must not contradict it.
-    code = emit(tracker.plan, tracker.design.codegen)
-    accuracy = assess_accuracy(tracker, code, required_timing(tracker.design, code))
-    if accuracy.passed:
+    if accuracy_of(tracker, cc, cflags).passed:
+        code = emit(tracker.plan, tracker.design.codegen)
         return Sizing(_changes(stated, stated), _simulated(stated, code, limits))
     return found
 
 
-def _search(stated: System, design: Design) -> Sizing:
+def _search(stated: System, design: Design, cc: str | None, cflags: str | None) -> Sizing:
     limits = design.requirements
     for margin in _MARGINS:
         tightened = {name: limit * (1 - margin) for name, limit in error_limits(limits).items()}
@@ -81,7 +81,7 @@ def _search(stated: System, design: Design) -> Sizing:
         if (found := sizer.smallest()) is None:
             return Sizing({}, {}, margin, sizer.why_not())
         code = emit(found.front_end.plan, design.codegen)
-        if reason := _why_too_slow(design, code):
+        if reason := _why_too_slow(design, code, required_timing(design, code, cc, cflags)):
             return Sizing({}, {}, margin, reason)
         confirmed = _simulated(found, code, limits)
         if all(confirmed[name] <= getattr(limits, name) for name in confirmed):
@@ -89,8 +89,7 @@ def _search(stated: System, design: Design) -> Sizing:
     return Sizing({}, confirmed, margin, "The compiled C did not confirm what the budget allows.")
 
 
-def _why_too_slow(design: Design, code: Code) -> str | None:
-    timing = required_timing(design, code)
+def _why_too_slow(design: Design, code: Code, timing: list[Timing]) -> str | None:
     reasons = [each.fault for each in timing if not each.passed]
     limit = design.requirements.cpu_share
     if limit and (cause := share_verdict(limit, timing).cause):

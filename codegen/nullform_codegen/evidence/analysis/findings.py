@@ -41,6 +41,9 @@ class FunctionProof:
     counterexample: dict[str, int] | None = None
     """The members, sums and samples that are not 0 in a call that went wrong on the emulator."""
     saved_input: Path | None = None
+    cases: int = 0
+    cases_evaluated: int = 0
+    """An input was found in so many of the proof's cases, and the result checked in integers."""
 
 
 @dataclass(frozen=True)
@@ -51,6 +54,8 @@ class MachineProof:
     functions: list[FunctionProof]
     assumed: list[str]
     not_examined: list[str]
+    code_sha256: str
+    """Of the instructions and constants in the proofs, less their addresses."""
     cycle_bounds: dict[str, int] = field(default_factory=dict)
     """Each function's. That of trx_feed is for any split."""
     frame_cycle_bound: int | None = None

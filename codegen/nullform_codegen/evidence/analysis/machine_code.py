@@ -19,6 +19,7 @@ def prove_machine_code(
     cflags: str | None,
     save_in: Path | str | None,
     stages: Stages,
+    elf: Path | None = None,
 ) -> MachineProof:
     if cpu not in PROVED_CPUS:
         raise InputError(f"machine code is proved for {', '.join(PROVED_CPUS)}, and not {cpu}.")
@@ -28,4 +29,4 @@ def prove_machine_code(
     from nullform_codegen.runners.toolchain.cross import Toolchain
 
     with blame(cpu):
-        return proved_and_bounded(code, Toolchain.choose(cpu, cc, cflags), save_in, stages)
+        return proved_and_bounded(code, Toolchain.choose(cpu, cc, cflags), elf, save_in, stages)

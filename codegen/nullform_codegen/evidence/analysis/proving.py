@@ -7,21 +7,26 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from nullform.errors import InputError
 from nullform_codegen.emit.code import Code
-from nullform_codegen.emit.render import rename, render
+from nullform_codegen.evidence.analysis.build import (
+    HarnessBuild,
+    firmware_image,
+    proved_code_sha256,
+)
 from nullform_codegen.evidence.analysis.counterexample import save_counterexample
 from nullform_codegen.evidence.analysis.findings import FunctionProof, MachineProof
 from nullform_codegen.kinds import kind_of
 from nullform_codegen.prover.bounds import Bound, CallBounds
 from nullform_codegen.prover.lifter import Program, Unsupported
 from nullform_codegen.prover.lifter_check import wrongly_lifted
-from nullform_codegen.prover.obligation import RETURNED, MemberPlaces, call, in_register
-from nullform_codegen.prover.proof import Claims, prove
+from nullform_codegen.prover.proof import prove
 from nullform_codegen.prover.solver import Solver
 from nullform_codegen.prover.workspace import workspace
 from nullform_codegen.runners.emulation.emulator import Emulator
-from nullform_codegen.runners.harness import Op, ask, harness_sources
+from nullform_codegen.runners.harness import Op, ask
 from nullform_codegen.runners.toolchain.cross import Toolchain
+from nullform_codegen.runners.toolchain.image import Image
 from nullform_codegen.stages import Stages
 
 TIME_LIMIT_S = 300
@@ -29,17 +34,20 @@ TIME_LIMIT_S = 300
 _ASSUMED = [
     "the CPU does what the emulator does",
     "no interrupt changes the state during a call",
-    "the code does not depend on where its arguments lie, but for the samples' alignment",
-    "your link gives the code that this one does",
+    "the arguments are aligned for their types, and do not overlap",
 ]
+_OWN_LINK = "your own link, until you give it by --elf"
 
 
 class Build:
-    """The C with its harness on the emulator, and the layout that the compiler gave its types."""
+    """The code on the emulator, which is the firmware's if there is any, or else the harness's."""
 
-    def __init__(self, code: Code, toolchain: Toolchain) -> None:
+    def __init__(self, code: Code, toolchain: Toolchain, firmware: Image | None = None) -> None:
         self.code, self.claims = code, kind_of(code.plan).analysis.claims(code, toolchain.cpu)
-        self.emulator, self.layout = _built(code, toolchain, self.claims)
+        self.harness = harness = HarnessBuild.of(code, toolchain, self.claims)
+        self.emulator, self.layout = harness.emulator, harness.layout
+        if firmware:
+            self.emulator = Emulator(toolchain.cpu, firmware, harness.emulator.compiler)
         self.program = Program(self.emulator.image)
 
     def proofs(
@@ -57,6 +65,9 @@ class Build:
         result = FunctionProof(function, self.claims.functions[function], "proved")
         if function not in self.emulator.image.functions:
             return replace(result, status="undecided", reason="the link has left no such function")
+        if departures := self.harness.departures:
+            reason = f"the header is not as specified: {'; '.join(departures[:3])}"
+            return replace(result, status="undecided", reason=reason)
         deadline_s = time.process_time() + TIME_LIMIT_S
         for obligation in self.claims.obligations(function, self.layout):
             verdict = prove(obligation, self.emulator, self.program, solver, deadline_s)
@@ -72,15 +83,27 @@ class Build:
                 )
             if verdict.status != "proved" and not result.reason:
                 result = replace(result, status=verdict.status, reason=reason)
+            result = replace(
+                result,
+                cases=result.cases + verdict.cases,
+                cases_evaluated=result.cases_evaluated + verdict.cases_evaluated,
+            )
         return result
 
 
 def proved_and_bounded(
-    code: Code, toolchain: Toolchain, save_in: Path | str | None, stages: Stages
+    code: Code, toolchain: Toolchain, elf: Path | None, save_in: Path | str | None, stages: Stages
 ) -> MachineProof:
     toolchain.check_cpu()
-    build = Build(code, toolchain)
-    proofs = build.proofs(_announced(build.claims.functions, stages), save_in)
+    build = Build(code, toolchain, firmware_image(elf) if elf else None)
+    absent = [name for name in code.functions if elf and name not in build.program.image.functions]
+    if not (functions := [name for name in build.claims.functions if name not in absent]):
+        raise InputError(
+            f"{elf} has none of {', '.join(build.claims.functions)}. Check the prefix, and link "
+            "without -flto."
+        )
+    proofs = build.proofs(_announced(functions, stages), save_in)
+    sha256 = proved_code_sha256(build.program)
     stages("Checking each instruction against the emulator")
     if wrong := wrongly_lifted(build.program, build.emulator):
         reason = f"the prover and the emulator disagree on {wrong[0]}"
@@ -89,14 +112,17 @@ def proved_and_bounded(
             for each in proofs
         ]
     stages("Bounding time and stack")
-    figures, unbounded = _bounds(code, build.claims.bounds(build.emulator))
+    bounds = build.claims.bounds(build.harness.emulator, build.program)
+    figures, unbounded = _bounds(code, bounds, absent)
+    unlinked = [f"{name}, which {elf} lacks" for name in absent if name in build.claims.functions]
     return MachineProof(
         toolchain.cpu,
-        build.emulator.compiler,
-        "tuned" if ask(build.emulator, Op.IS_TUNED) else "portable",
+        f"that of {elf}" if elf else build.emulator.compiler,
+        "linked" if elf else "tuned" if ask(build.emulator, Op.IS_TUNED) else "portable",
         proofs,
         [*_ASSUMED, *build.claims.assumed],
-        [*build.claims.not_examined, *unbounded],
+        [*(unlinked if elf else [_OWN_LINK]), *build.claims.not_examined, *unbounded],
+        sha256,
         **figures,
     )
 
@@ -107,26 +133,7 @@ def _announced(functions: Iterable[str], stages: Stages) -> Iterator[str]:
         yield function
 
 
-def _built(code: Code, toolchain: Toolchain, claims: Claims) -> tuple[Emulator, MemberPlaces]:
-    placed = [(name, member) for name, own in claims.members.items() for member in ("", *own)]
-    spelt = [(rename(name, code.prefix), member) for name, member in placed]
-    table = render("harness/layout.c.j2", code.prefix, placed=spelt)
-    sources, aid = harness_sources(code, "runtime.c"), "nullform-layout.c"
-    sources = replace(sources, files={**sources.files, aid: table}, aids=[*sources.aids, aid])
-    image = toolchain.build(sources, "harness_entry").image
-    image = replace(image, entry=image.functions["harness_run"].start + 1)
-    emulator = Emulator(toolchain.cpu, image, toolchain.compiler.description)
-
-    def entry(index: int) -> int:
-        return call(emulator, "harness_entry", {in_register("r0"): index})(RETURNED)
-
-    layout: dict[str, dict[str, tuple[int, int]]] = {name: {} for name in claims.members}
-    for n, (name, member) in enumerate(placed):
-        layout[name][member] = entry(2 * n), entry(2 * n + 1)
-    return emulator, layout
-
-
-def _bounds(code: Code, bounds: CallBounds) -> tuple[dict[str, Any], list[str]]:
+def _bounds(code: Code, bounds: CallBounds, absent: list[str]) -> tuple[dict[str, Any], list[str]]:
     """The figures, and each call that has none, with the reason."""
     feed, read = f"{code.prefix}_feed", f"{code.prefix}_read"
     ways: dict[str, Callable[[], Bound]] = {
@@ -135,6 +142,8 @@ def _bounds(code: Code, bounds: CallBounds) -> tuple[dict[str, Any], list[str]]:
     ways |= {feed: bounds.any_split, "a whole frame": bounds.whole_frame}
     found, unbounded = {}, []
     for name, way in ways.items():
+        if name in absent or (way == bounds.whole_frame and feed in absent):
+            continue
         try:
             found[name] = way()
         except Unsupported as error:

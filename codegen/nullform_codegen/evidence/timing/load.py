@@ -10,6 +10,7 @@ from nullform_codegen.emit.code import Code
 from nullform_codegen.kinds import kind_of
 from nullform_codegen.kinds.parts import Deadline
 
+BOARDS_COMPILER = "the board's own"
 _MAX_INSTRUCTIONS_PER_CYCLE = {"ppc750": 3}
 """It issues two, and folds a branch away. The other CPUs issue one."""
 
@@ -45,7 +46,7 @@ class AnglesCost(TypedDict):
 
 
 class CycleBounds(TypedDict):
-    """No path takes longer, by the table of cycles. The feed is of a whole, aligned frame."""
+    """No path takes longer, by Arm's greatest timings. The feed is of a whole, aligned frame."""
 
     feed: int
     read: int
@@ -87,6 +88,7 @@ class Timing:
     """The receiver's demands on one CPU, when it is fed whole frames, which is the cheapest way."""
 
     cpu: str
+    compiler: str
     clock_hz: float
     is_clock_stated: bool
     is_lower_bound: bool
@@ -102,7 +104,7 @@ class Timing:
     is_cpu_stated: bool = False
 
     @classmethod
-    def of(cls, code: Code, cpu: str, cost: Cost) -> Self:
+    def of(cls, code: Code, cpu: str, compiler: str, cost: Cost) -> Self:
         plan, settings = code.plan, code.settings
         work = cost["cycles"] or instructions_of(cost)
         per_cycle = 1 if cost["cycles"] else _MAX_INSTRUCTIONS_PER_CYCLE.get(cpu, 1)
@@ -119,6 +121,7 @@ class Timing:
             )
         return cls(
             cpu,
+            compiler,
             settings.clock_hz,
             settings.has_stated_clock,
             cost["cycles"] is None,
@@ -139,7 +142,17 @@ class Timing:
             read, job = worst["demodulate"], max(worst["read"], worst["take"])
         cycles = feed * plan.settings.frames_per_output + read + worst.get("angles", 0)
         load = cycles * plan.update_rate_hz / clock_hz
-        return cls(cpu, clock_hz, code.settings.has_stated_clock, False, load, load, job, deadline)
+        return cls(
+            cpu,
+            BOARDS_COMPILER,
+            clock_hz,
+            code.settings.has_stated_clock,
+            False,
+            load,
+            load,
+            job,
+            deadline,
+        )
 
     @property
     def job_s(self) -> float:
@@ -189,8 +202,8 @@ class Timing:
         return found
 
     def to_json(self) -> dict[str, Any]:
-        names = "cpu clock_hz is_clock_stated is_lower_bound is_upper_bound load min_clock_hz"
-        names += " passed fault"
+        names = "cpu compiler clock_hz is_clock_stated is_lower_bound is_upper_bound load"
+        names += " min_clock_hz passed fault"
         return {name: getattr(self, name) for name in names.split()} | {
             "search_s": self.deadline and self.job_s,
             "search_deadline_s": self.deadline and self.deadline.limit_s,
@@ -203,7 +216,16 @@ class Timing:
 
     def _cure(self, other: str) -> str:
         cure = f"Raise clock_hz to over {rounded_up(self.min_clock_hz / 1e6):g} MHz"
-        return f"{cure}, lower sample_rate_hz, or {other}"
+        return f"{cure}, lower sample_rate_hz, or {other}. This is for {self.build}"
+
+    @property
+    def build(self) -> str:
+        """The compiler, and only those of its flags that bear on speed."""
+        if self.compiler == BOARDS_COMPILER:
+            return "the board's own build"
+        version, *flags = self.compiler.split(" -")
+        levels = [f"-{flag}" for flag in flags if flag.startswith("O")]
+        return f"{version} at {levels[-1] if levels else '-O0'}"
 
 
 def first_failure(timings: Sequence[Timing]) -> Timing | None:

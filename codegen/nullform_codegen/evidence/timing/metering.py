@@ -5,24 +5,38 @@ from dataclasses import replace
 import numpy as np
 
 from nullform.design.schema import Cpu
+from nullform.errors import InputError
+from nullform_codegen.cases.angles import across_region
 from nullform_codegen.emit.code import Code
-from nullform_codegen.evidence.timing.load import AnglesCost, Cost, CpuShare, CycleBounds, Work
+from nullform_codegen.evidence.timing.load import (
+    AnglesCost,
+    Cost,
+    CpuShare,
+    CycleBounds,
+    Timing,
+    Work,
+)
 from nullform_codegen.kinds import kind_of
 from nullform_codegen.prover.lifter import Unsupported
-from nullform_codegen.runners.emulation.cycles import CYCLE_TABLES
+from nullform_codegen.runners.emulation.cycles import TYPICAL_CYCLES
 from nullform_codegen.runners.emulation.emulator import Emulator, load
-from nullform_codegen.runners.emulation.meter import CostRuns, Unit
-from nullform_codegen.runners.harness import Op, ask, harness_sources
+from nullform_codegen.runners.emulation.meter import CostRuns, Meter, Unit
+from nullform_codegen.runners.harness import Crash, Op, ask, harness_sources
 from nullform_codegen.runners.toolchain.cross import Toolchain
 from nullform_codegen.runners.toolchain.image import loaded_sections, read_elf, symbols
 
 _ANGLES = "\n/* ---- Angles"
 
 
-def measure_target(code: Code, cpu: Cpu) -> Cost:
-    """Measure the cost alone, with the default compiler."""
-    toolchain = Toolchain.choose(cpu)
-    return measure_cost(code, toolchain, load(code, toolchain))
+def time_on(code: Code, cpu: Cpu, cc: str | None, cflags: str | None) -> Timing:
+    """Measure the timing alone, with no verification."""
+    toolchain = Toolchain.choose(cpu, cc, cflags)
+    toolchain.check_cpu()
+    emulator = load(code, toolchain)
+    try:
+        return Timing.of(code, cpu, emulator.compiler, measure_cost(code, toolchain, emulator))
+    except Crash as crash:
+        raise InputError(f"{crash}. Check this build with verify.") from None
 
 
 def measure_cost(code: Code, toolchain: Toolchain, emulator: Emulator) -> Cost:
@@ -31,8 +45,11 @@ def measure_cost(code: Code, toolchain: Toolchain, emulator: Emulator) -> Cost:
     Means are on a beacon, and worsts on all streams.
     """
     runs = kind_of(code.plan).timing.runs(code, emulator)
+    if code.plan.angle_map:
+        runs.meters.append(Meter(emulator, code.functions))
+        across_region(code.plan).run_on(runs.meters[-1])
     counted = _work(code, runs, "instructions")
-    timed = _work(code, runs, "cycles") if emulator.cpu in CYCLE_TABLES else None
+    timed = _work(code, runs, "cycles") if emulator.cpu in TYPICAL_CYCLES else None
     has_angles = counted["angles"] is not None
 
     # The receiver is sized alone, since a program that never asks for angles links none of them.
@@ -95,9 +112,10 @@ def _work(code: Code, runs: CostRuns, unit: Unit) -> Work:
         for name in ("step", "angles")
     )
     mean, worst, job = runs.frame(unit)
+    usual_step = np.mean(runs.stepped.counts[unit][f"{code.prefix}_step"])
     return {
         "frame": {"mean": mean, "worst": worst},
-        "step": {"mean": float(np.mean(steps)), "worst": max(steps)},
+        "step": {"mean": float(usual_step), "worst": max(steps)},
         "search": job,
         "angles": max(angles, default=None),
     }

@@ -5,6 +5,7 @@ from dataclasses import replace
 from math import nan
 
 from nullform.design.loading import Design
+from nullform.errors import blame
 from nullform.studies.requirements import Verdict, unless_lost
 from nullform.tracker import Tracker
 from nullform_codegen.emit.code import Code
@@ -12,14 +13,17 @@ from nullform_codegen.evidence.timing.load import Timing, first_failure, rounded
 from nullform_codegen.runners.toolchain.tools import can_emulate, how_to_install
 
 
-def required_timing(design: Design, code: Code) -> list[Timing]:
+def required_timing(
+    design: Design, code: Code, cc: str | None = None, cflags: str | None = None
+) -> list[Timing]:
     """Measure the design's own CPU, if it names one that can be emulated."""
     cpu = design.codegen.cpu
-    if not (cpu and can_emulate(with_zig=True)):
+    if not (cpu and can_emulate(with_zig=not cc)):
         return []
-    from nullform_codegen.evidence.timing.metering import measure_target  # the emulator is an extra
+    from nullform_codegen.evidence.timing.metering import time_on  # the emulator is an extra
 
-    return [Timing.of(code, cpu, measure_target(code, cpu))]
+    with blame(cpu):
+        return [time_on(code, cpu, cc, cflags)]
 
 
 def timing_warnings(design: Design, timing: Sequence[Timing]) -> list[str]:
@@ -48,6 +52,7 @@ def share_verdict(limit: float, timing: Sequence[Timing]) -> Verdict:
     if own.load > limit:
         needed_mhz = own.load / limit * own.clock_hz / 1e6
         cause = f"the sample rate, which needs a clock of over {rounded_up(needed_mhz):g} MHz"
+        cause += f" with {own.build}"
     elif own.is_lower_bound:
         cause = f"the lack of a cycle estimate for {own.cpu}"
     return Verdict("cpu_share", limit, own.load, cause is None, cause)

@@ -15,7 +15,7 @@ from nullform_codegen.runners.harness import harness_sources
 from nullform_codegen.runners.toolchain.compiler import Compiler, build_library, object_of
 from nullform_codegen.runners.toolchain.tools import find_tool, run_tool
 
-_CURE = "Coverage needs gcc and its gcov."
+_CURE = "Coverage needs gcc and its gcov. Name another gcc in CC, such as gcc-14."
 _FLAGS = ("-std=c99", "-O0", "--coverage", "-fPIC", "-fvisibility=hidden")
 _NEED_AN_INTERRUPT = {
     "It needs an interrupt in mid-call, which only a verification with --target gives.": (
@@ -90,16 +90,24 @@ class Coverage:
         return {"file": self.file, **self.totals, "not_taken": [asdict(gap) for gap in self.gaps]}
 
 
-def counting_library(code: Code) -> Path:
+def counting_library(code: Code, host: Compiler) -> Path:
     """Build the receiver so that a process which loads it counts branches, until it exits."""
-    compiler = Compiler(find_tool("gcc", _CURE), _FLAGS, has_user_options=True)  # never cached
+    compiler = Compiler(_gcc(host), _FLAGS, has_user_options=True)  # never cached
     return build_library(harness_sources(code), compiler)
 
 
-def read_coverage(code: Code, library: Path) -> Coverage:
+def _gcc(host: Compiler) -> tuple[str, ...]:
+    """The host's compiler if that is named as a gcc, since on macOS the plain name is clang's."""
+    return host.command if "gcc" in Path(host.command[0]).name else find_tool("gcc", _CURE)
+
+
+def read_coverage(code: Code, host: Compiler, library: Path) -> Coverage:
     name, unit = code.units[0], object_of(harness_sources(code).units[0], library.parent)
-    options = "--branch-probabilities", "--json-format", "--stdout"
-    printed = run_tool([*find_tool("gcov", _CURE), *options, str(unit)])
+    options, gcc = ("--branch-probabilities", "--json-format", "--stdout"), Path(_gcc(host)[0])
+    gcov = gcc.with_name("gcov".join(gcc.name.rsplit("gcc", 1)))
+    printed = run_tool(
+        [*find_tool(str(gcov) if gcov.exists() else "gcov", _CURE), *options, str(unit)]
+    )
     try:
         (file,) = (each for each in json.loads(printed)["files"] if each["file"].endswith(name))
     except ValueError:

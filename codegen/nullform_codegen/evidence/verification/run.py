@@ -116,7 +116,7 @@ def verify_code(
         skipped=_skipped(code, left_out(code, kept)),
         coverage=covered,
         timing=[
-            Timing.of(code, each.target, each.cost)
+            Timing.of(code, each.target, each.compiler, each.cost)
             for each in checks
             if each.cost and code.settings.cpu in (None, each.target)
         ],
@@ -213,7 +213,7 @@ def _run(
             stack.enter_context(ProcessRunner.for_code(code, host)),
             *emulators,
         ]
-        if library := counting_library(code) if coverage else None:
+        if library := counting_library(code, host) if coverage else None:
             runners.append(
                 stack.enter_context(ProcessRunner.for_library(library, "gcc --coverage"))
             )
@@ -228,7 +228,7 @@ def _run(
         return checks, None
     if counted.mismatch:
         raise InputError(f"the build for coverage fails: {counted.mismatch.message}")
-    return checks, read_coverage(code, library)
+    return checks, read_coverage(code, host, library)
 
 
 def _skipped(code: Code, branches: Sequence[Branch]) -> list[str]:

@@ -11,7 +11,7 @@ from nullform_codegen.prover.bounds import Bound, Bounds, CallBounds, Digits
 from nullform_codegen.prover.lifter import Program, Unsupported
 from nullform_codegen.prover.obligation import DATA, Location, in_register
 from nullform_codegen.prover.rows import RowValues
-from nullform_codegen.runners.emulation.cycles import CYCLE_TABLES
+from nullform_codegen.runners.emulation.cycles import MOST_CYCLES
 from nullform_codegen.runners.emulation.emulator import Emulator
 from nullform_codegen.runners.harness import Op, ask
 
@@ -24,10 +24,13 @@ _ARGUMENTS = [in_register(f"r{n}") for n in range(3)]
 
 
 class DetectorBounds(CallBounds):
-    def __init__(self, code: Code, emulator: Emulator) -> None:
+    def __init__(self, code: Code, emulator: Emulator, program: Program | None = None) -> None:
+        """The emulator runs the harness. The bounds are for its code, or else for the program's."""
         self._code, self._plan = code, cast(DetectorPlan, code.plan)
         max_steps = _STEPS_A_CALL + _STEPS_A_SAMPLE * self._plan.frame_samples
-        self._bounds = Bounds(Program(emulator.image), CYCLE_TABLES[emulator.cpu], max_steps)
+        self._bounds = Bounds(
+            program or Program(emulator.image), MOST_CYCLES[emulator.cpu], max_steps
+        )
         at_offset, at_dwell = divmod(ask(emulator, Op.POSITION_MEMBERS), 2**16)
         self._dwell = Location("dwell", _STATE_AT + at_dwell, _size_of(self._plan.frame_dwells))
         size = _size_of(self._plan.settings.samples_per_dwell)
@@ -42,12 +45,16 @@ class DetectorBounds(CallBounds):
         plan, size = self._plan, self._plan.settings.samples_per_dwell
         # Past a frame and a dwell, the count is only compared. The largest stands for the rest.
         counts = [*range(plan.frame_samples + size + 1), 2**32 - 1]
-        offsets, offered = (each.ravel() for each in np.meshgrid(range(size), counts))
+        offsets, offered = np.meshgrid(_in_and_past_range(size), counts)
+        every_dwell, every_offset = np.meshgrid(range(256), range(256))
+        starts: list[tuple[RowValues | int, RowValues, RowValues | int]] = [
+            (dwell, _rows(offsets), _rows(offered))
+            for dwell in _in_and_past_range(plan.frame_dwells)
+        ]
+        starts.append((_rows(every_dwell), _rows(every_offset), counts[-1]))
         bounds = [
-            self._feed(
-                dwell, offsets.astype(np.uint64), _SAMPLES_AT + at, offered.astype(np.uint64)
-            )
-            for dwell in range(plan.frame_dwells)
+            self._feed(dwell, offset, _SAMPLES_AT + at, count)
+            for dwell, offset, count in starts
             for at in range(0, 4, plan.words.dtype.itemsize)
         ]
         return Bound(*map(max, zip(*bounds, strict=True)))
@@ -68,7 +75,7 @@ class DetectorBounds(CallBounds):
         return Digits(plan.fixed_divisor, DetectorLayout(plan, code.settings).division.digit_bits)
 
     def _feed(
-        self, dwell: int, offset: RowValues | int, samples: int, count: RowValues | int
+        self, dwell: RowValues | int, offset: RowValues | int, samples: int, count: RowValues | int
     ) -> Bound:
         known = dict(zip(_ARGUMENTS, (_STATE_AT, samples, count), strict=True))
         known |= {self._dwell: dwell, self._offset: offset}
@@ -81,3 +88,12 @@ class DetectorBounds(CallBounds):
 
 def _size_of(count: int) -> int:
     return 1 if count <= 256 else 2
+
+
+def _in_and_past_range(count: int) -> list[int]:
+    """An SEU may leave any byte. The first and last that are out of range stand for the rest."""
+    return sorted({*range(count), min(count, 255), 255})
+
+
+def _rows(grid: np.ndarray) -> RowValues:
+    return grid.ravel().astype(np.uint64)

@@ -15,6 +15,7 @@ from nullform_codegen.emit.code import Code
 from nullform_codegen.kinds.detector.bounds import DetectorBounds
 from nullform_codegen.kinds.detector.layout import DetectorLayout
 from nullform_codegen.prover.bounds import CallBounds
+from nullform_codegen.prover.lifter import Program
 from nullform_codegen.prover.obligation import (
     DATA,
     RETURNED,
@@ -263,6 +264,13 @@ def _check_word(cos_psi: Word, sin_psi: Word, dc_offset_sum: Word, *correction: 
 class DetectorClaims(Claims):
     def __init__(self, code: Code, cpu: str) -> None:
         self._code, self.members = code, _members(code)
+        self.declarations = {
+            "trx_sample_t": f"uint{code.plan.words.bits}_t",
+            "trx_step": "uint8_t (trx_t *, trx_sample_t)",
+            "trx_feed": "size_t (trx_t *, const trx_sample_t *, size_t)",
+            "trx_read": "bool (trx_t *, trx_output_t *)",
+            "trx_demodulate": "void (trx_t *, const trx_sums_t *, trx_output_t *)",
+        }
         covered = {
             "step": "from any state",
             "feed": "of a whole frame, at each alignment",
@@ -288,8 +296,8 @@ class DetectorClaims(Claims):
         of = {"step": own.step, "feed": own.feed, "read": own.read, "demodulate": own.demodulate}
         return of[function.removeprefix(f"{self._code.prefix}_")]()
 
-    def bounds(self, emulator: Emulator) -> CallBounds:
-        return DetectorBounds(self._code, emulator)
+    def bounds(self, harness: Emulator, program: Program) -> CallBounds:
+        return DetectorBounds(self._code, harness, program)
 
 
 def _beyond_reach(code: Code, cpu: str) -> dict[str, str]:
@@ -301,16 +309,25 @@ def _beyond_reach(code: Code, cpu: str) -> dict[str, str]:
     return beyond
 
 
-def _members(code: Code) -> dict[str, list[str]]:
-    plan, own = code.plan, ["dwell", "offset", "has_slipped", "count", "taken"]
-    if plan.settings.frames_per_output > 1:
-        own.append("frame")
-    if plan.has_correction:
-        own += CORRECTION
+def _members(code: Code) -> dict[str, dict[str, str]]:
+    plan, layout = code.plan, code.layout
+    own = dict.fromkeys([*SUMS, *FINISHED, *CALIBRATION, CHECK, "count", "taken"], "uint32_t")
+    own |= dict.fromkeys(
+        [*CALIBRATION[:2], *(CORRECTION if plan.has_correction else ())], "int32_t"
+    )
+    own |= {"dwell": layout.dwell_type, "offset": layout.offset_type, "has_slipped": "uint8_t"}
+    if layout.frame_type:
+        own["frame"] = layout.frame_type
     if plan.agc:
-        own += ["attenuation", "settling", "finished_gain", "taken_gain"]
+        own |= dict.fromkeys(["attenuation", "settling"], "uint8_t")
+        own |= dict.fromkeys(["finished_gain", "taken_gain"], "uint16_t")
     return {
-        "trx_t": [*SUMS, *FINISHED, *CALIBRATION, CHECK, *own],
-        "trx_output_t": list(Output._fields),
-        "trx_sums_t": [*SUMS, "flags"],
+        "trx_t": own,
+        "trx_output_t": {
+            "e1": "int32_t",
+            "e2": "int32_t",
+            "level": "uint32_t",
+            "flags": "uint16_t",
+        },
+        "trx_sums_t": dict.fromkeys([*SUMS, "count"], "uint32_t") | {"flags": "uint16_t"},
     }

@@ -7,7 +7,7 @@ from typing import cast
 import numpy as np
 
 from nullform.receiver.detector.plan import DetectorPlan
-from nullform_codegen.cases.splits import at_random, blocks_of, single_steps
+from nullform_codegen.cases.splits import at_random, blocks_of, single_steps, with_last_steps
 from nullform_codegen.emit.code import SUM_FUNCTIONS, Code
 from nullform_codegen.kinds.detector.case import DetectorCase
 from nullform_codegen.kinds.detector.streams import STREAMS, Source
@@ -29,10 +29,14 @@ class StreamRuns(CostRuns):
         samples = Source(plan, plan.calibration, 1, rng).beacon()
         case.stream(samples, single_steps(plan, len(samples), rng))
         case.run_on(stepped)
+        self.stepped = stepped
         self.meters = [*self._streams.values(), stepped, _meter_pieces(code, emulator)]
+        self.meters += [_meter_last_steps(code, emulator)] if plan.agc else []
+        self._damaged = meter_frames(code, emulator, "beacon", is_damaged=True)
 
     def frame(self, unit: Unit) -> tuple[float, int, None]:
         costs = {name: frame_costs(m.counts[unit], self._code) for name, m in self._streams.items()}
+        costs["damaged"] = frame_costs(self._damaged.counts[unit], self._code)
         return float(costs["beacon"].mean()), max(int(each.max()) for each in costs.values()), None
 
     def worst_in_range(self, unit: Unit) -> int:
@@ -50,13 +54,20 @@ def metered_samples(plan: DetectorPlan, stream: str) -> np.ndarray:
 
 
 def meter_frames(
-    code: Code, emulator: Emulator, stream: str, block: int | None = None, unaligned: bool = False
+    code: Code,
+    emulator: Emulator,
+    stream: str,
+    block: int | None = None,
+    unaligned: bool = False,
+    is_damaged: bool = False,
 ) -> Meter:
     """Feed a stream in blocks, by default whole frames, and read each output once."""
     plan, meter = cast(DetectorPlan, code.plan), Meter(emulator, code.functions)
     samples = metered_samples(plan, stream)
     split = blocks_of(block or plan.frame_samples, plan, len(samples))
     case = DetectorCase(plan, "cost", np.random.default_rng(0))
+    if is_damaged:
+        case.damage_calibration(0)
     case.stream(samples, replace(split, read=split.ends % plan.output_samples == 0), unaligned)
     case.run_on(meter)
     return meter
@@ -71,6 +82,18 @@ def _meter_pieces(code: Code, emulator: Emulator) -> Meter:
         split = at_random(plan, len(samples), rng)
         fed = replace(split, stepped=np.zeros_like(split.stepped), through_sums=True)
         case.stream(samples, fed, unaligned)
+    case.run_on(meter)
+    return meter
+
+
+def _meter_last_steps(code: Code, emulator: Emulator) -> Meter:
+    """The longest step ends an output, and may move the AGC either way."""
+    plan, meter = cast(DetectorPlan, code.plan), Meter(emulator, code.functions)
+    rng = np.random.default_rng(0)
+    case = DetectorCase(plan, "cost", rng)
+    for stream in ("full scale", "no signal", "beacon"):
+        samples = metered_samples(plan, stream)
+        case.stream(samples, with_last_steps(plan, len(samples)))
     case.run_on(meter)
     return meter
 

@@ -43,6 +43,7 @@ _SPARE_PARTS = 7
 _RECOVERY_LOCKS = 4
 """An SEU may waste a pull-in on a false carrier, and an acquisition on a false DC offset."""
 _RECOVERY_SLACK = 0.02
+_LONG_LOCK = 2**8 + 8
 _DC_WORDS = 4
 _WRAPS = (2**16, 2**32, 2**15, 2**31)
 _OUTPUTS_AT_A_WRAP = 4
@@ -73,6 +74,7 @@ def iq_cases(plan: IqPlan, samples: int, seed: int, form: type[IqCase] = IqCase)
     yield from _interface_checks(plan, new, rng)
     yield from search_cases(plan, new, rng)
     yield from lock_cases(plan, new, rng)
+    yield _long_lock(plan, new, rng)
     yield from seu_cases(plan, new, rng)
     yield _foreign_sums(plan, new, rng)
     yield _calibrations(plan, new, rng)
@@ -106,6 +108,16 @@ def _radio_faults(plan: IqPlan, new: NewCase, rng: np.random.Generator) -> Itera
     is_late = split.ends % (5 * CHECK_UPDATES * plan.coherent.update_samples) == 0
     case.stream(stream, replace(split, read=is_in_time | is_late))
     yield case
+
+
+def _long_lock(plan: IqPlan, new: NewCase, rng: np.random.Generator) -> Case:
+    """Any count of lock checks or of outputs that has only 8 bits would wrap."""
+    case, stream = new("a long lock"), Stimulus(plan, rng, 1).periodic()
+    longer = max(CHECK_UPDATES * plan.coherent.update_samples, plan.output_samples)
+    repeats = 1 + math.ceil(_LONG_LOCK * longer / len(stream))
+    for _ in range(case.affordable(repeats, len(stream) // plan.output_samples, least=0)):
+        case.stream(stream)
+    return case
 
 
 def _starved_task(plan: IqPlan, new: NewCase, rng: np.random.Generator) -> Case:

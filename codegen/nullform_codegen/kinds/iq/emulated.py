@@ -14,6 +14,7 @@ from nullform.receiver.iq.constants import CHECK_UPDATES
 from nullform.receiver.iq.plan import IqPlan
 from nullform.receiver.radio.pairs import as_rows
 from nullform_codegen.emit.code import Code
+from nullform_codegen.kinds.iq.case import IqCase
 from nullform_codegen.kinds.iq.radio_faults import RadioFault
 from nullform_codegen.kinds.iq.stimuli import Stimulus
 from nullform_codegen.runners.emulation.emulator import Emulator
@@ -21,6 +22,7 @@ from nullform_codegen.runners.emulation.interrupter import InterruptedStream, Wr
 from nullform_codegen.runners.emulation.meter import CostRuns, Meter, Unit
 from nullform_codegen.runners.harness import Crash, Op, Runner, resume, state_after
 
+_DIRECTION = 0.2 - 0.15j
 _MAX_RESULT_WRITES = 4
 """A word that is written more often is the search's scratch."""
 
@@ -52,7 +54,7 @@ class StagesOfLock:
             runner, last - frames, self._frames(range(last - frames, last), feed), self._samples
         )
 
-    def monitor(self, runner: Runner) -> None:
+    def monitor(self, runner: Runner, feed: Op = Op.FEED) -> None:
         """The frames of a capture in lock, which a fall in level starts."""
         plan, coherent = self.plan, self.plan.coherent
         checks = range(
@@ -64,7 +66,7 @@ class StagesOfLock:
         rows = as_rows(self._samples).copy()
         rows[(first - self.check_frames) * plan.frame_samples :] //= 3
         frames = range(first, first + self.capture_frames)
-        self._run(runner, first, self._frames(frames), plan.words.checked(rows))
+        self._run(runner, first, self._frames(frames, feed), plan.words.checked(rows))
 
     def _busiest_frame(self, first: int) -> int:
         """Rank a capture by whether an output ends within it, and at the end of a block."""
@@ -84,7 +86,11 @@ class StagesOfLock:
     def _frames(self, frames: range, feed: Op = Op.FEED) -> list[list[int]]:
         plan, calls = self.plan, []
         for frame in frames:
-            calls.append([int(feed), frame * plan.frame_samples, plan.frame_samples])
+            start, size = frame * plan.frame_samples, plan.frame_samples
+            if feed is Op.STEP and len(frames) > 1:  # the last step of a frame is its longest
+                calls += [[Op.FEED, start, size - 1], [Op.STEP, start + size - 1, 1]]
+            else:
+                calls.append([int(feed), start, size])
             if (frame + 1) % plan.settings.frames_per_output == 0:
                 calls += [[Op.READ, 0, 0], [Op.STATUS, 0, 0]]
         return calls
@@ -99,7 +105,7 @@ class StagesOfLock:
 
     @cached_property
     def _samples(self) -> WordArray:
-        return Stimulus(self.plan, np.random.default_rng(0), 3).steady(0.2 - 0.15j)
+        return Stimulus(self.plan, np.random.default_rng(0), 3).steady(_DIRECTION)
 
 
 class LockRuns(CostRuns):
@@ -111,24 +117,30 @@ class LockRuns(CostRuns):
         self._plan, stages = plan, StagesOfLock(plan, emulator)
         self._feed, self._read = f"{code.prefix}_feed", f"{code.prefix}_read"
         self._schedule = plan.monitor
-        acquiring, searching, locked, monitoring, stepped = (
-            Meter(emulator, code.functions) for _ in range(5)
+        acquiring, searching, locked, monitoring, self.stepped, ends, self._foreign = (
+            Meter(emulator, code.functions) for _ in range(7)
         )
-        self.meters = [acquiring, searching, locked, stepped]
+        self.meters = [acquiring, searching, locked, self.stepped, ends]
         stages.capture(acquiring)
         stages.search(searching)
         stages.track(locked, stages.check_frames)
         if self._schedule:
             stages.monitor(monitoring)
             self.meters.append(monitoring)
-        stages.track(stepped, 1, Op.STEP)
+            stages.monitor(ends, Op.STEP)
+        stages.track(ends, stages.check_frames, Op.STEP)
+        stages.track(self.stepped, 1, Op.STEP)
+        _demodulate_any(plan, self._foreign)
+        self._demodulate = f"{code.prefix}_demodulate"
         self._acquiring, self._searching = acquiring, searching
         self._locked, self._monitoring = locked, monitoring
 
     def frame(self, unit: Unit) -> tuple[float, int, int]:
         feeds, reads = (self._locked.counts[unit][name] for name in (self._feed, self._read))
         mean = np.mean(feeds) + np.mean(reads) / self._plan.settings.frames_per_output
-        in_lock = max(feeds + self._monitoring.counts[unit][self._feed]) + max(reads)
+        usual, *others = self._foreign.counts[unit][self._demodulate]
+        longest_read = max(reads) + max(usual, *others) - usual
+        in_lock = max(feeds + self._monitoring.counts[unit][self._feed]) + longest_read
         worst = max(in_lock, *self._acquiring.counts[unit][self._feed])
         return float(mean), worst, self._searching.counts[unit][self._read][0]
 
@@ -138,6 +150,20 @@ class LockRuns(CostRuns):
         capturing = self._monitoring.counts[unit][self._feed]
         capture = sum(capturing) - len(capturing) * np.mean(self._locked.counts[unit][self._feed])
         return float(capture + self.frame(unit)[2]) / self._schedule.period_s
+
+
+def _demodulate_any(plan: IqPlan, meter: Meter) -> None:
+    """Sums like the lock's own come first. Then come any, with a calibration to restore."""
+    rng = np.random.default_rng(0)
+    case, usual = (
+        IqCase(plan, "cost", rng),
+        plan.ideal.modulator.steady_voltages(_DIRECTION) * 2**20,
+    )
+    case.demodulate(np.append(usual.real, usual.imag)[None].astype(int), np.zeros(1, int))
+    for sums in rng.integers(-(2**26), 2**27, (32, 1, 8)):
+        case.damage_calibration(0)
+        case.demodulate(sums, np.zeros(1, int))
+    case.run_on(meter)
 
 
 def interrupt_searches(plan: IqPlan, prefix: str, emulator: Emulator) -> dict[str, int]:

@@ -2,12 +2,13 @@
 
 from abc import ABC, abstractmethod
 from collections import Counter, defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Any, ClassVar, Literal
 
 import unicorn
 
-from nullform_codegen.runners.emulation.cycles import CYCLE_TABLES, REFILL_CYCLES
+from nullform.design.schema import Cpu
+from nullform_codegen.runners.emulation.cycles import TYPICAL_CYCLES, CycleTable
 from nullform_codegen.runners.emulation.emulator import STACK, Emulator, Watcher
 from nullform_codegen.runners.toolchain.cpus import ARM, RISCV
 
@@ -22,7 +23,12 @@ class Meter(Watcher):
     block skips, and breaks returns on SPARC.
     """
 
-    def __init__(self, emulator: Emulator, watched: Iterable[str]) -> None:
+    def __init__(
+        self,
+        emulator: Emulator,
+        watched: Iterable[str],
+        tables: Mapping[Cpu, CycleTable] = TYPICAL_CYCLES,
+    ) -> None:
         super().__init__(emulator)
         self.instructions: dict[str, list[int]] = defaultdict(list)
         """Each watched function has a count for each call. With no timings, cycles are 0."""
@@ -37,7 +43,7 @@ class Meter(Watcher):
             if "harness" in name and span.start not in self._entries
         ]
         self._stack_pointer = emulator.register(emulator.target.family.stack_pointer)
-        self._timing = CYCLE_TABLES.get(emulator.cpu)
+        self._timing = tables.get(emulator.cpu)
         self._blocks: dict[tuple[int, int], tuple[int, int] | None] = {}
         """Each block has its instructions and cycles, or None if it is the harness's."""
         self._next_address = 0
@@ -54,7 +60,7 @@ class Meter(Watcher):
             self._blocks[address, size] = cost
         cost = self._blocks[address, size]
         if self._inside and self._timing and address != self._next_address:
-            self.cycles[self._inside][-1] += REFILL_CYCLES
+            self.cycles[self._inside][-1] += self._timing.refill
         self._next_address = address + size
         if cost is None:
             if self._inside:
@@ -99,6 +105,8 @@ class CostRuns(ABC):
     """The metered runs from which one kind of receiver's cost is taken."""
 
     meters: list[Meter]
+    stepped: Meter
+    """This one of them steps through a beacon."""
     optional_functions: ClassVar[tuple[str, ...]]
     """A linker drops these if they are not called."""
 

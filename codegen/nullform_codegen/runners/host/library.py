@@ -85,13 +85,13 @@ def missing_functions(code: Code, compiler: Compiler) -> list[str]:
 class CompiledReceiver:
     """One trx_t in the compiled C. The methods are the C functions, less their prefix."""
 
-    def __init__(self, code: Code) -> None:
+    def __init__(self, code: Code, compiler: Compiler | None = None) -> None:
         self.plan, self._ffi = code.plan, cffi.FFI()
         self._layout, words = code.layout, code.plan.words
         sample = "struct { int16_t i, q; }" if words.is_complex else f"uint{words.bits}_t"
         sums = code.layout.sum_type, len(code.layout.sum_members)
         self._ffi.cdef(_DECLARATIONS % (sample, *sums))
-        with blame(library := compile_library(code)):
+        with blame(library := compile_library(code, compiler)):
             loaded: Any = self._ffi.dlopen(str(library))
         self._library = loaded  # the table below is valid only while this lives
         self._c = loaded.harness_library()

@@ -34,6 +34,7 @@ bench: $(VENV)/.installed-dev
 	$(BIN)/python benchmarks/second_opinion.py
 	$(BIN)/python benchmarks/proofs.py
 	$(BIN)/python benchmarks/receivers.py
+	$(BIN)/python benchmarks/integrity.py
 	$(BIN)/python benchmarks/coherent.py
 	$(BIN)/python benchmarks/coherent_cost.py
 	$(BIN)/python benchmarks/radio.py

@@ -15,7 +15,7 @@ import nullform_codegen as api
 from nullform.design.schema import CPUS
 from nullform_codegen.evidence.timing.metering import measure_cost
 from nullform_codegen.kinds.detector.bounds import DetectorBounds
-from nullform_codegen.kinds.detector.cost import frame_costs, meter_frames, metered_samples
+from nullform_codegen.kinds.detector.cost import meter_frames, metered_samples, steady_costs
 from nullform_codegen.runners.emulation.emulator import load
 from nullform_codegen.runners.toolchain.cross import Toolchain
 from peers import ARM, BUILDS, gcc, header, peer_meter, row
@@ -25,14 +25,16 @@ PEER_SOURCES = (
     "FastMathFunctions/arm_divide_q31.c",
     "BasicMathFunctions/arm_abs_q31.c",
 )
-CASE = {"sequence": "rotating", "samples_per_dwell": 64, "blanked_samples": 4, "psi_deg": 20.0}
+CASE, ROTATING, BARE = {"psi_deg": 20.0}, {"sequence": "rotating"}, {"integrity_monitor": False}
 PAPER = tomllib.loads((Path(__file__).parents[1] / "examples" / "paper.toml").read_text())
 VARIANTS = {
-    "balanced (8 dwells)": ({"sequence": "balanced"}, None, False),
+    "with no monitor": (BARE, None, False),
+    "`rotating`, of 256 samples": (ROTATING, None, False),
+    "`rotating`, with no monitor": (ROTATING | BARE, None, False),
     "dwell of 63": ({"samples_per_dwell": 63}, None, False),
     "dwell of 65": ({"samples_per_dwell": 65}, None, False),
     "16-bit ADC": ({"adc_bits": 16}, None, False),
-    "half-frame blocks": ({}, 128, False),
+    "half-frame blocks": ({}, 256, False),
     "unaligned buffer": ({}, None, True),
 }
 
@@ -46,7 +48,7 @@ WORDS = {
 
 def peer_frame(cpu, receiver, flags, unaligned=False):
     """Mean cycles and instructions, once the peer is seen to give the right answers."""
-    plan = api.generate({"receiver": receiver}).plan
+    plan = api.generate({"receiver": receiver | BARE}).plan
     defines = {
         "STATES": ",".join(map(str, plan.states)),
         "DWELL": plan.settings.samples_per_dwell,
@@ -55,7 +57,7 @@ def peer_frame(cpu, receiver, flags, unaligned=False):
     }
     meter = peer_meter(cpu, "cmsis_receiver.c", PEER_SOURCES, flags, defines)
     spare_bits = max(plan.settings.adc_bits - 15, 0)  # q15 is signed
-    samples = metered_samples(plan, "beacon") >> spare_bits
+    samples = metered_samples(plan, "steady") >> spare_bits
     model = nullform.run_model(plan, samples)
     head = np.array([len(model), unaligned], "<u4").tobytes()
     room = bytes(8 * len(model) + 2 * unaligned)
@@ -75,7 +77,7 @@ def toolchain_for(cpu):
 
 def tuned_meter(cpu, tables, block=None, unaligned=False):
     code = api.generate({"receiver": CASE, "codegen": {"cpu": cpu}, **tables})
-    return code, meter_frames(code, load(code, toolchain_for(cpu)), "beacon", block, unaligned)
+    return code, meter_frames(code, load(code, toolchain_for(cpu)), "steady", block, unaligned)
 
 
 def cost_of(cpu, design, tuned):
@@ -101,8 +103,10 @@ def headline(costs):
         bounds = [costs[cpu][tuned]["cycle_bounds"] for cpu in ARM]
         row(f"{name}, bound", against([each["feed"] + each["read"] for each in bounds], cycles))
     tuned = [costs[cpu][1] for cpu in ARM]
-    reads = [np.mean(tuned_meter(cpu, {})[1].cycles["trx_read"]) for cpu in ARM]
-    row("of the tuned mean, `trx_read`", [f"{each:.0f}" for each in reads])
+    meters = [tuned_meter(cpu, {})[1].cycles for cpu in ARM]
+    row("`trx_feed`", [f"{each['trx_feed'][-1]:,}" for each in meters])
+    for name, pick in ("usual", np.median), ("with a look", np.max):
+        row(f"`trx_read`, {name}", [f"{pick(each['trx_read'][-30:]):,.0f}" for each in meters])
     row(
         "tuned, mean, in instructions",
         against([c["frame_instructions"]["mean"] for c in tuned], instructions),
@@ -116,7 +120,7 @@ def other_cases():
     header("tuned, other cases", *ARM)
     for name, (changes, block, unaligned) in VARIANTS.items():
         runs = [tuned_meter(cpu, {"receiver": CASE | changes}, block, unaligned) for cpu in ARM]
-        ours = [frame_costs(meter.cycles, code).mean() for code, meter in runs]
+        ours = [steady_costs(meter.cycles, code).mean() for code, meter in runs]
         row(name, against(ours, [best_peer(cpu, CASE | changes, unaligned)[0] for cpu in ARM]))
 
 
@@ -135,7 +139,7 @@ def angles():
 def words():
     def instructions(cpu, tables):
         code, meter = tuned_meter(cpu, tables)
-        return frame_costs(meter.instructions, code).mean()
+        return steady_costs(meter.instructions, code).mean()
 
     header("tuned, instructions in a frame", *CPUS)
     for name, adc in WORDS.items():

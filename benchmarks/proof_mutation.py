@@ -32,16 +32,17 @@ from peers import gcc
 
 TIME_LIMIT_S = 60
 RECEIVER = {"sequence": "rotating", "samples_per_dwell": 38, "psi_deg": 20.0}
-RECEIVER |= {"dark_level": 20, "beacon_threshold": 9}
+RECEIVER |= {"dark_level": 20, "beacon_threshold": 9, "integrity_monitor": False}
 DESIGNS = {"portable": {"receiver": RECEIVER}}
 for core in ("cortex-m0", "cortex-m3", "cortex-m4"):
     DESIGNS[core] = {"receiver": RECEIVER, "codegen": {"cpu": core}}
 mutation.DESIGNS |= DESIGNS
 FUNCTIONS_OF = {
-    "trx_step": "dwell_in_range offset_in_range drop_output count_frame end_frame trx_step",
+    "trx_step": "dwell_in_range offset_in_range clear_sums drop_output count_frame end_frame "
+    "trx_step",
     "trx_feed": "sum_dwell take_frame add_aligned_dwell add_words add_halves halves_of_9 "
     "halves_of_8 sum_of_words add_dwells add_any_dwells",
-    "trx_read": "restore_calibration scale demodulate trx_read",
+    "trx_read": "restore_calibration scale demodulate mark_taken plain_output trx_read",
 }
 """These functions of the C serve only calls that the proof covers, or serve those first."""
 OTHER_TYPES = {

@@ -29,6 +29,9 @@ SAMPLES = Path(os.environ.get("NULLFORM_SAMPLES", ROOT.parent / "shared" / "form
 # A separate solution of the equations for the two simulated pattern sets in examples/.
 EXPECTED = json.loads((ROOT / "tests" / "data" / "sensor_expected.json").read_text())
 
+BARE = {"integrity_monitor": False, "beacon_threshold": 0}
+"""The arithmetic alone, for samples that no beacon would give."""
+
 # Receivers at the edges of what is legal.
 SHORTEST = {
     "sequence": "rotating",

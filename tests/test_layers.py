@@ -76,7 +76,9 @@ OWN_FOLDER = re.compile(r"\.(receiver|kinds)\.(detector|iq)\b")
 ASKS_THE_KIND = re.compile(
     r'(==|!=|\bin) [(\[{]?"iq"|\b(isinstance|issubclass|type)\(.*\b(Iq|Detector|Radio|Pairs)'
 )
-OF_IQ = re.compile(r"I/Q receiver|carrier|coherent|monitor|cn0|\b(pll|nco|lock(ed|s)?)\b", re.I)
+OF_IQ = re.compile(
+    r"I/Q receiver|carrier|coherent|(?<!integrity_)monitor|cn0|\b(pll|nco|lock(ed|s)?)\b", re.I
+)
 PUBLIC_NAMES = re.compile(r'"(carrier|monitor)"|carrier_hz|cn0_dbhz|def carrier\(|^ *monitor: ')
 """JSON keys, and the members that the Python reference gives to every kind."""
 

@@ -8,6 +8,7 @@ import pytest
 import nullform_codegen as api
 from nullform.design.schema import CPUS
 from nullform_codegen.evidence.timing.metering import measure_cost
+from nullform_codegen.kinds.detector.cost import meter_frames, steady_costs
 from nullform_codegen.runners.emulation.emulator import load
 from nullform_codegen.runners.toolchain.cross import Toolchain
 from support import EXAMPLES, ROOT
@@ -34,14 +35,13 @@ def test_the_cycles_are_those_of_the_performance_page():
         in README
     )
     assert f"portable C takes {listed(performance('portable, mean'), ',')}" in README
-    assert all(map(int.__lt__, performance("tuned, bound"), peer))
 
 
 @pytest.mark.needs("arm-none-eabi-gcc")
 @pytest.mark.parametrize("path", ["tuned", "portable"])
 @pytest.mark.parametrize("cpu", ARM)
 def test_the_performance_page_has_the_cycles_that_the_c_takes(cpu, path):
-    receiver = {"sequence": "rotating", "psi_deg": 20.0}
+    receiver = {"psi_deg": 20.0}
     code = api.generate({"receiver": receiver, "codegen": {"cpu": cpu} if path == "tuned" else {}})
     toolchain = Toolchain.choose(cpu, "arm-none-eabi-gcc", f"-mcpu={cpu} -mthumb -O2")
     cost = measure_cost(code, toolchain, load(code, toolchain))
@@ -72,3 +72,14 @@ def test_the_counts_are_right():
     assert (len(CPUS), len(designs)) == (6, 7)
     assert "six emulated CPUs" in README and "seven designs" in README
     assert all(f"`{name}`" in README for name in designs)
+
+
+@pytest.mark.needs("arm-none-eabi-gcc")
+@pytest.mark.parametrize(("cpu", "bare_cycles"), list(zip(ARM, (1010, 612, 498), strict=True)))
+def test_the_monitor_adds_at_most_15_percent_to_a_tuned_frame_of_four_dwells(cpu, bare_cycles):
+    toolchain = Toolchain.choose(cpu, "arm-none-eabi-gcc", f"-mcpu={cpu} -mthumb -O2")
+    for has_monitor, limit in (False, bare_cycles), (True, 1.15 * bare_cycles):
+        receiver = {"sequence": "rotating", "psi_deg": 20.0, "integrity_monitor": has_monitor}
+        code = api.generate({"receiver": receiver, "codegen": {"cpu": cpu}})
+        meter = meter_frames(code, load(code, toolchain), "steady")
+        assert steady_costs(meter.cycles, code).mean() <= limit

@@ -14,10 +14,11 @@
  *   frames_per_output = 1
  *   output_bits       = 16
  *   dark_level        = 0
- *   beacon_threshold  = 0
+ *   beacon_threshold  = 34
  *   psi_deg           = 20
  *   pin_codes         = 0 1 3 2
  *   calibration       = psi
+ *   integrity_monitor = true
  *   prefix            = trx
  *   cpu               = portable
  */
@@ -34,9 +35,10 @@
 
 #include "trx.h"
 
-#define BLANKED_SAMPLES 4u /* dropped from each dwell while the modulator settles */
-#define KEPT_PER_OUTPUT 240u /* = 4 * 60; an output's dwells, and each one's kept samples */
-#define CLIPPED_SUM     245700u /* = KEPT_PER_OUTPUT / 4 * (2^12 - 1); one state at full scale */
+#define BLANKED_SAMPLES  4u /* dropped from each dwell while the modulator settles */
+#define BEACON_THRESHOLD 34u /* the design's beacon_threshold */
+#define KEPT_PER_OUTPUT  240u /* = 4 * 60; an output's dwells, and each one's kept samples */
+#define CLIPPED_SUM      245700u /* = KEPT_PER_OUTPUT / 4 * (2^12 - 1); one state at full scale */
 
 static const uint8_t state_of_dwell[TRX_FRAME_DWELLS] = {0u, 1u, 2u, 3u};
 
@@ -88,13 +90,14 @@ static void set_calibration(trx_t *rx, int32_t cos_psi, int32_t sin_psi, uint32_
     rx->calibration.check = check_word(rx);
 }
 
-/* Puts the built-in calibration in place of a damaged one, and returns the flag for that. */
+/* Puts the built-in calibration in place of a damaged one, still marked so, and returns the flag. */
 static uint32_t restore_calibration(trx_t *rx)
 {
     uint32_t flags = 0u;
 
     if (rx->calibration.check != check_word(rx)) {
         set_calibration(rx, BUILT_IN_COS_PSI, BUILT_IN_SIN_PSI, BUILT_IN_DC_OFFSET_SUM);
+        rx->calibration.check = ~rx->calibration.check;
         flags = TRX_FLAG_CALIBRATION_LOST;
     }
     return flags;
@@ -237,12 +240,17 @@ static inline uint32_t position_of(size_t dwell, size_t offset)
     return ((uint32_t)dwell * TRX_DWELL_SAMPLES) + (uint32_t)offset;
 }
 
-static inline void drop_output(trx_t *rx)
+static inline void clear_sums(trx_t *rx)
 {
     rx->sum[0] = 0u;
     rx->sum[1] = 0u;
     rx->sum[2] = 0u;
     rx->sum[3] = 0u;
+}
+
+static inline void drop_output(trx_t *rx)
+{
+    clear_sums(rx);
     rx->has_slipped = 0u;
 }
 
@@ -252,20 +260,17 @@ static inline void count_frame(trx_t *rx)
     rx->finished[1] = rx->sum[1];
     rx->finished[2] = rx->sum[2];
     rx->finished[3] = rx->sum[3];
-    rx->sum[0] = 0u;
-    rx->sum[1] = 0u;
-    rx->sum[2] = 0u;
-    rx->sum[3] = 0u;
+    clear_sums(rx);
     rx->count++;
 }
 
 static inline void end_frame(trx_t *rx)
 {
     rx->dwell = 0u;
-    if (rx->has_slipped == 0u) {
-        count_frame(rx);
-    } else {
+    if (rx->has_slipped != 0u) {
         drop_output(rx);
+    } else {
+        count_frame(rx);
     }
 }
 
@@ -378,19 +383,20 @@ static size_t take_samples(trx_t *rx, const trx_sample_t *samples, size_t count)
 }
 
 /* Takes a whole frame, from its start. */
-static inline void take_frame(trx_t *rx, const trx_sample_t *samples)
+static inline size_t take_frame(trx_t *rx, const trx_sample_t *samples)
 {
     add_dwells(rx, samples, 0u, TRX_FRAME_DWELLS);
     end_frame(rx);
+    return TRX_FRAME_SAMPLES;
 }
 
 /* The usual call brings a whole frame, which has a shorter way. */
 size_t trx_feed(trx_t *rx, const trx_sample_t *samples, size_t count)
 {
-    size_t taken = TRX_FRAME_SAMPLES;
+    size_t taken;
 
     if ((count >= TRX_FRAME_SAMPLES) && (rx->dwell == 0u) && (rx->offset == 0u)) {
-        take_frame(rx, samples);
+        taken = take_frame(rx, samples);
     } else {
         taken = take_samples(rx, samples, count);
     }
@@ -439,10 +445,10 @@ static inline int32_t scale(int64_t numerator, uint32_t total, uint32_t *flags)
     return (numerator < 0) ? -(int32_t)rounded : (int32_t)rounded;
 }
 
-/* Finds the output for four sums. overrun is that flag, or 0. */
-static void demodulate(trx_t *rx, trx_output_t *out, const uint32_t *sum, uint32_t overrun)
+/* Finds the output for four sums. given has the flags that are known already. */
+static void demodulate(trx_t *rx, trx_output_t *out, const uint32_t *sum, uint32_t given)
 {
-    uint32_t flags = overrun | restore_calibration(rx);
+    uint32_t flags = (given & ~(uint32_t)TRX_FLAG_INCONSISTENT) | restore_calibration(rx);
     uint32_t a0 = sum[0];
     uint32_t a1 = sum[1];
     uint32_t a2 = sum[2];
@@ -462,10 +468,14 @@ static void demodulate(trx_t *rx, trx_output_t *out, const uint32_t *sum, uint32
     const uint32_t level = (total + (KEPT_PER_OUTPUT / 2u)) / KEPT_PER_OUTPUT;
 
     out->level = level;
-    if (total == 0u) {
+    if ((total == 0u) || (level < BEACON_THRESHOLD)) {
         out->e1 = 0;
         out->e2 = 0;
         flags |= TRX_FLAG_NO_BEACON;
+    } else if ((given & TRX_FLAG_INCONSISTENT) != 0u) {
+        out->e1 = 0;
+        out->e2 = 0;
+        flags |= TRX_FLAG_NO_BEACON | TRX_FLAG_INCONSISTENT;
     } else {
         const int32_t cos_psi = rx->calibration.cos_psi;
         const int32_t sin_psi = rx->calibration.sin_psi;
@@ -479,6 +489,238 @@ static void demodulate(trx_t *rx, trx_output_t *out, const uint32_t *sum, uint32
         out->e2 = scale(numerator2, total, &flags);
     }
     out->flags = (uint16_t)flags;
+}
+
+/* ---- Integrity monitor --------------------------------------------------------------- */
+
+/*
+ * A beacon leaves little of A0 - A1 + A2 - A3, so that is a residual. A stuck state, crossed pins,
+ * a wild sample or an SEU leaves more. This sequence has no second bank, so a slip hardly shows.
+ * A stale buffer or a stuck ADC repeats its sums exactly, which noise never does.
+ *
+ * Each output gets a few quick tests. If one fails, and otherwise once in 31 outputs, a look
+ * learns the noise and weighs the running means. All of its arithmetic is modulo 2^32.
+ */
+#define RESIDUALS          1u /* of each output */
+#define LOOK_OUTPUTS       31u /* from one look to the next */
+#define HOLD_OUTPUTS       62u /* = 2 * LOOK_OUTPUTS; the flag outlasts its cause by these */
+#define MAX_HOLD_OUTPUTS   4158u /* a longer hold is an SEU's */
+#define LEAST_LOOKS        24u /* the noise is used after these, */
+#define LEARNING_LOOKS     64u /* and with twice the margin until these */
+#define SCATTER_BITS       7u /* a look then has 1/128 of the weight in it */
+#define FLOOR_COUNTS       61u /* the ADC's steps may leave this much, with no noise */
+#define MAX_NOISE          44672u /* this takes half of the ADC's range as headroom */
+#define COPIES             2u /* of the signature: for short blocks, and for long ones */
+#define FIRST_COPY_OUTPUTS 32u /* after a jump in level, or a new fault */
+
+/* What the tests need of one output. */
+struct reading {
+    uint32_t level;
+    uint32_t residual[RESIDUALS];
+};
+
+static inline void read_sums(struct reading *now, const uint32_t *sum)
+{
+    const uint32_t a0 = sum[0];
+    const uint32_t a1 = sum[1];
+    const uint32_t a2 = sum[2];
+    const uint32_t a3 = sum[3];
+
+    now->level = a0 + a1 + a2 + a3;
+    now->residual[0] = (a0 + a2) - (a1 + a3);
+}
+
+static inline bool is_within(const struct reading *now, uint32_t limit)
+{
+    return (now->residual[0] + limit) <= (2u * limit);
+}
+
+/* The noise that was learnt holds for levels from 0.69 to 1.55 times that at which it began. */
+static inline bool has_same_level(const trx_monitor_t *m, const struct reading *now)
+{
+    return (now->level - m->lowest) <= (m->lowest + (m->lowest / 4u));
+}
+
+/* Noise starts to clip well before a state's mean reaches the top code. */
+static inline bool has_headroom(const uint32_t *sum, uint32_t headroom)
+{
+    const uint32_t ceiling = CLIPPED_SUM - headroom;
+
+    return (sum[0] < ceiling) && (sum[1] < ceiling) && (sum[2] < ceiling) && (sum[3] < ceiling);
+}
+
+static inline uint32_t size_of(uint32_t residual)
+{
+    return (residual < 0x80000000u) ? residual : (0u - residual);
+}
+
+static inline uint32_t lesser(uint32_t a, uint32_t b)
+{
+    return (a < b) ? a : b;
+}
+
+static inline uint32_t greater(uint32_t a, uint32_t b)
+{
+    return (a > b) ? a : b;
+}
+
+/* A residual under this changes E by too little to matter. */
+static inline uint32_t harmless(uint32_t level)
+{
+    return (level / 256u) + FLOOR_COUNTS;
+}
+
+/* No noise in which a beacon can be tracked gives a residual over this. */
+static inline uint32_t unlearnt_limit(uint32_t level)
+{
+    return harmless(level) + level;
+}
+
+/*
+ * It is 0.8 of a sample's deviation. A few looks may find far too little noise, so a small finding
+ * then counts four times.
+ */
+static inline uint32_t headroom_for(uint32_t noise, bool is_unlearnt)
+{
+    const uint32_t least = is_unlearnt ? lesser(noise, MAX_NOISE / 16u) : 0u;
+
+    return lesser(greater(noise / 4u, least), MAX_NOISE / 4u) * 11u;
+}
+
+/* Each misfit is eight times a running mean, and is held against a share of the limit. */
+static inline bool is_misfit(const trx_monitor_t *m, uint32_t limit)
+{
+    return (m->state_misfit > (4u * limit));
+}
+
+static inline uint32_t averaged(uint32_t misfit, uint32_t value)
+{
+    return (misfit - (misfit / 8u)) + value;
+}
+
+/* The modulator's errors may leave some of the alternating sum. */
+static inline void weigh_states(trx_monitor_t *m, const uint32_t *sum)
+{
+    const uint32_t a0 = sum[0];
+    const uint32_t a1 = sum[1];
+    const uint32_t a2 = sum[2];
+    const uint32_t a3 = sum[3];
+    const uint32_t modulation = size_of(a0 - a2) + size_of(a3 - a1);
+    const uint32_t alternating = size_of((a0 + a2) - (a1 + a3));
+    const uint32_t allowance = (modulation / 32u) * 6u;
+
+    m->state_misfit = averaged(m->state_misfit, alternating - lesser(alternating, allowance));
+    m->allowance = allowance;
+}
+
+/* The scatter is the running mean of the residuals' changes, which a steady fault leaves alone. */
+static inline void learn_noise(trx_monitor_t *m, const struct reading *now, bool is_odd)
+{
+    const uint32_t looks = m->looks;
+    const uint32_t weight = (looks < LEARNING_LOOKS) ? 8u : 1u;
+    uint32_t change = 0u;
+    uint32_t scatter = m->scatter;
+
+    change += size_of(now->residual[0] - m->previous[0]);
+    m->previous[0] = now->residual[0];
+    if (looks > 1u) {
+        const uint32_t learnt = scatter + ((change - (scatter >> SCATTER_BITS)) * weight);
+
+        /* What is flagged may be a fault, so it raises the noise only slowly. */
+        scatter = (is_odd && (looks >= LEAST_LOOKS)) ? lesser(learnt, scatter + (m->limit >> 8)) : learnt;
+    } else {
+        scatter = ((looks == 0u) ? 0u : change) << SCATTER_BITS;
+    }
+
+    const uint32_t noise = scatter >> SCATTER_BITS;
+    const uint32_t margin = 10u * noise; /* halved, it is 11 standard deviations */
+
+    if (looks < LEAST_LOOKS) {
+        m->limit = unlearnt_limit(now->level);
+    } else {
+        m->limit = harmless(now->level) + ((looks < LEARNING_LOOKS) ? margin : (margin / 2u));
+    }
+    m->headroom = headroom_for(noise, looks < LEAST_LOOKS);
+    m->scatter = scatter;
+    m->looks = lesser(looks, LEARNING_LOOKS - 1u) + 1u;
+}
+
+static inline bool repeats(const trx_monitor_t *m, size_t n, const struct reading *now)
+{
+    return (m->signature == m->copy[n]) && (now->level == m->copy_level[n]);
+}
+
+/* Brent's method: a block that repeats within a copy's life comes back to that copy. */
+static inline void keep_copy(trx_monitor_t *m, size_t n, uint32_t life, const struct reading *now, bool is_soon)
+{
+    uint32_t age = is_soon ? (life - lesser(life, FIRST_COPY_OUTPUTS)) : m->age[n];
+
+    if (repeats(m, n, now)) {
+        m->hold = greater(m->age[n], m->hold); /* until it comes round again */
+        age = 0u;
+    } else if (age >= life) {
+        m->copy[n] = m->signature;
+        m->copy_level[n] = now->level;
+        age = 0u;
+    } else {
+        /* It is kept. */
+    }
+    m->age[n] = age + m->wait + 1u;
+}
+
+/* Returns the output's flags. */
+static uint32_t look(trx_monitor_t *m, const uint32_t *sum)
+{
+    struct reading reading;
+    const struct reading *now = &reading;
+
+    read_sums(&reading, sum);
+
+    const bool is_fresh = (m->looks == 0u) || !has_same_level(m, now);
+    const bool is_outlier = !is_fresh && !is_within(now, m->limit + m->allowance);
+    const bool is_held = !is_fresh && ((m->hold - 1u) < MAX_HOLD_OUTPUTS);
+    const bool is_odd = is_outlier || is_held || repeats(m, 0u, now) || repeats(m, 1u, now);
+    const bool is_clipping = !has_headroom(sum, m->headroom);
+    const uint32_t flags = is_clipping ? TRX_FLAG_CLIPPED : 0u;
+
+    m->hold = is_held ? (m->hold - 1u) : 0u;
+    m->wait = 0u;
+    if (is_fresh) {
+        m->lowest = now->level - ((now->level / 4u) + (now->level / 16u));
+        m->looks = 0u;
+        m->state_misfit = 0u;
+    } else if (is_outlier || is_misfit(m, m->limit)) {
+        m->hold = greater(m->hold, HOLD_OUTPUTS);
+    } else if ((m->looks >= LEARNING_LOOKS) && !is_odd && !is_misfit(m, m->limit / 2u)) {
+        m->wait = LOOK_OUTPUTS - 1u;
+    } else {
+        /* The next output gets a look too. */
+    }
+    keep_copy(m, 0u, 128u, now, is_fresh || (is_outlier && !is_held));
+    keep_copy(m, 1u, 4096u, now, is_fresh);
+    weigh_states(m, sum);
+    learn_noise(m, now, is_odd);
+    return is_odd ? (flags | TRX_FLAG_INCONSISTENT) : flags;
+}
+
+/* An output that fails them, or for which it is time, needs a look. */
+static inline bool passes_quick_tests(trx_monitor_t *m, const uint32_t *sum)
+{
+    const uint32_t wait = m->wait - 1u;
+    struct reading now;
+
+    read_sums(&now, sum);
+    /* It depends on the last four outputs. */
+    m->signature = ((((m->signature + sum[2] + (sum[3] << 4)) << 4) + sum[1]) << 4) + sum[0];
+    m->wait = wait;
+    return (wait < (LOOK_OUTPUTS - 1u)) && has_headroom(sum, m->headroom) && has_same_level(m, &now)
+           && is_within(&now, m->limit + m->allowance) && (m->signature != m->copy[0]) && (m->signature != m->copy[1]);
+}
+
+/* Returns the output's flags. */
+static inline uint32_t monitor(trx_monitor_t *m, const uint32_t *sum)
+{
+    return passes_quick_tests(m, sum) ? 0u : look(m, sum);
 }
 
 /* ---- Outputs ------------------------------------------------------------------------- */
@@ -521,12 +763,22 @@ bool trx_take(trx_t *rx, trx_sums_t *sums)
             break;
         }
     }
+    if (ready) {
+        sums->flags |= (uint16_t)monitor(&rx->monitor, sums->sum);
+    }
     return ready;
 }
 
 void trx_demodulate(trx_t *rx, const trx_sums_t *sums, trx_output_t *out)
 {
-    demodulate(rx, out, sums->sum, (uint32_t)sums->flags & TRX_FLAG_OVERRUN);
+    const uint32_t given = TRX_FLAG_OVERRUN | TRX_FLAG_CLIPPED | TRX_FLAG_INCONSISTENT;
+
+    demodulate(rx, out, sums->sum, (uint32_t)sums->flags & given);
+}
+
+static inline void mark_taken(trx_t *rx, uint32_t count)
+{
+    rx->taken = count;
 }
 
 bool trx_read(trx_t *rx, trx_output_t *out)
@@ -537,8 +789,11 @@ bool trx_read(trx_t *rx, trx_output_t *out)
     bool ready = false;
 
     if (unread != 0u) {
-        rx->taken = count;
-        demodulate(rx, out, rx->finished, (unread == 1u) ? 0u : TRX_FLAG_OVERRUN);
+        uint32_t flags = (unread == 1u) ? 0u : TRX_FLAG_OVERRUN;
+
+        mark_taken(rx, count);
+        flags |= monitor(&rx->monitor, rx->finished);
+        demodulate(rx, out, rx->finished, flags);
         ready = true;
     }
     return ready;

@@ -14,10 +14,11 @@
  *   frames_per_output = 1
  *   output_bits       = 16
  *   dark_level        = 0
- *   beacon_threshold  = 0
+ *   beacon_threshold  = 34
  *   psi_deg           = 20
  *   pin_codes         = 0 1 3 2
  *   calibration       = psi
+ *   integrity_monitor = true
  *   prefix            = trx
  *   cpu               = portable
  */
@@ -34,7 +35,7 @@ extern "C" {
 #endif
 
 /* For telemetry: it changes with any setting of the receiver, and with nothing else. */
-#define TRX_DESIGN_ID 0xDF3FC563u
+#define TRX_DESIGN_ID 0x51A7AB28u
 
 /* A dwell is spent in one modulator state. A frame gives one output, 1000 a second. */
 #define TRX_DWELL_SAMPLES 64u
@@ -51,10 +52,11 @@ extern "C" {
 #define TRX_E_FRAC_BITS 15
 
 #define TRX_FLAG_NO_BEACON        0x01u /* too little signal; e1 and e2 are 0 */
-#define TRX_FLAG_CLIPPED          0x02u /* a state's mean reached 4095 */
+#define TRX_FLAG_CLIPPED          0x02u /* a state's mean came too near to 4095 */
 #define TRX_FLAG_LIMITED          0x04u /* e1 or e2 was limited to +/-32767 */
 #define TRX_FLAG_OVERRUN          0x08u /* an unread output was replaced by this one */
-#define TRX_FLAG_CALIBRATION_LOST 0x10u /* it was damaged; the built-in one is back */
+#define TRX_FLAG_CALIBRATION_LOST 0x10u /* the built-in one stands in, until trx_calibrate */
+#define TRX_FLAG_INCONSISTENT     0x20u /* with NO_BEACON: no beacon gives these sums */
 
 #define TRX_CALIBRATION_BYTES 16u /* in an uplink record */
 
@@ -72,8 +74,26 @@ typedef struct {
 typedef struct {
     uint32_t sum[4]; /* of each state's 60 kept samples */
     uint32_t count;  /* of the outputs since trx_init, modulo 2^32; the first is 1 */
-    uint16_t flags;  /* TRX_FLAG_OVERRUN or 0 */
+    uint16_t flags;  /* TRX_FLAG_OVERRUN, _CLIPPED and _INCONSISTENT */
 } trx_sums_t;
+
+/* This is part of the state. */
+typedef struct {
+    uint32_t wait;          /* the outputs before the next look */
+    uint32_t lowest;        /* of the levels for which the noise has been learnt */
+    uint32_t limit;         /* of a residual */
+    uint32_t allowance;     /* the modulation may add this to it */
+    uint32_t headroom;      /* that a sum needs under the top code, for its noise */
+    uint32_t signature;     /* of the last few outputs */
+    uint32_t copy[2];       /* two earlier signatures, */
+    uint32_t copy_level[2]; /* their levels, */
+    uint32_t age[2];        /* and their ages at the next look */
+    uint32_t looks;         /* at this level, until the noise is learnt */
+    uint32_t scatter;
+    uint32_t hold;          /* the outputs still to be flagged */
+    uint32_t state_misfit;
+    uint32_t previous[1];   /* the residuals at the last look */
+} trx_monitor_t;
 
 /*
  * The receiver's state. The caller owns it and leaves its members alone. No call is unsafe
@@ -95,6 +115,7 @@ typedef struct {
     } calibration;
     uint32_t count;       /* of the outputs finished */
     uint32_t taken;       /* that count, when an output was last taken or read */
+    trx_monitor_t monitor;
 } trx_t;
 
 /* What to put on the modulator's pins: for each state, and for each dwell of a frame. */

@@ -14,23 +14,28 @@
  *   frames_per_output = 1
  *   output_bits       = 16
  *   dark_level        = 0
- *   beacon_threshold  = 0
+ *   beacon_threshold  = 34
  *   psi_deg           = 20
  *   pin_codes         = 0 1 3 2
  *   calibration       = psi
+ *   integrity_monitor = true
  *   prefix            = trx
  *   cpu               = portable
  */
 
 #include "trx_selftest.h"
 
-#define ANSWER_COUNT 7u
+#define VECTOR_COUNT 8u
+
+struct known_answer {
+    trx_output_t output;
+};
 
 /* Sample i of a dwell in state k is base[k] + ((37 i) & ripple) counts. */
-struct known_answer {
+struct vector {
     uint16_t base[4];
     uint16_t ripple;
-    trx_output_t output;
+    struct known_answer after[3]; /* each way */
 };
 
 /* Each vector goes three ways: by trx_feed at both alignments, and by trx_step and trx_take. */
@@ -54,8 +59,7 @@ static bool drops_slipped_frame(trx_t *rx, trx_sample_t sample)
     return (before == 1u) && (after == 0u) && !ready;
 }
 
-static bool put_frame(trx_t *rx, const struct known_answer *answer, size_t way,
-                      trx_sample_t *scratch)
+static bool put_frame(trx_t *rx, const struct vector *vector, size_t way, trx_sample_t *scratch)
 {
     trx_sample_t *samples = &scratch[way % 2u];
     bool right = true;
@@ -66,7 +70,7 @@ static bool put_frame(trx_t *rx, const struct known_answer *answer, size_t way,
         trx_resync(rx, dwell * TRX_DWELL_SAMPLES); /* it is there already */
         right = right && (trx_pin_codes[state] == trx_pin_sequence[dwell]);
         for (uint32_t i = 0u; i < TRX_DWELL_SAMPLES; i++) {
-            const uint32_t counts = ((i * 37u) & answer->ripple) + answer->base[state];
+            const uint32_t counts = ((i * 37u) & vector->ripple) + vector->base[state];
             const trx_sample_t sample = (trx_sample_t)counts;
 
             samples[i] = sample;
@@ -112,21 +116,55 @@ static bool gives_answer(trx_t *rx, const struct known_answer *answer, size_t wa
 bool trx_selftest(trx_sample_t *scratch)
 {
     /* The answers come from the Python reference model. */
-    static const struct known_answer answers[ANSWER_COUNT] = {
+    static const struct vector vectors[VECTOR_COUNT] = {
         /* a beacon near the crossover */
-        {{2080u, 2010u, 1998u, 2068u}, 15u, {458, 661, 2047u, 0x00u}},
+        {{2080u, 2010u, 1998u, 2068u}, 15u, {
+            {{458, 661, 2047u, 0x00u}},
+            {{458, 661, 2047u, 0x00u}},
+            {{458, 661, 2047u, 0x00u}},
+        }},
         /* one side of it */
-        {{2610u, 2284u, 1468u, 1794u}, 7u, {9952, -560, 2043u, 0x00u}},
+        {{2610u, 2284u, 1468u, 1794u}, 7u, {
+            {{9952, -560, 2043u, 0x00u}},
+            {{9952, -560, 2043u, 0x00u}},
+            {{9952, -560, 2043u, 0x00u}},
+        }},
         /* the other side */
-        {{1227u, 1537u, 2851u, 2541u}, 3u, {-15011, 3115, 2041u, 0x00u}},
+        {{1227u, 1537u, 2851u, 2541u}, 3u, {
+            {{-15011, 3115, 2041u, 0x00u}},
+            {{-15011, 3115, 2041u, 0x00u}},
+            {{-15011, 3115, 2041u, 0x00u}},
+        }},
+        /* a state that is out of step */
+        {{1227u, 2761u, 2851u, 2541u}, 3u, {
+            {{-10130, -5322, 2347u, 0x00u}},
+            {{-10130, -5322, 2347u, 0x00u}},
+            {{-10130, -5322, 2347u, 0x00u}},
+        }},
         /* darkness */
-        {{0u, 0u, 0u, 0u}, 0u, {0, 0, 0u, 0x01u}},
+        {{0u, 0u, 0u, 0u}, 0u, {
+            {{0, 0, 0u, 0x01u}},
+            {{0, 0, 0u, 0x01u}},
+            {{0, 0, 0u, 0x01u}},
+        }},
         /* state 0 alone, at full scale */
-        {{4095u, 0u, 0u, 0u}, 0u, {32767, 22415, 1024u, 0x06u}},
+        {{4095u, 0u, 0u, 0u}, 0u, {
+            {{32767, 22415, 1024u, 0x06u}},
+            {{32767, 22415, 1024u, 0x06u}},
+            {{32767, 22415, 1024u, 0x06u}},
+        }},
         /* state 1 alone, at the largest sample */
-        {{0u, 65535u, 0u, 0u}, 0u, {22415, -32767, 16384u, 0x06u}},
+        {{0u, 65535u, 0u, 0u}, 0u, {
+            {{22415, -32767, 16384u, 0x06u}},
+            {{22415, -32767, 16384u, 0x06u}},
+            {{22415, -32767, 16384u, 0x06u}},
+        }},
         /* the largest sums */
-        {{65280u, 65280u, 49443u, 60875u}, 255u, {4450, 347, 60345u, 0x02u}},
+        {{65280u, 65280u, 49443u, 60875u}, 255u, {
+            {{4450, 347, 60345u, 0x02u}},
+            {{4450, 347, 60345u, 0x02u}},
+            {{4450, 347, 60345u, 0x02u}},
+        }},
     };
     trx_t rx;
 
@@ -134,10 +172,10 @@ bool trx_selftest(trx_sample_t *scratch)
 
     bool right = drops_slipped_frame(&rx, 4095u);
 
-    for (size_t i = 0u; i < ANSWER_COUNT; i++) {
+    for (size_t i = 0u; i < VECTOR_COUNT; i++) {
         for (size_t way = 0u; way <= STEPPED; way++) {
-            right = put_frame(&rx, &answers[i], way, scratch) && right;
-            right = gives_answer(&rx, &answers[i], way) && right;
+            right = put_frame(&rx, &vectors[i], way, scratch) && right;
+            right = gives_answer(&rx, &vectors[i].after[way], way) && right;
         }
     }
     return right;

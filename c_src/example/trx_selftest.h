@@ -14,10 +14,11 @@
  *   frames_per_output = 1
  *   output_bits       = 16
  *   dark_level        = 0
- *   beacon_threshold  = 0
+ *   beacon_threshold  = 34
  *   psi_deg           = 20
  *   pin_codes         = 0 1 3 2
  *   calibration       = psi
+ *   integrity_monitor = true
  *   prefix            = trx
  *   cpu               = portable
  */

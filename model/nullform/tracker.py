@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, TypeAlias, Union
 
@@ -16,6 +16,7 @@ from nullform.receiver.kinds import kind_of, plan_of
 from nullform.receiver.plan import ReceiverPlan
 from nullform.sensor.angle_fit import AngleFit
 from nullform.sensor.solution import Solution, solve
+from nullform.studies.rejection import worked_out_threshold
 from nullform.studies.system import System
 
 DesignLike: TypeAlias = Union["Tracker", Design, str, os.PathLike[str], Mapping[str, Any]]
@@ -54,17 +55,23 @@ class Tracker:
     def angle_fit(self) -> AngleFit | None:
         return self.solution.angle_fit if self.solution else None
 
-    @cached_property
+    @property
     def plan(self) -> ReceiverPlan:
-        settings = self.design.receiver
-        psi_deg = self.solution.receiver_psi_deg if self.solution else settings.psi_deg or 0.0
-        angle_map = self.angle_fit.map if self.angle_fit else None
-        return plan_of(self.design, psi_deg, angle_map)
+        return self.front_end.plan
 
     @cached_property
     def front_end(self) -> FrontEnd:
-        design = self.design
-        return kind_of(design.receiver).front_end(self.plan, design.front_end, design.beacon)
+        """Its plan has the thresholds that suit it."""
+        design, solution = self.design, self.solution
+        psi_deg = solution.receiver_psi_deg if solution else design.receiver.psi_deg or 0.0
+        plan = plan_of(design, psi_deg, self.angle_fit.map if self.angle_fit else None)
+        found = kind_of(design.receiver).front_end(plan, design.front_end, design.beacon).fitted()
+        if design.receiver.beacon_threshold is not None:
+            return found
+        budgets = System.of(found, solution, self.angle_fit).budgets
+        threshold = {"beacon_threshold": worked_out_threshold(design, solution, budgets)}
+        settings = design.receiver.model_copy(update=threshold)
+        return replace(found, plan=replace(found.plan, settings=settings))
 
     @cached_property
     def system(self) -> System:

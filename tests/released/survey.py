@@ -115,7 +115,8 @@ def bits(design):
     plan, samples = receiver.plan, stream(receiver.plan)
     found = receiver.run(samples)
     outputs = found.table().tolist()
-    angles = [receiver.angles(row) for row in outputs] if plan.angle_map else []
+    fit = [[*row[:3], row[3] & 1] for row in outputs]  # any other flag now withholds the angles
+    angles = [receiver.angles(row) for row in fit] if plan.angle_map else []
     status = found.attenuation, found.carrier_hz, found.cn0_dbhz
     return {
         "outputs": sha256(outputs),

@@ -130,9 +130,10 @@ def replay_capture(
     if strange:  # slips then mean nothing
         result.slips.clear()
     uncounted = [gap for gap in result.gaps if gap.lost_samples is None]
-    of_signal = [*found.failures, *strange, *run.inconsistencies.warnings]
+    of_signal = [*found.failures, *strange]
     of_signal += of_gaps(uncounted, gaps.source, plan.frame_samples)
     of_signal += of_slips(result.slips, result.start, plan)
+    of_signal += run.inconsistencies.warnings
     result.failures = [] if recording.is_test_case else [*of_signal]
     of_log = of_early_end(against, log, result.frames) if log else []
     result.failures += of_log

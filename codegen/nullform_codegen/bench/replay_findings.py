@@ -17,7 +17,7 @@ from nullform.formatting import number
 from nullform.receiver.plan import Flag, ReceiverPlan
 from nullform_codegen.bench.survey import REAL_IF
 from nullform_codegen.kinds import kind_of
-from nullform_codegen.kinds.parts import Diagnosis
+from nullform_codegen.kinds.diagnosis import Diagnosis
 
 _MAX_DIAGNOSED = 5
 _DIAGNOSED_FRAMES = 128
@@ -49,7 +49,7 @@ class Inconsistencies:
             first = max(len(counts) - (len(flags) - start) * plan.output_samples, 0)
             frames = max(_DIAGNOSED_FRAMES, plan.settings.frames_per_output)
             window = counts[first : first + frames * plan.frame_samples]
-            if diagnose and len(window) >= MIN_FRAMES * plan.frame_samples:
+            if len(window) >= MIN_FRAMES * plan.frame_samples:
                 self._runs.append(_FlaggedRun(first_output + start, diagnose(window)))
             else:
                 self._is_in_run = False  # the next batch has enough of it

@@ -1,7 +1,7 @@
 """A test case: calls to make on the C, and what the model says that each must return."""
 
 import io
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, ClassVar, NamedTuple
 
@@ -148,7 +148,7 @@ class Case:
         The mark of a slip is spared unless `may_slip`, since its restart hides other damage.
         """
         self._call(Op.SEU, state, count=stepped + 2 * may_slip, expected=1)
-        self.calibration, self._lost = self.plan.calibration, False
+        self.calibrate(self.plan.calibration.record())
 
     def check_constants(self) -> None:
         plan, pins = self.plan, self.plan.settings.pin_codes
@@ -229,12 +229,11 @@ class Case:
         return Difference(int(calls[first, 4]), field, int(expected), int(actual))
 
     def _rows_of(self, outputs: Outputs, overrun: BoolArray) -> IntArray:
+        outputs = replace(outputs, flags=outputs.flags | Flag.CALIBRATION_LOST.value * self._lost)
         no_angles = [[0, UNTOUCHED, UNTOUCHED]] * len(outputs)
         angles = outputs.angles(self.plan) if self.plan.angle_map else no_angles
         rows = np.column_stack([np.ones(len(outputs), np.int64), outputs.table(), angles])
         rows[overrun, _FLAGS] |= Flag.OVERRUN.value
-        rows[0, _FLAGS] |= Flag.CALIBRATION_LOST.value * self._lost
-        self._lost = False
         return rows
 
     def _call(self, op: int, data: bytes = b"", count: int = 0, expected: int = 0) -> None:

@@ -112,6 +112,10 @@ class Layout(ABC):
         return ", ".join(arguments)
 
     @property
+    def threshold(self) -> str:
+        return "rx->taken_threshold" if self.plan.has_moving_threshold else "BEACON_THRESHOLD"
+
+    @property
     def clashes_with_stdio(self) -> bool:
         return bool(_STDIO_NAMES.fullmatch(self.settings.prefix))
 

@@ -73,7 +73,7 @@ def optional_branches(name: str, text: str) -> list[Branch]:
         defined = [found[1] for found in map(_DEFINE.match, lines) if found]
         is_guard = bool(defined) and branch.directive == f"#ifndef {defined[0]}"
         is_choice = "TUNED" in defined and len(defined) == len(lines)
-        if not (is_guard or is_choice or branch.opened_by == "#if TUNED"):
+        if not (is_guard or is_choice or branch.opened_by in ("#if TUNED", "#if !TUNED")):
             optional.append(branch)
     return optional
 

@@ -16,6 +16,7 @@ from nullform_codegen.cases.recipes import Recipes
 from nullform_codegen.cases.stream_case import StreamCase
 from nullform_codegen.emit.code import Code
 from nullform_codegen.emit.layout import Layout
+from nullform_codegen.kinds.diagnosis import Diagnosis
 from nullform_codegen.runners.harness import Runner
 from nullform_codegen.runners.host.library import CompiledReceiver
 
@@ -54,7 +55,7 @@ class Campaign(ABC):
     def recipes_of(self, counts: WordArray) -> Recipes: ...
 
     @abstractmethod
-    def inspect(self, inspector: Runner, emulator: Runner, seed: int) -> Mismatch | None:
+    def inspect(self, inspector: Runner, emulator: "Emulator", seed: int) -> Mismatch | None:
         """Run the few test cases that can be watched instruction by instruction."""
 
     @abstractmethod
@@ -126,16 +127,11 @@ class Measurements(NamedTuple):
     study: Callable[[Tracker, CompiledReceiver], OwnStudy] | None = None
 
 
-class Diagnosis(NamedTuple):
-    cause: str
-    advice: str
-
-
 class BenchAids(NamedTuple):
     vector_streams: int
     vector_words: Callable[[int, np.random.Generator], WordArray]
     """It gives this many outputs of each stream."""
-    diagnose: Callable[[WordArray], Diagnosis] | None = None
+    diagnose: Callable[[WordArray], Diagnosis]
     """It says why these samples were flagged as inconsistent."""
 
 

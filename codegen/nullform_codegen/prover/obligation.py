@@ -9,7 +9,8 @@ from typing import Any, NamedTuple, TypeAlias
 import unicorn
 
 from nullform_codegen.prover.lifter import REGISTERS, register
-from nullform_codegen.prover.terms import Input, Word, any_word, evaluated, parts_of
+from nullform_codegen.prover.operations import Operation
+from nullform_codegen.prover.terms import Input, Word, any_word, apply, binary, evaluated, parts_of
 from nullform_codegen.runners.emulation.emulator import RAM, RETURN_ADDRESS, STACK, Emulator
 from nullform_codegen.runners.harness import Crash
 
@@ -63,6 +64,35 @@ class Struct(dict[str, Location]):
 
 
 @dataclass(frozen=True, eq=False)
+class Regime:
+    """Some of the inputs, for all of which the specification's logic gives the same."""
+
+    situation: str
+    values: Mapping[Word, int]
+    example: Mapping[Input, Word]
+    """With these for the logic's own inputs, any others lie in the regime, or nearly any."""
+
+    @cached_property
+    def premise(self) -> Word:
+        premise: Word = 1
+        for word, value in self.values.items():
+            bits = 32 if isinstance(word, int) else word.bits
+            has_value = apply(Operation("EQUAL", 8, bits), word, value)
+            premise = binary("BOOL_AND", 8, premise, has_value)
+        return premise
+
+    def completed(self, inputs: Mapping[Input, int]) -> dict[Input, int]:
+        own = dict.fromkeys(self.example, 0)
+        values = evaluated(list(self.example.values()), {**inputs, **own})
+        return {**inputs, **dict(zip(self.example, values, strict=True))}
+
+    def expectation(self, expected: Expectation) -> Expectation:
+        return lambda number_of: expected(
+            lambda word: self.values[word] if word in self.values else number_of(word)
+        )
+
+
+@dataclass(frozen=True, eq=False)
 class Obligation:
     function: str
     situation: str
@@ -78,6 +108,10 @@ class Obligation:
     """Nothing is claimed of these."""
     long_divisor: Callable[[Callable[[Word], Any]], Any] | None = None
     """It gives the number by which the code divides a bit at a time, if the code does."""
+    exact: Mapping[Location, Word] = field(default_factory=dict)
+    """These must become just these words of logic."""
+    regimes: Sequence[Regime] = ()
+    """`expected` is proved in each apart, where it may read the words that have values."""
 
     @cached_property
     def before(self) -> dict[Location, Word]:
@@ -94,6 +128,7 @@ class Obligation:
             for location, word in self.memory.items()
             if any(location.address in span for span in self.writable)
             and location not in self.ignored
+            and location not in self.exact
         }
         return {**registers, in_register("sp"): STACK.stop, **memory}
 
@@ -124,7 +159,7 @@ class Obligation:
                 return values.get(word, word.values[0])
             return numbers[word] if word in numbers else evaluated([word], values)[0]
 
-        kept = {place: number_of(word) for place, word in self.kept.items()}
+        kept = {place: number_of(word) for place, word in {**self.kept, **self.exact}.items()}
         return {**kept, **self.expected(number_of)}
 
     def difference(self, emulator: Emulator, values: Mapping[Input, int]) -> str | None:

@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from itertools import islice
 from typing import Literal
@@ -13,9 +13,10 @@ from nullform_codegen.prover.bounds import CallBounds
 from nullform_codegen.prover.cases import OutOfTime, ProofCase
 from nullform_codegen.prover.formulas import Formula, equal, negation
 from nullform_codegen.prover.lifter import FLAGS, Program, Unsupported, register
+from nullform_codegen.prover.logic import Logic, NotShown
 from nullform_codegen.prover.machine import MemoryCell
 from nullform_codegen.prover.numbers import Number, value_of
-from nullform_codegen.prover.obligation import DATA, Location, MemberPlaces, Obligation
+from nullform_codegen.prover.obligation import DATA, Location, MemberPlaces, Obligation, Regime
 from nullform_codegen.prover.paths import Access, Outcome, SymbolicPath, explore
 from nullform_codegen.prover.polynomials import Polynomial, variable
 from nullform_codegen.prover.solver import Solver
@@ -25,6 +26,7 @@ from nullform_codegen.prover.words import WordAlgebra
 from nullform_codegen.runners.emulation.emulator import Emulator
 
 Status = Literal["proved", "counterexample", "undecided"]
+_Inputs = Iterable[Mapping[Input, int]]
 _MAX_FAILURES = 6
 """A counterexample is sought in this many of the cases that are not proved."""
 _UNSOUND = "a case that was proved is wrong on one of its own inputs. This is a fault in nullform"
@@ -44,14 +46,47 @@ def prove(
     obligation: Obligation, emulator: Emulator, program: Program, solver: Solver, deadline_s: float
 ) -> Finding:
     """The deadline is in this process's CPU time."""
-    words, doubt = WordAlgebra(case := ProofCase(solver, deadline_s)), None
-    witnesses: dict[frozenset[Formula], Point | None] = {}
+    check_time = ProofCase(solver, deadline_s).check_time
 
-    def counterexample(candidates: Iterable[Mapping[Input, int]]) -> Finding | None:
-        for inputs in candidates:
+    def counterexample(candidates: _Inputs, regime: Regime | None = None) -> Finding | None:
+        for inputs in map(regime.completed, candidates) if regime else candidates:
             if difference := obligation.difference(emulator, inputs):
                 return Finding("counterexample", difference, dict(inputs))
         return None
+
+    try:
+        outcome = explore(_start(obligation, program), check_time)
+        logic = Logic(obligation, solver, check_time)
+        if outcome.end:
+            logic.prove_exact(outcome.end)
+        if not obligation.regimes:
+            return _by_algebra(obligation, outcome, ProofCase(solver, deadline_s), counterexample)
+        total = Finding("proved")
+        for regime, own in logic.regimes(outcome):
+            part = replace(obligation, expected=regime.expectation(obligation.expected))
+            case, refute = ProofCase(solver, deadline_s), partial(counterexample, regime=regime)
+            if (found := _by_algebra(part, own, case, refute)).status != "proved":
+                return found
+            cases = total.cases + found.cases, total.cases_evaluated + found.cases_evaluated
+            total = Finding("proved", "", None, *cases)
+        return total
+    except NotShown as error:
+        tried = [*([error.inputs] if error.inputs else []), *drawn_inputs(obligation)]
+        return counterexample(tried) or Finding("undecided", error.reason)
+    except Unsupported as error:
+        return counterexample(drawn_inputs(obligation)) or Finding("undecided", str(error))
+    except OutOfTime:
+        return Finding("undecided", "the time ran out")
+
+
+def _by_algebra(
+    obligation: Obligation,
+    outcome: Outcome,
+    case: ProofCase,
+    counterexample: Callable[[_Inputs], Finding | None],
+) -> Finding:
+    words, doubt = WordAlgebra(case), None
+    witnesses: dict[frozenset[Formula], Point | None] = {}
 
     def failures(outcome: Outcome) -> Iterator[tuple[str, Formula]]:
         for reason, claim in _claims(obligation, outcome, words):
@@ -62,7 +97,6 @@ def prove(
                     witnesses[facts] = witness_of(obligation, case)
 
     try:
-        outcome = explore(_start(obligation, program), case.check_time)
         with case.assuming(words.truth(obligation.assumption)):
             for reason, claim in islice(failures(outcome), _MAX_FAILURES):
                 found = None if doubt else counterexample(drawn_inputs(obligation))

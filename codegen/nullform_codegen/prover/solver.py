@@ -36,7 +36,10 @@ _OPTIONS = {
     # z3's own count of work gives the same answer on any machine. Its older simplex is faster here.
     "Real": "(set-option :rlimit 2000000)(set-option :smt.arith.solver 2)",
     "Int": "(set-option :rlimit 2000000)(set-option :smt.arith.solver 6)(set-option :timeout 2000)",
+    "Bits": "(set-option :rlimit 40000000)",
 }
+_SIMPLIFY = "(using-params simplify :flat false :blast_distinct true)"
+"""Flattened sums would share nothing with each other."""
 
 
 class _Text(NamedTuple):
@@ -67,9 +70,9 @@ class Solver:
         self._definitions: dict[Monomial, _Text] = {}
 
     def is_refuted(self, query: str) -> bool:
-        """Whether these SMT-LIB declarations and assertions have no solution."""
+        """Whether these SMT-LIB declarations and assertions on bit vectors have no solution."""
         if query not in self._answers:
-            self._answers[query] = self.z3.core(query) is not None
+            self._answers[query] = self.z3.answers(query, "Bits", "unsat", []) is not None
             if self._answers[query]:
                 self._on_refutation(query)
         return self._answers[query]
@@ -242,22 +245,23 @@ class Z3:
 
     def core(self, query: str, sort: str = "Real") -> list[str] | None:
         """The named assertions that are enough to refute the query, if it is refuted."""
-        answers = self._answers(query, sort, "unsat", ["(get-unsat-core)"])
+        answers = self.answers(query, sort, "unsat", ["(get-unsat-core)"])
         return None if answers is None else answers[0].strip("()").split()
 
     def solution(self, query: str, sort: str, names: Iterable[str]) -> list[int] | None:
         """The values of these variables, rounded down, if it finds any."""
-        questions = "".join(f"(eval (to_int {name}) :completion true)" for name in names)
-        answers = self._answers(query, sort, "sat", [questions])
+        whole = "bv2nat" if sort == "Bits" else "to_int"
+        questions = "".join(f"(eval ({whole} {name}) :completion true)" for name in names)
+        answers = self.answers(query, sort, "sat", [questions])
         return None if answers is None else [*map(int, re.sub("[() ]", "", answers[0]).split())]
 
-    def _answers(
-        self, query: str, sort: str, wanted: str, questions: list[str]
-    ) -> list[str] | None:
+    def answers(self, query: str, sort: str, wanted: str, questions: list[str]) -> list[str] | None:
         """A context that has given up, or failed, is not used again."""
         context = self._contexts.pop(sort, None) or _new_context(sort)
+        bit_by_bit = f"(check-sat-using (then {_SIMPLIFY} bit-blast sat))"
+        check = bit_by_bit if sort == "Bits" else "(check-sat)"
         try:
-            outcome = _ask(context, f"(push){query}(check-sat)")
+            outcome = _ask(context, f"(push){query}{check}")
             answers = [_ask(context, each) for each in questions] if outcome == wanted else None
         except z3.Z3Exception:
             return None
@@ -268,7 +272,8 @@ class Z3:
 
 
 def _new_context(sort: str) -> z3.Context:
-    _ask(context := z3.Context(), f"(set-option :produce-unsat-cores true){_OPTIONS[sort]}")
+    cores = "" if sort == "Bits" else "(set-option :produce-unsat-cores true)"
+    _ask(context := z3.Context(), cores + _OPTIONS[sort])
     return context
 
 

@@ -1,6 +1,6 @@
 """A machine word as an expression of the inputs. Equal expressions are the same object."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Container, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
@@ -110,7 +110,7 @@ def choice(bits: int, condition: Word, if_true: Word, if_false: Word) -> Word:
     return apply(Operation("CHOICE", bits, bits), condition, if_true, if_false)
 
 
-def parts_of(*words: Word) -> Iterator[Term | Input]:
+def parts_of(*words: Word, leaves: Container[Word] = ()) -> Iterator[Term | Input]:
     """Each term and input in these words, once, and after its own operands."""
     seen: set[Word] = set()
     stack = [(word, False) for word in words]
@@ -119,7 +119,7 @@ def parts_of(*words: Word) -> Iterator[Term | Input]:
         if isinstance(word, int) or (word in seen and not is_ready):
             continue
         seen.add(word)
-        if is_ready or isinstance(word, Input):
+        if is_ready or isinstance(word, Input) or word in leaves:
             yield word
         else:
             stack += [(word, True), *((operand, False) for operand in word.operands)]

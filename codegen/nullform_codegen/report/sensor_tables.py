@@ -204,7 +204,8 @@ def _advice(tracker: Tracker, found: FalseResponses) -> str:
     if found.strongest_db is None:
         return f"A first pointing {within} is safe."
     if rejection.is_rejected:
-        return "At the design's level, its beacon_threshold rejects them all."
+        threshold = tracker.plan.beacon_threshold
+        return f"At the design's level, its beacon_threshold of {threshold} rejects them all."
     if rejection.threshold:
         return (
             f"beacon_threshold = {rejection.threshold} rejects them, and keeps the beam, from "
@@ -212,9 +213,7 @@ def _advice(tracker: Tracker, found: FalseResponses) -> str:
             f"Without that, the first pointing must be {within}."
         )
     cause = "they are as strong as the edge of the beam"
-    if tracker.design.agc:
-        cause = "the AGC hides the level"
-    elif rejection.fade_db is not None:
+    if rejection.fade_db is not None:
         cause = (
             f"it would allow a fade of {rejection.fade_db:.1f} dB, and the design needs "
             f"{rejection.needed_fade_db:g}"

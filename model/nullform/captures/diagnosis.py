@@ -17,6 +17,7 @@ def fits_modulation(folds: Folds, start: int) -> bool:
     dwells = np.roll(folds.rows[0], -start).reshape(plan.frame_dwells, -1)
     levels = dwells[:, plan.settings.blanked_samples :].mean(axis=1)
     total, explained = plan.kept_per_frame * levels.var() / folds.noise[0], folds.scores()[0, start]
+    explained *= 1 if np.iscomplexobj(levels) else 2  # half of a real signal's is in its image
     return bool(total - explained <= _MAX_MISFIT * explained + 3 * plan.frame_dwells)
 
 

@@ -52,10 +52,11 @@ class ReceiverSection(Section):
     frames_per_output: Ordinal = 1
     output_bits: Annotated[Whole, Field(ge=8, le=24)] = 16
     dark_level: Annotated[Whole, Field(ge=0, le=65_535)] = 0
-    beacon_threshold: Annotated[Whole, Field(ge=0, le=65_535)] = 0
+    beacon_threshold: Annotated[Whole, Field(ge=0, le=65_535)] | None = None
     psi_deg: Real | None = None
     pin_codes: tuple[Annotated[Whole, Field(ge=0, lt=2**32)], ...] = (0, 1, 2, 3)
     calibration: Literal["psi", "full"] = "psi"
+    integrity_monitor: Annotated[bool, Strict()] = True
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

@@ -20,6 +20,8 @@ from pydantic import (
 SEQUENCES: dict[str, tuple[int, ...]] = {
     "rotating": (0, 1, 2, 3),
     "balanced": (0, 2, 1, 3, 3, 1, 2, 0),
+    # Of the orders in which every slip shows, this is one of the least moved by a drift in gain.
+    "staggered": (0, 1, 3, 2, 1, 2, 3, 0),
     # Of random orders that cancel linear drift, the one whose worst tone response was lowest.
     "scrambled": tuple(map(int, "21311230133300302212010103220132")),
 }

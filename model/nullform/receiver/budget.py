@@ -207,6 +207,12 @@ class Budget(ABC):
         by_point = variances.reshape(*self.level_counts.shape, -1).mean(axis=-1)
         return np.asarray(np.sqrt(by_point / 4))
 
+    @property
+    def _is_over_threshold(self) -> BoolArray:
+        plan = self._plan
+        threshold = plan.attenuated(plan.beacon_threshold, self.attenuation_db)
+        return np.asarray(self.level_counts >= threshold - 0.5)
+
     def sees_beacon(self) -> bool:
         return bool(self._is_detected.all())
 

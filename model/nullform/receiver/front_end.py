@@ -16,6 +16,9 @@ from nullform.receiver.ideal import phasor
 from nullform.receiver.modulator import Moments
 from nullform.receiver.plan import ReceiverPlan
 
+MIN_NOISE_LSB = 0.5
+"""With less noise than this, a healthy signal can repeat itself as a stale buffer does."""
+
 
 @dataclass(frozen=True)
 class FrontEnd(ABC):
@@ -116,6 +119,10 @@ class FrontEnd(ABC):
 
         `frames` numbers them. Given one number for all, they share their noise too, which is quick.
         """
+
+    def fitted(self) -> Self:
+        """The same, with a plan whose own checks allow for this front end's flaws."""
+        return self
 
     def attenuated(self, attenuation_db: float) -> Self:
         level = {"level_dbfs": self.settings.level_dbfs - attenuation_db}

@@ -12,7 +12,7 @@ from nullform.formatting import brief
 from nullform.receiver.calibration import ROTATION_FRAC_BITS, Calibration
 from nullform.receiver.gain_control import Setting
 from nullform.receiver.ideal import phasor
-from nullform.receiver.plan import Flag, ReceiverPlan
+from nullform.receiver.plan import UNFIT_TO_STEER, ReceiverPlan
 
 _FLOAT_SLACK_LSB = 1e-7
 OUTPUT_FIELDS = ("e1", "e2", "level", "flags")
@@ -49,8 +49,8 @@ class Outputs:
         if plan.angle_map is None:
             raise InputError("this receiver has no angles, since its design has no sensor.")
         angles = np.stack(plan.angle_map.angles_udeg(self.e1, self.e2, plan.frac_bits), axis=-1)
-        has_beacon = (self.flags & Flag.NO_BEACON.value) == 0
-        return np.where(has_beacon[:, None], angles, 0)
+        is_fit = (self.flags & UNFIT_TO_STEER.value) == 0
+        return np.where(is_fit[:, None], angles, 0)
 
 
 class Model(ABC):

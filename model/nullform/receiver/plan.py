@@ -6,7 +6,7 @@ from abc import ABC, abstractmethod
 from dataclasses import astuple, dataclass, replace
 from enum import IntFlag
 from functools import cached_property
-from typing import ClassVar, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
@@ -35,6 +35,10 @@ class Flag(IntFlag):
     INCONSISTENT = 32
 
 
+UNFIT_TO_STEER = ~Flag.OVERRUN
+_THRESHOLD_FRAC_BITS = 16
+
+
 @dataclass(frozen=True)
 class ReceiverPlan(FrameTiming, ABC):
     """The receiver's tables with ψ settled, and the numbers that follow. A kind is a subclass."""
@@ -50,8 +54,6 @@ class ReceiverPlan(FrameTiming, ABC):
     """The demodulator loses at most this much of E before it rotates by ψ."""
     rejects_noise: ClassVar[bool] = False
     """Whether noise alone gives NO_BEACON, whatever the beacon_threshold."""
-    flags: ClassVar[Flag] = ~Flag.INCONSISTENT
-    """The header has a macro for each of these."""
     __repr__ = brief("psi_deg", "frame_samples", "update_rate_hz")
 
     @classmethod
@@ -80,6 +82,35 @@ class ReceiverPlan(FrameTiming, ABC):
     def acquisition_outputs(self) -> int:
         """After this many outputs, the receiver has acquired any beacon that it can."""
         return 0
+
+    @property
+    def beacon_threshold(self) -> int:
+        """In counts, with no attenuation."""
+        return self.settings.beacon_threshold or 0
+
+    @property
+    def has_moving_threshold(self) -> bool:
+        """The threshold is judged ahead of the attenuator, so in counts it falls with each step."""
+        return bool(self.agc and self.beacon_threshold)
+
+    def attenuated(self, level_counts: Any, attenuation_db: Any) -> Any:
+        """Return what a level becomes behind the attenuator. Here a level is an amplitude."""
+        return level_counts * 10 ** (-attenuation_db / 20)
+
+    @property
+    def threshold_factors(self) -> list[int]:
+        """Each bit of the AGC's steps multiplies the threshold by one of these, in Q16."""
+        assert self.agc
+        steps = (2**bit for bit in range(self.agc.most_steps.bit_length()))
+        factors = (self.attenuated(2**_THRESHOLD_FRAC_BITS, n * self.agc.step_db) for n in steps)
+        return [min(round(each), 2**_THRESHOLD_FRAC_BITS - 1) for each in factors]
+
+    def threshold_at(self, steps: int) -> int:
+        threshold = self.beacon_threshold
+        for bit, factor in enumerate(self.threshold_factors if self.agc else ()):
+            if steps >> bit & 1:
+                threshold = threshold * factor >> _THRESHOLD_FRAC_BITS
+        return threshold
 
     def baseband(self, counts: WordArray) -> np.ndarray:
         """Return a recording in a form whose frames can be added."""
@@ -141,9 +172,15 @@ class ReceiverPlan(FrameTiming, ABC):
         return {name: table for name, table in tables.items() if table}
 
     @property
+    def _guards(self) -> dict[str, object]:
+        """These follow from more than the receiver's own tables."""
+        return {"beacon_threshold": self.beacon_threshold} if self.beacon_threshold else {}
+
+    @property
     def design_id(self) -> int:
         """A CRC-32 of the settings. Defaults are left out, so that a new key changes no ID."""
-        stated = self.settings.model_dump(exclude_defaults=True, exclude={"psi_deg", "sequence"})
+        apart = {"psi_deg", "sequence", "integrity_monitor", "beacon_threshold"}
+        stated = self.settings.model_dump(exclude_defaults=True, exclude=apart) | self._guards
         stated |= {key: each.model_dump(exclude_defaults=True) for key, each in self.tables.items()}
         angles = self.angle_map and astuple(self.angle_map)
         identity = [stated, self.states, astuple(self.calibration)[:3], angles]

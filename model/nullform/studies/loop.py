@@ -155,7 +155,7 @@ class Simulation:
         if (run.beacon_seen & lost).any() and not self.front_end.plan.rejects_noise:
             fault = fault or "the receiver took noise for a beacon during the loss"
             warnings.append(
-                "Set beacon_threshold in [receiver] above the noise, or the drive wanders."
+                "Raise beacon_threshold in [receiver] over the noise, or the drive wanders."
             )
         if not fault and 2 * np.count_nonzero(run.beacon_seen & ~lost) <= np.count_nonzero(~lost):
             fault = "the receiver saw the beacon in no more than half the outputs that had one"

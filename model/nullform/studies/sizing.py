@@ -22,8 +22,8 @@ def resized(system: System, adc_bits: int, output_bits: int, samples_per_dwell: 
     plan, front_end = system.front_end.plan, system.front_end.settings
     ratio = 2.0 ** (adc_bits - plan.settings.adc_bits)
     counts = {
-        key: min(round(getattr(plan.settings, key) * ratio), 0xFFFF)
-        for key in ("dark_level", "beacon_threshold")
+        "dark_level": min(round(plan.settings.dark_level * ratio), 0xFFFF),
+        "beacon_threshold": round(plan.beacon_threshold * ratio),
     }
     sizes = {
         "adc_bits": adc_bits,

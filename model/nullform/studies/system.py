@@ -117,7 +117,7 @@ class System:
             return []
         start = math.hypot(*solution.design.loop.start_beamwidths)
         found = solution.false_responses
-        if start <= found.clear_beamwidths or (found.strongest_db and self.rejection.is_rejected):
+        if start <= found.clear_beamwidths:
             return []
         return [
             f"The loop starts {number(start)} beamwidths from the beacon, and a first pointing is "

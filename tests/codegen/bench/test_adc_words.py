@@ -10,6 +10,7 @@ import nullform_codegen as api
 from support import WORDS, refusal, run, run_json, table_design, tracker_of, write_design
 
 RECEIVER = {"sequence": "rotating", "samples_per_dwell": 16, "dark_level": 100, "psi_deg": 20.0}
+RECEIVER |= {"integrity_monitor": False}  # the counts are any at all
 RNG = np.random.default_rng(0)
 COUNTS = RNG.integers(0, 4096, 5 * 64)
 JUNK = RNG.integers(0, 16, len(COUNTS))

@@ -120,8 +120,9 @@ def test_with_short_outputs_a_search_in_lock_is_spread_over_as_many_calls():
         receiver.read()
         if np.count_nonzero(state != before) > 200:  # the FFT's buffer has changed
             busy.append(number)
-    assert np.diff(busy[2:]).tolist() == [1] * 31
-    assert 2.0 < busy[2] / 500 < 2.5
+    first, second = np.reshape(busy[2:], (2, 32))
+    assert np.diff([first, second]).tolist() == [[1] * 31] * 2
+    assert first[0] / 500 < 0.7 and (second[0] - first[0]) / 500 == pytest.approx(2, abs=0.07)
 
 
 @pytest.fixture(scope="module")

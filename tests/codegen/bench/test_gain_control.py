@@ -86,7 +86,10 @@ def test_it_changes_only_as_an_output_ends():
 
 
 def test_a_40_db_attenuator_gives_60_db_of_usable_gain():
-    usual, controlled = (api.check_accuracy(tables) for tables in ({}, {"agc": AGC}))
+    usual, controlled = (
+        api.check_accuracy({"receiver": {"beacon_threshold": 0}} | tables)
+        for tables in ({}, {"agc": AGC})
+    )
     assert controlled.sweeps["gain"].range_db == usual.sweeps["gain"].range_db + 40 >= 60
 
 
@@ -167,7 +170,6 @@ def test_verify_catches_a_seeded_fault(old, new):
         ({}, {"step_db": 20}, "too near the DC offset"),
         ({"dark_level": 4095}, {}, "too near the DC offset"),
         ({"detector": "log", "counts_per_db": 0.3}, {}, "under two ADC counts"),
-        ({"beacon_threshold": 600}, {}, "as low as 516 counts"),
     ],
 )
 def test_what_makes_no_sense_is_refused(receiver, agc, words):

@@ -130,10 +130,10 @@ def test_gain_control_brings_a_clipped_beacon_into_its_window_and_rests():
 
 def test_the_interrupt_never_searches(receiver):
     unread = receiver.another()
-    frames = digitised(beacon(np.random.default_rng(9), 60, 1)).reshape(-1, FRAME, 2)
-    assert {unread.feed(frame) for frame in frames} == {FRAME}
+    frames = digitised(beacon(np.random.default_rng(9), 60, 2)).reshape(-1, FRAME, 2)
+    assert {unread.feed(frame) for frame in frames[:500]} == {FRAME}
     assert unread.read()[3] & NO_BEACON and unread.carrier() is None
-    assert not unread.run(frames.reshape(-1, 2)).flags[-1]
+    assert not unread.run(frames[500:].reshape(-1, 2)).flags[-1]
 
 
 def test_the_python_object_follows_the_c_interface(receiver):
@@ -156,10 +156,11 @@ def test_it_recovers_from_a_flip_of_any_bit_of_its_state():
     plan, size = receiver.plan, 120 * 252
     frame = (1 + 0.5 * ratio * 1j ** np.arange(4)).repeat(7)
     carrier = 300 * np.exp(2j * np.pi * 0.1234 * np.arange(size)) * np.resize(frame, size)
-    samples = digitised(carrier + 700 - 500j)
+    samples = digitised(carrier + 700 - 500j + np.random.default_rng(0).normal(size=size))
     expected = equation_2(ratio) * np.exp(1j * np.radians(20))
     scratch = 4 * plan.coherent.transform_points + plan.coherent.capture_samples // 4
     state = np.frombuffer(receiver._ffi.buffer(receiver._state), np.uint8)
+    lost = set()
     for start in (12 * 252, 40 * 252):
         receiver.init()
         receiver.run(samples[:start])
@@ -169,8 +170,12 @@ def test_it_recovers_from_a_flip_of_any_bit_of_its_state():
             state[bit // 8] ^= 1 << bit % 8
             receiver.feed(samples[start : start + 28])  # a modulator would follow any new position
             outputs = receiver.run(samples[start + 28 :])
-            assert outputs.flags[-1] == 0, (start, bit)
+            if outputs.flags[-1] == nullform.Flag.CALIBRATION_LOST:
+                lost.add(bit // 32)
+            else:
+                assert outputs.flags[-1] == 0, (start, bit)
             assert as_e(outputs)[-1] == pytest.approx(expected, abs=0.003), (start, bit)
+    assert len(lost) == 3  # the cosine, the sine and their check word
 
 
 def test_offsets_that_an_upset_has_changed_are_measured_again(receiver):

@@ -137,7 +137,7 @@ def test_a_modulators_own_errors_raise_no_flag_and_change_no_bit(cn0_dbhz, recei
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("baud", "index_rad"), [(103, 0.8), (413, 1.0), (2048, 1.0)])
+@pytest.mark.parametrize(("baud", "index_rad"), [(103, 0.8), (413, 1.0), (1024, 1.0), (2048, 1.0)])
 def test_data_on_the_carrier_raises_no_flag(baud, index_rad, receiver):
     signal = clean(30, 60, 0)
     data = telemetry(np.random.default_rng(0), len(signal), baud, index_rad, manchester=True)
@@ -184,6 +184,7 @@ CAUSES = {
 @pytest.mark.parametrize("words", CAUSES)
 def test_replay_names_the_cause_and_its_cure(words):
     np.save("capture.npy", digitised(CAUSES[words]()))
-    warning = run_json("replay", write_design(station()), "capture.npy", status=1)["failures"][0]
+    failures = run_json("replay", write_design(station()), "capture.npy", status=1)["failures"]
+    (warning,) = [each for each in failures if "flagged INCONSISTENT" in each]
     assert re.search(f"are flagged INCONSISTENT. From frame \\d+: .*{words}", warning)
     assert warning.count("From frame") == 1

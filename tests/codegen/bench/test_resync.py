@@ -1,5 +1,7 @@
 """Samples that are lost or repeated, through the compiled C of each kind of receiver."""
 
+import re
+
 import numpy as np
 import pytest
 
@@ -72,7 +74,7 @@ def test_after_a_slip_no_output_is_wrong_without_a_flag_and_the_rest_is_kept(kin
 @each_kind
 def test_without_the_call_the_same_slip_spoils_every_later_output(kind):
     e, flags, *_ = through_dma(kind, 100, middle_block(kind), resyncs=False)
-    assert flags[-1] == {"detector": 0, "I/Q": 0x21}[kind] and abs(e[-1] - RIGHT_E) > 0.3
+    assert flags[-1] == 0x21 and abs(e[-1] - RIGHT_E) > 0.3
 
 
 @pytest.mark.slow
@@ -136,8 +138,12 @@ def test_with_nothing_to_do_it_takes_at_most_20_cycles(kind, cpu):
 
 FAULTS = {
     "no output is dropped": ("detector", "rx->has_slipped = 1u;", ""),
-    "a sum is left": ("detector", "{\n    rx->sum[0] = 0u;", "{"),
-    "the frames go on": ("detector", "rx->frame = 0u;\n    rx->has_slipped", "rx->has_slipped"),
+    "a sum is left": (
+        "detector",
+        "{\n    clear_sums(rx);\n    rx->frame = 0u;",
+        "{rx->frame = 0u;",
+    ),
+    "the frames go on": ("detector", "rx->frame = 0u;\n    rx->frame_copy = 0u;", ""),
     "it always moves": ("detector", "(slip % TRX_FRAME_SAMPLES) != 0u", "slip != 0u"),
     "a dwell goes unseen": ("detector", "slip % TRX_FRAME_SAMPLES", "slip % TRX_DWELL_SAMPLES"),
     "a new count": (
@@ -157,4 +163,4 @@ def test_verification_catches_a_seeded_fault(kind, old, new):
     design = DESIGNS[kind] if kind == "detector" else beacons.SMALL | {"agc": {}}
     code = edited(api.generate(design), old, new)
     with ProcessRunner.for_code(code, host_compiler()) as runner:
-        assert "slip" in first_mismatch(code, runner).message
+        assert re.search("slip|recovery from an SEU", first_mismatch(code, runner).message)

@@ -208,7 +208,9 @@ def test_the_drive_holds_still_through_a_loss_and_pulls_in_again():
     assert len(set(run.drive_deg[lost])) == 1
     assert abs(run.error_deg[lost][-1]) > 0.005 > 0.002 > abs(run.error_deg[-1])
     assert result.passed and result.summary["warnings"] == []
-    assert "beacon_threshold" in loop(**events).summary["warnings"][0]
+    assert loop(**events).summary["warnings"] == []
+    unguarded = loop(table_design(receiver={"beacon_threshold": 0}), **events)
+    assert "beacon_threshold" in unguarded.summary["warnings"][0]
 
 
 @pytest.mark.slow

@@ -84,8 +84,8 @@ def test_state_that_two_receivers_share_fails():
         ("way) && right;", "way) || true;", "it passes"),
         ("way) && right;", "way);", "it passes"),
         (
-            "right = put_frame(&rx, &answers[i], way, scratch) &&",
-            "put_frame(&rx, &answers[i], way, scratch),",
+            "right = put_frame(&rx, &vectors[i], way, scratch) &&",
+            "put_frame(&rx, &vectors[i], way, scratch),",
             "wrong samples taken",
         ),
         (
@@ -96,9 +96,9 @@ def test_state_that_two_receivers_share_fails():
         (" && (out->e2 == answer->output.e2)", "", "a wrong e2"),
         ("(out->level == answer->output.level) && ", "", "a wrong level"),
         ("\n           && (el_udeg == answer->el_udeg)", "", "a wrong el_udeg"),
-        ("i < ANSWER_COUNT", "i < ANSWER_COUNT - 1u", "answer (19|2.): it passes"),
+        ("i < VECTOR_COUNT", "i < VECTOR_COUNT - 1u", "answer (19|2.): it passes"),
         ("way <= STEPPED", "way < STEPPED", "wrong stepped samples"),
-        ("i < ANSWER_COUNT", "i <= ANSWER_COUNT", "the self-test: it fails"),
+        ("i < VECTOR_COUNT", "i <= VECTOR_COUNT", "the self-test: it fails"),
         ("&scratch[way % 2u]", "&scratch[way]", "crashed"),
     ],
 )
@@ -273,14 +273,15 @@ def test_a_larger_state_is_no_fault():
 
 @pytest.mark.slow
 def test_a_value_kept_below_the_stack_fails():
-    keep = '"str r4, [sp, #-8]\\n ldr r4, [sp, #-8]\\n movw r8, #240'
-    code = edited(api.generate(M4), '"movw    r8, #240', keep)
+    keep = '"str r4, [sp, #-8]\\n ldr r4, [sp, #-8]\\n movw r6, #480'
+    code = edited(api.generate(M4), '"movw    r6, #480', keep)
     assert "trx_read reads below the stack pointer" in failure(code, design=M4)
 
 
 @pytest.mark.slow
 def test_angles_that_the_design_does_not_have_are_not_passed():
-    code = api.generate(table_design(receiver={"psi_deg": 0.0}))
+    threshold = api.generate({}).plan.beacon_threshold
+    code = api.generate(table_design(receiver={"psi_deg": 0.0, "beacon_threshold": threshold}))
     ids = (f"{each.plan.design_id:08X}" for each in (code, api.generate({})))
     assert "design's ID" in failure(code)
     code = edited(code, *ids, "trx.h")

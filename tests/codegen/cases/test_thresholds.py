@@ -13,7 +13,7 @@ from nullform_codegen.runners.harness import Crash
 from nullform_codegen.runners.host.process import ProcessRunner
 from nullform_codegen.runners.toolchain.compiler import host_compiler
 from nullform_codegen.runners.toolchain.cross import Toolchain
-from support import LONGEST, edited, first_mismatch
+from support import BARE, LONGEST, edited, first_mismatch
 
 pytestmark = pytest.mark.slow
 
@@ -77,7 +77,7 @@ def changed(code, pattern, new):
 
 
 IQ_EDITS = {
-    "no test of the search range": (r" && \(\w+ >= LOWEST_BIN\)\s+&& \(\w+ <= HIGHEST_BIN\)", ""),
+    "no test of the search range": (r"\(index >= LOWEST_BIN\) && \(index <= HIGHEST_BIN\)", "true"),
     "two digits exchanged": (r"HIGHEST_BIN INT32_C\(3201", "HIGHEST_BIN INT32_C(3102"),
     "no test of the DC offset": (r"&& is_valid\(&rx->dc\)", ""),
     "a 16-bit count": (
@@ -139,19 +139,19 @@ def test_a_test_case_that_is_cut_short_is_named():
 @pytest.mark.parametrize(
     ("old", "new"),
     [
-        *((f"cmplo   r{n}, #489472", f"cmplo   r{n}, #493568") for n in (3, 4, 5)),
-        ("cmp     r2, #489472", "cmp     r2, #493568"),
-        ("cmp     r10, #62", "cmp     r10, #64"),
+        *((f"cmplo   r{n}, #489472", f"cmplo   r{n}, #493568") for n in (2, 3, 4)),
+        ("cmp     r0, #489472", "cmp     r0, #493568"),
+        ("cmp     r8, #62", "cmp     r8, #64"),
         ('"bne     .Lfall_back%=', '"nop'),  # the test for a damaged calibration
-        ('"asrs    r6, r2, #31', '"nop'),  # e2 then takes the sign of an e1 that rounds to 0
+        ('"asrs    r5, r0, #31', '"nop'),  # e2 then takes the sign of an e1 that rounds to 0
     ],
 )
 def test_a_threshold_in_the_tuned_assembly_is_met(old, new):
-    code = edited(api.generate({"codegen": {"cpu": "cortex-m4"}}), old, new)
+    code = edited(api.generate({"receiver": BARE, "codegen": {"cpu": "cortex-m4"}}), old, new)
     assert first_mismatch(code, load(code, Toolchain.choose("cortex-m4")))
 
 
-@pytest.mark.parametrize("register", ["r3", "r4", "r7"])
+@pytest.mark.parametrize("register", ["r3", "r4", "r6"])
 def test_a_word_that_escapes_the_test_of_range_is_caught(register):
     code = api.generate({"codegen": {"cpu": "cortex-m0"}})
     source = code.files["trx.c"].replace(f'"orrs    r2, {register}', '"nop', 1)

@@ -18,6 +18,7 @@ from nullform_codegen.runners.host.process import ProcessRunner
 from nullform_codegen.runners.toolchain.compiler import host_compiler
 from support import (
     AWKWARD,
+    BARE,
     EXAMPLES,
     RECEIVERS,
     ROOT,
@@ -135,7 +136,7 @@ def test_the_streams_reach_every_branch_that_needs_no_interrupt(name):
         ("(total == 0u)", "(total <= 1u)", "flags|e[12]"),
         ("(numerator < 0) ? (0u -", "(numerator < 0) ? (1u -", "e[12]"),
         ("0x7FFFFFu", "0x7FFFFu", "e[12]|level"),
-        ("0u : TRX_FLAG_OVERRUN);\n        ready", "0u : 0u);\n        ready", "flags"),
+        (": (uint32_t)TRX_FLAG_OVERRUN;", ": 0u;", "flags"),
         (
             "return state_of_dwell[dwell_in_range(rx->dwell)];",
             "return state_of_dwell[dwell];",
@@ -147,10 +148,10 @@ def test_the_streams_reach_every_branch_that_needs_no_interrupt(name):
     ],
 )
 def test_verify_catches_a_seeded_fault_and_saves_the_input(old, new, field):
-    folder = save_code(edited(api.generate({}), old, new))
-    result = run_json(
-        "verify", write_design({"receiver": {}}), "--code", folder, "--samples", 10**6, status=1
-    )
+    """A monitor and a threshold would make some of these edits harmless."""
+    design = write_design({"receiver": BARE})
+    folder = save_code(edited(api.generate(design), old, new))
+    result = run_json("verify", design, "--code", folder, "--samples", 10**6, status=1)
     mismatch = result["checks"][0]["mismatch"]
     assert re.fullmatch(field, mismatch["field"])
     assert f"frame {mismatch['frame']}: {mismatch['field']}" in mismatch["message"]

@@ -149,7 +149,7 @@ def test_undithered_steps_are_named_and_do_not_average():
 
 
 def test_gain_cancels_but_a_fading_beacon_does_not():
-    sweeps = api.check_accuracy({"receiver": {"adc_bits": 16}}).sweeps
+    sweeps = api.check_accuracy({"receiver": {"adc_bits": 16, "beacon_threshold": 0}}).sweeps
     nominal, faded = (int(np.flatnonzero(sweeps["gain"].change_db == db)[0]) for db in (0, -10))
     assert sweeps["gain"].boresight[faded] == pytest.approx(
         sweeps["gain"].boresight[nominal], rel=1e-3

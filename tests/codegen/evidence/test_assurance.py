@@ -65,7 +65,7 @@ FAULTS = {
     "a table that is not const": (
         "static const uint8_t state_of",
         "static uint8_t state_of",
-        "out of",
+        "out of|assertion",
     ),
     "a call with no body": (*in_init("kick();", "void kick(void);"), "kick"),
     "a contract for it": (
@@ -73,7 +73,7 @@ FAULTS = {
         "kick",
     ),
     "a library call": (*in_init('(void)puts("");', "#include <stdio.h>"), "puts is called"),
-    "an admitted falsehood": (*in_init("/*@ admit \\false; */ rx->sum[4] = 0u;"), "out of bounds"),
+    "an admitted falsehood": (*in_init("/*@ admit \\false; */ rx->sum[8] = 0u;"), "out of bounds"),
     "assembly": (*in_init('__asm__ volatile("nop");'), "assembly"),
     "a function of its own": (
         *in_init("", "void trx_zero(int *p) { p[1] = 0; }"),
@@ -87,7 +87,7 @@ FAULTS = {
     ),
     "an output left unset": ("        out->e2 = 0;\n", "", "assertion"),
     "code hidden from the tool": (
-        *in_init("\n#ifndef __FRAMAC__\n    rx->sum[4] = 0u;\n#endif"),
+        *in_init("\n#ifndef __FRAMAC__\n    rx->sum[8] = 0u;\n#endif"),
         r"trx.c, line \d+ \(#ifndef __FRAMAC__\).*does not cover",
     ),
 }
@@ -104,7 +104,7 @@ def test_prove_fails_what_is_wrong_or_beyond_its_argument(old, new, words, one_m
 @pytest.mark.parametrize(
     ("old", "new", "words"),
     [
-        ("i < ANSWER_COUNT", "i <= ANSWER_COUNT", "out of bounds read"),
+        ("i < VECTOR_COUNT", "i <= VECTOR_COUNT", "out of bounds read"),
         ("&scratch[way % 2u]", "&scratch[way]", "out of bounds write"),
         ("    trx_init(&rx);\n", "", "assertion"),
     ],

@@ -33,7 +33,7 @@ DESIGNS = {
     "I/Q with gain control": SMALL | {"agc": {}},
     **{name: EXAMPLES / f"{name}.toml" for name in ("mission", "catalogue", "station")},
 }
-FEED = "    size_t taken = TRX_FRAME_SAMPLES;\n"
+FEED = "    size_t taken;\n"
 READ = "bool trx_read(trx_t *rx, trx_output_t *out)\n{\n"
 BYTES_IN_THREE_MINUTES = 180 * 115_200 // 10
 

@@ -6,7 +6,7 @@ import pytest
 import nullform_codegen as api
 from nullform.arrays import square_grid
 from nullform_codegen.evidence.accuracy.assessment import simulate_error
-from support import DETECTORS, EXPECTED, PAIRS, table_design, tracker_of
+from support import BARE, DETECTORS, EXPECTED, PAIRS, table_design, tracker_of
 
 each_pair = pytest.mark.parametrize("pair", PAIRS.values(), ids=PAIRS)
 FRONT_ENDS = {
@@ -30,6 +30,7 @@ FRONT_ENDS = {
 @each_pair
 def test_the_budget_agrees_with_simulation_through_the_c(pair):
     receiver = pair | {"sequence": "rotating", "samples_per_dwell": 32, "coupling_db": 8}
+    receiver |= BARE
     compiled = api.compile_receiver({"receiver": receiver})
     for name, front_end in FRONT_ENDS.items():
         budget = tracker_of(receiver=receiver, front_end=front_end).budget
@@ -46,7 +47,7 @@ def test_angles_are_right_and_the_loop_pulls_in(file, pair):
     design = table_design(
         file,
         "orthogonal",
-        receiver=pair | {"sequence": "rotating"},
+        receiver=pair | {"sequence": "rotating", "integrity_monitor": False},  # the offsets jump
         front_end={"snr_db": 200, "adc_noise_lsb": 0.5},
         loop={"duration_s": 0.3, "proportional_per_s": 60, "start_beamwidths": [0.35, -0.35]},
     )
@@ -92,3 +93,11 @@ def test_what_the_search_finds_for_a_receiver_with_gain_control_passes(detector)
     assert found["receiver"]["adc_bits"] + found["adc"]["shift_bits"] == 16
     pasted = design | {table: design[table] | keys for table, keys in found.items()}
     assert api.check_accuracy(pasted).passed
+
+
+def test_the_simulation_sees_a_beacon_that_the_attenuator_takes_under_the_threshold():
+    tracker = tracker_of(agc={}, front_end={"level_dbfs": 10}, receiver={"coupling_db": 12})
+    budget = tracker.budget
+    assert budget.level_counts.max() < tracker.plan.beacon_threshold
+    simulated = simulate_error(budget, api.compile_receiver(tracker), 1, 2000).rms()[1]
+    assert simulated == pytest.approx(budget.total().rms()[1], rel=0.05)

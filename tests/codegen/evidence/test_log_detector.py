@@ -5,7 +5,7 @@ import pytest
 
 import nullform
 import nullform_codegen as api
-from support import LOG, refusal, table_design, tracker_of, write_design
+from support import BARE, LOG, refusal, table_design, tracker_of, write_design
 
 
 def frame_of(plan, *counts):
@@ -13,7 +13,7 @@ def frame_of(plan, *counts):
 
 
 def test_the_divisor_is_a_constant_so_the_level_cancels():
-    receiver = api.compile_receiver({"receiver": {"detector": "log", "counts_per_db": 30}})
+    receiver = api.compile_receiver({"receiver": {"detector": "log", "counts_per_db": 30} | BARE})
     divisor = round(40 * 120 * 30 / math.log(10))
     expected = [round(2**16 * 120 * swing / divisor) for swing in (100, -30)]
     for level in (50, 700, 4000):
@@ -29,7 +29,7 @@ def test_only_the_threshold_raises_no_beacon():
 
 
 def test_a_12_bit_adc_has_60_db_of_usable_gain():
-    accuracy = api.check_accuracy({"receiver": {"detector": "log", "counts_per_db": 30}})
+    accuracy = api.check_accuracy({"receiver": {"detector": "log", "counts_per_db": 30} | BARE})
     assert accuracy.sweeps["gain"].range_db >= 60
     receiver, ratio = api.compile_receiver(accuracy.tracker), 0.6 - 0.3j
     expected = 2 * (np.arctanh(ratio / 2).real + 1j * np.arctanh(-0.5j * ratio).real)

@@ -10,9 +10,9 @@ import beacons
 import nullform_codegen as api
 from nullform_codegen.evidence.timing import requirement
 from nullform_codegen.kinds.detector import bounds
-from support import refusal, run, run_json, write_design
+from support import BARE, refusal, run, run_json, write_design
 
-OVERLOAD = {"receiver": {"sample_rate_hz": 10e6}, "requirements": {"update_rate_hz": 19_000}}
+OVERLOAD = {"receiver": {"sample_rate_hz": 10e6} | BARE, "requirements": {"update_rate_hz": 19_000}}
 SLOW_SEARCH = beacons.station(front_end={"cn0_dbhz": 60}, requirements={"update_rate_hz": 10})
 
 
@@ -61,7 +61,7 @@ def open_report(state):
 
 @pytest.mark.slow
 def test_a_named_cpu_fails_at_the_default_clock_and_a_mere_target_is_warned_of(each_job_once):
-    design = {"receiver": {"sample_rate_hz": 60e6}}
+    design = {"receiver": {"sample_rate_hz": 60e6} | BARE}
     (failure,) = run_json("build", on(design, "cortex-m0"), "-o", "out", status=1)["failures"]
     assert failure.startswith("At the default 100 MHz, cortex-m0 would need 411 %")
     assert "clock_hz = " not in Path("out/report.html").read_text("utf-8")

@@ -79,7 +79,7 @@ def test_the_example_locks_and_the_receiver_needs_no_library():
         ("rx->clipped >= CLIPPED_PROBES", "rx->clipped > CLIPPED_PROBES"),
         ("rx->monitor.checks >= MONITOR_CHECKS)", "false)"),
         ("has_fallen || (", "("),
-        ("is_modulated || (", "("),
+        ("is_modulated || has_shown_modulation(rx) || ", ""),
         ("(RIVAL_LEVEL + fade)", "RIVAL_LEVEL"),
         ("(rx->consistency.hold_checks == 0u)\n           &&", ""),
         ("is_on_comb(apart, TRX_DWELL_SAMPLES, ALIAS_BINS)", "false"),

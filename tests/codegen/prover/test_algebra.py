@@ -4,11 +4,14 @@ import math
 from contextlib import suppress
 from functools import partial
 
+import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from nullform_codegen.prover import terms
+from nullform_codegen.prover.bit_vectors import BitQuery
 from nullform_codegen.prover.cases import ProofCase
+from nullform_codegen.prover.diagrams import Diagrams
 from nullform_codegen.prover.formulas import at_least, negation
 from nullform_codegen.prover.lifter import Unsupported
 from nullform_codegen.prover.numbers import Number
@@ -16,6 +19,7 @@ from nullform_codegen.prover.operations import Operation
 from nullform_codegen.prover.polynomials import floor, polynomial, variable
 from nullform_codegen.prover.solver import Solver
 from nullform_codegen.prover.terms import Input
+from nullform_codegen.prover.unsigned import Unsigned
 from nullform_codegen.prover.witnesses import Point
 from nullform_codegen.prover.words import WordAlgebra
 from nullform_codegen.prover.workspace import workspace
@@ -175,3 +179,52 @@ def test_a_division_by_multiplying_is_recognised_only_where_it_is_exact(divisor,
     quotient = ProofCase(Solver(), math.inf).shifted(variable(source) * factor, shift)
     for x in (dividend, 2**32 - 1, 2**32 // divisor * divisor - 1):
         assert value_of(quotient, {source: x}) == x * factor >> shift
+
+
+WIDE_WORDS = words_of(WIDE, st.sampled_from(EDGES), 32)
+
+
+def size_of(word, spelling):
+    """|word|, as compilers spell it."""
+    negated, sign = terms.binary("SUB", 32, 0, word), terms.binary("SRIGHT", 32, word, 31)
+    if spelling == "by its sign":
+        return terms.binary("SUB", 32, terms.binary("XOR", 32, word, sign), sign)
+    is_negative = terms.apply(Operation("SLESS", 8, 32), word, 0)
+    return terms.choice(32, is_negative, negated, word)
+
+
+SPELLINGS = st.sampled_from(["by its sign", "by a choice"])
+LOGIC = WIDE_WORDS | st.builds(
+    terms.binary,
+    st.sampled_from(["ADD", "SUB"]),
+    st.just(32),
+    WIDE_WORDS,
+    st.builds(size_of, WIDE_WORDS, SPELLINGS),
+)
+
+
+@settings(max_examples=250)
+@given(st.lists(LOGIC, min_size=1, max_size=3), st.lists(WIDE_VALUES, min_size=1, max_size=3))
+def test_a_diagram_has_its_words_value(words, points):
+    with workspace():
+        diagrams = Diagrams(Solver(), lambda: None)
+        found = [diagrams.of(word) for word in words]
+        for values in points:
+            assert terms.evaluated(found, values) == terms.evaluated(words, values)
+
+
+@settings(max_examples=60)
+@given(LOGIC, WIDE_VALUES)
+def test_the_solver_never_rules_out_a_value_that_a_word_can_have(word, values):
+    with workspace():
+        (value,) = terms.evaluated([word], values)
+        fixed = {source: number % 2**32 for source, number in values.items()}
+        assert not Solver().is_refuted(BitQuery(fixed | {word: value}).smtlib)
+
+
+def test_a_specification_may_not_compare_a_sum_that_it_has_not_reduced():
+    x = Unsigned(WIDE[0])
+    assert terms.evaluated([((x + 1) % 2**32 > x).word], {WIDE[0]: 2**32 - 1}) == [0]
+    for misuse in (lambda: x + 1 > x, lambda: (x - 1) // 2, lambda: bool(x > 3)):
+        with pytest.raises(TypeError):
+            misuse()

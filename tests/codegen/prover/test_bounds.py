@@ -19,7 +19,7 @@ from nullform_codegen.runners.emulation.emulator import load
 from nullform_codegen.runners.emulation.meter import Meter
 from nullform_codegen.runners.harness import STATE_FILL_BYTES, Op, ask, run_calls, state_after
 from nullform_codegen.runners.toolchain.cross import Toolchain
-from support import edited
+from support import BARE, edited
 
 pytestmark = pytest.mark.needs("arm-none-eabi-gcc")
 RECEIVER = {"sequence": "rotating", "psi_deg": 20.0}
@@ -41,7 +41,8 @@ def gcc(cpu):
 @pytest.mark.parametrize("is_tuned", [True, False])
 @pytest.mark.parametrize("cpu", PEER_CYCLES)
 def test_a_frames_bound_is_near_one_that_runs_and_under_the_peer(cpu, is_tuned, by_typical_cycles):
-    code = api.generate({"receiver": RECEIVER, "codegen": {"cpu": cpu} if is_tuned else {}})
+    """The peer has no monitor. test_readme.py has the figures with one."""
+    code = api.generate({"receiver": RECEIVER | BARE, "codegen": {"cpu": cpu} if is_tuned else {}})
     cost = measure_cost(code, gcc(cpu), load(code, gcc(cpu)))
     bounds, observed = cost["cycle_bounds"], cost["cycles"]
     assert observed["frame"]["worst"] <= bounds["feed"] + bounds["read"] <= PEER_CYCLES[cpu]
@@ -98,7 +99,7 @@ def test_no_position_that_an_seu_leaves_passes_the_bound(cpu):
     assert max(meter.cycles["trx_feed"]) <= DetectorBounds(code, emulator).any_split().cycles
 
     slow = "if (rx->offset == 200u) { for (volatile int n = 0; n < 500; n++) {} }"
-    code = edited(code, "    size_t taken = TRX_FRAME_SAMPLES;", f"{slow} size_t taken = 84u;")
+    code = edited(code, "    size_t taken;", f"{slow} size_t taken;")
     assert DetectorBounds(code, load(code, gcc(cpu))).any_split().cycles > 3000
 
 
@@ -149,7 +150,7 @@ def test_a_quotient_that_is_found_bit_by_bit_has_a_bound(toolchain):
 
 def test_any_split_has_a_bound_though_gain_control_multiplies_its_paths(by_typical_cycles):
     tables = {"adc": {"coding": "signed", "shift_bits": 2}, "agc": {}}
-    code = api.generate({"receiver": RECEIVER | {"samples_per_dwell": 45}, **tables})
+    code = api.generate({"receiver": RECEIVER | BARE | {"samples_per_dwell": 45}, **tables})
     emulator = load(code, gcc("cortex-m0"))
     meter = meter_frames(code, emulator, "full scale", block=code.plan.frame_samples - 1)
     worst = max(meter.cycles["trx_feed"])
@@ -161,7 +162,7 @@ def test_a_slow_path_at_one_value_raises_the_bound_and_a_loop_on_data_has_none(m
 
     def bound_with(statement):
         line = "    out->level = level;\n"
-        code = edited(api.generate({}), line, f"{line}    {statement}\n")
+        code = edited(api.generate({"receiver": BARE}), line, f"{line}    {statement}\n")
         return DetectorBounds(code, load(code, gcc("cortex-m4"))).of("trx_read").cycles
 
     slow = "if (a1 == 123457u) { for (volatile int n = 0; n < 100; n++) {} }"

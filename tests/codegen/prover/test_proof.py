@@ -17,7 +17,7 @@ from nullform_codegen.prover.lifter_check import wrongly_lifted
 from nullform_codegen.prover.solver import Solver
 from nullform_codegen.prover.words import WordAlgebra
 from nullform_codegen.runners.toolchain.cross import Toolchain
-from support import EXAMPLES, edited, refusal, run, run_json, save_code, write_design
+from support import BARE, EXAMPLES, edited, refusal, run, run_json, save_code, write_design
 
 pytestmark = pytest.mark.needs("arm-none-eabi-gcc")
 RECEIVER = {"sequence": "rotating", "psi_deg": 20.0}
@@ -93,7 +93,8 @@ def test_a_longer_demodulation_is_proved_and_a_fault_in_it_is_found(receiver, ol
 
 
 def test_a_second_solver_agrees_on_a_log_detector_built_by_zig():
-    receiver = RECEIVER | {"detector": "log", "counts_per_db": 41.5, "frames_per_output": 50}
+    """The monitor is left out, since cvc5 does not finish its queries on bit vectors."""
+    receiver = RECEIVER | BARE | {"detector": "log", "counts_per_db": 41.5, "frames_per_output": 50}
     build, queries = built(api.generate({"receiver": receiver}), "cortex-m3", "zig"), []
     proofs = build.proofs(build.claims.functions, solver=Solver(queries.append))
     assert [each.status for each in proofs] == ["proved"] * 4 and len(queries) > 500
@@ -146,10 +147,37 @@ def test_a_fault_that_shows_on_few_inputs_is_never_proved(name):
         assert proof.counterexample["sums->sum[1]"] == 123457
 
 
-FEED = "    size_t taken = TRX_FRAME_SAMPLES;\n"
+OF_THE_MONITOR = {
+    "a limit that is met": (
+        "(now->residual[2] + limit) <= span",
+        "(now->residual[2] + limit) < span",
+    ),
+    "one value of a member": (
+        "m->scatter = scatter;",
+        "m->scatter = scatter + (m->hold == 4321u);",
+    ),
+    "a copy that is not asked": (" && (m->signature != m->copy[1])", ""),
+    "a flag that is lost": ("return is_odd ?", "return (is_odd && (now->level != 123456u)) ?"),
+}
+
+
+@pytest.mark.parametrize("name", OF_THE_MONITOR)
+def test_a_fault_in_the_monitor_gives_a_counterexample(name):
+    code = edited(api.generate({"codegen": {"cpu": "cortex-m4"}}), *OF_THE_MONITOR[name])
+    (proof,) = built(code).proofs(["trx_read"])
+    assert proof.status == "counterexample", proof.reason
+
+
+@pytest.mark.parametrize(("compiler", "tables"), [("gcc", M4), ("zig", {})])
+def test_a_monitor_with_two_banks_is_proved(compiler, tables):
+    code = api.generate(tables | {"receiver": {"sequence": "staggered"}})
+    assert built(code, compiler=compiler).proofs(["trx_read"])[0].status == "proved"
+
+
+FEED = "    size_t taken;\n"
 PAIR = 'uint32_t pair; __builtin_memcpy(&pair, samples, 4); __asm__ volatile("" :: "r"(pair));'
 PARKED = '__asm__ volatile("str %0, [sp, #-8]\\n ldr %0, [sp, #-8]" : "+r"(count));'
-RECLAIMED = '__asm__ volatile("push {%0}\\n add sp, #4\\n sub sp, #4\\n pop {%0}" : "+r"(taken));'
+RECLAIMED = '__asm__ volatile("push {%0}\\n add sp, #4\\n sub sp, #4\\n pop {%0}" : "+r"(count));'
 UNSOUND = {
     "a narrow e1": ("trx.h", "int32_t e1; ", "int16_t e1; ", "e1 is not int32_t"),
     "an unsigned e2": ("trx.h", "int32_t e2; ", "uint32_t e2; ", "e2 is not int32_t"),
@@ -186,9 +214,10 @@ def test_an_unsound_rule_shows_on_the_users_own_run(monkeypatch):
         is_hit = term.operation.name == "ADD" and term.operands[1] == 3
         return self.congruent(term.operands[0], 32) if is_hit else congruent(self, term)
 
-    more = '{ __asm__("add %0, #3" : "+r"(rx->sum[0])); }\n    end_frame(rx);\n}\n\n/* The usual'
+    more = '{ __asm__("add %0, #3" : "+r"(rx->sum[0])); }'
     code = api.generate({"receiver": RECEIVER | {"samples_per_dwell": 8}})
-    build = built(edited(code, "end_frame(rx);\n}\n\n/* The usual", more))
+    end = "end_frame(rx);\n    return TRX_FRAME_SAMPLES;"
+    build = built(edited(code, end, more + end))
     monkeypatch.setattr(WordAlgebra, "_congruent", unsound)
     assert build.proofs(["trx_feed"])[0].status == "counterexample"
     monkeypatch.setattr("nullform_codegen.prover.proof._is_right_at", lambda *_: True)

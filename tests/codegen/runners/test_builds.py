@@ -82,7 +82,9 @@ def test_the_same_on_other_cpus(cpu, build):
 @pytest.mark.parametrize("build", ["protected", "coverage", "traced", "C++"])
 @pytest.mark.parametrize("cpu", ["cortex-m4", "leon3"])
 def test_the_same_with_zig(cpu, build):
-    assert path_with_the_right_bits(*emulated(cpu, None, BUILDS[build])) == "tuned"
+    is_too_deep = (cpu, build) == ("leon3", "coverage")  # for the emulator's register windows
+    receiver = RECEIVER | {"integrity_monitor": not is_too_deep}
+    assert path_with_the_right_bits(*emulated(cpu, None, BUILDS[build], None, receiver)) == "tuned"
 
 
 @pytest.mark.parametrize("flags", BUILDS.values(), ids=BUILDS)

@@ -15,7 +15,7 @@ from nullform_codegen.runners.emulation.emulator import Emulator, load
 from nullform_codegen.runners.emulation.meter import Meter
 from nullform_codegen.runners.toolchain.compiler import Sources
 from nullform_codegen.runners.toolchain.cross import Toolchain
-from support import EXAMPLES
+from support import BARE, EXAMPLES
 
 PAPER = {"reflector": tomllib.loads((EXAMPLES / "paper.toml").read_text())["reflector"]}
 CASES = {
@@ -68,7 +68,7 @@ def test_the_meter_gives_the_manuals_cycles(column, cpu, table):
 
 
 def tuned_cost(cpu, tables):
-    receiver = {"sequence": "rotating", "psi_deg": 20.0}
+    receiver = {"sequence": "rotating", "psi_deg": 20.0} | BARE  # as the peer is
     code = api.generate({"receiver": receiver, **tables, "codegen": {"cpu": cpu, "clock_hz": 8e6}})
     toolchain = Toolchain.choose(cpu, "arm-none-eabi-gcc", f"-mcpu={cpu} -mthumb -O2")
     return code, measure_cost(code, toolchain, load(code, toolchain))

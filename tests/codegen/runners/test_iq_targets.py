@@ -137,13 +137,13 @@ def test_a_search_that_a_new_capture_interrupts_gives_it_no_result():
     [("cortex-m0", 11_391, 14.6e6), ("cortex-m3", 6_158, 8.40e6), ("cortex-m4", 2_648, 9.06e6)],
 )
 def test_the_receiver_of_the_manual_keeps_to_its_cycles(cpu, cc, released_frame, released_search):
-    """The released figures are by gcc, and the peer's frame is that of the benchmark."""
+    """The released figures are by gcc. The integrity checks may add 15 % to them."""
     code = api.generate(station(codegen={"cpu": cpu}))
     toolchain = Toolchain.choose(cpu, cc, cc and f"-mcpu={cpu} -mthumb -O2")
     cycles = measure_cost(code, toolchain, load(code, toolchain))["cycles"]
     assert cycles["search"] <= released_search * 2.5 / 9.06
-    assert cycles["frame"]["mean"] <= 1.03 * released_frame or not cc
-    assert cycles["frame"]["worst"] <= 7_756 or cpu != "cortex-m4"
+    assert cycles["frame"]["mean"] <= 1.15 * released_frame or not cc
+    assert cycles["frame"]["worst"] <= 1.15 * 7_705 or cpu != "cortex-m4"
 
 
 def test_the_receiver_of_the_manual_fits_4_kb():

@@ -44,7 +44,8 @@ def test_the_stack_that_a_frame_uses_is_what_gcc_reports(cpu, design):
     used = meter_frames(code, emulator, "beacon").stack_bytes
     assert used["trx_feed"] == int(reported["trx_feed"])
     if cpu != "cortex-m0":  # there trx_read is plain C, and calls others
-        assert used["trx_read"] in (
-            int(reported["trx_read"]),
-            int(reported["read_any"]) + int(reported["demodulate"]),
-        )
+        callers = "trx_read", "read_any", "finish_with_look"
+        deepest = max(int(reported[name]) for name in ("look", "demodulate"))
+        assert used["trx_read"] in [int(reported[name]) + deepest for name in callers] + [
+            int(reported["trx_read"]) + int(reported[name]) + deepest for name in callers[1:]
+        ]

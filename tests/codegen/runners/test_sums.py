@@ -32,7 +32,7 @@ def test_taking_and_demodulating_gives_what_reading_does():
 def test_sums_from_elsewhere_are_demodulated_and_impossible_ones_flagged():
     receiver = api.compile_receiver(TINY)
     assert receiver.demodulate(((100, 100, 100, 300), 0, 0)) == (0, 21845, 150, 0)
-    assert receiver.demodulate(((2**31 + 9, 9, 9, 9), 0, 0))[3] == nullform.Flag.CLIPPED
+    assert receiver.demodulate(((2**31 + 9, 999, 999, 999), 0, 0))[3] == nullform.Flag.CLIPPED
     with pytest.raises(nullform.InputError, match="4 values of uint32_t"):
         receiver.demodulate(((-1, 0, 0, 0), 0, 0))
 
@@ -59,10 +59,11 @@ def test_the_id_follows_the_receiver_and_nothing_else():
     same = [
         {},
         {"receiver": {"adc_bits": 12, "psi_deg": 0, "sequence": list(SEQUENCES["balanced"])}},
-        {"codegen": {"prefix": "abc", "cpu": "leon3"}, "front_end": {"snr_db": 3}},
+        {"codegen": {"prefix": "abc", "cpu": "leon3"}, "front_end": {"seed": 3}},
     ]
     changes = {"psi_deg": 0.001, "dark_level": 1, "modulator": "biphase", "frames_per_output": 2}
     others = [{"receiver": {key: value}} for key, value in changes.items()]
+    others += [{"front_end": {"snr_db": 3}}, {"receiver": {"integrity_monitor": False}}]
     others.append(table_design(receiver={"psi_deg": 0}))
     assert len({design_id(each) for each in same}) == 1
     assert len({design_id(each) for each in ({}, *others)}) == len(others) + 1
@@ -79,7 +80,7 @@ def test_the_id_follows_the_receiver_and_nothing_else():
             "(count > rx->taken) ? count - rx->taken : 0u;\n\n",
             "sums ready",
         ),
-        ("sums->flags & TRX_FLAG_OVERRUN", "sums->flags", "flags"),
+        ("sums->flags & given", "sums->flags", "flags"),
         ("a3 &= SUM_MASK;", "", "e[12]|level"),
         ("valid ? rx->calibration.sin_psi", "true ? rx->calibration.sin_psi", ".* read back"),
     ],

@@ -13,7 +13,7 @@ from nullform_codegen.runners.emulation.emulator import load
 from nullform_codegen.runners.emulation.inspector import Inspector
 from nullform_codegen.runners.harness import Op, ask
 from nullform_codegen.runners.toolchain.cross import Toolchain
-from support import first_mismatch, whole_receivers
+from support import BARE, first_mismatch, whole_receivers
 
 pytestmark = pytest.mark.needs("arm-none-eabi-gcc")
 WARNINGS = "-std=c99 -pedantic -Wall -Wextra -Wconversion -Wshadow -Wcast-align -Werror"
@@ -79,7 +79,7 @@ CEILINGS = {
 @pytest.mark.parametrize("cpu", CPUS)
 def test_no_word_format_gets_dearer(cpu):
     def cost(design):
-        code, emulator = built(cpu, design)
+        code, emulator = built(cpu, design | {"receiver": design["receiver"] | BARE})
         return frame_costs(meter_frames(code, emulator, "beacon").instructions, code).mean()
 
     assert cost(SHAPES[0]) <= CEILINGS[cpu][0]

@@ -10,6 +10,7 @@ import beacons
 from support import refusal, run, run_json, write_design
 
 RECEIVER = {"sequence": "rotating", "samples_per_dwell": 16, "blanked_samples": 2}
+RECEIVER |= {"integrity_monitor": False}  # these signals have no noise
 FRAME, RATE_HZ, LEVELS = 64, 256_000, np.array([2200, 1900, 1800, 2100])
 RIGHT = [round(2**16 * swing / 8000) for swing in (2200 - 1800, 2100 - 1900)]
 

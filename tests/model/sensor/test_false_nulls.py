@@ -57,7 +57,7 @@ def false_outputs(tracker, reach_beamwidths):
 )
 def test_the_c_gives_the_false_responses_and_the_threshold_rejects_them(paper, receiver):
     design = {"reflector": paper.design.reflector, "front_end": {"snr_db": 50}}
-    tracker = nullform.Tracker(design | {"receiver": receiver})
+    tracker = nullform.Tracker(design | {"receiver": receiver | {"beacon_threshold": 0}})
     found, rejection = tracker.solution.false_responses, tracker.system.rejection
     offsets, levels_db, _ = false_outputs(tracker, 2)
     assert levels_db.max() == pytest.approx(found.strongest_db, abs=0.5)
@@ -78,9 +78,10 @@ def test_the_c_gives_the_false_responses_and_the_threshold_rejects_them(paper, r
 @pytest.mark.parametrize(
     ("tables", "words"),
     [
-        ({}, "beacon_threshold = "),
+        ({}, "its beacon_threshold of 104 rejects them all"),
+        ({"receiver": {"beacon_threshold": 0}}, "beacon_threshold = 104 rejects them"),
         ({"requirements": {"level_range_db": 10}}, "and the design needs 10. The first pointing"),
-        ({"agc": {}}, "the AGC hides the level. The first pointing must be within 1."),
+        ({"agc": {}}, "rejects them all"),
     ],
 )
 def test_the_advice_follows_the_level_range(tables, words):
@@ -97,7 +98,9 @@ QUICK = {"sequence": "rotating", "samples_per_dwell": 16, "sample_rate_hz": 32_0
 
 
 def test_a_loop_that_holds_a_false_null_is_told_so():
-    design = interferometer(receiver=QUICK, loop=LOOP | {"start_beamwidths": [2.2, 0.1]})
+    design = interferometer(
+        receiver=QUICK | {"beacon_threshold": 0}, loop=LOOP | {"start_beamwidths": [2.2, 0.1]}
+    )
     result = api.simulate(design, pull_in=False)
     assert not result.passed and "false null, 2 beamwidths" in result.summary["fault"]
 

@@ -3,6 +3,7 @@
 import io
 import json
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -10,8 +11,9 @@ import numpy as np
 
 from nullform.errors import InputError, blame
 from nullform.files.archives import holds_array, load_npz
+from nullform.receiver.plan import ReceiverPlan
 from nullform_codegen.emit.code import Code
-from nullform_codegen.kinds import kind_of
+from nullform_codegen.kinds import emit, kind_of
 from nullform_codegen.output import digest, write_new
 from nullform_codegen.runners.toolchain.tools import can_emulate, how_to_install
 
@@ -76,12 +78,21 @@ def run_counterexample(code: Code, path: Path) -> str | None:
             raise InputError("the counterexample in it is damaged. Prove the code again.") from None
 
 
+def _unguarded(plan: ReceiverPlan) -> list[ReceiverPlan]:
+    """A stored file may be of the same design's bare arithmetic, with or without a threshold."""
+    bare = {"integrity_monitor": False}
+    changes = bare, bare | {"beacon_threshold": 0}
+    return [replace(plan, settings=plan.settings.model_copy(update=each)) for each in changes]
+
+
 def _difference(code: Code, call: dict[str, Any]) -> str | None:
     from nullform_codegen.runners.emulation.emulator import Emulator
     from nullform_codegen.runners.toolchain.image import Image, Segment
 
-    if call["design_id"] != code.plan.design_id:
+    plans = {each.design_id: each for each in (code.plan, *_unguarded(code.plan))}
+    if call["design_id"] not in plans:
         raise InputError(f"it is for design 0x{call['design_id']:08X}, and this is another.")
+    code = emit(plans[call["design_id"]], code.settings)
     segments = [
         Segment(at, bytes.fromhex(data), writable) for at, data, writable in call["segments"]
     ]

@@ -102,7 +102,7 @@ def unseen_branches(code: Code) -> list[str]:
 def never_analysed(code: Code) -> list[str]:
     analysed = files_to_analyse(code)
     parts = sorted(name for name in code.files if name.endswith(".c") and name not in analysed)
-    if any(re.search(r"#\s*if\s+TUNED\b", code.files[name]) for name in analysed):
+    if any(re.search(r"#\s*if\s+!?TUNED\b", code.files[name]) for name in analysed):
         parts.append("the tuned path, which verify runs")
     if not code.has_selftest:
         parts.append("a self-test")

@@ -58,7 +58,8 @@ def prove_code(code: Code) -> Analysis:
             f"harness/{entry}.j2", code.prefix, **harness_context(code)
         )
         files[f"nullform-{unit}"] = f'{_AS_PORTABLE}#include "{unit}"\n'
-        options = f"{precision} -eva-split-return-function {','.join(split)} {_OPTIONS}"
+        own = ["read_any:0"] if " read_any(" in code.files[unit] else []
+        options = f"{precision} -eva-split-return-function {','.join(split + own)} {_OPTIONS}"
         for machine in machines:
             sources = ["-machdep", machine, f"nullform-{unit}", f"nullform-{entry}"]
             commands.append([*frama_c, *sources, *options.split()])

@@ -11,7 +11,7 @@ from nullform.arrays import IntArray
 from nullform.receiver.calibration import ROTATION_FRAC_BITS, Calibration
 from nullform.receiver.detector.integer import outputs_of_sums, state_sums
 from nullform.receiver.detector.plan import DetectorPlan
-from nullform.receiver.gain_control import GainControl
+from nullform.receiver.gain_control import GainControl, Setting
 from nullform.receiver.plan import Flag
 from nullform_codegen.cases.agc import onto_each_threshold, output_attenuations
 from nullform_codegen.cases.angles import angle_edge
@@ -28,6 +28,7 @@ from nullform_codegen.cases.splits import (
     whole_frames,
 )
 from nullform_codegen.kinds.detector.case import DetectorCase
+from nullform_codegen.kinds.detector.monitor_cases import monitor_cases
 from nullform_codegen.kinds.detector.streams import STREAMS, Source
 from nullform_codegen.runners.harness import STATE_FILL_BYTES
 
@@ -37,7 +38,7 @@ MAX_CASE_WORDS = 2**20
 _WATCHED_SAMPLES, _ALL_WATCHED_SAMPLES = 2**10, 2**19
 _OUTPUTS_TO_WRAP = 2
 _CALIBRATION_BITS = 128
-_OUTPUTS = 12
+_OUTPUTS, _THRESHOLD_OUTPUTS = 12, 120
 _FOREIGN_SUMS = 200
 _CANDIDATES = 200_000
 _END_SAMPLES = 192
@@ -60,7 +61,7 @@ def detector_cases(plan: DetectorPlan, samples: int, seed: int) -> Iterator[Case
     rounds = max(2, math.ceil(wanted / max_outputs))
     length = max(MIN_CASE_OUTPUTS, math.ceil(wanted / rounds))
     for turn, (index, (split, stream)) in itertools.product(range(rounds), enumerate(pairs)):
-        case = DetectorCase(plan, f"{stream} stream in {split}", rng)
+        case = DetectorCase(plan, f"{stream} stream in {split}", rng, (turn + index // 2) % 2 == 0)
         case.subject = "the streams"
         if turn % 2:
             uplinked = _uplinked(plan, index // len(STREAMS) + turn // 2, rng)
@@ -71,6 +72,8 @@ def detector_cases(plan: DetectorPlan, samples: int, seed: int) -> Iterator[Case
         yield case
     yield last_bits(plan, rng)
     yield from flag_thresholds(plan, rng)
+    if plan.monitor:
+        yield from monitor_cases(plan, plan.monitor, rng)
     yield spike_at_each_place(plan, rng)
     yield frame_from_each_dwell(plan, rng)
     if plan.angle_map:
@@ -98,7 +101,7 @@ def short_cases(plan: DetectorPlan, seed: int) -> Iterator[Case]:
     streams = list(STREAMS)[: max(2, _ALL_WATCHED_SAMPLES // (4 * plan.output_samples))]
     for index, (stream, unaligned) in enumerate(itertools.product(streams, (False, True))):
         split = "whole frames" if index % 3 else "a moving cut"
-        case = DetectorCase(plan, f"{stream} stream in {split}", rng)
+        case = DetectorCase(plan, f"{stream} stream in {split}", rng, index % 3 > 0)
         case.calibrate(plan.calibration.record())
         samples = STREAMS[stream](Source(plan, plan.calibration, length, rng))
         pieces = SPLITS[split](plan, len(samples), rng)
@@ -149,7 +152,8 @@ def _slips(plan: DetectorPlan, rng: np.random.Generator) -> Iterator[Case]:
 
 
 def _records(plan: DetectorPlan, rng: np.random.Generator) -> Case:
-    case, all_records = DetectorCase(plan, "calibration records", rng), records(plan)
+    case = DetectorCase(plan, "calibration records", rng, is_lenient=True)
+    all_records = records(plan)
     for index, record in enumerate(all_records):
         case.calibrate(record)
         if index % (len(all_records) // case.affordable(len(all_records))) == 0:
@@ -159,7 +163,7 @@ def _records(plan: DetectorPlan, rng: np.random.Generator) -> Case:
 
 def _damage(plan: DetectorPlan, rng: np.random.Generator) -> Case:
     """Each bit of the stored calibration flipped, alone and in two words at once."""
-    case = DetectorCase(plan, "a damaged calibration", rng)
+    case = DetectorCase(plan, "a damaged calibration", rng, is_lenient=True)
     flips = [[bit] for bit in range(_CALIBRATION_BITS)]
     flips += [[one + 5, two + 5] for one, two in itertools.combinations(range(0, 128, 32), 2)]
     for index in rng.permutation(len(flips))[: case.affordable(len(flips))]:
@@ -180,7 +184,7 @@ def _corrections(plan: DetectorPlan, rng: np.random.Generator) -> Case:
 
 def _seus(plan: DetectorPlan, rng: np.random.Generator) -> Case:
     """The whole state overwritten; the first full output afterwards must be right."""
-    case = DetectorCase(plan, "an SEU of the whole state", rng)
+    case = DetectorCase(plan, "an SEU of the whole state", rng, is_lenient=True)
     edges = {0, 0xFF, len(plan.states) % 256, plan.settings.samples_per_dwell % 256}
     states = [bytes([value]) * STATE_FILL_BYTES for value in sorted(edges) for _ in range(2)]
     states += [rng.bytes(STATE_FILL_BYTES) for _ in range(56)]
@@ -211,6 +215,9 @@ def agc_cases(plan: DetectorPlan, control: GainControl, rng: np.random.Generator
     case.stream_sums(sums[: case.affordable(len(sums))])
     yield case
 
+    if plan.has_moving_threshold:
+        yield _threshold_at_each_step(plan, control, rng)
+
     case = DetectorCase(plan, "the AGC after an SEU", rng)
     moves = math.ceil(control.settings.most_steps / control.clipped_steps)
     for byte in (0xFF, control.settings.most_steps):
@@ -219,6 +226,21 @@ def agc_cases(plan: DetectorPlan, control: GainControl, rng: np.random.Generator
         peaks = [*loud, 0, 0, 0, 0]
         case.stream_sums(np.outer(peaks[: case.affordable(len(peaks))], [1, 0, 0, 0]))
     yield case
+
+
+def _threshold_at_each_step(
+    plan: DetectorPlan, control: GainControl, rng: np.random.Generator
+) -> Case:
+    """Levels on each side of the beacon's threshold, as the attenuation rises to its top."""
+    case = DetectorCase(plan, "the beacon's threshold behind the AGC", rng, is_lenient=True)
+    kept, setting, rows = plan.kept_per_output, Setting(), list[IntArray]()
+    while len(rows) < _THRESHOLD_OUTPUTS:
+        total = kept * (plan.threshold_at(setting.steps) + plan.settings.dark_level) - kept // 2
+        sums = ((total - len(rows) // 3 % 2 + np.arange(4)) // 4).clip(0, plan.largest_sum)
+        rows.append(sums if setting.settling_outputs else np.full(4, control.clipped_sum))
+        setting = control.after(setting, int(control.moves(rows[-1][None])[0]))
+    case.stream_sums(np.array(rows[: case.affordable(len(rows))]))
+    return case
 
 
 def sum_cases(plan: DetectorPlan, rng: np.random.Generator) -> Iterator[Case]:
@@ -285,7 +307,8 @@ def _read_back(plan: DetectorPlan, rng: np.random.Generator) -> Case:
 
 def last_bits(plan: DetectorPlan, rng: np.random.Generator) -> Case:
     """Frames that show the last bit of cos ψ and sin ψ, and of the 64-bit products."""
-    case, built_in = DetectorCase(plan, "the last bits of the rotation", rng), plan.calibration
+    case = DetectorCase(plan, "the last bits of the rotation", rng, is_lenient=True)
+    built_in = plan.calibration
     sums = Source(plan, built_in, 0, rng).unflagged_sums(_CANDIDATES)
     nudged = [
         replace(built_in, cos_psi=built_in.cos_psi + 1, sin_psi=built_in.sin_psi + sign)
@@ -309,7 +332,7 @@ def last_bits(plan: DetectorPlan, rng: np.random.Generator) -> Case:
 def flag_thresholds(plan: DetectorPlan, rng: np.random.Generator) -> Iterator[Case]:
     """Each flag's threshold from both sides, with no other flag to take tuned code off its way."""
     for calibration in (plan.calibration, Calibration.from_psi(0, 2)):
-        case = DetectorCase(plan, "the thresholds of the flags", rng)
+        case = DetectorCase(plan, "the thresholds of the flags", rng, is_lenient=True)
         case.calibrate(calibration.record())
         source = Source(plan, calibration, 0, rng)
         sums = np.vstack([_clipping(plan), _no_beacon(source), _limiting(source), _zeros(source)])
@@ -319,7 +342,8 @@ def flag_thresholds(plan: DetectorPlan, rng: np.random.Generator) -> Iterator[Ca
 
 def spike_at_each_place(plan: DetectorPlan, rng: np.random.Generator) -> Case:
     """Each dwell has one sample of the largest word, which carries if it is added in a pair."""
-    case, size = DetectorCase(plan, "a spike at each place", rng), plan.settings.samples_per_dwell
+    case = DetectorCase(plan, "a spike at each place", rng, is_lenient=True)
+    size = plan.settings.samples_per_dwell
     places = np.union1d(np.arange(size)[:_END_SAMPLES], np.arange(size)[-_END_SAMPLES:])
     outputs = case.affordable(math.ceil(len(places) / plan.output_dwells), outputs_each=2)
     dwells = np.ones((outputs * plan.output_dwells, size), np.uint16)
@@ -331,7 +355,7 @@ def spike_at_each_place(plan: DetectorPlan, rng: np.random.Generator) -> Case:
 
 def frame_from_each_dwell(plan: DetectorPlan, rng: np.random.Generator) -> Case:
     """A frame's count is offered at the start of a dwell. Only at the first is a frame taken."""
-    case = DetectorCase(plan, "a frame offered at each dwell", rng)
+    case = DetectorCase(plan, "a frame offered at each dwell", rng, is_lenient=True)
     outputs = case.affordable(math.ceil(plan.frame_dwells / plan.settings.frames_per_output))
     stream = rng.integers(plan.full_scale, size=outputs * plan.output_samples, dtype=np.uint16)
     case.stream(stream, from_each_dwell(plan, len(stream)))
@@ -347,7 +371,7 @@ def _clipping(plan: DetectorPlan) -> IntArray:
 
 def _no_beacon(source: Source) -> IntArray:
     kept = source.plan.kept_per_output
-    edges = [1, kept - kept // 2, source.plan.settings.beacon_threshold * kept - kept // 2]
+    edges = [1, kept - kept // 2, source.plan.beacon_threshold * kept - kept // 2]
     totals = np.add.outer(edges, [-2, -1, 0]).reshape(-1, 1) + kept * source.calibration.dark_level
     return np.asarray((totals + np.arange(4)) // 4)
 

@@ -1,9 +1,21 @@
-"""A test case of a detector receiver, whose answers follow from each output's four sums."""
+"""A test case of a detector receiver, whose answers follow from each output's sums."""
+
+from enum import IntEnum
+from functools import reduce
 
 import numpy as np
 
 from nullform.arrays import BoolArray, IntArray, WordArray
-from nullform.receiver.detector.integer import outputs_of_sums, samples_with_sums, state_sums
+from nullform.receiver.detector.integer import (
+    IntegrityMonitor,
+    as_sums,
+    of_states,
+    outputs_of_sums,
+    samples_with_sums,
+    slot_sums,
+    thresholds_at,
+)
+from nullform.receiver.detector.monitor import WORD
 from nullform.receiver.detector.plan import DetectorPlan
 from nullform.receiver.gain_control import Setting
 from nullform.receiver.plan import Flag
@@ -14,20 +26,50 @@ from nullform_codegen.runners.harness import ANY, OUTPUT_WORDS, UNTOUCHED, Op
 
 _MAX_FOLLOWED_SETTINGS = 1024
 """If an SEU can leave the AGC with more settings than this, only their range is checked."""
+_LENIENT = {"wait": 1, "looks": 1, "limit": 2**29}
+_LENIENT |= dict.fromkeys(["allowance", "headroom", "hold", "state_misfit", "bank_misfit"], 0)
+
+
+class MonitorOp(IntEnum):
+    SET_MONITOR = 42
+    """Its start is the member's index, and its count the value."""
+    MONITOR_CHECKSUM = 43
 
 
 class DetectorCase(StreamCase):
     plan: DetectorPlan
+    result_names = StreamCase.result_names | {
+        MonitorOp.MONITOR_CHECKSUM: "the checksum of the monitor's members"
+    }
 
-    def __init__(self, plan: DetectorPlan, name: str, rng: np.random.Generator) -> None:
+    def __init__(
+        self, plan: DetectorPlan, name: str, rng: np.random.Generator, is_lenient: bool = False
+    ) -> None:
+        """A lenient case sets the monitor to pass each output, so that it hides no arithmetic."""
         super().__init__(plan, name, rng)
+        self._is_lenient = is_lenient and plan.monitor is not None
         # An SEU leaves the count of outputs unknown, and the AGC with any setting.
         self._count: int | None = 0
         self._settings = self._settings_before = {Setting()}
+        self.monitor = IntegrityMonitor(plan)
+        self._thresholds = np.full(2, plan.beacon_threshold)
+        """The least and the most that the last output taken may have had."""
+
+    def set_monitor(self, members: dict[str, int]) -> None:
+        for index, value in self._changed(members):
+            self._calls.append(np.array([[MonitorOp.SET_MONITOR, index, value, 0, 0]]))
+
+    def _changed(self, members: dict[str, int]) -> list[tuple[int, int]]:
+        """Set these of the model's members. Return the index and value of each that differs."""
+        old = self.monitor.members
+        self.monitor.members = new = {name: members.get(name, old[name]) % WORD for name in old}
+        return [(index, new[name]) for index, name in enumerate(old) if new[name] != old[name]]
 
     def inject_seu(self, state: bytes, stepped: bool, may_slip: bool = False) -> None:
         super().inject_seu(state, stepped, may_slip)
-        self._count = None
+        self._count, self._thresholds = None, np.array([0, 2**32])
+        self.monitor.members = dict.fromkeys(self.monitor.members, WORD)
+        self.set_monitor(dict.fromkeys(self.monitor.members, 0))
         if agc := self.plan.agc:
             steps, waits = (range(n + 1) for n in (agc.most_steps, agc.delay_outputs))
             self._settings = {Setting(n, wait) for n in steps for wait in waits}
@@ -40,7 +82,7 @@ class DetectorCase(StreamCase):
     def demodulate(self, sums: IntArray, flags: IntArray) -> None:
         for words in np.column_stack([sums, flags]).astype(">u4"):
             self._call(Op.DEMODULATE, words.tobytes())
-        self._outputs.append(self._demodulated(sums, (flags & Flag.OVERRUN.value) != 0))
+        self._outputs.append(self._demodulated(sums, flags, self._thresholds[None]))
 
     @property
     def _finished_gain(self) -> Setting:
@@ -53,35 +95,69 @@ class DetectorCase(StreamCase):
     def _expect(
         self, samples: WordArray, split: Split, takes: BoolArray
     ) -> tuple[IntArray, list[ExtraCall]]:
-        sums, outputs_done = state_sums(self.plan, samples), split.ends // self.plan.output_samples
-        reads = self._reads(sums, outputs_done[split.read])
+        slots, outputs_done = slot_sums(self.plan, samples), split.ends // self.plan.output_samples
+        least, most = self._steps(of_states(slots)).T
+        thresholds = np.column_stack([thresholds_at(self.plan, each) for each in (most, least)])
+        pieces = np.flatnonzero(split.read)[np.diff(outputs_done[split.read], prepend=0) > 0]
+        flags, calls = self._monitored(slots[outputs_done[pieces] - 1], pieces)
+        reads = self._reads(of_states(slots), flags, outputs_done[split.read], thresholds)
         self._outputs.append(reads[np.stack([takes, np.ones_like(takes)], axis=1)[split.read]])
-        return np.asarray(self._steps(sums)[outputs_done]), []
+        checksum = reduce(
+            lambda so_far, each: (33 * so_far + each) % 2**32, self.monitor.members.values(), 0
+        )
+        last = ExtraCall(len(split.ends) - 1, MonitorOp.MONITOR_CHECKSUM, expected=checksum)
+        return np.where(least == most, least, ANY)[outputs_done], [*calls, last]
+
+    def _monitored(self, slots: IntArray, pieces: IntArray) -> tuple[IntArray, list[ExtraCall]]:
+        """The flags of the outputs that are read after these pieces, and any calls to set it."""
+        if not self._is_lenient:
+            return self.monitor.flags_of(slots), []
+        flags, calls = [], []
+        for sums, before in zip(as_sums(slots), [None, *pieces.tolist()], strict=False):
+            members = _LENIENT | {"lowest": self.monitor.watch(sums).level}
+            if before is None:
+                self.set_monitor(members)
+            else:
+                changes = self._changed(members)
+                calls += [ExtraCall(before, MonitorOp.SET_MONITOR, *each) for each in changes]
+            flags.append(self.monitor.take(sums))
+        return np.array(flags), calls
 
     def _steps(self, sums: IntArray) -> IntArray:
-        """What trx_attenuation gives before these outputs, and after each."""
+        """The range of what trx_attenuation gives before these outputs, and after each."""
         control, history = self.plan.gain_control, [self._settings]
         if control is None:
-            return np.zeros(len(sums) + 1, np.int64)
+            return np.zeros((len(sums) + 1, 2), np.int64)
         for move in control.moves(sums).tolist():
             history.append({control.after(setting, move) for setting in history[-1]})
         self._settings_before, self._settings = history[-2:]
-        possible = [{setting.steps for setting in settings} for settings in history]
-        return np.array([steps.pop() if len(steps) == 1 else ANY for steps in possible])
+        anywhere = {Setting(0), Setting(control.settings.most_steps)}
+        return np.array([[end(each or anywhere).steps for end in (min, max)] for each in history])
 
-    def _reads(self, all_sums: IntArray, outputs_done: IntArray) -> IntArray:
+    def _reads(
+        self, all_sums: IntArray, flags: IntArray, outputs_done: IntArray, thresholds: IntArray
+    ) -> IntArray:
         """What trx_take and trx_read give, when this many outputs have ended before each call."""
         fresh = np.diff(outputs_done, prepend=0)
         ready, overrun = fresh > 0, fresh[fresh > 0] > 1
-        sums = all_sums[outputs_done[ready] - 1]
+        read = outputs_done[ready] - 1
+        sums, flags = all_sums[read], flags + overrun * Flag.OVERRUN.value
+        self._thresholds = thresholds[read[-1]]
         counts = ANY if self._count is None else self._count + outputs_done[ready]
         if self._count is not None:
             self._count += len(all_sums)
         rows = np.full((len(fresh), 2, len(OUTPUT_WORDS)), UNTOUCHED, np.int64)
         rows[:, :, 0] = rows[:, 0, -1] = rows[:, 1, OUTPUT_WORDS.index("has_angles")] = 0
-        rows[ready, 0] = rows_of_columns(1, *sums.T, counts, overrun * Flag.OVERRUN.value, 0)
-        rows[ready, 1] = self._demodulated(sums, overrun)
+        rows[ready, 0] = rows_of_columns(1, *sums.T, counts, flags, 0)
+        rows[ready, 1] = self._demodulated(sums, flags, thresholds[read])
         return rows
 
-    def _demodulated(self, sums: IntArray, overrun: BoolArray) -> IntArray:
-        return self._rows_of(outputs_of_sums(self.plan, sums, self.calibration), overrun)
+    def _demodulated(self, sums: IntArray, flags: IntArray, thresholds: IntArray) -> IntArray:
+        """After an SEU the threshold lies in a range, and only what that settles is expected."""
+        plan, overrun = self.plan, (flags & Flag.OVERRUN.value) != 0
+        ends = thresholds.T if plan.has_moving_threshold else [None]
+        rows = [
+            self._rows_of(outputs_of_sums(plan, sums, self.calibration, flags, each), overrun)
+            for each in ends
+        ]
+        return np.where(rows[0] == rows[-1], rows[0], ANY)

@@ -8,6 +8,7 @@ from typing import Any, cast
 
 from nullform.receiver.calibration import ROTATION_FRAC_BITS
 from nullform.receiver.detector import specification
+from nullform.receiver.detector.monitor import Limits, OutputSums, Watch
 from nullform.receiver.detector.plan import DetectorPlan
 from nullform.receiver.detector.specification import Output, Rotation, State
 from nullform.receiver.plan import Flag
@@ -22,11 +23,13 @@ from nullform_codegen.prover.obligation import (
     Location,
     MemberPlaces,
     Obligation,
+    Regime,
     Struct,
 )
 from nullform_codegen.prover.operations import Operation
 from nullform_codegen.prover.proof import Claims
 from nullform_codegen.prover.terms import Input, Word, any_word, apply, binary, in_fields
+from nullform_codegen.prover.unsigned import Unsigned, word_of
 from nullform_codegen.runners.emulation.emulator import Emulator
 
 _MAX_FRAME_SAMPLES = 2048
@@ -35,7 +38,10 @@ _STATE_AT, _OUTPUT_AT, _SUMS_AT, _SAMPLES_AT = (DATA.start + 0x4000 * n for n in
 CALIBRATION = [f"calibration.{name}" for name in Rotation._fields]
 CORRECTION = [f"calibration.correction[{n}]" for n in range(len(specification.NO_CORRECTION))]
 CHECK, _CHECK_SEED = "calibration.check", 0x5B
-SUMS, FINISHED = ([f"{name}[{n}]" for n in range(4)] for name in ("sum", "finished"))
+SUMS, FINISHED, SECOND = (
+    [f"{name}[{n}]" for n in range(4)] for name in ("sum", "finished", "second")
+)
+SLOTS = [f"sum[{n}]" for n in range(8)]
 
 
 class Obligations:
@@ -47,8 +53,9 @@ class Obligations:
         self._state = Struct(layout["trx_t"], "rx->", _STATE_AT)
         self._output = Struct(layout["trx_output_t"], "out->", _OUTPUT_AT)
         self._sums = Struct(layout["trx_sums_t"], "sums->", _SUMS_AT)
-        names = ("attenuation", "settling") if code.plan.agc else ()
-        self._gain_members = [self._state[name] for name in names]
+        names = ("attenuation", "settling", "finished_threshold")
+        self._gain_members = [self._state[name] for name in names if name in self._state]
+        self._monitor = {n: self._state[f"monitor.{n}"] for n in _monitor_members(self._plan)}
 
     def step(self) -> Iterator[Obligation]:
         """The dwell chooses an address, so each of its values has an obligation."""
@@ -105,6 +112,8 @@ class Obligations:
     def read(self) -> Iterator[Obligation]:
         for is_damaged, is_clipped in product((False, True), repeat=2):
             yield self._read(is_damaged, is_clipped)
+        if self._plan.monitor:
+            yield self._monitors_members(self._plan.monitor)
 
     def demodulate(self) -> Iterator[Obligation]:
         for is_damaged, is_clipped in product((False, True), repeat=2):
@@ -116,10 +125,11 @@ class Obligations:
         words |= dict(zip(FINISHED, sums, strict=True))
         unread = any_word("unread", 32)
         words["count"] = binary("ADD", 32, words["taken"], unread)
+        flags, regimes = _regimes(self._plan.monitor, words) if self._plan.monitor else (0, [])
 
         def expected(number_of: _NumberOf) -> dict[Location, Any]:
             before = self._state_of(words, number_of, is_damaged)
-            after, output = specification.read(self._plan, before)
+            after, output = specification.read(self._plan, before, number_of(flags))
             ready = {RETURNED: int(output is not None)}
             return ready | self._changes(before, after) | self._filled(output)
 
@@ -132,14 +142,34 @@ class Obligations:
             expected,
             assumption,
             self._usual(words) | {unread: 1},
+            ignored=list(self._monitor.values()),
             long_divisor=self._long_divisor(words, sums, is_damaged),
+            regimes=regimes,
+        )
+
+    def _monitors_members(self, limits: Limits) -> Obligation:
+        words = self._state.any_words()
+        is_ready = Unsigned(words["count"]) != Unsigned(words["taken"])
+        exact = {
+            self._monitor[name]: word_of(is_ready.choose(new, Unsigned(words[f"monitor.{name}"])))
+            for name, new in _watch(limits, words).after().items()
+        }
+        return Obligation(
+            f"{self._prefix}_read",
+            "for the monitor's members",
+            [_STATE_AT, _OUTPUT_AT],
+            self._state.holding(words) | self._output.holding_anything(),
+            [self._state.span, self._output.span],
+            lambda _: {},
+            ignored={*self._state.values(), *self._output.values()},
+            exact=exact,
         )
 
     def _demodulate(self, is_damaged: bool, is_clipped: bool) -> Obligation:
         sums, assumption = self._four_sums(is_clipped)
         words = self._state.any_words() | self._calibration(is_damaged)
-        overrun_bit = Flag.OVERRUN.bit_length() - 1
-        flags = in_fields("sums->flags", 16, overrun_bit, overrun_bit + 1)
+        taken = Flag.OVERRUN | (Flag.CLIPPED | Flag.INCONSISTENT if self._plan.monitor else 0)
+        flags = in_fields("sums->flags", 16, *(f.bit_length() - n for f in taken for n in (0, 1)))
         given = self._sums.any_words() | dict(zip(SUMS, sums, strict=True)) | {"flags": flags}
 
         def expected(number_of: _NumberOf) -> dict[Location, Any]:
@@ -205,7 +235,7 @@ class Obligations:
         self, words: Mapping[str, Word], number_of: _NumberOf, is_damaged: bool = False
     ) -> State:
         def numbers(names: list[str]) -> tuple[Any, ...]:
-            return tuple(number_of(words[name]) for name in names)
+            return tuple(number_of(words.get(name, 0)) for name in names)
 
         single = {
             each.name: number_of(words[each.name]) for each in fields(State) if each.name in words
@@ -213,14 +243,16 @@ class Obligations:
         if self._plan.has_correction:
             single["correction"] = numbers(CORRECTION)
         calibration = Rotation(*numbers(CALIBRATION))
-        return State(calibration, is_damaged, numbers(SUMS), numbers(FINISHED), **single)
+        sums = numbers(SLOTS), numbers(FINISHED), numbers(SECOND)
+        return State(calibration, is_damaged, *sums, **single)
 
     def _changes(self, before: State, after: State) -> dict[Location, Any]:
         old, new = _by_member(before), _by_member(after)
         changes = {name: value for name, value in new.items() if value is not old[name]}
-        if before.is_damaged and not after.is_damaged:
+        if after.calibration is not before.calibration:
             terms = [new[name] for name in (*CALIBRATION, *CORRECTION) if name in self._state]
-            changes[CHECK] = _check_word(*(each % 2**32 for each in terms))
+            right = _check_word(*(each % 2**32 for each in terms))
+            changes[CHECK] = binary("XOR", 32, right, 2**32 - 1)
         return {self._state[name]: value for name, value in changes.items() if name in self._state}
 
     def _filled(self, output: Output | None) -> dict[Location, Any]:
@@ -236,9 +268,39 @@ class Obligations:
         }
 
 
+def _watch(limits: Limits, words: Mapping[str, Word]) -> Any:
+    """The monitor's model, run on unknown words."""
+    unknown: dict[str, Any] = {name: Unsigned(word) for name, word in words.items()}
+    sums = OutputSums(
+        *([unknown[it] for it in names if it in unknown] for names in (FINISHED, SECOND))
+    )
+    return Watch(limits, {name: unknown[f"monitor.{name}"] for name in limits.members}, sums)
+
+
+def _regimes(limits: Limits, words: Mapping[str, Word]) -> tuple[Word, list[Regime]]:
+    """The monitor's flags, and a regime for each way in which it may hand an output on."""
+    watch = _watch(limits, words)
+    flags, needs_look = word_of(watch.flags), word_of(watch.needs_look)
+    other = word_of((watch.signature + 1) % 2**32)
+    calm = {"lowest": word_of(watch.level), "limit": 2**29, "looks": limits.learning_looks}
+    calm |= {"copy[0]": other, "copy[1]": other}
+
+    def regime(situation: str, given: int, members: dict[str, Word]) -> Regime:
+        example = {words[f"monitor.{it}"]: (calm | members).get(it, 0) for it in limits.members}
+        values = {flags: given, needs_look: int("wait" not in members)}
+        return Regime(situation, values, cast(dict[Input, Word], example))
+
+    regimes = [regime("with no look", 0, {"wait": 1})] if limits.look_outputs > 1 else []
+    for is_clipped, is_odd in product((0, 1), repeat=2):
+        given = is_clipped * Flag.CLIPPED.value + is_odd * Flag.INCONSISTENT.value
+        members: dict[str, Word] = {"headroom": is_clipped * limits.clipped_sum, "hold": is_odd}
+        regimes.append(regime(f"after a look that gives the flags {given}", given, members))
+    return flags, regimes
+
+
 def _by_member(state: State) -> dict[str, Any]:
-    names = (*CALIBRATION, *CORRECTION, *SUMS, *FINISHED)
-    values = (*state.calibration, *state.correction, *state.sum, *state.finished)
+    names = (*CALIBRATION, *CORRECTION, *SLOTS, *FINISHED, *SECOND)
+    values = (*state.calibration, *state.correction, *state.sum, *state.finished, *state.second)
     return vars(state) | dict(zip(names, values, strict=True))
 
 
@@ -274,7 +336,7 @@ class DetectorClaims(Claims):
         covered = {
             "step": "from any state",
             "feed": "of a whole frame, at each alignment",
-            "read": "for any sums and calibration",
+            "read": "from any state",
             "demodulate": "for any sums and calibration",
         }
         beyond = _beyond_reach(code, cpu)
@@ -285,7 +347,9 @@ class DetectorClaims(Claims):
         if "feed" not in beyond:
             self.not_examined.append(f"{code.prefix}_feed of anything but a whole frame")
         if code.plan.agc:
-            self.not_examined.append("the attenuation that the AGC chooses, and its settling")
+            self.not_examined.append(
+                "the attenuation that the AGC chooses, its settling and its threshold"
+            )
         self.not_examined += [
             name for name in code.functions if name.removeprefix(f"{code.prefix}_") not in covered
         ]
@@ -309,15 +373,25 @@ def _beyond_reach(code: Code, cpu: str) -> dict[str, str]:
     return beyond
 
 
+def _monitor_members(plan: DetectorPlan) -> list[str]:
+    return plan.monitor.members if plan.monitor else []
+
+
 def _members(code: Code) -> dict[str, dict[str, str]]:
-    plan, layout = code.plan, code.layout
-    own = dict.fromkeys([*SUMS, *FINISHED, *CALIBRATION, CHECK, "count", "taken"], "uint32_t")
+    plan, layout = cast(DetectorPlan, code.plan), cast(DetectorLayout, code.layout)
+    words = [*SLOTS[: plan.slot_count], *FINISHED, *CALIBRATION, CHECK, "count", "taken"]
+    words += [
+        *(SECOND if layout.has_banks else ()),
+        *(f"monitor.{n}" for n in _monitor_members(plan)),
+    ]
+    words += ["finished_threshold", "taken_threshold"] if plan.has_moving_threshold else []
+    own = dict.fromkeys(words, "uint32_t")
     own |= dict.fromkeys(
         [*CALIBRATION[:2], *(CORRECTION if plan.has_correction else ())], "int32_t"
     )
     own |= {"dwell": layout.dwell_type, "offset": layout.offset_type, "has_slipped": "uint8_t"}
     if layout.frame_type:
-        own["frame"] = layout.frame_type
+        own |= dict.fromkeys(["frame", "frame_copy"][: 1 + layout.guards_frame], layout.frame_type)
     if plan.agc:
         own |= dict.fromkeys(["attenuation", "settling"], "uint8_t")
         own |= dict.fromkeys(["finished_gain", "taken_gain"], "uint16_t")

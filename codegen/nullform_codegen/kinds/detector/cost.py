@@ -29,7 +29,7 @@ class StreamRuns(CostRuns):
         samples = Source(plan, plan.calibration, 1, rng).beacon()
         case.stream(samples, single_steps(plan, len(samples), rng))
         case.run_on(stepped)
-        self.stepped = stepped
+        self.stepped, self._steady = stepped, meter_frames(code, emulator, "steady")
         self.meters = [*self._streams.values(), stepped, _meter_pieces(code, emulator)]
         self.meters += [_meter_last_steps(code, emulator)] if plan.agc else []
         self._damaged = meter_frames(code, emulator, "beacon", is_damaged=True)
@@ -37,7 +37,12 @@ class StreamRuns(CostRuns):
     def frame(self, unit: Unit) -> tuple[float, int, None]:
         costs = {name: frame_costs(m.counts[unit], self._code) for name, m in self._streams.items()}
         costs["damaged"] = frame_costs(self._damaged.counts[unit], self._code)
-        return float(costs["beacon"].mean()), max(int(each.max()) for each in costs.values()), None
+        costs["steady"] = frame_costs(self._steady.counts[unit], self._code)
+        return (
+            float(steady_costs(self._steady.counts[unit], self._code).mean()),
+            max(int(each.max()) for each in costs.values()),
+            None,
+        )
 
     def worst_in_range(self, unit: Unit) -> int:
         plan = cast(DetectorPlan, self._code.plan)
@@ -50,7 +55,20 @@ class StreamRuns(CostRuns):
 
 def metered_samples(plan: DetectorPlan, stream: str) -> np.ndarray:
     outputs = min(max(_METERED_SAMPLES // plan.output_samples, 2), _MAX_METERED_OUTPUTS)
-    return STREAMS[stream](Source(plan, plan.calibration, outputs, np.random.default_rng(0)))
+    if stream == "steady" and plan.monitor and plan.monitor.look_outputs > 1:
+        outputs = _learning_outputs(plan) + 2 * plan.monitor.look_outputs
+    draw = Source.steady if stream == "steady" else STREAMS[stream]
+    return draw(Source(plan, plan.calibration, outputs, np.random.default_rng(0)))
+
+
+def _learning_outputs(plan: DetectorPlan) -> int:
+    """The monitor looks at each of its first outputs, which then cost more than later ones do."""
+    return plan.monitor.learning_looks + 1 if plan.monitor and plan.monitor.look_outputs > 1 else 0
+
+
+def steady_costs(counts: Mapping[str, list[int]], code: Code) -> np.ndarray:
+    plan = cast(DetectorPlan, code.plan)
+    return frame_costs(counts, code)[_learning_outputs(plan) * plan.settings.frames_per_output :]
 
 
 def meter_frames(

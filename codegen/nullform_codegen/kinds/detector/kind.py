@@ -16,6 +16,7 @@ from nullform_codegen.emit.code import Code
 from nullform_codegen.kinds.detector import recipes
 from nullform_codegen.kinds.detector.campaign import detector_cases, short_cases
 from nullform_codegen.kinds.detector.case import DetectorCase
+from nullform_codegen.kinds.detector.diagnosis import diagnose
 from nullform_codegen.kinds.detector.known_answers import WAYS, known_answers
 from nullform_codegen.kinds.detector.layout import DetectorLayout
 from nullform_codegen.kinds.detector.streams import STREAMS, Source, errors_of_streams
@@ -36,6 +37,9 @@ if TYPE_CHECKING:
     from nullform_codegen.runners.emulation.emulator import Emulator
     from nullform_codegen.runners.emulation.meter import CostRuns
 
+_DEFAULT_OUTPUTS = 100_000
+"""The monitor's model takes an output at a time, so it is slow on short outputs."""
+
 
 def detector_kind(plan: DetectorPlan) -> Kind:
     law, slope = plan.settings.detector, plan.settings.counts_per_db
@@ -46,7 +50,7 @@ def detector_kind(plan: DetectorPlan) -> Kind:
         _DetectorCosts(),
         _DetectorProofs(),
         Measurements(partial(errors_of_streams, plan)),
-        BenchAids(len(STREAMS), partial(_vector_words, plan)),
+        BenchAids(len(STREAMS), partial(_vector_words, plan), partial(diagnose, plan)),
         Description(detector, f"{law}\ndetector", "the strongest state"),
     )
 
@@ -56,6 +60,7 @@ class _DetectorCampaign(Campaign):
 
     def __init__(self, plan: DetectorPlan) -> None:
         self.plan = plan
+        self.default_samples = min(self.default_samples, _DEFAULT_OUTPUTS * plan.output_samples)
 
     def cases(self, samples: int, seed: int) -> Iterator[Case]:
         return detector_cases(self.plan, samples, seed)
@@ -66,17 +71,17 @@ class _DetectorCampaign(Campaign):
     def recipes_of(self, counts: WordArray) -> Recipes:
         return recipes.recipes_of(self.plan, counts)
 
-    def inspect(self, inspector: Runner, emulator: Runner, seed: int) -> Mismatch | None:
+    def inspect(self, inspector: Runner, emulator: "Emulator", seed: int) -> Mismatch | None:
         cases = short_cases(self.plan, seed)
         return next(filter(None, (run_case(inspector, case) for case in cases)), None)
 
     def last_two_outputs(self) -> tuple[WordArray, list[int], list[int]]:
-        sums = self.plan.kept_per_state * np.array([[10, 20, 30, 40], [150, 160, 170, 180]])
+        sums = self.plan.kept_per_state * np.array([[10, 20, 40, 30], [150, 160, 180, 170]])
         first, second = ([1, *sums[n].tolist(), n + 1, 0, 0] for n in range(2))
         return self.plan.words.encode(samples_with_sums(self.plan, sums)), first, second
 
     def branches_ruled_out(self) -> dict[str, tuple[str, ...]]:
-        if self.plan.fixed_divisor and not self.plan.settings.beacon_threshold:
+        if self.plan.fixed_divisor and not self.plan.beacon_threshold:
             return {"With no beacon_threshold, this detector never flags it.": ("_NO_BEACON",)}
         return {}
 
@@ -100,7 +105,9 @@ class _DetectorProofs(Proofs):
         return DetectorClaims(code, cpu)
 
     def eva_precision(self, prefix: str) -> tuple[str, str]:
-        return "-eva-slevel 200 -eva-auto-loop-unroll 32 -eva-domains equality", "-eva-slevel 20"
+        """The self-test's table has tables in it, so Eva must keep each offset into it."""
+        receiver = "-eva-slevel 200 -eva-auto-loop-unroll 32 -eva-domains equality"
+        return receiver, "-eva-slevel 20 -eva-ilevel 128"
 
 
 def _vector_words(plan: DetectorPlan, outputs: int, rng: np.random.Generator) -> WordArray:

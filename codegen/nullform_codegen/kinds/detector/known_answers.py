@@ -1,13 +1,13 @@
 """The self-test's vectors, with the integer model's answers."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from nullform.arrays import IntArray
-from nullform.receiver.detector.integer import outputs_of_sums, state_sums
+from nullform.arrays import SampleArray
+from nullform.receiver.detector.integer import DetectorModel, outputs_of_sums, state_sums
 from nullform.receiver.detector.plan import DetectorPlan
-from nullform.receiver.gain_control import Setting
 from nullform_codegen.cases.agc import KnownGain
 from nullform_codegen.cases.calibration import KnownCorrection, sample_calibration
 from nullform_codegen.emit.c_syntax import initialiser
@@ -22,10 +22,13 @@ class KnownAnswer:
     name: str
     base: list[int]
     ripple: int
+    ways: list["KnownWay"]
+
+
+class KnownWay(NamedTuple):
     output: list[int]
     angles: list[int] | None
-    gains: list[KnownGain]
-    """With [agc], there is one for each of the WAYS."""
+    gain: KnownGain | None
 
 
 def known_answers(plan: DetectorPlan) -> list[KnownAnswer]:
@@ -35,28 +38,29 @@ def known_answers(plan: DetectorPlan) -> list[KnownAnswer]:
         "a beacon near the crossover": (_counts(plan, 510, 493, 490, 507), 15),
         "one side of it": (_counts(plan, 640, 560, 360, 440), 7),
         "the other side": (_counts(plan, 301, 377, 699, 623), 3),
+        "a state that is out of step": (_counts(plan, 301, 677, 699, 623), 3),
         "darkness": ([0, 0, 0, 0], 0),
         "state 0 alone, at full scale": ([plan.full_scale, 0, 0, 0], 0),
         "state 1 alone, at the largest sample": ([0, plan.words.largest_count, 0, 0], 0),
         "the largest sums": (largest, 0xFF >> spare_bits),
     }
-    answers, setting = [], Setting()
+    answers, model = [], DetectorModel(plan)
     for name, (base, ripple) in cases.items():
-        sums, gains = _sums(plan, base, ripple), []
-        outputs = outputs_of_sums(plan, sums)
-        angles = outputs.angles(plan)[0].tolist() if plan.angle_map else None
-        if control := plan.gain_control:
-            for move in control.moves(sums).tolist() * WAYS:
-                during, setting = setting, control.after(setting, move)
-                gains.append(KnownGain.of(during, setting))
-        output = outputs.table()[0].tolist()
-        answers.append(KnownAnswer(name, base, ripple, output, angles, gains))
+        ways = []
+        for _ in range(WAYS):
+            during, outputs = model.gain, model.run(_samples(plan, base, ripple))
+            angles = outputs.angles(plan)[0].tolist() if plan.angle_map else None
+            gain = KnownGain.of(during, model.gain) if plan.agc else None
+            ways.append(KnownWay(outputs.table()[0].tolist(), angles, gain))
+        answers.append(KnownAnswer(name, base, ripple, ways))
     return answers
 
 
 def known_correction(plan: DetectorPlan) -> KnownCorrection:
-    calibration, sums = sample_calibration(plan), _sums(plan, _counts(plan, 640, 560, 360, 440), 0)
-    e1, e2, _, _ = outputs_of_sums(plan, sums, calibration).table()[0].tolist()
+    calibration, last = sample_calibration(plan), known_answers(plan)[-1].ways[-1].gain
+    sums = state_sums(plan, _samples(plan, _counts(plan, 640, 560, 360, 440), 0))
+    threshold = np.array([plan.threshold_at(last.steps_before if last else 0)])
+    e1, e2, _, _ = outputs_of_sums(plan, sums, calibration, 0, threshold).table()[0].tolist()
     return KnownCorrection(calibration.record(), f"{{{initialiser(sums[0])}, 1u, 0u}}", e1, e2)
 
 
@@ -76,7 +80,7 @@ def _counts(plan: DetectorPlan, *thousandths: int) -> list[int]:
     return [lowest + span * part // 1000 for part in thousandths]
 
 
-def _sums(plan: DetectorPlan, base: list[int], ripple: int) -> IntArray:
+def _samples(plan: DetectorPlan, base: list[int], ripple: int) -> SampleArray:
     dwell = RIPPLE_STEP * np.arange(plan.settings.samples_per_dwell) & ripple
     counts = np.array(base)[list(plan.output_states), None] + dwell
-    return state_sums(plan, counts.astype(np.uint16).ravel())
+    return np.asarray(counts, np.uint16).ravel()

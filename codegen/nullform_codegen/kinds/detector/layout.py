@@ -5,10 +5,13 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
+from nullform.receiver.detector.monitor import CREEP_BITS, FIRST_COPY_OUTPUTS
 from nullform.receiver.detector.plan import DetectorPlan
 from nullform_codegen.emit.c_syntax import hexadecimal
 from nullform_codegen.emit.layout import Layout, is_power_of_two
+from nullform_codegen.emit.render import rename
 from nullform_codegen.emit.tuning import TUNINGS, Tuning
+from nullform_codegen.kinds.detector.case import MonitorOp
 from nullform_codegen.kinds.detector.kernels import (
     FieldKernel,
     FrameKernel,
@@ -43,6 +46,7 @@ class Division:
 
 class DetectorLayout(Layout):
     plan: DetectorPlan
+    own_ops = tuple(MonitorOp)
     folder, calibrates_dc_offset = "detector", True
     sum_type, sum_members = "uint32_t", tuple(f"sum[{state}]" for state in range(4))
 
@@ -52,6 +56,8 @@ class DetectorLayout(Layout):
             "answers": known_answers(self.plan),
             "known_correction": known_correction(self.plan),
             "example_words": example_words(self.plan),
+            "first_copy_outputs": FIRST_COPY_OUTPUTS,
+            "creep_bits": CREEP_BITS,
         }
 
     @property
@@ -105,12 +111,39 @@ class DetectorLayout(Layout):
         return passes if passes > 1 else 0
 
     @property
-    def no_beacon(self) -> str | None:
-        """The condition for NO_BEACON, if there is any."""
-        has_threshold = self.plan.settings.beacon_threshold > 0
-        if self.plan.fixed_divisor:
-            return "level < BEACON_THRESHOLD" if has_threshold else None
-        return "(total == 0u) || (level < BEACON_THRESHOLD)" if has_threshold else "total == 0u"
+    def refusals(self) -> list[tuple[str, str]]:
+        """Each condition in which an output is 0, with its flags."""
+        plan, faint = self.plan, []
+        if not plan.fixed_divisor:
+            faint.append("total == 0u")
+        if plan.beacon_threshold:
+            faint.append(f"level < {self.threshold}")
+        joined = " || ".join(f"({each})" if len(faint) > 1 else each for each in faint)
+        found = [(joined, "TRX_FLAG_NO_BEACON")] if faint else []
+        if plan.monitor:
+            odd = "TRX_FLAG_INCONSISTENT"
+            found.append((f"(given & {odd}) != 0u", f"TRX_FLAG_NO_BEACON | {odd}"))
+        return [
+            (rename(when, self.settings.prefix), rename(flags, self.settings.prefix))
+            for when, flags in found
+        ]
+
+    @property
+    def has_banks(self) -> bool:
+        return self.plan.slot_count > 4
+
+    @property
+    def monitored_sums(self) -> str:
+        return "rx->finished, rx->second" if self.has_banks else "rx->finished"
+
+    @property
+    def slot_table(self) -> str:
+        return "sum_of_dwell" if self.has_banks else "state_of_dwell"
+
+    @property
+    def guards_frame(self) -> bool:
+        """An output of too few or too many frames would pass the monitor's tests."""
+        return bool(self.frame_type and self.plan.monitor)
 
     @property
     def rounding_may_wrap(self) -> bool:
@@ -161,9 +194,17 @@ class DetectorLayout(Layout):
         bits, cpu = self.division.digit_bits, self.settings.cpu
         if not (cpu and TUNINGS[cpu].has_plain_read) or self.division.steps > MAX_WRITTEN_STEPS:
             return None
+        if self.plan.monitor and self.plan.monitor.look_outputs == 1:  # no output is a usual one
+            return None
         if self.plan.has_correction:  # the assembly knows only ψ
             return None
         return (1 << bits) - (2 << max(bits - 8, 0)) if bits >= MIN_PLAIN_DIGIT_BITS else None
+
+    @property
+    def has_usual_read(self) -> bool:
+        """Whether the tuned trx_read has a way of its own for an output that is on time."""
+        skips_looks = self.plan.monitor and self.plan.monitor.look_outputs > 1
+        return bool(self.plain_digit_limit or (self.tuning and skips_looks))
 
     @property
     def plain_sum_limit(self) -> int:

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from nullform.arrays import WordArray
-from nullform.receiver.detector.integer import state_sums
+from nullform.receiver.detector.integer import slot_sums
 from nullform.receiver.detector.plan import DetectorPlan
 from nullform_codegen.cases.recipes import Recipes
 
@@ -14,18 +14,18 @@ _SEEDS = 127
 
 
 def recipes_of(plan: DetectorPlan, counts: WordArray) -> Recipes:
-    """Each output has its states' sums, how far their samples stray, and a seed."""
-    sums, states = state_sums(plan, counts), np.array(plan.output_states)
+    """Each output has its sums, how far each state's samples stray, and a seed."""
+    sums, states = slot_sums(plan, counts), np.array(plan.output_states)
     dwells = counts[: len(sums) * plan.output_samples].reshape(len(sums), len(states), -1)
     kept = dwells[:, :, plan.settings.blanked_samples :]
     highest = np.transpose([kept[:, states == state].max(axis=(1, 2)) for state in range(4)])
-    means_below, means_above = sums // plan.kept_per_state, -(-sums // plan.kept_per_state)
-    spreads = np.minimum(highest - means_above, means_below)
+    by_bank, each = sums.reshape(len(sums), -1, 4), plan.kept_per_output // plan.slot_count
+    spreads = np.minimum(highest + -by_bank.max(axis=1) // each, by_bank.min(axis=1) // each)
     outputs = np.arange(len(sums))
     terms = np.column_stack([sums, spreads, (outputs + sums.sum()) % _SEEDS])
     return Recipes((outputs + 1) * plan.output_samples, terms)
 
 
 def stimulus_context(plan: DetectorPlan) -> dict[str, Any]:
-    visits = [plan.states[:dwell].count(state) for dwell, state in enumerate(plan.states)]
-    return {"recipe_terms": 9, "visits": visits}
+    visits = [plan.slots[:dwell].count(slot) for dwell, slot in enumerate(plan.slots)]
+    return {"recipe_terms": plan.slot_count + 5, "visits": visits}

@@ -41,6 +41,13 @@ class Source:
         samples = front_end.samples(level[frames], (level * ratio)[..., frames], self.rng)
         return np.resize(self.plan.words.decode(samples), self._size)
 
+    def steady(self) -> SampleArray:
+        """A noisy beacon of one level, which goes slowly round the crossover."""
+        front_end = DetectorFrontEnd(self.plan, FrontEndSection())
+        turns = np.arange(self.length).repeat(self.plan.settings.frames_per_output) / 200
+        ratio = self.plan.ideal.modulator.in_phase(0.2 * np.exp(2j * np.pi * turns))
+        return self.plan.words.decode(front_end.samples(np.ones(len(turns)), ratio, self.rng))
+
     def random(self) -> SampleArray:
         return self.rng.integers(0, self.plan.full_scale, self._size, np.uint16, endpoint=True)
 
@@ -59,7 +66,7 @@ class Source:
     def no_signal(self) -> SampleArray:
         """Totals within a few counts of no beacon, of the threshold, and of a step in level."""
         kept = self.plan.kept_per_output
-        edges = [0, 0, kept // 2, self.plan.settings.beacon_threshold * kept - kept // 2]
+        edges = [0, 0, kept // 2, self.plan.beacon_threshold * kept - kept // 2]
         totals = self.rng.choice(edges, self.length) + self.rng.integers(-2, 4, self.length)
         shares = self.rng.dirichlet(np.full(4, 0.5), self.length)
         sums = self.rng.multinomial((totals + self._dc_offset_sum).clip(0), shares)
@@ -130,7 +137,9 @@ class Source:
     def _sums(self, totals: IntArray, in_phase: IntArray, lagging: IntArray) -> IntArray:
         """Sums with this T, A0 − A2 and A3 − A1, as nearly as their range allows."""
         spare = (totals + self._dc_offset_sum - abs(in_phase) - abs(lagging)) // 2
-        even, odd = spare // 2, spare - spare // 2
+        # This leaves no alternating sum, where it can, so that the monitor passes the output.
+        even = ((spare + (abs(lagging) - abs(in_phase)) // 2) // 2).clip(0, spare.clip(0))
+        odd = spare - even
         numerators = np.stack([in_phase, -lagging, -in_phase, lagging], axis=-1).clip(0)
         return np.asarray(numerators + np.stack([even, odd, even, odd], axis=-1)).clip(
             0, self.plan.largest_sum

@@ -11,11 +11,11 @@ import numpy as np
 from nullform.arrays import IntArray
 from nullform.receiver.calibration import Calibration
 from nullform.receiver.ideal import phasor
+from nullform.receiver.iq.capture import GROUP_SAMPLES
 from nullform.receiver.iq.constants import CHECK_UPDATES, LARGEST_SUM, OLDEST_UPDATES, PEAK_BINS
 from nullform.receiver.iq.estimator import exact_outputs
 from nullform.receiver.iq.integer import IqModel
 from nullform.receiver.iq.plan import IqPlan
-from nullform.receiver.iq.search import GROUP_SAMPLES
 from nullform.receiver.plan import Flag
 from nullform_codegen.cases.agc import onto_each_threshold, output_attenuations
 from nullform_codegen.cases.angles import angle_edge
@@ -30,10 +30,11 @@ from nullform_codegen.cases.splits import (
     whole_frames,
 )
 from nullform_codegen.kinds.iq.case import IqCase, NewCase
+from nullform_codegen.kinds.iq.internal_state import GUARDED_WORDS
 from nullform_codegen.kinds.iq.lock_cases import lock_cases
 from nullform_codegen.kinds.iq.radio_faults import RADIO_FAULTS, RadioFault
 from nullform_codegen.kinds.iq.search_cases import search_cases
-from nullform_codegen.kinds.iq.stimuli import STIMULI, Stimulus
+from nullform_codegen.kinds.iq.stimuli import STIMULI, Stimulus, afresh
 from nullform_codegen.runners.harness import STATE_FILL_BYTES
 
 _CALIBRATION_BITS = 96
@@ -44,7 +45,6 @@ _RECOVERY_LOCKS = 4
 """An SEU may waste a pull-in on a false carrier, and an acquisition on a false DC offset."""
 _RECOVERY_SLACK = 0.02
 _LONG_LOCK = 2**8 + 8
-_DC_WORDS = 4
 _WRAPS = (2**16, 2**32, 2**15, 2**31)
 _OUTPUTS_AT_A_WRAP = 4
 
@@ -116,7 +116,7 @@ def _long_lock(plan: IqPlan, new: NewCase, rng: np.random.Generator) -> Case:
     longer = max(CHECK_UPDATES * plan.coherent.update_samples, plan.output_samples)
     repeats = 1 + math.ceil(_LONG_LOCK * longer / len(stream))
     for _ in range(case.affordable(repeats, len(stream) // plan.output_samples, least=0)):
-        case.stream(stream)
+        case.stream(afresh(plan, stream, rng))
     return case
 
 
@@ -222,7 +222,7 @@ def _foreign_sums(plan: IqPlan, new: NewCase, rng: np.random.Generator) -> Case:
     flags[::9] |= Flag.NO_BEACON.value
     edges = [-(2**31), -LARGEST_SUM - 1, -LARGEST_SUM, 0, LARGEST_SUM, LARGEST_SUM + 1, 2**31 - 1]
     divisor = plan.coherent.level_divisor
-    level = divisor * max(plan.settings.beacon_threshold, 1)
+    level = divisor * max(plan.beacon_threshold, 1)
     near_level = np.outer(level - divisor // 2 + np.arange(-2, 3), np.eye(8)[0])
     # With one sum limited, the other takes the level to each side of its rounding.
     to_tie = (-LARGEST_SUM - divisor // 2) % divisor
@@ -262,7 +262,7 @@ def _calibrations(plan: IqPlan, new: NewCase, rng: np.random.Generator) -> Case:
 
 def seu_cases(plan: IqPlan, new: NewCase, rng: np.random.Generator) -> Iterator[Case]:
     yield from _whole_state(plan, new, rng)
-    yield _dc_offset(new("an SEU of the DC offset"), rng)
+    yield _guarded_words(new("an SEU of the DC offset or the NCO"), rng)
     yield _wrapping_counts(new("counts that wrap round"))
 
 
@@ -288,13 +288,13 @@ def _whole_state(plan: IqPlan, new: NewCase, rng: np.random.Generator) -> Iterat
         yield case
 
 
-def _dc_offset(case: IqCase, rng: np.random.Generator) -> Case:
-    """A flip in any of its words must end the lock at the next check."""
+def _guarded_words(case: IqCase, rng: np.random.Generator) -> Case:
+    """A flip in any of them must end the lock at the next check."""
     stream = Stimulus(case.plan, rng, 1.3).steady(0.1)
-    words = case.affordable(_DC_WORDS, 2 * len(stream) // case.plan.output_samples)
+    words = case.affordable(len(GUARDED_WORDS), 2 * len(stream) // case.plan.output_samples)
     case.stream(stream)
-    for word in range(words):
-        case.damage_dc_offset(word)
+    for word in GUARDED_WORDS[:words]:
+        case.damage(word)
         case.stream(stream)
     return case
 
@@ -321,7 +321,7 @@ def branches_ruled_out(plan: IqPlan) -> dict[str, tuple[str, ...]]:
             "live->capture.sequence_number == sequence_number",
         ),
     }
-    if not plan.monitor or plan.monitor.calls == 1:
+    if not plan.monitor:
         why = "This design makes each search in one call, so none is ever resumed."
         reasons[why] = "search.sequence_number != sequence_number", "search.passes >= PASSES"
     if coherent.frame_samples < GROUP_SAMPLES:

@@ -18,6 +18,7 @@ from nullform.receiver.radio.pairs import as_rows
 from nullform_codegen.cases.splits import Split, whole_frames
 from nullform_codegen.cases.stream_case import ExtraCall, StreamCase
 from nullform_codegen.kinds.iq.internal_state import (
+    GUARDED_WORDS,
     IqOp,
     Member,
     lock_checksum,
@@ -60,7 +61,7 @@ class IqCase(StreamCase):
         super().__init__(plan, name, rng)
         self._model: IqModel | None = IqModel(plan)
         """An SEU leaves no model to follow."""
-        self._taken, self._carrier = 0, [0, 0, 0]
+        self._taken, self._taken_steps, self._carrier = 0, 0, [0, 0, 0]
         self.director: Director | None = None
 
     def inject_seu(self, state: bytes, stepped: bool, may_slip: bool = False) -> None:
@@ -81,11 +82,12 @@ class IqCase(StreamCase):
         self.stream(samples, replace(split, read=split.ends % self.plan.output_samples == 0))
         self._outputs[-1][-2 * checked :: 2, :5] = 1, 0, 0, 0, Flag.NO_BEACON.value
 
-    def damage_dc_offset(self, word: int) -> None:
+    def damage(self, word: str) -> None:
         assert self._model
-        self._call(IqOp.DAMAGE_DC, count=word)
-        if self._model.track:
-            self._model.track.is_dc_damaged = True
+        self._call(IqOp.DAMAGE_WORD, count=GUARDED_WORDS.index(word))
+        if track := self._model.track:
+            track.is_dc_damaged |= word.startswith("dc.")
+            track.is_nco_damaged |= not word.startswith("dc.")
 
     def demodulate(self, sums: IntArray, flags: IntArray) -> None:
         """Each row has the four of I and then the four of Q."""
@@ -136,8 +138,9 @@ class IqCase(StreamCase):
     ) -> Iterator[ExtraCall]:
         if not (track := model.track):
             return
-        if model.next_frame_ends_check:
-            yield ExtraCall(piece, IqOp.LOCK_CHECKSUM, 0, track.is_locked, lock_checksum(track))
+        if model.next_frame_ends_check and not track.is_nco_damaged:
+            checksum = lock_checksum(model, track)
+            yield ExtraCall(piece, IqOp.LOCK_CHECKSUM, 0, track.is_locked, checksum)
         if self.director and len(coming):
             for member, value in self.director(model, coming[0]).items():
                 set_member(track, member, value)
@@ -148,6 +151,7 @@ class IqCase(StreamCase):
         taken, read = self.nothing_taken, _NOTHING_READ
         if unread := model.count - self._taken:
             sums, self._taken = model.finished, model.count
+            self._taken_steps = model.finished_gain.steps
             if unread > 1:
                 sums = sums._replace(flags=sums.flags | Flag.OVERRUN.value)
             is_locked = not sums.flags & Flag.NO_BEACON
@@ -157,7 +161,7 @@ class IqCase(StreamCase):
         return [*taken, read, carrier] if through_sums else [read, carrier]
 
     def _read_row(self, sums: Sums) -> list[int]:
-        output = np.array([output_of_sums(self.plan, sums, self.calibration)])
+        output = np.array([output_of_sums(self.plan, sums, self.calibration, self._taken_steps)])
         e1, e2, level, flags = output.T
         return list(self._rows_of(Outputs(e1, e2, level, flags), np.array([False]))[0])
 

@@ -12,6 +12,7 @@ from nullform.arrays import WordArray
 from nullform.receiver.iq.consistency import BLOCK_UPDATES
 from nullform.receiver.iq.constants import CHECK_UPDATES
 from nullform.receiver.iq.plan import IqPlan
+from nullform.receiver.iq.search import MAX_PEAKS
 from nullform.receiver.radio.pairs import as_rows
 from nullform_codegen.emit.code import Code
 from nullform_codegen.kinds.iq.case import IqCase
@@ -32,7 +33,7 @@ class StagesOfLock:
     """`emulator` takes a beacon up to each stage, and another runner carries on from there."""
 
     plan: IqPlan
-    emulator: Runner
+    emulator: Emulator
 
     def capture(self, runner: Runner) -> None:
         """The first frame."""
@@ -67,6 +68,14 @@ class StagesOfLock:
         rows[(first - self.check_frames) * plan.frame_samples :] //= 3
         frames = range(first, first + self.capture_frames)
         self._run(runner, first, self._frames(frames, feed), plan.words.checked(rows))
+
+    def weighing(self, runner: Runner) -> None:
+        """The calls of a search in lock that has every other peak to weigh."""
+        assert self.plan.monitor
+        radio = RadioFault(self.plan, np.random.default_rng(0))
+        words, captured = radio.until_a_rival_is_found(MAX_PEAKS - 1)
+        state = InterruptedStream(self.plan, self.emulator, words).before_last_sample(captured)
+        resume(runner, state, [[Op.READ, 0, 0]] * self.plan.monitor.most_calls, words[:0])
 
     def _busiest_frame(self, first: int) -> int:
         """Rank a capture by whether an output ends within it, and at the end of a block."""
@@ -105,7 +114,12 @@ class StagesOfLock:
 
     @cached_property
     def _samples(self) -> WordArray:
-        return Stimulus(self.plan, np.random.default_rng(0), 3).steady(_DIRECTION)
+        """It is on boresight until the last two checks, so that no search starts by itself."""
+        silent, words = (
+            Stimulus(self.plan, np.random.default_rng(0), 3).steady(w) for w in (0, _DIRECTION)
+        )
+        end = len(words) - 2 * self.check_frames * self.plan.frame_samples
+        return np.concatenate([silent[:end], words[end:]])
 
 
 class LockRuns(CostRuns):
@@ -120,14 +134,16 @@ class LockRuns(CostRuns):
         acquiring, searching, locked, monitoring, self.stepped, ends, self._foreign = (
             Meter(emulator, code.functions) for _ in range(7)
         )
+        self._weighing = Meter(emulator, code.functions)
         self.meters = [acquiring, searching, locked, self.stepped, ends]
         stages.capture(acquiring)
         stages.search(searching)
         stages.track(locked, stages.check_frames)
         if self._schedule:
             stages.monitor(monitoring)
-            self.meters.append(monitoring)
+            self.meters += [monitoring, self._weighing]
             stages.monitor(ends, Op.STEP)
+            stages.weighing(self._weighing)
         stages.track(ends, stages.check_frames, Op.STEP)
         stages.track(self.stepped, 1, Op.STEP)
         _demodulate_any(plan, self._foreign)
@@ -149,7 +165,8 @@ class LockRuns(CostRuns):
             return None
         capturing = self._monitoring.counts[unit][self._feed]
         capture = sum(capturing) - len(capturing) * np.mean(self._locked.counts[unit][self._feed])
-        return float(capture + self.frame(unit)[2]) / self._schedule.period_s
+        search = max(sum(self._weighing.counts[unit][self._read]), self.frame(unit)[2])
+        return float(capture + search) / self._schedule.period_s
 
 
 def _demodulate_any(plan: IqPlan, meter: Meter) -> None:
@@ -205,4 +222,4 @@ def _awaited_searches(plan: IqPlan) -> Iterator[tuple[str, WordArray, int, int]]
     first = radio.clear_carrier()[: coherent.acquisition_updates * coherent.update_samples]
     yield "in an acquisition", radio.digitised(first / 2), 0, 1
     if plan.monitor:
-        yield "in lock", *radio.until_a_rival_is_found(), plan.monitor.calls
+        yield "in lock", *radio.until_a_rival_is_found(), plan.monitor.most_calls

@@ -14,13 +14,14 @@ from nullform.receiver.iq.search import symmetry
 from nullform.receiver.iq.track import Track
 
 _FNV_BASIS, _FNV_PRIME = 0x811C9DC5, 0x01000193
+GUARDED_WORDS = ("dc.i", "dc.q", "dc.count", "dc.check", "check.tuning_total", "pll.foreseen")
 
 
 class IqOp(IntEnum):
     """The harness's calls that reach into the state. Their numbers follow on from Op's."""
 
-    DAMAGE_DC = 37
-    """It flips the top bit, the easiest to miss, in that word of the DC offset."""
+    DAMAGE_WORD = 37
+    """It flips the top bit, the easiest to miss, in that one of GUARDED_WORDS."""
     SET_MEMBER = 38
     """Its start is a Member, and its count the value."""
     SEARCH_CHECKSUM = 39
@@ -52,10 +53,13 @@ class Member(IntEnum):
     FOUND_EXCESS = 17
     IS_JAMMED = 18
     ENVELOPE = 19
+    MODULATED_CHECKS = 20
+    IS_SPUR = 21
+    EVIDENCE = 22
 
 
 _OF_THE_LOCK = {
-    Member.FREQUENCY: "rx->pll.frequency = value;",
+    Member.FREQUENCY: "rx->pll.foreseen += value - rx->pll.frequency;\nrx->pll.frequency = value;",
     Member.START_FREQUENCY: "rx->check.frequency = value;",
     Member.SIGNAL: "rx->check.signal = value;",
     Member.NOISE_CENTIDB: "rx->check.noise_centidb = (uint16_t)value;",
@@ -73,6 +77,9 @@ _OF_THE_MONITOR = {
     Member.HIGHEST_LEVEL: "rx->monitor.highest_level = (uint16_t)value;",
     Member.MONITOR_CHECKS: "rx->monitor.checks = value;",
     Member.RIVALS: "rx->monitor.rivals = value;",
+    Member.MODULATED_CHECKS: "rx->monitor.modulated_checks = (uint8_t)value;",
+    Member.IS_SPUR: "rx->found.is_spur = (uint8_t)value;",
+    Member.EVIDENCE: "rx->found.evidence = value;",
     Member.FOUND_BIN: "rx->found.bin = (int16_t)value;",
     Member.FOUND_EXCESS: "rx->found.excess_centidb = (int16_t)value;",
 }
@@ -128,10 +135,16 @@ def set_member(track: Track, member: Member, value: int) -> None:
             monitor.checks = value
         case Member.RIVALS if monitor:
             monitor.rivals = value
+        case Member.MODULATED_CHECKS if monitor:
+            monitor.modulated_checks = value
         case Member.FOUND_BIN if capture and capture.found:
             capture.found = capture.found._replace(bin=value)
         case Member.FOUND_EXCESS if capture and capture.found:
             capture.found = capture.found._replace(excess_centidb=value)
+        case Member.IS_SPUR if capture and capture.found:
+            capture.found = capture.found._replace(is_spur=bool(value))
+        case Member.EVIDENCE if capture and capture.found:
+            capture.found = capture.found._replace(evidence=value)
         case _:
             raise ValueError(f"the model has no {member.name} now")
 
@@ -144,22 +157,29 @@ def search_checksum(model: IqModel) -> int:
     words = [found.bin or 0, found.is_jammed]
     for peak in found.peaks:
         words += [peak.bin, peak.power, peak.total, symmetry(peak, found.peaks)]
+    if spurs := model.spurs:
+        words += [found.is_spur, found.evidence, spurs.evidence, *spurs.bins]
     if model.is_locked:
         return _checksum([*words, found.locked_power, found.excess_centidb])
     return _checksum([*words, model.last_bin or 0])
 
 
-def lock_checksum(track: Track) -> int:
+def lock_checksum(model: IqModel, track: Track) -> int:
     """It covers what the next lock check will go by, at a frame's end."""
     dwell_under_way = [0, 0]
     words = [*_halves(track.noise), track.signal, *(-part for part in track.mixed_offsets)]
-    words += dwell_under_way
+    words += [*dwell_under_way, track.nco_total - sum(track.mixed_offsets)]
+    if model.plan.checks_for_repeats:
+        repeats = model.repeats
+        words += [*repeats.signature, repeats.hold_frames, *repeats.seen_at]
+        words += [half for copy in repeats.copies for half in copy]
     if track.is_locked:
         consistency = track.consistency
         words += [*consistency.means, consistency.hold_checks]
         words += [half for variance in consistency.variances for half in _halves(variance)]
     if monitor := track.monitor:
         words += [monitor.rivals, monitor.level, monitor.highest_level]
+        words += [monitor.modulated_checks, monitor.trial_checks]
         words.append(min(monitor.checks, monitor.schedule.period_checks))
     return _checksum(words)
 

@@ -97,7 +97,7 @@ class _IqCampaign(Campaign):
     def recipes_of(self, counts: WordArray) -> Recipes:
         return recipes.recipes_of(self.plan, counts)
 
-    def inspect(self, inspector: Runner, emulator: Runner, seed: int) -> Mismatch | None:
+    def inspect(self, inspector: Runner, emulator: "Emulator", seed: int) -> Mismatch | None:
         from nullform_codegen.kinds.iq.emulated import StagesOfLock  # the emulator is an extra
 
         stages = StagesOfLock(self.plan, emulator)
@@ -110,12 +110,18 @@ class _IqCampaign(Campaign):
         return None
 
     def last_two_outputs(self) -> tuple[WordArray, list[int], list[int]]:
+        """They are the last in which no search is due, since a take would make it."""
         words, model, taken = known_beacon(self.plan).samples(), IqModel(self.plan), {}
+        searching = set()
         for frame in as_rows(words).reshape(-1, self.plan.frame_samples, 2):
             model.feed(frame)
+            if (capture := model.capture) and capture.awaits_search and not capture.found:
+                searching.add(model.count)
             model.search()
             taken[model.count] = np.ravel(taken_rows(model.finished, model.count)).tolist()
-        return words, taken[model.count - 1], taken[model.count]
+        last = max(n for n in taken if n > 1 and searching.isdisjoint((n - 1, n)))
+        end = last * self.plan.output_samples * self.plan.words.stride
+        return words[:end], taken[last - 1], taken[last]
 
     def branches_ruled_out(self) -> dict[str, tuple[str, ...]]:
         return branches_ruled_out(self.plan)

@@ -6,6 +6,7 @@ from functools import lru_cache
 import numpy as np
 
 from nullform.arrays import ComplexArray, WordArray
+from nullform.receiver.iq.capture import CHIRP_STEP
 from nullform.receiver.iq.constants import TURN
 from nullform.receiver.iq.estimator import Sums, output_of_sums
 from nullform.receiver.iq.integer import IqModel
@@ -112,13 +113,15 @@ def _output(plan: IqPlan, step: int, number: int, direction: complex) -> WordArr
     places = number * plan.output_samples + np.arange(plan.output_samples)
     turns = np.array([1, 1j, -1, -1j])[places * step % TURN >> 30]
     voltages = _voltages(plan, direction)[list(plan.output_states)]
-    return plan.words.checked(voltages.repeat(plan.settings.samples_per_dwell) * turns)
+    noise = places.astype(np.uint32) ** 2 * np.uint32(CHIRP_STEP) >> 31
+    return plan.words.checked(voltages.repeat(plan.settings.samples_per_dwell) * turns + noise)
 
 
 def known_correction(plan: IqPlan) -> KnownCorrection:
     i, q = (tuple(part << 24 for part in parts) for parts in ((9, 8, 5, 6), (1, -2, -1, 2)))
     calibration = sample_calibration(plan)
-    e1, e2, _, _ = output_of_sums(plan, Sums(i, q, 0, 0, 0), calibration)
+    steps = known_beacon(plan).answers[-1].gain.steps_before
+    e1, e2, _, _ = output_of_sums(plan, Sums(i, q, 0, 0, 0), calibration, steps)
     rows = ("{" + ", ".join(map(str, parts)) + "}," for parts in (i, q))
     initialiser = "{\n        " + "\n        ".join(rows) + " 0, 0, 1u, 0u\n    }"
     return KnownCorrection(calibration.record(), initialiser, e1, e2)

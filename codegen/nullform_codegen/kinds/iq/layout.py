@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from nullform.receiver.iq import consistency, constants, monitor, search
+from nullform.receiver.iq import capture, consistency, constants, monitor, search, spurs, stale
 from nullform.receiver.iq.plan import RATIO_BITS, IqPlan
 from nullform_codegen.emit.layout import Layout, StatusFunction
 from nullform_codegen.emit.tuning import TUNINGS, Tuning
-from nullform_codegen.kinds.iq.internal_state import IqOp, setters
+from nullform_codegen.kinds.iq.internal_state import GUARDED_WORDS, IqOp, setters
 from nullform_codegen.kinds.iq.known_answers import known_beacon, known_correction
 from nullform_codegen.kinds.iq.recipes import stimulus_context
 
@@ -38,13 +38,16 @@ class IqLayout(Layout):
             "ratio_bits": RATIO_BITS,
             "spec": constants,
             "search": search,
+            "capture": capture,
+            "spurs": spurs,
+            "stale": stale,
             "consistency": consistency,
             "monitor": monitor,
         }
 
     @property
     def harness_context(self) -> dict[str, Any]:
-        return stimulus_context() | {"setters": setters(self.plan)}
+        return stimulus_context() | {"setters": setters(self.plan), "guarded_words": GUARDED_WORDS}
 
     @property
     def tuning(self) -> Tuning | None:

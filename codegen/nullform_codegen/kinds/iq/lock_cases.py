@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 
 from nullform.receiver.iq.constants import JUMP_CENTIDB, PULL_IN_CHECKS
 from nullform.receiver.iq.integer import IqModel
+from nullform.receiver.iq.monitor import SHOWN_CHECKS
 from nullform.receiver.iq.plan import IqPlan
 from nullform.receiver.iq.pll import centidb
 from nullform.receiver.iq.track import Track
@@ -22,9 +23,9 @@ from nullform_codegen.cases.case import Case
 from nullform_codegen.kinds.iq.case import NewCase
 from nullform_codegen.kinds.iq.internal_state import Member, set_member
 from nullform_codegen.kinds.iq.radio_faults import RadioFault
-from nullform_codegen.kinds.iq.stimuli import Stimulus
+from nullform_codegen.kinds.iq.stimuli import Stimulus, afresh
 
-_MAX_REPEATS = 30
+_MAX_REPEATS = 45
 """The stream lasts for the time to lock, and is repeated until the trials are done."""
 _LOUD = 2**30
 """A mean of this size is far over any that a beacon gives."""
@@ -32,6 +33,10 @@ _LEVELS = range(2**16)
 _FALL = {Member.LEVEL: _LEVELS[-1]}
 """This starts a search at the next lock check."""
 _RIVAL_CENTIDB = 1000
+_SEARCHED_OFTEN = {
+    "searches in lock, among other lines": RadioFault.crowded,
+    "a modulated line beside a silent lock": RadioFault.modulated_line,
+}
 
 
 @dataclass(frozen=True)
@@ -135,6 +140,7 @@ def _rival(track: Track) -> list[Trial]:
     assert track.monitor and track.capture
     level, locked_bin = track.monitor.captured_level, track.capture.locked_bin
     spacing = track.plan.capture_samples // track.plan.settings.samples_per_dwell
+    waited = track.monitor.schedule.search_checks - 1
     inwards = -1 if locked_bin > 0 else 1
     clear, alias = (locked_bin + inwards * bins for bins in (spacing // 2, spacing))
     rival = _FALL | {
@@ -142,6 +148,8 @@ def _rival(track: Track) -> list[Trial]:
         Member.FOUND_EXCESS: _RIVAL_CENTIDB,
         Member.HIGHEST_LEVEL: level - 1,
         Member.RIVALS: 0,
+        Member.IS_SPUR: 0,
+        Member.MODULATED_CHECKS: 0,
         Member.HOLD_CHECKS: 0,
         Member.CARRIER_MEAN: _LOUD,
         Member.MODULATION_MEAN: 0,
@@ -150,14 +158,20 @@ def _rival(track: Track) -> list[Trial]:
         Member.VARIANCE_Q: 0,
     }
     beacon = rival | {Member.MODULATION_MEAN: _LOUD // 2}
+    quiet = beacon | {Member.LEVEL: 0, Member.FOUND_EXCESS: 0, Member.MONITOR_CHECKS: waited}
+    hint = Trial(Member.EVIDENCE, range(2**28), _has_started_search, quiet)
     return _both_sides(
         Trial(Member.FOUND_EXCESS, range(_RIVAL_CENTIDB), _has_rival, rival),
         Trial(Member.HIGHEST_LEVEL, range(level, level + _RIVAL_CENTIDB), _has_rival, rival),
         Trial(Member.MODULATION_MEAN, range(_LOUD), _has_rival, rival),
+        Trial(Member.MODULATED_CHECKS, range(SHOWN_CHECKS + 1), _has_rival, rival),
+        Trial(Member.IS_SPUR, range(2), _has_rival, rival),
+        Trial(Member.EVIDENCE, range(2**28), _is_locked, rival),
         Trial(Member.RESIDUAL_MEAN, range(_LOUD), _has_rival, beacon),
         Trial(Member.FOUND_BIN, range(clear, alias + inwards, inwards), _is_locked, beacon),
         Trial(Member.FOUND_BIN, range(2 * alias - clear, alias, -inwards), _is_locked, beacon),
         Trial(Member.RIVALS, range(2), _is_locked, rival),
+        *([hint] if track.monitor.schedule.period_checks > waited + 1 else []),
     )
 
 
@@ -223,16 +237,16 @@ def lock_cases(plan: IqPlan, new: NewCase, rng: np.random.Generator) -> Iterator
         case.director = director = _Director(threshold)
         for _ in range(case.affordable(_MAX_REPEATS, len(stream) // plan.output_samples, least=0)):
             was_done = director.is_done
-            case.stream(stream)
+            case.stream(afresh(plan, stream, rng))
             if was_done:  # the last decision has had time to show
                 break
         case.is_shortened = director.has_missed or not director.is_done
         yield case
-    if plan.monitor:
-        case = new("searches in lock, among other lines")
+    for name, draw in _SEARCHED_OFTEN.items() if plan.monitor else ():
+        case = new(name)
         case.director = lambda model, _: start_search(model)
-        if case.affordable(1, _MAX_REPEATS // 3 * len(stream) // plan.output_samples, least=0):
-            case.stream(RadioFault(plan, rng).crowded())
+        if case.affordable(1, _MAX_REPEATS // 4 * len(stream) // plan.output_samples, least=0):
+            case.stream(draw(RadioFault(plan, rng)))
         yield case
 
 

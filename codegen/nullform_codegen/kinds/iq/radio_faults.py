@@ -1,6 +1,8 @@
 """Streams from an imperfect radio, which exercise the consistency check and the monitor."""
 
+import math
 from collections.abc import Callable, Iterator
+from functools import reduce
 from typing import Self
 
 import numpy as np
@@ -9,8 +11,9 @@ from nullform.arrays import ComplexArray, WordArray
 from nullform.receiver.ideal import phasors
 from nullform.receiver.iq.consistency import HOLD_CHECKS
 from nullform.receiver.iq.constants import CHECK_UPDATES, CoherentPlan
-from nullform.receiver.iq.monitor import Schedule
+from nullform.receiver.iq.monitor import SHOWN_CHECKS, TRIAL_CHECKS, Schedule
 from nullform.receiver.iq.search import LOCKED_BINS
+from nullform.receiver.iq.stale import life_frames
 from nullform.receiver.timing import phase_sequence
 from nullform_codegen.kinds.iq.stimuli import BEACON_SHARE, STRONG_DB, Synthesis, amplitude
 
@@ -71,6 +74,40 @@ class RadioFault(Synthesis):
         )
         return self.digitised(longer.in_noise(signal / 2, STRONG_DB))
 
+    def known_spur(self) -> WordArray:
+        """A spur lies beside a modulated beacon, which goes. Later the spur is modulated."""
+        coherent, gone = self.coherent, SHOWN_CHECKS + 2 * self.search_checks + 6
+        cycle = math.ceil(coherent.lock_frames / coherent.update_frames / CHECK_UPDATES) + 3
+        later = gone + 2 * cycle + TRIAL_CHECKS
+        longer = self._lasting(later + SHOWN_CHECKS + cycle)
+        checks, modulation = longer.checks, longer.held(0.4j)
+        surge = 1 + np.float32(2) * (abs(checks - SHOWN_CHECKS - 3) < 1)  # its fall starts a search
+        beacon = longer._at(BEACON_SHARE) * modulation * surge * (checks < gone)
+        spur = longer._at(_SPUR_SHARE) * np.where(checks < later, 1, modulation)
+        return self.digitised(longer.in_noise((beacon + 0.4 * spur) / 3, STRONG_DB + 5))
+
+    def modulated_line(self) -> WordArray:
+        """It locks to a spur. Of two weaker lines, one is modulated more and more."""
+        longer = self._lasting(_CROWDED_SEARCHES * (2 * self.search_checks + 1))
+        depth = (longer.progress - 0.2).clip(0) ** 2
+        beacon = longer._at(BEACON_SHARE) * (1 + depth * (longer.held(0.5 - 0.4j) - 1))
+        signal = longer._at(_SPUR_SHARE) + 0.6 * longer._at(0.23) + 0.4 * beacon
+        return self.digitised(longer.in_noise(signal / 2, STRONG_DB))
+
+    def stale(self) -> WordArray:
+        """A short block repeats until there is a lock, and later a long one does."""
+        life, short = life_frames(self.coherent)[0], 5 * self.plan.settings.samples_per_dwell + 1
+        longer = self.longer_by(4 * life / self.coherent.update_frames + 4 * CHECK_UPDATES)
+        turns = round(self.coherent.within_range_hz(BEACON_SHARE) * short / self.rate_hz)
+        tone = longer.tone(turns * self.rate_hz / short)
+        stream = self.digitised(longer.in_noise(tone, STRONG_DB))
+        size = self.plan.frame_samples
+        end, long = self.lock_samples + life * size, life // 3 * size // short * short or short
+        stream[:end] = np.resize(stream[:short], end)
+        later = stream[end + life * size :]
+        later[:] = np.resize(later[:long], len(later))
+        return stream
+
     def crowded(self) -> WordArray:
         """Weak lines flank the carrier. Then a spur grows, until the search barely sees it."""
         longer, coherent = (
@@ -87,13 +124,14 @@ class RadioFault(Synthesis):
         signal += spur * longer._at(_SPUR_SHARE)
         return self.digitised(longer.in_noise(signal / spur.max(), STRONG_DB + 15))
 
-    def until_a_rival_is_found(self) -> tuple[WordArray, int]:
+    def until_a_rival_is_found(self, lines: int = 1) -> tuple[WordArray, int]:
         """A stream that ends as the monitor would act, and the sample at which it captured."""
         longer = self._lasting(3 + self.search_checks)
         checks, check_samples = longer.checks, CHECK_UPDATES * self.coherent.update_samples
         surge = 1 + np.float32(2) * ((checks >= 1) & (checks < 2))  # its fall starts a search
-        spur = longer.carrier(self._bin_at(_SPUR_SHARE) * self.coherent.bin_hz)
-        signal = longer._at(BEACON_SHARE) * surge + 3 * spur * (checks >= 3)
+        bins = [self._bin_at(_SPUR_SHARE * 0.97 ** (n * n)) for n in range(lines)]
+        spurs = reduce(np.add, (longer.carrier(index * self.coherent.bin_hz) for index in bins))
+        signal = longer._at(BEACON_SHARE) * surge + 3 / lines * spurs * (checks >= 3)
         captured = self.lock_samples + 3 * check_samples
         stream = self.digitised(longer.in_noise(signal / 2, STRONG_DB))
         return stream[: captured + self.search_checks * check_samples], captured
@@ -144,6 +182,8 @@ RADIO_FAULTS: dict[str, Callable[[RadioFault], WordArray]] = {
     "a lock to a spur": RadioFault.rival,
     "a fade under a spur": RadioFault.fade,
     "a strong spur": RadioFault.strong_spur,
+    "a known spur": RadioFault.known_spur,
+    "a stale buffer": RadioFault.stale,
     "a step onto a sideband": RadioFault.onto_sideband,
     "a step onto an alias": RadioFault.onto_alias,
 }

@@ -50,7 +50,8 @@ def recipes_of(plan: IqPlan, samples: WordArray) -> Recipes:
     whole = len(rows) // size * size
     parts = [rows[:whole].reshape(-1, size, 2), rows[None, whole:]]
     terms = np.vstack([_fitted(plan, part) for part in parts if part.size])
-    terms[:, 13] = size * np.arange(len(terms)) % 2**21  # each seed goes on from the last
+    # Each seed goes on from the last. The first is the stream's own, or a like one would be stale.
+    terms[:, 13] = (size * np.arange(len(terms)) + int(words.sum(dtype=np.uint32))) % 2**21
     return Recipes(np.minimum(size * np.arange(1, len(terms) + 1), len(rows)), terms)
 
 

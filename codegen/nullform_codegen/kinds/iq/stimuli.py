@@ -30,6 +30,13 @@ def amplitude(level_db: ArrayLike) -> np.ndarray:
     return np.asarray(np.exp(np.asarray(level_db, np.float32) * (math.log(10) / 20)))
 
 
+def afresh(plan: IqPlan, stream: WordArray, rng: np.random.Generator) -> WordArray:
+    """The same with new noise in the lowest bit of each dwell's end, so that it is not stale."""
+    rows, size = as_rows(stream).copy(), plan.settings.samples_per_dwell
+    rows[size - 1 :: size] ^= rng.integers(0, 2, (len(rows) // size, 2), np.int16)
+    return plan.words.checked(rows)
+
+
 @dataclass(frozen=True)
 class Synthesis:
     """Each stream lasts for `locks` times the least time to lock, in whole outputs.

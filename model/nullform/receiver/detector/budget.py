@@ -14,7 +14,7 @@ from nullform.arrays import BoolArray, ComplexArray, FloatArray
 from nullform.design.schema import USUAL_COUNTS_PER_DB
 from nullform.receiver.budget import MIN_DITHER_LSB, Budget, Points, normal_excess
 from nullform.receiver.detector.front_end import DetectorFrontEnd
-from nullform.receiver.detector.plan import DetectorPlan
+from nullform.receiver.detector.plan import HEADROOM_DEVIATIONS, DetectorPlan
 from nullform.receiver.detector_laws import DB_PER_NEPER, Detector
 from nullform.receiver.gain_control import HYSTERESIS_DB
 from nullform.receiver.modulator import Moments
@@ -191,15 +191,16 @@ class DetectorBudget(Budget):
 
     @cached_property
     def _is_detected(self) -> BoolArray:
-        settings = self._plan.settings
         level = self.level_counts
         is_dithered = self._states.deviation.mean(axis=-1) >= MIN_DITHER_LSB
         min_level = np.where(is_dithered, 0, 0.5)  # half a step may never move the ADC
-        return np.asarray((level > min_level) & (level >= settings.beacon_threshold - 0.5))
+        return np.asarray((level > min_level) & self._is_over_threshold)
 
     @property
     def _is_clipped(self) -> BoolArray:
-        return np.asarray(self._states.counts.max(axis=-1) >= self._plan.full_scale)
+        states, deviations = self._states, HEADROOM_DEVIATIONS if self._plan.monitor else 0
+        peak = states.counts.max(axis=-1) + deviations * states.deviation.mean(axis=-1)
+        return np.asarray(peak >= self._plan.full_scale)
 
     @property
     def _controlled_db(self) -> FloatArray:

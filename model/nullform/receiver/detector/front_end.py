@@ -1,16 +1,21 @@
 """The sampled front end of a receiver with a detector and one ADC."""
 
+from dataclasses import replace
 from functools import cached_property
 from itertools import pairwise
+from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from nullform.arrays import ComplexArray, FloatArray, WordArray
-from nullform.receiver.detector.plan import DetectorPlan
+from nullform.receiver.detector.plan import DetectorPlan, Flaws
 from nullform.receiver.detector_laws import Scale
-from nullform.receiver.front_end import FrontEnd
+from nullform.receiver.front_end import MIN_NOISE_LSB, FrontEnd
+from nullform.receiver.ideal import phasors, power_of
 from nullform.receiver.modulator import Moments
+
+_SMALL_COUPLED, _LARGE_COUPLED = 0.05, 0.4
 
 
 class DetectorFrontEnd(FrontEnd):
@@ -33,6 +38,34 @@ class DetectorFrontEnd(FrontEnd):
     def counts_per_power(self) -> float:
         rise = self.plan.ideal.detector.rise(np.array(self.level))
         return float(self.scale.per_reading * rise * self.level)
+
+    def fitted(self) -> Self:
+        return replace(self, plan=replace(self.plan, flaws=self._flaws()))
+
+    def _flaws(self) -> Flaws:
+        """From noiseless frames in each direction, with a margin."""
+        plan, detector, slots = self.plan, self.plan.ideal.detector, np.array(self.plan.slots)
+        directions = phasors(np.arange(16) / 16)
+        between_banks = alternating = 0.0
+        for coupled in (_SMALL_COUPLED, _LARGE_COUPLED):
+            modulator = plan.ideal.modulator
+            ratio = modulator.in_phase(coupled / modulator.coupling * directions)[..., None, None]
+            powers = self.gain.clip(1e-9) * power_of(modulator.voltage(1, ratio, self.modulator))
+            dwells = detector.reading(powers)[..., plan.settings.blanked_samples :].mean(axis=-1)
+            first, second = (dwells @ np.eye(8)[slots] * 4 / len(slots)).T.reshape(2, 4, -1)
+            a0, a1, a2, a3 = states = first + second
+            if second.any():
+                level = detector.divisor or states.sum(axis=0)
+                between_banks = max(between_banks, (abs(first - second).sum(axis=0) / level).max())
+            if coupled == _SMALL_COUPLED:  # the detector's own curvature is then slight
+                alternating = (abs(a0 - a1 + a2 - a3) / (abs(a0 - a2) + abs(a3 - a1) + 1e-9)).max()
+        signal, noise = np.array(self.level), np.array(self.level * self.noise_power)
+        if plan.gain_control:  # it holds the level at or over the bottom of its window
+            held = min(plan.top_power * 10 ** (plan.window_db[0] / 10) / self.level, 1)
+            signal, noise = signal * held, noise * held
+        variance = self.scale.per_reading**2 * detector.variance(signal, noise)
+        is_dithered = bool(variance + self.settings.adc_noise_lsb**2 > MIN_NOISE_LSB**2)
+        return Flaws(2 * float(between_banks), 1.25 * float(alternating), is_dithered)
 
     def digitise(
         self, voltage: ComplexArray, gain: FloatArray, frames: ArrayLike, rng: np.random.Generator

@@ -6,6 +6,7 @@ import numpy as np
 
 from nullform.arrays import ComplexArray, IntArray, SampleArray, WordArray
 from nullform.receiver.calibration import ROTATION_FRAC_BITS, Calibration
+from nullform.receiver.detector.monitor import OutputSums, Watch
 from nullform.receiver.detector.plan import DetectorPlan
 from nullform.receiver.ideal import Demodulator, phasor
 from nullform.receiver.outputs import Model, Outputs
@@ -15,29 +16,82 @@ from nullform.receiver.plan import Flag
 class DetectorModel(Model):
     plan: DetectorPlan
 
+    def __init__(self, plan: DetectorPlan, calibration: Calibration | None = None) -> None:
+        super().__init__(plan, calibration)
+        self._monitor = IntegrityMonitor(plan)
+
     def _run_outputs(self, counts: WordArray) -> Outputs:
-        sums = state_sums(self.plan, counts)
-        outputs = outputs_of_sums(self.plan, sums, self.calibration)
-        if self.plan.gain_control is None:
-            return outputs
-        steps, self.gain = self.plan.gain_control.run(sums, self.gain)
+        plan, slots = self.plan, slot_sums(self.plan, counts)
+        sums, steps, thresholds = of_states(slots), None, None
+        if plan.gain_control:
+            first = self.gain.steps
+            steps, self.gain = plan.gain_control.run(sums, self.gain)
+            thresholds = thresholds_at(plan, np.append(first, steps)[:-1])
+        given = self._monitor.flags_of(slots)
+        outputs = outputs_of_sums(plan, sums, self.calibration, given, thresholds)
         return replace(outputs, attenuation=steps)
 
     def _drop_output(self, counts: WordArray) -> None:
         """Only its sums held anything of it."""
 
 
+class IntegrityMonitor:
+    """The integrity monitor's members, as they go on from output to output."""
+
+    def __init__(self, plan: DetectorPlan) -> None:
+        self._limits = plan.monitor
+        self.members = dict.fromkeys(plan.monitor.members if plan.monitor else (), 0)
+
+    def flags_of(self, slots: IntArray) -> IntArray:
+        """Each row has the sums of an output that is read."""
+        if not self._limits:
+            return np.zeros(len(slots), np.int64)
+        return np.array([self.take(each) for each in as_sums(slots)], np.int64)
+
+    def watch(self, sums: OutputSums) -> Watch:
+        assert self._limits
+        return Watch(self._limits, self.members, sums)
+
+    def take(self, sums: OutputSums) -> int:
+        watch = self.watch(sums)
+        self.members = watch.after()
+        return watch.flags
+
+
+def as_sums(slots: IntArray) -> list[OutputSums]:
+    return list(map(OutputSums, of_states(slots).tolist(), slots[:, 4:].tolist()))
+
+
+def thresholds_at(plan: DetectorPlan, steps: IntArray) -> IntArray:
+    each, rows = np.unique(steps, return_inverse=True)
+    return np.array([plan.threshold_at(n) for n in each.tolist()], np.int64)[rows]
+
+
 def state_sums(plan: DetectorPlan, samples: SampleArray) -> IntArray:
     """A_k, the sum of each output's kept samples in state k: shape (outputs, 4)."""
-    outputs, states = len(samples) // plan.output_samples, list(plan.output_states)
+    return of_states(slot_sums(plan, samples))
+
+
+def of_states(slots: IntArray) -> IntArray:
+    return slots[:, :4] + slots[:, 4:] if slots.shape[1] > 4 else slots
+
+
+def slot_sums(plan: DetectorPlan, samples: SampleArray) -> IntArray:
+    """The same for each state in each of the monitor's banks."""
+    outputs = len(samples) // plan.output_samples
+    slots = list(plan.slots * plan.settings.frames_per_output)
     whole = samples[: outputs * plan.output_samples]
-    by_dwell = whole.reshape(outputs, len(states), plan.settings.samples_per_dwell)
+    by_dwell = whole.reshape(outputs, len(slots), plan.settings.samples_per_dwell)
     sums = by_dwell[:, :, plan.settings.blanked_samples :].sum(axis=2, dtype=np.uint32)
-    return np.asarray(sums @ np.eye(4, dtype=np.int64)[states])
+    return np.asarray(sums @ np.eye(plan.slot_count, dtype=np.int64)[slots])
 
 
 def outputs_of_sums(
-    plan: DetectorPlan, sums: IntArray, calibration: Calibration | None = None
+    plan: DetectorPlan,
+    sums: IntArray,
+    calibration: Calibration | None = None,
+    given_flags: IntArray | int = 0,
+    thresholds: IntArray | None = None,
 ) -> Outputs:
     """e = round(2^(f+1) (C + jZ) ((A0 − A2) + j (A3 − A1)) / (2^30 T)), with level and flags.
 
@@ -48,9 +102,12 @@ def outputs_of_sums(
     a0, a1, a2, a3 = sums.T % 2**plan.sum_bits
     total = a0 + a1 + a2 + a3 - plan.kept_per_output * calibration.dark_level
     level = round_ratio(np.maximum(total, 0), plan.kept_per_output)
-    beacon = level >= plan.settings.beacon_threshold
+    beacon = level >= (plan.beacon_threshold if thresholds is None else thresholds)
     if plan.fixed_divisor is None:
         beacon &= total > 0
+    given = given_flags * bool(plan.monitor) + np.zeros_like(total)
+    flags = given & Flag.CLIPPED.value | (given & Flag.INCONSISTENT.value) * beacon
+    beacon &= flags < Flag.INCONSISTENT
 
     divisor = (plan.fixed_divisor or np.maximum(total, 1)) << (
         ROTATION_FRAC_BITS - plan.frac_bits - 1
@@ -59,7 +116,6 @@ def outputs_of_sums(
     e2 = np.where(beacon, round_ratio(z * (a0 - a2) + c * (a3 - a1), divisor), 0)
 
     limit = plan.output_one - 1
-    flags = np.zeros_like(total)
     flags[~beacon] |= Flag.NO_BEACON.value
     flags[sums.max(axis=1) >= plan.clipped_sum] |= Flag.CLIPPED.value
     flags[(abs(e1) > limit) | (abs(e2) > limit)] |= Flag.LIMITED.value
@@ -77,10 +133,11 @@ def round_ratio(numerator: IntArray, divisor: IntArray | int) -> IntArray:
 
 
 def samples_with_sums(plan: DetectorPlan, sums: IntArray, blanked: int = 0) -> SampleArray:
-    """The flattest stream whose outputs have these state sums, which have shape (outputs, 4)."""
-    base, extra = np.divmod(sums, plan.kept_per_state)
-    states = np.array(plan.output_states)
-    visit = np.argsort(np.argsort(states, kind="stable")) % (len(states) // 4)
+    """The flattest stream whose outputs have these rows of sums, by state or by slot."""
+    count, frames = sums.shape[1], plan.settings.frames_per_output
+    base, extra = np.divmod(sums, plan.kept_per_output // count)
+    states = np.array((plan.slots if count > 4 else plan.states) * frames)
+    visit = np.argsort(np.argsort(states, kind="stable")) % (len(states) // count)
     rank = visit[:, None] * plan.kept_per_dwell + np.arange(plan.kept_per_dwell)
     dwells = np.full((len(sums), len(states), plan.settings.samples_per_dwell), blanked, np.uint16)
     kept = dwells[:, :, plan.settings.blanked_samples :]

@@ -1,11 +1,16 @@
 """The plan of a receiver with a detector."""
 
+import math
+from dataclasses import astuple, dataclass
 from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from nullform.design.schema import AdcSection
 from nullform.receiver.calibration import round_half_away
+from nullform.receiver.detector.monitor import Limits
+from nullform.receiver.detector_laws import DB_PER_NEPER, Logarithmic
 from nullform.receiver.gain_control import HIGH_DB, GainControl, low_db
 from nullform.receiver.ideal import Demodulator, phasor
 from nullform.receiver.plan import ReceiverPlan
@@ -15,7 +20,89 @@ MAX_COUNTS_PER_DB = 10_000
 """With the longest output, the divisor then still fits 32 bits."""
 
 
+_LOOKS_A_SECOND, _MAX_LOOK_OUTPUTS = 32, 32
+_SHORT_COPY_S, _MAX_SHORT_COPY_OUTPUTS, _LONG_COPY_OUTPUTS = 0.256, 128, 4096
+_MONITOR_SUM_BITS = 20
+_JUMP_DB = 1.8
+HEADROOM_DEVIATIONS = 0.8
+"""A state's mean must lie this many of a sample's standard deviations under the top code."""
+
+
+class Flaws(NamedTuple):
+    """What the design's own front end leaves in the residuals, and whether it has any noise."""
+
+    between_banks: float = 0.0
+    """As a share of the level."""
+    alternating: float = 0.0
+    """As a share of the modulation."""
+    is_dithered: bool = True
+
+
+@dataclass(frozen=True, repr=False)
 class DetectorPlan(ReceiverPlan):
+    flaws: Flaws = Flaws()  # noqa: RUF009 (it is immutable)
+
+    @cached_property
+    def monitor(self) -> Limits | None:
+        if not self.settings.integrity_monitor:
+            return None
+        shift, kept = max(self.clipped_sum.bit_length() - _MONITOR_SUM_BITS, 0), self.kept_per_state
+        has_banks, rate_hz = self.frame_dwells % 8 == 0, self.update_rate_hz
+        look_outputs = min(max(int(rate_hz / _LOOKS_A_SECOND), 1), _MAX_LOOK_OUTPUTS)
+        short_outputs = min(max(round(_SHORT_COPY_S * rate_hz), 4), _MAX_SHORT_COPY_OUTPUTS)
+        # The residuals change by this many standard deviations of a state's sum, on average.
+        change = 2 / math.sqrt(math.pi) * (4 if has_banks else 2)
+        headroom = HEADROOM_DEVIATIONS * math.sqrt(kept) / change * 2**shift
+        divisor = self.fixed_divisor and max(self.fixed_divisor >> shift, 1)
+        return Limits(
+            has_banks,
+            shift,
+            self.settings.dark_level * self.kept_per_output >> shift,
+            self.clipped_sum,
+            divisor,
+            math.ceil((divisor or 0) * _JUMP_DB / DB_PER_NEPER),
+            min(1 + round(256 * self.flaws.between_banks), 64),
+            (kept >> shift) // (2 if has_banks else 1) + 4 * bool(shift) + 1,
+            min(max(int(math.log2(kept) / 2 - 0.4), 0), 3) if has_banks else 0,
+            min(max(math.ceil(32 * self.flaws.alternating), 6), 64),
+            (self.settings.detector, self.settings.modulator) != ("square-law", "quadriphase"),
+            max(round(4 * headroom), 1),
+            look_outputs,
+            (short_outputs, _LONG_COPY_OUTPUTS) if self.flaws.is_dithered else (),
+        )
+
+    @cached_property
+    def slots(self) -> tuple[int, ...]:
+        """Each dwell's sum, which is its state's, or 4 more in the monitor's second bank."""
+        if not (self.monitor and self.monitor.has_banks):
+            return self.states
+        return tuple(k + 4 * (self.states[:n].count(k) % 2) for n, k in enumerate(self.states))
+
+    @property
+    def slot_count(self) -> int:
+        return max(self.slots) + 1
+
+    def attenuated(self, level_counts: Any, attenuation_db: Any) -> Any:
+        detector = self.ideal.detector
+        if isinstance(detector, Logarithmic):
+            return level_counts - detector.counts_per_db * attenuation_db
+        return level_counts * detector.reading(10 ** (-attenuation_db / 10))
+
+    @property
+    def threshold_step(self) -> int | None:
+        """Each of the AGC's steps takes this off a log detector's threshold, in Q4."""
+        assert self.agc
+        return round(-16 * self.attenuated(0, self.agc.step_db)) if self.fixed_divisor else None
+
+    def threshold_at(self, steps: int) -> int:
+        if self.agc and self.threshold_step is not None:
+            return max(self.beacon_threshold - (steps * self.threshold_step >> 4), 0)
+        return super().threshold_at(steps)
+
+    @property
+    def _guards(self) -> dict[str, object]:
+        return super()._guards | ({"monitor": astuple(self.monitor)} if self.monitor else {})
+
     @cached_property
     def words(self) -> Words:
         """With no [adc], every 16-bit word counts at its value."""
@@ -105,12 +192,5 @@ class DetectorPlan(ReceiverPlan):
             return (
                 f"[agc] must tell levels {-HIGH_DB:g} dB apart, and they differ by under two ADC "
                 "counts. Check counts_per_db."
-            )
-        min_level = self.counts_at(foot_db) - self.settings.dark_level
-        if self.settings.beacon_threshold >= min_level:
-            return (
-                f"[agc] may hold the level as low as {min_level:.0f} counts, so with "
-                f"beacon_threshold = {self.settings.beacon_threshold} it would lose a strong "
-                "beacon. Lower the threshold."
             )
         return None

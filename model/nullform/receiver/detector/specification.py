@@ -1,7 +1,8 @@
 """What each call of a detector receiver does, from any state. The prover holds code to this.
 
 It uses only integer arithmetic and comparisons, so the prover can run it on unknown numbers.
-It leaves out what the AGC decides, which is the next `attenuation` and `settling`.
+It leaves out what the AGC decides, which is the next `attenuation`, `settling` and threshold.
+The monitor's own specification is its model.
 """
 
 from collections.abc import Sequence
@@ -10,10 +11,10 @@ from typing import NamedTuple
 
 from nullform.receiver.calibration import CORRECTION_FRAC_BITS as CORRECTION_FRAC_BITS
 from nullform.receiver.calibration import ROTATION_FRAC_BITS, Correction
+from nullform.receiver.detector.monitor import WORD
 from nullform.receiver.detector.plan import DetectorPlan
 from nullform.receiver.plan import Flag
 
-WORD = 2**32
 NO_CORRECTION = astuple(Correction())
 
 
@@ -32,9 +33,11 @@ class State:
     calibration: Rotation
     is_damaged: bool = False
     """Whether the calibration's check word is wrong."""
-    sum: tuple[int, ...] = (0, 0, 0, 0)
+    sum: tuple[int, ...] = (0,) * 8
     finished: tuple[int, ...] = (0, 0, 0, 0)
+    second: tuple[int, ...] = (0, 0, 0, 0)
     frame: int = 0
+    frame_copy: int = 0
     dwell: int = 0
     offset: int = 0
     has_slipped: int = 0
@@ -44,6 +47,8 @@ class State:
     settling: int = 0
     finished_gain: int = 0
     taken_gain: int = 0
+    finished_threshold: int = 0
+    taken_threshold: int = 0
     correction: tuple[int, ...] = NO_CORRECTION
 
 
@@ -83,32 +88,37 @@ def feed_frame(plan: DetectorPlan, state: State, words: Sequence[int]) -> State:
     return _after_frame(plan, state)
 
 
-def read(plan: DetectorPlan, state: State) -> tuple[State, Output | None]:
+def read(plan: DetectorPlan, state: State, flags: int) -> tuple[State, Output | None]:
+    """trx_read, where a `Watch` of the finished sums gives these flags, or else there are none."""
     unread = (state.count - state.taken) % WORD
     if unread == 0:
         return state, None
     state = replace(state, taken=state.count, taken_gain=state.finished_gain)
-    return demodulate(plan, state, state.finished, (unread > 1) * Flag.OVERRUN.value)
+    state = replace(state, taken_threshold=state.finished_threshold)
+    return demodulate(plan, state, state.finished, flags + (unread > 1) * Flag.OVERRUN.value)
 
 
 def demodulate(
     plan: DetectorPlan, state: State, sums: Sequence[int], given_flags: int
 ) -> tuple[State, Output]:
-    flags = given_flags // Flag.OVERRUN.value % 2 * Flag.OVERRUN.value
-    if state.is_damaged:
+    flags = _bit(given_flags, Flag.OVERRUN) * Flag.OVERRUN.value
+    given_flags = given_flags if plan.monitor else 0
+    if state.is_damaged:  # and so it stays
         state = replace(state, calibration=built_in(plan), correction=NO_CORRECTION)
-        state = replace(state, is_damaged=False)
         flags += Flag.CALIBRATION_LOST.value
     clipped = [each >= plan.clipped_sum for each in sums]
-    if clipped[0] | clipped[1] | clipped[2] | clipped[3]:
+    if clipped[0] | clipped[1] | clipped[2] | clipped[3] | (_bit(given_flags, Flag.CLIPPED) > 0):
         flags += Flag.CLIPPED.value
 
     a0, a1, a2, a3 = (each % 2**plan.sum_bits for each in sums)
     cos_psi, sin_psi, _ = state.calibration
     total = total_of(plan, state, sums)
     level = _rounded(total, plan.kept_per_output)
-    if level < plan.settings.beacon_threshold or (not plan.fixed_divisor and total < 1):
+    threshold = state.taken_threshold if plan.has_moving_threshold else plan.beacon_threshold
+    if level < threshold or (not plan.fixed_divisor and total < 1):
         return state, Output(0, 0, level, flags + Flag.NO_BEACON.value)
+    if _bit(given_flags, Flag.INCONSISTENT) > 0:
+        return state, Output(0, 0, level, flags + (Flag.NO_BEACON | Flag.INCONSISTENT).value)
 
     divisor = (plan.fixed_divisor or total) * 2 ** (ROTATION_FRAC_BITS - plan.frac_bits - 1)
     e1, is_e1_limited = _output(plan, cos_psi * (a0 - a2) - sin_psi * (a3 - a1), divisor)
@@ -128,6 +138,10 @@ def total_of(plan: DetectorPlan, state: State, sums: Sequence[int]) -> int:
     """T, the four sums less the DC offset."""
     calibration = built_in(plan) if state.is_damaged else state.calibration
     return max(sum(each % 2**plan.sum_bits for each in sums) - calibration.dc_offset_sum, 0)
+
+
+def _bit(flags: int, flag: Flag) -> int:
+    return flags // flag.value % 2
 
 
 def _output(plan: DetectorPlan, numerator: int, divisor: int) -> tuple[int, bool]:
@@ -159,22 +173,23 @@ def _in_range(index: int, count: int) -> int:
 
 def _added(plan: DetectorPlan, state: State, dwell: int, counts: int) -> State:
     sums = list(state.sum)
-    sums[plan.states[dwell]] = (sums[plan.states[dwell]] + counts) % WORD
+    sums[plan.slots[dwell]] = (sums[plan.slots[dwell]] + counts) % WORD
     return replace(state, sum=tuple(sums))
 
 
 def _after_frame(plan: DetectorPlan, state: State) -> State:
-    frames = plan.settings.frames_per_output
-    if state.has_slipped != 0:
-        return replace(state, sum=(0, 0, 0, 0), frame=0, has_slipped=0)
+    frames, cleared = plan.settings.frames_per_output, replace(state, sum=(0,) * 8)
+    if state.has_slipped != 0 or (frames > 1 and plan.monitor and state.frame != state.frame_copy):
+        return replace(cleared, frame=0, frame_copy=0, has_slipped=0)
     if frames > 1 and state.frame < frames - 1:
-        return replace(state, frame=state.frame + 1)
-    count = (state.count + 1) % WORD
+        return replace(state, frame=state.frame + 1, frame_copy=state.frame + 1)
+    first, second = state.sum[:4], state.sum[4:]
     return replace(
-        state,
-        finished=state.sum,
-        sum=(0, 0, 0, 0),
+        cleared,
+        finished=tuple((a + b) % WORD for a, b in zip(first, second, strict=True)),
+        second=second,
         frame=0,
-        count=count,
+        frame_copy=0,
+        count=(state.count + 1) % WORD,
         finished_gain=256 * state.settling + state.attenuation,
     )

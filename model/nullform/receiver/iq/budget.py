@@ -238,10 +238,11 @@ class IqBudget(Budget):
             return np.zeros(self.cn0_dbhz.shape, bool)
         level = self.level_counts
         dither = np.sqrt(sum(self._sample_variances.values()) - 1 / 12 + level**2 / 2)
-        is_over = level >= self._plan.settings.beacon_threshold - 0.5
         can_lock = self._is_strong & self._holds_lock & ~self._is_inconsistent
         is_strongest = self._beacon_power >= lock_limits.power_to_beat(self.front_end)
-        return np.asarray(can_lock & is_strongest & is_over & (dither >= MIN_DITHER_LSB))
+        return np.asarray(
+            can_lock & is_strongest & self._is_over_threshold & (dither >= MIN_DITHER_LSB)
+        )
 
     @property
     def _holds_lock(self) -> BoolArray:

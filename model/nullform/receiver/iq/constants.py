@@ -314,6 +314,11 @@ class CoherentPlan(FrameTiming):
         return 6 * 2**28 // self.capture_samples
 
     @property
+    def sure_peak_power(self) -> int:
+        """Noise hardly ever gives a peak of this power."""
+        return 2 * self.min_peak_power
+
+    @property
     def rate_per_bin(self) -> int:
         """The NCO's rate for a Doppler rate of one bin in one update."""
         exact = math.ldexp(TURN / self.capture_samples / self.update_dwells, self.rate_bits)

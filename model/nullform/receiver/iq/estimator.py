@@ -37,8 +37,13 @@ def exact_outputs(modulator: str, means: ComplexArray) -> ComplexArray:
     return np.asarray(2 * numerator / np.where(power > 0, power, np.inf))
 
 
-def output_of_sums(plan: IqPlan, sums: Sums, calibration: Calibration) -> tuple[int, int, int, int]:
-    """e1, e2, level and flags. It is `exact_outputs` cut to RATIO_BITS, then turned by ψ."""
+def output_of_sums(
+    plan: IqPlan, sums: Sums, calibration: Calibration, steps: int = 0
+) -> tuple[int, int, int, int]:
+    """e1, e2, level and flags, behind so many steps of attenuation.
+
+    It is `exact_outputs` cut to RATIO_BITS, then turned by ψ.
+    """
     i, q = ([min(max(each, -LARGEST_SUM), LARGEST_SUM) for each in part] for part in sums[:2])
     if plan.coherent.carrier.inverted:
         q = [-each for each in q]
@@ -54,7 +59,7 @@ def output_of_sums(plan: IqPlan, sums: Sums, calibration: Calibration) -> tuple[
 
     divisor, flags = plan.coherent.level_divisor, sums.flags & GIVEN_FLAGS.value
     level = 0 if flags & Flag.NO_BEACON else (max(s_i, 0) + divisor // 2) // divisor
-    if flags & Flag.NO_BEACON or power == 0 or level < plan.settings.beacon_threshold:
+    if flags & Flag.NO_BEACON or power == 0 or level < plan.threshold_at(steps):
         cause = sums.flags & Flag.INCONSISTENT.value
         return 0, 0, level, flags | Flag.NO_BEACON.value | cause
 

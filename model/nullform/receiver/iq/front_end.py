@@ -3,10 +3,12 @@
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 
 from nullform.arrays import ComplexArray, FloatArray, IntArray
+from nullform.receiver.front_end import MIN_NOISE_LSB
 from nullform.receiver.ideal import phasors
 from nullform.receiver.iq.consistency import STEADY_CYCLES
 from nullform.receiver.iq.plan import IqPlan
@@ -41,6 +43,10 @@ class IqFrontEnd(RadioFrontEnd):
         """The same apart, if the design states them, under their names in the budget."""
         alone = {SPURS: replace(self.tones, image=0), IMBALANCE: replace(self.tones, stated=())}
         return {name: tones for name, tones in alone.items() if tones.image or tones.stated}
+
+    def fitted(self) -> Self:
+        variance = self.amplitude**2 * self.noise_power / 2 + self.settings.adc_noise_lsb**2
+        return replace(self, plan=replace(self.plan, is_dithered=variance > MIN_NOISE_LSB**2))
 
     def carrier_hz(self, time_s: FloatArray) -> FloatArray:
         """The Doppler shift swings within the search range, from the fastest rate that fits.

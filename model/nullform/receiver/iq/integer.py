@@ -11,11 +11,13 @@ from numpy.typing import NDArray
 from nullform.arrays import IntArray, WordArray
 from nullform.receiver.calibration import Calibration
 from nullform.receiver.gain_control import Setting
+from nullform.receiver.iq.capture import Dither, SignCapture
 from nullform.receiver.iq.constants import CHECK_UPDATES, OLDEST_UPDATES, TURN
 from nullform.receiver.iq.estimator import Sums, output_of_sums
 from nullform.receiver.iq.plan import IqPlan
 from nullform.receiver.iq.pll import Nco, rounded, wrapped
-from nullform.receiver.iq.search import Dither, SignCapture
+from nullform.receiver.iq.spurs import Purpose, Spurs
+from nullform.receiver.iq.stale import Repeats
 from nullform.receiver.iq.track import Track
 from nullform.receiver.outputs import Model, Outputs
 from nullform.receiver.plan import Flag
@@ -49,7 +51,9 @@ class IqModel(Model):
         super().__init__(plan, calibration)
         self.count = 0
         self.finished, self.finished_gain = _NO_BEACON, Setting()
-        self._frames, self._dither = 0, Dither()
+        self._frames, self._dither, self._purpose = 0, Dither(), Purpose.ANY_LINE
+        self.spurs = Spurs(plan.coherent) if plan.monitor else None
+        self.repeats = Repeats(plan.coherent)
         self._stage: _Acquisition | Track = self._acquisition(np.zeros(2, np.int64))
         self._start_output()
 
@@ -87,7 +91,8 @@ class IqModel(Model):
         plan, rows = self.plan, []
         for samples in counts.reshape(-1, plan.output_samples):
             self.follow(samples)
-            output = output_of_sums(plan, sums := self.finished, self.calibration)
+            sums = self.finished
+            output = output_of_sums(plan, sums, self.calibration, self.finished_gain.steps)
             rows.append([*output, self.gain.steps, sums.frequency_centihz, sums.cn0_centidb])
         e1, e2, level, flags, steps, centihz, centidb = np.array(rows, np.int64).reshape(-1, 7).T
         attenuation = steps if plan.agc else None
@@ -106,7 +111,8 @@ class IqModel(Model):
 
     def end_slipped_frame(self) -> None:
         """Drop the output, and acquire afresh."""
-        self._dither.envelope = 0
+        self._dither.envelope, self._purpose = 0, Purpose.ANY_LINE
+        self.repeats = Repeats(self.plan.coherent)
         self._stage = self._acquisition(self._stage.offsets)
         self._frames = 0
         self._start_output()
@@ -119,6 +125,8 @@ class IqModel(Model):
         self._probes.append(dwells[:, -1])
         if coherent.excluded_bins:
             self._dither.follow(dwells[:, -1])
+        if plan.checks_for_repeats:
+            self.repeats.follow(dwells[:, -1])
         if stage.capture:
             stage.capture.record(samples)
         if isinstance(stage, Track):
@@ -136,12 +144,12 @@ class IqModel(Model):
     def search(self) -> None:
         """What each trx_take and trx_read does first."""
         if capture := self.capture:
-            capture.search()
+            capture.search(self.spurs)
 
     def _acquisition(
         self, offsets: IntArray, last_bin: int | None = None, last_updates: int = 0
     ) -> _Acquisition:
-        capture = SignCapture(self.plan.coherent, offsets, self._dither.start())
+        capture = SignCapture(self.plan.coherent, offsets, self._dither.start(), self._purpose)
         return _Acquisition(
             capture, DcTotal(self.plan.coherent.offset_samples), last_bin, last_updates
         )
@@ -149,6 +157,8 @@ class IqModel(Model):
     def _after_update(self, stage: _Acquisition | Track) -> _Acquisition | Track:
         if isinstance(stage, Track):
             is_kept = stage.update(self.gain.steps * self.plan.step_centidb)
+            # A line that fails to lock may be a false one, and must not keep out the true one.
+            self._purpose = Purpose.NEW_LINE if stage.is_locked else Purpose.ANY_LINE
             return stage if is_kept else self._acquisition(stage.offsets)
         plan, capture = self.plan.coherent, stage.capture
         stage.updates = min(stage.updates + 1, OLDEST_UPDATES)
@@ -168,18 +178,20 @@ class IqModel(Model):
         frequency = found * one_bin + steps * since * (one_bin // stage.last_updates)
         rate = steps * (plan.rate_per_bin // stage.last_updates)
         nco = Nco(plan, wrapped(frequency), wrapped(rate))
-        return Track(self.plan, nco, offsets, self._dither)
+        return Track(self.plan, nco, offsets, self._dither, capture.found.is_spur)
 
     def _start_output(self) -> None:
         self._sums = np.zeros((4, 2), np.int64)
         self._probes: list[IntArray] = []
-        self._is_whole, self._was_inconsistent = self.is_locked, self._is_inconsistent
+        self._is_whole = self.track is not None and self.is_locked and not self.track.is_on_trial
+        self._was_inconsistent = self._is_inconsistent
 
     def _finish(self, flags: int) -> Sums:
-        track = self._stage
+        track = self.track
         i, q = (tuple(map(wrapped, part)) for part in self._sums.T.tolist())
-        if isinstance(track, Track) and self._is_whole and track.has_beacon_in(wrapped(sum(i))):
-            if not self._was_inconsistent:
+        is_whole = self._is_whole and track is not None and not track.is_nco_damaged
+        if track and is_whole and track.has_beacon_in(wrapped(sum(i))):
+            if not (self._was_inconsistent or self.repeats.hold_frames):
                 frequency_centihz = rounded(track.nco.frequency * track.plan.rate_centihz, 32)
                 return Sums(i, q, frequency_centihz, track.cn0_centidb, flags)
             flags |= Flag.INCONSISTENT.value

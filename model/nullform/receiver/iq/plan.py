@@ -19,7 +19,6 @@ from nullform.receiver.ideal import phasors
 from nullform.receiver.iq.consistency import Terms
 from nullform.receiver.iq.constants import AGC_TOP_DBFS, CoherentPlan
 from nullform.receiver.iq.monitor import Schedule
-from nullform.receiver.plan import Flag
 from nullform.receiver.radio.pairs import as_rows
 from nullform.receiver.radio.plan import RadioPlan
 
@@ -33,11 +32,11 @@ _PASSES = 2
 @dataclass(frozen=True, repr=False)
 class IqPlan(RadioPlan):
     carrier: CarrierSection = CarrierSection()  # noqa: RUF009 (it is frozen)
+    is_dithered: bool = True
 
     agc_top_dbfs = AGC_TOP_DBFS
     ratio_error = 2.0**-RATIO_BITS
     rejects_noise = True
-    flags = ~Flag(0)
 
     @classmethod
     def of(cls, design: Design, psi_deg: float, angle_map: AngleMap | None) -> Self:
@@ -59,6 +58,14 @@ class IqPlan(RadioPlan):
     @cached_property
     def monitor(self) -> Schedule | None:
         return Schedule(self.coherent) if self.carrier.monitor_s else None
+
+    @property
+    def checks_for_repeats(self) -> bool:
+        return self.settings.integrity_monitor and self.is_dithered
+
+    @property
+    def _guards(self) -> dict[str, object]:
+        return super()._guards | ({} if self.checks_for_repeats else {"monitor": False})
 
     @property
     def step_centidb(self) -> int:

@@ -1,7 +1,6 @@
-"""A capture of each sample's quadrant, which the interrupt records and the task searches."""
+"""The search of a capture for its peaks, and for the carrier among them."""
 
-import math
-from dataclasses import dataclass, field
+from collections.abc import Container
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -17,9 +16,6 @@ JAMMED_POWER = 2**26
 """This is a quarter of all the power in a capture."""
 LOCKED_BINS = 3
 """The locked carrier lies this close to the NCO's bin, since it may move during a capture."""
-GROUP_SAMPLES = 16
-ENVELOPE_BITS = 6
-CHIRP_STEP = round(TURN / ((1 + math.sqrt(5)) / 2))
 
 
 class Peak(NamedTuple):
@@ -27,6 +23,9 @@ class Peak(NamedTuple):
     power: int
     total: int = 0
     """With its neighbours' power, so that it hardly depends on where the line lies in the bin."""
+
+
+_NO_PEAK = Peak(0, 0)
 
 
 class Found(NamedTuple):
@@ -37,18 +36,31 @@ class Found(NamedTuple):
     """Whether excluded bins hold so much power that the next capture needs dither."""
     peaks: list[Peak]
     locked_power: int
+    is_spur: bool = False
+    """Whether the carrier is a line that has been seen beside the beacon."""
+    evidence: int = 0
+    """That some line but the locked one is modulated."""
 
 
-def find_carrier(plan: CoherentPlan, quadrants: IntArray, locked_bin: int) -> Found:
-    """Find the strongest peak in the search's range that is no other peak's sideband."""
+def find_carrier(
+    plan: CoherentPlan, quadrants: IntArray, locked_bin: int, shunned: Container[int]
+) -> Found:
+    """Find the strongest peak in the search's range that is no other peak's sideband.
+
+    A shunned one comes after any other that is surely there.
+    """
     lines = strong_bins(plan, fft_powers(plan, quadrants))
     is_jammed = sum(line.power for line in lines if plan.is_excluded(line.bin)) > JAMMED_POWER
     peaks = strongest_peaks([line for line in lines if not plan.is_excluded(line.bin)])
     carriers = [
         peak
         for peak in peaks
-        if peak.bin in plan.bins and abs(peak.bin) > PEAK_BINS
-        if not any(_is_sideband(plan, peak, other, peaks) for other in peaks if other != peak)
+        if is_in_range(plan, peak.bin)
+        if not any(
+            _is_sideband(plan, peak, other, peaks, other.bin in shunned)
+            for other in peaks
+            if other != peak
+        )
     ]
     locked = sum(
         line.power
@@ -57,9 +69,19 @@ def find_carrier(plan: CoherentPlan, quadrants: IntArray, locked_bin: int) -> Fo
     )
     if not carriers:
         return Found(None, 0, is_jammed, peaks, locked)
-    best = max(carriers, key=lambda peak: peak.power)
-    excess_centidb = centidb(best.total) - centidb(max(locked, 2 * plan.min_peak_power))
+    sure = plan.sure_peak_power
+    best = max(carriers, key=lambda it: min(it.power, sure) if it.bin in shunned else it.power)
+    excess_centidb = centidb(best.total) - centidb(max(locked, sure))
     return Found(best.bin, excess_centidb, is_jammed, peaks, locked)
+
+
+def is_in_range(plan: CoherentPlan, index: int) -> bool:
+    return index in plan.bins and abs(index) > PEAK_BINS
+
+
+def is_near(plan: CoherentPlan, bins: int) -> bool:
+    """The modulator's strong sidebands lie within twice the dwell rate."""
+    return abs(bins) * plan.settings.samples_per_dwell <= 2 * plan.capture_samples
 
 
 def is_on_comb(plan: CoherentPlan, bins: int, period_samples: int, margin_bins: int) -> bool:
@@ -107,24 +129,34 @@ def strong_bins(plan: CoherentPlan, powers: IntArray) -> list[Peak]:
 
 
 def strongest_peaks(lines: list[Peak]) -> list[Peak]:
-    """Keep the MAX_PEAKS strongest peaks, merging neighbours."""
-    peaks = [Peak(0, 0)] * MAX_PEAKS
+    """Keep the MAX_PEAKS strongest peaks. A bin takes in its weaker neighbours."""
+    peaks = [_NO_PEAK] * MAX_PEAKS
     for new in (line for line in lines if line.bin):
-        near = [n for n, peak in enumerate(peaks) if abs(peak.bin - new.bin) <= PEAK_BINS]
-        slot = near[0] if near else min(range(MAX_PEAKS), key=lambda n: peaks[n].power)
-        old = peaks[slot]
-        total = new.power + (old.total if near else 0)
-        if near or new.power > old.power:
-            peaks[slot] = (new if new.power > old.power else old)._replace(total=total)
+        total, stronger = new.power, None
+        for n, peak in enumerate(peaks):
+            if abs(peak.bin - new.bin) > PEAK_BINS:
+                continue
+            if peak.power >= new.power:
+                stronger = n
+            else:
+                total, peaks[n] = total + peak.total, _NO_PEAK
+        weakest = min(range(MAX_PEAKS), key=lambda n: peaks[n].power)
+        if stronger is not None:
+            peaks[stronger] = peaks[stronger]._replace(total=peaks[stronger].total + total)
+        elif new.power > peaks[weakest].power:
+            peaks[weakest] = new._replace(total=total)
     return [peak for peak in peaks if peak.power]
 
 
-def _is_sideband(plan: CoherentPlan, peak: Peak, carrier: Peak, peaks: list[Peak]) -> bool:
+def _is_sideband(
+    plan: CoherentPlan, peak: Peak, carrier: Peak, peaks: list[Peak], is_spur: bool
+) -> bool:
     """The modulator's lie at multiples of the frame rate. Those of data come in mirrored pairs."""
-    if (
-        is_on_comb(plan, peak.bin - carrier.bin, plan.frame_samples, 1)
-        and carrier.power // 2 > peak.power
-    ):
+    apart = peak.bin - carrier.bin
+    is_alias = is_on_comb(plan, apart, plan.settings.samples_per_dwell, 1)
+    if is_spur and not (is_alias or is_near(plan, apart)):  # a spur has no sidebands further out
+        return False
+    if is_on_comb(plan, apart, plan.frame_samples, 1) and carrier.power // 2 > peak.power:
         return True
     is_mirrored = _mirror_power(peak, carrier, peaks) > peak.power // 4
     is_more_central = symmetry(carrier, peaks) > symmetry(peak, peaks)
@@ -143,63 +175,3 @@ def symmetry(centre: Peak, peaks: list[Peak]) -> int:
 
 def _towards_zero(values: IntArray, divisor: int) -> IntArray:
     return np.asarray((values + (values >> 63 & divisor - 1)) // divisor)
-
-
-@dataclass
-class Dither:
-    """Signs alone turn a strong spur into false lines, unless their threshold is dithered."""
-
-    is_wanted: bool = False
-    amplitude: int = 0
-    envelope: int = 0
-    """This is a running mean of |I| + |Q|, with ENVELOPE_BITS of fraction."""
-
-    def follow(self, probes: IntArray) -> None:
-        for size in abs(probes).sum(axis=1).tolist():
-            self.envelope += size - (self.envelope >> ENVELOPE_BITS)
-
-    def start(self) -> int:
-        """Set the amplitude for a new capture, and return it."""
-        self.amplitude = 3 * self.envelope >> (ENVELOPE_BITS + 2) if self.is_wanted else 0
-        return self.amplitude
-
-    def may_be_alias(self, signal: int, gain: int) -> bool:
-        """A dwell's sum passes a little of a strong spur. A beacon has 3/32 of the envelope."""
-        is_jammed = self.is_wanted or self.amplitude > 0
-        return is_jammed and signal << (ENVELOPE_BITS + 5) < 3 * self.envelope * gain
-
-
-@dataclass
-class SignCapture:
-    plan: CoherentPlan
-    offsets: IntArray
-    """The DC offsets of I and Q in Q8, from the last acquisition."""
-    dither_amplitude: int = 0
-    calls_left: int = 1
-    """The search takes this many calls of trx_take or trx_read."""
-    locked_bin: int = 0
-    is_handed_over: bool = False
-    found: Found | None = None
-    _frames: list[IntArray] = field(default_factory=list)
-
-    def record(self, frame: IntArray) -> None:
-        if len(self._frames) * self.plan.frame_samples < self.plan.capture_samples:
-            self._frames.append(frame)
-
-    @property
-    def awaits_search(self) -> bool:
-        return self.is_handed_over and self.calls_left > 0
-
-    def search(self) -> None:
-        if self.awaits_search:
-            self.calls_left -= 1
-            if not self.calls_left:
-                self.found = find_carrier(self.plan, self.quadrants(), self.locked_bin)
-
-    def quadrants(self) -> IntArray:
-        samples = np.concatenate(self._frames)[: self.plan.capture_samples]
-        chirp = np.arange(len(samples) // GROUP_SAMPLES) ** 2 * CHIRP_STEP % TURN
-        dither = np.stack([chirp >> 16, chirp % 2**16], axis=1) * self.dither_amplitude >> 15
-        thresholds = ((self.offsets >> 8) + dither - self.dither_amplitude).astype(np.int16)
-        is_right, is_up = (samples > thresholds.repeat(GROUP_SAMPLES, axis=0)).T
-        return np.asarray(2 * ~is_up + (is_right != is_up))

@@ -3,6 +3,7 @@
 import numpy as np
 
 from nullform.arrays import IntArray
+from nullform.receiver.iq.capture import Dither, SignCapture
 from nullform.receiver.iq.consistency import BLOCK_UPDATES, Consistency
 from nullform.receiver.iq.constants import (
     AVERAGED_CHECKS,
@@ -14,29 +15,34 @@ from nullform.receiver.iq.constants import (
 from nullform.receiver.iq.monitor import Monitor
 from nullform.receiver.iq.plan import IqPlan
 from nullform.receiver.iq.pll import Nco, centidb, rounded, wrapped
-from nullform.receiver.iq.search import Dither, SignCapture
 
 _SIGNS = np.array([1, -1, 1, -1])
 """With these, the four states cancel for either modulator, and leave only noise."""
 
 
 class Track:
-    def __init__(self, plan: IqPlan, nco: Nco, offsets: IntArray, dither: Dither) -> None:
+    def __init__(
+        self, plan: IqPlan, nco: Nco, offsets: IntArray, dither: Dither, is_spur: bool
+    ) -> None:
         self.plan, self.nco, self.offsets = plan.coherent, nco, offsets
         self._terms, self.consistency = plan.terms, Consistency(plan.terms)
-        self._schedule, self.dither = plan.monitor, dither
+        self._schedule, self.dither, self._is_spur = plan.monitor, dither, is_spur
         self.monitor: Monitor | None = None
         self._block = np.zeros((plan.terms.sums, 2))
         self.is_locked, self.cn0_centidb, self.noise_centidb = False, 0, 0
         self._checks_left, self.averaged, self.has_strayed = PULL_IN_CHECKS, 0, False
         self._sums, self._last_noise = np.zeros((4, 2), np.int64), [0, 0]
-        self.is_dc_damaged = False
-        """An SEU has struck the DC offset, which the next check will find."""
+        self.is_dc_damaged = self.is_nco_damaged = False
+        """The next check finds an SEU in either. One in the NCO also stops the outputs."""
         self._start_check()
 
     @property
     def capture(self) -> SignCapture | None:
         return self.monitor.capture if self.monitor else None
+
+    @property
+    def is_on_trial(self) -> bool:
+        return self.monitor is not None and self.monitor.trial_checks > 0
 
     def add(self, kept: IntArray) -> IntArray:
         """Each state's I and Q in a frame whose kept samples have shape (dwells, kept, 2)."""
@@ -74,6 +80,7 @@ class Track:
         self.signal = self.noise = self.updates = 0
         self.start_frequency = self.nco.frequency
         coefficients = self.nco.coefficients()
+        self.nco_total = int(coefficients[: self.plan.kept_per_dwell // 2].sum())
         self._mixer = np.stack([coefficients, coefficients[:, ::-1] * [-1, 1]], axis=1).reshape(
             -1, 2
         )
@@ -99,12 +106,15 @@ class Track:
             self.is_locked, self.cn0_centidb = True, cn0
             self.consistency.restart()
             if self._schedule:
-                self.monitor = Monitor(self._schedule, self.offsets, self.dither, level)
+                self.monitor = Monitor(
+                    self._schedule, self.offsets, self.dither, level, self._is_spur
+                )
         else:
             self._checks_left -= 1
         has_run_off = abs(wrapped(self.nco.frequency - self.start_frequency)) > plan.max_nco_change
         self._start_check()
-        is_lost = has_run_off or self.is_dc_damaged or plan.is_excluded(self.nco.bin)
+        is_damaged = self.is_dc_damaged or self.is_nco_damaged
+        is_lost = has_run_off or is_damaged or plan.is_excluded(self.nco.bin)
         return self._checks_left > 0 and not is_lost
 
     def _average(self, cn0: int) -> None:

@@ -37,12 +37,14 @@ class Diagrams:
         self._results: dict[tuple[object, ...], Word] = {}
         self._forks: set[Word] = set()
         self._long: dict[Word, bool] = {}
-        self._free = {each for each in parts_of(*map(self.of, specified)) if _adds_words(each)}
+        all_sums = set(filter(_adds_words, parts_of(*map(self.of, specified))))
+        # Where two compared sums tie, it matters that the results are made from them.
+        self._frees = all_sums, all_sums.intersection(parts_of(*self._order)), set[Word]()
 
     def is_never(self, condition: Word) -> bool:
         if isinstance(diagram := self.of(condition), int):
             return not diagram
-        queries = (BitQuery({diagram: 1}, free) for free in (self._free, set[Word]()))
+        queries = (BitQuery({diagram: 1}, free) for free in self._frees)
         return any(self._solver.is_refuted(each.smtlib) for each in queries)
 
     def inputs_for(self, condition: Word) -> dict[Input, int] | None:

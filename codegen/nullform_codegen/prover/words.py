@@ -203,7 +203,10 @@ class WordAlgebra:
             values = [self._settled(word, bits) for word in (a, b)]
         for value, mask in (values, values[::-1]):
             if mask.constant is not None:
-                return self._masked(value, mask.constant % 2**bits, bits)
+                both = self._masked(value, mask.constant % 2**bits, bits)
+                # A compiler may take a flag that it has found clear as its zero.
+                is_clear = mask.constant.bit_count() == 1 and self.case.holds(at_least(0, both))
+                return polynomial(0) if is_clear else both
         raise Unsupported("it mixes the bits of two words")
 
     def _settled(self, word: Word, bits: int) -> Polynomial:

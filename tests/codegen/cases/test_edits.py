@@ -273,8 +273,8 @@ def test_a_larger_state_is_no_fault():
 
 @pytest.mark.slow
 def test_a_value_kept_below_the_stack_fails():
-    keep = '"str r4, [sp, #-8]\\n ldr r4, [sp, #-8]\\n movw r6, #480'
-    code = edited(api.generate(M4), '"movw    r6, #480', keep)
+    keep = '"str r4, [sp, #-8]\\n ldr r4, [sp, #-8]\\n movw r6, #240'
+    code = edited(api.generate(M4), '"movw    r6, #240', keep)
     assert "trx_read reads below the stack pointer" in failure(code, design=M4)
 
 

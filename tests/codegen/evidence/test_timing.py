@@ -63,7 +63,7 @@ def open_report(state):
 def test_a_named_cpu_fails_at_the_default_clock_and_a_mere_target_is_warned_of(each_job_once):
     design = {"receiver": {"sample_rate_hz": 60e6} | BARE}
     (failure,) = run_json("build", on(design, "cortex-m0"), "-o", "out", status=1)["failures"]
-    assert failure.startswith("At the default 100 MHz, cortex-m0 would need 411 %")
+    assert failure.startswith("At the default 100 MHz, cortex-m0 would need 410 %")
     assert "clock_hz = " not in Path("out/report.html").read_text("utf-8")
     run("accuracy", "design.toml", status=1)
     result = run_json("build", write_design(design), "--target", "cortex-m0", "--seed", 1)

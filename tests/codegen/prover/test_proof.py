@@ -175,9 +175,10 @@ def test_a_monitor_with_two_banks_is_proved(compiler, tables):
 
 
 FEED = "    size_t taken;\n"
+FED = "taken = take_frame(rx, samples);"
 PAIR = 'uint32_t pair; __builtin_memcpy(&pair, samples, 4); __asm__ volatile("" :: "r"(pair));'
 PARKED = '__asm__ volatile("str %0, [sp, #-8]\\n ldr %0, [sp, #-8]" : "+r"(count));'
-RECLAIMED = '__asm__ volatile("push {%0}\\n add sp, #4\\n sub sp, #4\\n pop {%0}" : "+r"(count));'
+RECLAIMED = '__asm__ volatile("push {%0}\\n add sp, #4\\n sub sp, #4\\n pop {%0}" : "+r"(taken));'
 UNSOUND = {
     "a narrow e1": ("trx.h", "int32_t e1; ", "int16_t e1; ", "e1 is not int32_t"),
     "an unsigned e2": ("trx.h", "int32_t e2; ", "uint32_t e2; ", "e2 is not int32_t"),
@@ -194,7 +195,7 @@ UNSOUND = {
     },
     "two samples as a word": ("trx.c", FEED, FEED + PAIR, "unaligned access"),
     "a value below the stack": ("trx.c", FEED, FEED + PARKED, "below the stack pointer"),
-    "a value left on the stack": ("trx.c", FEED, FEED + RECLAIMED, "could not be shown"),
+    "a value left on the stack": ("trx.c", FED, FED + RECLAIMED, "could not be shown"),
 }
 
 

@@ -90,32 +90,15 @@ def simulate_error(budget: Budget, receiver: CompiledReceiver, point: int, outpu
     s, d = np.sqrt(budget.beacon) * sum_port, np.sqrt(budget.beacon) * difference
 
     running = receiver.another()
-    if plan.has_moving_threshold and held_db > 0:
-        _drive_attenuator(running, front_end, s[:1], d[..., :1], held_db)
+    if plan.has_moving_threshold:  # it follows the C's own steps, and the attenuator is held here
+        settings = plan.settings.model_copy(update={"beacon_threshold": 0})
+        running = CompiledReceiver(emit(replace(plan, settings=settings)))
     errors = _outputs_lsb(running, front_end, s, d, rng) / plan.output_one
     errors -= wandering.ideal()
     errors -= wandering.bias() - budget.bias()[point]  # the wander's doing, and not the point's
     everywhere = np.ones(len(budget.points.sum_port))
     scatter = np.outer(errors - errors.mean(), everywhere) / np.sqrt(outputs)
     return replace(budget.total(), bias=errors.mean() * everywhere, deviations=scatter)
-
-
-def _drive_attenuator(
-    receiver: CompiledReceiver,
-    front_end: FrontEnd,
-    sum_port: ComplexArray,
-    difference: ComplexArray,
-    held_db: float,
-) -> None:
-    """The C's threshold follows its own count of steps, which a strong beacon brings up."""
-    plan, rng = receiver.plan, np.random.default_rng(0)
-    assert plan.agc
-    frames = np.zeros(plan.settings.frames_per_output, int)
-    samples = front_end.samples(10 * sum_port[frames], 10 * difference[..., frames], rng, 0)
-    for _ in range((plan.agc.delay_outputs + 1) * plan.agc.most_steps):
-        steps = receiver.run(samples).attenuation
-        if steps is None or steps[-1] * plan.agc.step_db >= held_db:
-            return
 
 
 def _outputs_lsb(

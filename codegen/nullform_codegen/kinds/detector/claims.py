@@ -197,9 +197,12 @@ class Obligations:
         self, words: Mapping[str, Word], sums: list[Word], is_damaged: bool
     ) -> Callable[[_NumberOf], Any] | None:
         def divisor(number_of: _NumberOf) -> Any:
-            state, numbers = self._state_of(words, number_of, is_damaged), map(number_of, sums)
-            total = specification.total_of(self._plan, state, [*numbers])
-            return self._plan.fixed_divisor or total
+            plan, state = self._plan, self._state_of(words, number_of, is_damaged)
+            numbers = [*map(number_of, sums)]
+            numerators, scale = specification.fractions_of(plan, state, numbers)
+            for each in numerators:  # the case splits here on the test that guards the division
+                bool(-scale * plan.output_one < each < scale * plan.output_one)
+            return plan.fixed_divisor or specification.total_of(plan, state, numbers)
 
         return divisor if self._divides_by_bits else None
 

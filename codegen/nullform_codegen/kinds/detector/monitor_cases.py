@@ -117,7 +117,8 @@ class _Trials:
         members = dict(zip(names, words.tolist(), strict=True))
         if self.rng.random() < 0.8:  # or else nearly every output would be a jump in level
             del members["lowest"]
-        return members, self.rng.integers(0, 2 * self._mean, self.plan.slot_count, endpoint=True)
+        most = min(2 * self._mean, self._largest)
+        return members, self.rng.integers(0, most, self.plan.slot_count, endpoint=True)
 
     @property
     def _mean(self) -> int:
@@ -125,10 +126,13 @@ class _Trials:
         plan, dark = self.plan, min(self.plan.settings.dark_level, self.plan.full_scale)
         return (3 * dark + plan.full_scale) * plan.kept_per_output // plan.slot_count // 4
 
+    @property
+    def _largest(self) -> int:
+        return 4 * self.plan.largest_sum // self.plan.slot_count
+
     def _raised(self, slot: int, by: int) -> IntArray:
-        largest = 4 * self.plan.largest_sum // self.plan.slot_count
         sums = np.full(self.plan.slot_count, self._mean)
-        sums[slot] = min(self._mean + by, largest)
+        sums[slot] = min(self._mean + by, self._largest)
         return sums
 
     def _watch(self, members: dict[str, int], slots: IntArray) -> Watch:

@@ -13,7 +13,7 @@ from nullform.receiver.iq.consistency import HOLD_CHECKS
 from nullform.receiver.iq.constants import CHECK_UPDATES, CoherentPlan
 from nullform.receiver.iq.monitor import SHOWN_CHECKS, TRIAL_CHECKS, Schedule
 from nullform.receiver.iq.search import LOCKED_BINS
-from nullform.receiver.iq.stale import life_frames
+from nullform.receiver.iq.stale import first_copy_frames, life_frames
 from nullform.receiver.timing import phase_sequence
 from nullform_codegen.kinds.iq.stimuli import BEACON_SHARE, STRONG_DB, Synthesis, amplitude
 
@@ -78,18 +78,21 @@ class RadioFault(Synthesis):
         """A spur lies beside a modulated beacon, which goes. Later the spur is modulated."""
         coherent, gone = self.coherent, SHOWN_CHECKS + 2 * self.search_checks + 6
         cycle = math.ceil(coherent.lock_frames / coherent.update_frames / CHECK_UPDATES) + 3
-        later = gone + 2 * cycle + TRIAL_CHECKS
+        later = gone + 4 * cycle + TRIAL_CHECKS
         longer = self._lasting(later + SHOWN_CHECKS + cycle)
         checks, modulation = longer.checks, longer.held(0.4j)
         surge = 1 + np.float32(2) * (abs(checks - SHOWN_CHECKS - 3) < 1)  # its fall starts a search
         beacon = longer._at(BEACON_SHARE) * modulation * surge * (checks < gone)
         spur = longer._at(_SPUR_SHARE) * np.where(checks < later, 1, modulation)
+        far_hz = (2 * coherent.frame_dwells + 1) * self.rate_hz / coherent.frame_samples
+        on_its_comb = longer.carrier(coherent.within_range_hz(_SPUR_SHARE) - far_hz)
+        spur += 0.3 * on_its_comb * ((checks > gone) & (checks < gone + cycle))
         return self.digitised(longer.in_noise((beacon + 0.4 * spur) / 3, STRONG_DB + 5))
 
     def modulated_line(self) -> WordArray:
         """It locks to a spur. Of two weaker lines, one is modulated more and more."""
         longer = self._lasting(_CROWDED_SEARCHES * (2 * self.search_checks + 1))
-        depth = (longer.progress - 0.2).clip(0) ** 2
+        depth = (3 * longer.progress - 0.2).clip(0, 1) ** 2
         beacon = longer._at(BEACON_SHARE) * (1 + depth * (longer.held(0.5 - 0.4j) - 1))
         signal = longer._at(_SPUR_SHARE) + 0.6 * longer._at(0.23) + 0.4 * beacon
         return self.digitised(longer.in_noise(signal / 2, STRONG_DB))
@@ -107,6 +110,21 @@ class RadioFault(Synthesis):
         later = stream[end + life * size :]
         later[:] = np.resize(later[:long], len(later))
         return stream
+
+    def stale_from_the_start(self) -> WordArray:
+        """The block is so long that only the last copy is left to see it come round."""
+        frames = life_frames(self.coherent)[1] + 2 * first_copy_frames(self.coherent)
+        longer = self.longer_by(frames / self.coherent.update_frames)
+        block = self.digitised(longer.in_noise(longer._at(BEACON_SHARE), STRONG_DB))
+        size = self.plan.frame_samples
+        return np.resize(block[: frames * size], (frames + 2 * first_copy_frames(self.coherent)) * size)
+
+    def deep_fade(self) -> WordArray:
+        """A beacon that has shown modulation fades, until a search barely sees it."""
+        longer = self._lasting(SHOWN_CHECKS + 4 * self.search_checks + 12)
+        faded = (longer.checks - SHOWN_CHECKS - 2).clip(0) / (3 * self.search_checks + 6)
+        beacon = longer._at(BEACON_SHARE) * longer.held(0.4j)
+        return self.digitised(longer.in_noise(beacon, STRONG_DB * (1 - faded.clip(0, 1))))
 
     def crowded(self) -> WordArray:
         """Weak lines flank the carrier. Then a spur grows, until the search barely sees it."""
@@ -184,6 +202,8 @@ RADIO_FAULTS: dict[str, Callable[[RadioFault], WordArray]] = {
     "a strong spur": RadioFault.strong_spur,
     "a known spur": RadioFault.known_spur,
     "a stale buffer": RadioFault.stale,
+    "a long stale buffer": RadioFault.stale_from_the_start,
+    "a deep fade": RadioFault.deep_fade,
     "a step onto a sideband": RadioFault.onto_sideband,
     "a step onto an alias": RadioFault.onto_alias,
 }

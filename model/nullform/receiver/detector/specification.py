@@ -110,8 +110,6 @@ def demodulate(
     if clipped[0] | clipped[1] | clipped[2] | clipped[3] | (_bit(given_flags, Flag.CLIPPED) > 0):
         flags += Flag.CLIPPED.value
 
-    a0, a1, a2, a3 = (each % 2**plan.sum_bits for each in sums)
-    cos_psi, sin_psi, _ = state.calibration
     total = total_of(plan, state, sums)
     level = _rounded(total, plan.kept_per_output)
     threshold = state.taken_threshold if plan.has_moving_threshold else plan.beacon_threshold
@@ -120,9 +118,8 @@ def demodulate(
     if _bit(given_flags, Flag.INCONSISTENT) > 0:
         return state, Output(0, 0, level, flags + (Flag.NO_BEACON | Flag.INCONSISTENT).value)
 
-    divisor = (plan.fixed_divisor or total) * 2 ** (ROTATION_FRAC_BITS - plan.frac_bits - 1)
-    e1, is_e1_limited = _output(plan, cos_psi * (a0 - a2) - sin_psi * (a3 - a1), divisor)
-    e2, is_e2_limited = _output(plan, sin_psi * (a0 - a2) + cos_psi * (a3 - a1), divisor)
+    numerators, divisor = fractions_of(plan, state, sums)
+    (e1, is_e1_limited), (e2, is_e2_limited) = (_output(plan, it, divisor) for it in numerators)
     is_limited = is_e1_limited or is_e2_limited
     if plan.has_correction:
         offset_1, offset_2, m11, m12, m21, m22 = state.correction
@@ -138,6 +135,15 @@ def total_of(plan: DetectorPlan, state: State, sums: Sequence[int]) -> int:
     """T, the four sums less the DC offset."""
     calibration = built_in(plan) if state.is_damaged else state.calibration
     return max(sum(each % 2**plan.sum_bits for each in sums) - calibration.dc_offset_sum, 0)
+
+
+def fractions_of(plan: DetectorPlan, state: State, sums: Sequence[int]) -> tuple[list[int], int]:
+    """The numerators of e1 and e2, and their divisor."""
+    cos_psi, sin_psi, _ = built_in(plan) if state.is_damaged else state.calibration
+    a0, a1, a2, a3 = (each % 2**plan.sum_bits for each in sums)
+    x, y, total = a0 - a2, a3 - a1, plan.fixed_divisor or total_of(plan, state, sums)
+    numerators = [cos_psi * x - sin_psi * y, sin_psi * x + cos_psi * y]
+    return numerators, total * 2 ** (ROTATION_FRAC_BITS - plan.frac_bits - 1)
 
 
 def _bit(flags: int, flag: Flag) -> int:

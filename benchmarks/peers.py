@@ -36,7 +36,8 @@ def peer_folder():
             check=True,
         )
         with tarfile.open(f"{folder}.tar.gz") as archive:
-            archive.extractall(DOWNLOADS, filter="data")
+            archive.extraction_filter = getattr(tarfile, "data_filter", None)  # from Python 3.11.4
+            archive.extractall(DOWNLOADS)
     return folder
 
 

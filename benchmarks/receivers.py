@@ -25,6 +25,7 @@ HEADINGS = (
 
 def cells(modulator, detector):
     receiver = {"modulator": modulator, "coupling_db": 12, "detector": detector}
+    receiver["beacon_threshold"] = 0
     design = SENSOR | {"receiver": receiver | DETECTORS[detector]}
     plain, controlled = nullform.Tracker(design), nullform.Tracker(design | {"agc": ATTENUATOR})
     ranges_db = [

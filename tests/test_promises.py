@@ -197,5 +197,7 @@ def test_a_released_designs_bare_receiver_costs_at_most_two_percent_more_a_frame
     code = api.generate(bare(examples_of(LAST) / f"{name}.toml"))
     meter = meter_frames(code, load(code, Toolchain.choose(cpu)), "beacon")
     moving = 15 * code.plan.has_moving_threshold  # the release's threshold ignored the AGC
+    # The release's kernel for such words used r7, r10 and r11, and so took one LDM less a dwell.
+    bursts = code.plan.frame_dwells * bool(code.plan.adc and cpu == code.settings.cpu)
     for unit, then in THEN[LAST]["frame_cost"][name][cpu].items():
-        assert frame_costs(meter.counts[unit], code).mean() <= 1.02 * then + moving
+        assert frame_costs(meter.counts[unit], code).mean() <= 1.02 * then + moving + bursts

@@ -617,7 +617,7 @@ static inline void weigh_states(trx_monitor_t *m, const uint32_t *sum)
 static inline void learn_noise(trx_monitor_t *m, const struct reading *now, bool is_odd)
 {
     const uint32_t looks = m->looks;
-    const uint32_t weight = (looks < LEARNING_LOOKS) ? 8u : 1u;
+    const uint32_t weight = (looks < LEARNING_LOOKS) ? UINT32_C(8) : UINT32_C(1);
     uint32_t change = 0u;
     uint32_t scatter = m->scatter;
 
@@ -633,12 +633,12 @@ static inline void learn_noise(trx_monitor_t *m, const struct reading *now, bool
     }
 
     const uint32_t noise = scatter >> SCATTER_BITS;
-    const uint32_t margin = 10u * noise; /* halved, it is 11 standard deviations */
+    const uint32_t margin = 5u * noise; /* it is 11 standard deviations */
 
     if (looks < LEAST_LOOKS) {
         m->limit = unlearnt_limit(now->level);
     } else {
-        m->limit = harmless(now->level) + ((looks < LEARNING_LOOKS) ? margin : (margin / 2u));
+        m->limit = harmless(now->level) + ((looks < LEARNING_LOOKS) ? (2u * margin) : margin);
     }
     m->headroom = headroom_for(noise, looks < LEAST_LOOKS);
     m->scatter = scatter;
@@ -681,7 +681,7 @@ static uint32_t look(trx_monitor_t *m, const uint32_t *sum)
     const bool is_held = !is_fresh && ((m->hold - 1u) < MAX_HOLD_OUTPUTS);
     const bool is_odd = is_outlier || is_held || repeats(m, 0u, now) || repeats(m, 1u, now);
     const bool is_clipping = !has_headroom(sum, m->headroom);
-    const uint32_t flags = is_clipping ? TRX_FLAG_CLIPPED : 0u;
+    const uint32_t flags = is_clipping ? (uint32_t)TRX_FLAG_CLIPPED : UINT32_C(0);
 
     m->hold = is_held ? (m->hold - 1u) : 0u;
     m->wait = 0u;
@@ -789,7 +789,7 @@ bool trx_read(trx_t *rx, trx_output_t *out)
     bool ready = false;
 
     if (unread != 0u) {
-        uint32_t flags = (unread == 1u) ? 0u : TRX_FLAG_OVERRUN;
+        uint32_t flags = (unread == 1u) ? UINT32_C(0) : (uint32_t)TRX_FLAG_OVERRUN;
 
         mark_taken(rx, count);
         flags |= monitor(&rx->monitor, rx->finished);

@@ -234,6 +234,13 @@ def test_a_healthy_signal_raises_no_alarm_and_keeps_its_bits(snr_db, pair):
         assert np.array_equal(found.table(), nullform.run_model(bare, words).table())
 
 
+def test_a_log_detector_3_db_under_its_top_is_not_clipped_while_it_learns_the_noise():
+    pair = "quadriphase, log"
+    receiver, chain = receiver_for(pair, snr_db=20), Chain(**PAIRS[pair], snr_db=20)
+    starts = (receiver.another().run(chain.words(0.85, 6)) for _ in range(1000))
+    assert not any((each.flags & Flag.CLIPPED).any() for each in starts)
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("pair", PAIRS)
 def test_every_detector_and_modulator_flags_a_slip_and_a_stale_block(pair):

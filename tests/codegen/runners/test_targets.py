@@ -112,7 +112,9 @@ def test_tuned_code_reads_aligned_words_within_its_buffer(cpu, receiver):
         assert run_calls(emulator, calls, np.ones(count + 2 * first, np.uint16)).results[1] == count
         job_at = min(at for at, _ in reads if at > RAM.stop - 2**24)
         samples_at = job_at + 4 * (HEADER_WORDS + calls.size)
-        fed = [(at - samples_at, size) for at, size in reads if at >= samples_at + 2 * STATE_FILL_BYTES]
+        fed = [
+            (at - samples_at, size) for at, size in reads if at >= samples_at + 2 * STATE_FILL_BYTES
+        ]
         assert {size for _, size in fed} >= {4}
         assert all(at % size == 0 for at, size in fed)
         assert [at for at, size in fed if not 2 * first <= at <= 2 * (first + count) - size] == []

@@ -29,7 +29,9 @@ class StreamRuns(CostRuns):
         samples = Source(plan, plan.calibration, 1, rng).beacon()
         case.stream(samples, single_steps(plan, len(samples), rng))
         case.run_on(stepped)
-        self.stepped, self._steady = stepped, meter_frames(code, emulator, "steady")
+        self.stepped, self._steady = stepped, self._streams["beacon"]
+        if plan.monitor:  # it takes each of that stream's jumps for a new level
+            self._steady = meter_frames(code, emulator, "steady")
         self.meters = [*self._streams.values(), stepped, _meter_pieces(code, emulator)]
         self.meters += [_meter_last_steps(code, emulator)] if plan.agc else []
         self._damaged = meter_frames(code, emulator, "beacon", is_damaged=True)

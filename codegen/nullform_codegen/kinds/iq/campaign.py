@@ -317,7 +317,7 @@ def branches_ruled_out(plan: IqPlan) -> dict[str, tuple[str, ...]]:
     spacing_bins = coherent.capture_samples / coherent.frame_samples
     reasons: dict[str, tuple[str, ...]] = {
         "Only an SEU can make the last acquisition seem so short.": ("last_updates >= ACQ",),
-        "Only an SEU can spoil the hold on a stale buffer's flag.": ("stale.hold_check) == 0u",),
+        "Only an SEU can damage the hold on a stale buffer's flag.": ("stale.hold_check) == 0u",),
         "It needs an interrupt in mid-search, which no test case gives.": (
             "live->capture.sequence_number == sequence_number",
         ),

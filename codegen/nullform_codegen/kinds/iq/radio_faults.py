@@ -113,11 +113,11 @@ class RadioFault(Synthesis):
 
     def stale_from_the_start(self) -> WordArray:
         """The block is so long that only the last copy is left to see it come round."""
-        frames = life_frames(self.coherent)[1] + 2 * first_copy_frames(self.coherent)
+        lead, size = 2 * first_copy_frames(self.coherent), self.plan.frame_samples
+        frames = life_frames(self.coherent)[1] + lead
         longer = self.longer_by(frames / self.coherent.update_frames)
         block = self.digitised(longer.in_noise(longer._at(BEACON_SHARE), STRONG_DB))
-        size = self.plan.frame_samples
-        return np.resize(block[: frames * size], (frames + 2 * first_copy_frames(self.coherent)) * size)
+        return np.resize(block[: frames * size], (frames + lead) * size)
 
     def deep_fade(self) -> WordArray:
         """A beacon that has shown modulation fades, until a search barely sees it."""

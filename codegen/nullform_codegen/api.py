@@ -75,7 +75,7 @@ def generate(
     With `harness` it has the folder harness/ too, by which a board is verified.
     """
     tracker = as_tracker(design)
-    code = emit(tracker.plan, tracker.design.codegen)
+    code = emit(tracker.plan, tracker.design.codegen, tracker.autotrack)
     if harness:
         code = replace(code, files={**code.files, **harness_files(code)})
     if folder is not None:

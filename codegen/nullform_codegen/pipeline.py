@@ -38,7 +38,7 @@ def run_build(
     if unknown := set(studies) - set(STUDIES):
         raise InputError(f"{unknown.pop()!r} is not one of {', '.join(STUDIES)}.")
     stages("Solving and generating")
-    code = emit(tracker.plan, tracker.design.codegen)
+    code = emit(tracker.plan, tracker.design.codegen, tracker.autotrack)
     verification = verify_code(
         code, targets, cc, cflags, None, seed, folder, stages, "coverage" in studies
     )

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, TypeAlias, Union
 
+from nullform.autotrack.plan import AutotrackPlan
 from nullform.design.loading import Design, read_design
 from nullform.errors import InputError
 from nullform.formatting import brief
@@ -16,7 +17,7 @@ from nullform.receiver.kinds import kind_of, plan_of
 from nullform.receiver.plan import ReceiverPlan
 from nullform.sensor.angle_fit import AngleFit
 from nullform.sensor.solution import Solution, solve
-from nullform.studies.rejection import worked_out_threshold
+from nullform.studies.rejection import needed_fade_db, worked_out_threshold
 from nullform.studies.system import System
 
 DesignLike: TypeAlias = Union["Tracker", Design, str, os.PathLike[str], Mapping[str, Any]]
@@ -80,6 +81,12 @@ class Tracker:
     @property
     def budget(self) -> Budget:
         return self.system.budget
+
+    @cached_property
+    def autotrack(self) -> AutotrackPlan | None:
+        if self.solution is None:
+            return None
+        return AutotrackPlan(self.solution, self.budget, needed_fade_db(self.design))
 
     @property
     def warnings(self) -> list[str]:

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from nullform.autotrack.constants import Mode
 from nullform.errors import InputError
 from nullform.formatting import brief
 from nullform.receiver.calibration import Calibration
@@ -15,7 +16,7 @@ from nullform.studies.servo import Hardware
 from nullform.studies.tolerances import weight_drifts
 from nullform.tracker import Tracker
 from nullform_codegen.emit.code import Code
-from nullform_codegen.runners.host.library import CompiledReceiver
+from nullform_codegen.runners.host.library import CompiledBank, CompiledReceiver
 from nullform_codegen.stages import Stages, no_stages
 
 
@@ -56,48 +57,63 @@ def simulate_loop(
 ) -> LoopResult:
     """The run that is given is that of the first frequency that fails, or else of the first."""
     solution, compiled = tracker.require_solution(), CompiledReceiver(code)
+    assert code.autotrack
     calibration = calibration and tracker.plan.in_use(calibration)
-    hardware = Hardware(solution, tracker.front_end, _receivers(compiled, calibration))
+    hardware = Hardware(code.autotrack, _banks(compiled, calibration), _states(compiled.another()))
     drift, rest_deg = None, 0j
     if tracker.design.tolerances.has_drift:
         stages("Letting the horns drift")
         hardware = replace(hardware, drift=np.exp(weight_drifts(solution)[0]))
         if tracker.plan.has_correction and calibration is None:
             calibration = _scanned(hardware, tracker)
-            hardware = replace(hardware, new_receiver=_receivers(compiled, calibration))
-        before = Simulation(replace(hardware, new_receiver=compiled.another))
+            hardware = replace(hardware, new_bank=_banks(compiled, calibration))
+        before = Simulation(replace(hardware, new_bank=_banks(compiled, None)))
         if calibration and calibration.correction:
             drift = Drift(_held_deg(before), _held_deg(Simulation(hardware)))
         else:
             drift, rest_deg = Drift(_held_deg(before), None), hardware.drift_deg
 
-    fault = (tracker.system.calibrated(calibration) if calibration else tracker.system).fault
     simulations = [
         Simulation(replace(hardware, frequency=index), rest_deg)
         for index in range(len(solution.sensors))
     ]
     runs = [each.run(stages("Running the loop")) for each in simulations]
-    region = None
-    if pull_in:
-        regions = [each.pull_in(stages("Finding the pull-in region")) for each in simulations]
-        region = np.all(regions, axis=0)
-    results = [
-        LoopResult(run, simulation.summarise(run, region, fault), drift)
-        for simulation, run in zip(simulations, runs, strict=True)
-    ]
+    map_s = None
+    if pull_in and simulations[0].can_map:
+        maps_s = [each.acquisition_s(stages("Mapping the time to acquire")) for each in simulations]
+        map_s = np.where(np.isneginf(maps_s).any(axis=0), -np.inf, np.max(maps_s, axis=0))
+    results = []
+    for simulation, run in zip(simulations, runs, strict=True):
+        # A search ends by finding ψ, so the receiver is judged with the one that it found.
+        in_use = run.calibration if code.autotrack.is_stated else calibration
+        system = tracker.system.calibrated(in_use) if in_use else tracker.system
+        results.append(LoopResult(run, simulation.summarise(run, map_s, system), drift))
     return next((each for each in results if not each.passed), results[0])
 
 
-def _receivers(
+def _banks(
     compiled: CompiledReceiver, calibration: Calibration | None
-) -> Callable[[], CompiledReceiver]:
-    def new_receiver() -> CompiledReceiver:
-        receiver = compiled.another()
-        if calibration and not receiver.calibrate(calibration.record()):
-            raise InputError("the receiver refused the calibration.")
-        return receiver
+) -> Callable[[int, Mode | None], CompiledBank]:
+    def new_bank(antennas: int, start: Mode | None) -> CompiledBank:
+        autotracks = [compiled.another().autotrack() for _ in range(antennas)]
+        for each in autotracks:
+            if calibration and not each.receiver.calibrate(calibration.record()):
+                raise InputError("the receiver refused the calibration.")
+            if start == Mode.TRACK:
+                each.track()
+        return CompiledBank(autotracks, steers=start is not None)
 
-    return new_receiver
+    return new_bank
+
+
+def _states(receiver: CompiledReceiver) -> list[int]:
+    plan, states = receiver.plan, []
+    for _ in plan.states:
+        states.append(receiver.phase())
+        receiver.feed(
+            np.zeros(plan.settings.samples_per_dwell * plan.words.stride, plan.words.dtype)
+        )
+    return states
 
 
 def _scanned(hardware: Hardware, tracker: Tracker) -> Calibration | None:

@@ -95,6 +95,7 @@ FILTERS: dict[str, Callable[..., Any]] = {
     "asm": asm,
     "loads_of": loads_of,
     "g": "{:.10g}".format,
+    "gain": lambda gain: f"{{{gain.factor}, {gain.bits}u, {gain.top}}}",
     "grouped": "{:,}".format,
     "hex": hexadecimal,
     "initialiser": initialiser,

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Self
 
+from nullform.autotrack.plan import AutotrackPlan
 from nullform.design.schema import CodegenSection
 from nullform.errors import InputError, blame
 from nullform.files.text import read_text
@@ -45,6 +46,8 @@ class Code:
                 files[path.name] = read_text(path, MAX_SOURCE_BYTES) if path.stat().st_size else ""
         code = cls(layout, files, folder)
         for name in (f"{prefix}.h", *code.units):
+            if name not in files:
+                raise InputError(f"{folder}: there is no {name}. Generate the C again.")
             if (banner := _BANNER.search(files[name])) and banner[1] != VERSION:
                 raise InputError(
                     f"{folder / name}: nullform {banner[1]} generated it, and this is {VERSION}. "
@@ -74,6 +77,8 @@ class Code:
             names += ["attenuation", "output_attenuation"]
         if self.plan.angle_map:
             names.append("angles")
+        if self.layout.autotrack:
+            names += ["turn_psi", *(["refuse_lock"] if self.plan.can_refuse_lock else [])]
         return [f"{self.prefix}_{name}" for name in names]
 
     @property
@@ -81,9 +86,16 @@ class Code:
         return f"{self.prefix}_selftest.c" in self.files
 
     @property
+    def autotrack(self) -> AutotrackPlan | None:
+        """It is None also for a folder that a user has left the autotrack out of."""
+        return self.layout.autotrack if f"{self.prefix}_autotrack.c" in self.files else None
+
+    @property
     def units(self) -> list[str]:
         """The files that a flight build compiles."""
         units = [f"{self.prefix}.c"]
         if self.has_selftest:
             units.append(f"{self.prefix}_selftest.c")
+        if self.autotrack:
+            units += [f"{self.prefix}_autotrack.c", f"{self.prefix}_autotrack_selftest.c"]
         return units

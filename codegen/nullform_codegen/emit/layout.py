@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from enum import IntEnum
 from typing import Any, ClassVar, NamedTuple
 
+from nullform.autotrack.plan import AutotrackPlan
 from nullform.design.schema import CodegenSection
 from nullform.receiver.angle_map import INPUT_FRAC_BITS
 from nullform.receiver.plan import ReceiverPlan
@@ -54,6 +55,7 @@ def is_power_of_two(value: int) -> bool:
 class Layout(ABC):
     plan: ReceiverPlan
     settings: CodegenSection
+    autotrack: AutotrackPlan | None = None
     version: str = VERSION
 
     folder: ClassVar[str]
@@ -96,6 +98,20 @@ class Layout(ABC):
         del values["clock_hz"]  # the C does not depend on it
         values["cpu"] = values["cpu"] or "portable"
         return [(key, _spell(value)) for key, value in values.items() if value not in (None, ())]
+
+    @property
+    def autotrack_options(self) -> list[tuple[str, str]]:
+        """The same for the autotrack, with what was worked out in place of what is not stated."""
+        assert self.autotrack
+        plan, drive = self.autotrack, self.autotrack.drive
+        values = dict(plan.settings) | {"travel_deg": plan.travel_deg, "check_s": plan.check_s}
+        values |= {
+            key: getattr(plan.loop, key) for key in ("proportional_per_s", "integral_per_s2")
+        }
+        values |= drive.model_dump(
+            include={"rate_limit_deg_s", "delay_s", "backlash_deg", "step_deg"}
+        )
+        return [(key, _spell(value)) for key, value in values.items()]
 
     @property
     def calibration_template(self) -> str:

@@ -9,6 +9,7 @@ import jinja2
 
 from nullform.receiver import calibration
 from nullform.receiver.plan import Flag
+from nullform_codegen.emit.autotrack import antenna_context, autotrack_context
 from nullform_codegen.emit.c_syntax import FILTERS, aligned_defines
 from nullform_codegen.emit.layout import Layout, is_power_of_two
 
@@ -19,6 +20,11 @@ _OUTPUTS = {
     "{}_selftest.c": "selftest.c.j2",
     "{}.cmake": "receiver.cmake.j2",
     "example/{}_example.c": "example.c.j2",
+}
+_OF_AUTOTRACK = {
+    "{}_autotrack.h": "autotrack.h.j2",
+    "{}_autotrack.c": "autotrack.c.j2",
+    "{}_autotrack_selftest.c": "selftest.c.j2",
 }
 
 
@@ -38,6 +44,14 @@ def render_files(layout: Layout) -> dict[str, str]:
     for name, template in _OUTPUTS.items():
         own, shared = f"templates/{layout.folder}/{template}", f"templates/{template}"
         files[name.format(prefix)] = aligned_defines(render([own, shared], prefix, **context))
+    if autotrack := layout.autotrack:
+        names, context = dict(_OF_AUTOTRACK), context | autotrack_context(autotrack)
+        if autotrack.is_stated and not plan.words.is_complex:
+            names["example/{}_antenna.h"] = "antenna.h.j2"
+            context |= antenna_context(autotrack)
+        for name, template in names.items():
+            text = render(f"templates/autotrack/{template}", prefix, **context)
+            files[name.format(prefix)] = aligned_defines(text)
     return files
 
 

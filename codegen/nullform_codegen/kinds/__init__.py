@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 
+from nullform.autotrack.plan import AutotrackPlan
 from nullform.design.schema import CodegenSection
 from nullform.receiver.detector.plan import DetectorPlan
 from nullform.receiver.iq.plan import IqPlan
@@ -22,7 +23,11 @@ def kind_of(plan: ReceiverPlan) -> Kind:
     return _KINDS[type(plan)](plan)
 
 
-def emit(plan: ReceiverPlan, settings: CodegenSection | None = None) -> Code:
+def emit(
+    plan: ReceiverPlan,
+    settings: CodegenSection | None = None,
+    autotrack: AutotrackPlan | None = None,
+) -> Code:
     """Return the receiver's C. The same plan and settings give the same bytes."""
-    layout = kind_of(plan).emit(plan, settings or CodegenSection())
+    layout = kind_of(plan).emit(plan, settings or CodegenSection(), autotrack)
     return Code(layout, render_files(layout))

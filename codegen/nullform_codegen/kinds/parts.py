@@ -51,6 +51,10 @@ class Campaign(ABC):
     @abstractmethod
     def selftest_cases(self, seed: int) -> Iterator[Case]: ...
 
+    def refusal_cases(self, seed: int, is_for_board: bool = False) -> Iterator[Case]:
+        """Make those of trx_refuse_lock, if the kind has it."""
+        yield from ()
+
     @abstractmethod
     def recipes_of(self, counts: WordArray) -> Recipes: ...
 

@@ -18,7 +18,7 @@ from nullform_codegen.evidence.verification.check import Check
 
 def cost_tables(checks: Sequence[Check], timings: Sequence[Timing]) -> list[Block]:
     costs = {check.target: check.cost for check in checks if check.cost}
-    return [_time(costs, _job(timings)), _memory(costs)] if costs else []
+    return [_time(costs, _job(timings)), _memory(costs), *_autotrack(costs)] if costs else []
 
 
 def timing_table(timings: Sequence[Timing]) -> list[Block]:
@@ -125,3 +125,14 @@ def _without_empty_columns(
 ) -> tuple[list[str], list[list[str]]]:
     used = [n for n in range(len(headings)) if any(row[n] for row in rows)]
     return [headings[n] for n in used], [[row[n] for n in used] for row in rows]
+
+
+def _autotrack(costs: dict[str, Cost]) -> list[Block]:
+    rows = [
+        [target, *(f"{n:,}" if n else "" for n in own.values())]
+        for target, cost in costs.items()
+        if (own := cost["autotrack"])
+    ]
+    headings = ["target", "flash", "RAM", "stack", "instructions", "cycles"]
+    text = "Bytes, and the observed worst update, of which there is one for each output."
+    return [Block("The autotrack on the target", text, *_without_empty_columns(headings, rows))] if rows else []

@@ -2,10 +2,13 @@
 
 import matplotlib
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from nullform.arrays import square_grid
+from nullform.autotrack.constants import Mode
 from nullform.design.sensor_schema import METHODS
-from nullform.sensor.false_nulls import FalseNull
+from nullform.sensor.solution import Solution
 from nullform.studies.scan_map import ScanMap
 from nullform.studies.tolerances import ToleranceRun
 from nullform_codegen.bench.simulation import LoopResult
@@ -43,34 +46,78 @@ def scan_map(result: ScanMap) -> Figure:
     return figure
 
 
-def loop(result: LoopResult, false_nulls: list[FalseNull]) -> Figure:
-    figure = Figure(figsize=(9, 3.8), layout="constrained")
-    left, right = figure.subplots(1, 2, width_ratios=[3, 2])
+def loop(result: LoopResult, solution: Solution) -> Figure:
+    figure = Figure(figsize=(9, 7.6), layout="constrained")
+    axes = figure.subplot_mosaic("MM;EE;PT", height_ratios=[1, 2, 3.6])
+    _modes(axes["M"], result)
+    _error(axes["E"], result)
+    _path(figure, axes["P"], result, solution)
+    _time_to_acquire(figure, axes["T"], result)
+    return figure
+
+
+def _modes(axes: Axes, result: LoopResult) -> None:
+    axes.step(result.run.time_s, result.run.mode, where="post", color=BLUE)
+    axes.set_yticks(list(Mode), [mode.name for mode in Mode])
+    axes.set(xlabel="time (s)", ylim=(-0.5, len(Mode) - 0.5), title="The autotrack's modes")
+
+
+def _error(axes: Axes, result: LoopResult) -> None:
     run, band_deg = result.run, result.summary["settled_band_deg"]
-    left.plot(run.time_s, run.error_deg.real, color=BLUE, lw=1, label="azimuth")
-    left.plot(run.time_s, run.error_deg.imag, "--", color=ORANGE, lw=1, label="elevation")
+    shown = slice(run.first_tracked % len(run.time_s), None)
+    time_s, error_deg, is_seen = run.time_s[shown], run.error_deg[shown], run.beacon_seen[shown]
+    axes.plot(time_s, error_deg.real, color=BLUE, lw=1, label="azimuth")
+    axes.plot(time_s, error_deg.imag, "--", color=ORANGE, lw=1, label="elevation")
     for edge_deg in (-band_deg, band_deg):
-        left.axhline(edge_deg, color=GREY, lw=0.6, ls=":")
-    if not run.beacon_seen.all():
-        shade = {"color": GREY, "alpha": 0.2, "lw": 0, "transform": left.get_xaxis_transform()}
-        left.fill_between(run.time_s, 0, 1, ~run.beacon_seen, label="no beacon", **shade)
-    left.set(xlabel="time (s)", ylabel="pointing error (°)", title="Pulling in and holding")
-    left.legend(loc="upper right")
+        axes.axhline(edge_deg, color=GREY, lw=0.6, ls=":")
+    if not is_seen.all():
+        band = axes.fill_between(time_s, 0, 1, ~is_seen, label="no beacon", color=GREY, alpha=0.2)
+        band.set(linewidth=0, transform=axes.get_xaxis_transform())
+        axes.set_ylim(1.1 * abs(error_deg.view(float)).max() * np.array([-1, 1]))
+    axes.set(xlabel="time (s)", ylabel="pointing error (°)", title="Holding the beacon")
+    axes.legend(loc="upper right", ncols=3)
     if run.attenuation_db.any():
-        attenuation = left.twinx()
-        attenuation.step(run.time_s, run.attenuation_db, where="post", color=GREEN, lw=1)
+        attenuation = axes.twinx()
+        attenuation.step(time_s, run.attenuation_db[shown], where="post", color=GREEN, lw=1)
         attenuation.set_ylabel("attenuation (dB)", color=GREEN)
         attenuation.set_ylim(0, 3 * run.attenuation_db.max())  # low, out of the legend's way
         attenuation.grid(False)
 
-    region = result.summary["pull_in"]
-    assert region, "a build always finds the pull-in region"
-    starts, pulls_in = np.array(region["start_beamwidths"]), np.array(region["pulls_in"])
-    for chosen, colour, marker in ((pulls_in, BLUE, "o"), (~pulls_in, RED, "x")):
-        rows, columns = np.nonzero(chosen)
-        right.scatter(starts[columns], starts[rows], s=9, c=colour, marker=marker, linewidths=0.8)
-    nulls = np.array([null.offset_beamwidths for null in false_nulls], complex)
-    right.scatter(nulls.real, nulls.imag, s=70, facecolors="none", edgecolors="k")
-    right.set(xlabel="azimuth start (beamwidths)", ylabel="elevation start (beamwidths)")
-    right.set(title="● pulls in    × does not    ○ false null", aspect="equal")
-    return figure
+
+def _path(figure: Figure, axes: Axes, result: LoopResult, solution: Solution) -> None:
+    """The beacon is at the centre, and the shading is the sum signal with the antenna there."""
+    run, beamwidth_deg = result.run, solution.sensor.beamwidth_deg
+    path = -run.error_deg / beamwidth_deg
+    reach = max(1.1 * abs(path.view(float)).max(), 1.5)
+    places = square_grid(reach, 81)
+    sum_port = solution.wide_sensors[0].signals(solution.weights, -places * beamwidth_deg)[0]
+    level_db = 20 * np.log10(abs(sum_port) + 1e-9)
+    mesh = axes.pcolormesh(places.real, places.imag, level_db, cmap="Greys", vmin=-40, vmax=10)
+    mesh.set_rasterized(True)
+    figure.colorbar(mesh, ax=axes, label="sum signal (dB)", shrink=0.8).ax.set_ylim(-40, 0)
+    for mode, colour in zip(Mode, (BLUE, ORANGE, GREEN, "k", RED), strict=True):
+        if (chosen := run.mode == mode).any():
+            part = np.where(chosen | np.roll(chosen, -1), path, np.nan)
+            axes.plot(
+                part.real, part.imag, color=colour, lw=1 + 2 * (mode == Mode.TRACK), label=mode.name
+            )
+    axes.legend(loc="upper left", fontsize="x-small")
+    axes.grid(False)
+    axes.set(xlabel="azimuth (beamwidths)", ylabel="elevation (beamwidths)", aspect="equal")
+    axes.set_title("The antenna's path round the beacon")
+
+
+def _time_to_acquire(figure: Figure, axes: Axes, result: LoopResult) -> None:
+    if not (region := result.summary["pull_in"]):
+        axes.set_title("A search is too long to map")
+        axes.set_axis_off()
+        return
+    starts, times_s = np.array(region["start_beamwidths"]), np.array(region["time_s"], float)
+    if np.isfinite(times_s).any():
+        mesh = axes.pcolormesh(starts, starts, times_s, cmap="viridis")
+        figure.colorbar(mesh, ax=axes, label="time to acquire (s)", shrink=0.8)
+    rows, columns = np.nonzero(np.array(region["pulls_in"], float) == 0)
+    axes.scatter(starts[columns], starts[rows], c=RED, marker="x")
+    axes.grid(False)
+    axes.set(xlabel="beacon's azimuth (beamwidths)", ylabel="its elevation (beamwidths)")
+    axes.set(title="The time to acquire" + ", or × if it fails" * bool(len(rows)), aspect="equal")

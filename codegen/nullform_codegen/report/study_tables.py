@@ -52,6 +52,9 @@ def scan_map(result: ScanMap) -> Block:
     return Block("Where the sensor may be put", text, headings, rows[::-1])
 
 
+_MODES = 8
+
+
 def loop(result: LoopResult) -> Block:
     summary = result.summary
     axes = ("azimuth", "elevation"), summary["settling_time_s"], summary["residual_deg"]
@@ -64,8 +67,23 @@ def loop(result: LoopResult) -> Block:
     text += f" at {summary['frequency_hz'] / 1e9:g} GHz." if summary["frequency_hz"] else "."
     if summary["fault"]:
         text += f" It cannot track: {summary['fault']}."
-    elif summary["pull_in"] and (radius := summary["pull_in"]["radius_beamwidths"]):
-        text += f" It pulls in from every start tried within {number(radius, 2)} beamwidths."
+    modes = ", ".join(f"{mode} at {number(time_s)} s" for time_s, mode in summary["modes"][:_MODES])
+    text += f"\nIts modes are {modes}{', and more' if summary['modes'][_MODES:] else ''}."
+    if summary["acquisition_s"]:
+        text += f" It finds ψ = {summary['psi_deg']:.1f}°."
+    if (region := summary["pull_in"]) and (radius := region["radius_beamwidths"]):
+        times_s = [each for row in region["time_s"] for each in row if each]
+        text += (
+            f"\nIt acquires the beacon from every start tried within {number(radius, 2)} "
+            f"beamwidths, in {number(min(times_s))} to {number(max(times_s))} s."
+        )
+    text += (
+        f"\nThe loop's margins are {summary['gain_margin_db']:.1f} dB of gain and "
+        f"{summary['phase_margin_deg']:.0f}° of phase.\nIn closed form, the residual of both axes "
+        f"together is {number(summary['expected_residual_deg'], 2)}°, with "
+        f"{number(summary['dither_deg'], 2)}° from the dither. The pointing error in track is then "
+        f"{number(summary['tracking_error_deg'], 2)}° RMS."
+    )
     headings = [
         "axis",
         f"settles to {number(summary['settled_band_deg'], 2)}° in (s)",

@@ -85,6 +85,23 @@ class Op(IntEnum):
     """It answers the offset in trx_t of `dwell`, and 2^16 times that of `offset`."""
 
 
+class AutotrackOp(IntEnum):
+    """These are for a design with a sensor. No start of theirs is an index into the samples."""
+
+    AUTOTRACK_INIT = 44
+    AUTOTRACK_TRACK = 45
+    AUTOTRACK_OUTPUT = 46
+    """Its start and count are the e1 and e2 of the next update."""
+    AUTOTRACK_UPDATE = 47
+    """Its start is the level, and its count has the flags."""
+    AUTOTRACK_SET = 48
+    """Its start is a word's index in the state, and its count the value."""
+    AUTOTRACK_SELFTEST = 49
+    TURN_PSI = 50
+    REFUSE_LOCK = 51
+    AUTOTRACK_BYTES = 52
+
+
 Fault = IntEnum(
     "Fault",
     "STEPPED_SAMPLES SAMPLES_TAKEN READY E1 E2 LEVEL FLAGS HAS_ANGLES AZ_UDEG EL_UDEG ATTENUATION "
@@ -94,7 +111,7 @@ Fault = IntEnum(
 
 OPS_WITH_OUTPUT = (
     *(Op.READ, Op.ANGLES, Op.DEMODULATE, Op.DEMODULATE_TAKEN),
-    *(Op.TAKE, Op.REST_OF_SUMS, Op.READ_CALIBRATION, Op.STATUS),
+    *(Op.TAKE, Op.REST_OF_SUMS, Op.READ_CALIBRATION, Op.STATUS, AutotrackOp.AUTOTRACK_UPDATE),
 )
 """These calls also write a row of outputs."""
 
@@ -152,8 +169,9 @@ def harness_context(code: Code) -> dict[str, object]:
         "words": plan.words,
         "sample_parts": [".i", ".q"] if plan.words.is_complex else [""],
         "selftest": code.has_selftest,
+        "autotrack": code.autotrack is not None,
         "is_for_board": False,
-        "ops": [*Op, *layout.own_ops],
+        "ops": [*Op, *AutotrackOp, *layout.own_ops],
         "faults": list(Fault),
         "macros": macros(plan),
         "untouched": UNTOUCHED,
@@ -214,7 +232,7 @@ def run_calls(
     )
 
 
-def ask(runner: Runner, question: Op) -> int:
+def ask(runner: Runner, question: Op | AutotrackOp) -> int:
     """What the built program says of itself."""
     calls = np.array([[question, 0, 0]])
     return int(run_calls(runner, calls, np.zeros(0, np.uint16)).results[0])

@@ -60,6 +60,7 @@ class Design(Section):
     beacon: schema.BeaconSection = schema.BeaconSection()
     front_end: schema.FrontEndSection = Field(schema.FrontEndSection(), validate_default=True)
     requirements: schema.RequirementsSection = schema.RequirementsSection()
+    autotrack: schema.AutotrackSection | None = None
     loop: schema.LoopSection = schema.LoopSection()
     codegen: schema.CodegenSection = schema.CodegenSection()
     _path: Path | None = PrivateAttr(None)
@@ -109,7 +110,8 @@ class Design(Section):
         if self.reflector and self.patterns:
             raise ValueError("give [reflector] or [patterns], not both")
         needs_sensor = [key for key in _SENSOR_REQUIREMENTS if key in self.requirements.stated]
-        needs_sensor += [f"[{key}]" for key in ("network", "weights") if getattr(self, key)]
+        tables = "network", "weights", "autotrack"
+        needs_sensor += [f"[{key}]" for key in tables if getattr(self, key)]
         if self.beacon.cross_polar_db is not None:
             needs_sensor.append("cross_polar_db")
         if needs_sensor and not self.has_sensor:

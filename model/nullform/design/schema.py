@@ -216,9 +216,12 @@ class RequirementsSection(Section):
 
 class LoopSection(Section):
     duration_s: Positive = 4.0
-    proportional_per_s: Positive = 10.0
-    integral_per_s2: NonNegative = 1.0
+    proportional_per_s: Positive | None = None
+    integral_per_s2: NonNegative | None = None
     rate_limit_deg_s: Positive = 1.0
+    delay_s: Annotated[Real, Field(ge=0, le=10)] = 0.0
+    backlash_deg: Annotated[Real, Field(ge=0, le=10)] = 0.0
+    step_deg: Annotated[Real, Field(ge=0, le=10)] = 0.0
     start_beamwidths: Pair = (0.3, 0.3)
     drift_deg_s: Pair = (0.0, 0.0)
     jitter_deg: NonNegative = 0.0
@@ -234,6 +237,13 @@ class LoopSection(Section):
             if interval is not None and interval[0] >= interval[1]:
                 raise ValueError(f"{key} is [start, end], and must end after it starts")
         return self
+
+
+class AutotrackSection(Section):
+    search_beamwidths: Annotated[Real, Field(ge=0.5, le=20)] = 3.0
+    travel_deg: Annotated[Real, Field(ge=0.001, le=180)] | None = None
+    coast_s: Annotated[Real, Field(gt=0, le=3600)] = 30.0
+    check_s: Annotated[Real, Field(gt=0, le=3600)] | None = None
 
 
 class CodegenSection(Section):

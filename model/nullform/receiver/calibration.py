@@ -3,7 +3,7 @@
 import math
 import struct
 import zlib
-from dataclasses import astuple, dataclass
+from dataclasses import astuple, dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -125,6 +125,21 @@ class Calibration:
     @property
     def psi_deg(self) -> float:
         return math.degrees(math.atan2(self.sin_psi, self.cos_psi))
+
+    def turned(self, cos_turn: int, sin_turn: int) -> Self | None:
+        """As trx_turn_psi, which brings the length back to 1 by Newton's method, or refuses."""
+
+        def word(value: int) -> int:
+            return (value + 2**31) % 2**32 - 2**31
+
+        cos, sin = self.cos_psi, self.sin_psi
+        turned = cos * cos_turn - sin * sin_turn, sin * cos_turn + cos * sin_turn
+        cos, sin = (word(each >> ROTATION_FRAC_BITS) for each in turned)
+        for _ in range(3):
+            shortfall = word(2**60 - cos**2 - sin**2 >> 29)
+            cos, sin = (word(part + (part * shortfall + 2**31 >> 32)) for part in (cos, sin))
+        is_rotation = abs(cos**2 + sin**2 - 2**60) <= NORM_TOLERANCE
+        return replace(self, cos_psi=cos, sin_psi=sin) if is_rotation else None
 
     def record(self) -> bytes:
         """The bytes to uplink, big-endian: format, DC offset, cosine, sine, correction, CRC-32."""

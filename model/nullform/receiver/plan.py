@@ -84,6 +84,11 @@ class ReceiverPlan(FrameTiming, ABC):
         return 0
 
     @property
+    def can_refuse_lock(self) -> bool:
+        """Whether it can be told that its lock is to a spur."""
+        return False
+
+    @property
     def beacon_threshold(self) -> int:
         """In counts, with no attenuation."""
         return self.settings.beacon_threshold or 0

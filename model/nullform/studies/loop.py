@@ -7,22 +7,41 @@ from typing import TypedDict
 import numpy as np
 import scipy
 
-from nullform.arrays import BoolArray, ComplexArray, FloatArray, Progress, no_progress, square_grid
+from nullform.arrays import (
+    BoolArray,
+    ComplexArray,
+    FloatArray,
+    IntArray,
+    Progress,
+    no_progress,
+    square_grid,
+)
+from nullform.autotrack.constants import Fault, Mode
+from nullform.autotrack.loop import MIN_GAIN_MARGIN_DB, MIN_PHASE_MARGIN_DEG, Margins
+from nullform.autotrack.plan import AutotrackPlan
 from nullform.captures.scan_table import CalibrationScan
 from nullform.design.schema import LoopSection
 from nullform.errors import InputError
 from nullform.formatting import number
-from nullform.receiver.front_end import FrontEnd
-from nullform.sensor.solution import Solution
+from nullform.receiver.calibration import Calibration
+from nullform.receiver.plan import ReceiverPlan
+from nullform.receiver.slopes import Slopes
 from nullform.studies.pointing import OUTPUTS_A_POINT, SCAN_POINTS
-from nullform.studies.servo import Hardware, Servo
+from nullform.studies.servo import Hardware, Servo, Step
+from nullform.studies.system import System
 
 SETTLED_BEAMWIDTHS = 0.02
-_NEAR_BEAMWIDTHS = 0.1
-_SCAN_BEAMWIDTHS = 0.15
-_INNER_STARTS, _OUTER_STEP = np.linspace(-1.2, 1.2, 13), 0.4
-"""The pull-in map's starts along each axis, in beamwidths. It goes on to any false response."""
+_NEAR_BEAMWIDTHS, _MAIN_LOBE_BEAMWIDTHS, _SCAN_BEAMWIDTHS = 0.1, 0.3, 0.15
+_MAP_POINTS = 7
+_PATIENCE = 3
+"""An acquisition may take this many times the usual."""
 MAX_SAMPLES, MAX_DWELLS, MIN_OUTPUTS = 10**8, 2 * 10**6, 10
+_CAUSES = {
+    Fault.NO_RESPONSE: "E1 and E2 do not follow the antenna",
+    Fault.MIRRORED: "one axis is mirrored",
+    Fault.BLIND_AXIS: "one axis is blind",
+    Fault.CALIBRATION_LOST: "the calibration is lost",
+}
 
 
 @dataclass(frozen=True)
@@ -36,21 +55,40 @@ class Run:
     beacon_seen: BoolArray
     attenuation_db: FloatArray
     """The attenuation that the AGC left for the next output."""
+    mode: IntArray
+    fault: IntArray
+    first_tracked: int
+    """The design's events count from this output. It is past the end if there was none."""
+    calibration: Calibration
+    """The receiver's, at the end."""
 
 
 class PullIn(TypedDict):
+    """The grids are by elevation and then azimuth, with None past the search's radius."""
+
     radius_beamwidths: float
     start_beamwidths: list[float]
-    pulls_in: list[list[bool]]
+    pulls_in: list[list[bool | None]]
+    time_s: list[list[float | None]]
 
 
 class LoopSummary(TypedDict):
     """Pairs are azimuth, then elevation."""
 
     passed: bool
+    modes: list[tuple[float, str]]
+    """Each change, with its time."""
+    acquisition_s: float | None
+    psi_deg: float
+    gain_margin_db: float
+    phase_margin_deg: float
     settling_time_s: list[float | None]
     settled_band_deg: float
     residual_deg: list[float]
+    expected_residual_deg: float
+    dither_deg: float
+    tracking_error_deg: float
+    """The total pointing error, with the expected residual in place of one output's noise."""
     frames: int
     frames_without_beacon: int
     pull_in: PullIn | None
@@ -67,142 +105,222 @@ class Simulation:
     """Where a drift that is not corrected has put the null, from the design's own."""
 
     @property
-    def solution(self) -> Solution:
-        return self.hardware.solution
-
-    @property
-    def front_end(self) -> FrontEnd:
-        return self.hardware.front_end
+    def autotrack(self) -> AutotrackPlan:
+        return self.hardware.autotrack
 
     @property
     def settings(self) -> LoopSection:
-        return self.solution.design.loop
+        return self.autotrack.drive
+
+    @property
+    def can_map(self) -> bool:
+        return self._acquisition_outputs <= self._max_outputs
 
     def run(self, progress: Progress = no_progress) -> Run:
-        """Run from the stated start, through the stated drift, jitter, fade and loss."""
-        settings, time_s = self.settings, self._times_s()
+        """Run from the stated start, and once in track, through the jitter, fade and loss."""
+        settings, time_s, rate_hz = self.settings, self._times_s(), self._plan.update_rate_hz
+        if self.autotrack.is_stated and not self.can_map:
+            raise InputError(
+                f"{self.hardware.solution.design.name}: a search may take over "
+                f"{self._max_outputs:,} outputs, which is too long to simulate. Lower "
+                "search_beamwidths, raise rate_limit_deg_s, or remove [autotrack]."
+            )
         start_deg = complex(*settings.start_beamwidths) * self._beamwidth_deg
-        beacon_deg = start_deg + complex(*settings.drift_deg_s) * time_s + self._jitter_deg(time_s)
         amplitude = np.where(_during(settings.fade_s, time_s), 10 ** (-settings.fade_db / 20), 1)
         amplitude = amplitude * ~_during(settings.loss_s, time_s)
+        servo = Servo(self.hardware, 1, Mode.SEARCH if self.autotrack.is_stated else Mode.TRACK)
+        steps: list[Step] = []
 
-        loop, rows = Servo(self.hardware, 1), []
-        for index in range(len(time_s)):
-            offset_deg, seen = loop.advance(beacon_deg[index : index + 1], amplitude[index])
-            error_deg = offset_deg[0] - self._null_deg
-            rows.append((error_deg, loop.drive_deg[0], seen[0], loop.attenuation_db[0]))
+        def advance(jitter_deg: complex, amplitude: float) -> int:
+            drift_deg = complex(*settings.drift_deg_s) * (len(steps) + 0.5) / rate_hz
+            steps.append(servo.advance(np.array([start_deg + drift_deg + jitter_deg]), amplitude))
+            return int(steps[-1].mode[0])
+
+        mode: int = Mode.SEARCH if self.autotrack.is_stated else Mode.TRACK
+        while mode < Mode.TRACK and len(steps) < self._acquisition_outputs:
+            mode = advance(0, 1)
+        first_tracked = len(steps)
+        for index, events in enumerate(zip(self._jitter_deg(time_s), amplitude, strict=True)):
+            if mode == Mode.TRACK:
+                advance(*events)
             progress((index + 1) / len(time_s))
-        return Run(time_s, *(np.array(column) for column in zip(*rows, strict=True)))
+        offset_deg, *rest = map(np.concatenate, zip(*steps, strict=True))
+        drive_deg, seen, attenuation_db, modes, faults = rest
+        return Run(
+            (np.arange(len(steps)) + 0.5) / rate_hz,
+            offset_deg - self._null_deg,
+            drive_deg,
+            seen,
+            attenuation_db,
+            modes,
+            faults,
+            first_tracked,
+            servo.bank.calibration(),
+        )
 
     def held_deg(self) -> complex:
         """Where the loop holds a steady beacon, on average, from the design's own null."""
-        servo, beacon_deg = Servo(self.hardware, 1), np.array([self.hardware.null_deg])
-        offsets_deg = [servo.advance(beacon_deg)[0] for _ in self._times_s()]
+        servo, beacon_deg = Servo(self.hardware, 1, Mode.TRACK), np.array([self.hardware.null_deg])
+        offsets_deg = [servo.advance(beacon_deg).offset_deg for _ in self._times_s()]
         return complex(np.mean(offsets_deg[len(offsets_deg) // 2 :]) - beacon_deg[0])
 
     def scan(self) -> CalibrationScan:
         """Offsets round the null, and the mean output at each, with a full scale of 1."""
-        plan, radius_deg = self.front_end.plan, _SCAN_BEAMWIDTHS * self._beamwidth_deg
+        plan, radius_deg = self._plan, _SCAN_BEAMWIDTHS * self._beamwidth_deg
         offsets_deg = square_grid(radius_deg, math.isqrt(SCAN_POINTS)).ravel()
-        servo = Servo(self.hardware, len(offsets_deg))
+        servo = Servo(self.hardware, len(offsets_deg), None)
         agc_outputs = plan.agc.most_steps * (plan.agc.delay_outputs + 1) if plan.agc else 0
         for _ in range(plan.acquisition_outputs + agc_outputs):
             servo.measure(offsets_deg)
-        outputs_lsb = [servo.measure(offsets_deg)[0] for _ in range(OUTPUTS_A_POINT)]
-        outputs, rows = np.mean(outputs_lsb, axis=0) / plan.output_one, np.arange(len(offsets_deg))
+        means = np.mean([servo.measure(offsets_deg) for _ in range(OUTPUTS_A_POINT)], axis=0)
+        outputs, rows = (means[:, 0] + 1j * means[:, 1]) / plan.output_one, np.arange(len(means))
         return CalibrationScan(offsets_deg, outputs, np.zeros(len(rows)), rows)
 
-    def pull_in(self, progress: Progress = no_progress) -> BoolArray:
-        """Whether the loop settles from each start of a square grid, indexed by el then az."""
-        starts, outputs = _pull_in_starts(self.solution), len(self._times_s())
-        starts_deg = starts.ravel() * self._beamwidth_deg
-        servo = Servo(self.hardware, starts.size, share_noise=True)
-        nulls_deg = np.append(self._null_deg, self._false_nulls_deg)
-        running, settled = np.arange(starts.size), np.zeros(starts.size, bool)
-        # A start on an unstable null must not count, so each has to stay for a while.
-        hold_outputs = min(
-            outputs // 4, 10 * self.front_end.plan.update_rate_hz / self.settings.proportional_per_s
-        )
-        held = np.zeros(starts.size)
-        for index in range(outputs):
-            offsets_deg = servo.advance(starts_deg[running])[0]
-            near = abs(offsets_deg[:, None] - nulls_deg) < _NEAR_BEAMWIDTHS * self._beamwidth_deg
-            held[running] = (held[running] + 1) * near.any(axis=1)
-            stays = held[running] >= max(hold_outputs, 1)
-            settled[running] = stays & near[:, 0]
-            going = ~stays & np.isfinite(self.hardware.signals(offsets_deg)[0])
+    def acquisition_s(self, progress: Progress = no_progress) -> FloatArray:
+        """The time to acquire from each of the map's starts: inf if never, and −inf if falsely."""
+        starts = self._map_starts()
+        running = np.flatnonzero(abs(starts) <= starts.real.max() + 1e-9)
+        found_s, starts_deg = np.full(starts.shape, np.nan), starts.ravel() * self._beamwidth_deg
+        found_s.flat[running], count = np.inf, len(running)
+        servo = Servo(self.hardware, count, Mode.SEARCH, share_noise=True)
+        for index in range(self._acquisition_outputs):
+            step = servo.advance(starts_deg[running])
+            if (going := step.mode < Mode.TRACK).all():
+                progress(min(_PATIENCE * index / self._acquisition_outputs, 1))
+                continue
+            errors = abs(step.offset_deg - self._null_deg) / self._beamwidth_deg
+            times_s = np.where(
+                errors < _MAIN_LOBE_BEAMWIDTHS, index / self._plan.update_rate_hz, -np.inf
+            )
+            found_s.flat[running[step.mode == Mode.TRACK]] = times_s[step.mode == Mode.TRACK]
             servo.keep(going)
-            running = running[going]
-            progress(max((index + 1) / outputs, 1 - len(running) / starts.size))
-            if not len(running):
+            if not len(running := running[going]):
                 break
-        return settled.reshape(starts.shape)
+        return found_s
 
-    def summarise(self, run: Run, pulls_in: BoolArray | None, fault: str | None) -> LoopSummary:
+    def summarise(self, run: Run, map_s: FloatArray | None, system: System) -> LoopSummary:
         """Settling is judged before any loss, and the residual over the last half of the run.
 
         A short run that starts on the beacon need not show that the receiver has a fault.
         """
-        band_deg = SETTLED_BEAMWIDTHS * self._beamwidth_deg
-        lost = _during(self.settings.loss_s, run.time_s)
+        autotrack, since = self.autotrack, slice(min(run.first_tracked, len(run.time_s) - 1), None)
+        time_s = run.time_s[: len(run.time_s[since])]
+        error_deg, seen, mode = run.error_deg[since], run.beacon_seen[since], run.mode[since]
+        band_deg = max(SETTLED_BEAMWIDTHS * self._beamwidth_deg, 2.5 * autotrack.own_error_deg)
+        band_deg = min(band_deg, _MAIN_LOBE_BEAMWIDTHS * self._beamwidth_deg)
+        lost = _during(self.settings.loss_s, time_s)
         before = int(lost.argmax()) if lost.any() and not lost[0] else len(lost)
-        axes_deg = run.error_deg.real, run.error_deg.imag
-        settling_s = [
-            _settling_s(run.time_s[:before], axis[:before], band_deg) for axis in axes_deg
-        ]
-        late = (run.time_s >= run.time_s[-1] / 2) & (~lost | lost[-1])
-        warnings = []
-        if (run.beacon_seen & lost).any() and not self.front_end.plan.rejects_noise:
+        axes_deg = error_deg.real, error_deg.imag
+        settling_s = [_settling_s(time_s[:before], axis[:before], band_deg) for axis in axes_deg]
+        late = (time_s >= time_s[-1] / 2) & (
+            (~lost & (mode == Mode.TRACK)) | (time_s == time_s[-1])
+        )
+        slopes, per_deg = (
+            system.budgets[self.hardware.frequency].tracking.slopes,
+            autotrack.slope_per_deg,
+        )
+        margins = autotrack.loop.margins(Slopes(slopes.d_az / per_deg, slopes.d_el / per_deg))
+
+        warnings, fault = [], system.fault or self._why_not_acquired(run, map_s)
+        if (seen & lost).any() and not self._plan.rejects_noise:
             fault = fault or "the receiver took noise for a beacon during the loss"
             warnings.append(
                 "Raise beacon_threshold in [receiver] over the noise, or the drive wanders."
             )
-        if not fault and 2 * np.count_nonzero(run.beacon_seen & ~lost) <= np.count_nonzero(~lost):
-            fault = "the receiver saw the beacon in no more than half the outputs that had one"
-        end_beamwidths = abs(run.error_deg[-1]) / self._beamwidth_deg
-        if not fault and end_beamwidths > _NEAR_BEAMWIDTHS:
-            from_nulls_deg = abs(run.error_deg[-1] + self._null_deg - self._false_nulls_deg)
-            if np.any(from_nulls_deg < _NEAR_BEAMWIDTHS * self._beamwidth_deg):
-                fault = (
-                    f"it holds a false null, {number(end_beamwidths)} beamwidths from the beacon"
-                )
-        holds = None not in settling_s and bool(end_beamwidths < _NEAR_BEAMWIDTHS)
+        if 2 * np.count_nonzero(seen & ~lost) <= np.count_nonzero(~lost):
+            fault = (
+                fault or "the receiver saw the beacon in no more than half the outputs that had one"
+            )
+        fault = fault or self._false_null(error_deg[-1]) or _why_too_lively(margins)
+        if mode[-1] != Mode.TRACK and not lost[-1]:
+            fault = fault or f"the run ends in {Mode(mode[-1]).name}"
+        is_near = abs(error_deg[-1]) < max(_NEAR_BEAMWIDTHS * self._beamwidth_deg, band_deg)
+        pointing = system.pointing(
+            False, bool(self.hardware.solution.design.requirements.after_calibration)
+        )
+        steady = max(pointing.total_deg**2 - pointing.front_end_noise_deg**2, 0)
+        changes = np.flatnonzero(np.diff(run.mode, prepend=-1))
+        has_acquired = self.autotrack.is_stated and run.first_tracked < len(run.time_s)
         return {
-            "passed": holds and not fault,
+            "passed": None not in settling_s and bool(is_near) and not fault,
+            "modes": [
+                (n / self._plan.update_rate_hz, Mode(run.mode[n]).name) for n in changes.tolist()
+            ],
+            "acquisition_s": run.first_tracked / self._plan.update_rate_hz
+            if has_acquired
+            else None,
+            "psi_deg": run.calibration.psi_deg,
+            "gain_margin_db": margins.gain_db,
+            "phase_margin_deg": margins.phase_deg,
             "settling_time_s": settling_s,
             "settled_band_deg": band_deg,
             "residual_deg": [float(np.sqrt(np.mean(axis[late] ** 2))) for axis in axes_deg],
+            "expected_residual_deg": autotrack.residual_deg,
+            "dither_deg": autotrack.dither_deg,
+            "tracking_error_deg": math.sqrt(steady + autotrack.residual_deg**2),
             "frames": len(run.time_s),
             "frames_without_beacon": int(np.count_nonzero(~run.beacon_seen)),
-            "pull_in": None if pulls_in is None else _describe_pull_in(self.solution, pulls_in),
+            "pull_in": None if map_s is None else _describe_map(self._map_starts(), map_s),
             "fault": fault,
-            "frequency_hz": self.solution.sensors[self.hardware.frequency].patterns.frequency_hz,
+            "frequency_hz": self.hardware.solution.sensors[
+                self.hardware.frequency
+            ].patterns.frequency_hz,
             "warnings": warnings,
         }
+
+    def _why_not_acquired(self, run: Run, map_s: FloatArray | None) -> str | None:
+        if run.fault[-1]:
+            return f"its probes find that {_CAUSES[Fault(run.fault[-1])]}"
+        if run.first_tracked == len(run.time_s):
+            return f"it has not acquired the beacon after {number(run.time_s[-1])} s"
+        if map_s is not None and (false := np.count_nonzero(np.isneginf(map_s))):
+            return f"from {false} of the starts it tracks off the main lobe"
+        if map_s is not None and self.autotrack.is_stated and (never := np.isposinf(map_s).sum()):
+            return f"from {never} of the starts it does not acquire the beacon"
+        return None
+
+    def _false_null(self, error_deg: complex) -> str | None:
+        near_deg = _NEAR_BEAMWIDTHS * self._beamwidth_deg
+        if abs(error_deg) <= near_deg:
+            return None
+        nulls = self.hardware.solution.false_responses.by_frequency[self.hardware.frequency].nulls
+        nulls_deg = np.array([null.offset_beamwidths for null in nulls]) * self._beamwidth_deg
+        if not np.any(abs(error_deg + self._null_deg - nulls_deg) < near_deg):
+            return None
+        beamwidths = number(abs(error_deg) / self._beamwidth_deg)
+        return f"it holds a false null, {beamwidths} beamwidths from the beacon"
+
+    def _map_starts(self) -> ComplexArray:
+        return square_grid(self.autotrack.settings.search_beamwidths, _MAP_POINTS).round(9)
+
+    @property
+    def _plan(self) -> ReceiverPlan:
+        return self.hardware.front_end.plan
 
     @property
     def _null_deg(self) -> complex:
         return self.hardware.null_deg + self.rest_deg
 
     @property
-    def _false_nulls_deg(self) -> ComplexArray:
-        nulls = self.solution.false_responses.by_frequency[self.hardware.frequency].nulls
-        return np.array([null.offset_beamwidths * self._beamwidth_deg for null in nulls], complex)
+    def _beamwidth_deg(self) -> float:
+        return self.autotrack.beamwidth_deg
 
     @property
-    def _beamwidth_deg(self) -> float:
-        return self.solution.sensor.beamwidth_deg
+    def _max_outputs(self) -> int:
+        return min(MAX_SAMPLES // self._plan.output_samples, MAX_DWELLS // self._plan.output_dwells)
+
+    @property
+    def _acquisition_outputs(self) -> int:
+        return math.ceil(_PATIENCE * self.autotrack.acquisition_s * self._plan.update_rate_hz)
 
     def _times_s(self) -> FloatArray:
-        plan = self.front_end.plan
-        outputs = round(self.settings.duration_s * plan.update_rate_hz)
-        max_outputs = min(MAX_SAMPLES // plan.output_samples, MAX_DWELLS // plan.output_dwells)
-        if not MIN_OUTPUTS <= outputs <= max_outputs:
+        outputs = round(self.settings.duration_s * self._plan.update_rate_hz)
+        if not MIN_OUTPUTS <= outputs <= self._max_outputs:
             raise InputError(
-                f"{self.solution.design.name}: [loop] duration_s gives {outputs:,} outputs. "
-                f"It must give {MIN_OUTPUTS} to {max_outputs:,}."
+                f"{self.hardware.solution.design.name}: [loop] duration_s gives {outputs:,} "
+                f"outputs. It must give {MIN_OUTPUTS} to {self._max_outputs:,}."
             )
-        return (np.arange(outputs) + 0.5) / plan.update_rate_hz
+        return (np.arange(outputs) + 0.5) / self._plan.update_rate_hz
 
     def _jitter_deg(self, time_s: FloatArray) -> ComplexArray:
         """A first-order Markov process on each axis."""
@@ -229,22 +347,22 @@ def _settling_s(time_s: FloatArray, error_deg: FloatArray, band_deg: float) -> f
     return float(time_s[outside[-1] + 1]) if outside[-1] + 1 < 0.9 * len(time_s) else None
 
 
-def _pull_in_starts(solution: Solution) -> ComplexArray:
-    """A square grid in beamwidths, which takes in the false nulls and the first false response."""
-    found = solution.false_responses
-    offsets = [null.offset_beamwidths for null in found.nulls] + [found.nearest_beamwidths or 0]
-    reach = abs(np.array(offsets, complex).view(float)).max() + _OUTER_STEP
-    outer = np.arange(_INNER_STARTS[-1], reach, _OUTER_STEP)[1:]
-    axis = np.concatenate([-outer[::-1], _INNER_STARTS, outer]).round(9)
-    return np.asarray(axis + 1j * axis[:, None])
+def _why_too_lively(margins: Margins) -> str | None:
+    if margins.are_enough:
+        return None
+    return (
+        f"its margins of {margins.gain_db:.1f} dB and {margins.phase_deg:.0f}° are under the "
+        f"{MIN_GAIN_MARGIN_DB:g} dB and {MIN_PHASE_MARGIN_DEG:g}° that a loop needs"
+    )
 
 
-def _describe_pull_in(solution: Solution, pulls_in: BoolArray) -> PullIn:
-    starts = _pull_in_starts(solution)
-    nearest_failure = abs(starts[~pulls_in]).min(initial=np.inf)
-    inside = abs(starts)[abs(starts) < nearest_failure - 1e-9]
+def _describe_map(starts: ComplexArray, map_s: FloatArray) -> PullIn:
+    is_tried, pulls_in = ~np.isnan(map_s), np.isfinite(map_s)
+    nearest_failure = abs(starts[is_tried & ~pulls_in]).min(initial=np.inf)
+    inside = abs(starts)[is_tried & (abs(starts) < nearest_failure - 1e-9)]
     return {
-        "radius_beamwidths": min(float(inside.max(initial=0)), float(starts.real.max())),
+        "radius_beamwidths": float(inside.max(initial=0)),
         "start_beamwidths": starts[0].real.tolist(),
-        "pulls_in": pulls_in.tolist(),
+        "pulls_in": np.where(is_tried, pulls_in.astype(object), np.array(None)).tolist(),
+        "time_s": np.where(pulls_in, map_s, np.array(None)).tolist(),
     }

@@ -28,7 +28,7 @@ def worked_out_threshold(design: Design, solution: Solution | None, budgets: lis
     if not plan.rejects_noise:
         midway = replace(budget, beacon=min(math.sqrt(budget.front_end.noise_power), 0.5))
         wanted = max(wanted, round(float(np.mean(_extremes(midway), axis=0)[0])))
-    fade = 10 ** (-_needed_fade_db(design) / 10)
+    fade = 10 ** (-needed_fade_db(design) / 10)
     weakest = min(_extremes(replace(each, beacon=fade))[0].min() for each in budgets)
     return int(np.clip(min(wanted, weakest), 0, _MAX_THRESHOLD))
 
@@ -48,7 +48,7 @@ class Rejection:
     def of(cls, solution: Solution, budgets: list[Budget]) -> Self:
         if not (threshold := _rejecting(solution, budgets)):
             return cls(is_rejected=True)
-        needed_db = _needed_fade_db(solution.design)
+        needed_db = needed_fade_db(solution.design)
         faded = [replace(each, beacon=10 ** (-_FADES_DB[:, None] / 10)) for each in budgets]
         is_seen = np.all([_extremes(each)[0].min(axis=-1) >= threshold for each in faded], axis=0)
         fade_db = float(_FADES_DB[is_seen].max()) if is_seen.any() else None
@@ -57,7 +57,7 @@ class Rejection:
         return cls(is_rejected, threshold if fits else None, fade_db, needed_db)
 
 
-def _needed_fade_db(design: Design) -> float:
+def needed_fade_db(design: Design) -> float:
     return max(design.requirements.level_range_db or 0, design.loop.fade_db, MIN_FADE_DB)
 
 

@@ -232,7 +232,7 @@ class Accuracy:
 def accuracy_of(tracker: Tracker, cc: str | None, cflags: str | None) -> Accuracy:
     """The compiler is for the design's CPU, or with none, for the host."""
     design = tracker.design
-    code = emit(tracker.plan, design.codegen)
+    code = emit(tracker.plan, design.codegen, tracker.autotrack if design.autotrack else None)
     host = None if design.codegen.cpu else host_compiler(cc, cflags)
     return assess_accuracy(tracker, code, required_timing(design, code, cc, cflags), host)
 

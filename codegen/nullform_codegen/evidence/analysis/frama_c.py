@@ -23,7 +23,7 @@ _MACHINES = {
     "x86_16": "16-bit int",
 }
 _MAX_16_BIT_FRAME_BYTES = 16_384
-_ENTRIES = "proof.c", "selftest_proof.c"
+_FOR_AUTOTRACK = "-eva-auto-loop-unroll 16 -eva-domains equality -eva-slevel-function main:10"
 _OPTIONS = (
     "-eva -eva-no-show-progress -eva-msg-key=-initial-state,-final-states "
     "-warn-signed-downcast -warn-right-shift-negative "
@@ -51,17 +51,12 @@ def prove_code(code: Code) -> Analysis:
     # Eva would believe an annotation such as "admit", so those in the code become plain comments.
     files = {name: re.sub(r"(/[*/])@", r"\1 ", text) for name, text in code.files.items()}
     commands = []
-    split = [f"{name}:0" for name in code.functions if name.endswith(("_read", "_take"))]
-    precisions = kind_of(code.plan).analysis.eva_precision(code.prefix)
-    for unit, entry, precision in zip(code.units, _ENTRIES, precisions, strict=False):
-        files[f"nullform-{entry}"] = render(
-            f"harness/{entry}.j2", code.prefix, **harness_context(code)
-        )
+    for unit, (entry, precision) in _entries(code).items():
+        files[f"nullform-proof-{unit}"] = entry
         files[f"nullform-{unit}"] = f'{_AS_PORTABLE}#include "{unit}"\n'
-        own = ["read_any:0"] if " read_any(" in code.files[unit] else []
-        options = f"{precision} -eva-split-return-function {','.join(split + own)} {_OPTIONS}"
+        options = f"{precision} {_OPTIONS}"
         for machine in machines:
-            sources = ["-machdep", machine, f"nullform-{unit}", f"nullform-{entry}"]
+            sources = ["-machdep", machine, f"nullform-{unit}", f"nullform-proof-{unit}"]
             commands.append([*frama_c, *sources, *options.split()])
     with scratch_folder(files) as folder, ThreadPoolExecutor(os.cpu_count()) as pool:
         outputs = list(pool.map(lambda command: run_tool(command, folder, _LARGER_HEAP), commands))
@@ -76,6 +71,30 @@ def prove_code(code: Code) -> Analysis:
         ],
         not_examined,
     )
+
+
+def _entries(code: Code) -> dict[str, tuple[str, str]]:
+    """Each unit has the C that calls it, and Eva's options."""
+    prefix, context = code.prefix, harness_context(code)
+    split = [f"{name}:0" for name in code.functions if name.endswith(("_read", "_take"))]
+    of_receiver, of_selftest = kind_of(code.plan).analysis.eva_precision(prefix)
+    own = ["read_any:0"] if " read_any(" in code.files[f"{prefix}.c"] else []
+    splitting = " -eva-split-return-function {}".format
+    units = {
+        "": ("proof", of_receiver + splitting(",".join(split + own))),
+        "_selftest": ("selftest_proof", of_selftest + splitting(",".join(split))),
+        "_autotrack": ("autotrack_proof", _FOR_AUTOTRACK),
+        "_autotrack_selftest": ("autotrack_proof", "-eva-auto-loop-unroll 4"),
+    }
+    context["travel_udeg"] = code.autotrack and round(1e6 * code.autotrack.travel_deg)
+    return {
+        unit: (
+            render(f"harness/{entry}.c.j2", prefix, **context, is_of_selftest="_selftest" in part),
+            options,
+        )
+        for part, (entry, options) in units.items()
+        if (unit := f"{prefix}{part}.c") in code.units
+    }
 
 
 def _findings(output: str) -> list[str]:

@@ -45,6 +45,16 @@ class AnglesCost(TypedDict):
     worst_instructions: int
 
 
+class AutotrackCost(TypedDict):
+    """Each worst is the observed one of trx_autotrack_update, over all of its transitions."""
+
+    flash_bytes: int
+    ram_bytes: int
+    stack_bytes: int
+    worst_instructions: int
+    worst_cycles: int | None
+
+
 class CycleBounds(TypedDict):
     """No path takes longer, by Arm's greatest timings. The feed is of a whole, aligned frame."""
 
@@ -66,6 +76,7 @@ class Cost(TypedDict):
     """The cost of the trx_read that does the task's long job."""
     step_instructions: Counts
     angles: AnglesCost | None
+    autotrack: AutotrackCost | None
     cycles: Work | None
     """Cycles are estimated, and only for Cortex-M."""
     cycle_bounds: CycleBounds | None
@@ -94,7 +105,7 @@ class Timing:
     is_lower_bound: bool
     """With no cycle estimate, instructions can show that a CPU is too slow, and no more."""
     load: float
-    """The worst frames take this share of the CPU's time, with angles for each output."""
+    """The worst frames take this share of the CPU's time, with angles and any [autotrack]."""
     load_past_range: float
     """Tuned code is slower on samples past the ADC's range, which only a fault can bring."""
     job_cycles: float
@@ -119,17 +130,21 @@ class Timing:
             in_range = past_range = (
                 (cycles + bounds["angles"]) * plan.update_rate_hz / settings.clock_hz
             )
+        steering = 0.0
+        if code.autotrack and code.autotrack.is_stated and (own := cost["autotrack"]):
+            each = own["worst_cycles"] or own["worst_instructions"] / per_cycle
+            steering = each * plan.update_rate_hz / settings.clock_hz
         return cls(
             cpu,
             compiler,
             settings.clock_hz,
             settings.has_stated_clock,
             cost["cycles"] is None,
-            in_range,
-            past_range,
+            in_range + steering,
+            past_range + steering,
             (work["search"] or 0) / per_cycle,
             kind_of(plan).timing.deadline,
-            bounds is not None,
+            bounds is not None and not steering,
             settings.cpu is not None,
         )
 

@@ -7,9 +7,11 @@ import numpy as np
 from nullform.design.schema import Cpu
 from nullform.errors import InputError
 from nullform_codegen.cases.angles import across_region
+from nullform_codegen.cases.autotrack import transitions
 from nullform_codegen.emit.code import Code
 from nullform_codegen.evidence.timing.load import (
     AnglesCost,
+    AutotrackCost,
     Cost,
     CpuShare,
     CycleBounds,
@@ -21,11 +23,11 @@ from nullform_codegen.prover.lifter import Unsupported
 from nullform_codegen.runners.emulation.cycles import TYPICAL_CYCLES
 from nullform_codegen.runners.emulation.emulator import Emulator, load
 from nullform_codegen.runners.emulation.meter import CostRuns, Meter, Unit
-from nullform_codegen.runners.harness import Crash, Op, ask, harness_sources
+from nullform_codegen.runners.harness import AutotrackOp, Crash, Op, ask, harness_sources
 from nullform_codegen.runners.toolchain.cross import Toolchain
 from nullform_codegen.runners.toolchain.image import loaded_sections, read_elf, symbols
 
-_ANGLES = "\n/* ---- Angles"
+_ANGLES, _FOR_AUTOTRACK = "\n/* ---- Angles", "\n/* ---- For the autotrack"
 
 
 def time_on(code: Code, cpu: Cpu, cc: str | None, cflags: str | None) -> Timing:
@@ -72,11 +74,36 @@ def measure_cost(code: Code, toolchain: Toolchain, emulator: Emulator) -> Cost:
         "step_instructions": counted["step"],
         "search_instructions": counted["search"],
         "angles": angles if has_angles else None,
+        "autotrack": _autotrack_cost(code, toolchain, emulator),
         "cycles": timed,
         "cycle_bounds": _cycle_bounds(code, emulator) if timed else None,
         "cpu_share": _cpu_share(code, timed, runs.background_per_s("cycles")) if timed else None,
         "worst_in_range": runs.worst_in_range("cycles" if timed else "instructions"),
     }
+
+
+def _autotrack_cost(code: Code, toolchain: Toolchain, emulator: Emulator) -> AutotrackCost | None:
+    """Its flash is its own file's, and that of the receiver's calls for it."""
+    if not code.autotrack:
+        return None
+    name, functions = f"{code.prefix}_autotrack_update", emulator.image.functions
+    transitions(code.plan, code.autotrack.constants).run_on(meter := Meter(emulator, [name]))
+    sources = harness_sources(code, "runtime.c")
+    unit = sources.units[code.units.index(f"{code.prefix}_autotrack.c")]
+    own = read_elf(_sizing(toolchain).build(sources, "harness_run").objects[unit])
+    calls = (functions.get(f"{code.prefix}_{each}", ()) for each in ("turn_psi", "refuse_lock"))
+    return {
+        "flash_bytes": sum(each["sh_size"] for _, each in loaded_sections(own)) + sum(map(len, calls)),
+        "ram_bytes": ask(emulator, AutotrackOp.AUTOTRACK_BYTES),
+        "stack_bytes": meter.stack_bytes[name],
+        "worst_instructions": max(meter.instructions[name], default=0),
+        "worst_cycles": max(meter.cycles[name], default=0) or None,
+    }
+
+
+def _sizing(toolchain: Toolchain) -> Toolchain:
+    """Under link-time optimisation an object file has no machine code to measure."""
+    return toolchain.with_flags(*("-w", "-fno-lto") if toolchain.compiler.has_user_options else ())
 
 
 def _cycle_bounds(code: Code, emulator: Emulator) -> CycleBounds | None:
@@ -124,16 +151,14 @@ def _work(code: Code, runs: CostRuns, unit: Unit) -> Work:
 def _flash(code: Code, toolchain: Toolchain, with_angles: bool) -> tuple[int, list[str]]:
     """Bytes of code and constants with the compiler's helper routines, and the helpers' names."""
     name = f"{code.prefix}.c"
-    source, plan = code.files[name], code.plan
+    source, plan = code.files[name].partition(_FOR_AUTOTRACK)[0], code.plan
     if not with_angles and _ANGLES in source:
         source, plan = source.partition(_ANGLES)[0], replace(plan, angle_map=None)
     files = {each: text for each, text in code.files.items() if each.endswith(".h")}
     alone = replace(code, layout=replace(code.layout, plan=plan), files=files | {name: source})
     sources = harness_sources(alone, "runtime.c")
     sources = replace(sources, files={**sources.files, name: source})
-    # Under link-time optimisation an object file has no machine code to measure.
-    flags = ("-w", "-fno-lto") if toolchain.compiler.has_user_options else ()
-    program = toolchain.with_flags(*flags).build(sources, "harness_run")
+    program = _sizing(toolchain).build(sources, "harness_run")
     objects = {unit: read_elf(path) for unit, path in program.objects.items()}
     receiver = objects[sources.units[0]]
     own = {s.name for elf in objects.values() for s in symbols(elf) if s["st_shndx"] != "SHN_UNDEF"}

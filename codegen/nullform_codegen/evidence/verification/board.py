@@ -16,7 +16,7 @@ from nullform_codegen.cases.case import Case, differing, scratch_words
 from nullform_codegen.cases.recipes import Fed, Recipes
 from nullform_codegen.emit.code import Code
 from nullform_codegen.evidence.timing.load import BOARDS_COMPILER, Counts, Timing
-from nullform_codegen.evidence.verification.check import Check
+from nullform_codegen.evidence.verification.check import Check, cases_of_autotrack
 from nullform_codegen.kinds import kind_of
 from nullform_codegen.runners.board.counter import CycleCounter
 from nullform_codegen.runners.board.link import open_link
@@ -28,7 +28,7 @@ from nullform_codegen.runners.board.protocol import (
     timed_functions,
 )
 from nullform_codegen.runners.board.session import Command, Session
-from nullform_codegen.runners.harness import OPS_WITH_OUTPUT, STATE_FILL_BYTES, Op
+from nullform_codegen.runners.harness import OPS_WITH_OUTPUT, STATE_FILL_BYTES, AutotrackOp, Op
 
 NAME = "the board"
 SELFTEST_OPS = (Op.SELFTEST, Op.FAULTED_SELFTEST)
@@ -37,6 +37,8 @@ _SAMPLE_OPS = (Op.STEP, Op.FEED, *_COPYING_OPS)
 _START_AT_A_PLACE = set(Op) - {Op.ANGLES, Op.FAULTED_SELFTEST}
 _LEAST_WORST_CYCLES = 100
 """No CPU finds the CRC of a calibration record in fewer."""
+_AUTOTRACK_SELFTEST_SAMPLES = 200_000
+"""It takes no longer than so many samples do."""
 _SUMS_BYTES = 44
 """No trx_sums_t is longer, and nor is a calibration record."""
 _BYTES_OF = {
@@ -81,8 +83,8 @@ def check_board(
         session = Session(link)
         _check_design(session.identity.design_id, plan.design_id)
         session.take_tallies(len(names))  # an earlier run may have left some
-        of_selftest = kind.selftest_cases(seed)
-        for number, case in enumerate(chain(kind.board_cases(samples, seed), of_selftest)):
+        cases = kind.board_cases(samples, seed), kind.selftest_cases(seed)
+        for number, case in enumerate(chain(*cases, cases_of_autotrack(code, seed, True))):
             if not fits_on_board(case):
                 left_out.append(case.name)
                 continue
@@ -196,6 +198,7 @@ def script(case: Case, recipes_of: Callable[[WordArray], Recipes]) -> Iterator[C
         samples = {Op.SEU: 2 * plan.output_samples, Op.USE_ANOTHER: count}.get(op, 0)
         expected = (result, *next(rows)) if op in OPS_WITH_OUTPUT else (result,)
         samples = selftest_samples if op in SELFTEST_OPS else samples
+        samples = _AUTOTRACK_SELFTEST_SAMPLES if op == AutotrackOp.AUTOTRACK_SELFTEST else samples
         yield Command(op, numbers(start, count), expected, case.names_of(op), frame, samples)
 
 

@@ -8,6 +8,7 @@ from typing import Any, Literal
 
 from nullform.arrays import Progress, no_progress
 from nullform.formatting import brief
+from nullform_codegen.cases.autotrack import autotrack_cases
 from nullform_codegen.cases.case import Case, Mismatch, crashed, run_case
 from nullform_codegen.emit.code import Code
 from nullform_codegen.evidence.timing.load import Cost
@@ -64,7 +65,8 @@ def check(
     campaign = kind_of(code.plan).verification
     checks = [_started(code, r) for r in runners]
     of_selftest = campaign.selftest_cases(seed) if code.has_selftest else ()
-    for case in _one_ahead(chain(campaign.cases(samples, seed), of_selftest)):
+    cases = chain(campaign.cases(samples, seed), of_selftest, cases_of_autotrack(code, seed))
+    for case in _one_ahead(cases):
         checks = [
             _after(each, runner, case) if each.passed else each
             for each, runner in zip(checks, runners, strict=True)
@@ -73,6 +75,12 @@ def check(
             break
         progress(min(max(each.samples for each in checks) / samples, 1))
     return checks
+
+
+def cases_of_autotrack(code: Code, seed: int, is_for_board: bool = False) -> Iterator[Case]:
+    if code.autotrack:
+        yield from autotrack_cases(code.plan, code.autotrack.constants, seed)
+        yield from kind_of(code.plan).verification.refusal_cases(seed, is_for_board)
 
 
 def _started(code: Code, runner: Runner) -> Check:

@@ -99,6 +99,10 @@ def _features(code: Code) -> list[str]:
     if code.plan.agc:
         examined.append("the AGC's moves, and its recovery from an SEU")
     examined.append(f"slips, through {code.prefix}_position and {code.prefix}_resync")
+    if code.autotrack:
+        examined.append(
+            "the autotrack through each transition and from any state, and its self-test"
+        )
     return examined
 
 
@@ -113,6 +117,11 @@ def path_warnings(code: Code, checks: Sequence[Check]) -> list[str]:
     warnings, cpu = [], code.settings.cpu
     if not code.has_selftest:
         warnings.append(f"There is no {code.prefix}_selftest.c, so no self-test was checked.")
+    if code.layout.autotrack and not code.autotrack:
+        warnings.append(
+            f"There is no {code.prefix}_autotrack.c, so neither it nor the receiver's calls for it "
+            "were checked."
+        )
     own = next((check for check in checks if check.target == cpu), None)
     if own and own.path == "portable" and code.layout.tuning:
         warnings.append(

@@ -15,6 +15,7 @@ from nullform.receiver.iq.capture import GROUP_SAMPLES
 from nullform.receiver.iq.constants import CHECK_UPDATES, LARGEST_SUM, OLDEST_UPDATES, PEAK_BINS
 from nullform.receiver.iq.estimator import exact_outputs
 from nullform.receiver.iq.integer import IqModel
+from nullform.receiver.iq.monitor import SHOWN_CHECKS
 from nullform.receiver.iq.plan import IqPlan
 from nullform.receiver.plan import Flag
 from nullform_codegen.cases.agc import onto_each_threshold, output_attenuations
@@ -34,7 +35,7 @@ from nullform_codegen.kinds.iq.internal_state import GUARDED_WORDS
 from nullform_codegen.kinds.iq.lock_cases import lock_cases
 from nullform_codegen.kinds.iq.radio_faults import RADIO_FAULTS, RadioFault
 from nullform_codegen.kinds.iq.search_cases import search_cases
-from nullform_codegen.kinds.iq.stimuli import STIMULI, Stimulus, afresh
+from nullform_codegen.kinds.iq.stimuli import STIMULI, STRONG_DB, Stimulus, afresh
 from nullform_codegen.runners.harness import STATE_FILL_BYTES
 
 _CALIBRATION_BITS = 96
@@ -108,6 +109,19 @@ def _radio_faults(plan: IqPlan, new: NewCase, rng: np.random.Generator) -> Itera
     is_late = split.ends % (5 * CHECK_UPDATES * plan.coherent.update_samples) == 0
     case.stream(stream, replace(split, read=is_in_time | is_late))
     yield case
+
+
+def refusal_cases(plan: IqPlan, seed: int, form: type[IqCase]) -> Iterator[Case]:
+    """It is refused in acquisition, and then in a lock that is silent, or else modulated."""
+    rng = np.random.default_rng(seed)
+    source = Stimulus(plan, rng, 1).longer_by(CHECK_UPDATES * (SHOWN_CHECKS + 3))
+    for name, direction in ("silent", 0), ("modulated", 0.4j):
+        case, signal = form(plan, f"a refusal of a {name} lock", rng), source.held(direction)
+        stream = source.digitised(source.in_noise(signal * source.clear_carrier(), STRONG_DB))
+        for _ in range(2):
+            case.refuse_lock()
+            case.stream(afresh(plan, stream, rng))
+        yield case
 
 
 def _long_lock(plan: IqPlan, new: NewCase, rng: np.random.Generator) -> Case:

@@ -25,7 +25,7 @@ from nullform_codegen.kinds.iq.internal_state import (
     search_checksum,
     set_member,
 )
-from nullform_codegen.runners.harness import ANY, NEAR, OUTPUT_WORDS, UNTOUCHED, Op
+from nullform_codegen.runners.harness import ANY, NEAR, OUTPUT_WORDS, UNTOUCHED, AutotrackOp, Op
 
 _NOTHING_READ = [0, *[UNTOUCHED] * 4, 0, UNTOUCHED, UNTOUCHED]
 
@@ -81,6 +81,11 @@ class IqCase(StreamCase):
         split = whole_frames(self.plan, len(samples), self._rng)
         self.stream(samples, replace(split, read=split.ends % self.plan.output_samples == 0))
         self._outputs[-1][-2 * checked :: 2, :5] = 1, 0, 0, 0, Flag.NO_BEACON.value
+
+    def refuse_lock(self) -> None:
+        assert self._model
+        self._model.refuse_lock()
+        self._call(AutotrackOp.REFUSE_LOCK)
 
     def damage(self, word: str) -> None:
         assert self._model

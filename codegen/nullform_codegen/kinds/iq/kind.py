@@ -19,7 +19,7 @@ from nullform_codegen.cases.recipes import Recipes
 from nullform_codegen.cases.selftest import selftest_cases
 from nullform_codegen.emit.code import Code
 from nullform_codegen.kinds.iq import recipes
-from nullform_codegen.kinds.iq.campaign import branches_ruled_out, iq_cases
+from nullform_codegen.kinds.iq.campaign import branches_ruled_out, iq_cases, refusal_cases
 from nullform_codegen.kinds.iq.carrier_study import (
     CarrierStudy,
     errors_of_demodulation,
@@ -93,6 +93,12 @@ class _IqCampaign(Campaign):
         test = known_beacon(self.plan)
         answers = range(test.waiting_outputs, test.waiting_outputs + len(test.answers))
         return selftest_cases(self.plan, seed, answers, _OWN_FAULTS)
+
+    def refusal_cases(self, seed: int, is_for_board: bool = False) -> Iterator[Case]:
+        if self.plan.can_refuse_lock:
+            yield from refusal_cases(
+                self.plan, seed, recipes.RecipeCase if is_for_board else IqCase
+            )
 
     def recipes_of(self, counts: WordArray) -> Recipes:
         return recipes.recipes_of(self.plan, counts)

@@ -1,7 +1,9 @@
 """The generated C on this computer: compiled, loaded through cffi, and driven with numpy arrays."""
 
 import copy
+import itertools
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, cast
@@ -10,8 +12,11 @@ import cffi
 import numpy as np
 from numpy.typing import ArrayLike
 
+from nullform.arrays import BoolArray, IntArray, WordArray
+from nullform.autotrack.constants import Mode
+from nullform.autotrack.integer import Command
 from nullform.errors import InputError, blame
-from nullform.receiver.calibration import RECORD_BYTES
+from nullform.receiver.calibration import RECORD_BYTES, Calibration
 from nullform.receiver.outputs import OUTPUT_FIELDS, Outputs
 from nullform_codegen.emit.code import Code
 from nullform_codegen.emit.render import render
@@ -44,6 +49,15 @@ _DECLARATIONS = """
         bool (*output_steps)(const void *rx, uint8_t *steps);
     };
     const struct library *harness_library(void);
+    typedef struct { int32_t az_udeg, el_udeg; uint8_t mode, fault; } command_t;
+    struct autotrack_library {
+        size_t state_bytes;
+        void (*init)(void *at);
+        void (*track)(void *at);
+        void (*update)(void *at, void *rx, const output_t *out, command_t *command);
+        void (*steer)(void **rx, void **at, size_t antennas, const sample_t *frames, int32_t *rows);
+    };
+    const struct autotrack_library *harness_autotrack(void);
 """
 _OUTPUT_DTYPE = np.dtype(
     list(zip(OUTPUT_FIELDS, ("i4", "i4", "u4", "u2"), strict=True)), align=True
@@ -202,6 +216,12 @@ class CompiledReceiver:
         status = {name: each / 100 for name, each in zip(columns, figures, strict=False)}
         return Outputs(e1, e2, level, flags, steps if self.plan.agc else None, **status)
 
+    def autotrack(self) -> "CompiledAutotrack":
+        """A new autotrack behind this receiver."""
+        if not self._layout.autotrack:
+            raise InputError("this receiver has no autotrack, since its design has no sensor.")
+        return CompiledAutotrack(self)
+
     def _require_agc(self) -> None:
         if self.plan.agc is None:
             raise InputError("this receiver has no AGC, since its design has no [agc].")
@@ -210,3 +230,51 @@ class CompiledReceiver:
         """The words, and how many samples they hold."""
         pointer = self._ffi.from_buffer("sample_t[]", self.plan.words.checked(samples).data)
         return pointer, math.ceil(len(pointer) / self.plan.words.stride)
+
+
+class CompiledAutotrack:
+    """One trx_autotrack_t. The methods are the C functions, less their prefix."""
+
+    def __init__(self, receiver: CompiledReceiver) -> None:
+        self.receiver, self._ffi = receiver, receiver._ffi
+        self._c = receiver._library.harness_autotrack()
+        self._state = self._ffi.new("uint64_t[]", self._c.state_bytes // 8 + 1)
+        self.init()
+
+    def init(self) -> None:
+        self._c.init(self._state)
+
+    def track(self) -> None:
+        self._c.track(self._state)
+
+    def update(self, output: OutputTuple | None) -> Command:
+        out = self._ffi.new("output_t *", tuple(output)) if output is not None else self._ffi.NULL
+        command: Any = self._ffi.new("command_t *")
+        self._c.update(self._state, self.receiver._state, out, command)
+        return Command(command.az_udeg, command.el_udeg, Mode(command.mode), command.fault)
+
+
+class CompiledBank:
+    """Receivers with their autotracks, which one call of the C gives a frame each."""
+
+    def __init__(self, autotracks: Sequence[CompiledAutotrack], steers: bool = True) -> None:
+        self.autotracks, self._steers = list(autotracks), steers
+        self._ffi, self._c = autotracks[0]._ffi, autotracks[0]._c
+        self.keep(np.ones(len(autotracks), bool))
+
+    def keep(self, chosen: BoolArray) -> None:
+        kept = self.autotracks = list(itertools.compress(self.autotracks, chosen))
+        self._receivers = self._ffi.new("void *[]", [each.receiver._state for each in kept])
+        self._states = self._ffi.new("void *[]", [each._state for each in kept])
+        self._rows = np.zeros((len(kept), 8), np.int32)
+
+    def feed(self, frames: WordArray) -> IntArray:
+        samples, count = self.autotracks[0].receiver._buffer(frames)
+        assert count == len(self._rows) * self.autotracks[0].receiver.plan.frame_samples
+        rows = self._ffi.from_buffer("int32_t[]", self._rows.data)
+        states = self._states if self._steers else self._ffi.NULL
+        self._c.steer(self._receivers, states, len(self._rows), samples, rows)
+        return self._rows.astype(np.int64)
+
+    def calibration(self) -> Calibration:
+        return Calibration.from_record(self.autotracks[0].receiver.read_calibration())

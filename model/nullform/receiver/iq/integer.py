@@ -146,6 +146,13 @@ class IqModel(Model):
         if capture := self.capture:
             capture.search(self.spurs)
 
+    def refuse_lock(self) -> None:
+        """The lock is put on trial, with one check left."""
+        track = self.track if self.is_locked else None
+        if track and track.monitor and self.spurs and not track.monitor.has_shown_modulation:
+            self.spurs.add(track.nco.bin)
+            track.monitor.trial_checks = 1
+
     def _acquisition(
         self, offsets: IntArray, last_bin: int | None = None, last_updates: int = 0
     ) -> _Acquisition:

@@ -90,7 +90,7 @@ class Monitor:
         is_due = self.rivals > 0 or self.checks >= self.schedule.period_checks
         if has_fallen or (is_due and not self.capture):
             purpose = Purpose.MODULATED_BEACON if is_modulated else Purpose.SILENT_BEACON
-            purpose = purpose if self._has_shown_modulation else Purpose.SILENT_LOCK
+            purpose = purpose if self.has_shown_modulation else Purpose.SILENT_LOCK
             purpose = Purpose.ANY_LINE if consistency.hold_checks else purpose
             plan, calls, dither = self.schedule.plan, self.schedule.calls, self._dither.start()
             self.capture = SignCapture(plan, self._offsets, dither, purpose, calls, nco_bin)
@@ -98,16 +98,16 @@ class Monitor:
         return is_kept
 
     @property
-    def _has_shown_modulation(self) -> bool:
+    def has_shown_modulation(self) -> bool:
         return self.modulated_checks == SHOWN_CHECKS
 
     def _follow(self, is_modulated: bool) -> bool:
         """Return False as a trial fails."""
-        if not self._has_shown_modulation:
+        if not self.has_shown_modulation:
             self.modulated_checks = self.modulated_checks + 1 if is_modulated else 0
-            if self._has_shown_modulation:  # the spurs can now be learnt
+            if self.has_shown_modulation:  # the spurs can now be learnt
                 self.checks = self.schedule.period_checks
-        trial = 0 if self._has_shown_modulation else self.trial_checks
+        trial = 0 if self.has_shown_modulation else self.trial_checks
         self.trial_checks = max(trial - 1, 0)
         return trial != 1
 
@@ -118,7 +118,7 @@ class Monitor:
             return False
         fade = self.highest_level - self.captured_level
         has_faded = found.excess_centidb < RIVAL_CENTIDB + fade
-        has_modulation = self._has_shown_modulation or consistency.is_modulated
+        has_modulation = self.has_shown_modulation or consistency.is_modulated
         is_beacon = consistency.hold_checks == 0 and (has_faded or has_modulation or found.is_spur)
         self.rivals = 0 if is_beacon else rivals + 1
         dwell_samples = plan.settings.samples_per_dwell

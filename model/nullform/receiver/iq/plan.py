@@ -60,6 +60,10 @@ class IqPlan(RadioPlan):
         return Schedule(self.coherent) if self.carrier.monitor_s else None
 
     @property
+    def can_refuse_lock(self) -> bool:
+        return self.monitor is not None
+
+    @property
     def checks_for_repeats(self) -> bool:
         return self.settings.integrity_monitor and self.is_dithered
 

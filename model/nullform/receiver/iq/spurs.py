@@ -55,6 +55,11 @@ class Spurs:
             each and abs(each - index) <= SKIRT_BINS for each in self.bins
         )
 
+    def add(self, index: int) -> None:
+        near = (n for n, each in enumerate(self.bins) if abs(each - index) <= PEAK_BINS)
+        del self.bins[next(near, -1)]
+        self.bins.insert(0, index)
+
     def to_weigh(self, found: Found, purpose: Purpose, locked_bin: int) -> list[Peak]:
         """A beacon is not left for a weaker line, which may be a neighbour's."""
         if purpose not in (Purpose.SILENT_LOCK, Purpose.SILENT_BEACON):
@@ -102,9 +107,7 @@ class Spurs:
 
     def _learn(self, spurs: list[int], beacon_bin: int) -> None:
         for index in spurs:
-            near = (n for n, each in enumerate(self.bins) if abs(each - index) <= PEAK_BINS)
-            del self.bins[next(near, -1)]
-            self.bins.insert(0, index)
+            self.add(index)
         self.bins = [each * (abs(each - beacon_bin) > SKIRT_BINS) for each in self.bins]
 
     def _modulation(self, quadrants: IntArray, index: int) -> int:

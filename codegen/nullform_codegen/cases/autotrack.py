@@ -1,0 +1,275 @@
+"""The autotrack's test cases. Its stages last for seconds, so each decision is set up by hand."""
+
+import bisect
+import cmath
+import copy
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from nullform.autotrack.arithmetic import TURN
+from nullform.autotrack.constants import DB, MAX_PROBES, ONE, POINTS, Constants, Fault
+from nullform.autotrack.integer import AXIS_MEMBERS, MEMBERS, Autotrack, Stage
+from nullform.autotrack.probe import UNSEEN, Verdict
+from nullform.receiver.calibration import Calibration
+from nullform.receiver.plan import Flag, ReceiverPlan
+from nullform_codegen.cases.case import Case
+from nullform_codegen.emit.autotrack import IdleReceiver
+from nullform_codegen.runners.harness import AutotrackOp
+
+_WORDS = [*(f"{axis}.{name}" for axis in ("az", "el") for name in AXIS_MEMBERS), *MEMBERS]
+_CHECK = len(_WORDS)
+_IS_MISSED, _GAIN_BITS, _UNSTEADY = 2**16, 17, 256
+_RANDOM_STATES, _RANDOM_TURNS = 150, 24
+_Output = tuple[int, int, int, int] | None
+
+
+@dataclass(frozen=True)
+class _Trial:
+    """Members to set, any points of a probe, and then an output with its attenuation."""
+
+    members: dict[str, int] = field(default_factory=dict)
+    output: _Output = (0, 0, 1000, 0)
+    points: list[list[int]] | None = None
+    steps: int | None = 0
+
+
+class AutotrackCase(Case):
+    result_names = Case.result_names | {
+        AutotrackOp.AUTOTRACK_SELFTEST: "self-test passed",
+        AutotrackOp.TURN_PSI: "the turn of ψ taken",
+    }
+    word_names = Case.word_names | {
+        AutotrackOp.AUTOTRACK_UPDATE: (
+            *("az_udeg", "el_udeg", "mode", "fault", "the autotrack's check word"),
+            *("cos ψ", "sin ψ", "the checksum of the probe's points"),
+        )
+    }
+
+    def __init__(self, plan: ReceiverPlan, constants: Constants, name: str) -> None:
+        super().__init__(plan, name)
+        self._receiver, self._updates = IdleReceiver(plan.calibration), 0
+        self.model = Autotrack(constants, self._receiver)
+        self.call(AutotrackOp.AUTOTRACK_INIT)
+
+    def call(self, op: AutotrackOp, start: int = 0, count: int = 0, expected: int = 0) -> None:
+        self._calls.append(np.array([[op, start % TURN, count % TURN, expected, self._updates]]))
+
+    def track(self) -> None:
+        self.model.track()
+        self.call(AutotrackOp.AUTOTRACK_TRACK)
+
+    def turn_psi(self, cos_turn: int, sin_turn: int) -> None:
+        turned = None if self._lost else self.calibration.turned(cos_turn, sin_turn)
+        self.calibration = turned or self.calibration
+        self.call(AutotrackOp.TURN_PSI, cos_turn, sin_turn, turned is not None)
+
+    def run(self, trial: _Trial, is_sealed: bool = True) -> None:
+        """Unless the state is sealed with its check word, the trial's members are an SEU."""
+        model = self.model
+        before, check = _state_of(model), model.check_word
+        _set_up(model, trial)
+        model.is_damaged = not is_sealed and model.check_word != check
+        after = _state_of(model)
+        after[_CHECK] = after[_CHECK] if is_sealed else check
+        for index, (old, new) in enumerate(zip(before, after, strict=True)):
+            if old != new:
+                self.call(AutotrackOp.AUTOTRACK_SET, index, new)
+        e1, e2, level, flags = trial.output or (0, 0, 0, _IS_MISSED)
+        gain = _UNSTEADY if trial.steps is None else trial.steps
+        self.call(AutotrackOp.AUTOTRACK_OUTPUT, e1, e2)
+        self.call(AutotrackOp.AUTOTRACK_UPDATE, level, flags | gain << _GAIN_BITS)
+        command, psi = model.update(trial.output), self._receiver.calibration
+        points = sum(n * each for n, each in enumerate(_state_of(model)[_CHECK + 1 :], 1))
+        row = [*command, model.check_word, psi.cos_psi, psi.sin_psi, points]
+        self._outputs.append(np.array([row]).astype(np.int32).astype(np.int64))
+        self._updates += 1
+
+    def run_both_sides(self, trial_at: Callable[[int], _Trial], low: int, high: int) -> None:
+        """The values on each side of the first at which the autotrack decides otherwise."""
+
+        def decision(value: int) -> tuple[int, ...]:
+            model = replace(self.model, receiver=copy.copy(self._receiver))
+            model.axes, model.at = (
+                (copy.copy(model.axes[0]), copy.copy(model.axes[1])),
+                copy.copy(model.at),
+            )
+            _set_up(model, trial := trial_at(value))
+            model.update(trial.output)
+            at = model.at
+            return at.stage, at.verdict, at.is_flat, at.has_failed, at.streak, model.axes[0].memory == 0
+
+        at_first = decision(low)
+        change = low + bisect.bisect(range(low, high), False, key=lambda n: decision(n) != at_first)
+        for value in (change - 1, change):
+            self.run(trial_at(value))
+
+
+def _state_of(model: Autotrack) -> list[int]:
+    return [*model.words, model.check_word, *(each for point in model.points for each in point)]
+
+
+def _set_up(model: Autotrack, trial: _Trial) -> None:
+    for name, value in trial.members.items():
+        axis, _, member = name.rpartition(".")
+        setattr(model.axes[axis == "el"] if axis else model.at, member, int(value))
+    model.points = [list(point) for point in trial.points or model.points]
+    assert isinstance(model.receiver, IdleReceiver)
+    model.receiver.steps = trial.steps
+
+
+def autotrack_cases(plan: ReceiverPlan, constants: Constants, seed: int) -> Iterator[Case]:
+    rng = np.random.default_rng(seed)
+    yield transitions(plan, constants)
+    yield _any_states(AutotrackCase(plan, constants, "any state of the autotrack"), rng)
+    yield _turns(AutotrackCase(plan, constants, "turns of ψ"), rng)
+    case = AutotrackCase(plan, constants, "the autotrack's self-test")
+    case.call(AutotrackOp.AUTOTRACK_SELFTEST, expected=1)
+    yield case
+
+
+def transitions(plan: ReceiverPlan, k: Constants) -> Case:
+    """Each row of the table in trx_autotrack.c, from both sides of each threshold."""
+    case = AutotrackCase(plan, k, "the autotrack's transitions")
+    for trial in (_Trial(), _Trial(output=None), _Trial(steps=None)):
+        case.run(trial)
+    case.track()
+    case.run(_Trial(output=(plan.output_one // 8, -plan.output_one // 5, 900, 0)))
+    for trial in _timers(k):
+        case.run(trial)
+    for sweep in (*_verdicts(k), *_tracking(plan, k)):
+        case.run_both_sides(*sweep)
+    return case
+
+
+def _in(stage: Stage, output: _Output = (0, 0, 1000, 0), /, **members: int) -> _Trial:
+    """The members that are not given are 0. One that starts with az_ or el_ is that axis's."""
+    named = {(f"{n[:2]}.{n[3:]}" if n[:3] in ("az_", "el_") else n): v for n, v in members.items()}
+    return _Trial(dict.fromkeys(_WORDS, 0) | {"stage": stage, "count": 1} | named, output)
+
+
+def _timers(k: Constants) -> Iterator[_Trial]:
+    none, turn = (0, 0, 5, Flag.NO_BEACON.value), POINTS * k.point_outputs
+    spiral, lead = k.spiral_outputs + k.lag_outputs, k.lag_outputs + turn // 4
+    moving = {"az_anchor": k.leash // 3, "el_memory": k.max_memory // 5}
+    for side in (-1, 0):
+        yield _in(Stage.SPIRAL, count=spiral + side, peak_count=spiral // 3, peak_level=ONE)
+        yield _in(Stage.SPIRAL, none, count=spiral + side, verdict=Verdict.NO_RESPONSE)
+        yield _in(Stage.SPIRAL, count=k.slow_pace * spiral + side, is_slow=1)
+        absence = k.coast_outputs + k.spiral_outputs - 1 + side
+        yield _in(Stage.SPIRAL, none, count=spiral, absence=absence, **moving)
+        for count in (lead, lead + k.point_outputs, lead + turn, lead + 2 * turn - 1):
+            for output in (none, (17, -23, 1200, 0)):
+                yield _in(Stage.PROBE, output, count=count + side, base_level=25 * DB)
+        yield _in(Stage.PROBE, none, count=lead + turn, streak=-turn - side)
+        yield _in(
+            Stage.PROBE, none, count=lead + turn + side, streak=-turn, absence=k.coast_outputs
+        )
+        yield _in(Stage.PULL_IN, (40, 50, 1000, 0), count=k.lag_outputs + 1 + side)
+        yield _in(Stage.PULL_IN, count=k.pull_in_outputs + side)
+        yield _in(Stage.SETTLE, count=k.settle_outputs + side, fault=Fault.MIRRORED)
+        yield _in(Stage.VOUCHED, none, count=k.settle_outputs + side)
+        yield _in(Stage.TRACK, none, streak=-k.max_missed - side)
+        yield _in(Stage.TRACK, dither_count=k.window_outputs - 1 + side, has_failed=1)
+        yield _in(Stage.COAST, streak=k.max_missed + side, **moving)
+        yield _in(Stage.COAST, streak=k.max_missed, absence=k.blink_outputs - 1 + side)
+        yield _in(Stage.COAST, none if side else (0, 0, 9, 0), absence=k.coast_outputs)
+        yield _in(Stage.COAST, none, absence=k.coast_outputs - 1 + side)
+        yield _in(Stage.FAULT, count=k.retry_outputs + side, absence=k.coast_outputs - 1)
+        yield _in(Stage.FAULT, count=k.retry_outputs, absence=k.coast_outputs - 1 + side)
+        yield _in(Stage.FAULT, fault=Fault.CALIBRATION_LOST, streak=k.max_missed + side)
+    for flag in (*Flag, Flag.NO_BEACON | Flag.INCONSISTENT):
+        for stage in (Stage.SPIRAL, Stage.TRACK):
+            yield _in(stage, (9, 9, 1000, flag.value), peak_count=1)
+
+
+_Sweep = tuple[Callable[[int], _Trial], int, int]
+
+
+def _probed(
+    k: Constants, wanted: complex = 1024, mirrored: complex = 0, rest: complex = 0, /, **members: int
+) -> _Trial:
+    """`rest` is a steady error, plus j times one of the third harmonic."""
+    tilt, points = members.pop("tilt", 0), []
+    for n, (cos, sin) in enumerate(k.probe_phasors):
+        u = complex(cos, sin) / 1024
+        error = mirrored * u.conjugate() - wanted * u + rest.real + rest.imag * u**3
+        points.append([round(error.real), round(error.imag), round(tilt * (u.real - u.imag)) + n])
+    return replace(_in(Stage.SURVEY if tilt else Stage.JUDGE, is_flat=1, **members), points=points)
+
+
+def _verdicts(k: Constants) -> Iterator[_Sweep]:
+    yield lambda n: _probed(k, n, verdict=Verdict.NO_RESPONSE), 0, 250
+    yield lambda n: _probed(k, n), 250, 1024
+    yield lambda n: _probed(k, n), 1024, 3000
+    yield lambda n: _probed(k, 1024, n), 0, 1024
+    yield lambda n: _probed(k, n, 1024j, verdict=Verdict.MIRRORED), 0, 1024
+    yield lambda n: _probed(k, 1024, 0, 1j * n), 0, 1024
+    yield lambda n: _probed(k, 1024, 0, n), 0, 2048
+    yield lambda n: _probed(k, 1024, 0, n, is_pulled_in=1), 0, 1024
+    yield lambda n: _probed(k, tilt=n), 1, 400
+    yield lambda n: _probed(k, probes=n), 0, 2 * MAX_PROBES
+    yield lambda n: _probed(k, probes=MAX_PROBES, is_pulled_in=n, verdict=Verdict.MAIN_LOBE), 0, 2
+    yield lambda n: _probed(k, cmath.rect(1024, n / 1000), is_pulled_in=1), 0, 999
+    yield lambda n: _probed(k, cmath.rect(1024, -n / 1000), is_pulled_in=1), 0, 999
+    gapped = _probed(k, tilt=2000)
+    assert gapped.points
+    gapped.points[0][2] = gapped.points[5][2] = UNSEEN
+    yield lambda _: gapped, 0, 1
+    yield lambda n: _in(Stage.JUDGE, is_flat=n, az_uphill=k.max_uphill, el_uphill=-77), 0, 2
+
+
+def _tracking(plan: ReceiverPlan, k: Constants) -> Iterator[_Sweep]:
+    least, _, most = k.dither_sizes
+    ending = {"dither_count": k.window_outputs - 1, "dither_size": most, "roughness": least}
+    yield lambda n: _in(Stage.TRACK, in_phase=n, **ending), 0, most
+    yield lambda n: _in(Stage.TRACK, in_phase=n, has_failed=1, **ending), most, ONE
+    yield lambda n: _in(Stage.TRACK, in_phase=most, quadrature=-n, **ending), 0, most
+    moving = {"az_rate": k.max_memory, "el_rate": -k.max_memory}
+    yield lambda n: _in(Stage.TRACK, (n, 0, 1000, 0), **moving), 0, plan.output_one
+    yield lambda n: _in(Stage.TRACK, (0, n, 1000, 0), **moving), 0, plan.output_one
+    yield lambda n: _in(Stage.TRACK, held_level=n, **moving), 0, ONE
+    yield lambda n: _in(Stage.SHUN, held_level=n, streak=k.max_missed), 0, ONE
+    yield lambda n: _in(Stage.TRACK, held_level=ONE, az_aim=n), 0, k.travel
+    yield lambda n: _in(Stage.TRACK, (0, 0, 1000, Flag.CLIPPED.value), el_aim=-n), 0, k.travel
+
+
+def _any_states(case: AutotrackCase, rng: np.random.Generator) -> Case:
+    """A few members change at a time. Every third change is an SEU, and the others are sealed."""
+    most_steps = case.plan.agc.most_steps if case.plan.agc else 0
+
+    def any_words(count: int, bits: int) -> list[int]:
+        words = rng.integers(-(2**bits), 2**bits, count) >> rng.integers(0, bits, count)
+        return list(words.tolist())
+
+    for n in range(_RANDOM_STATES):
+        names, is_sealed = rng.choice(_WORDS, 3).tolist(), n % 3 > 0
+        members = dict(zip(names, any_words(3, 30 if is_sealed else 31), strict=True))
+        members |= {"stage": rng.integers(-1, len(Stage) + 1).item()} if is_sealed else {}
+        e1, e2, level = any_words(3, 31)
+        points = np.reshape(any_words(3 * POINTS, 15), (-1, 3)).tolist() if n % 12 == 1 else None
+        members |= {"stage": Stage.SURVEY + n // 12 % 2} if points else {}
+        steps = rng.integers(most_steps + 1).item()
+        case.run(_Trial(members, (e1, e2, level % TURN, 0), points, steps), is_sealed)
+    case.run(_Trial({"az.command_1": 12345}), is_sealed=False)
+    case.model.is_damaged = True
+    case.call(AutotrackOp.AUTOTRACK_SET, _CHECK, ~case.model.check_word)
+    case.track()
+    case.run(_Trial())
+    return case
+
+
+def _turns(case: AutotrackCase, rng: np.random.Generator) -> Case:
+    """Turns near a length of 1 are taken, unless the calibration is damaged."""
+    case.calibrate(Calibration.from_psi(-123.4, 7).record())
+    sizes = rng.choice([0.9, 0.98, 1, 1.02, 1.1], _RANDOM_TURNS)
+    turns = ONE * sizes * np.exp(2j * np.pi * rng.random(_RANDOM_TURNS))
+    extremes = [(0, 0), (ONE, 0), (0, -ONE), (2**31 - 1, -(2**31)), (-(2**31), 2**31 - 1)]
+    for cos_turn, sin_turn in [*((int(each.real), int(each.imag)) for each in turns), *extremes]:
+        case.turn_psi(cos_turn, sin_turn)
+        case.read_calibration()
+    case.damage_calibration(3)
+    case.turn_psi(0, ONE)
+    case.read_calibration()
+    return case

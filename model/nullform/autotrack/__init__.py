@@ -1,0 +1,1 @@
+"""The autotrack: from a receiver's outputs to the antenna's commands."""

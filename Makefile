@@ -12,6 +12,7 @@ run: $(VENV)/.installed
 # Needs cmake, gcc-arm-none-eabi and qemu-system-arm.
 firmware: $(VENV)/.installed
 	cd examples/firmware && PATH="$(CURDIR)/$(BIN):$$PATH" cmake --workflow --preset run
+	cd examples/firmware && PATH="$(CURDIR)/$(BIN):$$PATH" cmake --workflow --preset autotrack
 
 # The quick tier needs only Python and gcc, so nothing in it may be skipped.
 test: $(VENV)/.installed-dev
@@ -35,6 +36,7 @@ bench: $(VENV)/.installed-dev
 	$(BIN)/python benchmarks/proofs.py
 	$(BIN)/python benchmarks/receivers.py
 	$(BIN)/python benchmarks/integrity.py
+	$(BIN)/python benchmarks/autotrack.py
 	$(BIN)/python benchmarks/coherent.py
 	$(BIN)/python benchmarks/coherent_cost.py
 	$(BIN)/python benchmarks/radio.py

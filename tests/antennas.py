@@ -42,11 +42,13 @@ RECEIVERS = {
             "adc_bits": 16,
             "frames_per_output": 50,
         },
-        "carrier": {"search_hz": 5000, "max_rate_hz_s": 10, "threshold_dbhz": 33},
+        "carrier": {"search_hz": 9000, "max_rate_hz_s": 10, "threshold_dbhz": 33},
         "front_end": {"cn0_dbhz": 66, "level_dbfs": -12},
     },
 }
-CARRIER_HZ, SPUR_HZ = 1730.0, -2890.0
+CARRIER_HZ, SPUR_HZ = 5730.0, -6890.0
+NOISY_DB = {"diode": -20.0, "AGC": -20.0, "I/Q": -27.0}
+"""At these levels an output's noise is 0.05."""
 _NOISE = np.random.default_rng(0).standard_normal(2**23, np.float32).view(np.complex64) / 2**0.5
 
 
@@ -75,7 +77,7 @@ def in_disc(rng, count, radius, inner=0.0):
 
 @dataclass
 class Fleet:
-    """Change any member between runs. Levels are from the design's, and may be functions of time."""
+    """Change any member between runs. A level is from the design's, and may vary with time."""
 
     count: int
     sensor: str = "paper"
@@ -113,7 +115,10 @@ class Fleet:
 
     @property
     def psi_error_deg(self):
-        found = [nullform.Calibration.from_record(it.receiver.read_calibration()) for it in self.autotracks]
+        found = [
+            nullform.Calibration.from_record(it.receiver.read_calibration())
+            for it in self.autotracks
+        ]
         error_deg = np.array([each.psi_deg for each in found]) - self.tracker.solution.psi_deg
         return (error_deg + np.degrees(self.psi_rad) + 180) % 360 - 180
 
@@ -129,13 +134,17 @@ class Fleet:
     def _step(self):
         """The motor is an output late, and then closes half its error in each."""
         top = DRIVE_PER_S * OUTPUT_S
-        self._motor = self._motor + ((self._late - self._motor) / 2).view(float).clip(-top, top).view(complex)
+        self._motor = self._motor + ((self._late - self._motor) / 2).view(float).clip(
+            -top, top
+        ).view(complex)
         play = (self.dish - self._motor).view(float).clip(-BACKLASH / 2, BACKLASH / 2)
         self.dish, self._late = self._motor + play.view(complex), self.command
         self.time_s, self.beacon = self.time_s + OUTPUT_S, self.beacon + self.speed * OUTPUT_S
         level_db = self.level_db(self.time_s) if callable(self.level_db) else self.level_db
         states = self._states(self.beacon - self.dish, level_db)
-        others = self.neighbour and self._states(self.beacon + self.neighbour[0] - self.dish, self.neighbour[1])
+        others = self.neighbour and self._states(
+            self.beacon + self.neighbour[0] - self.dish, self.neighbour[1]
+        )
         for _ in range(self.tracker.plan.settings.frames_per_output):
             rows = self._bank.feed(self._frame(states, others))
         self._steps, self.faults = rows[:, 3], rows[:, 7]
@@ -149,7 +158,9 @@ class Fleet:
         ratio = difference / np.where(total == 0, 1, total)
         ratio = {"dead": 0, "blind": ratio.real, "mirrored": ratio.conj(), None: ratio}[self.fault]
         coupled = 0.5 * ratio * np.exp(1j * self.psi_rad)
-        voltages = (total * 10 ** (level_db / 20))[:, None] * (1 + coupled[:, None] * 1j ** np.arange(4))
+        voltages = (total * 10 ** (level_db / 20))[:, None] * (
+            1 + coupled[:, None] * 1j ** np.arange(4)
+        )
         return voltages[:, list(self.tracker.plan.states)].astype(np.complex64).repeat(8, axis=1)
 
     def _frame(self, voltage, others):
@@ -157,7 +168,9 @@ class Fleet:
         time_s = (self._samples + np.arange(voltage.shape[1])) / rate_hz
         self._samples += voltage.shape[1]
         if others is not None:  # the two oscillators are not in step
-            voltage = voltage + others * np.exp(2j * np.pi * time_s * rate_hz / 8).astype(np.complex64)
+            voltage = voltage + others * np.exp(2j * np.pi * time_s * rate_hz / 8).astype(
+                np.complex64
+            )
         if is_iq := self.receiver == "I/Q":
             voltage = voltage * np.exp(2j * np.pi * CARRIER_HZ * time_s).astype(np.complex64)
         if self.spur_db is not None:
@@ -185,3 +198,58 @@ def acquisitions(count, sensor="paper", receiver="diode", seconds=150, **more):
     fleet.psi_rad = fleet.rng.uniform(-np.pi, np.pi, count)
     fleet.fade(-20, 10)
     return fleet, *fleet.run(seconds, FAULT if fleet.fault else TRACK)
+
+
+def tracking(count, receiver="diode", level_db=-20.0, speed=0.02, seconds=20.0, **more):
+    """It has been told to track a beacon that drifts, and has learnt the rate."""
+    fleet = Fleet(count, receiver=receiver, level_db=level_db, **more)
+    fleet.speed = in_disc(fleet.rng, count, speed, speed)
+    return fleet.vouched(seconds)
+
+
+def phasing_errors_deg(count, receiver="diode", **more):
+    """After an acquisition at an output noise of 0.05."""
+    fleet = Fleet(count, receiver=receiver, level_db=NOISY_DB[receiver], **more)
+    fleet.beacon, fleet.speed = in_disc(fleet.rng, count, 3), in_disc(fleet.rng, count, 0.02, 0.02)
+    fleet.psi_rad = fleet.rng.uniform(-np.pi, np.pi, count)
+    fleet.run(90, TRACK)
+    return abs(fleet.psi_error_deg)
+
+
+def upset_s(count, change, receiver="diode", seconds=20.0, **more):
+    """How long each stays in TRACK after the modulator dies, or ψ jumps by so many degrees."""
+    fleet = tracking(count, receiver, seconds=seconds, **more)
+    if change == "dead":
+        fleet.fault = change
+    else:
+        fleet.psi_rad += np.radians(change)
+    return fleet, first_s(fleet.run(15)[0] != TRACK)
+
+
+def outage(count, receiver="diode", **more):
+    """The modes through an outage of 10 s, and then each one's time to track again."""
+    fleet = tracking(count, receiver, -10.0, 0.1, range_db=20, **more)
+    fleet.level_db = -90.0
+    modes = fleet.run(10)[0]
+    fleet.level_db = -10.0
+    after, offsets = fleet.run(30, TRACK)
+    assert abs(offsets[after == TRACK]).max() < 0.3
+    return modes, first_s(after == TRACK)
+
+
+def beside_a_spur(count, spur_db, **more):
+    fleet = Fleet(count, receiver="I/Q", level_db=-10.0, spur_db=spur_db - 10, **more)
+    fleet.beacon = in_disc(fleet.rng, count, 3)
+    fleet.psi_rad = fleet.rng.uniform(-np.pi, np.pi, count)
+    return fleet, *fleet.run(240, TRACK)
+
+
+def beside_a_neighbour(count, place, fade_s, db_per_s=100.0):
+    """Its beacon is 12 dB down, and ours fades by 15. Give the offsets 25 s after the fade."""
+    fleet = tracking(count, level_db=0.0, range_db=20)
+    fleet.neighbour = place, -12.0
+    fleet.run(10)
+    start_s = fleet.time_s
+    fleet.level_db = lambda t: -min(15, db_per_s * (t - start_s)) * (t < start_s + fade_s)
+    modes, offsets = fleet.run(fade_s)
+    return modes, offsets, fleet.run(25)[1][-1]

@@ -1,5 +1,6 @@
 """The example firmware, built by CMake and run on an emulated board."""
 
+import re
 import shutil
 import subprocess
 from pathlib import Path
@@ -73,6 +74,21 @@ def test_the_dma_handler_recovers_from_a_lost_block_and_would_not_without_the_ca
     status, _ = cmake("--build", "--preset", "run")
     assert status != 0
     assert abs(logged("dma_board.csv")[-1, 2] - e2) > 0.3 * abs(e2)
+
+
+def test_the_autotrack_closes_the_loop_and_fails_if_the_drive_is_reversed(copied):
+    status, printed = cmake("--workflow", "--preset", "autotrack")
+    assert status == 0 and "warning:" not in printed.replace("qemu-system-arm: warning:", ""), (
+        printed
+    )
+    modes = re.findall(r"(?m)^([A-Z]+),\d+,(-?\d+),(-?\d+),", printed)
+    assert [mode for mode, _, _ in modes] == ["SEARCH", "CONFIRM", "TRACK"]
+    assert np.array(modes[-1][1:], float) / 184_000 == pytest.approx([1.7, -1.1], abs=0.05)
+
+    edit("main_autotrack.c", "(command.az_udeg, command", "(-command.az_udeg, command")
+    edit("main_autotrack.c", "MAX_OUTPUTS 100000", "MAX_OUTPUTS 2000")
+    status, printed = cmake("--build", "--preset", "autotrack")
+    assert status != 0 and "FAULT," in printed and "TRACK," not in printed
 
 
 def test_it_fails_when_the_firmware_is_wrong(first_run):

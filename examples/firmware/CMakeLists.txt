@@ -29,7 +29,14 @@ add_executable(tracker.elf main.c board_adc.c log.c)
 add_executable(tracker_dma.elf main_dma.c board_dma.c board_adc.c log.c)
 add_executable(harness.elf EXCLUDE_FROM_ALL main_harness.c)
 target_link_libraries(harness.elf PRIVATE trx_harness)
-foreach(program tracker.elf tracker_dma.elf harness.elf)
+set(programs tracker.elf tracker_dma.elf harness.elf)
+
+# A design with a sensor and [autotrack] also gives its antenna as a table, to close the loop on.
+if(EXISTS "${CMAKE_CURRENT_BINARY_DIR}/generated/example/trx_antenna.h")
+    add_executable(autotrack.elf EXCLUDE_FROM_ALL main_autotrack.c antenna.c log.c)
+    list(APPEND programs autotrack.elf)
+endif()
+foreach(program ${programs})
     target_sources(${program} PRIVATE board.c startup.c)
     target_link_libraries(${program} PRIVATE trx_receiver gcc)
     target_link_options(${program} PRIVATE -nostdlib -Wl,--gc-sections
@@ -45,6 +52,13 @@ add_custom_target(harness
     DEPENDS harness.elf
     USES_TERMINAL
     VERBATIM)
+
+if(TARGET autotrack.elf)
+    add_custom_target(autotrack
+        COMMAND "${QEMU}" ${board} -serial stdio -kernel $<TARGET_FILE:autotrack.elf>
+        DEPENDS autotrack.elf
+        VERBATIM)
+endif()
 
 # Runs each program, and holds its log against the model. -icount ties the timer to the
 # instructions, so that every run is the same.

@@ -98,7 +98,14 @@ class AutotrackCase(Case):
             _set_up(model, trial := trial_at(value))
             model.update(trial.output)
             at = model.at
-            return at.stage, at.verdict, at.is_flat, at.has_failed, at.streak, model.axes[0].memory == 0
+            return (
+                at.stage,
+                at.verdict,
+                at.is_flat,
+                at.has_failed,
+                at.streak,
+                model.axes[0].memory == 0,
+            )
 
         at_first = decision(low)
         change = low + bisect.bisect(range(low, high), False, key=lambda n: decision(n) != at_first)
@@ -179,6 +186,10 @@ def _timers(k: Constants) -> Iterator[_Trial]:
         yield _in(Stage.FAULT, count=k.retry_outputs + side, absence=k.coast_outputs - 1)
         yield _in(Stage.FAULT, count=k.retry_outputs, absence=k.coast_outputs - 1 + side)
         yield _in(Stage.FAULT, fault=Fault.CALIBRATION_LOST, streak=k.max_missed + side)
+    unseen = [[0, 0, UNSEEN]] * POINTS
+    yield replace(_in(Stage.PROBE, count=lead + turn + k.point_outputs - 1), points=unseen)
+    yield _in(Stage.TRACK, (2**23, 0, 1000, 0), az_rate=2 * k.max_memory)
+    yield _in(Stage.COAST, held_level=ONE)
     for flag in (*Flag, Flag.NO_BEACON | Flag.INCONSISTENT):
         for stage in (Stage.SPIRAL, Stage.TRACK):
             yield _in(stage, (9, 9, 1000, flag.value), peak_count=1)
@@ -188,7 +199,12 @@ _Sweep = tuple[Callable[[int], _Trial], int, int]
 
 
 def _probed(
-    k: Constants, wanted: complex = 1024, mirrored: complex = 0, rest: complex = 0, /, **members: int
+    k: Constants,
+    wanted: complex = 1024,
+    mirrored: complex = 0,
+    rest: complex = 0,
+    /,
+    **members: int,
 ) -> _Trial:
     """`rest` is a steady error, plus j times one of the third harmonic."""
     tilt, points = members.pop("tilt", 0), []

@@ -71,7 +71,7 @@ def _known_run(plan: AutotrackPlan) -> KnownRun:
     jump_at = _SEARCHING + min(k.settle_outputs + k.window_outputs + 2, _MAX_PART)
     loss_at = jump_at + min(3 * POINTS * k.point_outputs + k.pull_in_outputs, _MAX_PART)
     slope = min(round(plan.slope_per_deg * receiver.output_one * 2**16 / 1e6), 2**30)
-    beacon_udeg = round(0.1e6 * plan.beamwidth_deg)
+    beacon_udeg = round(0.6e6 * plan.beamwidth_deg)
     run = KnownRun(_SEARCHING, jump_at, loss_at, loss_at + _LOST, beacon_udeg, slope)
     return run._replace(digest=_digest(run, k, receiver.calibration, receiver.output_one - 1))
 
@@ -84,10 +84,10 @@ def _digest(run: KnownRun, constants: Constants, calibration: Calibration, top: 
     for n in range(1, run.updates):
         if n == run.track_at:
             autotrack.track()
-        offsets = run.beacon_udeg * (1 if n < run.jump_at else 6) - az, el - run.beacon_udeg
+        offsets = (0 if n < run.jump_at else run.beacon_udeg) - az, el
         e1, e2 = (limited(quotient(each * run.slope, 2**16), top) for each in offsets)
         flags = 0 if n < run.loss_at else Flag.NO_BEACON.value
-        az, el, mode, fault = autotrack.update((e1, e2, 1000 + n % 4, flags))
+        az, el, mode, fault = autotrack.update((e1, e2 + quotient(e1, 8), 1000 + n % 4, flags))
         words += az, el, mode + fault
     words += receiver.calibration.record()
     return functools.reduce(lambda digest, word: (digest ^ word) * 0x01000193 % TURN, words, 0)

@@ -135,4 +135,8 @@ def _autotrack(costs: dict[str, Cost]) -> list[Block]:
     ]
     headings = ["target", "flash", "RAM", "stack", "instructions", "cycles"]
     text = "Bytes, and the observed worst update, of which there is one for each output."
-    return [Block("The autotrack on the target", text, *_without_empty_columns(headings, rows))] if rows else []
+    return (
+        [Block("The autotrack on the target", text, *_without_empty_columns(headings, rows))]
+        if rows
+        else []
+    )

@@ -375,7 +375,7 @@ class Autotrack:
         # The outputs still show the probe, until the drive has come back from it.
         self._steer(now if is_vouched or at.count > k.lag_outputs else _Reading())
         if at.count < (k.pull_in_outputs if at.stage == Stage.PULL_IN else k.settle_outputs):
-            return None
+            return
         if at.stage == Stage.PULL_IN:
             self._start_probe(is_pulled_in=True)
             return
@@ -467,7 +467,9 @@ class Autotrack:
             return self._spiral(self._paced(at.count))
         if at.stage == Stage.PROBE:  # it leads in backwards, so that both ways start by a reversal
             turn = POINTS * k.point_outputs
-            return _circle(k.probe_radius, out_and_back(saturated(at.count - turn // 4), turn, turn))
+            return _circle(
+                k.probe_radius, out_and_back(saturated(at.count - turn // 4), turn, turn)
+            )
         if at.stage == Stage.TRACK:
             phase = self._dither_phase(at.dither_count)
             return _circle(scaled(at.dither_size, k.dither_gain), phase)
@@ -478,7 +480,9 @@ class Autotrack:
         at, k, has_arrived = self.at, self.k, True
         for axis, offset in zip(self.axes, self._offsets(), strict=True):
             last, wanted = axis.command, limited(saturated(axis.aim + offset), k.travel)
-            command = limited(saturated(last + limited(saturated(wanted - last), k.max_step)), k.travel)
+            command = limited(
+                saturated(last + limited(saturated(wanted - last), k.max_step)), k.travel
+            )
             axis.command_0 = axis.command_1 = axis.command_2 = command
             has_arrived &= command == wanted
         if has_arrived or at.count:

@@ -133,7 +133,9 @@ class AutotrackPlan:
         """Each state's counts on a square grid of the beacon's offsets, by el and then az."""
         front_end, sensor = self.budget.front_end, self.solution.wide_sensors[0]
         offsets_deg = square_grid(reach_beamwidths * self.beamwidth_deg, size).ravel()
-        sum_port, difference = map(np.nan_to_num, sensor.signals(self.solution.weights, offsets_deg))
+        sum_port, difference = map(
+            np.nan_to_num, sensor.signals(self.solution.weights, offsets_deg)
+        )
         plan = front_end.plan
         dwells = plan.words.decode(front_end.samples(sum_port, difference)).reshape(
             size, size, len(plan.states), -1
@@ -233,7 +235,9 @@ class AutotrackPlan:
     def _probe_turn_s(self) -> float:
         """It is slow enough for the drive, and to find ψ to 0.7°, or 2° in the deepest fade."""
         share = self._noise / max(abs(self._probe_response), 1e-3)
-        deviations = max(share / math.radians(0.7), share * 10 ** (self.fade_db / 20) / math.radians(2))
+        deviations = max(
+            share / math.radians(0.7), share * 10 ** (self.fade_db / 20) / math.radians(2)
+        )
         for_noise_s = min(deviations**2 / 2 * self._output_s, _MAX_TURN_S)
         for_drive_s = 2 * math.pi * PROBE_BEAMWIDTHS / (0.6 * self._drive_speed)
         return max(for_noise_s, for_drive_s, 8 * self.loop.lag * self._output_s)
@@ -257,7 +261,9 @@ class AutotrackPlan:
         """How far the level is under the centre's on a probe's circle."""
         signals = self.solution.sensor.signals(self.solution.weights, np.append(0, self._ring_deg))
         held_db = float(np.ravel(self.budget.attenuation_db)[0])
-        budget = replace(self.budget, points=self.budget.points.with_signals(*signals), held_db=held_db)
+        budget = replace(
+            self.budget, points=self.budget.points.with_signals(*signals), held_db=held_db
+        )
         counts, per_db = budget.level_counts.clip(1e-9), self._counts_per_db
         level_db = counts / per_db if per_db else self._db_per_octave * np.log2(counts)
         return max(float(level_db[0] - level_db[1:].mean()), 0.5)

@@ -246,7 +246,7 @@ class Simulation:
             "modes": [
                 (n / self._plan.update_rate_hz, Mode(run.mode[n]).name) for n in changes.tolist()
             ],
-            "acquisition_s": run.first_tracked / self._plan.update_rate_hz
+            "acquisition_s": (run.first_tracked - 1) / self._plan.update_rate_hz
             if has_acquired
             else None,
             "psi_deg": run.calibration.psi_deg,

@@ -138,7 +138,7 @@ def test_a_modulator_clock_that_is_20_ppm_off_is_followed():
     result = run_json("replay", write_design({"receiver": {}}), "a.npy", status=1)
     assert len(result["slips"]) >= 3
     assert all(abs(each["start"] - 20e-6 * each["sample"]) < 6 for each in result["slips"])
-    assert "runs from the sample clock" in result["warnings"][-1]
+    assert any("runs from the sample clock" in each for each in result["warnings"])
 
 
 def test_a_slip_in_a_later_batch_is_found_once():

@@ -93,7 +93,8 @@ def _autotrack_cost(code: Code, toolchain: Toolchain, emulator: Emulator) -> Aut
     own = read_elf(_sizing(toolchain).build(sources, "harness_run").objects[unit])
     calls = (functions.get(f"{code.prefix}_{each}", ()) for each in ("turn_psi", "refuse_lock"))
     return {
-        "flash_bytes": sum(each["sh_size"] for _, each in loaded_sections(own)) + sum(map(len, calls)),
+        "flash_bytes": sum(each["sh_size"] for _, each in loaded_sections(own))
+        + sum(map(len, calls)),
         "ram_bytes": ask(emulator, AutotrackOp.AUTOTRACK_BYTES),
         "stack_bytes": meter.stack_bytes[name],
         "worst_instructions": max(meter.instructions[name], default=0),

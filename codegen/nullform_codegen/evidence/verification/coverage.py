@@ -101,8 +101,9 @@ def _gcc(host: Compiler) -> tuple[str, ...]:
     return host.command if "gcc" in Path(host.command[0]).name else find_tool("gcc", _CURE)
 
 
-def read_coverage(code: Code, host: Compiler, library: Path) -> Coverage:
-    name, unit = code.units[0], object_of(harness_sources(code).units[0], library.parent)
+def read_coverage(code: Code, host: Compiler, library: Path, index: int = 0) -> Coverage:
+    """Of that one of the code's units."""
+    name, unit = code.units[index], object_of(harness_sources(code).units[index], library.parent)
     options, gcc = ("--branch-probabilities", "--json-format", "--stdout"), Path(_gcc(host)[0])
     gcov = gcc.with_name("gcov".join(gcc.name.rsplit("gcc", 1)))
     printed = run_tool(

@@ -44,6 +44,8 @@ def known_answers(plan: DetectorPlan) -> list[KnownAnswer]:
         "state 1 alone, at the largest sample": ([0, plan.words.largest_count, 0, 0], 0),
         "the largest sums": (largest, 0xFF >> spare_bits),
     }
+    if 2 * plan.settings.dark_level > plan.full_scale:  # the others may all lie under it
+        cases = {"every state at full scale": ([plan.full_scale] * 4, 0)} | cases
     answers, model = [], DetectorModel(plan)
     for name, (base, ripple) in cases.items():
         ways = []

@@ -119,7 +119,7 @@ class DetectorLayout(Layout):
         if plan.beacon_threshold:
             faint.append(f"level < {self.threshold}")
         joined = " || ".join(f"({each})" if len(faint) > 1 else each for each in faint)
-        joined = f"RARELY({joined})" if self.soft_multiply else joined
+        joined = f"RARELY({joined})" if self.soft_multiply and faint[1:] else joined
         found = [(joined, "TRX_FLAG_NO_BEACON")] if faint else []
         if plan.monitor:
             odd = "TRX_FLAG_INCONSISTENT"

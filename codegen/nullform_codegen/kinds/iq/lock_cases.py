@@ -168,6 +168,7 @@ def _rival(track: Track) -> list[Trial]:
         Trial(Member.IS_SPUR, range(2), _has_rival, rival),
         Trial(Member.EVIDENCE, range(2**28), _is_locked, rival),
         Trial(Member.RESIDUAL_MEAN, range(_LOUD), _has_rival, beacon),
+        Trial(Member.RESIDUAL_MEAN, range(_LOUD), _has_rival, beacon | {Member.IS_SPUR: 1}),
         Trial(Member.FOUND_BIN, range(clear, alias + inwards, inwards), _is_locked, beacon),
         Trial(Member.FOUND_BIN, range(2 * alias - clear, alias, -inwards), _is_locked, beacon),
         Trial(Member.RIVALS, range(2), _is_locked, rival),

@@ -249,11 +249,11 @@ class Watch:
 
     def _headroom(self, noise: int, is_unlearnt: bool) -> int:
         """A few looks may find far too little noise, so a small finding then counts fourfold."""
-        limits, quarter = self._limits, noise // 4
-        if limits.log_divisor:  # its noise lies mostly under the mean, where nothing clips
-            return _lesser(noise, limits.max_noise) // 4 * limits.headroom_quarters
-        least = _choose(is_unlearnt, _lesser(noise, limits.max_noise // 16), 0)
-        return _lesser(_greater(quarter, least), limits.max_noise // 4) * limits.headroom_quarters
+        limits = self._limits
+        counted = _lesser(noise, limits.max_noise)
+        if not limits.log_divisor:  # a log detector's noise lies mostly under the mean
+            counted += 3 * _choose(is_unlearnt, _lesser(noise, limits.max_noise // 32), 0)
+        return counted % WORD // 4 * limits.headroom_quarters
 
     @property
     def _reference(self) -> int:

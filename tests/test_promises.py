@@ -109,7 +109,9 @@ def test_documented_members_remain(monkeypatch):
 
 def test_design_keys_and_their_defaults_remain():
     assert THEN[LAST]["design_keys"].items() - survey.design_keys().items() == {
-        ("receiver.beacon_threshold", "0")  # the changelog has its step
+        ("receiver.beacon_threshold", "0"),  # the changelog has a step for each
+        ("loop.proportional_per_s", "10.0"),
+        ("loop.integral_per_s2", "1.0"),
     }
 
 

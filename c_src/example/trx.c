@@ -582,9 +582,9 @@ static inline uint32_t unlearnt_limit(uint32_t level)
  */
 static inline uint32_t headroom_for(uint32_t noise, bool is_unlearnt)
 {
-    const uint32_t least = is_unlearnt ? lesser(noise, MAX_NOISE / 16u) : 0u;
+    const uint32_t least = is_unlearnt ? lesser(noise, MAX_NOISE / 32u) : 0u;
 
-    return lesser(greater(noise / 4u, least), MAX_NOISE / 4u) * 11u;
+    return ((lesser(noise, MAX_NOISE) + (3u * least)) / 4u) * 11u;
 }
 
 /* Each misfit is eight times a running mean, and is held against a share of the limit. */
@@ -634,11 +634,12 @@ static inline void learn_noise(trx_monitor_t *m, const struct reading *now, bool
 
     const uint32_t noise = scatter >> SCATTER_BITS;
     const uint32_t margin = 5u * noise; /* it is 11 standard deviations */
+    const uint32_t doubled = 2u * margin;
 
     if (looks < LEAST_LOOKS) {
         m->limit = unlearnt_limit(now->level);
     } else {
-        m->limit = harmless(now->level) + ((looks < LEARNING_LOOKS) ? (2u * margin) : margin);
+        m->limit = harmless(now->level) + ((looks < LEARNING_LOOKS) ? doubled : margin);
     }
     m->headroom = headroom_for(noise, looks < LEAST_LOOKS);
     m->scatter = scatter;

@@ -9,9 +9,9 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from nullform.autotrack.arithmetic import TURN
-from nullform.autotrack.constants import DB, MAX_PROBES, ONE, POINTS, Constants, Fault
+from nullform.autotrack.constants import DB, MAX_PROBES, ONE, POINTS, Cause, Constants
 from nullform.autotrack.integer import AXIS_MEMBERS, MEMBERS, Autotrack, Stage
-from nullform.autotrack.probe import UNSEEN, Verdict
+from nullform.autotrack.probe import UNSEEN, ProbeVerdict
 from nullform.receiver.calibration import Calibration
 from nullform.receiver.plan import Flag, ReceiverPlan
 from nullform_codegen.cases.case import Case
@@ -162,7 +162,7 @@ def _timers(k: Constants) -> Iterator[_Trial]:
     moving = {"az_anchor": k.leash // 3, "el_memory": k.max_memory // 5}
     for side in (-1, 0):
         yield _in(Stage.SPIRAL, count=spiral + side, peak_count=spiral // 3, peak_level=ONE)
-        yield _in(Stage.SPIRAL, none, count=spiral + side, verdict=Verdict.NO_RESPONSE)
+        yield _in(Stage.SPIRAL, none, count=spiral + side, verdict=ProbeVerdict.NO_RESPONSE)
         yield _in(Stage.SPIRAL, count=k.slow_pace * spiral + side, is_slow=1)
         absence = k.coast_outputs + k.spiral_outputs - 1 + side
         yield _in(Stage.SPIRAL, none, count=spiral, absence=absence, **moving)
@@ -175,7 +175,7 @@ def _timers(k: Constants) -> Iterator[_Trial]:
         )
         yield _in(Stage.PULL_IN, (40, 50, 1000, 0), count=k.lag_outputs + 1 + side)
         yield _in(Stage.PULL_IN, count=k.pull_in_outputs + side)
-        yield _in(Stage.SETTLE, count=k.settle_outputs + side, fault=Fault.MIRRORED)
+        yield _in(Stage.SETTLE, count=k.settle_outputs + side, fault=Cause.MIRRORED)
         yield _in(Stage.VOUCHED, none, count=k.settle_outputs + side)
         yield _in(Stage.TRACK, none, streak=-k.max_missed - side)
         yield _in(Stage.TRACK, dither_count=k.window_outputs - 1 + side, has_failed=1)
@@ -185,7 +185,7 @@ def _timers(k: Constants) -> Iterator[_Trial]:
         yield _in(Stage.COAST, none, absence=k.coast_outputs - 1 + side)
         yield _in(Stage.FAULT, count=k.retry_outputs + side, absence=k.coast_outputs - 1)
         yield _in(Stage.FAULT, count=k.retry_outputs, absence=k.coast_outputs - 1 + side)
-        yield _in(Stage.FAULT, fault=Fault.CALIBRATION_LOST, streak=k.max_missed + side)
+        yield _in(Stage.FAULT, fault=Cause.CALIBRATION_LOST, streak=k.max_missed + side)
     unseen = [[0, 0, UNSEEN]] * POINTS
     yield replace(_in(Stage.PROBE, count=lead + turn + k.point_outputs - 1), points=unseen)
     yield _in(Stage.TRACK, (2**23, 0, 1000, 0), az_rate=2 * k.max_memory)
@@ -216,17 +216,21 @@ def _probed(
 
 
 def _verdicts(k: Constants) -> Iterator[_Sweep]:
-    yield lambda n: _probed(k, n, verdict=Verdict.NO_RESPONSE), 0, 250
+    yield lambda n: _probed(k, n, verdict=ProbeVerdict.NO_RESPONSE), 0, 250
     yield lambda n: _probed(k, n), 250, 1024
     yield lambda n: _probed(k, n), 1024, 3000
     yield lambda n: _probed(k, 1024, n), 0, 1024
-    yield lambda n: _probed(k, n, 1024j, verdict=Verdict.MIRRORED), 0, 1024
+    yield lambda n: _probed(k, n, 1024j, verdict=ProbeVerdict.MIRRORED), 0, 1024
     yield lambda n: _probed(k, 1024, 0, 1j * n), 0, 1024
     yield lambda n: _probed(k, 1024, 0, n), 0, 2048
     yield lambda n: _probed(k, 1024, 0, n, is_pulled_in=1), 0, 1024
     yield lambda n: _probed(k, tilt=n), 1, 400
     yield lambda n: _probed(k, probes=n), 0, 2 * MAX_PROBES
-    yield lambda n: _probed(k, probes=MAX_PROBES, is_pulled_in=n, verdict=Verdict.MAIN_LOBE), 0, 2
+    yield (
+        lambda n: _probed(k, probes=MAX_PROBES, is_pulled_in=n, verdict=ProbeVerdict.MAIN_LOBE),
+        0,
+        2,
+    )
     yield lambda n: _probed(k, cmath.rect(1024, n / 1000), is_pulled_in=1), 0, 999
     yield lambda n: _probed(k, cmath.rect(1024, -n / 1000), is_pulled_in=1), 0, 999
     gapped = _probed(k, tilt=2000)

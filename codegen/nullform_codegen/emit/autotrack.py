@@ -38,7 +38,7 @@ class IdleReceiver:
         self.calibration = self.calibration.turned(cos_turn, sin_turn) or self.calibration
 
     def refuse_lock(self) -> None:
-        """It has no lock."""
+        """It has acquired nothing."""
 
 
 def autotrack_context(plan: AutotrackPlan) -> dict[str, Any]:
@@ -68,7 +68,7 @@ def antenna_context(plan: AutotrackPlan) -> dict[str, Any]:
 def _known_run(plan: AutotrackPlan) -> KnownRun:
     """It goes through a window of the dither and a probe, unless those are very long."""
     k, receiver = plan.constants, plan.budget.front_end.plan
-    jump_at = _SEARCHING + min(k.settle_outputs + k.window_outputs + 2, _MAX_PART)
+    jump_at = 2 * _SEARCHING + min(k.settle_outputs + k.window_outputs, _MAX_PART)
     loss_at = jump_at + min(3 * POINTS * k.point_outputs + k.pull_in_outputs, _MAX_PART)
     slope = min(round(plan.slope_per_deg * receiver.output_one * 2**16 / 1e6), 2**30)
     beacon_udeg = round(0.6e6 * plan.beamwidth_deg)

@@ -24,7 +24,7 @@ class Mode(IntEnum):
     FAULT = 4
 
 
-class Fault(IntEnum):
+class Cause(IntEnum):
     NONE = 0
     NO_RESPONSE = 1
     MIRRORED = 2

@@ -26,11 +26,11 @@ from nullform.autotrack.constants import (
     MAX_PROBES,
     ONE,
     POINTS,
+    Cause,
     Constants,
-    Fault,
     Mode,
 )
-from nullform.autotrack.probe import LEVEL_BITS, MAX_POINT, UNSEEN, Verdict, judge, survey
+from nullform.autotrack.probe import LEVEL_BITS, MAX_POINT, UNSEEN, ProbeVerdict, judge, survey
 from nullform.receiver.plan import Flag
 
 CHECK_SEED = 0x5B
@@ -54,7 +54,7 @@ class Stage(IntEnum):
 MODES = [Mode.SEARCH, *[Mode.CONFIRM] * 5, *[Mode.TRACK] * 2, *[Mode.COAST] * 2, Mode.FAULT]
 
 
-class Command(NamedTuple):
+class DriveCommand(NamedTuple):
     az_udeg: int
     el_udeg: int
     mode: int
@@ -70,7 +70,7 @@ class Receiver(Protocol):
 
 
 @dataclass(slots=True)
-class Axis:
+class AxisState:
     """trx_axis_t. The C holds three copies of the command, and takes their majority."""
 
     command_0: int = 0
@@ -92,7 +92,7 @@ class Axis:
 
 
 @dataclass(slots=True)
-class State:
+class AutotrackState:
     """The rest of trx_autotrack_t, up to its check word."""
 
     stage: int = 0
@@ -119,7 +119,9 @@ class State:
     has_failed: int = 0
 
 
-AXIS_MEMBERS, MEMBERS = ([each.name for each in fields(kind)] for kind in (Axis, State))
+AXIS_MEMBERS, MEMBERS = (
+    [each.name for each in fields(kind)] for kind in (AxisState, AutotrackState)
+)
 
 
 class _Reading(NamedTuple):
@@ -133,8 +135,8 @@ class _Reading(NamedTuple):
 class Autotrack:
     k: Constants
     receiver: Receiver
-    axes: tuple[Axis, Axis] = field(default_factory=lambda: (Axis(), Axis()))
-    at: State = field(default_factory=State)
+    axes: tuple[AxisState, AxisState] = field(default_factory=lambda: (AxisState(), AxisState()))
+    at: AutotrackState = field(default_factory=AutotrackState)
     points: list[list[int]] = field(default_factory=lambda: [[0, 0, UNSEEN] for _ in range(POINTS)])
     is_damaged: bool = False
     """Whether the check word is wrong."""
@@ -153,7 +155,7 @@ class Autotrack:
         self._start_pull(Stage.VOUCHED)
         self._trust_aim()
 
-    def update(self, output: tuple[int, int, int, int] | None) -> Command:
+    def update(self, output: tuple[int, int, int, int] | None) -> DriveCommand:
         self._recover()
         at, now = self.at, self._read(output)
         at.streak = saturated(max(at.streak, 0) + 1 if now.is_fit else min(at.streak, 0) - 1)
@@ -162,7 +164,7 @@ class Autotrack:
             axis.anchor = self._moved(axis.anchor, axis.memory)
         if output and output[3] & Flag.CALIBRATION_LOST.value:
             self._doubt()
-            self._give_up(Fault.CALIBRATION_LOST)
+            self._give_up(Cause.CALIBRATION_LOST)
         self._advance(now)
         return self._move()
 
@@ -170,9 +172,9 @@ class Autotrack:
         """After an SEU it trusts only its command, and coasts there until it can probe."""
         if self.is_damaged:
             places = (axis.command for axis in self.axes)
-            az, el = (Axis(it, it, it, aim=it, anchor=it) for it in places)
+            az, el = (AxisState(it, it, it, aim=it, anchor=it) for it in places)
             self.axes, self.is_damaged = (az, el), False
-            self.at = State(Stage.COAST, absence=self.k.blink_outputs)
+            self.at = AutotrackState(Stage.COAST, absence=self.k.blink_outputs)
 
     def _read(self, output: tuple[int, int, int, int] | None) -> _Reading:
         steps = self.receiver.output_attenuation() if self.k.attenuator_step else 0
@@ -229,7 +231,7 @@ class Autotrack:
         self.at.absence = max(self.at.absence, self.k.blink_outputs)
 
     def _give_up(self, fault: int) -> None:
-        self.at.fault, self.at.verdict = fault, Verdict.ELSEWHERE
+        self.at.fault, self.at.verdict = fault, ProbeVerdict.ELSEWHERE
         self._enter(Stage.FAULT)
 
     def _lose_beacon(self) -> None:
@@ -277,14 +279,14 @@ class Autotrack:
             self._shift_aim(self._spiral(self._paced(saturated(at.peak_count - k.lag_outputs))))
             at.base_level = at.peak_level
             self._start_probe(is_pulled_in=False)
-        elif at.verdict == Verdict.NO_RESPONSE:  # the receiver has had no other line to give
-            self._give_up(Fault.NO_RESPONSE)
+        elif at.verdict == ProbeVerdict.NO_RESPONSE:  # the receiver has had no other line to give
+            self._give_up(Cause.NO_RESPONSE)
         else:
             self._slow_down()
             self._start_spiral()
 
     def _slow_down(self) -> None:
-        """A receiver that keeps trying a known spur is late to lock to the beacon."""
+        """A receiver that keeps trying a known spur is late to take the beacon."""
         if self.k.slow_pace > 1:
             self.at.is_slow = 1
 
@@ -339,16 +341,16 @@ class Autotrack:
     def _judge(self) -> None:
         at, found = self.at, judge(self.points, bool(self.at.is_flat), self.k)
         is_repeat, at.verdict = found.verdict == at.verdict, found.verdict
-        if found.verdict == Verdict.NO_RESPONSE:
+        if found.verdict == ProbeVerdict.NO_RESPONSE:
             self.receiver.refuse_lock()
             self._slow_down()
         x, y = found.response
         is_confirmed = at.is_pulled_in and found.is_centred and _is_aligned(x, y)
-        if found.verdict == Verdict.MAIN_LOBE and (is_confirmed or at.probes < MAX_PROBES):
+        if found.verdict == ProbeVerdict.MAIN_LOBE and (is_confirmed or at.probes < MAX_PROBES):
             length = math.isqrt(x * x + y * y)
             self.receiver.turn_psi(*(quotient(each << 15, length) << 15 for each in (x, y)))
             self._start_pull(Stage.SETTLE if is_confirmed else Stage.PULL_IN)
-        elif is_repeat and found.verdict not in (Verdict.MAIN_LOBE, Verdict.ELSEWHERE):
+        elif is_repeat and found.verdict not in (ProbeVerdict.MAIN_LOBE, ProbeVerdict.ELSEWHERE):
             self._give_up(found.verdict)
         elif at.probes >= MAX_PROBES:
             self._start_spiral()
@@ -457,7 +459,7 @@ class Autotrack:
 
     def _wait(self) -> None:
         at, k = self.at, self.k
-        is_cured = at.fault == Fault.CALIBRATION_LOST and at.streak > k.max_missed
+        is_cured = at.fault == Cause.CALIBRATION_LOST and at.streak > k.max_missed
         if is_cured or at.count >= k.retry_outputs:
             self._lose_beacon()
 
@@ -475,7 +477,7 @@ class Autotrack:
             return _circle(scaled(at.dither_size, k.dither_gain), phase)
         return 0, 0
 
-    def _move(self) -> Command:
+    def _move(self) -> DriveCommand:
         """A stage's time starts once the command has reached its first point."""
         at, k, has_arrived = self.at, self.k, True
         for axis, offset in zip(self.axes, self._offsets(), strict=True):
@@ -489,7 +491,7 @@ class Autotrack:
             at.count = saturated(at.count + 1)
         az, el = (quotient(axis.command, 1 << k.position_bits) for axis in self.axes)
         mode = MODES[at.stage] if 0 <= at.stage < len(MODES) else Mode.FAULT
-        return Command(az, el, mode, at.fault % 256)
+        return DriveCommand(az, el, mode, at.fault % 256)
 
 
 def _circle(radius: int, phase: int) -> tuple[int, ...]:

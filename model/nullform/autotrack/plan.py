@@ -130,8 +130,10 @@ class AutotrackPlan:
         return math.hypot(self.own_error_deg, self.drive.jitter_deg * math.sqrt(2 * share))
 
     def antenna_counts(self, reach_beamwidths: float, size: int) -> IntArray:
-        """Each state's counts on a square grid of the beacon's offsets, by el and then az."""
+        """Each state's counts with no noise, by the beacon's offset in el and then az."""
         front_end, sensor = self.budget.front_end, self.solution.wide_sensors[0]
+        quiet = front_end.settings.model_copy(update={"snr_db": 200, "adc_noise_lsb": 0})
+        front_end = replace(front_end, settings=quiet)
         offsets_deg = square_grid(reach_beamwidths * self.beamwidth_deg, size).ravel()
         sum_port, difference = map(
             np.nan_to_num, sensor.signals(self.solution.weights, offsets_deg)

@@ -18,8 +18,8 @@ LEVEL_BITS = 10
 _UNSEEN_LEVEL, _SILENT, _WEAKEST, _STRONGEST = -12 * 64, 200, 300, 1700
 
 
-class Verdict(IntEnum):
-    """The faults have the numbers that they have in `Fault`."""
+class ProbeVerdict(IntEnum):
+    """The faults have the numbers that they have in `Cause`."""
 
     ELSEWHERE = 0
     NO_RESPONSE = 1
@@ -28,8 +28,8 @@ class Verdict(IntEnum):
     MAIN_LOBE = 4
 
 
-class Finding(NamedTuple):
-    verdict: Verdict
+class ProbeFinding(NamedTuple):
+    verdict: ProbeVerdict
     response: tuple[int, int]
     is_centred: bool
 
@@ -47,7 +47,7 @@ def survey(points: Sequence[Sequence[int]], constants: Constants) -> tuple[bool,
     return is_flat, [limited(each, constants.max_uphill) for each in steps]
 
 
-def judge(points: Sequence[Sequence[int]], is_flat: bool, constants: Constants) -> Finding:
+def judge(points: Sequence[Sequence[int]], is_flat: bool, constants: Constants) -> ProbeFinding:
     xs, ys = ([min(max(each[n], -MAX_POINT), MAX_POINT - 1) for each in points] for n in (0, 1))
     (x_cos, x_sin), (y_cos, y_sin) = _harmonic(xs, constants), _harmonic(ys, constants)
     response = -(x_cos + y_sin), x_sin - y_cos
@@ -55,12 +55,12 @@ def judge(points: Sequence[Sequence[int]], is_flat: bool, constants: Constants) 
     mirrored = (x_cos - y_sin) ** 2 + (y_cos + x_sin) ** 2
     steady = quotient(sum(xs), POINTS) ** 2 + quotient(sum(ys), POINTS) ** 2
     spread = sum(each * each for each in (*xs, *ys)) // POINTS - steady
-    explained, verdict = wanted + mirrored, Verdict.ELSEWHERE
+    explained, verdict = wanted + mirrored, ProbeVerdict.ELSEWHERE
     if is_flat and explained + steady < _SILENT**2:
-        verdict = Verdict.NO_RESPONSE
+        verdict = ProbeVerdict.NO_RESPONSE
     elif is_flat and explained >= spread - quotient(spread, 10) and steady <= 2 * explained:
         verdict = _of_a_linear_response(wanted, mirrored)
-    return Finding(verdict, response, steady < wanted // 2)
+    return ProbeFinding(verdict, response, steady < wanted // 2)
 
 
 def _harmonic(values: Sequence[int], constants: Constants) -> list[int]:
@@ -69,7 +69,11 @@ def _harmonic(values: Sequence[int], constants: Constants) -> list[int]:
     return [quotient(sum(map(mul, values, part)), POINTS << 10) for part in parts]
 
 
-def _of_a_linear_response(wanted: int, mirrored: int) -> Verdict:
+def _of_a_linear_response(wanted: int, mirrored: int) -> ProbeVerdict:
     if wanted // 4 > mirrored:
-        return Verdict.MAIN_LOBE if _WEAKEST**2 <= wanted <= _STRONGEST**2 else Verdict.ELSEWHERE
-    return Verdict.MIRRORED if mirrored // 4 > wanted else Verdict.BLIND_AXIS
+        return (
+            ProbeVerdict.MAIN_LOBE
+            if _WEAKEST**2 <= wanted <= _STRONGEST**2
+            else ProbeVerdict.ELSEWHERE
+        )
+    return ProbeVerdict.MIRRORED if mirrored // 4 > wanted else ProbeVerdict.BLIND_AXIS

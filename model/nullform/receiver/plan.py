@@ -85,7 +85,7 @@ class ReceiverPlan(FrameTiming, ABC):
 
     @property
     def can_refuse_lock(self) -> bool:
-        """Whether it can be told that its lock is to a spur."""
+        """Whether it can be told that what it has acquired is a spur."""
         return False
 
     @property

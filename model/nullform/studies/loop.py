@@ -16,7 +16,7 @@ from nullform.arrays import (
     no_progress,
     square_grid,
 )
-from nullform.autotrack.constants import Fault, Mode
+from nullform.autotrack.constants import Cause, Mode
 from nullform.autotrack.loop import MIN_GAIN_MARGIN_DB, MIN_PHASE_MARGIN_DEG, Margins
 from nullform.autotrack.plan import AutotrackPlan
 from nullform.captures.scan_table import CalibrationScan
@@ -37,10 +37,10 @@ _PATIENCE = 3
 """An acquisition may take this many times the usual."""
 MAX_SAMPLES, MAX_DWELLS, MIN_OUTPUTS = 10**8, 2 * 10**6, 10
 _CAUSES = {
-    Fault.NO_RESPONSE: "E1 and E2 do not follow the antenna",
-    Fault.MIRRORED: "one axis is mirrored",
-    Fault.BLIND_AXIS: "one axis is blind",
-    Fault.CALIBRATION_LOST: "the calibration is lost",
+    Cause.NO_RESPONSE: "E1 and E2 do not follow the antenna",
+    Cause.MIRRORED: "one axis is mirrored",
+    Cause.BLIND_AXIS: "one axis is blind",
+    Cause.CALIBRATION_LOST: "the calibration is lost",
 }
 
 
@@ -270,7 +270,7 @@ class Simulation:
 
     def _why_not_acquired(self, run: Run, map_s: FloatArray | None) -> str | None:
         if run.fault[-1]:
-            return f"its probes find that {_CAUSES[Fault(run.fault[-1])]}"
+            return f"its probes find that {_CAUSES[Cause(run.fault[-1])]}"
         if run.first_tracked == len(run.time_s):
             return f"it has not acquired the beacon after {number(run.time_s[-1])} s"
         if map_s is not None and (false := np.count_nonzero(np.isneginf(map_s))):

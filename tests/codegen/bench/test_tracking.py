@@ -166,7 +166,9 @@ def test_the_residual_agrees_with_loop_theory():
     ).summary["residual_deg"]
     noise_deg, gain = np.sqrt(201 / 120) / 100 / slope, 100 / 101
     bandwidth_hz = (gain * kp + ki / kp) / 4
-    assert residual == pytest.approx([noise_deg * np.sqrt(2 * bandwidth_hz * frame_s)] * 2, rel=0.1)
+    dither_deg = 0.002 * tracker_of(**design).solution.sensor.beamwidth_deg / np.sqrt(2)
+    expected_deg = np.hypot(noise_deg * np.sqrt(2 * bandwidth_hz * frame_s), dither_deg)
+    assert residual == pytest.approx([expected_deg] * 2, rel=0.1)
 
 
 def test_drift_leaves_the_lag_of_a_proportional_loop_and_the_rate_is_limited():
@@ -186,14 +188,14 @@ def test_a_psi_error_past_90_degrees_diverges_and_calibrate_cures_it():
     assert api.simulate(design | {"front_end": {"psi_error_deg": 45}}, pull_in=False).passed
     before = api.simulate(design, pull_in=False)
     assert not before.passed
-    assert abs(before.run.error_deg[-1]) > 2 * abs(before.run.error_deg[0])
+    assert abs(before.run.error_deg).max() > 2 * abs(before.run.error_deg[0])
     scan = save_scan(SCAN_DEG, outputs_at(tracker_of(**design), SCAN_DEG).as_complex())
     assert api.simulate(
         design, calibration=api.calibrate(design, scan, confirm=True).calibration, pull_in=False
     ).passed
 
 
-def test_the_drive_holds_still_through_a_loss_and_pulls_in_again():
+def test_the_drive_coasts_through_a_loss_and_pulls_in_again():
     events = {
         "duration_s": 2.5,
         "loss_s": [1, 1.5],
@@ -205,8 +207,9 @@ def test_the_drive_holds_still_through_a_loss_and_pulls_in_again():
     run = result.run
     lost = (run.time_s > 1) & (run.time_s < 1.5)
     assert np.array_equal(run.beacon_seen, ~lost)
-    assert len(set(run.drive_deg[lost])) == 1
-    assert abs(run.error_deg[lost][-1]) > 0.005 > 0.002 > abs(run.error_deg[-1])
+    assert [mode for _, mode in result.summary["modes"]] == ["TRACK", "COAST", "TRACK"]
+    assert 0 < np.ptp(run.drive_deg[lost].real) < 0.005  # it has begun to learn the drift
+    assert abs(run.error_deg[lost][-1]) > 0.002 > abs(run.error_deg[-1])
     assert result.passed and result.summary["warnings"] == []
     assert loop(**events).summary["warnings"] == []
     unguarded = loop(table_design(receiver={"beacon_threshold": 0}), **events)
@@ -214,14 +217,11 @@ def test_the_drive_holds_still_through_a_loss_and_pulls_in_again():
 
 
 @pytest.mark.slow
-def test_the_pull_in_region_is_empty_for_a_reversed_loop():
-    def region(error_deg, status):
-        design = table_design(
-            front_end={"psi_error_deg": error_deg},
-            receiver={"sequence": "rotating", "samples_per_dwell": 16, "sample_rate_hz": 32_000},
-            loop={"duration_s": 0.6, "proportional_per_s": 60},
-        )
-        return run_json("simulate", write_design(design), status=status)["pull_in"]
-
-    assert region(0, 0)["radius_beamwidths"] >= 0.8
-    assert not np.any(region(180, 1)["pulls_in"])
+def test_a_reversed_loop_fails_although_a_search_would_cure_it():
+    design = table_design(
+        front_end={"psi_error_deg": 180},
+        receiver={"sequence": "rotating", "samples_per_dwell": 16, "sample_rate_hz": 6400},
+        loop={"duration_s": 0.6},
+    )
+    result = run_json("simulate", write_design(design), status=1)
+    assert result["phase_margin_deg"] < 0 and result["pull_in"]["radius_beamwidths"] == 3

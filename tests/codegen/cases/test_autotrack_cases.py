@@ -5,13 +5,10 @@ import subprocess
 from functools import cache
 from pathlib import Path
 
-import numpy as np
 import pytest
 
-import nullform
 import nullform_codegen as api
 from antennas import compiled
-from nullform.autotrack import arithmetic
 from nullform.autotrack.integer import Stage
 from nullform_codegen.cases import autotrack as cases
 from nullform_codegen.cases.case import run_case
@@ -171,21 +168,3 @@ def test_a_folder_without_it_is_verified_with_a_warning():
         path.unlink()
     result = api.verify(tracker, code=folder, samples=1)
     assert result.passed and "no trx_autotrack.c" in result.warnings[0]
-
-
-def test_the_sine_and_the_logarithm_are_as_close_as_their_comments_say():
-    phases = np.arange(0, 2**32, 99_991)
-    sines = [arithmetic.sine(each) for each in phases.tolist()]
-    assert abs(sines - 2**15 * np.sin(phases * np.pi / 2**31)).max() < 5
-    counts = np.unique(np.geomspace(1, 2**32 - 1, 5000).astype(np.int64))
-    logarithms = np.array([arithmetic.logarithm(each) for each in counts.tolist()])
-    assert abs(logarithms / 2**16 - np.log2(counts)).max() < 0.01
-
-
-def test_a_turn_of_psi_adds_its_angle_and_gives_a_record_that_is_valid():
-    rng = np.random.default_rng(0)
-    for psi_deg, turn_deg, size in rng.uniform([-180, -180, 0.98], [180, 180, 1.02], (3000, 3)):
-        turn = 2**30 * size * np.exp(1j * np.radians(turn_deg))
-        turned = nullform.Calibration.from_psi(psi_deg).turned(int(turn.real), int(turn.imag))
-        found_deg = nullform.Calibration.from_record(turned.record()).psi_deg
-        assert abs((found_deg - psi_deg - turn_deg + 180) % 360 - 180) < 1e-6

@@ -154,7 +154,7 @@ def assert_a_folder_of_tuned_c_is_clean(check):
     design = EXAMPLES / "mission.toml"
     result = check(design, code=save_code(api.generate(design)))
     assert result.findings == []
-    assert result.examined[0] == "trx.c, trx.h, trx_selftest.c, trx_selftest.h"
+    assert result.examined[0].startswith("trx.c, trx.h, trx_autotrack.c, trx_autotrack.h, ")
     assert "the tuned path, which verify runs" in result.not_examined
 
 

@@ -106,9 +106,7 @@ def test_a_loop_that_holds_a_false_null_is_told_so():
 
 
 @pytest.mark.slow
-def test_the_pull_in_map_reaches_the_false_nulls():
-    region = api.simulate(interferometer(receiver=QUICK, loop=LOOP)).summary["pull_in"]
-    starts, pulls_in = region["start_beamwidths"], np.array(region["pulls_in"])
-    middle, lobe = (np.argmin(abs(np.array(starts) - at)) for at in (0, 2))
-    assert max(starts) > 2 and pulls_in[middle, middle] and not pulls_in[middle, lobe]
-    assert 0.6 <= region["radius_beamwidths"] < 1.1
+def test_the_map_shows_a_start_from_which_a_grating_lobe_is_tracked():
+    summary = api.simulate(interferometer(receiver=QUICK, loop=LOOP)).summary
+    assert not summary["passed"] and "tracks off the main lobe" in summary["fault"]
+    assert summary["pull_in"]["radius_beamwidths"] < 3

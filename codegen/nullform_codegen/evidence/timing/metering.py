@@ -1,6 +1,7 @@
 """What the receiver costs on a target: memory from the ELF, work from the emulator."""
 
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 
@@ -26,6 +27,7 @@ from nullform_codegen.runners.emulation.meter import CostRuns, Meter, Unit
 from nullform_codegen.runners.harness import AutotrackOp, Crash, Op, ask, harness_sources
 from nullform_codegen.runners.toolchain.cross import Toolchain
 from nullform_codegen.runners.toolchain.image import loaded_sections, read_elf, symbols
+from nullform_codegen.runners.toolchain.tools import scratch_folder
 
 _ANGLES, _FOR_AUTOTRACK = "\n/* ---- Angles", "\n/* ---- For the autotrack"
 
@@ -88,13 +90,16 @@ def _autotrack_cost(code: Code, toolchain: Toolchain, emulator: Emulator) -> Aut
         return None
     name, functions = f"{code.prefix}_autotrack_update", emulator.image.functions
     transitions(code.plan, code.autotrack.constants).run_on(meter := Meter(emulator, [name]))
-    sources = harness_sources(code, "runtime.c")
+    sources = harness_sources(code)
     unit = sources.units[code.units.index(f"{code.prefix}_autotrack.c")]
-    own = read_elf(_sizing(toolchain).build(sources, "harness_run").objects[unit])
+    with scratch_folder(sources.files) as folder:
+        (built,) = _sizing(toolchain).compiler.compile(
+            replace(sources, units=[unit], aids=()), folder
+        )
+        own_bytes = sum(each["sh_size"] for _, each in loaded_sections(read_elf(Path(built))))
     calls = (functions.get(f"{code.prefix}_{each}", ()) for each in ("turn_psi", "refuse_lock"))
     return {
-        "flash_bytes": sum(each["sh_size"] for _, each in loaded_sections(own))
-        + sum(map(len, calls)),
+        "flash_bytes": own_bytes + sum(map(len, calls)),
         "ram_bytes": ask(emulator, AutotrackOp.AUTOTRACK_BYTES),
         "stack_bytes": meter.stack_bytes[name],
         "worst_instructions": max(meter.instructions[name], default=0),

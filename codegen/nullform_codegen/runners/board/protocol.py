@@ -28,7 +28,7 @@ class BoardOp(IntEnum):
     """It gives the tally of the calls of one function in which the counter rose, or else fell."""
 
 
-class Mode(IntEnum):
+class ReplyMode(IntEnum):
     """What becomes of a command's results."""
 
     HASHED = 0
@@ -93,7 +93,7 @@ def harness_files(code: Code) -> dict[str, str]:
         "link": link,
         "crc_table": [_crc_of_nibble(nibble) for nibble in range(16)],
         "board_ops": list(BoardOp),
-        "modes": list(Mode),
+        "modes": list(ReplyMode),
         "buffer_bytes": BUFFER_BYTES,
         "wrote_to_samples": WROTE_TO_SAMPLES,
         "hash_factors": HASH_FACTORS,

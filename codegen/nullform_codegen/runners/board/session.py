@@ -11,7 +11,7 @@ from nullform_codegen.runners.board.protocol import (
     WROTE_TO_SAMPLES,
     BoardOp,
     Identity,
-    Mode,
+    ReplyMode,
     Tally,
     numbers,
 )
@@ -38,11 +38,11 @@ class Command(NamedTuple):
     """About how many samples' work it is."""
 
     @property
-    def mode(self) -> Mode:
+    def mode(self) -> ReplyMode:
         """Words that the model knows exactly need not be sent back."""
         if not self.expected or set(self.expected[1:] or self.expected) == {ANY}:
-            return Mode.IGNORED
-        return Mode.SHOWN if max(self.expected) >= ANY else Mode.HASHED
+            return ReplyMode.IGNORED
+        return ReplyMode.SHOWN if max(self.expected) >= ANY else ReplyMode.HASHED
 
 
 class _WrongDigest(Exception):
@@ -77,7 +77,7 @@ class Session:
         """Each function's tallies of rises and of falls, since they were last taken."""
         asked = [Command(BoardOp.TIMER, numbers(n, 0), _SHOWN_ALWAYS) for n in range(2 * functions)]
         try:
-            rows, _ = self._exchange([(each, Mode.SHOWN) for each in asked])
+            rows, _ = self._exchange([(each, ReplyMode.SHOWN) for each in asked])
         except Reset:
             self._recover()
             return [Tally()] * len(asked)
@@ -100,28 +100,33 @@ class Session:
         """The results of the `shown` commands come back whole, and not only as a digest."""
         modes = [each.mode for each in commands]
         for index in shown:
-            modes[index] = Mode.SHOWN if modes[index] is Mode.HASHED else modes[index]
+            modes[index] = ReplyMode.SHOWN if modes[index] is ReplyMode.HASHED else modes[index]
         done = 0
         for packet in _in_packets(zip(commands, modes, strict=True)):
             rows, digest = self._exchange(packet)
             hashed = [
-                w % 2**32 for each, mode in packet if mode is Mode.HASHED for w in each.expected
+                w % 2**32
+                for each, mode in packet
+                if mode is ReplyMode.HASHED
+                for w in each.expected
             ]
             if digest != zlib.crc32(struct.pack(f">{len(hashed)}I", *hashed)):
                 raise _WrongDigest(range(done, done + len(packet)))
-            asked = (each for each, mode in packet if mode is Mode.SHOWN)
+            asked = (each for each, mode in packet if mode is ReplyMode.SHOWN)
             for command, row in zip(asked, rows, strict=True):
                 if found := _difference(command, row, slack):
                     return found
             done += len(packet)
         return None
 
-    def _exchange(self, packet: list[tuple[Command, Mode]]) -> tuple[list[tuple[int, ...]], int]:
+    def _exchange(
+        self, packet: list[tuple[Command, ReplyMode]]
+    ) -> tuple[list[tuple[int, ...]], int]:
         """The words of each command that is shown, and the digest."""
         payload = b"".join(bytes([each.op + mode]) + each.arguments for each, mode in packet)
         work_s = sum(each.samples for each, _ in packet) / _SLOW_SAMPLES_PER_S
         reply = self.link.run(compressed(payload), work_s)
-        sizes = [len(each.expected) for each, mode in packet if mode is Mode.SHOWN]
+        sizes = [len(each.expected) for each, mode in packet if mode is ReplyMode.SHOWN]
         if len(reply) != 4 * (sum(sizes) + 1):
             raise InputError(
                 "the harness's reply does not fit its request. Check the board's stack."
@@ -130,12 +135,14 @@ class Session:
         return [tuple(next(words) for _ in range(size)) for size in sizes], next(words)
 
 
-def _in_packets(commands: Iterable[tuple[Command, Mode]]) -> Iterator[list[tuple[Command, Mode]]]:
-    packet: list[tuple[Command, Mode]] = []
+def _in_packets(
+    commands: Iterable[tuple[Command, ReplyMode]],
+) -> Iterator[list[tuple[Command, ReplyMode]]]:
+    packet: list[tuple[Command, ReplyMode]] = []
     size = reply_size = samples = 0
     for command, mode in commands:
         own_size = 1 + len(command.arguments)
-        own_reply = 4 * len(command.expected) if mode is Mode.SHOWN else 0
+        own_reply = 4 * len(command.expected) if mode is ReplyMode.SHOWN else 0
         is_full = max(size + own_size, reply_size + own_reply) > _MAX_COMMAND_BYTES
         if packet and (is_full or samples >= _MAX_PACKET_SAMPLES):
             yield packet

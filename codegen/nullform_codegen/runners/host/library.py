@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 
 from nullform.arrays import BoolArray, IntArray, WordArray
 from nullform.autotrack.constants import Mode
-from nullform.autotrack.integer import Command
+from nullform.autotrack.integer import DriveCommand
 from nullform.errors import InputError, blame
 from nullform.receiver.calibration import RECORD_BYTES, Calibration
 from nullform.receiver.outputs import OUTPUT_FIELDS, Outputs
@@ -57,7 +57,7 @@ _DECLARATIONS = """
         void (*update)(void *at, void *rx, const output_t *out, command_t *command);
         void (*steer)(void **rx, void **at, size_t antennas, const sample_t *frames, int32_t *rows);
     };
-    const struct autotrack_library *harness_autotrack(void);
+    const struct autotrack_library *harness_steering(void);
 """
 _OUTPUT_DTYPE = np.dtype(
     list(zip(OUTPUT_FIELDS, ("i4", "i4", "u4", "u2"), strict=True)), align=True
@@ -237,7 +237,7 @@ class CompiledAutotrack:
 
     def __init__(self, receiver: CompiledReceiver) -> None:
         self.receiver, self._ffi = receiver, receiver._ffi
-        self._c = receiver._library.harness_autotrack()
+        self._c = receiver._library.harness_steering()
         self._state = self._ffi.new("uint64_t[]", self._c.state_bytes // 8 + 1)
         self.init()
 
@@ -247,11 +247,11 @@ class CompiledAutotrack:
     def track(self) -> None:
         self._c.track(self._state)
 
-    def update(self, output: OutputTuple | None) -> Command:
+    def update(self, output: OutputTuple | None) -> DriveCommand:
         out = self._ffi.new("output_t *", tuple(output)) if output is not None else self._ffi.NULL
         command: Any = self._ffi.new("command_t *")
         self._c.update(self._state, self.receiver._state, out, command)
-        return Command(command.az_udeg, command.el_udeg, Mode(command.mode), command.fault)
+        return DriveCommand(command.az_udeg, command.el_udeg, Mode(command.mode), command.fault)
 
 
 class CompiledBank:

@@ -57,7 +57,8 @@ def beside_a_spur(spur_db):
 
 
 def held_percent(job):
-    return f"{100 * np.mean(abs(at.beside_a_neighbour(100, *job)[1][-1]) < 0.5):.0f}"
+    last_offsets = at.beside_a_neighbour(100, *job)[1][-1]
+    return f"{100 * np.mean(abs(last_offsets) < job[0] / 2):.0f}"
 
 
 def main():
@@ -74,7 +75,7 @@ def main():
         header("a spur over the beacon by (dB)", "-3", "3", "9")
         row("time to TRACK (s)", list(pool.map(beside_a_spur, (-3, 3, 9))))
         places = 0.4, 0.7, 1.0, 1.5, 2.0
-        header("% still on our beacon, with a neighbour at", *map(str, places))
+        header("% nearer our beacon than a neighbour at", *map(str, places))
         for fade_s, db_per_s in (20, 100), (20, 1), (60, 100), (120, 100):
             jobs = [(place, fade_s, db_per_s) for place in places]
             row(f"{fade_s} s, from {db_per_s} dB/s", list(pool.map(held_percent, jobs)))

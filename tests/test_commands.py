@@ -55,7 +55,7 @@ OTHERS = {
     "envelope": table_design(
         receiver=_SHORT | {"detector": "envelope"}, loop={"duration_s": 0.5}, **_FEATURES
     ),
-    "log": _FEATURES | {"receiver": _SHORT | {"detector": "log", "calibration": "full"}},
+    "log": _FEATURES | {"receiver": _SHORT | {"detector": "log"}},
     "iq": table_design(
         receiver={"detector": "iq", "frames_per_output": 10, "calibration": "full"},
         front_end={"cn0_dbhz": 70},

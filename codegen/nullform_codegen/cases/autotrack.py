@@ -285,7 +285,15 @@ def _turns(case: AutotrackCase, rng: np.random.Generator) -> Case:
     case.calibrate(Calibration.from_psi(-123.4, 7).record())
     sizes = rng.choice([0.9, 0.98, 1, 1.02, 1.1], _RANDOM_TURNS)
     turns = ONE * sizes * np.exp(2j * np.pi * rng.random(_RANDOM_TURNS))
-    extremes = [(0, 0), (ONE, 0), (0, -ONE), (2**31 - 1, -(2**31)), (-(2**31), 2**31 - 1)]
+    extremes = [
+        (0, 0),
+        (ONE, 0),
+        (0, -ONE),
+        (ONE // 2, 0),
+        (ONE + ONE // 3, 0),
+        (2**31 - 1, -(2**31)),
+        (-(2**31), 2**31 - 1),
+    ]
     for cos_turn, sin_turn in [*((int(each.real), int(each.imag)) for each in turns), *extremes]:
         case.turn_psi(cos_turn, sin_turn)
         case.read_calibration()

@@ -205,7 +205,7 @@ class WordAlgebra:
             if mask.constant is not None:
                 both = self._masked(value, mask.constant % 2**bits, bits)
                 # A compiler may take a flag that it has found clear as its zero.
-                is_flag = mask.constant.bit_count() == 1 and value.bounds[1] < 2**16
+                is_flag = self.case.long_divisor is not None and mask.constant.bit_count() == 1
                 is_clear = is_flag and self.case.holds(at_least(0, both))
                 return polynomial(0) if is_clear else both
         raise Unsupported("it mixes the bits of two words")

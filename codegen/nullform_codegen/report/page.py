@@ -224,7 +224,7 @@ def _studies(results: Results) -> list[Block | Picture]:
         caption = "A dot marks where the method works."
         parts += [study_tables.scan_map(scan), _picture(study_figures.scan_map(scan), caption)]
     if loop := results.loop:
-        caption = "The compiled C in a simulated loop. Dotted lines bound the settled band."
+        caption = "The C in a simulated loop. A ripple is the dither; dots bound the settled band."
         drawn = study_figures.loop(loop, results.tracker.require_solution())
         parts += [study_tables.loop(loop), _picture(drawn, caption)]
     return parts

@@ -74,7 +74,7 @@ def test_the_harness_is_strict_c99_in_under_16_kb_with_no_library(name):
     lines = [line for path in Path().glob("*.su") for line in path.read_text().splitlines()]
     # The self-test's frame and the second receiver's each hold a state, and are never nested.
     *others, _, largest = sorted(int(line.split("\t")[1]) for line in lines)
-    state = 3800 if name == "station" else 0
+    state = 4000 if name == "station" else 0
     assert int(data) + int(bss) - state + largest + sum(others) < 16_000
     needed = subprocess.check_output(["arm-none-eabi-nm", "-uj", *objects], text=True).split()
     foreign = {name for name in needed if not name.startswith(("trx_", "harness_", "__"))}

@@ -140,7 +140,7 @@ def test_every_command_gives_the_same_warnings(each_job_once, one_machine):
         "loop": ON_THE_BEACON,
         "tolerances": FEW_TRIALS,
     }
-    del design["format"]
+    del design["format"], design["autotrack"]
     tracker = nullform.Tracker(write_design(design))
     expected = tracker.warnings
     assert [text.split()[0] for text in expected] == ["[receiver]", "The", "Noise", "Within"]

@@ -106,7 +106,6 @@ def test_a_loop_that_holds_a_false_null_is_told_so():
 
 
 @pytest.mark.slow
-def test_the_map_shows_a_start_from_which_a_grating_lobe_is_tracked():
+def test_the_autotrack_finds_the_main_lobe_from_starts_in_a_grating_lobe():
     summary = api.simulate(interferometer(receiver=QUICK, loop=LOOP)).summary
-    assert not summary["passed"] and "tracks off the main lobe" in summary["fault"]
-    assert summary["pull_in"]["radius_beamwidths"] < 3
+    assert summary["passed"] and summary["pull_in"]["radius_beamwidths"] == 3

@@ -188,9 +188,7 @@ class Watch:
         new |= {"hold": hold} | self._misfits(is_fresh) | self._noise(looks, is_odd)
         is_clipping = self._lacked_headroom
         if limits.has_banks:  # the last headroom was for another level
-            is_clipping |= is_fresh & self._lacks(
-                self._headroom(self._residual_size, is_unlearnt=True)
-            )
+            is_clipping |= is_fresh & self._lacks(self._first_headroom)
         flags = _choose(is_clipping, Flag.CLIPPED.value, 0)
         return (flags + _choose(is_odd, Flag.INCONSISTENT.value, 0)) % WORD, new
 
@@ -254,6 +252,13 @@ class Watch:
         if not limits.log_divisor:  # a log detector's noise lies mostly under the mean
             counted += 3 * _choose(is_unlearnt, _lesser(noise, limits.max_noise // 32), 0)
         return counted % WORD // 4 * limits.headroom_quarters
+
+    @property
+    def _first_headroom(self) -> int:
+        limits, size = self._limits, self._residual_size
+        if limits.log_divisor:
+            return self._headroom(size, is_unlearnt=True)
+        return _lesser(size, limits.max_noise // 16) * limits.headroom_quarters
 
     @property
     def _reference(self) -> int:

@@ -105,9 +105,7 @@ class Layout(ABC):
         assert self.autotrack
         plan, drive = self.autotrack, self.autotrack.drive
         values = dict(plan.settings) | {"travel_deg": plan.travel_deg, "check_s": plan.check_s}
-        values |= {
-            key: getattr(plan.loop, key) for key in ("proportional_per_s", "integral_per_s2")
-        }
+        values |= plan.loop.gains
         values |= drive.model_dump(
             include={"rate_limit_deg_s", "delay_s", "backlash_deg", "step_deg"}
         )

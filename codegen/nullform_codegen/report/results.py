@@ -9,6 +9,7 @@ from typing import Any, Protocol, Self
 
 from pydantic_core import from_json, to_json
 
+from nullform.autotrack.loop import LinearLoop
 from nullform.design.loading import Design
 from nullform.errors import blame
 from nullform.studies.scan_map import ScanMap
@@ -36,9 +37,11 @@ class Provenance:
 
     @classmethod
     def of(cls, design: Design, code: Code) -> Self:
+        tables = design.model_dump(exclude_none=True, exclude={"patterns": {"arrays"}})
+        tables["loop"] |= LinearLoop.of(design.loop, 1 / code.plan.update_rate_hz).gains
         libraries = {name: metadata.version(name) for name in ("numpy", "scipy", "cffi", "jinja2")}
         return cls(
-            plain(design.model_dump(exclude_none=True, exclude={"patterns": {"arrays"}})),
+            plain(tables),
             {"nullform": VERSION, "python": platform.python_version(), **libraries},
             _input_digests(design),
             {name: digest(text) for name, text in code.files.items()},

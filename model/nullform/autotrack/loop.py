@@ -1,15 +1,17 @@
 """The pointing loop as a linear system, sampled once an output."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from nullform.arrays import ComplexArray
+from nullform.design.schema import LoopSection
 from nullform.receiver.slopes import Slopes
 
 MIN_GAIN_MARGIN_DB, MIN_PHASE_MARGIN_DEG = 6.0, 30.0
+_MAX_PROPORTIONAL_PER_S, _MAX_INTEGRAL_PER_S2, _PROPORTIONAL_BY_DELAY = 10.0, 1.0, 0.3
 _RADIANS = np.geomspace(1e-7, np.pi * (1 - 1e-9), 4000)
 """Frequencies, in radians an output."""
 
@@ -33,6 +35,20 @@ class LinearLoop:
     delay_s: float
     proportional_per_s: float
     integral_per_s2: float
+
+    @classmethod
+    def of(cls, drive: LoopSection, output_s: float) -> Self:
+        """A gain that is not stated is worked out."""
+        fastest = min(_PROPORTIONAL_BY_DELAY / (output_s + drive.delay_s), _MAX_PROPORTIONAL_PER_S)
+        proportional = drive.proportional_per_s or fastest
+        integral = min(proportional**2 / 4, _MAX_INTEGRAL_PER_S2)
+        stated = drive.integral_per_s2
+        return cls(output_s, drive.delay_s, proportional, integral if stated is None else stated)
+
+    @property
+    def gains(self) -> dict[str, float]:
+        """By their keys in [loop]."""
+        return {key: getattr(self, key) for key in ("proportional_per_s", "integral_per_s2")}
 
     def open_loop(self, radians: ArrayLike) -> ComplexArray:
         radians = np.asarray(radians)

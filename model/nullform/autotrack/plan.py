@@ -31,7 +31,6 @@ _LOCKING_BEAMWIDTHS = 3.0
 _DITHER_BEAMWIDTHS = 0.002, 0.15
 _DITHER_DEVIATIONS = 8
 _MAX_TURN_S = 6.0
-_MAX_PROPORTIONAL_PER_S, _MAX_INTEGRAL_PER_S2, _PROPORTIONAL_BY_DELAY = 10.0, 1.0, 0.3
 _MAX_OUTPUTS = 2**24
 
 
@@ -81,14 +80,7 @@ class AutotrackPlan:
 
     @cached_property
     def loop(self) -> LinearLoop:
-        drive, output_s = self.drive, self._output_s
-        fastest = min(_PROPORTIONAL_BY_DELAY / (output_s + drive.delay_s), _MAX_PROPORTIONAL_PER_S)
-        proportional = drive.proportional_per_s or fastest
-        integral = min(proportional**2 / 4, _MAX_INTEGRAL_PER_S2)
-        stated = drive.integral_per_s2
-        return LinearLoop(
-            output_s, drive.delay_s, proportional, integral if stated is None else stated
-        )
+        return LinearLoop.of(self.drive, self._output_s)
 
     @property
     def search_s(self) -> float:

@@ -58,5 +58,5 @@ def test_a_closed_pipe_is_no_failed_check(arguments):
 
 
 def test_nor_is_an_interrupt(monkeypatch):
-    monkeypatch.setattr(api, "generate", lambda *_, **__: signal.raise_signal(signal.SIGINT))
+    monkeypatch.setattr(api, "generate", lambda *_, **__: signal.default_int_handler(2, None))
     run("generate", EXAMPLES / "receiver.toml", status=130)

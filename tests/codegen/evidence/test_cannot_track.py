@@ -134,7 +134,7 @@ def test_the_slope_under_clipping_is_that_of_the_compiled_c(snr_db, level_dbfs):
 @pytest.mark.needs("frama-c")
 def test_every_command_gives_the_same_warnings(each_job_once, one_machine):
     design = tomllib.loads((EXAMPLES / "paper.toml").read_text()) | {
-        "receiver": {"psi_deg": 60.0, "adc_bits": 8, "samples_per_dwell": 8},
+        "receiver": {"psi_deg": 45.0, "adc_bits": 8, "samples_per_dwell": 8},
         "front_end": {"snr_db": 60, "level_dbfs": -1},
         "requirements": {"output_error": 0.5},
         "loop": ON_THE_BEACON,
@@ -147,7 +147,7 @@ def test_every_command_gives_the_same_warnings(each_job_once, one_machine):
 
     np.save("capture.npy", tracker.front_end.samples(np.ones(4), np.zeros(4)))
     offsets = np.array([1, -1, 1j, -1j, 1 + 1j, 0]) * 0.01
-    outputs = tracker.solution.sensor.outputs(tracker.solution.weights, 60, offsets) * 2**15
+    outputs = tracker.solution.sensor.outputs(tracker.solution.weights, 45, offsets) * 2**15
     rows = np.column_stack([offsets.real, offsets.imag, outputs.real.round(), outputs.imag.round()])
     np.savetxt("scan.csv", rows, "%g", ",", header="az_deg,el_deg,e1,e2", comments="")
     commands = {

@@ -232,7 +232,8 @@ def _studies(results: Results) -> list[Block | Picture]:
 
 def _as_stated(results: Results) -> dict[str, Any]:
     """A stated clock would make a --target's warning a failure, so a default is left out."""
-    design = results.provenance.design
+    loop = results.tracker.design.loop.model_dump(mode="json", exclude_none=True)
+    design = results.provenance.design | {"loop": loop}
     if results.tracker.design.codegen.has_stated_clock:
         return design
     return design | {"codegen": {k: v for k, v in design["codegen"].items() if k != "clock_hz"}}

@@ -16,6 +16,7 @@ from support import EXAMPLES, PAIRS, run, run_json, table_design, tracker_of, wr
 
 EASY = {"pointing_error_deg": 0.05, "update_rate_hz": 1, "sensitivity_db": -60}
 ON_THE_BEACON = {"start_beamwidths": [0, 0], "duration_s": 0.05}
+SLOWLY = {"sample_rate_hz": 32_000}  # a simulated search then takes fewer outputs
 FEW_TRIALS = {"trials": 200}
 FAULTS = {
     "reversed": {"front_end": {"psi_error_deg": 180}},
@@ -134,7 +135,7 @@ def test_the_slope_under_clipping_is_that_of_the_compiled_c(snr_db, level_dbfs):
 @pytest.mark.needs("frama-c")
 def test_every_command_gives_the_same_warnings(each_job_once, one_machine):
     design = tomllib.loads((EXAMPLES / "paper.toml").read_text()) | {
-        "receiver": {"psi_deg": 45.0, "adc_bits": 8, "samples_per_dwell": 8},
+        "receiver": {"psi_deg": 45.0, "adc_bits": 8, "samples_per_dwell": 8} | SLOWLY,
         "front_end": {"snr_db": 60, "level_dbfs": -1},
         "requirements": {"output_error": 0.5},
         "loop": ON_THE_BEACON,

@@ -72,7 +72,7 @@ def caught_percent(pair):
 
 
 def alarms_in_an_hour(pair_and_snr):
-    """In runs of 20 s, each with other errors in the modulator."""
+    """Counts the runs of 20 s with an alarm. Each run draws new errors for the modulator."""
     pair, snr_db = pair_and_snr
     receiver, chain = receiver_for(pair, snr_db, -14 if snr_db < 20 else -6)
     chain, alarms = replace(chain, rng=np.random.default_rng(snr_db)), 0

@@ -26,7 +26,7 @@ def stale_buffer(words: WordArray) -> Diagnosis | None:
 
 
 def slip(folds: Folds) -> Diagnosis | None:
-    """In some sequences two starts fit alike, and both are then named."""
+    """Names the start that fits best, or both starts if the sequence lets two fit alike."""
     scores = folds.scores(with_blanked=True)[0]
     best = int(scores.argmax())
     if not (best and fits_modulation(folds, best)):

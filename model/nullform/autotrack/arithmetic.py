@@ -10,7 +10,7 @@ def limited(value: int, top: int) -> int:
 
 
 def saturated(value: int) -> int:
-    """Of a sum or a difference, in a word."""
+    """A sum or a difference wraps to 32 bits as in the C, and is then held within ±ONE."""
     if -ONE <= value < ONE:
         return value
     return max(min((value + 2**31) % TURN - 2**31, ONE - 1), -ONE)
@@ -30,7 +30,7 @@ def quotient(a: int, b: int) -> int:
 
 
 def sine(phase: int) -> int:
-    """In Q15, and within 5 of the truth."""
+    """The result is in Q15, and within 5 counts of the true sine."""
     x = phase % 2**31 >> 15
     x = min(x, 2**16 - x)
     square = x * x >> 15

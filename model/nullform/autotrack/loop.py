@@ -58,7 +58,7 @@ class LinearLoop:
 
     @property
     def lag(self) -> float:
-        """In outputs, from a command to the middle of the outputs that show it."""
+        """The delay, in outputs, from a command to the middle of the outputs that show it."""
         return 1.5 + self.delay_s / self.output_s
 
     def sensitivity(self, radians: ArrayLike) -> ComplexArray:
@@ -79,7 +79,7 @@ class LinearLoop:
         )
 
     def margins(self, slopes: Slopes) -> Margins:
-        """Of the worse mode, for slopes that are shares of the one that the gains assume."""
+        """The worse of the two modes decides. A slope of 1 is the one that the gains assume."""
         wanted = complex(slopes.wanted)
         spread = np.sqrt(complex(abs(slopes.mirrored) ** 2 - wanted.imag**2))
         found = [self._margins_of(wanted.real + sign * spread) for sign in (1, -1)]

@@ -102,7 +102,7 @@ def _gcc(host: Compiler) -> tuple[str, ...]:
 
 
 def read_coverage(code: Code, host: Compiler, library: Path, index: int = 0) -> Coverage:
-    """Of that one of the code's units."""
+    """Reads gcov's counts for one file, `code.units[index]`."""
     name, unit = code.units[index], object_of(harness_sources(code).units[index], library.parent)
     options, gcc = ("--branch-probabilities", "--json-format", "--stdout"), Path(_gcc(host)[0])
     gcov = gcc.with_name("gcov".join(gcc.name.rsplit("gcc", 1)))

@@ -14,7 +14,7 @@ from nullform.errors import InputError
 from nullform.receiver.calibration import Calibration
 from nullform.studies.psi_estimate import PsiEstimate
 from nullform.tracker import DesignLike, as_tracker
-from nullform_codegen.bench.calibration import psi_from_scan
+from nullform_codegen.bench.calibration import floor_from_capture, psi_from_scan
 from nullform_codegen.bench.replay import Replay, replay_capture
 from nullform_codegen.bench.simulation import LoopResult, simulate_loop
 from nullform_codegen.bench.vectors import write_vectors
@@ -35,7 +35,7 @@ from nullform_codegen.runners.board.protocol import harness_files
 from nullform_codegen.runners.host.library import CompiledReceiver
 from nullform_codegen.stages import Stages, no_stages
 
-Starter = Literal["reflector", "patterns", "receiver", "iq"]
+Starter = Literal["reflector", "patterns", "receiver", "iq", "radiometer"]
 STARTERS: tuple[Starter, ...] = get_args(Starter)
 
 
@@ -218,6 +218,18 @@ def calibrate(
     A change in ψ of over 90° is refused unless it is confirmed.
     """
     return psi_from_scan(as_tracker(design), Path(scan), calibration, confirm)
+
+
+def measure_floor(
+    design: DesignLike,
+    capture: Path | str,
+    *,
+    options: CaptureOptions | None = None,
+    calibration: Calibration | None = None,
+) -> Calibration:
+    """The built-in calibration or this one, with the noise floor of a capture off the source."""
+    plan = as_tracker(design).plan
+    return floor_from_capture(plan, Path(capture), options or CaptureOptions(), calibration)
 
 
 def replay(

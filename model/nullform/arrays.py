@@ -63,3 +63,8 @@ def solve_stacked(rows: ComplexArray, desired: ComplexArray) -> tuple[ComplexArr
     kept = sizes > _RCOND * sizes[..., :1]
     along = (desired[..., None, :] @ left.conj())[..., 0, :] / np.where(kept, sizes, np.inf)
     return np.asarray(np.vecdot(right.mT, along[..., None, :])), kept.sum(axis=-1)
+
+
+def to_signed(value: int) -> int:
+    """The value as a 32-bit word holds it, in two's complement."""
+    return (value + 2**31) % 2**32 - 2**31

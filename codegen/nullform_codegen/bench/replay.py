@@ -19,6 +19,7 @@ from nullform.receiver.kinds import new_model
 from nullform_codegen.bench.replay_findings import (
     Inconsistencies,
     of_early_end,
+    of_floor,
     of_gaps,
     of_slips,
     of_strange_signal,
@@ -130,7 +131,7 @@ def replay_capture(
     if strange:  # slips then mean nothing
         result.slips.clear()
     uncounted = [gap for gap in result.gaps if gap.lost_samples is None]
-    of_signal = [*found.failures, *strange]
+    of_signal = [*found.failures, *strange, *of_floor(plan, calibration)]
     of_signal += of_gaps(uncounted, gaps.source, plan.frame_samples)
     of_signal += of_slips(result.slips, result.start, plan)
     of_signal += run.inconsistencies.warnings

@@ -14,6 +14,7 @@ from nullform.captures.other_signals import is_real_if, other_modulation
 from nullform.captures.slips import Slip
 from nullform.design.values import SEQUENCES
 from nullform.formatting import number
+from nullform.receiver.calibration import Calibration
 from nullform.receiver.plan import Flag, ReceiverPlan
 from nullform_codegen.bench.survey import REAL_IF
 from nullform_codegen.kinds import kind_of
@@ -128,6 +129,14 @@ def of_strange_signal(plan: ReceiverPlan, counts: WordArray) -> list[str]:
         "wrong. Check the sample rate and the design. If raw binary holds several channels, "
         "state --channels and --channel."
     ]
+
+
+def of_floor(plan: ReceiverPlan, calibration: Calibration) -> list[str]:
+    text = (
+        "No noise floor is stored, so every output is flagged NO_FLOOR. Measure one with "
+        "calibrate --off-source, and give its record as --calibration."
+    )
+    return [text] if plan.floor_window_db and not calibration.dark_level else []
 
 
 def of_early_end(path: Path | None, log: BoardLog, frames: int) -> list[str]:

@@ -59,15 +59,19 @@ def simulate_loop(
     solution, compiled = tracker.require_solution(), CompiledReceiver(code)
     assert code.autotrack
     calibration = calibration and tracker.plan.in_use(calibration)
-    hardware = Hardware(code.autotrack, _banks(compiled, calibration), _states(compiled.another()))
+    built_in = _banks(compiled, tracker.front_end.calibration)
+    banks = _banks(compiled, calibration) if calibration else built_in
+    hardware = Hardware(code.autotrack, banks, _states(compiled.another()))
     drift, rest_deg = None, 0j
     if tracker.design.tolerances.has_drift:
         stages("Letting the horns drift")
         hardware = replace(hardware, drift=np.exp(weight_drifts(solution)[0]))
         if tracker.plan.has_correction and calibration is None:
             calibration = _scanned(hardware, tracker)
-            hardware = replace(hardware, new_bank=_banks(compiled, calibration))
-        before = Simulation(replace(hardware, new_bank=_banks(compiled, None)))
+            hardware = replace(
+                hardware, new_bank=_banks(compiled, calibration) if calibration else built_in
+            )
+        before = Simulation(replace(hardware, new_bank=built_in))
         if calibration and calibration.correction:
             drift = Drift(_held_deg(before), _held_deg(Simulation(hardware)))
         else:
@@ -92,12 +96,12 @@ def simulate_loop(
 
 
 def _banks(
-    compiled: CompiledReceiver, calibration: Calibration | None
+    compiled: CompiledReceiver, calibration: Calibration
 ) -> Callable[[int, Mode | None], CompiledBank]:
     def new_bank(antennas: int, start: Mode | None) -> CompiledBank:
         autotracks = [compiled.another().autotrack() for _ in range(antennas)]
         for each in autotracks:
-            if calibration and not each.receiver.calibrate(calibration.record()):
+            if not each.receiver.calibrate(calibration.record()):
                 raise InputError("the receiver refused the calibration.")
             if start == Mode.TRACK:
                 each.track()
@@ -120,7 +124,7 @@ def _scanned(hardware: Hardware, tracker: Tracker) -> Calibration | None:
     """What `calibrate` makes of a scan of this hardware; None if it refuses the scan."""
     try:
         scan = Simulation(hardware).scan()
-        return estimate_psi(scan, tracker.plan.calibration, hardware.solution).calibration
+        return estimate_psi(scan, tracker.front_end.calibration, hardware.solution).calibration
     except InputError:
         return None
 

@@ -23,7 +23,7 @@ _MAX_RATE_ERROR = 0.05
 """A divider may miss the design's rate by this share. The modulation shows if that matters."""
 REAL_IF = (
     "the modulation is on the envelope of a tone, as in a real IF, which no detector gives. "
-    "Record the detector's output, or else design for complex samples."
+    'Record the detector\'s output, or else set detector = "radiometer" and samples = "real".'
 )
 
 

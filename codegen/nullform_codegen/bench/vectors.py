@@ -58,11 +58,11 @@ def write_vectors(plan: ReceiverPlan, folder: Path, outputs: int, seed: int) -> 
     samples, sample_bits = buffer[:: plan.words.stride], plan.settings.adc_bits
     if plan.adc:
         sample_bits = plan.words.bits
-    found, index = run_model(plan, buffer), np.arange(len(samples))
+    found, index = run_model(plan, buffer, kind.vector_calibration), np.arange(len(samples))
     phases, bits = phase_sequence(plan, index), plan.settings.output_bits
     parts = plan.words.parts(samples)
     table = np.column_stack([index, phases, *parts.values()])
-    files = {
+    files: dict[str, str | bytes] = {
         "samples.csv": f"index,phase,{','.join(parts)}\n" + csv_rows(table),
         "outputs.csv": ",".join(output_columns(plan)) + "\n" + csv_rows(output_rows(found)),
     }
@@ -73,11 +73,13 @@ def write_vectors(plan: ReceiverPlan, folder: Path, outputs: int, seed: int) -> 
         "phases.hex": _hex_words(phases, 2),
         "e1.hex": _hex_words(found.e1, bits),
         "e2.hex": _hex_words(found.e2, bits),
-        "level.hex": _hex_words(found.level, 16),
+        "level.hex": _hex_words(found.level, 16 if plan.has_level_in_counts else 32),
         "flags.hex": _hex_words(found.flags, 8),
     }
     if found.attenuation is not None:
         files["attenuation.hex"] = _hex_words(found.attenuation, 8)
+    if kind.vector_calibration:
+        files["calibration.bin"] = kind.vector_calibration.record()
     paths = {Path(folder, name): text for name, text in files.items()}
     write_files(paths)
     return list(paths)

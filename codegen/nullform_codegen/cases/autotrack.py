@@ -3,12 +3,13 @@
 import bisect
 import cmath
 import copy
+import itertools
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from nullform.autotrack.arithmetic import TURN
+from nullform.autotrack.arithmetic import TURN, logarithm, scaled
 from nullform.autotrack.constants import DB, MAX_PROBES, ONE, POINTS, Cause, Constants
 from nullform.autotrack.integer import AXIS_MEMBERS, MEMBERS, Autotrack, Stage
 from nullform.autotrack.probe import UNSEEN, ProbeVerdict
@@ -84,7 +85,7 @@ class AutotrackCase(Case):
         points = sum(n * each for n, each in enumerate(_state_of(model)[_CHECK + 1 :], 1))
         row = [*command, model.check_word, psi.cos_psi, psi.sin_psi, points]
         self._outputs.append(np.array([row]).astype(np.int32).astype(np.int64))
-        self._updates += 1
+        self._updates, self.calibration = self._updates + 1, psi
 
     def run_both_sides(self, trial_at: Callable[[int], _Trial], low: int, high: int) -> None:
         """The values on each side of the first at which the autotrack decides otherwise."""
@@ -145,6 +146,9 @@ def transitions(plan: ReceiverPlan, k: Constants) -> Case:
     case.run(_Trial(output=(plan.output_one // 8, -plan.output_one // 5, 900, 0)))
     for trial in _timers(k):
         case.run(trial)
+    for trial in _floors(k) if k.floor_window else ():
+        case.run(trial)
+        case.read_calibration()
     for sweep in (*_verdicts(k), *_tracking(plan, k)):
         case.run_both_sides(*sweep)
     return case
@@ -193,6 +197,19 @@ def _timers(k: Constants) -> Iterator[_Trial]:
     for flag in (*Flag, Flag.NO_BEACON | Flag.INCONSISTENT):
         for stage in (Stage.SPIRAL, Stage.TRACK):
             yield _in(stage, (9, 9, 1000, flag.value), peak_count=1)
+
+
+def _floors(k: Constants) -> Iterator[_Trial]:
+    """A level on each side of the floor's window, in a search's midst and at its end."""
+    gross, end = (Flag.NO_BEACON | Flag.NO_FLOOR).value, k.spiral_outputs + k.lag_outputs
+    level = scaled(logarithm(1024), k.level_gain)
+    for sign, side, outputs in itertools.product((1, -1), (0, 1), (1, 9)):
+        mean = {"point_level": level + sign * (k.floor_window + side), "point_outputs": outputs}
+        yield _in(Stage.SPIRAL, (0, 0, 1024, gross), count=end - side, **mean)
+    for flag, count in itertools.product((0, Flag.CLIPPED, Flag.INCONSISTENT), (0, end)):
+        yield _in(Stage.SPIRAL, (0, 0, 99, gross | flag), count=count, peak_level=ONE, peak_count=1)
+    for level in (-DB, ONE - 1):
+        yield _in(Stage.SPIRAL, None, count=end, point_level=level, point_outputs=1)
 
 
 _Sweep = tuple[Callable[[int], _Trial], int, int]

@@ -1,6 +1,7 @@
 """Commands for files from a solver, a test range or a bench."""
 
 import sys
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -44,6 +45,22 @@ dtype_option = click.option(
 )
 
 
+def capture_options(command: Callable[..., None]) -> Callable[..., None]:
+    for option in (
+        click.option("--offset", type=float, help="Counts to add, after any scale."),
+        click.option("--scale", type=float, help="Counts per unit of the file's values."),
+        dtype_option,
+        click.option(
+            "--channels", type=click.IntRange(1), help="How many lie in turn in raw binary."
+        ),
+        click.option(
+            "--channel", help="By name or number from 1; as 1,2 for I and Q; or all, row by row."
+        ),
+    ):
+        command = option(command)
+    return command
+
+
 @click.command()
 @click.argument("file", type=PATH)
 @dtype_option
@@ -61,11 +78,7 @@ def inspect(file: Path, dtype: str | None, as_json: bool) -> None:
     "--start", type=click.IntRange(0), help="The first frame's first sample.  [default: 0]"
 )
 @click.option("--find-start", is_flag=True, help="Find it from the modulation instead.")
-@click.option("--channel", help="By name or number from 1; as 1,2 for I and Q; or all, row by row.")
-@click.option("--channels", type=click.IntRange(1), help="How many lie in turn in raw binary.")
-@dtype_option
-@click.option("--scale", type=float, help="Counts per unit of the file's values.")
-@click.option("--offset", type=float, help="Counts to add, after any scale.")
+@capture_options
 @calibration_option
 @click.option("--against", type=PATH, help="A board's log of e1 and e2, to compare.")
 @json_option
@@ -145,7 +158,9 @@ def vectors(design: Tracker, folder: Path, frames: int, seed: int, as_json: bool
 
 @click.command()
 @design_argument
-@click.argument("scan", type=PATH)
+@click.argument("scan", type=PATH, required=False)
+@click.option("--off-source", type=PATH, help="A capture of noise alone, for a stored noise floor.")
+@capture_options
 @calibration_option
 @click.option(
     "-o", "--output", type=PATH, default="calibration.bin", show_default=True, help="The record."
@@ -154,21 +169,34 @@ def vectors(design: Tracker, folder: Path, frames: int, seed: int, as_json: bool
 @json_option
 def calibrate(
     design: Tracker,
-    scan: Path,
+    scan: Path | None,
+    off_source: Path | None,
     calibration: nullform.Calibration | None,
     output: Path,
     confirm: bool,
     as_json: bool,
+    **options: Any,
 ) -> None:
-    """Estimate ψ and the null from a measured scan, and write the record to uplink.
+    """Estimate ψ and the null from a scan, or the noise floor, and write the record.
 
     SCAN has the columns az_deg, el_deg, e1 and e2. The angles are the beacon's from the
     crossover, so turning the antenna by +0.01° makes az_deg −0.01.
     """
-    estimate = api.calibrate(design, scan, calibration=calibration, confirm=confirm)
-    write_new(output, estimate.calibration.record())
-    table = study_tables.calibration(estimate, output)
-    finish_for(design, {**estimate.to_json(), "record": output}, as_json, table)
+    found: dict[str, Any] = {}
+    blocks = []
+    if off_source:
+        given = CaptureOptions(**options)
+        calibration = api.measure_floor(design, off_source, options=given, calibration=calibration)
+        found["floor_centidb"] = calibration.dark_level
+        blocks.append(study_tables.floor(calibration, None if scan else output))
+    if scan:
+        estimate = api.calibrate(design, scan, calibration=calibration, confirm=confirm)
+        found, calibration = found | estimate.to_json(), estimate.calibration
+        blocks.append(study_tables.calibration(estimate, output))
+    if not (blocks and calibration):
+        raise nullform.InputError("give a SCAN, or a capture with --off-source.")
+    write_new(output, record := calibration.record())
+    finish_for(design, found | {"record_hex": record.hex(), "record": output}, as_json, *blocks)
 
 
 def describe(found: Contents) -> Block:

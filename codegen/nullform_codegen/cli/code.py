@@ -47,7 +47,7 @@ save_option = click.option(
     type=click.Choice(STARTERS),
     default="reflector",
     show_default=True,
-    help="The paper's antenna, your own horn patterns, a receiver alone, or one for I and Q.",
+    help="The paper's antenna, your horn patterns, or a receiver alone, of any kind.",
 )
 @json_option
 def init(file: Path, kind: Starter, as_json: bool) -> None:

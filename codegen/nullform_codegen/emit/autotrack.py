@@ -1,6 +1,7 @@
 """What the autotrack's templates need, with the known answer of its self-test."""
 
 import functools
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 from nullform.autotrack.arithmetic import TURN, limited, quotient
@@ -39,6 +40,9 @@ class IdleReceiver:
 
     def refuse_lock(self) -> None:
         """It has acquired nothing."""
+
+    def store_floor(self, floor_centidb: int) -> None:
+        self.calibration = replace(self.calibration, dark_level=floor_centidb)
 
 
 def autotrack_context(plan: AutotrackPlan) -> dict[str, Any]:

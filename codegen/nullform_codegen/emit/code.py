@@ -75,6 +75,8 @@ class Code:
             names.append(self.layout.status.function)
         if self.plan.agc:
             names += ["attenuation", "output_attenuation"]
+        if self.plan.floor_window_db:
+            names.append("store_floor")
         if self.plan.angle_map:
             names.append("angles")
         if self.layout.autotrack:

@@ -25,6 +25,17 @@ class StatusFunction(NamedTuple):
     """These name the same figures in whole units."""
 
 
+class Baseline(NamedTuple):
+    """What a kind reads with no signal, and keeps in its calibration. All but its name are C."""
+
+    name: str
+    member: str
+    built_in: str
+    definition: str
+    from_record: str
+    to_record: str
+
+
 @dataclass(frozen=True)
 class Angles:
     terms: int
@@ -61,13 +72,18 @@ class Layout(ABC):
     folder: ClassVar[str]
     """This folder of templates/ holds the kind's own, and so does that of harness/."""
     sum_type: ClassVar[str]
-    sum_members: ClassVar[tuple[str, ...]]
-    """These members of trx_sums_t come before its count and flags."""
     status: ClassVar[StatusFunction | None] = None
     own_ops: ClassVar[tuple[IntEnum, ...]] = ()
     """The harness makes these calls by the kind's own calls.c.j2."""
 
-    calibrates_dc_offset: ClassVar[bool] = False
+    @property
+    @abstractmethod
+    def sum_members(self) -> tuple[str, ...]:
+        """These members of trx_sums_t come before its count and flags."""
+
+    @property
+    def baseline(self) -> Baseline | None:
+        return None
 
     @property
     def has_own_product(self) -> bool:
@@ -119,8 +135,8 @@ class Layout(ABC):
     def built_in_calibration(self) -> str:
         """The arguments with which set_calibration puts it in place."""
         arguments = ["BUILT_IN_COS_PSI", "BUILT_IN_SIN_PSI"]
-        if self.calibrates_dc_offset:
-            arguments.append("BUILT_IN_DC_OFFSET_SUM")
+        if self.baseline:
+            arguments.append(self.baseline.built_in)
         if self.plan.has_correction:
             arguments.append("no_correction")
         return ", ".join(arguments)

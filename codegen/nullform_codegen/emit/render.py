@@ -46,7 +46,7 @@ def render_files(layout: Layout) -> dict[str, str]:
         files[name.format(prefix)] = aligned_defines(render([own, shared], prefix, **context))
     if autotrack := layout.autotrack:
         names, context = dict(_OF_AUTOTRACK), context | autotrack_context(autotrack)
-        if autotrack.is_stated and not plan.words.is_complex:
+        if autotrack.is_stated and not plan.takes_if:
             names["example/{}_antenna.h"] = "antenna.h.j2"
             context |= antenna_context(autotrack)
         for name, template in names.items():

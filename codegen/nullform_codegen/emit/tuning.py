@@ -1,6 +1,7 @@
 """What `[codegen] cpu` changes: how a dwell is summed, and how a CPU without a divider divides."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Self
 
 from nullform.design.schema import Cpu
 
@@ -17,6 +18,10 @@ class Tuning:
     has_long_multiply: bool = True
     has_plain_read: bool = False
     has_dual_multiply: bool = False
+
+    def little_endian(self) -> Self:
+        """The same for code that loads two 16-bit words as one."""
+        return replace(self, guard=f"defined(__ARMEL__) && {self.guard}")
 
     def loads(
         self, words: int, looped: bool = False, held: str = "", spared: str = ""

@@ -9,6 +9,7 @@ import numpy as np
 
 from nullform.arrays import ComplexArray, WordArray
 from nullform.errors import InputError
+from nullform.receiver.calibration import Calibration
 from nullform.tracker import Tracker
 from nullform_codegen.blocks import Block
 from nullform_codegen.cases.case import Case, Mismatch
@@ -137,6 +138,8 @@ class BenchAids(NamedTuple):
     """It gives this many outputs of each stream."""
     diagnose: Callable[[WordArray], Diagnosis]
     """It says why these samples were flagged as inconsistent."""
+    vector_calibration: Calibration | None = None
+    """The vectors need this in place of the built-in one."""
 
 
 @dataclass(frozen=True)

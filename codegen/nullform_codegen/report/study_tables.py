@@ -5,6 +5,7 @@ from pathlib import Path
 
 from nullform.design.sensor_schema import METHODS
 from nullform.formatting import number, percent
+from nullform.receiver.calibration import Calibration
 from nullform.studies.psi_estimate import PsiEstimate
 from nullform.studies.scan_map import Cell, ScanMap
 from nullform.studies.tolerances import ToleranceRun
@@ -71,6 +72,12 @@ def loop(result: LoopResult) -> Block:
     text += f"\nIts modes are {modes}{', and more' if summary['modes'][_MODES:] else ''}."
     if summary["acquisition_s"]:
         text += f" It finds ψ = {summary['psi_deg']:.1f}°."
+    if orbit := summary["orbit"]:
+        text += (
+            f"\nThe pass lasts {number(orbit['duration_s'])} s. The programmed track is up to "
+            f"{number(orbit['programmed_error_deg'], 2)}° off, and the antenna in track up to "
+            f"{number(orbit['worst_error_deg'], 2)}°."
+        )
     if (region := summary["pull_in"]) and (radius := region["radius_beamwidths"]):
         times_s = [each for row in region["time_s"] for each in row if each]
         text += (
@@ -124,5 +131,14 @@ def calibration(estimate: PsiEstimate, record: Path) -> Block:
     if correction := estimate.calibration.correction:
         gain_1, gain_2 = correction.matrix.diagonal()
         text += f"The record cures both, and scales E1 by {gain_1:.3f} and E2 by {gain_2:.3f}.\n"
-    text += f"The record to uplink, {estimate.calibration.record().hex()}, is in {record}."
-    return Block("Calibration", text)
+    return Block("Calibration", text + _record(estimate.calibration, record))
+
+
+def floor(found: Calibration, record: Path | None) -> Block:
+    level = f"{10 ** (found.dark_level / 1000):,.0f}"
+    text = f"Off the source the level is {level}, which is stored as {found.dark_level}."
+    return Block("Noise floor", f"{text}\n{_record(found, record)}" if record else text)
+
+
+def _record(found: Calibration, path: Path) -> str:
+    return f"The record to uplink, {found.record().hex()}, is in {path}."

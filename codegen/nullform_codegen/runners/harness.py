@@ -8,7 +8,7 @@ import numpy as np
 
 from nullform.arrays import IntArray, WordArray
 from nullform.receiver.calibration import FULL_RECORD_BYTES
-from nullform.receiver.plan import Flag, ReceiverPlan
+from nullform.receiver.plan import ReceiverPlan
 from nullform_codegen.emit.code import Code
 from nullform_codegen.emit.render import render
 from nullform_codegen.runners.toolchain.compiler import Sources
@@ -157,7 +157,7 @@ def macros(plan: ReceiverPlan) -> dict[str, int]:
         "FRAME_SAMPLES": plan.frame_samples,
         "E_FRAC_BITS": plan.frac_bits,
         "CALIBRATION_BYTES": plan.record_bytes,
-        **{f"FLAG_{flag.name}": flag.value for flag in Flag},
+        **{f"FLAG_{flag.name}": flag.value for flag in plan.flags},
     }
 
 

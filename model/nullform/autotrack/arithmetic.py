@@ -1,5 +1,6 @@
 """The autotrack's arithmetic. Sums and scaled values stop at 2^30, and phases wrap at 2^32."""
 
+from nullform.arrays import to_signed
 from nullform.autotrack.constants import ONE, Gain
 
 TURN, UNIT_BITS = 2**32, 15
@@ -13,7 +14,7 @@ def saturated(value: int) -> int:
     """A sum or a difference wraps to 32 bits as in the C, and is then held within ±ONE."""
     if -ONE <= value < ONE:
         return value
-    return max(min((value + 2**31) % TURN - 2**31, ONE - 1), -ONE)
+    return max(min(to_signed(value), ONE - 1), -ONE)
 
 
 def product(a: int, b: int, bits: int) -> int:

@@ -72,6 +72,8 @@ class Constants:
     spiral_phase_step: int
     slow_pace: int
     """A search takes this many times as long once one has found nothing, or a spur."""
+    floor_window: int
+    """Levels within this of each other belong to one noise floor. It is 0 if none is measured."""
 
     point_outputs: int
     probe_radius: int

@@ -67,6 +67,7 @@ class Receiver(Protocol):
     def output_attenuation(self) -> int | None: ...
     def turn_psi(self, cos_turn: int, sin_turn: int) -> object: ...
     def refuse_lock(self) -> None: ...
+    def store_floor(self, floor_centidb: int) -> None: ...
 
 
 @dataclass(slots=True)
@@ -129,6 +130,7 @@ class _Reading(NamedTuple):
     level: int = 0
     has_level: bool = False
     is_fit: bool = False
+    is_floor: bool = False
 
 
 @dataclass
@@ -186,8 +188,11 @@ class Autotrack:
         errors = limited(e1, top) * k.error_gain, limited(-e2, top) * k.error_gain
         # A beacon that crosses the beam within an output may be inconsistent.
         has_level = not flags & Flag.NO_BEACON.value or bool(flags & Flag.INCONSISTENT.value)
+        if k.floor_window:  # a search goes by levels that include the noise
+            has_level = bool(flags & Flag.NO_FLOOR.value)
+        is_floor = has_level and not flags & (Flag.CLIPPED | Flag.INCONSISTENT).value
         level = saturated(level + steps * k.attenuator_step)
-        return _Reading(errors if is_fit else (0, 0), level, has_level, is_fit)
+        return _Reading(errors if is_fit else (0, 0), level, has_level, is_fit, is_floor)
 
     def _advance(self, now: _Reading) -> None:
         stage = self.at.stage
@@ -273,7 +278,10 @@ class Autotrack:
         at, k = self.at, self.k
         if at.count > 0 and now.has_level and (at.peak_count == 0 or now.level > at.peak_level):
             at.peak_level, at.peak_count = now.level, at.count
-        if self._paced(at.count) < k.spiral_outputs + k.lag_outputs:
+        is_over = self._paced(at.count) >= k.spiral_outputs + k.lag_outputs
+        if k.floor_window:
+            self._follow_floor(now, is_over)
+        if not is_over:
             return
         if at.peak_count:
             self._shift_aim(self._spiral(self._paced(saturated(at.peak_count - k.lag_outputs))))
@@ -284,6 +292,18 @@ class Autotrack:
         else:
             self._slow_down()
             self._start_spiral()
+
+    def _follow_floor(self, now: _Reading, is_over: bool) -> None:
+        """The floor is the mean of the lowest levels. A few that are lower still are a dropout."""
+        at, change = self.at, saturated(now.level - self.at.point_level)
+        at.point_outputs = max(at.point_outputs, 0) if at.count else 0
+        if now.is_floor and change < -self.k.floor_window:
+            at.point_outputs //= 2
+        if now.is_floor and (at.point_outputs == 0 or abs(change) <= self.k.floor_window):
+            at.point_outputs = max(saturated(at.point_outputs + 1), 1)
+            at.point_level = saturated(at.point_level + quotient(change, at.point_outputs))
+        centidb = min(max(product(at.point_level, 100, 16), 1), 0xFFFF)
+        self.receiver.store_floor(centidb if is_over and at.point_outputs else 0)
 
     def _slow_down(self) -> None:
         """A receiver that keeps trying a known spur is late to take the beacon."""

@@ -31,6 +31,7 @@ _LOCKING_BEAMWIDTHS = 3.0
 _DITHER_BEAMWIDTHS = 0.002, 0.15
 _DITHER_DEVIATIONS = 8
 _MAX_TURN_S = 6.0
+_OFF_SOURCE_BEAMWIDTHS = 2.0
 _MAX_OUTPUTS = 2**24
 
 
@@ -173,6 +174,7 @@ class AutotrackPlan:
             spiral_radius=position(self._spiral_beamwidths),
             spiral_phase_step=round(spiral_turns * 2**16),
             slow_pace=3 if plan.can_refuse_lock else 1,
+            floor_window=round(DB * (plan.floor_window_db or 0)) * self._search_leaves_source,
             point_outputs=min(max(outputs(self._probe_turn_s / POINTS), 2), 2**16),
             probe_radius=position(PROBE_BEAMWIDTHS),
             probe_gain=Gain.of(2**10 / ONE / max(abs(response), 1e-3)),
@@ -220,6 +222,10 @@ class AutotrackPlan:
         lock_s = max(self._plan.acquisition_outputs * self._output_s, 1e-9)
         by_outputs = _SPIRAL_STEP_BEAMWIDTHS / self._output_s
         return min(0.8 * self._drive_speed, by_outputs, _LOCKING_BEAMWIDTHS / lock_s)
+
+    @property
+    def _search_leaves_source(self) -> bool:
+        return self.settings.search_beamwidths >= _OFF_SOURCE_BEAMWIDTHS
 
     @property
     def _spiral_beamwidths(self) -> float:

@@ -78,7 +78,7 @@ class Capture:
             if self.is_complex and not form.is_complex:
                 raise InputError(
                     "its samples are complex, and a detector's are real. For I and Q, set "
-                    'detector = "iq" in [receiver].'
+                    'detector = "iq" or "radiometer" in [receiver].'
                 )
             for values in self.values(channel):
                 yield _to_words(values, options, form, position)

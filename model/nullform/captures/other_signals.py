@@ -129,7 +129,7 @@ def _staircase(total: np.ndarray, modulation: Modulation) -> _Staircase:
 def is_real_if(plan: ReceiverPlan, counts: WordArray) -> bool:
     """Whether the modulation is on the envelope of a tone, as ahead of a detector."""
     dwell, counts = plan.settings.samples_per_dwell, counts[: _FRAMES_EXAMINED * plan.frame_samples]
-    if plan.words.is_complex or len(counts) < MIN_FRAMES * plan.frame_samples:
+    if plan.takes_if or len(counts) < MIN_FRAMES * plan.frame_samples:
         return False
     swing = counts - counts.mean()
     if scipy.ndimage.uniform_filter1d(swing, dwell).var() >= 0.1 * swing.var():

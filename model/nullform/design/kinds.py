@@ -4,8 +4,15 @@ import math
 from abc import ABC, abstractmethod
 from typing import ClassVar
 
-from nullform.design.schema import MAX_OUTPUT_SAMPLES, FrontEndSection, ReceiverSection
+from nullform.design.schema import (
+    FOR_NO_CARRIER,
+    MAX_OUTPUT_SAMPLES,
+    FrontEndSection,
+    ReceiverSection,
+)
 from nullform.design.values import states_of
+
+_FOR_IQ = 'only a receiver with detector = "iq" tracks the carrier'
 
 
 class Rules(ABC):
@@ -17,13 +24,26 @@ class Rules(ABC):
     refused_tables: ClassVar[dict[str, str]]
     """Each table of another kind has the reason why it does not apply."""
 
-    @abstractmethod
+    max_level: ClassVar[int] = 65_535
+
     def check_front_end(self, receiver: ReceiverSection, front_end: FrontEndSection) -> None:
         """Raise ValueError if [front_end] states what this kind cannot have."""
+        for key in ("iq_gain_db", "iq_phase_deg", "spurs"):
+            if getattr(front_end, key):
+                raise ValueError(f'{key} is modelled only for detector = "iq". Remove it')
 
-    @abstractmethod
     def check(self, receiver: ReceiverSection) -> None:
         """Raise ValueError if [receiver] is past this kind's limits."""
+        frame_dwells, frames = len(states_of(receiver.sequence)), receiver.frames_per_output
+        frame_samples = frame_dwells * receiver.samples_per_dwell
+        if frame_samples * frames > (limit := self.max_output_samples(frame_dwells * frames)):
+            raise ValueError(
+                f"an output would span {frame_samples * frames:,} samples; the limit is "
+                f"{limit:,}. Lower frames_per_output to {limit // frame_samples:,}, or sample more "
+                "slowly"
+            )
+        if (receiver.beacon_threshold or 0) > self.max_level:
+            raise ValueError(f"beacon_threshold may be {self.max_level:,} at most")
 
     @abstractmethod
     def max_output_samples(self, output_dwells: int) -> int: ...
@@ -34,23 +54,7 @@ class Rules(ABC):
 
 class DetectorRules(Rules):
     min_kept_per_dwell = 1
-    refused_tables: ClassVar = {
-        "carrier": 'only a receiver with detector = "iq" tracks the carrier'
-    }
-
-    def check(self, receiver: ReceiverSection) -> None:
-        frame_samples = len(states_of(receiver.sequence)) * receiver.samples_per_dwell
-        if frame_samples * receiver.frames_per_output > MAX_OUTPUT_SAMPLES:
-            raise ValueError(
-                f"an output would span {frame_samples * receiver.frames_per_output:,} samples; the "
-                f"limit is {MAX_OUTPUT_SAMPLES:,}. Lower frames_per_output to "
-                f"{MAX_OUTPUT_SAMPLES // frame_samples:,}, or sample more slowly"
-            )
-
-    def check_front_end(self, receiver: ReceiverSection, front_end: FrontEndSection) -> None:
-        for key in ("iq_gain_db", "iq_phase_deg", "spurs"):
-            if getattr(front_end, key):
-                raise ValueError(f'{key} is modelled only for detector = "iq". Remove it')
+    refused_tables: ClassVar = {"carrier": _FOR_IQ, "signal": FOR_NO_CARRIER}
 
     def max_output_samples(self, output_dwells: int) -> int:
         return MAX_OUTPUT_SAMPLES
@@ -67,7 +71,8 @@ class IqRules(Rules):
     own_tables = ("carrier",)
     refused_tables: ClassVar = {
         "adc": '[adc] is for a detector. With "iq" a sample is two signed 16-bit words; if they '
-        "are left-justified, set adc_bits = 16"
+        "are left-justified, set adc_bits = 16",
+        "signal": FOR_NO_CARRIER,
     }
 
     def check(self, receiver: ReceiverSection) -> None:
@@ -91,6 +96,7 @@ class IqRules(Rules):
             raise ValueError(
                 'dark_level is for a detector. With "iq" the receiver measures its own DC offsets'
             )
+        super().check(receiver)
 
     def check_front_end(self, receiver: ReceiverSection, front_end: FrontEndSection) -> None:
         edge_hz = receiver.sample_rate_hz / 2
@@ -108,10 +114,33 @@ class IqRules(Rules):
         return round(headroom_level_dbfs(snr_db), 1)
 
 
+class RadiometerRules(Rules):
+    min_kept_per_dwell, max_level = 8, 2**30
+    own_tables = ("signal",)
+    refused_tables: ClassVar = {"carrier": _FOR_IQ}
+
+    def check(self, receiver: ReceiverSection) -> None:
+        super().check(receiver)
+        if receiver.samples_per_dwell - receiver.blanked_samples < self.min_kept_per_dwell:
+            raise ValueError(f"a radiometer's dwell must keep {self.min_kept_per_dwell} samples")
+        if receiver.dark_level:
+            raise ValueError(
+                "dark_level is for a detector. A radiometer's filter rejects DC, and its noise "
+                "floor is measured"
+            )
+
+    def max_output_samples(self, output_dwells: int) -> int:
+        return 2**21
+
+    def default_level_dbfs(self, snr_db: float) -> float:
+        return round(headroom_level_dbfs(snr_db), 1)
+
+
 def headroom_level_dbfs(snr_db: float) -> float:
     """Return the beacon's level that puts it and its noise together at −12 dBFS."""
     return -12 - 10 * math.log10(1 + 10 ** (-snr_db / 10))
 
 
 def rules_of(receiver: ReceiverSection) -> Rules:
-    return IqRules() if receiver.detector == "iq" else DetectorRules()
+    kinds: dict[str, Rules] = {"iq": IqRules(), "radiometer": RadiometerRules()}
+    return kinds.get(receiver.detector, DetectorRules())

@@ -57,11 +57,13 @@ class Design(Section):
     adc: schema.AdcSection | None = None
     agc: schema.AgcSection | None = None
     carrier: schema.CarrierSection | None = Field(None, validate_default=True)
+    signal: schema.SignalSection | None = Field(None, validate_default=True)
     beacon: schema.BeaconSection = schema.BeaconSection()
     front_end: schema.FrontEndSection = Field(schema.FrontEndSection(), validate_default=True)
     requirements: schema.RequirementsSection = schema.RequirementsSection()
     autotrack: schema.AutotrackSection | None = None
     loop: schema.LoopSection = schema.LoopSection()
+    orbit: schema.OrbitSection | None = None
     codegen: schema.CodegenSection = schema.CodegenSection()
     _path: Path | None = PrivateAttr(None)
 
@@ -71,17 +73,16 @@ class Design(Section):
         rules_of(receiver).check(receiver)
         return receiver
 
-    @field_validator("carrier")
+    @field_validator("carrier", "signal")
     @classmethod
-    def _of_its_kind(
-        cls, carrier: schema.CarrierSection | None, info: ValidationInfo
-    ) -> schema.CarrierSection | None:
+    def _of_its_kind(cls, table: Section | None, info: ValidationInfo) -> Section | None:
         if (receiver := info.data.get("receiver")) is None:
             return None
-        rules = rules_of(receiver)
-        if carrier and (reason := rules.refused_tables.get("carrier")):
+        rules, name = rules_of(receiver), str(info.field_name)
+        if table and (reason := rules.refused_tables.get(name)):
             raise ValueError(reason)
-        return carrier or (schema.CarrierSection() if "carrier" in rules.own_tables else None)
+        default = {"carrier": schema.CarrierSection(), "signal": schema.SignalSection()}[name]
+        return table or (default if name in rules.own_tables else None)
 
     @field_validator("front_end")
     @classmethod
@@ -102,6 +103,9 @@ class Design(Section):
             beacon = info.data.get("beacon", schema.BeaconSection())
             if unwanted := beacon.data_power + front_end.spur_power:
                 snr_db = -10 * math.log10(10 ** (-snr_db / 10) + unwanted)
+            if signal := info.data.get("signal"):  # the samples may hold only a slice of it
+                width = 1 / signal.samples_per_symbol(receiver.sample_rate_hz)
+                snr_db -= 10 * math.log10(max(width, signal.sampled_band))
             found["level_dbfs"] = rules_of(receiver).default_level_dbfs(snr_db)
         return front_end.model_copy(update=found)
 
@@ -110,7 +114,7 @@ class Design(Section):
         if self.reflector and self.patterns:
             raise ValueError("give [reflector] or [patterns], not both")
         needs_sensor = [key for key in _SENSOR_REQUIREMENTS if key in self.requirements.stated]
-        tables = "network", "weights", "autotrack"
+        tables = "network", "weights", "autotrack", "orbit"
         needs_sensor += [f"[{key}]" for key in tables if getattr(self, key)]
         if self.beacon.cross_polar_db is not None:
             needs_sensor.append("cross_polar_db")

@@ -32,6 +32,8 @@ USUAL_COUNTS_PER_DB = 30.0
 UENO_COUPLING_DB = 6.0206
 """This value stands for the paper's coupling of exactly ½."""
 
+FOR_NO_CARRIER = 'A signal with no carrier needs detector = "radiometer", with its [signal]'
+
 Cpu: TypeAlias = Literal["cortex-m0", "cortex-m3", "cortex-m4", "rv32imac", "ppc750", "leon3"]
 CPUS: tuple[Cpu, ...] = get_args(Cpu)
 
@@ -42,7 +44,7 @@ _CHOICES_OF_TOTAL = ("with_angles", "after_calibration")
 class ReceiverSection(Section):
     modulator: Literal["quadriphase", "biphase"] = "quadriphase"
     coupling_db: Annotated[Real, Field(ge=0, le=30)] = UENO_COUPLING_DB
-    detector: Literal["square-law", "envelope", "log", "iq"] = "square-law"
+    detector: Literal["square-law", "envelope", "log", "iq", "radiometer"] = "square-law"
     counts_per_db: Positive | None = None
     adc_bits: Annotated[Whole, Field(ge=8, le=16)] = 12
     sample_rate_hz: Positive = 256_000.0
@@ -52,7 +54,7 @@ class ReceiverSection(Section):
     frames_per_output: Ordinal = 1
     output_bits: Annotated[Whole, Field(ge=8, le=24)] = 16
     dark_level: Annotated[Whole, Field(ge=0, le=65_535)] = 0
-    beacon_threshold: Annotated[Whole, Field(ge=0, le=65_535)] | None = None
+    beacon_threshold: Annotated[Whole, Field(ge=0, le=2**30)] | None = None
     psi_deg: Real | None = None
     pin_codes: tuple[Annotated[Whole, Field(ge=0, lt=2**32)], ...] = (0, 1, 2, 3)
     calibration: Literal["psi", "full"] = "psi"
@@ -126,6 +128,22 @@ class CarrierSection(Section):
         return self
 
 
+class SignalSection(Section):
+    symbol_rate_hz: Annotated[Real, Field(ge=1, le=1e11)] | None = None
+    samples: Literal["complex", "real"] = "complex"
+    shape: Literal["rrc", "constant-envelope", "noise"] = "rrc"
+    noise_floor: Literal["mirror", "stored"] | None = None
+    floor_margin_db: Annotated[Real, Field(ge=0, le=10)] = 0.3
+
+    def samples_per_symbol(self, sample_rate_hz: float) -> float:
+        return sample_rate_hz / self.symbol_rate_hz if self.symbol_rate_hz else 4.0
+
+    @property
+    def sampled_band(self) -> float:
+        """The width of the band that the samples hold, as a share of their rate."""
+        return 0.5 if self.samples == "real" else 1.0
+
+
 class BeaconSection(Section):
     data_baud: Annotated[Real, Field(ge=1)] | None = None
     data_index_rad: Annotated[Real, Field(ge=0, le=2.2)] = 1.0
@@ -141,7 +159,7 @@ class BeaconSection(Section):
         if self.data_index_rad > MAX_DIRECT_INDEX_RAD and not self.subcarrier_hz:
             raise ValueError(
                 f"data_index_rad = {self.data_index_rad:g} leaves hardly any carrier. Without a "
-                f"subcarrier it may be {MAX_DIRECT_INDEX_RAD} at most"
+                f"subcarrier it may be {MAX_DIRECT_INDEX_RAD} at most. {FOR_NO_CARRIER}"
             )
         return self
 
@@ -236,6 +254,21 @@ class LoopSection(Section):
         for key, interval in (("fade_s", self.fade_s), ("loss_s", self.loss_s)):
             if interval is not None and interval[0] >= interval[1]:
                 raise ValueError(f"{key} is [start, end], and must end after it starts")
+        return self
+
+
+class OrbitSection(Section):
+    altitude_km: Annotated[Real, Field(ge=150, le=2500)]
+    peak_elevation_deg: Annotated[Real, Field(gt=0, le=90)] = 60.0
+    horizon_deg: Annotated[Real, Field(ge=1, le=60)] = 5.0
+    time_error_s: Annotated[Real, Field(ge=-60, le=60)] = 0.0
+    cross_track_error_km: Annotated[Real, Field(ge=-200, le=200)] = 0.0
+    horizon_noise_db: Annotated[Real, Field(ge=0, le=20)] = 0.0
+
+    @model_validator(mode="after")
+    def _rises(self) -> Self:
+        if self.peak_elevation_deg < self.horizon_deg + 1:
+            raise ValueError("peak_elevation_deg must be 1° or more over horizon_deg")
         return self
 
 

@@ -8,7 +8,7 @@ from typing import Self
 
 import numpy as np
 
-from nullform.arrays import BoolArray, ComplexArray, FloatArray, IntArray
+from nullform.arrays import BoolArray, ComplexArray, FloatArray, IntArray, to_signed
 from nullform.errors import InputError
 
 ROTATION_FRAC_BITS = 30
@@ -82,7 +82,10 @@ class Correction:
 
 @dataclass(frozen=True)
 class Calibration:
-    """cos ψ and sin ψ scaled by 2^30, the DC offset in ADC counts, and any correction."""
+    """cos ψ and sin ψ scaled by 2^30, the DC offset in ADC counts, and any correction.
+
+    A receiver with a stored noise floor keeps that in the DC offset's place.
+    """
 
     cos_psi: int
     sin_psi: int
@@ -128,16 +131,12 @@ class Calibration:
 
     def turned(self, cos_turn: int, sin_turn: int) -> Self | None:
         """As trx_turn_psi, which brings the length back to 1 by Newton's method, or refuses."""
-
-        def word(value: int) -> int:
-            return (value + 2**31) % 2**32 - 2**31
-
         cos, sin = self.cos_psi, self.sin_psi
         turned = cos * cos_turn - sin * sin_turn, sin * cos_turn + cos * sin_turn
-        cos, sin = (word(each >> ROTATION_FRAC_BITS) for each in turned)
+        cos, sin = (to_signed(each >> ROTATION_FRAC_BITS) for each in turned)
         for _ in range(3):
-            shortfall = word(2**60 - cos**2 - sin**2 >> 29)
-            cos, sin = (word(part + (part * shortfall + 2**31 >> 32)) for part in (cos, sin))
+            shortfall = to_signed(2**60 - cos**2 - sin**2 >> 29)
+            cos, sin = (to_signed(part + (part * shortfall + 2**31 >> 32)) for part in (cos, sin))
         is_rotation = abs(cos**2 + sin**2 - 2**60) <= NORM_TOLERANCE
         return replace(self, cos_psi=cos, sin_psi=sin) if is_rotation else None
 
@@ -148,6 +147,11 @@ class Calibration:
             return seal(_BODY.pack(RECORD_FORMAT, *fields))
         terms = _CORRECTION.pack(*astuple(self.correction))
         return seal(_BODY.pack(FULL_RECORD_FORMAT, *fields) + terms)
+
+
+def floor_centidb(level: float) -> int:
+    """The stored floor for outputs that have this level off the source, with no attenuation."""
+    return min(max(round(1000 * math.log10(max(level, 1))), 1), 0xFFFF)
 
 
 def seal(body: bytes) -> bytes:

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from nullform.arrays import ComplexArray, FloatArray, WordArray
 from nullform.design.schema import BeaconSection, FrontEndSection
 from nullform.errors import InputError
+from nullform.receiver.calibration import Calibration
 from nullform.receiver.ideal import phasor
 from nullform.receiver.modulator import Moments
 from nullform.receiver.plan import ReceiverPlan
@@ -46,6 +47,11 @@ class FrontEnd(ABC):
     def dc_offset(self) -> float:
         """The true DC offset in counts, which the receiver knows only as its dark_level."""
         return self.plan.settings.dark_level + self.settings.dark_error_lsb
+
+    @property
+    def calibration(self) -> Calibration:
+        """The receiver holds this before it tracks: the built-in one, with any floor measured."""
+        return self.plan.calibration
 
     @cached_property
     def state_phasors(self) -> ComplexArray:

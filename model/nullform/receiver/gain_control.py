@@ -74,14 +74,6 @@ class GainControl:
         steps = min(max(setting.steps + move, 0), self.settings.most_steps)
         return Setting(steps, 0 if steps == setting.steps else self.settings.delay_outputs)
 
-    def run(self, sums: IntArray, setting: Setting) -> tuple[IntArray, Setting]:
-        """What trx_attenuation gives after each output, and the last setting."""
-        steps = []
-        for move in self.moves(sums).tolist():
-            setting = self.after(setting, move)
-            steps.append(setting.steps)
-        return np.array(steps, np.int64), setting
-
     def resting_steps(self, peak_db: FloatArray) -> tuple[FloatArray, FloatArray]:
         """The fewest and the most at which it may rest, for this peak with no attenuation."""
         settings = self.settings

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from numpy.typing import ArrayLike
 
-from nullform.design.kinds import DetectorRules, IqRules, Rules, rules_of
+from nullform.design.kinds import DetectorRules, IqRules, RadiometerRules, Rules, rules_of
 from nullform.design.loading import Design
 from nullform.design.schema import ReceiverSection
 from nullform.receiver.angle_map import AngleMap
@@ -21,6 +21,9 @@ from nullform.receiver.iq.integer import IqModel
 from nullform.receiver.iq.plan import IqPlan
 from nullform.receiver.outputs import Model, Outputs
 from nullform.receiver.plan import ReceiverPlan
+from nullform.receiver.radiometer.budget import RadiometerBudget
+from nullform.receiver.radiometer.front_end import RadiometerFrontEnd
+from nullform.receiver.radiometer.plan import RadiometerPlan
 
 
 class ReceiverKind(NamedTuple):
@@ -33,6 +36,9 @@ class ReceiverKind(NamedTuple):
 _KINDS: dict[type[Rules], ReceiverKind] = {
     DetectorRules: ReceiverKind(DetectorPlan, DetectorModel, DetectorFrontEnd, DetectorBudget),
     IqRules: ReceiverKind(IqPlan, IqModel, IqFrontEnd, IqBudget),
+    RadiometerRules: ReceiverKind(
+        RadiometerPlan, DetectorModel, RadiometerFrontEnd, RadiometerBudget
+    ),
 }
 
 

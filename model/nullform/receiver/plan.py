@@ -33,6 +33,7 @@ class Flag(IntFlag):
     OVERRUN = 8
     CALIBRATION_LOST = 16
     INCONSISTENT = 32
+    NO_FLOOR = 64
 
 
 UNFIT_TO_STEER = ~Flag.OVERRUN
@@ -52,8 +53,10 @@ class ReceiverPlan(FrameTiming, ABC):
     """The AGC's window is measured down from this level."""
     ratio_error: ClassVar[float] = 0
     """The demodulator loses at most this much of E before it rotates by ψ."""
-    rejects_noise: ClassVar[bool] = False
-    """Whether noise alone gives NO_BEACON, whatever the beacon_threshold."""
+    has_level_in_counts: ClassVar[bool] = True
+    """If not, the level is a share of full scale, whatever the ADC's width."""
+    takes_if: ClassVar[bool] = False
+    """Whether the samples are taken ahead of any detector."""
     __repr__ = brief("psi_deg", "frame_samples", "update_rate_hz")
 
     @classmethod
@@ -77,6 +80,21 @@ class ReceiverPlan(FrameTiming, ABC):
     @abstractmethod
     def conflict(self) -> str | None:
         """Say why settings that are each legal make no receiver together, if they do not."""
+
+    @property
+    def rejects_noise(self) -> bool:
+        """Whether noise alone gives NO_BEACON, with no help from a beacon_threshold."""
+        return False
+
+    @property
+    def floor_window_db(self) -> float | None:
+        """For a receiver that needs a stored noise floor, how far its readings of one may stray."""
+        return None
+
+    @property
+    def flags(self) -> list[Flag]:
+        """The header defines these."""
+        return [each for each in Flag if self.floor_window_db or each != Flag.NO_FLOOR]
 
     @property
     def acquisition_outputs(self) -> int:

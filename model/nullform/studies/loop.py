@@ -26,6 +26,7 @@ from nullform.formatting import number
 from nullform.receiver.calibration import Calibration
 from nullform.receiver.plan import ReceiverPlan
 from nullform.receiver.slopes import Slopes
+from nullform.studies.orbit import Pass, Sky
 from nullform.studies.pointing import OUTPUTS_A_POINT, SCAN_POINTS
 from nullform.studies.servo import Hardware, Servo, Step
 from nullform.studies.system import System
@@ -72,6 +73,14 @@ class PullIn(TypedDict):
     time_s: list[list[float | None]]
 
 
+class PassSummary(TypedDict):
+    duration_s: float
+    programmed_error_deg: float
+    """The most by which the programmed track is off."""
+    worst_error_deg: float
+    """The most by which the antenna is off, once it tracks."""
+
+
 class LoopSummary(TypedDict):
     """Pairs are azimuth, then elevation."""
 
@@ -92,6 +101,7 @@ class LoopSummary(TypedDict):
     frames: int
     frames_without_beacon: int
     pull_in: PullIn | None
+    orbit: PassSummary | None
     fault: str | None
     """Why it has not passed, even if the error stayed small."""
     frequency_hz: float | None
@@ -130,18 +140,22 @@ class Simulation:
         amplitude = amplitude * ~_during(settings.loss_s, time_s)
         servo = Servo(self.hardware, 1, Mode.SEARCH if self.autotrack.is_stated else Mode.TRACK)
         steps: list[Step] = []
+        sky = self._sky(time_s)
 
         def advance(jitter_deg: complex, amplitude: float) -> int:
-            drift_deg = complex(*settings.drift_deg_s) * (len(steps) + 0.5) / rate_hz
-            steps.append(servo.advance(np.array([start_deg + drift_deg + jitter_deg]), amplitude))
+            place_deg = start_deg + complex(*settings.drift_deg_s) * (len(steps) + 0.5) / rate_hz
+            offset_deg, signal, noise = (it[len(steps)] for it in sky) if sky else (0, 1, 1)
+            beacon_deg = np.array([place_deg + offset_deg + jitter_deg])
+            steps.append(servo.advance(beacon_deg, amplitude * signal**0.5, noise))
             return int(steps[-1].mode[0])
 
         mode: int = Mode.SEARCH if self.autotrack.is_stated else Mode.TRACK
-        while mode < Mode.TRACK and len(steps) < self._acquisition_outputs:
+        last = len(time_s) if sky else math.inf
+        while mode < Mode.TRACK and len(steps) < min(self._acquisition_outputs, last):
             mode = advance(0, 1)
         first_tracked = len(steps)
         for index, events in enumerate(zip(self._jitter_deg(time_s), amplitude, strict=True)):
-            if mode == Mode.TRACK:
+            if mode == Mode.TRACK and len(steps) < last:
                 advance(*events)
             progress((index + 1) / len(time_s))
         offset_deg, *rest = map(np.concatenate, zip(*steps, strict=True))
@@ -207,6 +221,7 @@ class Simulation:
         time_s = run.time_s[: len(run.time_s[since])]
         error_deg, seen, mode = run.error_deg[since], run.beacon_seen[since], run.mode[since]
         band_deg = max(SETTLED_BEAMWIDTHS * self._beamwidth_deg, 2.5 * autotrack.own_error_deg)
+        band_deg = max(band_deg, _NEAR_BEAMWIDTHS * self._beamwidth_deg * bool(self._pass))
         band_deg = min(band_deg, _MAIN_LOBE_BEAMWIDTHS * self._beamwidth_deg)
         lost = _during(self.settings.loss_s, time_s)
         before = int(lost.argmax()) if lost.any() and not lost[0] else len(lost)
@@ -234,6 +249,16 @@ class Simulation:
         fault = fault or self._false_null(error_deg[-1]) or _why_too_lively(margins)
         if mode[-1] != Mode.TRACK and not lost[-1]:
             fault = fault or f"the run ends in {Mode(mode[-1]).name}"
+        sky, orbit = self._sky(run.time_s), None
+        if sky:
+            worst_deg = (float(abs(each).max()) for each in (sky.offset_deg, error_deg))
+            orbit = PassSummary(
+                duration_s=len(run.time_s) / self._plan.update_rate_hz,
+                programmed_error_deg=next(worst_deg),
+                worst_error_deg=next(worst_deg),
+            )
+            if (away := run.time_s[since][mode != Mode.TRACK]).size and not lost.any():
+                fault = fault or f"it leaves TRACK {number(away[0])} s into the pass"
         is_near = abs(error_deg[-1]) < max(_NEAR_BEAMWIDTHS * self._beamwidth_deg, band_deg)
         pointing = system.pointing(
             False, bool(self.hardware.solution.design.requirements.after_calibration)
@@ -261,6 +286,7 @@ class Simulation:
             "frames": len(run.time_s),
             "frames_without_beacon": int(np.count_nonzero(~run.beacon_seen)),
             "pull_in": None if map_s is None else _describe_map(self._map_starts(), map_s),
+            "orbit": orbit,
             "fault": fault,
             "frequency_hz": self.hardware.solution.sensors[
                 self.hardware.frequency
@@ -290,6 +316,14 @@ class Simulation:
         beamwidths = number(abs(error_deg) / self._beamwidth_deg)
         return f"it holds a false null, {beamwidths} beamwidths from the beacon"
 
+    @property
+    def _pass(self) -> Pass | None:
+        orbit = self.hardware.solution.design.orbit
+        return Pass(orbit) if orbit else None
+
+    def _sky(self, time_s: FloatArray) -> Sky | None:
+        return self._pass.sky(time_s) if self._pass else None
+
     def _map_starts(self) -> ComplexArray:
         return square_grid(self.autotrack.settings.search_beamwidths, _MAP_POINTS).round(9)
 
@@ -314,10 +348,11 @@ class Simulation:
         return math.ceil(_PATIENCE * self.autotrack.acquisition_s * self._plan.update_rate_hz)
 
     def _times_s(self) -> FloatArray:
-        outputs = round(self.settings.duration_s * self._plan.update_rate_hz)
+        outputs = round((self._pass or self.settings).duration_s * self._plan.update_rate_hz)
         if not MIN_OUTPUTS <= outputs <= self._max_outputs:
             raise InputError(
-                f"{self.hardware.solution.design.name}: [loop] duration_s gives {outputs:,} "
+                f"{self.hardware.solution.design.name}: "
+                f"{'the pass in [orbit]' if self._pass else '[loop] duration_s'} gives {outputs:,} "
                 f"outputs. It must give {MIN_OUTPUTS} to {self._max_outputs:,}."
             )
         return (np.arange(outputs) + 0.5) / self._plan.update_rate_hz

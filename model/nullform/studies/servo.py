@@ -5,7 +5,7 @@ Pairs of axes are complex, az + j·el. An offset is the beacon's, from the cross
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -110,7 +110,8 @@ class Servo:
         self._commands_deg = self._commands_deg[:, chosen]
         self._frames = self._frames[chosen] if self._frames.ndim else self._frames
 
-    def advance(self, beacon_deg: ComplexArray, amplitude: float = 1.0) -> Step:
+    def advance(self, beacon_deg: ComplexArray, amplitude: float = 1.0, noise: float = 1.0) -> Step:
+        """The beacon's amplitude and the noise's power are against the design's own."""
         earlier, later = self._commands_deg[:2]
         motor_deg = (later + self._part * (earlier - later)).view(float)
         if step_deg := self._settings.step_deg:
@@ -119,15 +120,18 @@ class Servo:
         self._drive_deg = drive_deg.clip(motor_deg - play_deg, motor_deg + play_deg).view(complex)
 
         offset_deg = beacon_deg - self._drive_deg
-        _, _, flags, steps, az_udeg, el_udeg, mode, fault = self.measure(offset_deg, amplitude).T
+        rows = self.measure(offset_deg, amplitude / noise**0.5, noise)
+        _, _, flags, steps, az_udeg, el_udeg, mode, fault = rows.T
         self._commands_deg = np.vstack([self._commands_deg[1:], (az_udeg + 1j * el_udeg) / 1e6])
         is_seen = (flags & Flag.NO_BEACON.value) == 0
         return Step(offset_deg, self._drive_deg, is_seen, steps * self._step_db, mode, fault)
 
-    def measure(self, offset_deg: ComplexArray, amplitude: float = 1.0) -> IntArray:
+    def measure(
+        self, offset_deg: ComplexArray, amplitude: float = 1.0, gain: Any = 1.0
+    ) -> IntArray:
         """The bank's rows, after one output at these offsets."""
-        front_end = self._hardware.front_end
-        plan, gain = front_end.plan, front_end.gain * 10 ** (-self._asked_db[0, :, None, None] / 10)
+        front_end, plan = self._hardware.front_end, self._hardware.front_end.plan
+        gain = gain * front_end.gain * 10 ** (-self._asked_db[0, :, None, None] / 10)
         ports = (
             np.where(np.isnan(it), 0, amplitude * it) for it in self._hardware.signals(offset_deg)
         )

@@ -23,7 +23,7 @@ def resized(system: System, adc_bits: int, output_bits: int, samples_per_dwell: 
     ratio = 2.0 ** (adc_bits - plan.settings.adc_bits)
     counts = {
         "dark_level": min(round(plan.settings.dark_level * ratio), 0xFFFF),
-        "beacon_threshold": round(plan.beacon_threshold * ratio),
+        "beacon_threshold": round(plan.beacon_threshold * ratio**plan.has_level_in_counts),
     }
     sizes = {
         "adc_bits": adc_bits,

@@ -1,5 +1,6 @@
 """The tuned path for 16-bit words that need decoding."""
 
+import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -9,6 +10,7 @@ from nullform.design.schema import CPUS
 from nullform_codegen.cases.case import run_case
 from nullform_codegen.kinds.detector.campaign import short_cases
 from nullform_codegen.kinds.detector.cost import frame_costs, meter_frames
+from nullform_codegen.kinds.detector.kit import Kit
 from nullform_codegen.runners.emulation.emulator import load
 from nullform_codegen.runners.emulation.inspector import Inspector
 from nullform_codegen.runners.harness import Op, ask
@@ -52,7 +54,7 @@ def test_it_gives_the_same_bits_by_aligned_loads(cpu, design):
     code, emulator = built(cpu, design)
     assert "add_pairs" in code.files["trx.c"] and ask(emulator, Op.IS_TUNED)
     assert first_mismatch(code, emulator) is None
-    for case in list(short_cases(code.plan, 0))[:4]:
+    for case in list(short_cases(Kit(code.plan, np.random.default_rng(0))))[:4]:
         assert run_case(Inspector(emulator, code.functions), case) is None
 
 

@@ -93,6 +93,7 @@ def simulate_error(budget: Budget, receiver: CompiledReceiver, point: int, outpu
     if plan.has_moving_threshold:  # it follows the C's own steps, and the attenuator is held here
         settings = plan.settings.model_copy(update={"beacon_threshold": 0})
         running = CompiledReceiver(emit(replace(plan, settings=settings)))
+    running.calibrate(front_end.calibration.record())
     errors = _outputs_lsb(running, front_end, s, d, rng) / plan.output_one
     errors -= wandering.ideal()
     errors -= wandering.bias() - budget.bias()[point]  # the wander's doing, and not the point's

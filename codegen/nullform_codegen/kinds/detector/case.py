@@ -9,10 +9,10 @@ from nullform.arrays import BoolArray, IntArray, WordArray
 from nullform.receiver.detector.integer import (
     IntegrityMonitor,
     as_sums,
+    gain_words,
     of_states,
     outputs_of_sums,
     samples_with_sums,
-    slot_sums,
     thresholds_at,
 )
 from nullform.receiver.detector.monitor import WORD
@@ -52,8 +52,8 @@ class DetectorCase(StreamCase):
         self._count: int | None = 0
         self._settings = self._settings_before = {Setting()}
         self.monitor = IntegrityMonitor(plan)
-        self._thresholds = np.full(2, plan.beacon_threshold)
-        """The least and the most that the last output taken may have had."""
+        self._taken = np.array([[0, plan.beacon_threshold]] * 2)
+        """The gain and threshold of the last output taken, at their strictest and least."""
 
     def set_monitor(self, members: dict[str, int]) -> None:
         for index, value in self._changed(members):
@@ -67,7 +67,7 @@ class DetectorCase(StreamCase):
 
     def inject_seu(self, state: bytes, stepped: bool, may_slip: bool = False) -> None:
         super().inject_seu(state, stepped, may_slip)
-        self._count, self._thresholds = None, np.array([0, 2**32])
+        self._count, self._taken = None, np.array([[256, 2**32], [255, 0]])
         self.monitor.members = dict.fromkeys(self.monitor.members, WORD)
         self.set_monitor(dict.fromkeys(self.monitor.members, 0))
         if agc := self.plan.agc:
@@ -82,7 +82,7 @@ class DetectorCase(StreamCase):
     def demodulate(self, sums: IntArray, flags: IntArray) -> None:
         for words in np.column_stack([sums, flags]).astype(">u4"):
             self._call(Op.DEMODULATE, words.tobytes())
-        self._outputs.append(self._demodulated(sums, flags, self._thresholds[None]))
+        self._outputs.append(self._demodulated(sums, flags, self._taken[None]))
 
     @property
     def _finished_gain(self) -> Setting:
@@ -95,13 +95,18 @@ class DetectorCase(StreamCase):
     def _expect(
         self, samples: WordArray, split: Split, takes: BoolArray
     ) -> tuple[IntArray, list[ExtraCall]]:
-        slots, outputs_done = slot_sums(self.plan, samples), split.ends // self.plan.output_samples
-        least, most = self._steps(of_states(slots)).T
-        thresholds = np.column_stack([thresholds_at(self.plan, each) for each in (most, least)])
+        return self._expect_sums(self.plan.slot_sums(samples), split, takes)
+
+    def _expect_sums(
+        self, slots: IntArray, split: Split, takes: BoolArray
+    ) -> tuple[IntArray, list[ExtraCall]]:
+        outputs_done, gains = split.ends // self.plan.output_samples, self._gains(of_states(slots))
+        least, most = gains.T % 256
         pieces = np.flatnonzero(split.read)[np.diff(outputs_done[split.read], prepend=0) > 0]
         flags, calls = self._monitored(slots[outputs_done[pieces] - 1], pieces)
-        reads = self._reads(of_states(slots), flags, outputs_done[split.read], thresholds)
-        self._outputs.append(reads[np.stack([takes, np.ones_like(takes)], axis=1)[split.read]])
+        reads = self._reads(of_states(slots), flags, outputs_done[split.read], gains)
+        is_made = np.column_stack([*[takes] * len(self.take_ops), np.ones_like(takes)])
+        self._outputs.append(reads[is_made[split.read]])
         checksum = reduce(
             lambda so_far, each: (33 * so_far + each) % 2**32, self.monitor.members.values(), 0
         )
@@ -123,41 +128,44 @@ class DetectorCase(StreamCase):
             flags.append(self.monitor.take(sums))
         return np.array(flags), calls
 
-    def _steps(self, sums: IntArray) -> IntArray:
-        """The range of what trx_attenuation gives before these outputs, and after each."""
+    def _gains(self, sums: IntArray) -> IntArray:
+        """The AGC's setting before these outputs and after each, at its strictest and its least."""
         control, history = self.plan.gain_control, [self._settings]
         if control is None:
             return np.zeros((len(sums) + 1, 2), np.int64)
-        for move in control.moves(sums).tolist():
+        for move in control.moves(self.plan.adc_sums(sums)).tolist():
             history.append({control.after(setting, move) for setting in history[-1]})
         self._settings_before, self._settings = history[-2:]
-        anywhere = {Setting(0), Setting(control.settings.most_steps)}
-        return np.array([[end(each or anywhere).steps for end in (min, max)] for each in history])
+        anywhere, ends = {Setting(0, 1), Setting(control.settings.most_steps)}, list[Setting]()
+        for steps, waits in (zip(*(each or anywhere), strict=True) for each in history):
+            ends += Setting(min(steps), max(waits)), Setting(max(steps), min(waits))
+        return gain_words(ends).reshape(-1, 2)
 
     def _reads(
-        self, all_sums: IntArray, flags: IntArray, outputs_done: IntArray, thresholds: IntArray
+        self, all_sums: IntArray, flags: IntArray, outputs_done: IntArray, gains: IntArray
     ) -> IntArray:
         """What trx_take and trx_read give, when this many outputs have ended before each call."""
         fresh = np.diff(outputs_done, prepend=0)
         ready, overrun = fresh > 0, fresh[fresh > 0] > 1
         read = outputs_done[ready] - 1
         sums, flags = all_sums[read], flags + overrun * Flag.OVERRUN.value
-        self._thresholds = thresholds[read[-1]]
+        taken = np.stack([gains[read], thresholds_at(self.plan, gains[read])], axis=-1)
+        self._taken = taken[-1]
         counts = ANY if self._count is None else self._count + outputs_done[ready]
         if self._count is not None:
             self._count += len(all_sums)
-        rows = np.full((len(fresh), 2, len(OUTPUT_WORDS)), UNTOUCHED, np.int64)
-        rows[:, :, 0] = rows[:, 0, -1] = rows[:, 1, OUTPUT_WORDS.index("has_angles")] = 0
-        rows[ready, 0] = rows_of_columns(1, *sums.T, counts, flags, 0)
-        rows[ready, 1] = self._demodulated(sums, flags, thresholds[read])
+        unread = [UNTOUCHED * (name not in ("ready", "has_angles")) for name in OUTPUT_WORDS]
+        rows = np.tile(np.array([*self.nothing_taken, unread], np.int64), (len(fresh), 1, 1))
+        rows[ready, 0] = rows_of_columns(1, *sums.T[:4], counts, flags, 0)
+        rows[ready, 1:-1, 0] = sums[:, 4:]
+        rows[ready, -1] = self._demodulated(sums, flags, taken)
         return rows
 
-    def _demodulated(self, sums: IntArray, flags: IntArray, thresholds: IntArray) -> IntArray:
-        """After an SEU the threshold lies in a range, and only what that settles is expected."""
-        plan, overrun = self.plan, (flags & Flag.OVERRUN.value) != 0
-        ends = thresholds.T if plan.has_moving_threshold else [None]
-        rows = [
-            self._rows_of(outputs_of_sums(plan, sums, self.calibration, flags, each), overrun)
-            for each in ends
-        ]
+    def _demodulated(self, sums: IntArray, flags: IntArray, taken: IntArray) -> IntArray:
+        """After an SEU the gain lies in a range, and only what that settles is expected."""
+        plan, overrun, rows = self.plan, (flags & Flag.OVERRUN.value) != 0, []
+        for gains, thresholds in taken.transpose(1, 2, 0)[: 2 if plan.agc else 1]:
+            given = thresholds if plan.has_moving_threshold else None
+            outputs = outputs_of_sums(plan, sums, self.calibration, flags, gains, given)
+            rows.append(self._rows_of(outputs, overrun))
         return np.where(rows[0] == rows[-1], rows[0], ANY)

@@ -2,14 +2,16 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import partial
 from typing import cast
 
 import numpy as np
 
 from nullform.receiver.detector.plan import DetectorPlan
+from nullform.receiver.plan import ReceiverPlan
 from nullform_codegen.cases.splits import at_random, blocks_of, single_steps, with_last_steps
 from nullform_codegen.emit.code import SUM_FUNCTIONS, Code
-from nullform_codegen.kinds.detector.case import DetectorCase
+from nullform_codegen.kinds.detector.kit import Kit
 from nullform_codegen.kinds.detector.streams import STREAMS, Source
 from nullform_codegen.runners.emulation.emulator import Emulator
 from nullform_codegen.runners.emulation.meter import CostRuns, Meter, Unit
@@ -21,20 +23,21 @@ _MAX_METERED_OUTPUTS = 32
 class StreamRuns(CostRuns):
     optional_functions = SUM_FUNCTIONS
 
-    def __init__(self, code: Code, emulator: Emulator) -> None:
-        plan, rng, self._code = cast(DetectorPlan, code.plan), np.random.default_rng(0), code
-        self._streams = {name: meter_frames(code, emulator, name) for name in STREAMS}
-        case, stepped = DetectorCase(plan, "cost", rng), Meter(emulator, code.functions)
-        case.calibrate(plan.calibration.record())
-        samples = Source(plan, plan.calibration, 1, rng).beacon()
+    def __init__(self, code: Code, emulator: Emulator, kits: type[Kit]) -> None:
+        kit, self._code, self._kits = _kit(code.plan, kits), code, kits
+        plan, rng, metered = kit.plan, kit.rng, partial(meter_frames, code, emulator, kits=kits)
+        self._streams = {name: metered(name) for name in STREAMS}
+        case, stepped = kit.case("cost"), Meter(emulator, code.functions)
+        case.calibrate(kit.calibration.record())
+        samples = kit.source(1).beacon()
         case.stream(samples, single_steps(plan, len(samples), rng))
         case.run_on(stepped)
         self.stepped, self._steady = stepped, self._streams["beacon"]
         if plan.monitor:  # it takes each of that stream's jumps for a new level
-            self._steady = meter_frames(code, emulator, "steady")
-        self.meters = [*self._streams.values(), stepped, _meter_pieces(code, emulator)]
-        self.meters += [_meter_last_steps(code, emulator)] if plan.agc else []
-        self._damaged = meter_frames(code, emulator, "beacon", is_damaged=True)
+            self._steady = metered("steady")
+        self.meters = [*self._streams.values(), stepped, _meter_pieces(code, emulator, kits)]
+        self.meters += [_meter_last_steps(code, emulator, kits)] if plan.agc else []
+        self._damaged = metered("beacon", is_damaged=True)
 
     def frame(self, unit: Unit) -> tuple[float, int, None]:
         costs = {name: frame_costs(m.counts[unit], self._code) for name, m in self._streams.items()}
@@ -47,20 +50,28 @@ class StreamRuns(CostRuns):
         )
 
     def worst_in_range(self, unit: Unit) -> int:
-        plan = cast(DetectorPlan, self._code.plan)
+        source = _kit(self._code.plan, self._kits).source(0)
+        samples = {
+            name: metered_samples(self._code.plan, name, self._kits) for name in self._streams
+        }
         return max(
             int(frame_costs(meter.counts[unit], self._code).max())
             for name, meter in self._streams.items()
-            if metered_samples(plan, name).max() <= plan.full_scale
+            if np.array_equal(source.within_range(samples[name]), samples[name])
         )
 
 
-def metered_samples(plan: DetectorPlan, stream: str) -> np.ndarray:
+def _kit(plan: ReceiverPlan, kits: type[Kit]) -> Kit:
+    return kits(cast(DetectorPlan, plan), np.random.default_rng(0))
+
+
+def metered_samples(of: ReceiverPlan, stream: str, kits: type[Kit] = Kit) -> np.ndarray:
+    plan = (kit := _kit(of, kits)).plan
     outputs = min(max(_METERED_SAMPLES // plan.output_samples, 2), _MAX_METERED_OUTPUTS)
     if stream == "steady" and plan.monitor and plan.monitor.look_outputs > 1:
         outputs = _learning_outputs(plan) + 2 * plan.monitor.look_outputs
     draw = Source.steady if stream == "steady" else STREAMS[stream]
-    return draw(Source(plan, plan.calibration, outputs, np.random.default_rng(0)))
+    return draw(kit.source(outputs))
 
 
 def _learning_outputs(plan: DetectorPlan) -> int:
@@ -80,12 +91,13 @@ def meter_frames(
     block: int | None = None,
     unaligned: bool = False,
     is_damaged: bool = False,
+    kits: type[Kit] = Kit,
 ) -> Meter:
     """Feed a stream in blocks, by default whole frames, and read each output once."""
     plan, meter = cast(DetectorPlan, code.plan), Meter(emulator, code.functions)
-    samples = metered_samples(plan, stream)
+    samples = metered_samples(code.plan, stream, kits)
     split = blocks_of(block or plan.frame_samples, plan, len(samples))
-    case = DetectorCase(plan, "cost", np.random.default_rng(0))
+    case = _kit(code.plan, kits).case("cost")
     if is_damaged:
         case.damage_calibration(0)
     case.stream(samples, replace(split, read=split.ends % plan.output_samples == 0), unaligned)
@@ -93,26 +105,24 @@ def meter_frames(
     return meter
 
 
-def _meter_pieces(code: Code, emulator: Emulator) -> Meter:
+def _meter_pieces(code: Code, emulator: Emulator, kits: type[Kit]) -> Meter:
     """Parts of frames take a longer way through trx_feed than whole ones, with more stack."""
-    plan, meter = cast(DetectorPlan, code.plan), Meter(emulator, code.functions)
-    rng = np.random.default_rng(0)
-    case, samples = DetectorCase(plan, "cost", rng), metered_samples(plan, "spikes")
+    kit, plan, meter = _kit(code.plan, kits), code.plan, Meter(emulator, code.functions)
+    case, samples = kit.case("cost"), metered_samples(code.plan, "spikes", kits)
     for unaligned in (False, True):
-        split = at_random(plan, len(samples), rng)
+        split = at_random(plan, len(samples), kit.rng)
         fed = replace(split, stepped=np.zeros_like(split.stepped), through_sums=True)
         case.stream(samples, fed, unaligned)
     case.run_on(meter)
     return meter
 
 
-def _meter_last_steps(code: Code, emulator: Emulator) -> Meter:
+def _meter_last_steps(code: Code, emulator: Emulator, kits: type[Kit]) -> Meter:
     """The longest step ends an output, and may move the AGC either way."""
-    plan, meter = cast(DetectorPlan, code.plan), Meter(emulator, code.functions)
-    rng = np.random.default_rng(0)
-    case = DetectorCase(plan, "cost", rng)
+    kit, plan, meter = _kit(code.plan, kits), code.plan, Meter(emulator, code.functions)
+    case = kit.case("cost")
     for stream in ("full scale", "no signal", "beacon"):
-        samples = metered_samples(plan, stream)
+        samples = metered_samples(code.plan, stream, kits)
         case.stream(samples, with_last_steps(plan, len(samples)))
     case.run_on(meter)
     return meter

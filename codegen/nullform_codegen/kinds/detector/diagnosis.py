@@ -25,7 +25,10 @@ def diagnose(plan: DetectorPlan, counts: WordArray) -> Diagnosis:
     """The counts are MIN_FRAMES or more, from where the receiver takes a frame to start."""
     if stale := stale_buffer(counts):
         return stale
-    if counts.max() > plan.full_scale:
+    if (
+        max(abs(part.astype(int)).max() for part in plan.words.parts(counts).values())
+        > plan.full_scale
+    ):
         return _WILD_WORD
-    folds = Folds.of(plan, counts).whole()
+    folds = Folds.of(plan, plan.baseband(counts)).whole()
     return _TRANSIENT if fits_modulation(folds, 0) else slip(folds) or _MODULATOR

@@ -1,6 +1,7 @@
 """A receiver with a detector, as the generator sees it."""
 
 from collections.abc import Iterator
+from dataclasses import dataclass
 from functools import partial
 from typing import TYPE_CHECKING
 
@@ -17,9 +18,10 @@ from nullform_codegen.kinds.detector import recipes
 from nullform_codegen.kinds.detector.campaign import detector_cases, short_cases
 from nullform_codegen.kinds.detector.case import DetectorCase
 from nullform_codegen.kinds.detector.diagnosis import diagnose
-from nullform_codegen.kinds.detector.known_answers import WAYS, known_answers
+from nullform_codegen.kinds.detector.kit import Kit
+from nullform_codegen.kinds.detector.known_answers import WAYS, SelfTest
 from nullform_codegen.kinds.detector.layout import DetectorLayout
-from nullform_codegen.kinds.detector.streams import STREAMS, Source, errors_of_streams
+from nullform_codegen.kinds.detector.streams import STREAMS, rounding_errors_lsb
 from nullform_codegen.kinds.parts import (
     BenchAids,
     Campaign,
@@ -46,33 +48,49 @@ def detector_kind(plan: DetectorPlan) -> Kind:
     detector = f"{law}, {slope:g} counts a dB" if slope else law
     return Kind(
         DetectorLayout,
-        _DetectorCampaign(plan),
-        _DetectorCosts(),
+        DetectorCampaign(plan),
+        DetectorCosts(Kit),
         _DetectorProofs(),
-        Measurements(partial(errors_of_streams, plan)),
-        BenchAids(len(STREAMS), partial(_vector_words, plan), partial(diagnose, plan)),
+        measurements(plan, Kit),
+        bench_aids(plan, Kit),
         Description(detector, f"{law}\ndetector", "the strongest state"),
     )
 
 
-class _DetectorCampaign(Campaign):
+def measurements(plan: DetectorPlan, kits: type[Kit]) -> Measurements:
+    return Measurements(lambda c, rng: rounding_errors_lsb(kits(plan, rng).source(0), c))
+
+
+def bench_aids(plan: DetectorPlan, kits: type[Kit]) -> BenchAids:
+    def vector_words(outputs: int, rng: np.random.Generator) -> WordArray:
+        source = kits(plan, rng).source(outputs)
+        counts = np.concatenate([draw(source) for draw in STREAMS.values()])
+        return plan.words.encode(source.within_range(counts), rng)
+
+    own = kits(plan, np.random.default_rng(0)).calibration if plan.floor_window_db else None
+    return BenchAids(len(STREAMS), vector_words, partial(diagnose, plan), own)
+
+
+class DetectorCampaign(Campaign):
     case, usual_case_count = DetectorCase, 150
+    kits: type[Kit] = Kit
+    selftests: type[SelfTest] = SelfTest
 
     def __init__(self, plan: DetectorPlan) -> None:
         self.plan = plan
         self.default_samples = min(self.default_samples, _DEFAULT_OUTPUTS * plan.output_samples)
 
     def cases(self, samples: int, seed: int) -> Iterator[Case]:
-        return detector_cases(self.plan, samples, seed)
+        return detector_cases(self.kits(self.plan, np.random.default_rng(seed)), samples)
 
     def selftest_cases(self, seed: int) -> Iterator[Case]:
-        return selftest_cases(self.plan, seed, range(WAYS * len(known_answers(self.plan))))
+        return selftest_cases(self.plan, seed, range(WAYS * len(self.selftests(self.plan).answers)))
 
     def recipes_of(self, counts: WordArray) -> Recipes:
         return recipes.recipes_of(self.plan, counts)
 
     def inspect(self, inspector: Runner, emulator: "Emulator", seed: int) -> Mismatch | None:
-        cases = short_cases(self.plan, seed)
+        cases = short_cases(self.kits(self.plan, np.random.default_rng(seed)))
         return next(filter(None, (run_case(inspector, case) for case in cases)), None)
 
     def last_two_outputs(self) -> tuple[WordArray, list[int], list[int]]:
@@ -86,11 +104,14 @@ class _DetectorCampaign(Campaign):
         return {}
 
 
-class _DetectorCosts(Costs):
+@dataclass
+class DetectorCosts(Costs):
+    kits: type[Kit]
+
     def runs(self, code: Code, emulator: "Emulator") -> "CostRuns":
         from nullform_codegen.kinds.detector.cost import StreamRuns  # the emulator is an extra
 
-        return StreamRuns(code, emulator)
+        return StreamRuns(code, emulator, self.kits)
 
     def call_bounds(self, code: Code, emulator: "Emulator") -> "CallBounds":
         from nullform_codegen.kinds.detector.bounds import DetectorBounds
@@ -108,9 +129,3 @@ class _DetectorProofs(Proofs):
         """The self-test's table has tables in it, so Eva must keep each offset into it."""
         receiver = "-eva-slevel 200 -eva-auto-loop-unroll 32 -eva-domains equality"
         return receiver, "-eva-slevel 20 -eva-ilevel 128"
-
-
-def _vector_words(plan: DetectorPlan, outputs: int, rng: np.random.Generator) -> WordArray:
-    source = Source(plan, plan.calibration, outputs, rng)
-    counts = np.concatenate([draw(source) for draw in STREAMS.values()])
-    return plan.words.encode(counts.clip(0, plan.full_scale), rng)

@@ -2,13 +2,14 @@
 
 import math
 from dataclasses import dataclass
+from enum import IntEnum
 from functools import cached_property
-from typing import Any
+from typing import Any, ClassVar
 
 from nullform.receiver.detector.monitor import CREEP_BITS, FIRST_COPY_OUTPUTS
 from nullform.receiver.detector.plan import DetectorPlan
 from nullform_codegen.emit.c_syntax import hexadecimal
-from nullform_codegen.emit.layout import Layout, is_power_of_two
+from nullform_codegen.emit.layout import Baseline, Layout, is_power_of_two
 from nullform_codegen.emit.render import rename
 from nullform_codegen.emit.tuning import TUNINGS, Tuning
 from nullform_codegen.kinds.detector.case import MonitorOp
@@ -22,11 +23,7 @@ from nullform_codegen.kinds.detector.kernels import (
     choose_kernel,
     estimate_level,
 )
-from nullform_codegen.kinds.detector.known_answers import (
-    example_words,
-    known_answers,
-    known_correction,
-)
+from nullform_codegen.kinds.detector.known_answers import SelfTest
 from nullform_codegen.kinds.detector.recipes import stimulus_context
 
 MAX_BLOCK = 20
@@ -46,16 +43,44 @@ class Division:
 
 class DetectorLayout(Layout):
     plan: DetectorPlan
-    own_ops = tuple(MonitorOp)
-    folder, calibrates_dc_offset = "detector", True
-    sum_type, sum_members = "uint32_t", tuple(f"sum[{state}]" for state in range(4))
+    own_ops: ClassVar[tuple[IntEnum, ...]] = tuple(MonitorOp)
+    folder, sum_type = "detector", "uint32_t"
+
+    @property
+    def has_mirror(self) -> bool:
+        """Whether a fifth sum goes with the four."""
+        return False
+
+    @property
+    def sum_members(self) -> tuple[str, ...]:
+        return (*(f"sum[{state}]" for state in range(4)), *["mirror"] * self.has_mirror)
+
+    @property
+    def baseline(self) -> Baseline | None:
+        counts, total = (
+            self.plan.settings.dark_level,
+            self.plan.dc_offset_sum(self.plan.calibration),
+        )
+        return Baseline(
+            "DC offset",
+            "dc_offset_sum",
+            "BUILT_IN_DC_OFFSET_SUM",
+            f"{total}u /* = {counts} * KEPT_PER_OUTPUT; the design's dark_level */",
+            "(head & 0xFFFFu) * KEPT_PER_OUTPUT",
+            "(dc_offset_sum / KEPT_PER_OUTPUT)",
+        )
+
+    @property
+    def selftest(self) -> SelfTest:
+        return SelfTest(self.plan)
 
     @property
     def context(self) -> dict[str, Any]:
+        test = self.selftest
         return {
-            "answers": known_answers(self.plan),
-            "known_correction": known_correction(self.plan),
-            "example_words": example_words(self.plan),
+            "test": test,
+            "answers": test.answers,
+            "known_correction": test.correction,
             "first_copy_outputs": FIRST_COPY_OUTPUTS,
             "creep_bits": CREEP_BITS,
         }
@@ -75,7 +100,7 @@ class DetectorLayout(Layout):
             steps.append(f"& {hexadecimal(words.largest_count)}")
         if words.flip:
             steps.append(f"^ {hexadecimal(words.flip)}")
-        return _in_turn(text, steps)
+        return in_turn(text, steps)
 
     @property
     def word_of_counts(self) -> str:
@@ -87,7 +112,7 @@ class DetectorLayout(Layout):
             steps.append(f"<< {words.shift_bits}")
         if words.other_bits:
             steps.append(f"| {hexadecimal(words.other_bits)}")
-        return _in_turn("counts", steps)
+        return in_turn("counts", steps)
 
     def counts(self, word: str) -> str:
         return word if self.plan.words.is_plain else f"counts_in({word})"
@@ -113,9 +138,7 @@ class DetectorLayout(Layout):
     @property
     def refusals(self) -> list[tuple[str, str]]:
         """Each condition in which an output is 0, with its flags."""
-        plan, faint = self.plan, []
-        if not plan.fixed_divisor:
-            faint.append("total == 0u")
+        plan, faint = self.plan, self._absences
         if plan.beacon_threshold:
             faint.append(f"level < {self.threshold}")
         joined = " || ".join(f"({each})" if len(faint) > 1 else each for each in faint)
@@ -128,6 +151,10 @@ class DetectorLayout(Layout):
             (rename(when, self.settings.prefix), rename(flags, self.settings.prefix))
             for when, flags in found
         ]
+
+    @property
+    def _absences(self) -> list[str]:
+        return [] if self.plan.fixed_divisor else ["total == 0u"]
 
     @property
     def has_banks(self) -> bool:
@@ -156,9 +183,13 @@ class DetectorLayout(Layout):
             return "((total / 2u) + (KEPT_PER_OUTPUT / 4u)) / (KEPT_PER_OUTPUT / 2u)"
         return "(total + (KEPT_PER_OUTPUT / 2u)) / KEPT_PER_OUTPUT"
 
+    @property
+    def total_bits(self) -> int:
+        return self.plan.sum_bits + 2
+
     @cached_property
     def division(self) -> Division:
-        divisor_bits = max(self.plan.sum_bits + 2, (self.plan.fixed_divisor or 0).bit_length())
+        divisor_bits = max(self.total_bits, (self.plan.fixed_divisor or 0).bit_length())
         room = max(32 - divisor_bits, 1)
         if self.soft_multiply:
             room = min(room, MAX_ESTIMATED_DIGIT_BITS)
@@ -223,12 +254,12 @@ class DetectorLayout(Layout):
 
     @property
     def level_estimate(self) -> LevelEstimate | None:
-        if not self.soft_multiply or is_power_of_two(self.plan.kept_per_output):
+        if not self.soft_multiply or is_power_of_two(self.plan.level_divisor):
             return None
         return estimate_level(self.plan.kept_per_output, self.plan.sum_bits + 2)
 
 
-def _in_turn(value: str, steps: list[str]) -> str:
+def in_turn(value: str, steps: list[str]) -> str:
     """`(value step) step`, and so on."""
     for step in steps[:-1]:
         value = f"({value} {step})"

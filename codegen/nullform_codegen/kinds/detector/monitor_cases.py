@@ -12,8 +12,7 @@ from nullform.receiver.detector.integer import as_sums, of_states
 from nullform.receiver.detector.monitor import FIRST_COPY_OUTPUTS, SIGN, WORD, Limits, Watch
 from nullform.receiver.detector.plan import DetectorPlan
 from nullform_codegen.cases.case import Case
-from nullform_codegen.kinds.detector.case import DetectorCase
-from nullform_codegen.kinds.detector.streams import Source
+from nullform_codegen.kinds.detector.kit import Kit
 
 _LONG_RUN = 2**8 + 8
 _ANY_STATES = 48
@@ -22,10 +21,11 @@ _Trial = tuple[dict[str, int], IntArray]
 """The members that differ from a calm monitor's, and one output's sums by slot."""
 
 
-def monitor_cases(plan: DetectorPlan, limits: Limits, rng: np.random.Generator) -> Iterator[Case]:
-    case = DetectorCase(plan, "a steady beacon, which then goes stale", rng)
+def monitor_cases(kit: Kit, limits: Limits) -> Iterator[Case]:
+    plan, rng = kit.plan, kit.rng
+    case = kit.case("a steady beacon, which then goes stale")
     outputs = case.affordable(_LONG_RUN, least=2)
-    steady = Source(plan, plan.calibration, outputs, rng).steady()
+    steady = kit.source(outputs).steady()
     case.stream(steady)
     case.stream(np.resize(steady[-2 * plan.output_samples :], len(steady)))
     yield case
@@ -36,7 +36,7 @@ def monitor_cases(plan: DetectorPlan, limits: Limits, rng: np.random.Generator) 
         ("the monitor's looks", [*trials.misfits(), *trials.counts(), *trials.copies()]),
         ("any words in the monitor", [trials.any_words() for _ in range(_ANY_STATES)]),
     ):
-        case = DetectorCase(plan, name, rng)
+        case = kit.case(name)
         for members, slots in chosen[: case.affordable(len(chosen))]:
             case.set_monitor(trials.calm(slots) | members)
             case.stream_sums(slots[None])
@@ -123,8 +123,8 @@ class _Trials:
     @property
     def _mean(self) -> int:
         """A slot's sum, a quarter of the way from the DC offset to the top code."""
-        plan, dark = self.plan, min(self.plan.settings.dark_level, self.plan.full_scale)
-        return (3 * dark + plan.full_scale) * plan.kept_per_output // plan.slot_count // 4
+        plan, top = self.plan, 4 * self.plan.clipped_sum
+        return (3 * min(plan.dc_offset_sum(plan.calibration), top) + top) // plan.slot_count // 4
 
     @property
     def _largest(self) -> int:

@@ -5,7 +5,6 @@ from typing import Any
 import numpy as np
 
 from nullform.arrays import WordArray
-from nullform.receiver.detector.integer import slot_sums
 from nullform.receiver.detector.plan import DetectorPlan
 from nullform_codegen.cases.recipes import Recipes
 
@@ -15,7 +14,7 @@ _SEEDS = 127
 
 def recipes_of(plan: DetectorPlan, counts: WordArray) -> Recipes:
     """Each output has its sums, how far each state's samples stray, and a seed."""
-    sums, states = slot_sums(plan, counts), np.array(plan.output_states)
+    sums, states = plan.slot_sums(counts), np.array(plan.output_states)
     dwells = counts[: len(sums) * plan.output_samples].reshape(len(sums), len(states), -1)
     kept = dwells[:, :, plan.settings.blanked_samples :]
     highest = np.transpose([kept[:, states == state].max(axis=(1, 2)) for state in range(4)])

@@ -6,10 +6,10 @@ A small error in a search or a lock check reaches the outputs only if it changes
 from collections.abc import Iterable
 from enum import IntEnum
 
+from nullform.arrays import to_signed
 from nullform.receiver.iq.constants import TURN
 from nullform.receiver.iq.integer import IqModel
 from nullform.receiver.iq.plan import IqPlan
-from nullform.receiver.iq.pll import wrapped
 from nullform.receiver.iq.search import symmetry
 from nullform.receiver.iq.track import Track
 
@@ -100,9 +100,9 @@ def set_member(track: Track, member: Member, value: int) -> None:
     consistency, monitor, capture = track.consistency, track.monitor, track.capture
     match member:
         case Member.FREQUENCY:
-            track.nco.frequency = wrapped(value)
+            track.nco.frequency = to_signed(value)
         case Member.START_FREQUENCY:
-            track.start_frequency = wrapped(value)
+            track.start_frequency = to_signed(value)
         case Member.SIGNAL:
             track.signal = value
         case Member.NOISE_CENTIDB:

@@ -1,7 +1,7 @@
 """The loop shapes of an I/Q receiver's C."""
 
-from dataclasses import dataclass, replace
-from typing import Any
+from dataclasses import dataclass
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -23,11 +23,14 @@ _QUADRANT_PHASORS = np.array([-1, -1j, 1j, 1])
 class IqLayout(Layout):
     plan: IqPlan
     folder, own_ops = "iq", tuple(IqOp)
-    status = StatusFunction(
+    status: ClassVar[StatusFunction] = StatusFunction(
         "carrier", ("frequency_centihz", "cn0_centidb"), ("carrier_hz", "cn0_dbhz")
     )
     sum_type = "int32_t"
-    sum_members = (*(f"{part}[{n}]" for part in "iq" for n in range(4)), *status.arguments)
+
+    @property
+    def sum_members(self) -> tuple[str, ...]:
+        return (*(f"{part}[{n}]" for part in "iq" for n in range(4)), *self.status.arguments)
 
     @property
     def context(self) -> dict[str, Any]:
@@ -54,7 +57,7 @@ class IqLayout(Layout):
         cpu = self.settings.cpu
         if not cpu or cpu not in _INSTRUCTION_SETS:
             return None
-        return replace(TUNINGS[cpu], guard=f"defined(__ARMEL__) && {TUNINGS[cpu].guard}")
+        return TUNINGS[cpu].little_endian()
 
     @property
     def has_simd(self) -> bool:

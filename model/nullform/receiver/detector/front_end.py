@@ -40,32 +40,14 @@ class DetectorFrontEnd(FrontEnd):
         return float(self.scale.per_reading * rise * self.level)
 
     def fitted(self) -> Self:
-        return replace(self, plan=replace(self.plan, flaws=self._flaws()))
-
-    def _flaws(self) -> Flaws:
-        """From noiseless frames in each direction, with a margin."""
-        plan, detector, slots = self.plan, self.plan.ideal.detector, np.array(self.plan.slots)
-        directions = phasors(np.arange(16) / 16)
-        between_banks = alternating = 0.0
-        for coupled in (_SMALL_COUPLED, _LARGE_COUPLED):
-            modulator = plan.ideal.modulator
-            ratio = modulator.in_phase(coupled / modulator.coupling * directions)[..., None, None]
-            powers = self.gain.clip(1e-9) * power_of(modulator.voltage(1, ratio, self.modulator))
-            dwells = detector.reading(powers)[..., plan.settings.blanked_samples :].mean(axis=-1)
-            first, second = (dwells @ np.eye(8)[slots] * 4 / len(slots)).T.reshape(2, 4, -1)
-            a0, a1, a2, a3 = states = first + second
-            if second.any():
-                level = detector.divisor or states.sum(axis=0)
-                between_banks = max(between_banks, (abs(first - second).sum(axis=0) / level).max())
-            if coupled == _SMALL_COUPLED:  # the detector's own curvature is then slight
-                alternating = (abs(a0 - a1 + a2 - a3) / (abs(a0 - a2) + abs(a3 - a1) + 1e-9)).max()
+        plan, detector = self.plan, self.plan.ideal.detector
         signal, noise = np.array(self.level), np.array(self.level * self.noise_power)
         if plan.gain_control:  # it holds the level at or over the bottom of its window
             held = min(plan.top_power * 10 ** (plan.window_db[0] / 10) / self.level, 1)
             signal, noise = signal * held, noise * held
         variance = self.scale.per_reading**2 * detector.variance(signal, noise)
         is_dithered = bool(variance + self.settings.adc_noise_lsb**2 > MIN_NOISE_LSB**2)
-        return Flaws(2 * float(between_banks), 1.25 * float(alternating), is_dithered)
+        return replace(self, plan=replace(plan, flaws=flaws_of(self, plan, is_dithered)))
 
     def digitise(
         self, voltage: ComplexArray, gain: FloatArray, frames: ArrayLike, rng: np.random.Generator
@@ -79,3 +61,23 @@ class DetectorFrontEnd(FrontEnd):
         if self.settings.adc_noise_lsb:
             counts += rng.normal(0, self.settings.adc_noise_lsb, shape)
         return np.asarray(np.rint(counts).clip(0, self.plan.full_scale), np.uint16)
+
+
+def flaws_of(front_end: FrontEnd, plan: DetectorPlan, is_dithered: bool) -> Flaws:
+    """From noiseless frames in each direction, with a margin."""
+    detector, modulator, slots = plan.ideal.detector, plan.ideal.modulator, np.array(plan.slots)
+    directions = phasors(np.arange(16) / 16)
+    between_banks = alternating = 0.0
+    for coupled in (_SMALL_COUPLED, _LARGE_COUPLED):
+        ratio = modulator.in_phase(coupled / modulator.coupling * directions)[..., None, None]
+        voltages = modulator.voltage(1, ratio, front_end.modulator)
+        powers = front_end.gain.clip(1e-9) * power_of(voltages)
+        dwells = detector.reading(powers)[..., plan.settings.blanked_samples :].mean(axis=-1)
+        first, second = (dwells @ np.eye(8)[slots] * 4 / len(slots)).T.reshape(2, 4, -1)
+        a0, a1, a2, a3 = states = first + second
+        if second.any():
+            level = detector.divisor or states.sum(axis=0)
+            between_banks = max(between_banks, (abs(first - second).sum(axis=0) / level).max())
+        if coupled == _SMALL_COUPLED:  # the detector's own curvature is then slight
+            alternating = (abs(a0 - a1 + a2 - a3) / (abs(a0 - a2) + abs(a3 - a1) + 1e-9)).max()
+    return Flaws(2 * float(between_banks), 1.25 * float(alternating), is_dithered)

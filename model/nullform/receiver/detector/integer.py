@@ -1,5 +1,6 @@
 """A detector receiver's integer model: the one right answer for every stream."""
 
+from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
@@ -8,6 +9,7 @@ from nullform.arrays import ComplexArray, IntArray, SampleArray, WordArray
 from nullform.receiver.calibration import ROTATION_FRAC_BITS, Calibration
 from nullform.receiver.detector.monitor import OutputSums, Watch
 from nullform.receiver.detector.plan import DetectorPlan
+from nullform.receiver.gain_control import Setting
 from nullform.receiver.ideal import Demodulator, phasor
 from nullform.receiver.outputs import Model, Outputs
 from nullform.receiver.plan import Flag
@@ -21,14 +23,15 @@ class DetectorModel(Model):
         self._monitor = IntegrityMonitor(plan)
 
     def _run_outputs(self, counts: WordArray) -> Outputs:
-        plan, slots = self.plan, slot_sums(self.plan, counts)
-        sums, steps, thresholds = of_states(slots), None, None
-        if plan.gain_control:
-            first = self.gain.steps
-            steps, self.gain = plan.gain_control.run(sums, self.gain)
-            thresholds = thresholds_at(plan, np.append(first, steps)[:-1])
-        given = self._monitor.flags_of(slots)
-        outputs = outputs_of_sums(plan, sums, self.calibration, given, thresholds)
+        plan, slots = self.plan, self.plan.slot_sums(counts)
+        sums, steps, settings = of_states(slots), None, [self.gain]
+        if control := plan.gain_control:
+            for move in control.moves(plan.adc_sums(sums)).tolist():
+                settings.append(control.after(settings[-1], move))
+            steps = np.array([each.steps for each in settings[1:]], np.int64)
+            self.gain = settings.pop()
+        given, gains = self._monitor.flags_of(slots), gain_words(settings)
+        outputs = outputs_of_sums(plan, sums, self.calibration, given, gains)
         return replace(outputs, attenuation=steps)
 
     def _drop_output(self, counts: WordArray) -> None:
@@ -59,31 +62,24 @@ class IntegrityMonitor:
 
 
 def as_sums(slots: IntArray) -> list[OutputSums]:
-    return list(map(OutputSums, of_states(slots).tolist(), slots[:, 4:].tolist()))
+    second = slots[:, 4 : slots.shape[1] // 4 * 4]
+    return list(map(OutputSums, of_states(slots)[:, :4].tolist(), second.tolist()))
 
 
-def thresholds_at(plan: DetectorPlan, steps: IntArray) -> IntArray:
-    each, rows = np.unique(steps, return_inverse=True)
-    return np.array([plan.threshold_at(n) for n in each.tolist()], np.int64)[rows]
+def gain_words(settings: Iterable[Setting]) -> IntArray:
+    """As trx_t holds the AGC's setting during an output."""
+    return np.array([256 * each.settling_outputs + each.steps for each in settings], np.int64)
 
 
-def state_sums(plan: DetectorPlan, samples: SampleArray) -> IntArray:
-    """A_k, the sum of each output's kept samples in state k: shape (outputs, 4)."""
-    return of_states(slot_sums(plan, samples))
+def thresholds_at(plan: DetectorPlan, gains: IntArray | int) -> IntArray:
+    steps, places = np.unique(gains % 256, return_inverse=True)
+    each = np.array([plan.threshold_at(n) for n in steps.tolist()], np.int64)
+    return each[places].reshape(np.shape(gains))
 
 
 def of_states(slots: IntArray) -> IntArray:
-    return slots[:, :4] + slots[:, 4:] if slots.shape[1] > 4 else slots
-
-
-def slot_sums(plan: DetectorPlan, samples: SampleArray) -> IntArray:
-    """The same for each state in each of the monitor's banks."""
-    outputs = len(samples) // plan.output_samples
-    slots = list(plan.slots * plan.settings.frames_per_output)
-    whole = samples[: outputs * plan.output_samples]
-    by_dwell = whole.reshape(outputs, len(slots), plan.settings.samples_per_dwell)
-    sums = by_dwell[:, :, plan.settings.blanked_samples :].sum(axis=2, dtype=np.uint32)
-    return np.asarray(sums @ np.eye(plan.slot_count, dtype=np.int64)[slots])
+    """A_k, from each state's sum in each of the monitor's banks. Any further sum stays last."""
+    return np.hstack([slots[:, :4] + slots[:, 4:8], slots[:, 8:]]) if slots.shape[1] >= 8 else slots
 
 
 def outputs_of_sums(
@@ -91,22 +87,26 @@ def outputs_of_sums(
     sums: IntArray,
     calibration: Calibration | None = None,
     given_flags: IntArray | int = 0,
-    thresholds: IntArray | None = None,
+    gains: IntArray | int = 0,
+    thresholds: IntArray | int | None = None,
 ) -> Outputs:
     """e = round(2^(f+1) (C + jZ) ((A0 − A2) + j (A3 − A1)) / (2^30 T)), with level and flags.
 
-    int64 is exact here: each product is under 2^60, and each divisor under 2^54.
+    The thresholds follow from the gains unless they are given. int64 is exact here: each product is
+    under 2^60, and each divisor under 2^54.
     """
     calibration = calibration or plan.calibration
     c, z = calibration.cos_psi, calibration.sin_psi
-    a0, a1, a2, a3 = sums.T % 2**plan.sum_bits
-    total = a0 + a1 + a2 + a3 - plan.kept_per_output * calibration.dark_level
-    level = round_ratio(np.maximum(total, 0), plan.kept_per_output)
-    beacon = level >= (plan.beacon_threshold if thresholds is None else thresholds)
+    a0, a1, a2, a3 = sums.T[:4] % 2**plan.sum_bits
+    total, own = plan.totals(sums, calibration, gains)
+    level = round_ratio(np.maximum(total, 0), plan.level_divisor)
+    thresholds = thresholds_at(plan, gains) if thresholds is None else thresholds
+    beacon = (level >= thresholds) & (own == 0)
     if plan.fixed_divisor is None:
         beacon &= total > 0
     given = given_flags * bool(plan.monitor) + np.zeros_like(total)
-    flags = given & Flag.CLIPPED.value | (given & Flag.INCONSISTENT.value) * beacon
+    is_told = beacon | (own >= Flag.NO_FLOOR.value)
+    flags = own | given & Flag.CLIPPED.value | (given & Flag.INCONSISTENT.value) * is_told
     beacon &= flags < Flag.INCONSISTENT
 
     divisor = (plan.fixed_divisor or np.maximum(total, 1)) << (
@@ -117,7 +117,7 @@ def outputs_of_sums(
 
     limit = plan.output_one - 1
     flags[~beacon] |= Flag.NO_BEACON.value
-    flags[sums.max(axis=1) >= plan.clipped_sum] |= Flag.CLIPPED.value
+    flags[plan.adc_sums(sums).max(axis=1) >= plan.clipped_sum] |= Flag.CLIPPED.value
     flags[(abs(e1) > limit) | (abs(e2) > limit)] |= Flag.LIMITED.value
     pairs = np.stack([e1, e2], axis=-1).clip(-limit, limit)
     if calibration.correction:
@@ -147,8 +147,9 @@ def samples_with_sums(plan: DetectorPlan, sums: IntArray, blanked: int = 0) -> S
 
 
 def exact_outputs_lsb(
-    plan: DetectorPlan, sums: IntArray, psi_deg: float, dc_offset_sum: int
+    plan: DetectorPlan, sums: IntArray, psi_deg: float, calibration: Calibration
 ) -> ComplexArray:
     """e1 + j e2 with nothing rounded but float64, which is good to 10^-8 LSB."""
-    demodulator = Demodulator(phasor(psi_deg), plan.fixed_divisor)
-    return plan.output_one * demodulator.outputs(np.asarray(sums - dc_offset_sum / 4))
+    totals = plan.fixed_divisor or plan.totals(sums, calibration, 0)[0]
+    scale = plan.output_one / np.where(totals > 0, totals, np.inf)
+    return np.asarray(scale * Demodulator(phasor(psi_deg), 1).outputs(sums.astype(float)))

@@ -7,10 +7,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from nullform.arrays import IntArray, WordArray
 from nullform.design.schema import AdcSection
-from nullform.receiver.calibration import round_half_away
+from nullform.receiver.calibration import Calibration, round_half_away
 from nullform.receiver.detector.monitor import Limits
-from nullform.receiver.detector_laws import DB_PER_NEPER, Logarithmic
+from nullform.receiver.detector_laws import DB_PER_NEPER, Logarithmic, SquareLaw
 from nullform.receiver.gain_control import HIGH_DB, GainControl, low_db
 from nullform.receiver.ideal import Demodulator, phasor
 from nullform.receiver.plan import ReceiverPlan
@@ -57,7 +58,7 @@ class DetectorPlan(ReceiverPlan):
         return Limits(
             has_banks,
             shift,
-            self.settings.dark_level * self.kept_per_output >> shift,
+            self.dc_offset_sum(self.calibration) >> shift,
             self.clipped_sum,
             divisor,
             math.ceil((divisor or 0) * _JUMP_DB / DB_PER_NEPER),
@@ -65,7 +66,7 @@ class DetectorPlan(ReceiverPlan):
             (kept >> shift) // (2 if has_banks else 1) + 4 * bool(shift) + 1,
             min(max(int(math.log2(kept) / 2 - 0.4), 0), 3) if has_banks else 0,
             min(max(math.ceil(32 * self.flaws.alternating), 6), 64),
-            (self.settings.detector, self.settings.modulator) != ("square-law", "quadriphase"),
+            self.ideal.detector != SquareLaw() or self.settings.modulator != "quadriphase",
             max(round(4 * headroom), 1),
             look_outputs,
             (short_outputs, _LONG_COPY_OUTPUTS) if self.flaws.is_dithered else (),
@@ -81,6 +82,37 @@ class DetectorPlan(ReceiverPlan):
     @property
     def slot_count(self) -> int:
         return max(self.slots) + 1
+
+    def slot_sums(self, counts: WordArray) -> IntArray:
+        """Each whole output's sum for each slot: shape (outputs, slots)."""
+        kept = self._by_dwell(counts)[:, :, self.settings.blanked_samples :]
+        return self._by_slot(kept.sum(axis=2, dtype=np.uint32))
+
+    def _by_dwell(self, counts: WordArray) -> WordArray:
+        whole = counts[: len(counts) // self.output_samples * self.output_samples]
+        return whole.reshape(-1, self.output_dwells, self.settings.samples_per_dwell)
+
+    def _by_slot(self, dwell_sums: np.ndarray) -> IntArray:
+        slots = list(self.slots * self.settings.frames_per_output)
+        return np.asarray(dwell_sums @ np.eye(self.slot_count, dtype=np.int64)[slots])
+
+    def adc_sums(self, sums: IntArray) -> IntArray:
+        """What the ADC carried in each state, which the AGC and the test for clipping go by."""
+        return sums
+
+    def dc_offset_sum(self, calibration: Calibration) -> int:
+        return self.kept_per_output * calibration.dark_level
+
+    def totals(
+        self, sums: IntArray, calibration: Calibration, gains: IntArray | int
+    ) -> tuple[IntArray, IntArray | int]:
+        """T, and any flags that the summation raises. A gain is 256 · settling + steps."""
+        return (sums % 2**self.sum_bits).sum(axis=1) - self.dc_offset_sum(calibration), 0
+
+    @property
+    def level_divisor(self) -> int:
+        """An output's level is T over this."""
+        return self.kept_per_output
 
     def attenuated(self, level_counts: Any, attenuation_db: Any) -> Any:
         detector = self.ideal.detector

@@ -12,9 +12,8 @@ from functools import cached_property
 import numpy as np
 import scipy
 
-from nullform.arrays import BoolArray, ComplexArray
+from nullform.arrays import BoolArray, ComplexArray, to_signed
 from nullform.receiver.iq.constants import TURN, CoherentPlan
-from nullform.receiver.iq.pll import wrapped
 
 BLOCK_UPDATES = 8
 AVERAGE_BITS = 4
@@ -105,9 +104,9 @@ class Consistency:
 
     def add_block(self, sums: ComplexArray) -> None:
         parts = (self._terms.transform @ sums).view(float).astype(np.int64).tolist()
-        deviations = [wrapped(part - mean) for part, mean in zip(parts, self.means, strict=True)]
+        deviations = [to_signed(part - mean) for part, mean in zip(parts, self.means, strict=True)]
         self.means = [
-            wrapped(mean + (wrapped(deviation + 2**AVERAGE_BITS // 2) >> AVERAGE_BITS))
+            to_signed(mean + (to_signed(deviation + 2**AVERAGE_BITS // 2) >> AVERAGE_BITS))
             for mean, deviation in zip(self.means, deviations, strict=True)
         ]
         of_image = _power(deviations[2 * self._terms.explained : 6]) // 2  # it mixes I and Q

@@ -70,6 +70,10 @@ class IqFrontEnd(RadioFrontEnd):
         means = (gain * self.modulator[..., kept]).mean(axis=-1)
         return self.plan.as_sampled(self.plan.ideal.modulator.voltage(*ports, means))
 
+    @property
+    def _gain_as_read(self) -> FloatArray:
+        return np.sqrt(self.gain)
+
     def _signal(self, voltage: ComplexArray, places: IntArray) -> ComplexArray:
         for source in self.sidebands.values():
             voltage = voltage * source.waveform(self.plan.coherent, places, self.settings.seed)

@@ -8,14 +8,14 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from nullform.arrays import IntArray, WordArray
+from nullform.arrays import IntArray, WordArray, to_signed
 from nullform.receiver.calibration import Calibration
 from nullform.receiver.gain_control import Setting
 from nullform.receiver.iq.capture import Dither, SignCapture
 from nullform.receiver.iq.constants import CHECK_UPDATES, OLDEST_UPDATES, TURN
 from nullform.receiver.iq.estimator import Sums, output_of_sums
 from nullform.receiver.iq.plan import IqPlan
-from nullform.receiver.iq.pll import Nco, rounded, wrapped
+from nullform.receiver.iq.pll import Nco, rounded
 from nullform.receiver.iq.spurs import Purpose, Spurs
 from nullform.receiver.iq.stale import Repeats
 from nullform.receiver.iq.track import Track
@@ -184,7 +184,7 @@ class IqModel(Model):
         one_bin, since = TURN // plan.capture_samples, stage.updates - plan.capture_updates // 2
         frequency = found * one_bin + steps * since * (one_bin // stage.last_updates)
         rate = steps * (plan.rate_per_bin // stage.last_updates)
-        nco = Nco(plan, wrapped(frequency), wrapped(rate))
+        nco = Nco(plan, to_signed(frequency), to_signed(rate))
         return Track(self.plan, nco, offsets, self._dither, capture.found.is_spur)
 
     def _start_output(self) -> None:
@@ -195,9 +195,9 @@ class IqModel(Model):
 
     def _finish(self, flags: int) -> Sums:
         track = self.track
-        i, q = (tuple(map(wrapped, part)) for part in self._sums.T.tolist())
+        i, q = (tuple(map(to_signed, part)) for part in self._sums.T.tolist())
         is_whole = self._is_whole and track is not None and not track.is_nco_damaged
-        if track and is_whole and track.has_beacon_in(wrapped(sum(i))):
+        if track and is_whole and track.has_beacon_in(to_signed(sum(i))):
             if not (self._was_inconsistent or self.repeats.hold_frames):
                 frequency_centihz = rounded(track.nco.frequency * track.plan.rate_centihz, 32)
                 return Sums(i, q, frequency_centihz, track.cn0_centidb, flags)

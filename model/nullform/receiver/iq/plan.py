@@ -36,12 +36,16 @@ class IqPlan(RadioPlan):
 
     agc_top_dbfs = AGC_TOP_DBFS
     ratio_error = 2.0**-RATIO_BITS
-    rejects_noise = True
+    takes_if = True
 
     @classmethod
     def of(cls, design: Design, psi_deg: float, angle_map: AngleMap | None) -> Self:
         assert design.carrier
         return replace(super().of(design, psi_deg, angle_map), carrier=design.carrier)
+
+    @property
+    def rejects_noise(self) -> bool:
+        return True
 
     @property
     def tables(self) -> dict[str, Section]:

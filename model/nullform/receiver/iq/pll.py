@@ -5,18 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from nullform.arrays import IntArray
+from nullform.arrays import IntArray, to_signed
 from nullform.receiver.iq.constants import ERROR_BITS, PHASOR_BITS, SINE, TURN, CoherentPlan
 
 _SINE: list[int] = SINE.tolist()
 _TWO_PI_Q6 = round(2 * math.pi * 2**6)
 _PARABOLA_Q8 = round(0.3466 * 2**8)  # log2(1 + x) ≈ x + 0.3466 x (1 − x)
 _CENTIDB_PER_BIT = round(1000 * math.log10(2))
-
-
-def wrapped(value: int) -> int:
-    """The value as a signed 32-bit word holds it."""
-    return (value + 2**31) % 2**32 - 2**31
 
 
 def rounded(value: int, bits: int) -> int:
@@ -37,7 +32,7 @@ class Nco:
     def bin(self) -> int:
         """The nearest bin of the search."""
         one_bin = TURN // self.plan.capture_samples
-        return wrapped(self.frequency + one_bin // 2) // one_bin
+        return to_signed(self.frequency + one_bin // 2) // one_bin
 
     def coefficients(self) -> IntArray:
         """e^(-jωt) through a dwell's kept samples, with t from their middle: shape (kept, 2)."""
@@ -56,7 +51,7 @@ class Nco:
         coarse_cos, coarse_sin = _SINE[step + 64], _SINE[step]
         cos = (coarse_cos << 14) - coarse_sin * residual
         sin = (coarse_sin << 14) + coarse_cos * residual
-        self.frequency = wrapped(self.frequency + (self.rate >> self.plan.rate_bits))
+        self.frequency = to_signed(self.frequency + (self.rate >> self.plan.rate_bits))
         self.phase += self.frequency * self.plan.settings.samples_per_dwell
         bits = PHASOR_BITS + self.plan.dwell_shift
         return rounded(i * cos + q * sin, bits), rounded(q * cos - i * sin, bits)
@@ -68,8 +63,8 @@ class Nco:
         error = lag // (size >> ERROR_BITS) if size >> 20 else (lag << ERROR_BITS) // (size + 1)
         phase, frequency, rate = (gain * (-error if q < 0 else error) for gain in self.plan.gains)
         self.phase = (self.phase + phase) % TURN
-        self.frequency = wrapped(self.frequency + frequency)
-        self.rate = wrapped(self.rate + rate)
+        self.frequency = to_signed(self.frequency + frequency)
+        self.rate = to_signed(self.rate + rate)
 
 
 def centidb(power: int) -> int:

@@ -8,9 +8,8 @@ from enum import IntEnum
 
 import numpy as np
 
-from nullform.arrays import IntArray
+from nullform.arrays import IntArray, to_signed
 from nullform.receiver.iq.constants import PEAK_BINS, SINE, CoherentPlan
-from nullform.receiver.iq.pll import wrapped
 from nullform.receiver.iq.search import MAX_PEAKS, Found, Peak, is_in_range, is_near, is_on_comb
 
 MAX_SPURS = 12
@@ -127,7 +126,7 @@ class Spurs:
         norm = (si**2 + sq**2) // 128 + 1
         cosine, sine = 2 * si**2 // norm - 128, (si + sq) ** 2 // norm - 128
         real, imag = xi**2 - xq**2 + yi**2 - yq**2, 2 * (xi * xq + yi * yq)
-        return wrapped((real >> 8) * cosine + (imag >> 8) * sine)
+        return to_signed((real >> 8) * cosine + (imag >> 8) * sine)
 
     def _weight(self, quadrants: IntArray, line: Peak, found: Found, locked_bin: int) -> int:
         """What the signs' distortion and the locked carrier's leakage may give does not count."""

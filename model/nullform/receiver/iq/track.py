@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from nullform.arrays import IntArray
+from nullform.arrays import IntArray, to_signed
 from nullform.receiver.iq.capture import Dither, SignCapture
 from nullform.receiver.iq.consistency import BLOCK_UPDATES, Consistency
 from nullform.receiver.iq.constants import (
@@ -14,7 +14,7 @@ from nullform.receiver.iq.constants import (
 )
 from nullform.receiver.iq.monitor import Monitor
 from nullform.receiver.iq.plan import IqPlan
-from nullform.receiver.iq.pll import Nco, centidb, rounded, wrapped
+from nullform.receiver.iq.pll import Nco, centidb, rounded
 
 _SIGNS = np.array([1, -1, 1, -1])
 """With these, the four states cancel for either modulator, and leave only noise."""
@@ -60,10 +60,12 @@ class Track:
 
     def update(self, attenuation_centidb: int) -> bool:
         """Whether the carrier is still worth tracking."""
-        i, q = map(wrapped, self._sums.sum(axis=0).tolist())
+        i, q = map(to_signed, self._sums.sum(axis=0).tolist())
         noise = (_SIGNS @ self._sums).tolist()
         self.signal += i
-        self.noise += sum(wrapped(a - b) ** 2 for a, b in zip(noise, self._last_noise, strict=True))
+        self.noise += sum(
+            to_signed(a - b) ** 2 for a, b in zip(noise, self._last_noise, strict=True)
+        )
         self._sums[:], self._last_noise = 0, noise
         self.nco.steer(i, q)
         self.updates += 1
@@ -89,7 +91,7 @@ class Track:
         ]
 
     def _check(self, attenuation_centidb: int) -> bool:
-        plan, signal = self.plan, max(wrapped(self.signal), 0)
+        plan, signal = self.plan, max(to_signed(self.signal), 0)
         self.noise_centidb = centidb(self.noise % TURN**2)
         signal_centidb = centidb(signal**2)
         cn0 = signal_centidb - self.noise_centidb + plan.cn0_offset_centidb
@@ -111,7 +113,9 @@ class Track:
                 )
         else:
             self._checks_left -= 1
-        has_run_off = abs(wrapped(self.nco.frequency - self.start_frequency)) > plan.max_nco_change
+        has_run_off = (
+            abs(to_signed(self.nco.frequency - self.start_frequency)) > plan.max_nco_change
+        )
         self._start_check()
         is_damaged = self.is_dc_damaged or self.is_nco_damaged
         is_lost = has_run_off or is_damaged or plan.is_excluded(self.nco.bin)

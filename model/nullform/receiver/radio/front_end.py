@@ -21,7 +21,7 @@ class RadioFrontEnd(FrontEnd):
     @property
     def amplitude(self) -> float:
         """The beacon's amplitude on boresight, in counts."""
-        return self.plan.full_scale * math.sqrt(self.level)
+        return self._top * math.sqrt(self.level)
 
     @property
     def counts_per_power(self) -> float:
@@ -43,14 +43,13 @@ class RadioFrontEnd(FrontEnd):
         parts *= (self.amplitude * np.sqrt(gain))[..., None]
         if self.settings.adc_noise_lsb:
             parts += self.settings.adc_noise_lsb * rng.standard_normal(shape, np.float32)
-        top = self.plan.full_scale
         parts += self.dc_offset
-        counts = np.rint(parts, out=parts).clip(-top, top - 1, out=parts)
+        counts = np.rint(parts, out=parts).clip(-self._top, self._top - 1, out=parts)
         return np.asarray(counts.astype(np.int16).view(PAIR)[..., 0])
 
     @property
-    def _gain_as_read(self) -> FloatArray:
-        return np.sqrt(self.gain)
+    def _top(self) -> int:
+        return 1 << (self.plan.settings.adc_bits - 1)
 
     @abstractmethod
     def _signal(self, voltage: ComplexArray, places: IntArray) -> ComplexArray:

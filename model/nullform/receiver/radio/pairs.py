@@ -26,6 +26,10 @@ class Pairs(Words):
         return PAIR
 
     @property
+    def other_bits(self) -> int:
+        return 0
+
+    @property
     def values(self) -> range:
         return range(-(2**15), 2**15)
 

@@ -1,0 +1,1 @@
+"""A detector receiver whose square law is arithmetic, for a signal with no carrier."""

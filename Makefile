@@ -40,6 +40,7 @@ bench: $(VENV)/.installed-dev
 	$(BIN)/python benchmarks/coherent.py
 	$(BIN)/python benchmarks/coherent_cost.py
 	$(BIN)/python benchmarks/radio.py
+	$(BIN)/python benchmarks/radiometer.py
 	$(BIN)/python benchmarks/desktop.py
 	$(BIN)/python benchmarks/measured.py
 

@@ -10,6 +10,7 @@ import numpy as np
 from nullform.arrays import ComplexArray, WordArray
 from nullform.errors import InputError
 from nullform.receiver.calibration import Calibration
+from nullform.receiver.plan import ReceiverPlan
 from nullform.tracker import Tracker
 from nullform_codegen.blocks import Block
 from nullform_codegen.cases.case import Case, Mismatch
@@ -112,6 +113,16 @@ class Proofs(ABC):
     @abstractmethod
     def eva_precision(self, prefix: str) -> tuple[str, str]:
         """Return Frama-C's options for the receiver, and for the self-test."""
+
+    @staticmethod
+    def sparing_loops(plan: ReceiverPlan, prefix: str, own_levels: str) -> tuple[str, str]:
+        """Those that keep paths apart only in the functions that need it."""
+        levels = f"main:50,{prefix}_take:50,{prefix}_read:10{own_levels}"
+        levels += ",polynomial:200" if plan.angle_map else ""
+        if plan.has_correction:
+            levels += f",set_calibration:8,{prefix}_calibrate:16,{prefix}_read_calibration:32"
+        receiver = f"-eva-auto-loop-unroll 4 -eva-domains equality -eva-slevel-function {levels}"
+        return receiver, f"-eva-slevel-function gives_answer:10,{prefix}_take:5,{prefix}_read:5"
 
     def claims(self, code: Code, cpu: str) -> "Claims":
         raise InputError("only a detector receiver's machine code can be proved. Use verify.")

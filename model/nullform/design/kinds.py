@@ -9,9 +9,11 @@ from nullform.design.schema import (
     MAX_OUTPUT_SAMPLES,
     FrontEndSection,
     ReceiverSection,
+    SignalSection,
 )
 from nullform.design.values import states_of
 
+_FOR_RADIOMETER = f"[signal] is for a radiometer. {FOR_NO_CARRIER}"
 _FOR_IQ = 'only a receiver with detector = "iq" tracks the carrier'
 
 
@@ -25,6 +27,11 @@ class Rules(ABC):
     """Each table of another kind has the reason why it does not apply."""
 
     max_level: ClassVar[int] = 65_535
+
+    def with_defaults(
+        self, receiver: ReceiverSection, signal: SignalSection | None
+    ) -> ReceiverSection:
+        return receiver
 
     def check_front_end(self, receiver: ReceiverSection, front_end: FrontEndSection) -> None:
         """Raise ValueError if [front_end] states what this kind cannot have."""
@@ -54,7 +61,7 @@ class Rules(ABC):
 
 class DetectorRules(Rules):
     min_kept_per_dwell = 1
-    refused_tables: ClassVar = {"carrier": _FOR_IQ, "signal": FOR_NO_CARRIER}
+    refused_tables: ClassVar = {"carrier": _FOR_IQ, "signal": _FOR_RADIOMETER}
 
     def max_output_samples(self, output_dwells: int) -> int:
         return MAX_OUTPUT_SAMPLES
@@ -72,7 +79,7 @@ class IqRules(Rules):
     refused_tables: ClassVar = {
         "adc": '[adc] is for a detector. With "iq" a sample is two signed 16-bit words; if they '
         "are left-justified, set adc_bits = 16",
-        "signal": FOR_NO_CARRIER,
+        "signal": _FOR_RADIOMETER,
     }
 
     def check(self, receiver: ReceiverSection) -> None:
@@ -116,8 +123,19 @@ class IqRules(Rules):
 
 class RadiometerRules(Rules):
     min_kept_per_dwell, max_level = 8, 2**30
-    own_tables = ("signal",)
     refused_tables: ClassVar = {"carrier": _FOR_IQ}
+    DWELL_SYMBOLS = 50
+    """With fewer, the power's ripple at the symbol rate can pass for modulation."""
+
+    def with_defaults(
+        self, receiver: ReceiverSection, signal: SignalSection | None
+    ) -> ReceiverSection:
+        if "samples_per_dwell" in receiver.model_fields_set:
+            return receiver
+        per_symbol = (signal or SignalSection()).samples_per_symbol(receiver.sample_rate_hz)
+        wanted = max(4 * math.ceil(self.DWELL_SYMBOLS * per_symbol / 4), receiver.samples_per_dwell)
+        dwell = min(wanted, MAX_OUTPUT_SAMPLES // len(states_of(receiver.sequence)))
+        return receiver.model_copy(update={"samples_per_dwell": dwell})
 
     def check(self, receiver: ReceiverSection) -> None:
         super().check(receiver)

@@ -53,11 +53,11 @@ class Design(Section):
     sensor: sensor_schema.SensorSection = sensor_schema.SensorSection()
     weights: sensor_schema.WeightsSection | None = None
     tolerances: sensor_schema.TolerancesSection = sensor_schema.TolerancesSection()
+    signal: schema.SignalSection | None = None
     receiver: schema.ReceiverSection = schema.ReceiverSection()
     adc: schema.AdcSection | None = None
     agc: schema.AgcSection | None = None
     carrier: schema.CarrierSection | None = Field(None, validate_default=True)
-    signal: schema.SignalSection | None = Field(None, validate_default=True)
     beacon: schema.BeaconSection = schema.BeaconSection()
     front_end: schema.FrontEndSection = Field(schema.FrontEndSection(), validate_default=True)
     requirements: schema.RequirementsSection = schema.RequirementsSection()
@@ -69,20 +69,24 @@ class Design(Section):
 
     @field_validator("receiver")
     @classmethod
-    def _within_its_kinds_limits(cls, receiver: schema.ReceiverSection) -> schema.ReceiverSection:
-        rules_of(receiver).check(receiver)
+    def _within_its_kinds_limits(
+        cls, receiver: schema.ReceiverSection, info: ValidationInfo
+    ) -> schema.ReceiverSection:
+        rules = rules_of(receiver)
+        rules.check(receiver := rules.with_defaults(receiver, info.data.get("signal")))
         return receiver
 
-    @field_validator("carrier", "signal")
+    @field_validator("carrier")
     @classmethod
-    def _of_its_kind(cls, table: Section | None, info: ValidationInfo) -> Section | None:
+    def _of_its_kind(
+        cls, carrier: schema.CarrierSection | None, info: ValidationInfo
+    ) -> schema.CarrierSection | None:
         if (receiver := info.data.get("receiver")) is None:
             return None
-        rules, name = rules_of(receiver), str(info.field_name)
-        if table and (reason := rules.refused_tables.get(name)):
+        rules = rules_of(receiver)
+        if carrier and (reason := rules.refused_tables.get("carrier")):
             raise ValueError(reason)
-        default = {"carrier": schema.CarrierSection(), "signal": schema.SignalSection()}[name]
-        return table or (default if name in rules.own_tables else None)
+        return carrier or (schema.CarrierSection() if "carrier" in rules.own_tables else None)
 
     @field_validator("front_end")
     @classmethod

@@ -32,7 +32,7 @@ USUAL_COUNTS_PER_DB = 30.0
 UENO_COUPLING_DB = 6.0206
 """This value stands for the paper's coupling of exactly ½."""
 
-FOR_NO_CARRIER = 'A signal with no carrier needs detector = "radiometer", with its [signal]'
+FOR_NO_CARRIER = 'A signal with no carrier needs detector = "radiometer" in [receiver]'
 
 Cpu: TypeAlias = Literal["cortex-m0", "cortex-m3", "cortex-m4", "rv32imac", "ppc750", "leon3"]
 CPUS: tuple[Cpu, ...] = get_args(Cpu)

@@ -201,14 +201,7 @@ class _IqProofs(Proofs):
 
     def eva_precision(self, prefix: str) -> tuple[str, str]:
         """The FFT's loops are too many to follow one pass at a time."""
-        levels = f"main:50,{prefix}_take:50,{prefix}_read:10,search_capture:10"
-        levels += ",polynomial:200" if self.plan.angle_map else ""
-        if self.plan.has_correction:
-            levels += f",set_calibration:8,{prefix}_calibrate:16,{prefix}_read_calibration:32"
-        return (
-            f"-eva-auto-loop-unroll 4 -eva-domains equality -eva-slevel-function {levels}",
-            f"-eva-slevel-function gives_answer:10,{prefix}_take:5,{prefix}_read:5",
-        )
+        return self.sparing_loops(self.plan, prefix, ",search_capture:10")
 
 
 def _vector_words(plan: IqPlan, outputs: int, rng: np.random.Generator) -> WordArray:

@@ -1,6 +1,7 @@
 """A radiometer's parts, most of which are a detector's."""
 
 from collections.abc import Iterator
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -43,7 +44,7 @@ def radiometer_kind(plan: RadiometerPlan) -> Kind:
         RadiometerLayout,
         _RadiometerCampaign(plan),
         DetectorCosts(RadiometerKit),
-        _RadiometerProofs(),
+        _RadiometerProofs(plan),
         measurements(plan, RadiometerKit),
         bench_aids(plan, RadiometerKit),
         Description(detector, "radio", "the strongest state", parts, _CURES),
@@ -79,7 +80,11 @@ class _RadiometerCampaign(DetectorCampaign):
         return plan.words.encode(samples), first, second
 
 
+@dataclass
 class _RadiometerProofs(Proofs):
+    plan: RadiometerPlan
+
     def eva_precision(self, prefix: str) -> tuple[str, str]:
-        receiver = "-eva-slevel 200 -eva-auto-loop-unroll 32 -eva-domains equality"
-        return receiver, "-eva-slevel 20 -eva-ilevel 128"
+        """The filter's sums wrap, so its loops need not be followed a pass at a time."""
+        of_receiver, of_selftest = self.sparing_loops(self.plan, prefix, "")
+        return of_receiver, f"{of_selftest} -eva-ilevel 128"  # its table has tables in it

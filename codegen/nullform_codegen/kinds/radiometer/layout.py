@@ -83,6 +83,12 @@ class RadiometerLayout(DetectorLayout):
         return found + ["rx->taken_gain >= 256u"] * bool(self.plan.agc and not self.has_mirror)
 
     @property
+    def floor_may_vanish(self) -> bool:
+        steps = self.plan.agc.most_steps if self.plan.agc else 0
+        deepest = TOP_FLOOR_CENTIDB + steps * self.plan.step_centidb_q4 // 16
+        return deepest >= 2 ** len(FLOOR_FACTORS)
+
+    @property
     def first_sample(self) -> int:
         return self.plan.settings.samples_per_dwell - self.plan.band_filter.samples
 
@@ -112,13 +118,13 @@ class RadiometerLayout(DetectorLayout):
     @property
     def simd_loop(self) -> SimdLoop | None:
         band_filter, tuning = self.plan.band_filter, self.tuning
-        if not (tuning and tuning.has_dual_multiply) or (
-            band_filter.is_real and self.plan.words.bits > 16
-        ):
+        is_paired = self.plan.words.bits == 16 and self.plan.settings.samples_per_dwell % 2 == 0
+        if not (tuning and tuning.has_dual_multiply and (is_paired or not band_filter.is_real)):
             return None
-        group, first, end = (
-            (6, 2, band_filter.samples // 2) if band_filter.is_real else (3, 3, band_filter.samples)
-        )
+        # In a short dwell that is written out, gcc spills a group of three.
+        group, first, end = 3 - (band_filter.samples <= 64), 3, band_filter.samples
+        if band_filter.is_real:
+            group, first, end = 6, 2, band_filter.samples // 2
         groups = (end - first) // group
         passes = groups // _GROUPS_A_PASS if groups > _MAX_WRITTEN_GROUPS else 0
         rest = end - passes * _GROUPS_A_PASS * group

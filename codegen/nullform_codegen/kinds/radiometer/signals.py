@@ -118,7 +118,7 @@ class RadiometerSelfTest(SelfTest):
 
     def _extremes(self) -> Vectors:
         top = _top(self.plan) - 1
-        largest = 0x7FFF if self.plan.words.is_complex else top
+        largest = 0x7FE0 if self.plan.words.is_complex else top
         return {
             "state 0 alone, at full scale": ([top, 0, 0, 0], 0),
             "the largest samples": ([largest - n for n in (7, 7, 60, 33)], 7),

@@ -26,7 +26,7 @@ class BandFilter:
     def matched(cls, samples_per_symbol: float, kept: int, is_real: bool) -> Self:
         """Its window is about a symbol long, if the dwell has room for that."""
         pairs = min(round(samples_per_symbol / 8 + 1e-9), kept // 8, MAX_HOP_SAMPLES // 2)
-        hop = 2 * pairs if samples_per_symbol >= 6 else 1
+        hop = 2 * pairs if samples_per_symbol >= 5.5 else 1
         return cls(hop, kept // 2 * 2 // hop if is_real else kept // hop, is_real)
 
     @property

@@ -51,9 +51,8 @@ class RadiometerPlan(DetectorPlan):
 
     @classmethod
     def of(cls, design: Design, psi_deg: float, angle_map: AngleMap | None) -> Self:
-        assert design.signal
         plan, threshold = super().of(design, psi_deg, angle_map), design.receiver.beacon_threshold
-        return replace(plan, signal=design.signal, tests_presence=threshold != 0)
+        return replace(plan, signal=design.signal or plan.signal, tests_presence=threshold != 0)
 
     @property
     def samples_per_symbol(self) -> float:

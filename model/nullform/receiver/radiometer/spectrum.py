@@ -115,11 +115,12 @@ spectrum_of = lru_cache(64)(Spectrum)
 
 
 def mirror_slopes(samples_per_symbol: float, band_filter: BandFilter) -> tuple[float, float]:
-    """What a signal's own power in the mirror does to the slope: if shaped, and if rectangular.
+    """What a signal's own power in the mirror does to the slope, at the least and the most.
 
-    The second has no anti-alias filter, so any real signal lies between the two.
+    The first is for half the leak of root-raised-cosine pulses, as MSK has. The second is for
+    rectangular pulses with no anti-alias filter.
     """
     band, mirror = spectrum_of("rrc", samples_per_symbol, band_filter).gains
     lags = np.arange(1 - band_filter.taps, band_filter.taps)
     overlaps = (band_filter.taps - abs(lags)) * (1 - abs(lags) / samples_per_symbol).clip(0)
-    return band / (band - mirror), float(overlaps.sum() / (2 * overlaps[lags % 2 == 1].sum()))
+    return band / (band - mirror / 2), float(overlaps.sum() / (2 * overlaps[lags % 2 == 1].sum()))

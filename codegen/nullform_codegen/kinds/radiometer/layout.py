@@ -86,7 +86,7 @@ class RadiometerLayout(DetectorLayout):
     def floor_may_vanish(self) -> bool:
         steps = self.plan.agc.most_steps if self.plan.agc else 0
         deepest = TOP_FLOOR_CENTIDB + steps * self.plan.step_centidb_q4 // 16
-        return deepest >= 2 ** len(FLOOR_FACTORS)
+        return deepest >> len(FLOOR_FACTORS) > 0
 
     @property
     def first_sample(self) -> int:

@@ -114,7 +114,7 @@ class RadiometerSelfTest(SelfTest):
 
     @property
     def example_words(self) -> list[int]:
-        return self._bases(550, 520, 450, 480)
+        return self._bases(275, 260, 225, 240)  # an AGC leaves these alone
 
     def _extremes(self) -> Vectors:
         top = _top(self.plan) - 1

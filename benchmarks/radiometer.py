@@ -97,14 +97,14 @@ def noise():
 
 
 def ripple():
-    """The worst steady E on boresight, with the symbol rate on each harmonic of the frame rate."""
-    header("false E", *SHAPES[:2])
-    for per_symbol, dwell in ((4, 200), (16, 800), (4, 64), (16, 64)):
-        middle, cells = 8 * dwell // per_symbol, []
-        for shape in SHAPES[:2]:
+    """The worst steady E on boresight, with a harmonic of the symbol rate on one of the frame's."""
+    header("false E", *SHAPES[:3])
+    for per_symbol, dwell in ((4, 200), (8, 400), (16, 800)):
+        cells = []
+        for shape in SHAPES[:3]:
             worst = 0
-            for harmonic in range(middle - 4, middle + 5):
-                exact, count = 8 * dwell / harmonic, 400_000 * per_symbol
+            for offset in (0.25, 0.5, 0.75, 1, 2, 3, 4):
+                exact, count = 8 * dwell / (400 + offset), 400_000 * per_symbol
                 compiled = api.compile_receiver(
                     terminal(exact, {"samples_per_dwell": dwell, "frames_per_output": 16})
                 )
@@ -114,7 +114,7 @@ def ripple():
                 outputs = compiled.run(samples).as_complex() / 2**15
                 worst = max(worst, abs(outputs.mean()))
             cells.append(f"{worst:.4f}")
-        row(f"{per_symbol} samples a symbol, dwells of {dwell}", cells)
+        row(f"about {per_symbol} samples a symbol", cells)
 
 
 def alarms():

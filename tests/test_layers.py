@@ -72,9 +72,10 @@ def test_no_class_name_stands_twice():
 
 # The design file names every kind's keys, and these files choose a kind or its starter.
 CHOOSERS = re.compile(r"nullform\.design\.|\.kinds(\.__init__)?$|\.starter$")
-OWN_FOLDER = re.compile(r"\.(receiver|kinds)\.(detector|iq)\b")
+OWN_FOLDER = re.compile(r"\.(receiver|kinds)\.(detector|iq|radiometer)\b")
 ASKS_THE_KIND = re.compile(
-    r'(==|!=|\bin) [(\[{]?"iq"|\b(isinstance|issubclass|type)\(.*\b(Iq|Detector|Radio|Pairs)'
+    r'(==|!=|\bin) [(\[{]?"(iq|radiometer)"'
+    r"|\b(isinstance|issubclass|type)\(.*\b(Iq|Detector|Radio|Pairs)"
 )
 OF_IQ = re.compile(
     r"I/Q receiver|carrier|coherent|(?<!integrity_)monitor|cn0|\b(pll|nco|lock(ed|s)?)\b", re.I
@@ -96,7 +97,8 @@ def test_shared_code_and_templates_know_nothing_of_the_iq_receiver():
         for module, source in modules()
         if not any(each.search(module) for each in (CHOOSERS, OWN_FOLDER, exempt))
     }
-    templates = [p for p in ROOT.glob("c_src/**/*.j2") if not {"iq", "detector"} & {*p.parts}]
+    kinds = {"iq", "detector", "radiometer"}
+    templates = [p for p in ROOT.glob("c_src/**/*.j2") if not kinds & {*p.parts}]
     shared |= {str(path): path.read_text() for path in templates}
     assert len(shared) > 150 and len(templates) > 20
     assert {name: found for name, text in shared.items() if (found := traces_of_a_kind(text))} == {}

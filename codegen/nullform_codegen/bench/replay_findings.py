@@ -97,7 +97,7 @@ def _of_slip(slip: Slip, start: int, plan: ReceiverPlan) -> str:
             f"{start:,}, so E1 and E2 are wrong. Use --start {slip.start}."
         )
         from_half = abs((slip.start - start) % plan.frame_samples - plan.frame_samples // 2)
-        if plan.words.is_complex and from_half < plan.settings.samples_per_dwell / 2:
+        if plan.sees_phase and from_half < plan.settings.samples_per_dwell / 2:
             text += " But first check for an inverted spectrum, which looks the same."
     if slip.rivals:
         rivals = ", ".join(map(str, slip.rivals[:_MAX_LISTED]))

@@ -141,7 +141,8 @@ def find_start(plan: ReceiverPlan, counts: WordArray) -> Alignment:
     if len(counts) < MIN_FRAMES * plan.frame_samples:
         raise InputError(f"finding the dwell edges needs {MIN_FRAMES} frames. State --start.")
     signal = plan.baseband(counts)
-    folds, edge = Folds.of(plan, signal), _edge_of_steps(signal, dwell)
+    folds = Folds.of(plan, signal)
+    edge = _edge_of_steps(signal, dwell) if plan.has_sharp_edges else None
     if edge is None:
         scores = _clear_scores(folds.grouped())
         edge = int(scores.argmax()) % dwell

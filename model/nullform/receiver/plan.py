@@ -55,6 +55,10 @@ class ReceiverPlan(FrameTiming, ABC):
     """The demodulator loses at most this much of E before it rotates by ψ."""
     has_level_in_counts: ClassVar[bool] = True
     """If not, the level is a share of full scale, whatever the ADC's width."""
+    has_sharp_edges: ClassVar[bool] = True
+    """Whether the largest steps in `baseband` are the dwells' edges. Data has steps of its own."""
+    sees_phase: ClassVar[bool] = False
+    """If so, an inverted spectrum mirrors E."""
     takes_if: ClassVar[bool] = False
     """Whether the samples are taken ahead of any detector."""
     __repr__ = brief("psi_deg", "frame_samples", "update_rate_hz")

@@ -213,8 +213,8 @@ def test_a_lost_calibration_is_flagged_until_a_record_is_loaded(detector):
 
 
 def test_only_an_output_that_is_fit_to_steer_by_has_angles(across):
-    receiver = api.compile_receiver(across)
-    fit = [flag for flag in (0, *Flag) if receiver.angles((900, 500, 1000, int(flag)))]
+    receiver, flags = api.compile_receiver(across), (0, *across.plan.flags)
+    fit = [flag for flag in flags if receiver.angles((900, 500, 1000, int(flag)))]
     assert fit == [0, Flag.OVERRUN]
 
 

@@ -111,7 +111,8 @@ def test_a_dwell_of_too_few_symbols_is_warned_of_and_the_default_has_enough():
     design = terminal(512 / 9, shape="constant-envelope")
     design["front_end"] = {"cn0_dbhz": 70}
     tracker = nullform.Tracker(design)
-    found = mean_error(outputs_of(compiled(512 / 9), sampled(*parts("rectangular", 512 / 9), 20)))
+    outputs = outputs_of(compiled(512 / 9), sampled(*parts("rectangular", 512 / 9), 20))
+    found = outputs.as_complex()[outputs.flags == 0].mean() / 2**15  # the monitor flags some
     ripple = tracker.budget.sources()["ripple at the symbol rate"].rms()[0]
     assert 0.3 * ripple < abs(found) < 2.1 * ripple and "false E" in tracker.warnings[0]
     del design["receiver"]["samples_per_dwell"]
@@ -222,17 +223,23 @@ def test_clipping_is_flagged_before_it_costs_a_twentieth_of_the_slope(snr_db):
     assert abs(runs[1].as_complex().mean() / 2**15 / quiet - 1) < 0.05
 
 
-def test_the_monitor_sees_a_slip_and_a_stale_buffer_and_replay_finds_the_start():
+def test_the_monitor_sees_a_slip_and_a_stale_buffer():
     samples = sampled(*parts(), 10, RATIO)
     slipped = np.vstack([samples[: 34 * OUTPUT], samples[34 * OUTPUT + 128 :]])
     flags = outputs_of(compiled(), slipped).flags
     assert not flags[:34].any() and (flags[34:] & Flag.INCONSISTENT).all()
     stale = np.resize(samples[: 4 * 512], samples.shape)
     assert outputs_of(compiled(), stale).flags[-1] & Flag.INCONSISTENT
-    np.save("late.npy", samples[100:])
+
+
+@pytest.mark.parametrize("shape", SHAPES)
+@pytest.mark.parametrize("late", [100, 255])
+def test_replay_finds_the_start_though_the_symbols_have_edges_of_their_own(shape, late):
+    np.save("late.npy", sampled(*parts(shape), 10, RATIO)[late:])
     found = run_json("replay", write_design(terminal()), "late.npy", "--find-start")
-    assert abs(found["start"] - 412) <= 1
-    assert "--start 41" in run("replay", "design.toml", "late.npy", status=1).stderr
+    assert abs(found["start"] - (512 - late)) <= 1
+    printed = run("replay", "design.toml", "late.npy", status=1).stderr
+    assert f"--start {found['start'] // 10}" in printed and "inverted" not in printed
 
 
 @pytest.mark.samples

@@ -36,7 +36,7 @@ class IqPlan(RadioPlan):
 
     agc_top_dbfs = AGC_TOP_DBFS
     ratio_error = 2.0**-RATIO_BITS
-    takes_if = True
+    takes_if = sees_phase = True
 
     @classmethod
     def of(cls, design: Design, psi_deg: float, angle_map: AngleMap | None) -> Self:

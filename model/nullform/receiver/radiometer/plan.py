@@ -47,7 +47,8 @@ class RadiometerPlan(DetectorPlan):
     band_share: float = 1.0
     """The filter passes this share of the design's signal and noise together."""
 
-    agc_top_dbfs, has_level_in_counts, takes_if = -6, False, True
+    agc_top_dbfs, takes_if = -6, True
+    has_level_in_counts = has_sharp_edges = False
 
     @classmethod
     def of(cls, design: Design, psi_deg: float, angle_map: AngleMap | None) -> Self:

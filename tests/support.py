@@ -168,9 +168,11 @@ def solve(design):
 
 
 def write_design(tables, path="design.toml"):
-    lines = [
+    lines = [f"{key} = {json.dumps(text)}" for key, text in tables.items() if key == "revision"]
+    lines += [
         line
         for table, keys in tables.items()
+        if table != "revision"
         for line in (f"[{table}]", *(f"{key} = {json.dumps(value)}" for key, value in keys.items()))
     ]
     Path(path).write_text("\n".join(lines) + "\n")

@@ -57,14 +57,16 @@ def build(
     stages: Stages = no_stages,
     cc: str | None = None,
     cflags: str | None = None,
+    all_checks: bool = False,
 ) -> dict[str, Any]:
     """Write c/, report.html and results.json into the folder, and return the results.
 
     A part that did not run is None. C that fails verification is not written: the folder then
     gains only the input that shows the mismatch. `cc` and `cflags` are as for `verify`.
+    `all_checks` adds every study that suits the design, and whose tools are installed.
     """
-    tracker = as_tracker(design)
-    return run_build(tracker, Path(folder), targets, studies, seed, stages, cc, cflags).to_json()
+    options = targets, studies, seed, stages, cc, cflags, all_checks
+    return run_build(as_tracker(design), Path(folder), *options).to_json()
 
 
 def generate(

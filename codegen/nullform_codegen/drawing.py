@@ -8,6 +8,8 @@ import matplotlib.style
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from nullform.formatting import number
+
 # Okabe and Ito's colours, which stay distinct with any common colour blindness.
 BLUE, ORANGE, GREEN, RED, GREY = "#0072B2", "#E69F00", "#009E73", "#D55E00", "#666666"
 WIDTH_INCHES = 9.0
@@ -25,11 +27,12 @@ def panels(rows: int, columns: int, height_inches: float) -> tuple[Figure, list[
     return figure, list(figure.subplots(rows, columns, squeeze=False).flat)
 
 
-def log_axis(axes: Axes) -> None:
+def log_axis(axes: Axes, name: str = "y") -> None:
     """Plain numbers on the ticks, since the usual ones are typeset as mathematics."""
-    axes.set_yscale("log")
-    axes.yaxis.set_major_formatter("{x:g}")
-    axes.yaxis.set_minor_formatter("")
+    axes.set(**{f"{name}scale": "log"})
+    axis = axes.xaxis if name == "x" else axes.yaxis
+    axis.set_major_formatter(lambda value, _: number(value))
+    axis.set_minor_formatter("")
 
 
 def png(figure: Figure) -> bytes:

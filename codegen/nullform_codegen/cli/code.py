@@ -9,6 +9,7 @@ import click
 from nullform.tracker import Tracker
 from nullform_codegen import api
 from nullform_codegen.api import STARTERS, Starter, init_design
+from nullform_codegen.blocks import Block
 from nullform_codegen.cli.common import (
     PATH,
     code_option,
@@ -25,10 +26,10 @@ from nullform_codegen.cli.common import (
 from nullform_codegen.evidence.analysis.findings import Analysis, MachineProof
 from nullform_codegen.evidence.analysis.machine_code import PROVED_CPUS
 from nullform_codegen.pipeline import STUDIES, run_build
-from nullform_codegen.report import receiver_tables
+from nullform_codegen.report import compliance, receiver_tables
 from nullform_codegen.report.cost_tables import timing_table
 from nullform_codegen.report.failures import of_accuracy
-from nullform_codegen.report.summary import summarise
+from nullform_codegen.report.summary import in_full, summarise
 from nullform_codegen.runners.board.link import DEFAULT_BAUD
 
 cc_option = click.option(
@@ -65,11 +66,13 @@ def init(file: Path, kind: Starter, as_json: bool) -> None:
 @click.option(
     "--study", "studies", type=click.Choice(STUDIES), multiple=True, help="Also run this."
 )
+@click.option("--all", "all_checks", is_flag=True, help="Run each check whose tools are installed.")
 @cc_option
 @cflags_option
 @seed_option
+@click.option("-v", "--verbose", is_flag=True, help="Print the report's tables too.")
 @json_option
-def build(design: Path, folder: Path, as_json: bool, **options: Any) -> None:
+def build(design: Path, folder: Path, verbose: bool, as_json: bool, **options: Any) -> None:
     """Solve, generate, verify, check accuracy and report."""
     with shown_stages() as stages:
         results = run_build(Tracker(design), folder, stages=stages, **options)
@@ -77,7 +80,10 @@ def build(design: Path, folder: Path, as_json: bool, **options: Any) -> None:
     if results.verification.has_mismatch:
         where = "The C was not written."
     last = f"{_verdict(results.failures, results.warnings)} {where}"
-    finish(results.to_json(), as_json, *summarise(results), last=last)
+    blocks = in_full(results) if verbose else summarise(results)
+    if options["all_checks"] and results.not_run:
+        blocks.append(Block("", results.omissions))
+    finish(results.to_json(), as_json, *blocks, last=last)
 
 
 def _verdict(failures: list[str], warnings: list[str]) -> str:
@@ -165,6 +171,7 @@ def accuracy(design: Tracker, search: bool, as_json: bool, **options: Any) -> No
         result = api.check_accuracy(design, **options)
     blocks = [receiver_tables.arithmetic(result), receiver_tables.budget(result)]
     blocks += receiver_tables.own_study(result) + timing_table(result.timing)
-    blocks += receiver_tables.pointing(result) + receiver_tables.requirements(result)
+    blocks += receiver_tables.pointing(result)
+    blocks.append(compliance.table(compliance.of_accuracy(result), result))
     last = _verdict([*of_accuracy(result)], result.warnings)
     finish(result.to_json(), as_json, *blocks, last=last)

@@ -21,7 +21,7 @@ from nullform.design.schema import CPUS
 from nullform.receiver.calibration import Calibration
 from nullform.tracker import Tracker
 from nullform_codegen.bench.calibration import read_calibration
-from nullform_codegen.blocks import Block
+from nullform_codegen.blocks import WORDY_HEADINGS, Block
 from nullform_codegen.report.results import to_json_text
 from nullform_codegen.stages import Stages, no_stages
 
@@ -32,7 +32,10 @@ _SPELLINGS = {
     "θ": "theta",
     "φ": "phi",
     "°": " deg",
+    "σ": " sigma",
     "±": "+/-",
+    "≤": "<=",
+    "≥": ">=",
     "−": "-",
     "–": "-",
     "·": ".",
@@ -133,7 +136,7 @@ def _show(console: Console, block: Block) -> None:
     if block.rows:
         table = Table(box=None, header_style="dim")
         for index, heading in enumerate(block.headings):
-            wordy = index == 0 or heading in ("verdict", "in", "as designed")
+            wordy = index == 0 or heading in WORDY_HEADINGS
             table.add_column(Text(heading), justify="left" if wordy else "right", overflow="fold")
         for row in block.rows:
             table.add_row(*map(Text, row))

@@ -110,6 +110,9 @@ class Costs(ABC):
 
 
 class Proofs(ABC):
+    has_claims = False
+    """Whether its machine code can be proved."""
+
     @abstractmethod
     def eva_precision(self, prefix: str) -> tuple[str, str]:
         """Return Frama-C's options for the receiver, and for the self-test."""

@@ -128,15 +128,13 @@ def _without_empty_columns(
 
 
 def _autotrack(costs: dict[str, Cost]) -> list[Block]:
-    rows = [
-        [target, *(f"{n:,}" if n else "" for n in own.values())]
-        for target, cost in costs.items()
-        if (own := cost["autotrack"])
-    ]
+    rows = []
+    for target, cost in costs.items():
+        if own := cost["autotrack"]:
+            sizes = own["flash_bytes"], own["ram_bytes"], own["stack_bytes"]
+            figures = *sizes, own["worst_instructions"], own["worst_cycles"]
+            rows.append([target, *(f"{n:,}" if n else "" for n in figures)])
     headings = ["target", "flash", "RAM", "stack", "instructions", "cycles"]
     text = "Bytes, and the observed worst update, of which there is one for each output."
-    return (
-        [Block("The autotrack on the target", text, *_without_empty_columns(headings, rows))]
-        if rows
-        else []
-    )
+    table = Block("The autotrack on the target", text, *_without_empty_columns(headings, rows))
+    return [table] if rows else []

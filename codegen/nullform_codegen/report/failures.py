@@ -70,7 +70,7 @@ def of_verification(result: Verification) -> Iterator[str]:
 
 
 def of_accuracy(result: Accuracy) -> Iterator[str]:
-    """A receiver that cannot track or run misses every requirement, so those are not listed."""
+    """A receiver that cannot track or run meets no requirement. Only other misses are listed."""
     system, slow = result.tracker.system, first_failure(result.timing)
     if system.fault:
         yield f"It cannot track: {system.fault}. {system.cure or ''}".rstrip()
@@ -78,7 +78,9 @@ def of_accuracy(result: Accuracy) -> Iterator[str]:
         yield f"{slow.fault}."
     if result.measured_lsb > result.bound_lsb:
         yield "The arithmetic's error is past its bound. Report it with the design."
-    stated = [] if system.fault or slow else result.verdicts
+    stated = [] if system.fault else result.verdicts
+    if slow:
+        stated = [each for each in stated if each.margin < 0 and each.name != "cpu_share"]
     misses = [each for each in (*result.built_in, *stated) if not each.met]
     cures = [_cure(each, result.tracker) for each in misses]
     for index, verdict in enumerate(misses):

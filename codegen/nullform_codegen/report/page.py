@@ -1,9 +1,11 @@
 """Putting the report's tables and figures in order."""
 
 import warnings
+from collections.abc import Sequence
 from dataclasses import dataclass
+from datetime import UTC, datetime
 from importlib import resources
-from typing import Any, NamedTuple, Self
+from typing import Any
 
 import jinja2
 import tomli_w
@@ -11,15 +13,13 @@ from matplotlib.figure import Figure
 
 from nullform.antenna.measured.patterns import FittedPatterns
 from nullform.sensor.sensor import Sensor
-from nullform.studies.tolerances import ToleranceRun
 from nullform.tracker import Tracker
-from nullform_codegen.bench.simulation import LoopResult
-from nullform_codegen.blocks import Block
+from nullform_codegen.blocks import WORDY_HEADINGS, Block
 from nullform_codegen.drawing import data_uri, style
 from nullform_codegen.evidence.accuracy.assessment import Accuracy
-from nullform_codegen.evidence.analysis.findings import Analysis, MachineProof
 from nullform_codegen.kinds import kind_of
 from nullform_codegen.report import (
+    compliance,
     diagram,
     measured_figures,
     receiver_figures,
@@ -30,7 +30,7 @@ from nullform_codegen.report import (
     study_tables,
 )
 from nullform_codegen.report.results import Results
-from nullform_codegen.report.summary import outlook
+from nullform_codegen.report.summary import code_blocks, outlook
 
 
 @dataclass(frozen=True)
@@ -48,95 +48,28 @@ def render_report(results: Results) -> str:
     )
     template = (resources.files("nullform_codegen.report") / "report.html.j2").read_text("utf-8")
     with style(), warnings.catch_warnings(action="ignore", category=UserWarning):  # missing glyphs
-        opening = _opening(tracker, accuracy)
-        parts = [
-            *receiver_tables.pointing(accuracy),
-            *_sensor(tracker),
-            *_receiver(tracker, accuracy),
-            *receiver_tables.verification(results.verification),
-            *map(receiver_tables.analysis, results.analyses),
-            *receiver_tables.machine_proof(results.machine_code),
-            *_studies(results),
-        ]
-    checks = _verdicts(results, accuracy)
+        chapters: dict[str, Sequence[Block | Picture]] = {
+            "Pointing": [outlook(accuracy), *receiver_tables.pointing(accuracy)],
+            "The sensor": _sensor(tracker),
+            "The receiver": _receiver(tracker, accuracy),
+            "The code": code_blocks(results),
+            "Studies": _studies(results),
+        }
     return environment.from_string(template).render(
         name=tracker.design.path.stem if tracker.design.path else "design",
+        date=datetime.now(UTC).date(),
+        wordy=WORDY_HEADINGS,
         results=results,
         provenance=results.provenance,
         measured=tracker.solution and not tracker.solution.sensor.patterns.is_exact,
-        checks=checks,
-        unrun=sum(check.state == "not run" for check in checks),
-        opening=opening,
-        parts=parts,
+        compliance=compliance.table(compliance.of_build(results, accuracy), accuracy),
+        chapters={title: parts for title, parts in chapters.items() if parts},
         design_toml=tomli_w.dumps(_as_stated(results)),
     )
 
 
-def _opening(tracker: Tracker, accuracy: Accuracy) -> list[Block | Picture]:
-    solution = tracker.solution
-    drawn = diagram.receiver(tracker.plan, len(solution.weights) if solution else None)
-    caption = "E1 and E2 are the pointing errors in azimuth and elevation. Orange is control."
-    return [
-        *([sensor_tables.weights(solution)] if solution else []),
-        outlook(accuracy),
-        *receiver_tables.requirements(accuracy),
-        _picture(drawn, caption, "This design's receiver"),
-    ]
-
-
 def _picture(figure: Figure, caption: str, title: str = "") -> Picture:
     return Picture(title, caption, data_uri(figure))
-
-
-class CheckRow(NamedTuple):
-    check: str
-    state: str
-    needs: str
-
-    @classmethod
-    def of(cls, check: str, passes: list[bool], needs: str = "") -> Self:
-        if not passes:
-            return cls(check, "not run", needs)
-        return cls(check, "passed" if all(passes) else "failed", needs)
-
-
-def _verdicts(results: Results, accuracy: Accuracy) -> list[CheckRow]:
-    host, *emulated = (check.passed for check in results.verification.checks)
-    is_bounded = accuracy.measured_lsb <= accuracy.bound_lsb
-    met = [verdict.met for verdict in accuracy.verdicts]
-    is_sound = not accuracy.tracker.system.fault and all(each.met for each in accuracy.built_in)
-    in_time = [
-        each.passed
-        for each in accuracy.timing
-        if each.is_required and (each.fault or not each.is_lower_bound)
-    ]
-    outcomes = [
-        CheckRow.of("The C gives the model's bits on the host", [host]),
-        CheckRow.of("The same on emulated flight processors", emulated, "--target CPU"),
-        CheckRow.of("Every #if branch was built and run", [not results.verification.skipped]),
-        CheckRow.of("The arithmetic's error is within its bound", [is_bounded]),
-        CheckRow.of("It tracks on both axes", [is_sound]),
-        CheckRow.of("The CPU keeps up at its clock", in_time, "a Cortex-M as cpu"),
-        CheckRow.of("The requirements are met", met, "[requirements]"),
-        CheckRow.of("No run-time errors (Frama-C Eva)", _passes(results.proof), "--study proof"),
-        CheckRow.of(
-            "The machine code is proved", _passes(results.machine_code), "--study machine-code"
-        ),
-        CheckRow.of("MISRA C:2012 (cppcheck)", _passes(results.misra), "--study misra"),
-    ]
-    if results.tracker.solution:
-        run = results.tolerances
-        yields = _passes(run) if run and run.achieved_yield is not None else []
-        needs = "[requirements]" if run else "--study tolerances"
-        outcomes += [
-            CheckRow.of("The simulated loop holds", _passes(results.loop), "--study loop"),
-            CheckRow.of("The yield meets its target", yields, needs),
-        ]
-    return outcomes
-
-
-def _passes(study: Analysis | MachineProof | LoopResult | ToleranceRun | None) -> list[bool]:
-    return [study.passed] if study else []
 
 
 def _sensor(tracker: Tracker) -> list[Block | Picture]:
@@ -145,6 +78,7 @@ def _sensor(tracker: Tracker) -> list[Block | Picture]:
         return []
     square = "The dashed square is one beamwidth wide."
     return [
+        sensor_tables.weights(solution),
         *sensor_tables.merits(solution),
         *_measured(solution.sensor),
         _picture(
@@ -160,6 +94,12 @@ def _sensor(tracker: Tracker) -> list[Block | Picture]:
             sensor_figures.error_outputs(solution),
             f"Ideally E1 changes with azimuth alone and E2 with elevation alone. {square}",
             "Error outputs",
+        ),
+        _picture(
+            receiver_figures.s_curves(tracker),
+            "Cuts through the crossover, for a receiver with no noise. E2 falls with elevation. "
+            "The shading is one beamwidth wide, and the sum is an amplitude.",
+            "S-curves",
         ),
         sensor_tables.angles(tracker.angle_fit),
         sensor_tables.false_responses(tracker),
@@ -189,7 +129,7 @@ def _measured(sensor: Sensor) -> list[Picture]:
 
 
 def _receiver(tracker: Tracker, accuracy: Accuracy) -> list[Block | Picture]:
-    plan = tracker.plan
+    plan, solution = tracker.plan, tracker.solution
     frame = (
         f"A frame is {len(plan.states):,} dwells of {plan.settings.samples_per_dwell:,} samples, "
         f"the first {plan.settings.blanked_samples:,} of each blanked."
@@ -198,13 +138,18 @@ def _receiver(tracker: Tracker, accuracy: Accuracy) -> list[Block | Picture]:
         frame += f" An output adds {plan.settings.frames_per_output:,} frames."
     if len(plan.states) > receiver_figures.MAX_DWELLS_SHOWN:
         frame += f" The first {receiver_figures.MAX_DWELLS_SHOWN} dwells are shown."
+    drawn = diagram.receiver(plan, len(solution.weights) if solution else None)
+    caption = "E1 and E2 are the pointing errors in azimuth and elevation. Orange is control."
+    ideal = "With no noise. With horn patterns in the design, these would be against angle."
     return [
+        _picture(drawn, caption, "Block diagram"),
         receiver_tables.parts(plan),
+        *([] if solution else [_picture(receiver_figures.s_curves(tracker), ideal, "S-curves")]),
         _picture(receiver_figures.timing(plan), frame, "Modulator timing"),
         *receiver_tables.own_study(accuracy),
         *(_picture(*each) for each in kind_of(plan).report.study_figures(accuracy.study)),
         receiver_tables.budget(accuracy),
-        _picture(receiver_figures.budget(accuracy), "Each source as if it were the only one."),
+        _picture(receiver_figures.budget(accuracy), "Each source alone, on a logarithmic scale."),
         receiver_tables.arithmetic(accuracy),
         _picture(
             receiver_figures.error_against_level(accuracy),

@@ -1,10 +1,11 @@
-"""The modulator's timing, the budget, and the error against level."""
+"""The modulator's timing, the budget, the S-curves, and the error against level."""
 
 import numpy as np
 from matplotlib.figure import Figure
 
 from nullform.receiver.plan import ReceiverPlan
-from nullform_codegen.drawing import BLUE, GREEN, ORANGE, log_axis, panels
+from nullform.tracker import Tracker
+from nullform_codegen.drawing import BLUE, GREEN, GREY, ORANGE, log_axis, panels
 from nullform_codegen.evidence.accuracy.assessment import Accuracy
 
 MAX_DWELLS_SHOWN = 32
@@ -29,15 +30,38 @@ def timing(plan: ReceiverPlan) -> Figure:
 def budget(accuracy: Accuracy) -> Figure:
     sources = sorted(accuracy.sources.items(), key=lambda item: item[1]["worst_lsb"])
     rows = {name: row for name, row in sources if row["worst_lsb"]} | {"total": accuracy.total}
-    figure, (axes,) = panels(1, 1, 0.8 + 0.32 * len(rows))
-    places = np.arange(len(rows))
-    on_boresight, worst = np.transpose(
-        [(r["boresight_lsb"], r["worst_lsb"]) for r in rows.values()]
-    )
-    axes.barh(places + 0.19, on_boresight, 0.38, color=BLUE, label="boresight")
-    axes.barh(places - 0.19, worst, 0.38, color=ORANGE, label="worst")
-    axes.set(yticks=range(len(rows)), yticklabels=list(rows), xlabel="RMS error (LSB)")
+    figure, (axes,) = panels(1, 1, 0.9 + 0.24 * len(rows))
+    boresight, worst = np.transpose([(r["boresight_lsb"], r["worst_lsb"]) for r in rows.values()])
+    least = max(worst.min() / 3, worst.max() / 1e6)
+    axes.barh([*rows], worst.clip(min=1.5 * least), 0.6, color=ORANGE, label="worst")
+    shown = np.where(boresight > least, boresight, np.nan)
+    axes.plot(shown, [*rows], "D", color=BLUE, ms=5, label="on boresight")
+    log_axis(axes, "x")
+    axes.set(xlabel="RMS error (LSB)", xlim=(least, 2 * worst.max()))
+    axes.grid(axis="x", alpha=0.3)
     figure.legend(loc="outside right upper")
+    return figure
+
+
+def s_curves(tracker: Tracker) -> Figure:
+    """With no sensor, the cuts are against the ratio of the difference to the sum."""
+    figure, all_axes = panels(1, 2, 3.0)
+    along, solution, ideal = np.linspace(-1.5, 1.5, 301), tracker.solution, tracker.ideal
+    for axes, way, name in zip(all_axes, (1, 1j), ("azimuth", "elevation"), strict=True):
+        if solution:
+            sensor, weights = solution.wide_sensors[0], solution.weights
+            x, label = along * solution.sensor.beamwidth_deg, f"{name} offset (°)"
+            outputs = sensor.outputs(weights, solution.psi_deg, way * x)
+            axes.plot(x, abs(sensor.signals(weights, way * x)[0]), ":", color=GREY, label="sum")
+            axes.axvspan(x[0] / 3, x[-1] / 3, color=GREEN, alpha=0.12, lw=0)
+        else:
+            x, label = along, f"difference in {name}, over the sum"
+            outputs = ideal.outputs(ideal.modulator.in_phase(np.conj(way * x + 0j)), 0)
+        axes.plot(x, outputs.real, color=BLUE, label="E1")
+        axes.plot(x, outputs.imag, "--", color=ORANGE, label="E2")
+        axes.set(xlabel=label, ylabel="output (full scale is 1)", ylim=(-1.15, 1.15))
+        axes.grid(alpha=0.3)
+    figure.legend(*all_axes[0].get_legend_handles_labels(), loc="outside right upper")
     return figure
 
 

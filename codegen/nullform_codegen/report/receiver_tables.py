@@ -1,13 +1,11 @@
 """The checks on the C, its accuracy and the requirements, in words and tables."""
 
-import math
-
 from nullform.formatting import number
 from nullform.receiver.plan import ReceiverPlan
 from nullform.studies.pointing import OUTPUTS_A_POINT, SCAN_POINTS
-from nullform.studies.requirements import DEFAULT_OUTPUT_ERROR, Sweep, Verdict, assumes_a_limit
+from nullform.studies.requirements import DEFAULT_OUTPUT_ERROR, Sweep, assumes_a_limit
 from nullform.tracker import Tracker
-from nullform_codegen.blocks import Block, pair, within
+from nullform_codegen.blocks import Block, at_most, beside, pair
 from nullform_codegen.evidence.accuracy.assessment import Accuracy, BudgetRow
 from nullform_codegen.evidence.accuracy.sizing import Sizing
 from nullform_codegen.evidence.analysis.findings import Analysis, FunctionProof, MachineProof
@@ -15,8 +13,8 @@ from nullform_codegen.evidence.verification.check import Check
 from nullform_codegen.evidence.verification.coverage import Coverage
 from nullform_codegen.evidence.verification.run import Verification
 from nullform_codegen.kinds import kind_of
+from nullform_codegen.report.compliance import IN_WORDS
 from nullform_codegen.report.cost_tables import board_table, cost_tables, timing_table
-from nullform_codegen.report.wording import IN_WORDS
 
 _TOTALS = {
     "without_angles": "steering by\nE1 and E2 (°)",
@@ -25,7 +23,6 @@ _TOTALS = {
     "after_calibration_with_angles": "after calibration,\nby angles (°)",
 }
 _MAX_SHOWN_INPUTS = 12
-_ASSUMED_LIMIT = f"output_error = {DEFAULT_OUTPUT_ERROR:g}"
 
 
 def parts(plan: ReceiverPlan) -> Block:
@@ -34,7 +31,7 @@ def parts(plan: ReceiverPlan) -> Block:
         ["modulator", f"{settings.modulator}, through a {number(settings.coupling_db)} dB coupler"],
         ["detector", kind.detector],
         ["ADC", _adc(plan)],
-        ["outputs", f"{settings.output_bits} bits, {number(plan.update_rate_hz, 6)} a second"],
+        ["outputs", f"{settings.output_bits} bits, {number(plan.update_rate_hz, 4)} a second"],
     ]
     if agc := plan.agc:
         window = "keeps {} from {:g} to {:g} dB of full scale".format(
@@ -106,16 +103,16 @@ def arithmetic(result: Accuracy) -> Block:
     angle = "" if total["boresight_deg"] is None else f" ({number(total['boresight_deg'], 2)}°)"
     beacon, gain = _usable(result.sweeps["beacon"]), _usable(result.sweeps["gain"])
     text = (
-        f"The rounding error is at most {result.bound_lsb:.5f} LSB; "
-        f"the worst found was {found.measured_lsb:.5f} "
-        f"(RMS {found.rms_lsb:.3f}, bias {pair(found.bias_lsb, 3)}).\n"
+        f"The rounding error is at most {at_most(result.bound_lsb, 4)} LSB; "
+        f"the worst found was {found.measured_lsb:.4f} "
+        f"(RMS {found.rms_lsb:.2f}, bias {pair(found.bias_lsb, 2)}).\n"
         f"The receiver's own error is {number(total['boresight_lsb'])} LSB{angle} RMS "
-        f"on boresight, {number(result.tracker.plan.update_rate_hz, 6)} times a second.\n"
+        f"on boresight, {number(result.tracker.plan.update_rate_hz, 4)} times a second.\n"
         f"Dynamic range in beacon level: {beacon}. In gain: {gain}."
     )
     if assumes_a_limit(result.tracker.design.requirements):
-        text += f" Both assume {_ASSUMED_LIMIT}."
-    return Block("Accuracy", text)
+        text += f" Both assume output_error = {DEFAULT_OUTPUT_ERROR:g}."
+    return Block("Arithmetic and dynamic range", text)
 
 
 def _usable(sweep: Sweep) -> str:
@@ -134,7 +131,7 @@ def budget(result: Accuracy) -> Block:
     sources = sorted(result.sources.items(), key=lambda item: -item[1]["worst_lsb"])
     entries = {name: row for name, row in sources if row["worst_lsb"]}
     entries |= {"total": result.total, "simulated through the C": result.simulated}
-    rows = [[name, *_budget_cells(row)][: len(headings)] for name, row in entries.items()]
+    rows = [[name, *_budget_cells(row, result.total)] for name, row in entries.items()]
     absent = ", ".join(name for name, row in sources if not row["worst_lsb"])
     text = f"RMS error of the worse output, on boresight and at its worst {where}."
     plan = result.tracker.plan
@@ -146,29 +143,52 @@ def budget(result: Accuracy) -> Block:
     return Block("The receiver's error budget", text, headings, rows, note)
 
 
-def _budget_cells(row: BudgetRow) -> list[str]:
-    values = row["boresight_lsb"], row["worst_lsb"], row["boresight_deg"], row["worst_deg"]
-    return [number(value) for value in values]
+def _budget_cells(row: BudgetRow, total: BudgetRow) -> list[str]:
+    """Each column has the decimals that its total deserves."""
+    cells = [beside(row[key], total[key], 3) for key in ("boresight_lsb", "worst_lsb")]
+    if total["boresight_deg"] is not None:
+        cells += [beside(row[k] or 0, total[k] or 0) for k in ("boresight_deg", "worst_deg")]
+    return cells
+
+
+def by_axis(result: Accuracy) -> Block:
+    limits, has_sensor = result.tracker.design.requirements, bool(result.tracker.solution)
+    names = ("azimuth", "elevation") if has_sensor else ("E1", "E2")
+    headings = ["", *(f"{name},\n{each}" for each in ("RMS", "3σ") for name in names)]
+    rows = []
+    for fade_db, axes in result.by_axis.items():
+        values = [axis.rms for axis in axes] + [axis.three_sigma for axis in axes]
+        cells = [beside(value, max(values[:2])) for value in values] or ["lost"] * 4
+        rows.append([f"in a fade of {fade_db:g} dB" if fade_db else "in a clear sky", *cells])
+    note = "3σ is the steady error and three standard deviations."
+    if len(rows) == 1:
+        note += " No fade is stated: give level_range_db in [requirements]."
+    if not has_sensor:
+        return Block("Error of each output", "On boresight; full scale is 1.", headings, rows, note)
+    text = f"In degrees, steering by {'the on-board angles' if limits.with_angles else 'E1 and E2'}"
+    text += ", after calibration." if limits.after_calibration else "."
+    return Block("Pointing error on each axis", text, headings, rows, note)
 
 
 def pointing(result: Accuracy) -> list[Block]:
     if result.pointing is None:
-        return []
+        return [by_axis(result)]
     title, tracker = "Total pointing error", result.tracker
     if tracker.system.fault:
         return [Block(title, f"Unbounded. The receiver cannot track: {tracker.system.fault}.")]
     totals = result.pointing.values()
     rows = [
-        [name, *(number(each.parts_deg.get(name, 0), 2) for each in totals)]
+        [name, *(beside(each.parts_deg.get(name, 0), each.total_deg) for each in totals)]
         for name in dict.fromkeys(name for each in totals for name in each.parts_deg)
     ]
-    rows.append(["total", *(number(each.total_deg, 2) for each in totals)])
+    rows.append(["total", *(beside(each.total_deg, each.total_deg) for each in totals)])
     text = (
         "The RMS angle between the beacon and the crossover, both axes together, at the worst "
-        "frequency. This is the figure to quote."
+        "frequency, in a clear sky."
     )
     headings = ["source", *(_TOTALS[name] for name in result.pointing)]
-    return [Block(title, text, headings, rows, f"{_basis(tracker)}\n{not_in_total(result)}")]
+    note = f"{_basis(tracker)}\n{not_in_total(result)}"
+    return [by_axis(result), Block(title, text, headings, rows, note)]
 
 
 def not_in_total(result: Accuracy) -> str:
@@ -190,34 +210,6 @@ def _basis(tracker: Tracker) -> str:
             "known angles, on a pure beacon at the design's level and first frequency."
         )
     return text
-
-
-def requirements(result: Accuracy) -> list[Block]:
-    if not (verdicts := [*result.verdicts, *result.built_in]):
-        return []
-    limits, notes = result.tracker.design.requirements, []
-    if any(verdict.uncertainty for verdict in verdicts):
-        notes.append("A limit is met only with two standard deviations to spare.")
-    if limits.level_range_db and assumes_a_limit(limits):
-        notes.append(f"No error limit is stated, so the fade is for {_ASSUMED_LIMIT}.")
-    if limits.cpu_share and result.timing:
-        notes.append(f"The share of the CPU is for {result.timing[0].build}.")
-    is_lost = result.tracker.system.fault or not result.is_in_time
-    missed = "MISSED;" if is_lost else "MISSED; largest contributor:"
-    rows = [_verdict_cells(each, missed, each in result.built_in) for each in verdicts]
-    headings = ["requirement", "limit", "value", "verdict"]
-    return [Block("Requirements", "", headings, rows, " ".join(notes))]
-
-
-def _verdict_cells(verdict: Verdict, missed: str, is_built_in: bool) -> list[str]:
-    value, uncertainty = verdict.value, verdict.uncertainty
-    measured = number(value) if not math.isnan(value) else "not measured"
-    return [
-        IN_WORDS[verdict.name] + (", built in" if is_built_in else ""),
-        number(verdict.limit, 6),
-        within(value, uncertainty, 1) if uncertainty else measured,
-        "met" if verdict.met else f"{missed} {verdict.cause}",
-    ]
 
 
 def sizing(result: Sizing) -> Block:

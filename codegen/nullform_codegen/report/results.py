@@ -2,6 +2,7 @@
 
 import hashlib
 import platform
+from collections import defaultdict
 from dataclasses import asdict, dataclass
 from importlib import metadata
 from pathlib import Path
@@ -55,6 +56,8 @@ class Results:
     tracker: Tracker
     provenance: Provenance
     verification: Verification
+    not_run: dict[str, str]
+    """Each check that was left out, and why."""
     accuracy: Accuracy | None = None
     scan_map: ScanMap | None = None
     tolerances: ToleranceRun | None = None
@@ -62,6 +65,15 @@ class Results:
     proof: Analysis | None = None
     misra: Analysis | None = None
     machine_code: MachineProof | None = None
+
+    @property
+    def omissions(self) -> str:
+        """The checks that did not run, in a sentence."""
+        by_reason = defaultdict(list)
+        for check, reason in self.not_run.items():
+            by_reason[reason].append(check)
+        parts = "; ".join(f"{', '.join(checks)} ({why})" for why, checks in by_reason.items())
+        return parts and f"Not run: {parts}."
 
     @property
     def analyses(self) -> list[Analysis]:
@@ -101,7 +113,8 @@ class Results:
         sections = {name: plain(part.to_json()) if part else None for name, part in parts.items()}
         sections["sensor"] = plain(sensor_json(self.tracker)) if self.tracker.solution else None
         verdict = {"format": RESULTS_FORMAT, "passed": self.passed, "failures": self.failures}
-        return verdict | {"warnings": self.warnings} | sections | asdict(self.provenance)
+        verdict |= {"warnings": self.warnings, "not_run": self.not_run}
+        return verdict | sections | asdict(self.provenance)
 
 
 class _Section(Protocol):

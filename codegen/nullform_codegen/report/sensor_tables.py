@@ -83,7 +83,7 @@ def _methods(solution: Solution) -> list[Block]:
     text = "A pair is for azimuth and then elevation. The axes should be 90° apart."
     blocks = [_merit_table("The methods side by side", "method", methods, text)]
     if steps := solution.step_costs:
-        costs = ", ".join(f"{n} {cost.tracking_error_deg:.5f}°" for n, cost in steps.items())
+        costs = ", ".join(f"{n} {number(cost.tracking_error_deg, 2)}°" for n, cost in steps.items())
         text = f"RMS tracking error within half a beamwidth: {costs}."
         by_step = {name: (cost.merit, MeritUncertainty()) for name, cost in steps.items()}
         blocks.append(_merit_table("What the steps cost", "settings", by_step, text))

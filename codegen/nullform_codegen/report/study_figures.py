@@ -14,6 +14,8 @@ from nullform.studies.tolerances import ToleranceRun
 from nullform_codegen.bench.simulation import LoopResult
 from nullform_codegen.drawing import BLUE, GREEN, GREY, ORANGE, RED, panels
 
+MODE_COLOURS = BLUE, ORANGE, GREEN, "k", RED
+
 
 def tolerances(run: ToleranceRun) -> Figure:
     figure, all_axes = panels(1, 3, 2.5)
@@ -51,7 +53,7 @@ def loop(result: LoopResult, solution: Solution) -> Figure:
     axes = figure.subplot_mosaic("MM;EE;PT", height_ratios=[1, 2, 3.6])
     _modes(axes["M"], result)
     _error(axes["E"], result)
-    _path(figure, axes["P"], result, solution)
+    draw_path(figure, axes["P"], result, solution)
     _time_to_acquire(figure, axes["T"], result)
     return figure
 
@@ -84,7 +86,7 @@ def _error(axes: Axes, result: LoopResult) -> None:
         attenuation.grid(False)
 
 
-def _path(figure: Figure, axes: Axes, result: LoopResult, solution: Solution) -> None:
+def draw_path(figure: Figure, axes: Axes, result: LoopResult, solution: Solution) -> None:
     """The beacon is at the centre, and the shading is the sum signal with the antenna there."""
     run, beamwidth_deg = result.run, solution.sensor.beamwidth_deg
     path = -run.error_deg / beamwidth_deg
@@ -95,7 +97,7 @@ def _path(figure: Figure, axes: Axes, result: LoopResult, solution: Solution) ->
     mesh = axes.pcolormesh(places.real, places.imag, level_db, cmap="Greys", vmin=-40, vmax=10)
     mesh.set_rasterized(True)
     figure.colorbar(mesh, ax=axes, label="sum signal (dB)", shrink=0.8).ax.set_ylim(-40, 0)
-    for mode, colour in zip(Mode, (BLUE, ORANGE, GREEN, "k", RED), strict=True):
+    for mode, colour in zip(Mode, MODE_COLOURS, strict=True):
         if (chosen := run.mode == mode).any():
             part = np.where(chosen | np.roll(chosen, -1), path, np.nan)
             axes.plot(

@@ -10,8 +10,8 @@ from nullform.studies.psi_estimate import PsiEstimate
 from nullform.studies.scan_map import Cell, ScanMap
 from nullform.studies.tolerances import ToleranceRun
 from nullform_codegen.bench.simulation import Drift, LoopResult
-from nullform_codegen.blocks import Block, pair, within
-from nullform_codegen.report.wording import IN_WORDS
+from nullform_codegen.blocks import Block, beside, pair, within
+from nullform_codegen.report.compliance import IN_WORDS
 
 
 def tolerances(run: ToleranceRun) -> Block:
@@ -32,7 +32,7 @@ def tolerances(run: ToleranceRun) -> Block:
         target = f"the target is {percent(run.target_yield, 4)}"
         note = f"{verdict}: the yield is {percent(run.achieved_yield, 4)}, and {target}. {cure}"
     rows = [
-        [IN_WORDS[name], *(number(value, 4) for value in each)]
+        [IN_WORDS[name], *(beside(value, each.deviation) for value in each)]
         for name, each in run.statistics.items()
     ]
     return Block("Tolerances", text, ["figure", "mean", "deviation", "1 %", "99 %"], rows, note)
@@ -60,7 +60,7 @@ def loop(result: LoopResult) -> Block:
     summary = result.summary
     axes = ("azimuth", "elevation"), summary["settling_time_s"], summary["residual_deg"]
     rows = [
-        [axis, "NEVER" if time_s is None else number(time_s), number(residual_deg)]
+        [axis, "NEVER" if time_s is None else number(time_s, 2), number(residual_deg, 2)]
         for axis, time_s, residual_deg in zip(*axes, strict=True)
     ]
     verdict = "holds" if result.passed else "DOES NOT HOLD"

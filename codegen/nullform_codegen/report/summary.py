@@ -1,12 +1,14 @@
 """What a build prints in a terminal, ending with how well it will point and what limits that."""
 
+from dataclasses import replace
+
 from nullform.formatting import number, percent
 from nullform.receiver.budget import INTERACTION
 from nullform.tracker import Tracker
 from nullform_codegen.blocks import Block
 from nullform_codegen.evidence.accuracy.assessment import Accuracy
 from nullform_codegen.evidence.timing.load import first_failure
-from nullform_codegen.report import receiver_tables, sensor_tables, study_tables
+from nullform_codegen.report import compliance, receiver_tables, sensor_tables, study_tables
 from nullform_codegen.report.failures import cure_for
 from nullform_codegen.report.receiver_tables import not_in_total
 from nullform_codegen.report.results import Results
@@ -16,27 +18,36 @@ _WORTH_CALIBRATING = 0.8
 
 
 def summarise(results: Results) -> list[Block]:
-    tracker, blocks = results.tracker, []
-    if tracker.solution and tracker.angle_fit:
-        blocks += sensor_tables.all_tables(tracker)
-        blocks.append(sensor_tables.angles(tracker.angle_fit))
-    blocks += receiver_tables.verification(results.verification)
-    blocks += [receiver_tables.analysis(each) for each in results.analyses]
-    blocks += receiver_tables.machine_proof(results.machine_code)
-    if results.accuracy:
-        blocks.append(receiver_tables.arithmetic(results.accuracy))
-        blocks += receiver_tables.own_study(results.accuracy)
-        blocks += receiver_tables.pointing(results.accuracy)
-        blocks += receiver_tables.requirements(results.accuracy)
-    if results.tolerances:
-        blocks.append(study_tables.tolerances(results.tolerances))
-    if results.scan_map:
-        blocks.append(study_tables.scan_map(results.scan_map))
-    if results.loop:
-        blocks.append(study_tables.loop(results.loop))
-    if results.accuracy:
-        blocks.append(outlook(results.accuracy))
-    return blocks
+    """The weights and the pointing error; or the mismatch, which no report then shows."""
+    if not results.accuracy:
+        return receiver_tables.verification(results.verification)
+    solution, pointing = results.tracker.solution, outlook(results.accuracy)
+    weights = [replace(sensor_tables.weights(solution), note="")] if solution else []
+    return [*weights, pointing]
+
+
+def in_full(results: Results) -> list[Block]:
+    tracker, accuracy, blocks = results.tracker, results.accuracy, []
+    if tracker.angle_fit:
+        blocks += [*sensor_tables.all_tables(tracker), sensor_tables.angles(tracker.angle_fit)]
+    blocks += code_blocks(results)
+    if not accuracy:
+        return blocks
+    blocks += [receiver_tables.arithmetic(accuracy), *receiver_tables.own_study(accuracy)]
+    blocks += receiver_tables.pointing(accuracy)
+    blocks += [study_tables.tolerances(results.tolerances)] if results.tolerances else []
+    blocks += [study_tables.scan_map(results.scan_map)] if results.scan_map else []
+    blocks += [study_tables.loop(results.loop)] if results.loop else []
+    rows = compliance.of_build(results, accuracy)
+    return [*blocks, compliance.table(rows, accuracy), outlook(accuracy)]
+
+
+def code_blocks(results: Results) -> list[Block]:
+    return [
+        *receiver_tables.verification(results.verification),
+        *map(receiver_tables.analysis, results.analyses),
+        *receiver_tables.machine_proof(results.machine_code),
+    ]
 
 
 def outlook(result: Accuracy) -> Block:
@@ -45,7 +56,7 @@ def outlook(result: Accuracy) -> Block:
         return Block(title, f"It cannot track: {fault}.")
     if slow := first_failure(result.timing):
         return Block(title, f"It cannot run. {slow.fault}.")
-    rate = f"{number(tracker.plan.update_rate_hz, 6)} times a second"
+    rate = f"{number(tracker.plan.update_rate_hz, 4)} times a second"
     causes = [name for name in result.sources if name != INTERACTION]
     largest = max(causes, key=lambda name: result.sources[name]["boresight_lsb"])
     notes, calibration = tracker.budget.notes(), ""

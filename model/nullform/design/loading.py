@@ -8,7 +8,7 @@ import tomllib
 from collections.abc import Iterator, Mapping
 from numbers import Integral
 from pathlib import Path
-from typing import Any, Self, get_args
+from typing import Annotated, Any, Self, get_args
 
 from pydantic import (
     BaseModel,
@@ -47,6 +47,7 @@ class Design(Section):
     """A whole design. Each attribute is a table of the design file."""
 
     format: Ordinal = FORMAT
+    revision: Annotated[str, Field(max_length=100)] | None = None
     reflector: sensor_schema.ReflectorSection | None = None
     patterns: sensor_schema.PatternsSection | None = None
     network: sensor_schema.NetworkSection | None = None
@@ -208,7 +209,7 @@ def _validate(tables: Mapping[str, Any], text: str) -> Design:
 
 def _describe(keys: list[str], error: ErrorDetails) -> str:
     place = " ".join([f"[{keys[0]}]", *keys[1:]]) if keys else ""
-    place = "format" if keys == ["format"] else place  # the one key that is in no table
+    place = keys[0] if keys in (["format"], ["revision"]) else place  # these are in no table
     if error["type"] == "extra_forbidden":
         inside = f" in [{'.'.join(keys[:-1])}]" if keys[:-1] else ""
         return f"unknown key {keys[-1][:60]!r}{inside}. {_suggest(keys)}"

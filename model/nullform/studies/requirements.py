@@ -14,7 +14,7 @@ from nullform.sensor.response import Response
 from nullform.sensor.solution import Solution
 from nullform.sensor.uncertainty import DEVIATIONS
 from nullform.studies.system import System
-from nullform.studies.tolerances import figure_uncertainties, meets, worst_figures
+from nullform.studies.tolerances import figure_uncertainties, margin_of, meets, worst_figures
 
 TOTAL, ANGLES = "total_pointing_error_deg", "angle_error_deg"
 ERROR_LIMITS = ("pointing_error_deg", "off_axis_error_deg", "output_error")
@@ -35,6 +35,13 @@ class Verdict:
     """The largest contributor to a miss, or why the receiver cannot track."""
     uncertainty: float | None = None
     """One standard deviation of the value, from fitted patterns. It is met only with two spare."""
+
+    @property
+    def margin(self) -> float:
+        return float(margin_of(self.name, self.value, self.limit, self.uncertainty or 0))
+
+    def to_json(self) -> dict[str, object]:
+        return vars(self) | {"margin": self.margin}
 
 
 @dataclass(frozen=True)

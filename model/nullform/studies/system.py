@@ -25,7 +25,13 @@ from nullform.receiver.kinds import kind_of
 from nullform.receiver.slopes import Slopes
 from nullform.sensor.angle_fit import AngleFit
 from nullform.sensor.solution import Solution
-from nullform.studies.pointing import Pointing, SensorShare, total_pointing
+from nullform.studies.pointing import (
+    AxisError,
+    Pointing,
+    SensorShare,
+    in_quadrature,
+    total_pointing,
+)
 from nullform.studies.rejection import Rejection
 
 
@@ -78,6 +84,17 @@ class System:
         """The total that these requirements are about."""
         return self.pointing(bool(limits.with_angles), bool(limits.after_calibration))
 
+    def by_axis(self, limits: RequirementsSection, fade_db: float) -> tuple[AxisError, ...]:
+        """That total on each axis, or with no sensor the error in E. It is empty if it is lost."""
+        faded = replace(self, beacon=10 ** (-fade_db / 10))
+        if faded.fault:
+            return ()
+        if self.sensor:
+            return faded.required_pointing(limits).axes_deg
+        error = faded.budget.total()
+        bias, deviation = complex(error.bias[0]), in_quadrature(error.deviations[:, 0])
+        return AxisError(abs(bias.real), deviation.real), AxisError(abs(bias.imag), deviation.imag)
+
     @cached_property
     def rejection(self) -> Rejection:
         assert self.sensor, "a design with no sensor has no false responses"
@@ -112,8 +129,10 @@ class System:
 
     def _unsafe_start(self) -> list[str]:
         solution = self.sensor and self.sensor.solution
+        if not solution or solution.design.autotrack:  # its search may start anywhere
+            return []
         # The search for false responses is slow, and the default start is in the 3 dB square.
-        if not solution or solution.design.loop.start_beamwidths == LoopSection().start_beamwidths:
+        if solution.design.loop.start_beamwidths == LoopSection().start_beamwidths:
             return []
         start = math.hypot(*solution.design.loop.start_beamwidths)
         found = solution.false_responses

@@ -15,6 +15,8 @@ from nullform.sensor.response import Response
 from nullform.sensor.solution import Solution
 from nullform.sensor.uncertainty import DEVIATIONS
 
+MINIMUMS = ("sensitivity_db", "update_rate_hz", "level_range_db")
+"""Every other requirement is a maximum."""
 MAX_SCALE = 8.0
 _BLOCK = 50_000
 _BISECTIONS = 12
@@ -172,10 +174,14 @@ def run_tolerances(
 def meets(
     name: str, value: FloatArray | float, limit: float, uncertainty: FloatArray | float = 0
 ) -> np.ndarray:
-    """Sensitivity, rate and range are least values; every other requirement is a most."""
-    margin = DEVIATIONS * uncertainty
-    is_minimum = name in ("sensitivity_db", "update_rate_hz", "level_range_db")
-    return np.asarray(value - margin >= limit if is_minimum else value + margin <= limit)
+    return np.asarray(margin_of(name, value, limit, uncertainty) >= 0)
+
+
+def margin_of(
+    name: str, value: FloatArray | float, limit: float, uncertainty: FloatArray | float
+) -> FloatArray | float:
+    """How far inside its limit the value is, once two standard deviations are set aside."""
+    return (value - limit if name in MINIMUMS else limit - value) - DEVIATIONS * uncertainty
 
 
 def _meets(solution: Solution, weights: ComplexArray, limits: RequirementsSection) -> np.ndarray:

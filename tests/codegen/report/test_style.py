@@ -1,4 +1,4 @@
-"""The report's title, its count of checks and its numbers; and results in a notebook."""
+"""The report's title and its numbers; and results in a notebook."""
 
 import html
 import re
@@ -11,6 +11,7 @@ import nullform
 import nullform_codegen as api
 from beacons import SMALL
 from nullform.formatting import number, percent
+from nullform_codegen.blocks import at_most, beside
 from support import EXAMPLES, table_design, write_design
 
 ANOTHER_STYLE = re.compile(r"\d[eE][-+]?\d|\d%|(?<![\d.,])\d{4,}(?![\d.]* ?dB)")
@@ -26,6 +27,12 @@ ANOTHER_STYLE = re.compile(r"\d[eE][-+]?\d|\d%|(?<![\d.,])\d{4,}(?![\d.]* ?dB)")
         (number(None), "–"),
         (percent(0.00123), "0.12 %"),
         (percent(2.345), "234 %"),
+        (beside(0.0000032, 0.0027), "<0.0001"),
+        (beside(0.00164, 0.0027), "0.0016"),
+        (beside(1234.5, 2000), "1,234"),
+        (beside(-0.00001, 0.3), "0.00"),
+        (beside(0, 0.3), "0"),
+        (at_most(0.50002, 4), "0.5001"),
     ],
 )
 def test_numbers_have_no_exponent(text, expected):
@@ -33,16 +40,15 @@ def test_numbers_have_no_exponent(text, expected):
 
 
 @pytest.mark.slow
-def test_the_report_has_the_designs_name_its_count_of_checks_and_one_style():
+def test_the_report_has_the_designs_name_and_one_style():
     tiny = {"snr_db": 120, "level_dbfs": -20}
     design = table_design(front_end=tiny, requirements={"pointing_error_deg": 0.00001})
     api.build(write_design(design, "ka_band.toml"), "out", studies=["tolerances"])
     page = Path("out/report.html").read_text("utf-8")
     assert "<title>ka_band</title>" in page and "<h1>ka_band</h1>" in page
-    body = page.partition("<body>")[2].partition("To repeat this build")[0]
-    text = html.unescape(re.sub(r"<[^>]*>", "", body.replace("</td>", " ")))
-    unrun = page.count('<td class="not-run">')
-    assert 0 < unrun < 12 and f"Of 12 checks, {12 - unrun} ran and {unrun} did not." in text[:300]
+    body = re.sub(r'(?s)<section id="identity">.*?</section>|Built on \S+|<pre.*', "", page)
+    text = html.unescape(re.sub(r"<[^>]*>", " ", body.partition("<body>")[2]))
+    assert re.findall(r"\d\.\d{8,}", text) == []
     assert "0.00001" in text and ANOTHER_STYLE.findall(text.replace("C:2012", "")) == []
     assert all(ANOTHER_STYLE.search(each) for each in ("1e-05", "5.1e+02", "12%", "32768 LSB"))
 

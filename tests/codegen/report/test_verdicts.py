@@ -1,5 +1,7 @@
 """Every design has requirements, and the last line says what failed and what to change."""
 
+import json
+import re
 import shutil
 from pathlib import Path
 
@@ -9,12 +11,15 @@ import pytest
 import nullform
 import nullform_codegen as api
 from beacons import station
+from nullform.design.schema import RequirementsSection
 from nullform.receiver.budget import INTERACTION
 from nullform.studies.requirements import judge, judge_built_in
+from nullform_codegen import pipeline
 from nullform_codegen.report.failures import cure_for
 from support import EXAMPLES, PAIRS, run, run_json, table_design, write_design
 
 ALONG = "scan_along.csv"
+LOOSE = {"axes_skew_deg": 20}
 WRONG = {
     "reversed": (table_design(receiver={"psi_deg": 180.0}), "reversed. Correct or remove psi_deg"),
     "overdriven": ({"front_end": {"level_dbfs": 6}}, "clipping hides the modulation. Lower level"),
@@ -36,7 +41,7 @@ def test_build_fails_with_no_requirement_stated_and_still_writes_everything(name
     design, words = WRONG[name]
     line = last_line("build", write_design(design))
     assert line.startswith("FAILED. ") and words in line
-    assert Path("out/c/trx.c").is_file() and "A check failed" in Path("out/report.html").read_text()
+    assert Path("out/c/trx.c").is_file() and ">FAILED" in Path("out/report.html").read_text()
     assert line.startswith(last_line("accuracy", "design.toml"))
 
 
@@ -108,6 +113,7 @@ def test_a_start_among_the_false_responses_is_the_first_warning(paper, start, is
     design = {"reflector": paper.design.reflector, "loop": {"start_beamwidths": [start, 0]}}
     warnings = nullform.Tracker(design).warnings
     assert warnings == [] if is_safe else "safe only within 1.2" in warnings[0]
+    assert nullform.Tracker(design | {"autotrack": {}}).warnings == []
 
 
 FLAWED = {"level_dbfs": -2, "snr_db": 8, "dark_error_lsb": 90, "psi_error_deg": 20}
@@ -130,3 +136,36 @@ def test_a_strong_coupler_limits_a_biphase_receivers_outputs():
     budget = nullform.Tracker({"receiver": {"modulator": "biphase", "coupling_db": 0}}).budget
     limiting = budget.sources()["output limiting"].rms().max()
     assert limiting == pytest.approx(budget.total().rms().max(), rel=0.02)
+
+
+@pytest.mark.slow
+def test_build_prints_little_unless_it_is_asked(each_job_once):
+    design = write_design(table_design())
+    brief, full = (run("build", design, *more).stdout for more in ([], ["--verbose"]))
+    assert len(brief.splitlines()) < 20 < 50 < len(full.splitlines())
+    assert re.fullmatch(r"Weights to set.*The pointing error is.*\nPassed\. [^\n]*\n", brief, re.S)
+    assert set(brief.splitlines()) < set(full.splitlines()) and "Compliance" in full
+
+
+@pytest.mark.slow
+def test_all_leaves_out_only_what_cannot_run_and_says_why(monkeypatch, each_job_once):
+    monkeypatch.setattr(pipeline, "locate", lambda _: None)
+    monkeypatch.setattr(pipeline, "can_emulate", lambda with_zig: False)
+    monkeypatch.setattr(pipeline, "can_prove", lambda with_zig: False)
+    monkeypatch.setattr(pipeline, "has_gcov", lambda: False)
+    design = write_design(table_design(tolerances={"trials": 100}, requirements=LOOSE))
+    printed = run("build", design, "--all").stdout
+    results = json.loads(Path("out/results.json").read_text())
+    assert results["loop"]["passed"] and results["tolerances"]["yield"] == 1
+    assert list(results["not_run"]) == ["targets", "proof", "machine-code", "misra", "coverage"]
+    assert "proof (install Frama-C)" in printed
+
+
+def test_a_margin_is_how_far_the_limit_could_move():
+    limits = {"pointing_error_deg": 0.01, "update_rate_hz": 100, "boresight_shift_deg": 0.01}
+    tracker = nullform.Tracker(EXAMPLES / "range.toml")
+    for verdict in judge(tracker.system, RequirementsSection(**limits)):
+        way = 1 if verdict.name == "update_rate_hz" else -1
+        for share, is_met in (0.999, True), (1.001, False):
+            moved = {verdict.name: verdict.limit + way * share * verdict.margin}
+            assert judge(tracker.system, RequirementsSection(**moved))[0].met == is_met

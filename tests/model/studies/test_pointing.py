@@ -47,6 +47,33 @@ def test_the_total_agrees_with_built_units_run_through_the_c(with_angles):
     scatter_deg = np.hypot(pointing.tolerances_deg, pointing.front_end_noise_deg)
     assert offsets_deg.std() == pytest.approx(scatter_deg, rel=0.05)
     assert min(pointing.front_end_steady_deg, pointing.tolerances_deg) > 0.15 * pointing.total_deg
+    parts_deg = offsets_deg.real, offsets_deg.imag
+    for axis, found_deg in zip(pointing.axes_deg, parts_deg, strict=True):
+        assert found_deg.std() == pytest.approx(axis.deviation, rel=0.07)
+        assert abs(found_deg.mean()) < axis.steady + 0.1 * axis.deviation  # no credit to cancel
+        assert np.mean(abs(found_deg) > axis.three_sigma) < 0.007
+        assert abs(found_deg).max() > 0.8 * axis.three_sigma
+    rms_deg = np.sqrt(np.mean(offsets_deg.real**2))
+    assert rms_deg == pytest.approx(pointing.axes_deg[0].rms, rel=0.05)
+
+
+def test_the_error_in_the_stated_fade_is_that_of_a_weaker_beacon_through_the_c():
+    design = {"front_end": {"gain_drift_per_s": 20.0}, "requirements": {"level_range_db": 10}}
+    design["receiver"] = {"sequence": "rotating"}
+    found = api.check_accuracy(design).to_json()["by_axis"]
+    tracker, ones = nullform.Tracker(design), np.ones(3000)
+    for row, fade_db in zip(found, (0, 10), strict=True):
+        samples = tracker.front_end.samples(10 ** (-fade_db / 20) * ones, 0 * ones)
+        outputs = api.compile_receiver(tracker).run(samples).table()[:, :2] / 2**15
+        assert row["fade_db"] == fade_db
+        assert row["rms"] == pytest.approx(np.sqrt(np.mean(outputs**2, axis=0)), rel=0.05)
+        three_sigma = abs(outputs.mean(axis=0)) + 3 * outputs.std(axis=0)
+        assert row["three_sigma"] == pytest.approx(three_sigma, rel=0.05)
+
+
+def test_a_fade_that_loses_the_beacon_has_no_figure():
+    design = {"receiver": {"beacon_threshold": 1000}, "loop": {"fade_db": 20, "fade_s": [1, 2]}}
+    assert api.check_accuracy(design).by_axis[20] == ()
 
 
 def test_steady_errors_get_no_credit_for_cancelling():
@@ -70,7 +97,7 @@ def test_the_requirement_is_for_the_stated_use_and_the_search_meets_it():
     limits = {"total_pointing_error_deg": 0.001, "update_rate_hz": 100}
     design = table_design(tolerances=FLAWED["tolerances"], requirements=limits)
     missed = run("accuracy", write_design(design), status=1).stdout
-    assert "largest contributor: boresight shift" in missed
+    assert "because of boresight shift" in missed
     assert "boresight shift" in api.size_receiver(design).reason
     design["requirements"] |= {"with_angles": True}
     found = api.size_receiver(design).tables
@@ -98,8 +125,8 @@ def test_drift_counts_as_a_tolerance_of_its_size_does():
 @pytest.mark.slow
 def test_every_total_lists_what_it_leaves_out():
     printed = run("build", write_design(table_design())).stdout
-    for text in (printed, Path("out/report.html").read_text()):
-        assert text.count("Not in the total: the beacon") == 2
+    for text, totals in (printed, 1), (Path("out/report.html").read_text(), 2):
+        assert text.count("Not in the total: the beacon") == totals
         assert all(cause in text for cause in ("mismatch", "coupling", "reflector distortion"))
     stated = table_design(tolerances={"drift_db": 0.1})
     stated["patterns"]["stray_db"] = -40

@@ -14,7 +14,7 @@ from nullform.receiver.budget import MIN_DITHER_LSB, Budget, Error
 from nullform.receiver.front_end import FrontEnd
 from nullform.receiver.outputs import error_bound_lsb
 from nullform.receiver.plan import ReceiverPlan
-from nullform.studies.pointing import Pointing
+from nullform.studies.pointing import AxisError, Pointing
 from nullform.studies.requirements import (
     Sweep,
     Verdict,
@@ -176,6 +176,13 @@ class Accuracy:
             totals["after_calibration_with_angles"] = system.pointing(True, calibrated=True)
         return totals
 
+    @cached_property
+    def by_axis(self) -> dict[float, tuple[AxisError, ...]]:
+        """By the depth of the fade in dB: for a clear sky, and for any fade that is stated."""
+        design = self.tracker.design
+        fades_db = 0.0, design.requirements.level_range_db or design.loop.fade_db
+        return {db: self.tracker.system.by_axis(design.requirements, db) for db in fades_db}
+
     @property
     def not_in_total(self) -> list[str] | None:
         sensor = self.tracker.system.sensor
@@ -216,6 +223,14 @@ class Accuracy:
             "notes": self.tracker.budget.notes(),
             "simulated": self.simulated,
             "pointing": self.pointing and {k: asdict(each) for k, each in self.pointing.items()},
+            "by_axis": [
+                {
+                    "fade_db": fade_db,
+                    "rms": [axis.rms for axis in axes] or None,
+                    "three_sigma": [axis.three_sigma for axis in axes] or None,
+                }
+                for fade_db, axes in self.by_axis.items()
+            ],
             "not_in_total": self.not_in_total,
             "carrier": self.study and self.study.to_json(),
             "timing": [each.to_json() for each in self.timing],
@@ -223,8 +238,8 @@ class Accuracy:
             "dither_lsb": self.tracker.budget.dither_lsb(),
             "update_rate_hz": self.tracker.plan.update_rate_hz,
             "level": {name: self._sweep_json(each) for name, each in self.sweeps.items()},
-            "requirements": [asdict(each) for each in self.verdicts],
-            "built_in_requirements": [asdict(each) for each in self.built_in],
+            "requirements": [each.to_json() for each in self.verdicts],
+            "built_in_requirements": [each.to_json() for each in self.built_in],
             "seed": self.tracker.design.front_end.seed,
             "warnings": self.warnings,
         }

@@ -40,7 +40,7 @@ def with_timing(
         verdicts = [*verdicts, *unless_lost([share_verdict(limit, timing)], tracker.system)]
     if slow := first_failure(timing):
         cause = f"{slow.cpu} cannot run the receiver at this clock"
-        return [replace(each, met=False, cause=cause) for each in verdicts]
+        return [replace(each, met=False, cause=each.cause or cause) for each in verdicts]
     return verdicts
 
 

@@ -12,7 +12,12 @@ from nullform.errors import InputError
 from nullform_codegen.emit.code import Code
 from nullform_codegen.kinds import kind_of
 from nullform_codegen.runners.harness import harness_sources
-from nullform_codegen.runners.toolchain.compiler import Compiler, build_library, object_of
+from nullform_codegen.runners.toolchain.compiler import (
+    Compiler,
+    build_library,
+    host_compiler,
+    object_of,
+)
 from nullform_codegen.runners.toolchain.tools import find_tool, run_tool
 
 _CURE = "Coverage needs gcc and its gcov. Name another gcc in CC, such as gcc-14."
@@ -101,14 +106,25 @@ def _gcc(host: Compiler) -> tuple[str, ...]:
     return host.command if "gcc" in Path(host.command[0]).name else find_tool("gcc", _CURE)
 
 
+def _gcov(host: Compiler) -> tuple[str, ...]:
+    gcc = Path(_gcc(host)[0])
+    gcov = gcc.with_name("gcov".join(gcc.name.rsplit("gcc", 1)))
+    return find_tool(str(gcov) if gcov.exists() else "gcov", _CURE)
+
+
+def has_gcov() -> bool:
+    """LLVM has a tool of that name too, which cannot give these counts."""
+    try:
+        return "LLVM" not in run_tool([*_gcov(host_compiler()), "--version"])
+    except InputError:
+        return False
+
+
 def read_coverage(code: Code, host: Compiler, library: Path, index: int = 0) -> Coverage:
     """Reads gcov's counts for one file, `code.units[index]`."""
     name, unit = code.units[index], object_of(harness_sources(code).units[index], library.parent)
-    options, gcc = ("--branch-probabilities", "--json-format", "--stdout"), Path(_gcc(host)[0])
-    gcov = gcc.with_name("gcov".join(gcc.name.rsplit("gcc", 1)))
-    printed = run_tool(
-        [*find_tool(str(gcov) if gcov.exists() else "gcov", _CURE), *options, str(unit)]
-    )
+    options = "--branch-probabilities", "--json-format", "--stdout"
+    printed = run_tool([*_gcov(host), *options, str(unit)])
     try:
         (file,) = (each for each in json.loads(printed)["files"] if each["file"].endswith(name))
     except ValueError:

@@ -120,6 +120,8 @@ class DetectorCosts(Costs):
 
 
 class _DetectorProofs(Proofs):
+    has_claims = True
+
     def claims(self, code: Code, cpu: str) -> "Claims":
         from nullform_codegen.kinds.detector.claims import DetectorClaims
 

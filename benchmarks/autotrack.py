@@ -1,4 +1,4 @@
-"""The compiled autotrack on simulated antennas, as docs/autotrack.md gives it."""
+"""The compiled autotrack on simulated antennas, as docs/results.md gives it."""
 
 import itertools
 import sys

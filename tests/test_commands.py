@@ -74,7 +74,7 @@ HAS = {
     "examples/mission.toml": "a sensor, a detector, a limit",
     "examples/catalogue.toml": "a sensor, a detector, a limit",
     "examples/station.toml": "a sensor, a limit",
-    "examples/pass.toml": "a sensor, a reflector",
+    "examples/pass.toml": "a sensor, a reflector, a limit",
     "starters/patterns": "a sensor, a detector",
     "starters/receiver": "a detector",
     "starters/iq": "a limit",
@@ -158,10 +158,11 @@ def test_every_command_and_study_runs_on_it(name, each_job_once, one_machine):
         enter(line, design, status)
 
     studies = [study for study, need in STUDIES.items() if need not in lacks]
-    enter(" --study ".join([f"build {design} -o all", *studies]), design)
+    enter(f"build {design} -o all --all", design)
     results = json.loads(Path("all/results.json").read_text())
     results["coverage"] = results["verification"]["coverage"]
     assert [study for study in STUDIES if results[study.replace("-", "_")]] == studies
+    assert set(results["not_run"]) == set(STUDIES) - {*studies, "scan-map"}
 
 
 def test_the_tables_leave_nothing_out():
@@ -174,6 +175,7 @@ def test_the_tables_leave_nothing_out():
 def test_each_command_that_a_page_shows_belongs_to_some_design():
     pages = [path.read_text() for path in ROOT.glob("docs/*.md") if path.stem != "tutorial"]
     shown = [command for page in pages for command in shown_in(page)]
-    in_blocks = [line for page in pages for line in re.findall(r"(?m)^nullform .*", page)]
-    assert len(shown) > len(in_blocks) > 15 and all(map(shown_in, in_blocks))
+    blocks = [block for page in pages for block in re.findall(r"(?s)```sh\n(.*?)```", page)]
+    in_blocks = [line for block in blocks for line in re.findall(r"(?m)^nullform .*", block)]
+    assert len(shown) >= len(in_blocks) > 15 and all(map(shown_in, in_blocks))
     assert [c for c in shown if not any(name in c for name in ["design.toml", *HAS])] == []

@@ -64,7 +64,7 @@ def test_every_link_in_the_manual_leads_somewhere():
 @pytest.mark.slow
 def test_the_table_of_receivers_is_what_its_command_prints():
     table = runpy.run_path(ROOT / "benchmarks/receivers.py")["table"]()
-    assert table in (ROOT / "docs/receivers.md").read_text()
+    assert table in (ROOT / "docs/results.md").read_text()
 
 
 FIELDS_TERMS = (
@@ -85,3 +85,9 @@ def test_no_homely_word_stands_for_one_of_them():
     patterns = "docs/*.md", "README.md", "model/**/*.py", "codegen/**/*.py", "c_src/**/*.j2"
     texts = {path: path.read_text("utf-8") for each in patterns for path in ROOT.glob(each)}
     assert [path for path, text in texts.items() if re.search(HOMELY_WORDS, text, re.I)] == []
+
+
+def test_the_manual_stays_short_and_the_readme_leads_to_every_page():
+    readme, pages = (ROOT / "README.md").read_text(), list(ROOT.glob("docs/*.md"))
+    assert sum(len(path.read_text().split()) for path in pages) < 24_000
+    assert [path.name for path in pages if f"(docs/{path.name})" not in readme] == []

@@ -63,14 +63,14 @@ def test_the_diodes_loss_is_that_of_the_equations():
     coherent, square_law = 2 / snr, 4 * (2 * snr + 1) / (2 * snr**2)
     loss_db = 10 * math.log10(square_law / coherent)
     assert f"from 35 dB-Hz up, where a diode is {loss_db:.0f} dB worse" in README
-    row = re.search(r"noise over the bound \(dB\) (.*)", (ROOT / "docs/iq-receiver.md").read_text())
+    row = re.search(r"noise over the bound \(dB\) (.*)", (ROOT / "docs/results.md").read_text())
     assert max(map(float, re.findall(r"[-+][\d.]+", row[1]))) < 0.2
 
 
 def test_the_counts_are_right():
     designs = [path.name for path in EXAMPLES.glob("*.toml")]
-    assert (len(CPUS), len(designs)) == (6, 7)
-    assert "six emulated CPUs" in README and "seven designs" in README
+    assert (len(CPUS), len(designs)) == (6, 8)
+    assert "six emulated CPUs" in README and "eight designs" in README
     assert all(f"`{name}`" in README for name in designs)
 
 

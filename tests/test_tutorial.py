@@ -47,7 +47,7 @@ def follow(page, monkeypatch):
     assert lines_seen
 
 
-def test_the_readmes_two_commands_print_what_it_shows(monkeypatch):
+def test_the_readmes_commands_print_what_it_shows(monkeypatch):
     follow((ROOT / "README.md").read_text().partition("pip install .\n```")[2], monkeypatch)
 
 

@@ -11,8 +11,9 @@ import numpy as np
 
 from nullform.autotrack.arithmetic import TURN, logarithm, scaled
 from nullform.autotrack.constants import DB, MAX_PROBES, ONE, POINTS, Cause, Constants
-from nullform.autotrack.integer import AXIS_MEMBERS, MEMBERS, Autotrack, Stage
+from nullform.autotrack.integer import Autotrack
 from nullform.autotrack.probe import UNSEEN, ProbeVerdict
+from nullform.autotrack.state import AXIS_MEMBERS, MEMBERS, Stage
 from nullform.receiver.calibration import Calibration
 from nullform.receiver.plan import Flag, ReceiverPlan
 from nullform_codegen.cases.case import Case

@@ -6,8 +6,9 @@ from typing import Any, NamedTuple
 
 from nullform.autotrack.arithmetic import TURN, limited, quotient
 from nullform.autotrack.constants import FADE_DB, FLAT_DB, MAX_PROBES, POINTS, Constants
-from nullform.autotrack.integer import AXIS_MEMBERS, MEMBERS, Autotrack, Stage
+from nullform.autotrack.integer import Autotrack
 from nullform.autotrack.plan import PITCH_BEAMWIDTHS, AutotrackPlan
+from nullform.autotrack.state import AXIS_MEMBERS, MEMBERS, Stage
 from nullform.receiver.calibration import Calibration
 from nullform.receiver.plan import Flag
 

@@ -4,8 +4,7 @@ trx_autotrack.c has the table of transitions between its stages.
 """
 
 import math
-from dataclasses import dataclass, field, fields
-from enum import IntEnum
+from dataclasses import dataclass, field
 from typing import NamedTuple, Protocol
 
 from nullform.autotrack.arithmetic import (
@@ -31,27 +30,11 @@ from nullform.autotrack.constants import (
     Mode,
 )
 from nullform.autotrack.probe import LEVEL_BITS, MAX_POINT, UNSEEN, ProbeVerdict, judge, survey
+from nullform.autotrack.state import AXIS_MEMBERS, MEMBERS, MODES, AutotrackState, AxisState, Stage
 from nullform.receiver.plan import Flag
 
 CHECK_SEED = 0x5B
 _UNFIT = (Flag.NO_BEACON | Flag.CLIPPED | Flag.CALIBRATION_LOST).value
-
-
-class Stage(IntEnum):
-    SPIRAL = 0
-    PROBE = 1
-    SURVEY = 2
-    JUDGE = 3
-    PULL_IN = 4
-    SETTLE = 5
-    VOUCHED = 6
-    TRACK = 7
-    COAST = 8
-    SHUN = 9
-    FAULT = 10
-
-
-MODES = [Mode.SEARCH, *[Mode.CONFIRM] * 5, *[Mode.TRACK] * 2, *[Mode.COAST] * 2, Mode.FAULT]
 
 
 class DriveCommand(NamedTuple):
@@ -68,61 +51,6 @@ class Receiver(Protocol):
     def turn_psi(self, cos_turn: int, sin_turn: int) -> object: ...
     def refuse_lock(self) -> None: ...
     def store_floor(self, floor_centidb: int) -> None: ...
-
-
-@dataclass(slots=True)
-class AxisState:
-    """trx_axis_t. The C holds three copies of the command, and takes their majority."""
-
-    command_0: int = 0
-    command_1: int = 0
-    command_2: int = 0
-    aim: int = 0
-    rate: int = 0
-    anchor: int = 0
-    memory: int = 0
-    proved_memory: int = 0
-    point_sum: int = 0
-    uphill: int = 0
-    last_error: int = 0
-
-    @property
-    def command(self) -> int:
-        a, b, c = self.command_0, self.command_1, self.command_2
-        return a if a in (b, c) else b
-
-
-@dataclass(slots=True)
-class AutotrackState:
-    """The rest of trx_autotrack_t, up to its check word."""
-
-    stage: int = 0
-    count: int = 0
-    streak: int = 0
-    absence: int = ONE - 1
-    fault: int = 0
-    verdict: int = 0
-    probes: int = 0
-    is_pulled_in: int = 0
-    is_slow: int = 0
-    peak_level: int = 0
-    peak_count: int = 0
-    base_level: int = 0
-    point_level: int = 0
-    point_outputs: int = 0
-    is_flat: int = 0
-    held_level: int = 0
-    dither_count: int = 0
-    dither_size: int = 0
-    in_phase: int = 0
-    quadrature: int = 0
-    roughness: int = 0
-    has_failed: int = 0
-
-
-AXIS_MEMBERS, MEMBERS = (
-    [each.name for each in fields(kind)] for kind in (AxisState, AutotrackState)
-)
 
 
 class _Reading(NamedTuple):

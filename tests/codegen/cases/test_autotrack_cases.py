@@ -9,7 +9,7 @@ import pytest
 
 import nullform_codegen as api
 from antennas import compiled
-from nullform.autotrack.integer import Stage
+from nullform.autotrack.state import Stage
 from nullform_codegen.cases import autotrack as cases
 from nullform_codegen.cases.case import run_case
 from nullform_codegen.evidence.analysis.frama_c import prove_code

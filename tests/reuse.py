@@ -18,11 +18,14 @@ from nullform_codegen.evidence.accuracy import assessment
 from nullform_codegen.evidence.analysis import frama_c, misra, proving
 from nullform_codegen.evidence.verification import run, targets
 from nullform_codegen.kinds.iq import kind as iq_kind
+from nullform_codegen.prover import solver
 from nullform_codegen.prover.lifter_check import wrongly_lifted
 from nullform_codegen.report import page
 from nullform_codegen.runners.toolchain.compiler import ZIG, Compiler
 
 _INCLUDE = re.compile(r'#\s*include\s*"(.*?)"')
+_BANNER_OPTION = re.compile(r"(?m)^ \*   \w+ += [-\w. ]+$")
+_DESIGN_ID = re.compile(r"(?m)^(#define \w+_DESIGN_ID) 0x[0-9A-F]{8}u$")
 _USES_OTHER_FILES = re.compile(r"-I|-i|@|-M|-save|.*(coverage|profile|stack-usage)")
 
 
@@ -37,7 +40,10 @@ def stored(folder, key, make):
 
 
 def sources_of(names, *folders):
-    """These files, and all that they include by name. It is None if any of them lies elsewhere."""
+    """These files, and all that they include by name. It is None if any of them lies elsewhere.
+
+    The design's values in a banner change no result, and nor does an ID that nothing uses.
+    """
     texts, names = {}, list(names)
     for name in names:
         if name == "__fc_builtin.h":  # Frama-C's own
@@ -49,6 +55,9 @@ def sources_of(names, *folders):
         names += [
             each for each in dict.fromkeys(_INCLUDE.findall(texts[name])) if each not in names
         ]
+    texts = {name: _BANNER_OPTION.sub("", text) for name, text in texts.items()}
+    if sum(text.count("_DESIGN_ID") for text in texts.values()) == 1:
+        return {name: _DESIGN_ID.sub(r"\1", text) for name, text in texts.items()}
     return texts
 
 
@@ -85,6 +94,17 @@ def analyse_each_file_once(store):
             return stored(store, (command, sources), make) if sources else make()
 
         module.run_tool = reusing
+
+
+def ask_z3_each_question_once(store):
+    """Designs share most of their monitor, and so the questions on its bits."""
+    ask = solver.Z3.answers
+
+    def reusing(self, query, sort, *rest):
+        make = functools.partial(ask, self, query, sort, *rest)
+        return stored(store, (query, solver._OPTIONS, rest), make) if sort == "Bits" else make()
+
+    solver.Z3.answers = reusing
 
 
 def radiate_each_reflector_once():

@@ -83,6 +83,8 @@ HAS = {
     "others/log": "a detector, a limit",
     "others/iq": "a sensor, a limit",
 }
+WITH_ALL = "starters/receiver", "starters/reflector", "examples/catalogue.toml"
+"""--all adds an emulated CPU, on which other tests verify the other kinds."""
 FOR_THE_PAGES = "starters/receiver"
 """This is the design.toml of the manual's commands."""
 
@@ -158,11 +160,13 @@ def test_every_command_and_study_runs_on_it(name, each_job_once, one_machine):
         enter(line, design, status)
 
     studies = [study for study, need in STUDIES.items() if need not in lacks]
-    enter(f"build {design} -o all --all", design)
+    asked = "--all" if name in WITH_ALL else " ".join(f"--study {each}" for each in studies)
+    enter(f"build {design} -o all {asked}", design)
     results = json.loads(Path("all/results.json").read_text())
     results["coverage"] = results["verification"]["coverage"]
     assert [study for study in STUDIES if results[study.replace("-", "_")]] == studies
-    assert set(results["not_run"]) == set(STUDIES) - {*studies, "scan-map"}
+    assert set(results["not_run"]) - {"targets"} == set(STUDIES) - {*studies, "scan-map"}
+    assert "targets" not in results["not_run"] or name not in WITH_ALL
 
 
 def test_the_tables_leave_nothing_out():

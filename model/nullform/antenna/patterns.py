@@ -93,8 +93,10 @@ class HornPattern:
 
     def __call__(self, vectors: FloatArray) -> ComplexArray:
         first, second, covered = self._locate(vectors)
-        smooth = self._spline(np.stack([first, second], axis=-1))
-        return np.where(covered, smooth * np.exp(1j * vectors @ self.ramp), np.nan)
+        field = np.full(np.shape(covered), np.nan, complex)
+        smooth = self._spline(np.stack([first, second], axis=-1)[covered])
+        field[covered] = smooth * np.exp(1j * (vectors[covered] @ self.ramp))
+        return field
 
     def step_deg(self, direction_deg: complex) -> float:
         """The longer side of the grid's cell in this direction."""

@@ -75,7 +75,7 @@ def test_the_simulated_loop_does_lose_such_a_beacon(name):
 @pytest.mark.slow
 def test_build_and_the_search_fail_and_say_why():
     design = faulty("reversed", requirements=EASY)
-    assert "MISSED; the receiver cannot track" in run("build", design, "-o", "out", status=1).stdout
+    assert "FAILED. It cannot track" in run("build", design, "-o", "out", status=1).stdout
     assert "Unbounded" in Path("out/report.html").read_text()
     assert "reversed" in run_json("accuracy", design, "--search", status=1)["reason"]
 

@@ -54,7 +54,7 @@ def test_one_condition_that_is_never_true_is_found_in_the_users_own_c():
 
 def test_the_report_has_the_annotated_source_as_text():
     printed = run(
-        "build", write_design({"receiver": {}}), "-o", "out", "--study", "coverage"
+        "build", write_design({"receiver": {}}), "--verbose", "--study", "coverage"
     ).stdout
     assert "Coverage of trx.c" in printed
     page = Path("out/report.html").read_text()

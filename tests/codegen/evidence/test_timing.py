@@ -46,15 +46,15 @@ def test_build_fails_and_says_what_to_change(design, cpu, words, each_job_once):
     printed = " ".join(run("build", on(design, cpu, 8e6), "-o", "out", status=1).stdout.split())
     assert words in printed and "Raise clock_hz to over" in printed
     assert f"FAILED. At 8 MHz, {cpu}" in printed and " met " not in printed
-    assert "The CPU keeps up at its clock" in open_report("failed")
+    assert re.search(f"load on {cpu}|time for a search", open_report("MISSED"))
 
     assert words in " ".join(run_json("verify", "design.toml")["warnings"])
     run("build", on(design, cpu, advised_hz(printed)), "-o", "out")
-    assert "The CPU keeps up at its clock" in open_report("passed")
+    assert f"load on {cpu}" in open_report("met") and not open_report("MISSED")
 
 
 def open_report(state):
-    """Return the rows of the report's checks that are in this state."""
+    """Return the rows of the report's compliance table that are in this state."""
     rows = re.findall(r"(?s)<tr.*?</tr>", Path("out/report.html").read_text("utf-8"))
     return "".join(row for row in rows if f">{state}<" in row)
 

@@ -47,7 +47,7 @@ def test_the_tuned_receiver_is_proved_and_bounded():
 def test_it_is_a_study_of_build_and_says_what_it_leaves_out():
     design = {"receiver": RECEIVER | {"samples_per_dwell": 20}, "agc": {}}
     design = write_design(design | {"codegen": {"cpu": "cortex-m0"}})
-    printed = " ".join(run("build", design, "-o", "out", "--study", "machine-code").stdout.split())
+    printed = " ".join(run("build", design, "-v", "--study", "machine-code").stdout.split())
     assert "trx_read, since a Cortex-M0 divides in software" in printed
     assert "the attenuation that the AGC chooses" in printed
     functions = json.loads(Path("out/results.json").read_text())["machine_code"]["functions"]

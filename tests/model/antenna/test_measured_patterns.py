@@ -317,7 +317,7 @@ def test_several_frequencies_are_fitted_together():
 
 @pytest.mark.slow
 def test_the_example_builds_and_finds_the_clean_antennas_psi():
-    printed = run("build", EXAMPLES / "range.toml").stdout
+    printed = run("build", EXAMPLES / "range.toml", "--verbose").stdout
     sensor = json.loads(Path("out/results.json").read_text())["sensor"]
     assert abs(sensor["psi_deg"] - 0.383) < 2 * sensor["uncertainty"]["psi_deg"] < 0.6
     assert all(words in printed for words in ("How sure", "backlash", "dropout", "held out"))

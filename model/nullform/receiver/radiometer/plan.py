@@ -227,10 +227,14 @@ class RadiometerPlan(DetectorPlan):
 
     def variances(self, spectrum: Spectrum) -> FloatArray:
         """Each of the spectrum's three covariances, as the variance of a state's mean power."""
-        overlaps = scipy.fft.ifft(np.mean(abs(scipy.fft.fft(self.weights)) ** 2, axis=0)).real
         size = spectrum.covariances.shape[1]
-        by_lag = overlaps[np.rint(scipy.fft.fftfreq(size) * size).astype(int) % self.frame_samples]
-        return np.asarray(abs(spectrum.covariances @ by_lag) / 2 / self.settings.frames_per_output)
+        lags = np.rint(scipy.fft.fftfreq(size) * size).astype(int) % self.frame_samples
+        in_frame = abs(spectrum.covariances @ self._overlaps[lags]) / 2
+        return np.asarray(in_frame / self.settings.frames_per_output)
+
+    @cached_property
+    def _overlaps(self) -> FloatArray:
+        return np.asarray(scipy.fft.ifft(np.mean(abs(scipy.fft.fft(self.weights)) ** 2, 0)).real)
 
     @cached_property
     def weights(self) -> FloatArray:

@@ -7,7 +7,7 @@ import itertools
 import re
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 
 import z3
 
@@ -32,11 +32,12 @@ from nullform_codegen.prover.polynomials import (
 )
 
 _FEW_VALUES = 2**12
+_NO_TIMEOUT_MS = 2**32 - 1
 _OPTIONS = {
     # z3's own count of work gives the same answer on any machine. Its older simplex is faster here.
-    "Real": "(set-option :rlimit 2000000)(set-option :smt.arith.solver 2)",
-    "Int": "(set-option :rlimit 2000000)(set-option :smt.arith.solver 6)(set-option :timeout 2000)",
-    "Bits": "(set-option :rlimit 40000000)",
+    "Real": {"rlimit": 2_000_000, "smt.arith.solver": 2, "timeout": _NO_TIMEOUT_MS},
+    "Int": {"rlimit": 2_000_000, "smt.arith.solver": 6, "timeout": 2000},
+    "Bits": {"rlimit": 40_000_000, "timeout": _NO_TIMEOUT_MS},
 }
 _SIMPLIFY = "(using-params simplify :flat false :blast_distinct true)"
 """Flattened sums would share nothing with each other."""
@@ -240,6 +241,8 @@ def name_of(monomial: Monomial) -> str:
 
 
 class Z3:
+    _last_context: ClassVar[z3.Context | None] = None
+
     def __init__(self) -> None:
         self._contexts: dict[str, z3.Context] = {}
 
@@ -258,6 +261,9 @@ class Z3:
     def answers(self, query: str, sort: str, wanted: str, questions: list[str]) -> list[str] | None:
         """A context that has given up, or failed, is not used again."""
         context = self._contexts.pop(sort, None) or _new_context(sort)
+        if context is not Z3._last_context:  # z3 keeps one set of options for the whole process
+            _ask(context, "".join(f"(set-option :{k} {v})" for k, v in _OPTIONS[sort].items()))
+            Z3._last_context = context
         bit_by_bit = f"(check-sat-using (then {_SIMPLIFY} bit-blast sat))"
         check = bit_by_bit if sort == "Bits" else "(check-sat)"
         try:
@@ -272,8 +278,8 @@ class Z3:
 
 
 def _new_context(sort: str) -> z3.Context:
-    cores = "" if sort == "Bits" else "(set-option :produce-unsat-cores true)"
-    _ask(context := z3.Context(), cores + _OPTIONS[sort])
+    context, gives_cores = z3.Context(), "false" if sort == "Bits" else "true"
+    _ask(context, f"(set-option :produce-unsat-cores {gives_cores})")
     return context
 
 

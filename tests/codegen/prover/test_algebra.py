@@ -5,6 +5,7 @@ from contextlib import suppress
 from functools import partial
 
 import pytest
+import z3
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -17,7 +18,7 @@ from nullform_codegen.prover.lifter import Unsupported
 from nullform_codegen.prover.numbers import Number
 from nullform_codegen.prover.operations import Operation
 from nullform_codegen.prover.polynomials import floor, polynomial, variable
-from nullform_codegen.prover.solver import Solver
+from nullform_codegen.prover.solver import Z3, Solver
 from nullform_codegen.prover.terms import Input
 from nullform_codegen.prover.unsigned import Unsigned
 from nullform_codegen.prover.witnesses import Point
@@ -228,3 +229,12 @@ def test_a_specification_may_not_compare_a_sum_that_it_has_not_reduced():
     for misuse in (lambda: x + 1 > x, lambda: (x - 1) // 2, lambda: bool(x > 3)):
         with pytest.raises(TypeError):
             misuse()
+
+
+def test_the_time_limit_on_integers_does_not_reach_other_queries():
+    """It is wall time, so a proof on a slow computer would otherwise be undecided."""
+    solver, timeouts_ms = Z3(), []
+    for sort in ("Bits", "Int", "Bits", "Int", "Real"):
+        assert solver.answers(f"(assert false); {len(timeouts_ms)}\n", sort, "unsat", []) == []
+        timeouts_ms.append(int(z3.get_param("timeout")))
+    assert timeouts_ms == [2**32 - 1, 2000, 2**32 - 1, 2000, 2**32 - 1]

@@ -233,7 +233,7 @@ def test_a_verdict_on_the_load_is_for_the_compiler_that_it_names():
     (timing,) = run_json("accuracy", write_design(tables), *own, quick)["timing"]
     assert timing["compiler"].startswith(GCC) and timing["is_upper_bound"]
     design = write_design(tables | {"requirements": {"cpu_share": 1.01 * timing["load"]}})
-    assert re.search(f"CPU is for {GCC}.* at -O2", run("accuracy", design, *own, quick).stdout)
+    assert re.search(f"this is by {GCC}.* at -O2", run("accuracy", design, *own, quick).stdout)
     last_line = run("build", design, *own, slow, status=1).stdout.splitlines()[-1]
     assert re.search(f"cpu_share.* with {GCC}.* at -O0", last_line)
     assert "no-such" in refusal("accuracy", write_design({"receiver": {}}), "--cc", "no-such")

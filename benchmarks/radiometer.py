@@ -99,15 +99,15 @@ def noise():
 def ripple():
     """The worst steady E on boresight, with a harmonic of the symbol rate on one of the frame's."""
     header("false E", *SHAPES[:3])
-    for per_symbol, dwell in ((4, 200), (8, 400), (16, 800)):
+    for per_symbol, dwell in ((4, 200), (6, 300), (8, 400), (12, 600), (16, 800)):
         cells = []
         for shape in SHAPES[:3]:
             worst = 0
             for offset in (0.25, 0.5, 0.75, 1, 2, 3, 4):
                 exact, count = 8 * dwell / (400 + offset), 400_000 * per_symbol
-                compiled = api.compile_receiver(
-                    terminal(exact, {"samples_per_dwell": dwell, "frames_per_output": 16})
-                )
+                keys = {"samples_per_dwell": dwell, "frames_per_output": 16}
+                stated = "rrc" if shape == "rrc" else "constant-envelope"
+                compiled = api.compile_receiver(terminal(exact, keys, shape=stated))
                 samples = sampled(
                     data(rng, shape, exact, count), normal(rng, count), 30, dwell=dwell
                 )

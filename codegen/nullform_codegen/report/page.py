@@ -140,6 +140,7 @@ def _receiver(tracker: Tracker, accuracy: Accuracy) -> list[Block | Picture]:
         frame += f" The first {receiver_figures.MAX_DWELLS_SHOWN} dwells are shown."
     drawn = diagram.receiver(plan, len(solution.weights) if solution else None)
     caption = "E1 and E2 are the pointing errors in azimuth and elevation. Orange is control."
+    alone = "Each source alone, on a logarithmic scale. The shortest bars may stand for less."
     ideal = "With no noise. With horn patterns in the design, these would be against angle."
     return [
         _picture(drawn, caption, "Block diagram"),
@@ -149,7 +150,10 @@ def _receiver(tracker: Tracker, accuracy: Accuracy) -> list[Block | Picture]:
         *receiver_tables.own_study(accuracy),
         *(_picture(*each) for each in kind_of(plan).report.study_figures(accuracy.study)),
         receiver_tables.budget(accuracy),
-        _picture(receiver_figures.budget(accuracy), "Each source alone, on a logarithmic scale."),
+        _picture(
+            receiver_figures.budget(accuracy),
+            alone,
+        ),
         receiver_tables.arithmetic(accuracy),
         _picture(
             receiver_figures.error_against_level(accuracy),

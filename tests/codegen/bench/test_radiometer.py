@@ -107,6 +107,21 @@ def test_a_symbol_rate_on_a_harmonic_of_the_frames_gives_no_false_error(shape, h
     assert abs(mean_error(outputs_of(receiver, samples))) < 0.005
 
 
+@pytest.mark.quick_cases("8")
+@pytest.mark.parametrize("near", [8, 16])
+def test_the_filter_avoids_an_alias_of_the_ripple_of_unfiltered_psk(near):
+    per_symbol, dwell = near * 400 / 400.5, 50 * near
+    signal = parts.__wrapped__("rectangular", per_symbol, 250_000 * near)
+
+    def found(shape, ratio=0):
+        keys = {"samples_per_dwell": dwell, "frames_per_output": 16}
+        receiver = api.compile_receiver(terminal(per_symbol, keys, shape=shape))
+        return receiver.run(sampled(*signal, 20, ratio, dwell=dwell)).as_complex().mean() / 2**15
+
+    assert abs(found("constant-envelope")) < 0.005 < abs(found("rrc"))
+    assert found("constant-envelope", RATIO) == pytest.approx(error(RATIO), rel=0.05)
+
+
 def test_a_dwell_of_too_few_symbols_is_warned_of_and_the_default_has_enough():
     design = terminal(512 / 9, shape="constant-envelope")
     design["front_end"] = {"cn0_dbhz": 70}

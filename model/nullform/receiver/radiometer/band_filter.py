@@ -3,6 +3,7 @@
 It starts afresh in each dwell, so that no window spans two states. A window is four hops long.
 """
 
+import math
 from dataclasses import dataclass
 from typing import Self
 
@@ -23,10 +24,13 @@ class BandFilter:
     is_real: bool
 
     @classmethod
-    def matched(cls, samples_per_symbol: float, kept: int, is_real: bool) -> Self:
+    def matched(cls, per_symbol: float, kept: int, is_real: bool, is_unfiltered: bool) -> Self:
         """Its window is about a symbol long, if the dwell has room for that."""
-        pairs = min(round(samples_per_symbol / 8 + 1e-9), kept // 8, MAX_HOP_SAMPLES // 2)
-        hop = 2 * pairs if samples_per_symbol >= 5.5 else 1
+        longest = 2 * min(kept // 8, MAX_HOP_SAMPLES // 2)
+        hop = min(2 * round(per_symbol / 8 + 1e-9), longest) if per_symbol >= 5.5 else 1
+        if is_unfiltered and _aliases(per_symbol, hop):
+            others = (it for it in (1, *range(2, longest + 1, 2)) if not _aliases(per_symbol, it))
+            hop = min(others, key=lambda it: abs(math.log(4 * it / per_symbol)))
         return cls(hop, kept // 2 * 2 // hop if is_real else kept // hop, is_real)
 
     @property
@@ -76,3 +80,13 @@ class BandFilter:
         if self.is_real:
             band = np.copysign(np.hypot(band, boxcar(cycles_per_sample + 0.25)), band)
         return band
+
+
+def _aliases(samples_per_symbol: float, hop: int) -> bool:
+    """Whether the hops fold a harmonic of the power's ripple to the modulation's frequencies.
+
+    A harmonic that folds to 0 Hz is the same in every state, and so does no harm.
+    """
+    hops = samples_per_symbol / hop
+    beats = (abs(math.remainder(harmonic, hops)) for harmonic in range(1, 8))  # in symbol rates
+    return hop > 1 and any(0.0004 < beat < 0.05 for beat in beats)

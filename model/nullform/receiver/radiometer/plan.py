@@ -61,8 +61,8 @@ class RadiometerPlan(DetectorPlan):
 
     @cached_property
     def band_filter(self) -> BandFilter:
-        is_real = self.signal.samples == "real"
-        return BandFilter.matched(self.samples_per_symbol, self.kept_per_dwell, is_real)
+        kind = self.signal.samples == "real", self.signal.shape == "constant-envelope"
+        return BandFilter.matched(self.samples_per_symbol, self.kept_per_dwell, *kind)
 
     @property
     def spectrum(self) -> Spectrum:
@@ -279,4 +279,5 @@ class RadiometerPlan(DetectorPlan):
 
     @property
     def _guards(self) -> dict[str, object]:
-        return super()._guards | {"limits": (self.clipped_sum, self.margin_256ths)}
+        limits = self.clipped_sum, self.margin_256ths, self.band_filter.taps
+        return super()._guards | {"limits": limits}

@@ -16,9 +16,11 @@ from nullform.antenna.formats import read_far_fields
 
 EXAMPLES = Path(__file__).resolve().parents[1] / "examples"
 # A child's peak memory starts at its parent's, so a small process stands between.
+# A design at a limit may miss a requirement, which exits with 1 once all the work is done.
 LAUNCHER = (
-    "import resource, subprocess, sys; subprocess.run(sys.argv[1:], stdout=subprocess.DEVNULL, "
-    "stderr=subprocess.DEVNULL, check=True); "
+    "import resource, subprocess, sys; "
+    "assert subprocess.run(sys.argv[1:], stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)"
+    ".returncode in (0, 1); "
     "print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
 )
 AT_THE_LIMITS = {

@@ -150,10 +150,7 @@ def _receiver(tracker: Tracker, accuracy: Accuracy) -> list[Block | Picture]:
         *receiver_tables.own_study(accuracy),
         *(_picture(*each) for each in kind_of(plan).report.study_figures(accuracy.study)),
         receiver_tables.budget(accuracy),
-        _picture(
-            receiver_figures.budget(accuracy),
-            alone,
-        ),
+        _picture(receiver_figures.budget(accuracy), alone),
         receiver_tables.arithmetic(accuracy),
         _picture(
             receiver_figures.error_against_level(accuracy),

@@ -14,7 +14,7 @@ from nullform.receiver.budget import CROSSOVER, LOST_DEG, Budget
 from nullform.sensor.angle_fit import AngleFit, fit_angles
 from nullform.sensor.response import Response
 from nullform.sensor.solution import Solution
-from nullform.sensor.uncertainty import DEVIATIONS
+from nullform.sensor.uncertainty import DEVIATIONS, rms
 from nullform.studies.tolerances import weight_drifts, weight_errors
 
 SCAN_POINTS, OUTPUTS_A_POINT = 25, 16
@@ -183,7 +183,7 @@ class SensorShare:
 
 
 def _rms(trials: ComplexArray) -> complex:
-    return in_quadrature(trials) / math.sqrt(len(trials))
+    return complex(rms(trials.real), rms(trials.imag))
 
 
 def total_pointing(
@@ -230,6 +230,7 @@ def _at_one_frequency(
         found = math.hypot(steady, abs(deviations_deg(patterns, growth)))
         return LOST_DEG if error.is_lost[point] else min(found, LOST_DEG)
 
+    expected_deg, random_deg = total_deg(), deviations_deg()
     max_deg = total_deg(DEVIATIONS, 1 + DEVIATIONS * slope_uncertainty)
     return Pointing(
         abs(shift_deg),
@@ -237,13 +238,13 @@ def _at_one_frequency(
         abs(share.patterns_deg),
         min(abs(steady_deg), LOST_DEG),
         min(abs(noise_deg), LOST_DEG),
-        total_deg(),
-        (max_deg - total_deg()) / DEVIATIONS,
+        expected_deg,
+        (max_deg - expected_deg) / DEVIATIONS,
         share.polarisation_deg,
         abs(share.drift_deg),
         min(abs(scan_deg), LOST_DEG),
         (
-            AxisError(steady_part_deg(shift_deg.real, steady_deg.real), deviations_deg().real),
-            AxisError(steady_part_deg(shift_deg.imag, steady_deg.imag), deviations_deg().imag),
+            AxisError(steady_part_deg(shift_deg.real, steady_deg.real), random_deg.real),
+            AxisError(steady_part_deg(shift_deg.imag, steady_deg.imag), random_deg.imag),
         ),
     )

@@ -128,16 +128,11 @@ def sweep(system: System, limits: RequirementsSection, of: Literal["beacon", "ga
     if best and (total_deg := limits.total_pointing_error_deg):
 
         def misses_total(level_db: float) -> bool:
-            found = _changed(system, of, level_db).required_pointing(limits)
+            found = system.changed(of, level_db).required_pointing(limits)
             return not meets(TOTAL, found.total_deg, total_deg, found.uncertainty_deg)
 
         best = _narrowed(best, misses_total)
     return Sweep(change_db, boresight, worst, best)
-
-
-def _changed(system: System, of: Literal["beacon", "gain"], change_db: float) -> System:
-    ratio = 10 ** (change_db / 10)
-    return replace(system, beacon=ratio) if of == "beacon" else replace(system, gain=ratio)
 
 
 def _narrowed(
@@ -269,7 +264,7 @@ def _cause_in_a_fade(system: System, limits: RequirementsSection, survived_db: f
     """What goes wrong at the design's level, or else a step under the fade that is survived."""
     held = limits.model_copy(update={"level_range_db": None} | _usable_limits(limits))
     for fade_db in (0, survived_db + _SWEEP_STEP_DB):
-        faded = _changed(system, "beacon", -fade_db)
+        faded = system.changed("beacon", -fade_db)
         where = f"in a fade of {fade_db:g} dB" if fade_db else "at the design's level"
         if faded.fault:
             return f"the receiver cannot track {where}: {faded.fault}"

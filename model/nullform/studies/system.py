@@ -4,7 +4,7 @@ import math
 from collections import defaultdict
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Self
+from typing import Literal, Self
 
 import numpy as np
 
@@ -65,6 +65,10 @@ class System:
         flaws = flaws.model_copy(update={"dark_error_lsb": dark_error_lsb})
         return replace(self, front_end=replace(self.front_end, plan=plan, settings=flaws))
 
+    def changed(self, of: Literal["beacon", "gain"], change_db: float) -> Self:
+        ratio = 10 ** (change_db / 10)
+        return replace(self, beacon=ratio) if of == "beacon" else replace(self, gain=ratio)
+
     @cached_property
     def budgets(self) -> list[Budget]:
         kind = kind_of(self.front_end.plan.settings)
@@ -86,7 +90,7 @@ class System:
 
     def by_axis(self, limits: RequirementsSection, fade_db: float) -> tuple[AxisError, ...]:
         """That total on each axis, or with no sensor the error in E. It is empty if it is lost."""
-        faded = replace(self, beacon=10 ** (-fade_db / 10))
+        faded = self.changed("beacon", -fade_db)
         if faded.fault:
             return ()
         if self.sensor:

@@ -180,7 +180,7 @@ class Accuracy:
     def by_axis(self) -> dict[float, tuple[AxisError, ...]]:
         """By the depth of the fade in dB: for a clear sky, and for any fade that is stated."""
         design = self.tracker.design
-        fades_db = 0.0, design.requirements.level_range_db or design.loop.fade_db
+        fades_db = sorted({0.0, design.requirements.level_range_db or design.loop.fade_db})
         return {db: self.tracker.system.by_axis(design.requirements, db) for db in fades_db}
 
     @property

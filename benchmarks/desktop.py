@@ -19,8 +19,8 @@ EXAMPLES = Path(__file__).resolve().parents[1] / "examples"
 # A design at a limit may miss a requirement, which exits with 1 once all the work is done.
 LAUNCHER = (
     "import resource, subprocess, sys; "
-    "assert subprocess.run(sys.argv[1:], stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)"
-    ".returncode in (0, 1); "
+    "done = subprocess.run(sys.argv[1:], stdout=subprocess.DEVNULL, stderr=subprocess.PIPE); "
+    "assert done.returncode == 0 or (done.returncode, done.stderr) == (1, b''), done.stderr; "
     "print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
 )
 AT_THE_LIMITS = {

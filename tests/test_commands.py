@@ -179,7 +179,6 @@ def test_the_tables_leave_nothing_out():
 def test_each_command_that_a_page_shows_belongs_to_some_design():
     pages = [path.read_text() for path in ROOT.glob("docs/*.md") if path.stem != "tutorial"]
     shown = [command for page in pages for command in shown_in(page)]
-    blocks = [block for page in pages for block in re.findall(r"(?s)```sh\n(.*?)```", page)]
-    in_blocks = [line for block in blocks for line in re.findall(r"(?m)^nullform .*", block)]
-    assert len(shown) >= len(in_blocks) > 15 and all(map(shown_in, in_blocks))
+    in_blocks = [line for page in pages for line in re.findall(r"(?m)^nullform .*", page)]
+    assert len(shown) > len(in_blocks) > 15 and all(map(shown_in, in_blocks))
     assert [c for c in shown if not any(name in c for name in ["design.toml", *HAS])] == []

@@ -19,6 +19,7 @@ from pathlib import Path
 import nullform
 import nullform_codegen as api
 from nullform_codegen.cases.case import run_case
+from nullform_codegen.evidence.verification.check import cases_of_autotrack
 from nullform_codegen.kinds import kind_of
 from nullform_codegen.output import write_files
 from nullform_codegen.runners.emulation.emulator import Emulator
@@ -54,7 +55,18 @@ DESIGNS = {
         "agc": {"step_db": 1.5, "range_db": 12},
     },
 }
-DETECTORS = tuple(DESIGNS)
+RADIOMETER = {"detector": "radiometer", "sample_rate_hz": 48e3, "psi_deg": 20.0}
+DESIGNS["mirror"] = {
+    "receiver": RADIOMETER | {"samples_per_dwell": 24, "frames_per_output": 2},
+    "signal": {"symbol_rate_hz": 12e3},
+    "agc": {},
+}
+DESIGNS["stored"] = {
+    "receiver": RADIOMETER | {"samples_per_dwell": 45, "calibration": "full"},
+    "signal": {"symbol_rate_hz": 4e3, "samples": "real"},
+}
+DESIGNS["autotrack"] = DESIGNS["square-law"] | {"autotrack": {}}
+PROVED = tuple(DESIGNS)
 DESIGNS["iq"] = {
     "receiver": {"detector": "iq", "sample_rate_hz": 16e3, "psi_deg": 20.0, "beacon_threshold": 2}
     | {"samples_per_dwell": 13, "blanked_samples": 2, "frames_per_output": 5},
@@ -91,9 +103,15 @@ def original(name):
 
 @cache
 def cases(name):
-    plan = original(name).plan
-    kind, samples = kind_of(plan).verification, 1 if name.startswith("iq") else SAMPLES
-    return [*kind.cases(samples, 0), *kind.selftest_cases(0)]
+    code = original(name)
+    if name == "autotrack":
+        return list(cases_of_autotrack(code, 0))
+    kind, samples = kind_of(code.plan).verification, 1 if name.startswith("iq") else SAMPLES
+    return [*kind.cases(samples, 0), *kind.selftest_cases(0), *cases_of_autotrack(code, 0)]
+
+
+def file_of(name):
+    return "trx_autotrack.c" if name == "autotrack" else "trx.c"
 
 
 @cache
@@ -109,7 +127,7 @@ def compiler(name):
 
 def mutants(name):
     """The changed line, and the whole changed source."""
-    source = original(name).files["trx.c"]
+    source = original(name).files[file_of(name)]
     for start, end, new in (assembly_changes if toolchain(name) else c_changes)(source):
         changed = source[:start] + new + source[end:]
         yield changed.split("\n")[source.count("\n", 0, start)].strip(), changed
@@ -137,32 +155,42 @@ def assembly_changes(source):
             yield start, end, str(int(number[0], 0) + 1)
 
 
-def sources_of(name, code):
-    return harness_sources(code, *(["runtime.c"] if toolchain(name) else []))
+@cache
+def sources_of(name):
+    """All of the sources, and the one unit that holds the mutant."""
+    code = original(name)
+    sources = harness_sources(code, *(["runtime.c"] if toolchain(name) else []))
+    return sources, sources.units[code.units.index(file_of(name))]
 
 
 @cache
 def other_objects(name):
-    """Only the receiver's own unit is compiled for each mutant."""
-    sources = sources_of(name, original(name))
+    sources, own = sources_of(name)
     folder = Path(tempfile.mkdtemp(dir=os.environ["NULLFORM_CACHE"]))
     write_files({folder / file: text for file, text in sources.files.items()})
-    return compiler(name).compile(replace(sources, units=sources.units[1:]), folder)
+    others = [unit for unit in sources.units if unit != own]
+    return compiler(name).compile(replace(sources, units=others), folder)
 
 
 def with_source(name, source):
-    return replace(original(name), files={**original(name).files, "trx.c": source})
+    return replace(original(name), files=original(name).files | {file_of(name): source})
 
 
 def is_caught(name, runner):
-    return any(run_case(runner, case) for case in cases(name))
+    """The test case that catches a mutant goes first, since it will likely catch the next."""
+    order = cases(name)
+    for place, case in enumerate(order):
+        if run_case(runner, case):
+            order.insert(0, order.pop(place))
+            return True
+    return False
 
 
 def fate(name, source):
-    sources = sources_of(name, with_source(name, source))
-    with scratch_folder(sources.files) as folder:
+    sources, unit = sources_of(name)
+    with scratch_folder({**sources.files, file_of(name): source}) as folder:
         try:
-            own = compiler(name).compile(replace(sources, units=sources.units[:1], aids=()), folder)
+            own = compiler(name).compile(replace(sources, units=[unit], aids=()), folder)
         except nullform.InputError:
             return "did not compile"
         objects, product = [*own, *other_objects(name)], folder / "mutant"
@@ -191,7 +219,7 @@ def is_undefined(name, source):
         with ProcessRunner.for_code(code, SANITIZED) as runner:
             return is_caught(name, runner)
     with scratch_folder(code.files) as folder:
-        return name in DETECTORS and not api.prove(DESIGNS[name], code=folder).passed
+        return name in PROVED and not api.prove(DESIGNS[name], code=folder).passed
 
 
 @cache
@@ -210,7 +238,7 @@ def explained_fate(name, mutant):
 
 def unexplained_survivors(name):
     changes = list(mutants(name))
-    assert fate(name, original(name).files["trx.c"]) == "survived"
+    assert fate(name, original(name).files[file_of(name)]) == "survived"
     with ProcessPoolExecutor() as pool:
         fates = list(pool.map(partial(explained_fate, name), changes))
     lines = [line for (line, _), each in zip(changes, fates, strict=True) if each == "survived"]

@@ -60,6 +60,13 @@ def test_each_derivation_gives_its_constant(design):
     assert wrong_constants(api.generate(design)) == []
 
 
+@each_design
+def test_no_line_passes_100_columns(design):
+    """A constant keeps its derivation beside it, however long the design makes that."""
+    lines = "\n".join(api.generate(design).files.values()).splitlines()
+    assert [line for line in lines if len(line) > 100 and not line.startswith("#define")] == []
+
+
 @pytest.mark.parametrize("design", [SMALL | {"agc": {}}, table_design(agc={}), EVERY_KEY])
 def test_no_statement_holds_an_unexplained_number(design):
     assert bare_numbers(api.generate(design)) == set()

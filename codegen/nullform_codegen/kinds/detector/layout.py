@@ -141,7 +141,8 @@ class DetectorLayout(Layout):
         plan, faint = self.plan, self._absences
         if plan.beacon_threshold:
             faint.append(f"level < {self.threshold}")
-        joined = " || ".join(f"({each})" if len(faint) > 1 else each for each in faint)
+        terms = (each if each.endswith(")") or not faint[1:] else f"({each})" for each in faint)
+        joined = " || ".join(terms)
         joined = f"RARELY({joined})" if self.soft_multiply and faint[1:] else joined
         found = [(joined, "TRX_FLAG_NO_BEACON")] if faint else []
         if plan.monitor:

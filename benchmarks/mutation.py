@@ -50,7 +50,7 @@ DESIGNS = {
     "log": {
         "receiver": RECEIVER
         | {"modulator": "biphase", "detector": "log", "counts_per_db": 41.5}
-        | {"samples_per_dwell": 13, "frames_per_output": 3},
+        | {"samples_per_dwell": 13, "frames_per_output": 3, "beacon_threshold": 450},
         "adc": {"coding": "signed", "shift_bits": 17, "word_bits": 32, "stride": 3},
         "agc": {"step_db": 1.5, "range_db": 12},
     },
@@ -66,7 +66,6 @@ DESIGNS["stored"] = {
     "signal": {"symbol_rate_hz": 4e3, "samples": "real"},
 }
 DESIGNS["autotrack"] = DESIGNS["square-law"] | {"autotrack": {}}
-PROVED = tuple(DESIGNS)
 DESIGNS["iq"] = {
     "receiver": {"detector": "iq", "sample_rate_hz": 16e3, "psi_deg": 20.0, "beacon_threshold": 2}
     | {"samples_per_dwell": 13, "blanked_samples": 2, "frames_per_output": 5},
@@ -213,26 +212,33 @@ def is_caught_on_target(name, emulator):
 
 
 def is_undefined(name, source):
-    """Frama-C is too slow on an I/Q receiver, so the sanitizers stand in for it."""
+    """Frama-C has the last word, except on an I/Q receiver, where it is too slow."""
+    if toolchain(name):
+        return False
     code = with_source(name, source)
-    if name == "iq":
-        with ProcessRunner.for_code(code, SANITIZED) as runner:
-            return is_caught(name, runner)
-    with scratch_folder(code.files) as folder:
-        return name in PROVED and not api.prove(DESIGNS[name], code=folder).passed
+    with ProcessRunner.for_code(code, SANITIZED) as runner, scratch_folder(code.files) as folder:
+        is_seen = is_caught(name, runner)
+        return is_seen or (name != "iq" and not api.prove(DESIGNS[name], code=folder).passed)
 
 
 @cache
-def excuses():
+def excuses(name):
+    """An entry that names its designs excuses no other."""
     tables = tomllib.loads((HERE / "surviving_mutants.toml").read_text())
-    return {part: kind for kind in tables for entry in tables[kind] for part in entry["lines"]}
+    return {
+        part: kind
+        for kind, entries in tables.items()
+        for entry in entries
+        for part in entry["lines"]
+        if name in entry.get("designs", [name])
+    }
 
 
 def explained_fate(name, mutant):
     line, source = mutant
     if (outcome := fate(name, source)) != "survived":
         return outcome
-    kinds = [kind for part, kind in excuses().items() if part in line]
+    kinds = [kind for part, kind in excuses(name).items() if part in line]
     return kinds[0] if kinds else "undefined" if is_undefined(name, source) else "survived"
 
 

@@ -90,7 +90,7 @@ static void set_calibration(trx_t *rx, int32_t cos_psi, int32_t sin_psi, uint32_
     rx->calibration.check = check_word(rx);
 }
 
-/* Puts the built-in calibration in place of a damaged one, still marked so, and returns the flag. */
+/* Replaces a damaged calibration by the built-in one, still marked so, and returns the flag. */
 static uint32_t restore_calibration(trx_t *rx)
 {
     uint32_t flags = 0u;
@@ -510,7 +510,6 @@ static void demodulate(trx_t *rx, trx_output_t *out, const uint32_t *sum, uint32
 #define SCATTER_BITS       7u /* a look then has 1/128 of the weight in it */
 #define FLOOR_COUNTS       61u /* the ADC's steps may leave this much, with no noise */
 #define MAX_NOISE          44672u /* this takes half of the ADC's range as headroom */
-#define COPIES             2u /* of the signature: for short blocks, and for long ones */
 #define FIRST_COPY_OUTPUTS 32u /* after a jump in level, or a new fault */
 
 /* What the tests need of one output. */
@@ -583,14 +582,15 @@ static inline uint32_t unlearnt_limit(uint32_t level)
 static inline uint32_t headroom_for(uint32_t noise, bool is_unlearnt)
 {
     const uint32_t least = is_unlearnt ? lesser(noise, MAX_NOISE / 32u) : 0u;
+    const uint32_t counted = lesser(noise, MAX_NOISE) + (3u * least);
 
-    return ((lesser(noise, MAX_NOISE) + (3u * least)) / 4u) * 11u;
+    return (counted / 4u) * 11u;
 }
 
 /* Each misfit is eight times a running mean, and is held against a share of the limit. */
 static inline bool is_misfit(const trx_monitor_t *m, uint32_t limit)
 {
-    return (m->state_misfit > (4u * limit));
+    return m->state_misfit > (4u * limit);
 }
 
 static inline uint32_t averaged(uint32_t misfit, uint32_t value)
@@ -618,16 +618,16 @@ static inline void learn_noise(trx_monitor_t *m, const struct reading *now, bool
 {
     const uint32_t looks = m->looks;
     const uint32_t weight = (looks < LEARNING_LOOKS) ? UINT32_C(8) : UINT32_C(1);
-    uint32_t change = 0u;
+    const uint32_t change = size_of(now->residual[0] - m->previous[0]);
     uint32_t scatter = m->scatter;
 
-    change += size_of(now->residual[0] - m->previous[0]);
     m->previous[0] = now->residual[0];
     if (looks > 1u) {
         const uint32_t learnt = scatter + ((change - (scatter >> SCATTER_BITS)) * weight);
+        const uint32_t crept = scatter + (m->limit >> 8);
 
         /* What is flagged may be a fault, so it raises the noise only slowly. */
-        scatter = (is_odd && (looks >= LEAST_LOOKS)) ? lesser(learnt, scatter + (m->limit >> 8)) : learnt;
+        scatter = (is_odd && (looks >= LEAST_LOOKS)) ? lesser(learnt, crept) : learnt;
     } else {
         scatter = ((looks == 0u) ? 0u : change) << SCATTER_BITS;
     }
@@ -651,8 +651,12 @@ static inline bool repeats(const trx_monitor_t *m, size_t n, const struct readin
     return (m->signature == m->copy[n]) && (now->level == m->copy_level[n]);
 }
 
-/* Brent's method: a block that repeats within a copy's life comes back to that copy. */
-static inline void keep_copy(trx_monitor_t *m, size_t n, uint32_t life, const struct reading *now, bool is_soon)
+/*
+ * Brent's method: a block that repeats within a copy's life comes back to that copy. The first copy
+ * of the signature is for short blocks, and the second for long ones.
+ */
+static inline void keep_copy(trx_monitor_t *m, size_t n, uint32_t life, const struct reading *now,
+                             bool is_soon)
 {
     uint32_t age = is_soon ? (life - lesser(life, FIRST_COPY_OUTPUTS)) : m->age[n];
 
@@ -704,7 +708,7 @@ static uint32_t look(trx_monitor_t *m, const uint32_t *sum)
     return is_odd ? (flags | TRX_FLAG_INCONSISTENT) : flags;
 }
 
-/* An output that fails them, or for which it is time, needs a look. */
+/* An output needs a look if it fails a quick test, or if the wait is over. */
 static inline bool passes_quick_tests(trx_monitor_t *m, const uint32_t *sum)
 {
     const uint32_t wait = m->wait - 1u;
@@ -715,7 +719,8 @@ static inline bool passes_quick_tests(trx_monitor_t *m, const uint32_t *sum)
     m->signature = ((((m->signature + sum[2] + (sum[3] << 4)) << 4) + sum[1]) << 4) + sum[0];
     m->wait = wait;
     return (wait < (LOOK_OUTPUTS - 1u)) && has_headroom(sum, m->headroom) && has_same_level(m, &now)
-           && is_within(&now, m->limit + m->allowance) && (m->signature != m->copy[0]) && (m->signature != m->copy[1]);
+           && is_within(&now, m->limit + m->allowance)
+           && (m->signature != m->copy[0]) && (m->signature != m->copy[1]);
 }
 
 /* Returns the output's flags. */

@@ -23,7 +23,8 @@ from nullform_codegen.runners.harness import AutotrackOp
 _WORDS = [*(f"{axis}.{name}" for axis in ("az", "el") for name in AXIS_MEMBERS), *MEMBERS]
 _CHECK = len(_WORDS)
 _IS_MISSED, _GAIN_BITS, _UNSTEADY = 2**16, 17, 256
-_RANDOM_STATES, _RANDOM_TURNS = 150, 24
+_RANDOM_STATES, _RANDOM_TURNS, _LIKELY_STATES = 150, 24, 32
+_RATES = "rate", "memory", "proved_memory"
 _Output = tuple[int, int, int, int] | None
 
 
@@ -92,27 +93,28 @@ class AutotrackCase(Case):
         """The values on each side of the first at which the autotrack decides otherwise."""
 
         def decision(value: int) -> tuple[int, ...]:
-            model = replace(self.model, receiver=copy.copy(self._receiver))
-            model.axes, model.at = (
-                (copy.copy(model.axes[0]), copy.copy(model.axes[1])),
-                copy.copy(model.at),
-            )
-            _set_up(model, trial := trial_at(value))
-            model.update(trial.output)
-            at = model.at
-            return (
-                at.stage,
-                at.verdict,
-                at.is_flat,
-                at.has_failed,
-                at.streak,
-                model.axes[0].memory == 0,
-            )
+            model = self._after(trial_at(value), self.model.k)
+            at, is_still = model.at, model.axes[0].memory == 0
+            return at.stage, at.verdict, at.is_flat, at.has_failed, at.streak, is_still
 
         at_first = decision(low)
         change = low + bisect.bisect(range(low, high), False, key=lambda n: decision(n) != at_first)
         for value in (change - 1, change):
             self.run(trial_at(value))
+
+    def run_arrived(self, trial: _Trial) -> None:
+        """The command starts where it is wanted, or the rate limit would hide where that is."""
+        axes = self._after(trial, replace(self.model.k, max_step=ONE)).axes
+        named = itertools.product(zip(("az", "el"), axes, strict=True), range(3))
+        commands = {f"{name}.command_{n}": axis.command for (name, axis), n in named}
+        self.run(replace(trial, members=trial.members | commands))
+
+    def _after(self, trial: _Trial, k: Constants) -> Autotrack:
+        (az, el), at = map(copy.copy, self.model.axes), copy.copy(self.model.at)
+        model = replace(self.model, k=k, receiver=copy.copy(self._receiver), axes=(az, el), at=at)
+        _set_up(model, trial)
+        model.update(trial.output)
+        return model
 
 
 def _state_of(model: Autotrack) -> list[int]:
@@ -132,6 +134,11 @@ def autotrack_cases(plan: ReceiverPlan, constants: Constants, seed: int) -> Iter
     rng = np.random.default_rng(seed)
     yield transitions(plan, constants)
     yield _any_states(AutotrackCase(plan, constants, "any state of the autotrack"), rng)
+    case = AutotrackCase(plan, constants, "likely states of the autotrack")
+    for n in range(_LIKELY_STATES):
+        for trial in _likely(plan, constants, n, rng):
+            case.run_arrived(trial)
+    yield case
     yield _turns(AutotrackCase(plan, constants, "turns of ψ"), rng)
     case = AutotrackCase(plan, constants, "the autotrack's self-test")
     case.call(AutotrackOp.AUTOTRACK_SELFTEST, expected=1)
@@ -188,12 +195,17 @@ def _timers(k: Constants) -> Iterator[_Trial]:
         yield _in(Stage.COAST, streak=k.max_missed, absence=k.blink_outputs - 1 + side)
         yield _in(Stage.COAST, none if side else (0, 0, 9, 0), absence=k.coast_outputs)
         yield _in(Stage.COAST, none, absence=k.coast_outputs - 1 + side)
+        yield _in(Stage.SHUN, absence=k.coast_outputs - 1 + side, held_level=ONE)
+        yield _in(Stage.SPIRAL, (0, 0, 0, 0), count=2, peak_count=1, peak_level=side)
+        failed = {"dither_count": k.window_outputs, "has_failed": 1, "held_level": ONE}
+        yield _in(Stage.TRACK, az_aim=k.leash + 1 + side, **failed)
         yield _in(Stage.FAULT, count=k.retry_outputs + side, absence=k.coast_outputs - 1)
         yield _in(Stage.FAULT, count=k.retry_outputs, absence=k.coast_outputs - 1 + side)
         yield _in(Stage.FAULT, fault=Cause.CALIBRATION_LOST, streak=k.max_missed + side)
     unseen = [[0, 0, UNSEEN]] * POINTS
     yield replace(_in(Stage.PROBE, count=lead + turn + k.point_outputs - 1), points=unseen)
     yield _in(Stage.TRACK, (2**23, 0, 1000, 0), az_rate=2 * k.max_memory)
+    yield _in(Stage.TRACK, az_aim=ONE, el_memory=2 * k.max_memory)
     yield _in(Stage.COAST, held_level=ONE)
     for flag in (*Flag, Flag.NO_BEACON | Flag.INCONSISTENT):
         for stage in (Stage.SPIRAL, Stage.TRACK):
@@ -237,6 +249,8 @@ def _verdicts(k: Constants) -> Iterator[_Sweep]:
     yield lambda n: _probed(k, n, verdict=ProbeVerdict.NO_RESPONSE), 0, 250
     yield lambda n: _probed(k, n), 250, 1024
     yield lambda n: _probed(k, n), 1024, 3000
+    yield lambda n: _probed(k, 1600 + 1j * n), 0, 1024
+    yield lambda n: _probed(k, 1024j, n), 0, 1024
     yield lambda n: _probed(k, 1024, n), 0, 1024
     yield lambda n: _probed(k, n, 1024j, verdict=ProbeVerdict.MIRRORED), 0, 1024
     yield lambda n: _probed(k, 1024, 0, 1j * n), 0, 1024
@@ -251,10 +265,13 @@ def _verdicts(k: Constants) -> Iterator[_Sweep]:
     )
     yield lambda n: _probed(k, cmath.rect(1024, n / 1000), is_pulled_in=1), 0, 999
     yield lambda n: _probed(k, cmath.rect(1024, -n / 1000), is_pulled_in=1), 0, 999
-    gapped = _probed(k, tilt=2000)
-    assert gapped.points
-    gapped.points[0][2] = gapped.points[5][2] = UNSEEN
-    yield lambda _: gapped, 0, 1
+    for level in (0, UNSEEN // 50):  # one point falls, until it is not flat or else not seen
+
+        def with_dip(n: int, level: int = level) -> _Trial:
+            points = [[0, 0, level - n * (point == 5)] for point in range(POINTS)]
+            return replace(_in(Stage.SURVEY), points=points)
+
+        yield with_dip, 0, level - UNSEEN
     yield lambda n: _in(Stage.JUDGE, is_flat=n, az_uphill=k.max_uphill, el_uphill=-77), 0, 2
 
 
@@ -271,6 +288,35 @@ def _tracking(plan: ReceiverPlan, k: Constants) -> Iterator[_Sweep]:
     yield lambda n: _in(Stage.SHUN, held_level=n, streak=k.max_missed), 0, ONE
     yield lambda n: _in(Stage.TRACK, held_level=ONE, az_aim=n), 0, k.travel
     yield lambda n: _in(Stage.TRACK, (0, 0, 1000, Flag.CLIPPED.value), el_aim=-n), 0, k.travel
+
+
+def _likely(plan: ReceiverPlan, k: Constants, n: int, rng: np.random.Generator) -> Iterator[_Trial]:
+    """Each value has a size that flight might give it, so that no limit hides its last bits."""
+
+    def any_of(size: float) -> int:
+        return round(size * rng.uniform(-1, 1))
+
+    output = any_of(plan.output_one), any_of(plan.output_one), int(rng.uniform(1, 2) * 2**n), 0
+    quiet = output[0] // 4, output[1] // 4, *output[2:]
+    rates = {f"{axis}_{name}": any_of(k.max_memory) for axis in ("az", "el") for name in _RATES}
+    yield _in(Stage.SPIRAL, output, count=abs(any_of(k.spiral_outputs)), **rates)
+    end = k.lag_outputs + (POINTS // 4 + n + 1) * k.point_outputs - 1
+    sums = {name: any_of(9000) for name in ("az_point_sum", "el_point_sum", "point_level")}
+    yield _in(Stage.PROBE, output, count=end, point_outputs=n % 5, **sums)
+    points = rng.integers(-700, 700, (POINTS, 3)).tolist()
+    yield replace(_in(Stage.SURVEY), points=points)
+    yield _probed(k, tilt=any_of(700))
+    yield _probed(k, cmath.rect(1200 + any_of(400), n), complex(any_of(200), any_of(200)))
+    size = k.dither_sizes[n % 3]
+    window = {"in_phase": size + any_of(size / 2), "quadrature": any_of(size / 4)}
+    window |= {
+        "dither_size": size,
+        "roughness": abs(any_of(ONE >> n % 8)),
+        "has_failed": n // 2 % 2,
+    }
+    count = k.window_outputs if n % 4 else abs(any_of(k.window_outputs))
+    yield _in(Stage.TRACK, quiet, dither_count=count, **window, **rates)
+    yield _in(Stage.TRACK, output, dither_count=count, az_aim=k.leash, **window, **rates)
 
 
 def _any_states(case: AutotrackCase, rng: np.random.Generator) -> Case:
@@ -301,8 +347,8 @@ def _any_states(case: AutotrackCase, rng: np.random.Generator) -> Case:
 def _turns(case: AutotrackCase, rng: np.random.Generator) -> Case:
     """Turns near a length of 1 are taken, unless the calibration is damaged."""
     case.calibrate(Calibration.from_psi(-123.4, 7).record())
-    sizes = rng.choice([0.9, 0.98, 1, 1.02, 1.1], _RANDOM_TURNS)
-    turns = ONE * sizes * np.exp(2j * np.pi * rng.random(_RANDOM_TURNS))
+    near, far = rng.choice([0.9, 0.98, 1, 1.02, 1.1], _RANDOM_TURNS), np.arange(1.4, 2, 0.02)
+    turns = ONE * np.r_[near, far] * np.exp(2j * np.pi * rng.random(len(near) + len(far)))
     extremes = [
         (0, 0),
         (ONE, 0),

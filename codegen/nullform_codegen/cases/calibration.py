@@ -63,40 +63,42 @@ def with_any_correction(
 def corrections(case: StreamCase, sums: IntArray, psi_words: int, rng: np.random.Generator) -> Case:
     """`psi_words` of the stored calibration come before the correction."""
     plan, no_flags = case.plan, np.zeros(len(sums), np.int64)
+    usual = case.calibration  # it has any noise floor, without which every output would be 0
+    sample = replace(usual, correction=_SAMPLE)
 
     def show(count: int) -> None:
         case.read_calibration()
         case.demodulate(sums[:count], no_flags[:count])
 
-    for record in _records(plan):
-        case.calibrate(sample_calibration(plan).record())
+    for record in _records(usual):
+        case.calibrate(sample.record())
         case.calibrate(record)
         show(_EDGE_SUMS)
     for one in sums[:_EDGE_SUMS, None]:
-        case.calibrate(plan.calibration.record())
+        case.calibrate(usual.record())
         case.demodulate(one, no_flags[:1])
         for correction in _at_edges(case.last_outputs, plan.frac_bits):
-            case.calibrate(replace(plan.calibration, correction=correction).record())
+            case.calibrate(replace(usual, correction=correction).record())
             case.demodulate(one, no_flags[:1])
     words = range(0, 32 * (psi_words + 7), 32)  # the correction's six, and the check word
     flips = [[bit] for bit in range(words.stop)]
     flips += [[one + 5, two + 5] for one, two in itertools.combinations(words, 2)]
     for bits in flips:
-        calibration = Calibration.from_psi(rng.uniform(-180, 180))
+        calibration = Calibration.from_psi(rng.uniform(-180, 180), usual.dark_level)
         case.calibrate(with_any_correction(plan, calibration, rng).record())
         for bit in bits:
             case.damage_calibration(bit)
         show(1)
-    case.calibrate(sample_calibration(plan).record())
+    case.calibrate(sample.record())
     show(len(sums))
     return case
 
 
-def _records(plan: ReceiverPlan) -> list[bytes]:
+def _records(usual: Calibration) -> list[bytes]:
     """Format 1, extreme and mirroring matrices, other formats, and damage to each byte."""
     good = replace(Calibration.from_psi(12.3), correction=Correction(1, 2, 3 << 26, 4, 5, 6 << 26))
     found = [Calibration.from_psi(-45.6).record(), good.record(), replace(good, sin_psi=0).record()]
-    found += [replace(plan.calibration, correction=each).record() for each in _EXTREMES]
+    found += [replace(usual, correction=each).record() for each in _EXTREMES]
     found += [seal(version.to_bytes(2) + good.record()[2:-4]) for version in (0, 1, 3, 0x102)]
     for byte in range(FULL_RECORD_BYTES):
         one_bit = 1 << (8 * byte + byte % 8)

@@ -78,13 +78,17 @@ def test_the_cases_make_each_transition_of_the_table_in_the_c(monkeypatch):
         ("(wanted / 4) > mirrored", "(wanted / 3) > mirrored"),
         ("return is_right || !had_failed;", "return true;"),
         (" || (first == axis->command[2])", ""),
+        ("total / at->point_outputs", "total"),
+        ("is_whole && (at->points", "is_whole || (at->points"),
+        ("at->axis[0].memory = at->axis[0].proved", "at->axis[0].memory = at->axis[1].proved"),
+        ("on_circle(offset, PROBE_RADIUS,", "on_circle(offset, PROBE_RADIUS + 1,"),
         ("is_steady && (out != NULL)", "out != NULL"),
     ],
     ids=lambda _: "",
 )
 def test_a_seeded_fault_is_found(old, new):
     code, chosen = made()
-    assert mismatches(edited(code, old, new, FILE), chosen[:2])
+    assert mismatches(edited(code, old, new, FILE), chosen[:3])
 
 
 @pytest.mark.slow
@@ -100,7 +104,7 @@ def test_a_seeded_fault_is_found(old, new):
 )
 def test_the_self_test_fails_on_a_seeded_fault(old, new, file):
     code, chosen = made()
-    assert mismatches(edited(code, old, new, file), chosen[3:4]) == [
+    assert mismatches(edited(code, old, new, file), chosen[4:5]) == [
         "the autotrack's self-test: it fails."
     ]
 

@@ -84,6 +84,9 @@ IQ_EDITS = {
         r"finished(->|\.)count\+\+",
         r"\g<0>, finished\1count &= 0xFFFFu",
     ),
+    "a spur's far sidebands": (r"bin - carrier->bin;", "bin + carrier->bin;"),
+    "the lock's leakage": (r"leak / dwell_rates", "leak * dwell_rates"),
+    "the second copy": (r"low == rx->stale.copy\[1\]", "low == rx->stale.copy[2]"),
     "the NCO's change": (r"(check\.frequency\)) <= ", r"\1 < "),
 }
 

@@ -11,6 +11,7 @@ import pytest
 
 import nullform_codegen as api
 from beacons import SMALL, random_station
+from downlinks import terminal
 from support import EVERY_KEY, EXAMPLES, RECEIVERS, edited, table_design
 
 DEFINE = re.compile(
@@ -28,6 +29,8 @@ DESIGNS = {name: {"receiver": keys} for name, keys in RECEIVERS.items()} | {
     "M0": table_design(codegen={"cpu": "cortex-m0"}),
     "M4": EVERY_KEY | {"codegen": {"cpu": "cortex-m4"}},
     "full calibration": {"receiver": {"calibration": "full"}},
+    "mirror": terminal(4) | {"agc": {}},
+    "stored floor": terminal(24, samples="real"),
     "RISC-V": {"codegen": {"cpu": "rv32imac"}},
     **{f"random station {seed}": random_station(seed) for seed in (3, 10, 27, 30)},
 }
@@ -58,6 +61,14 @@ def bare_numbers(code):
 @each_design
 def test_each_derivation_gives_its_constant(design):
     assert wrong_constants(api.generate(design)) == []
+
+
+@each_design
+def test_each_private_constant_is_used(design):
+    """A derivation of another counts as a use."""
+    for name, text in api.generate(design).files.items():
+        defined = re.findall(r"(?m)^#define (\w+)", text) if name.endswith(".c") else []
+        assert [each for each in defined if len(re.findall(rf"\b{each}\b", text)) < 2] == []
 
 
 @each_design

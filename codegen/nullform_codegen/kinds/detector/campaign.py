@@ -344,6 +344,7 @@ def flag_thresholds(kit: Kit) -> Iterator[Case]:
         source = kit.source(0, calibration)
         sums = np.vstack([_clipping(plan), _no_beacon(source), _limiting(source), _zeros(source)])
         case.stream_sums(sums[: case.affordable(len(sums))].clip(0, plan.largest_sum))
+        case.demodulate(_clipping(plan), np.zeros(8, np.int64))  # the monitor would flag them first
         yield case
 
 

@@ -11,6 +11,7 @@ from nullform.arrays import IntArray
 from nullform.receiver.detector.integer import as_sums, of_states
 from nullform.receiver.detector.monitor import FIRST_COPY_OUTPUTS, SIGN, WORD, Limits, Watch
 from nullform.receiver.detector.plan import DetectorPlan
+from nullform.receiver.plan import Flag
 from nullform_codegen.cases.case import Case
 from nullform_codegen.kinds.detector.kit import Kit
 
@@ -81,6 +82,9 @@ class _Trials:
             slots = self._raised(state, self._mean // 3)
             room = self.plan.clipped_sum - int(of_states(slots[None]).max())
             yield from (({"headroom": room - side}, slots) for side in (0, 1))
+        if self.limits.has_banks:  # at a new level, the output's own residuals set the headroom
+            first = _first(self._largest, self._is_clipping_afresh)
+            yield from ((_FRESH, self._uneven(first - side)) for side in (0, 1))
 
     def misfits(self) -> Iterator[_Trial]:
         limit, slots = 2**22 + 3, self._raised(1, self._mean // 50)
@@ -141,6 +145,13 @@ class _Trials:
 
     def _lone(self, others: int, by: int) -> IntArray:
         return np.asarray(self._raised(0, by) + self._raised(1, others) - self._mean)
+
+    def _uneven(self, by: int) -> IntArray:
+        """Every state's banks differ by more than any noise that counts."""
+        return np.repeat([by, by // 8], 4)
+
+    def _is_clipping_afresh(self, by: int) -> int:
+        return self._watch(_FRESH, self._uneven(by)).flags & Flag.CLIPPED.value
 
     def _is_odd_at_first(self, others: int, by: int) -> int:
         return self._watch(_DUE | {"looks": 0}, self._lone(others, by)).flags

@@ -17,6 +17,7 @@ from nullform.receiver.iq.estimator import exact_outputs
 from nullform.receiver.iq.integer import IqModel
 from nullform.receiver.iq.monitor import SHOWN_CHECKS
 from nullform.receiver.iq.plan import IqPlan
+from nullform.receiver.iq.stale import Repeats
 from nullform.receiver.plan import Flag
 from nullform_codegen.cases.agc import onto_each_threshold, output_attenuations
 from nullform_codegen.cases.angles import angle_edge
@@ -33,6 +34,7 @@ from nullform_codegen.cases.splits import (
 from nullform_codegen.kinds.iq.case import IqCase, NewCase
 from nullform_codegen.kinds.iq.internal_state import GUARDED_WORDS
 from nullform_codegen.kinds.iq.lock_cases import lock_cases
+from nullform_codegen.kinds.iq.peak_cases import peak_case
 from nullform_codegen.kinds.iq.radio_faults import RADIO_FAULTS, RadioFault
 from nullform_codegen.kinds.iq.search_cases import search_cases
 from nullform_codegen.kinds.iq.stimuli import STIMULI, STRONG_DB, Stimulus, afresh
@@ -74,6 +76,8 @@ def iq_cases(plan: IqPlan, samples: int, seed: int, form: type[IqCase] = IqCase)
     yield _clipping(plan, new, rng)
     yield from _interface_checks(plan, new, rng)
     yield from search_cases(plan, new, rng)
+    if plan.monitor:
+        yield peak_case(new("the choice among a search's peaks"), rng)
     yield from lock_cases(plan, new, rng)
     yield _long_lock(plan, new, rng)
     yield from seu_cases(plan, new, rng)
@@ -277,6 +281,8 @@ def _calibrations(plan: IqPlan, new: NewCase, rng: np.random.Generator) -> Case:
 def seu_cases(plan: IqPlan, new: NewCase, rng: np.random.Generator) -> Iterator[Case]:
     yield from _whole_state(plan, new, rng)
     yield _guarded_words(new("an SEU of the DC offset or the NCO"), rng)
+    if plan.checks_for_repeats:
+        yield _stale_holds(new("an SEU of the hold on a stale buffer's flag"), rng)
     yield _wrapping_counts(new("counts that wrap round"))
 
 
@@ -313,6 +319,18 @@ def _guarded_words(case: IqCase, rng: np.random.Generator) -> Case:
     return case
 
 
+def _stale_holds(case: IqCase, rng: np.random.Generator) -> Case:
+    stream, longest = (
+        Stimulus(case.plan, rng, 1).periodic(),
+        Repeats(case.plan.coherent).longest_hold,
+    )
+    case.stream(stream)
+    for frames, is_damaged in (longest, False), (longest + 1, False), (longest, True):
+        case.hold_stale_flag(frames, is_damaged)
+        case.stream(afresh(case.plan, stream, rng))
+    return case
+
+
 def _wrapping_counts(case: IqCase) -> Case:
     """Every word is about to wrap, as a count does after hours or years."""
     plan = case.plan
@@ -331,7 +349,6 @@ def branches_ruled_out(plan: IqPlan) -> dict[str, tuple[str, ...]]:
     spacing_bins = coherent.capture_samples / coherent.frame_samples
     reasons: dict[str, tuple[str, ...]] = {
         "Only an SEU can make the last acquisition seem so short.": ("last_updates >= ACQ",),
-        "Only an SEU can damage the hold on a stale buffer's flag.": ("stale.hold_check) == 0u",),
         "It needs an interrupt in mid-search, which no test case gives.": (
             "live->capture.sequence_number == sequence_number",
         ),

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
-from typing import ClassVar
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,13 +12,17 @@ from nullform.receiver.gain_control import Setting
 from nullform.receiver.iq.estimator import Sums, output_of_sums
 from nullform.receiver.iq.integer import IqModel
 from nullform.receiver.iq.plan import IqPlan
+from nullform.receiver.iq.search import Peak, carrier_among
+from nullform.receiver.iq.spurs import MAX_SPURS, Purpose
 from nullform.receiver.outputs import Outputs
 from nullform.receiver.plan import Flag
 from nullform.receiver.radio.pairs import as_rows
+from nullform_codegen.cases.case import rows_of_columns
 from nullform_codegen.cases.splits import Split, whole_frames
 from nullform_codegen.cases.stream_case import ExtraCall, StreamCase
 from nullform_codegen.kinds.iq.internal_state import (
     GUARDED_WORDS,
+    SET_WORDS,
     IqOp,
     Member,
     lock_checksum,
@@ -33,6 +37,18 @@ Director = Callable[[IqModel, NDArray[np.int16]], dict[Member, int]]
 """It is shown the model and the next frame, and gives the members to set before that frame."""
 
 
+class Scene(NamedTuple):
+    """What a search has when its FFT is done. Up to three peaks each have a bin and a power."""
+
+    purpose: Purpose
+    peaks: list[tuple[int, int]]
+    locked_bin: int = 0
+    locked_power: int = 0
+    spur_bin: int = 0
+    suspect_bin: int = 0
+    evidence: int = 0
+
+
 def taken_rows(sums: Sums, count: int) -> list[list[int]]:
     """What the harness records of a trx_take that gives these."""
     carrier = sums.frequency_centihz, sums.cn0_centidb
@@ -45,6 +61,7 @@ class IqCase(StreamCase):
     status_ops = (Op.STATUS,)
     result_names = StreamCase.result_names | {
         IqOp.SEARCH_CHECKSUM: "the checksum of the search's peaks and result",
+        IqOp.END_SEARCH: "the total weight of the search's peaks",
         IqOp.LOCK_CHECKSUM: "the checksum of the state that a lock check reads",
     }
     word_names = StreamCase.word_names | {
@@ -94,6 +111,32 @@ class IqCase(StreamCase):
             track.is_dc_damaged |= word.startswith("dc.")
             track.is_nco_damaged |= not word.startswith("dc.")
 
+    def end_search(self, scene: Scene) -> None:
+        """A capture must be waiting for its first search."""
+        assert self._model and self._model.capture and self._model.spurs
+        model, capture, spurs = self._model, self._model.capture, self._model.spurs
+        places = [word for peak in [*scene.peaks, (0, 0), (0, 0)][:3] for word in peak]
+        self._set_words("search.peaks[0].bin", *places, scene.purpose, *scene[2:])
+        spurs.bins = [scene.spur_bin, *[0] * (MAX_SPURS - 1)]
+        spurs.suspect_bin, spurs.evidence = scene.suspect_bin, scene.evidence
+        peaks = [Peak(index, power, power) for index, power in scene.peaks]
+        shunned = spurs if scene.purpose is Purpose.NEW_LINE else ()
+        found = carrier_among(self.plan.coherent, peaks, scene.locked_power, shunned)
+        capture.found = spurs.conclude(found, scene.purpose, scene.locked_bin, capture.quadrants())
+        self._call(IqOp.END_SEARCH, expected=capture.found.total_weight % 2**32)
+        self._call(IqOp.SEARCH_CHECKSUM, count=1, expected=search_checksum(model, True))
+
+    def hold_stale_flag(self, frames: int, is_damaged: bool = False) -> None:
+        """A hold that only an SEU could have set ends with the next frame."""
+        assert self._model
+        repeats = self._model.repeats
+        repeats.hold_frames = 1 if is_damaged or frames > repeats.longest_hold else frames
+        self._set_words("stale.hold_frames", frames, is_damaged - frames)
+
+    def _set_words(self, first: str, *values: int) -> None:
+        places = [*SET_WORDS].index(first) + np.arange(len(values))
+        self._calls.append(rows_of_columns(IqOp.SET_WORD, places, np.array(values) % 2**32, 0, 0))
+
     def demodulate(self, sums: IntArray, flags: IntArray) -> None:
         """Each row has the four of I and then the four of Q."""
         for row, given in zip(sums.tolist(), flags.tolist(), strict=True):
@@ -129,7 +172,7 @@ class IqCase(StreamCase):
                 is_searching = model.capture is not None and model.capture.awaits_search
                 rows += self._read(model, takes[piece])
                 if is_searching:
-                    checksum = search_checksum(model)
+                    checksum = search_checksum(model, model.is_locked)
                     calls.append(
                         ExtraCall(piece, IqOp.SEARCH_CHECKSUM, 0, model.is_locked, checksum)
                     )

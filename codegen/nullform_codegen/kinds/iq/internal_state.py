@@ -15,10 +15,17 @@ from nullform.receiver.iq.track import Track
 
 _FNV_BASIS, _FNV_PRIME = 0x811C9DC5, 0x01000193
 GUARDED_WORDS = ("dc.i", "dc.q", "dc.count", "dc.check", "check.tuning_total", "pll.foreseen")
+SET_WORDS = {
+    **{f"search.peaks[{n}].{part}": "uint32_t" for n in range(3) for part in ("bin", "power")},
+    **{f"search.{name}": "uint32_t" for name in ("purpose", "locked_bin", "locked_power")},
+    **dict.fromkeys(["spurs.bin[0]", "found.suspect_bin"], "int16_t"),
+    **dict.fromkeys(["spurs.evidence", "stale.hold_frames", "stale.hold_check"], "uint32_t"),
+}
+"""A test case may set these at any time. Each has its C type."""
 
 
 class IqOp(IntEnum):
-    """The harness's calls that reach into the state. Their numbers follow on from Op's."""
+    """The harness's calls that reach into the state. Their numbers are none of Op's."""
 
     DAMAGE_WORD = 37
     """It flips the top bit, the easiest to miss, in that one of GUARDED_WORDS."""
@@ -27,6 +34,10 @@ class IqOp(IntEnum):
     SEARCH_CHECKSUM = 39
     """Its count is 1 in lock, as is the next one's."""
     LOCK_CHECKSUM = 40
+    SET_WORD = 57
+    """Its start is the place in SET_WORDS, and its count the value."""
+    END_SEARCH = 58
+    """It weighs the peaks that were set, chooses among them, and answers their total weight."""
 
 
 class Member(IntEnum):
@@ -149,7 +160,7 @@ def set_member(track: Track, member: Member, value: int) -> None:
             raise ValueError(f"the model has no {member.name} now")
 
 
-def search_checksum(model: IqModel) -> int:
+def search_checksum(model: IqModel, is_locked: bool) -> int:
     """It is 0 until the search has ended."""
     found = model.capture.found if model.capture else None
     if found is None:
@@ -159,7 +170,7 @@ def search_checksum(model: IqModel) -> int:
         words += [peak.bin, peak.power, peak.total, symmetry(peak, found.peaks)]
     if spurs := model.spurs:
         words += [found.is_spur, found.evidence, spurs.evidence, *spurs.bins]
-    if model.is_locked:
+    if is_locked:
         return _checksum([*words, found.locked_power, found.excess_centidb])
     return _checksum([*words, model.last_bin or 0])
 

@@ -9,7 +9,7 @@ from nullform.receiver.iq import capture, consistency, constants, monitor, searc
 from nullform.receiver.iq.plan import RATIO_BITS, IqPlan
 from nullform_codegen.emit.layout import Layout, StatusFunction
 from nullform_codegen.emit.tuning import TUNINGS, Tuning
-from nullform_codegen.kinds.iq.internal_state import GUARDED_WORDS, IqOp, setters
+from nullform_codegen.kinds.iq.internal_state import GUARDED_WORDS, SET_WORDS, IqOp, setters
 from nullform_codegen.kinds.iq.known_answers import known_beacon, known_correction
 from nullform_codegen.kinds.iq.recipes import stimulus_context
 
@@ -50,7 +50,8 @@ class IqLayout(Layout):
 
     @property
     def harness_context(self) -> dict[str, Any]:
-        return stimulus_context() | {"setters": setters(self.plan), "guarded_words": GUARDED_WORDS}
+        members = {"guarded_words": GUARDED_WORDS, "set_words": SET_WORDS}
+        return stimulus_context() | members | {"setters": setters(self.plan)}
 
     @property
     def tuning(self) -> Tuning | None:

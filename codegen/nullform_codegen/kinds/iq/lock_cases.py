@@ -93,7 +93,9 @@ def _spur_alias(track: Track) -> list[Trial]:
 
 
 def _hold(track: Track) -> list[Trial]:
-    return _both_sides(Trial(Member.SIGNAL, range(2**29, -(2**29), -1), _is_locked))
+    """The logarithm skips some values, so it takes a few tries to meet the threshold exactly."""
+    trial = Trial(Member.SIGNAL, range(2**29, -(2**29), -1), _is_locked)
+    return [trial] * 3 + _both_sides(trial)
 
 
 def _nco_change(track: Track) -> list[Trial]:

@@ -14,6 +14,7 @@ from nullform.receiver.iq.constants import CHECK_UPDATES, CoherentPlan
 from nullform.receiver.iq.monitor import SHOWN_CHECKS, TRIAL_CHECKS, Schedule
 from nullform.receiver.iq.search import LOCKED_BINS
 from nullform.receiver.iq.stale import first_copy_frames, life_frames
+from nullform.receiver.radio.pairs import as_rows
 from nullform.receiver.timing import phase_sequence
 from nullform_codegen.kinds.iq.stimuli import BEACON_SHARE, STRONG_DB, Synthesis, amplitude
 
@@ -111,13 +112,20 @@ class RadioFault(Synthesis):
         later[:] = np.resize(later[:long], len(later))
         return stream
 
-    def stale_from_the_start(self) -> WordArray:
-        """The block is so long that only the last copy is left to see it come round."""
-        lead, size = 2 * first_copy_frames(self.coherent), self.plan.frame_samples
-        frames = life_frames(self.coherent)[1] + lead
-        longer = self.longer_by(frames / self.coherent.update_frames)
-        block = self.digitised(longer.in_noise(longer._at(BEACON_SHARE), STRONG_DB))
-        return np.resize(block[: frames * size], (frames + lead) * size)
+    def echoes(self) -> WordArray:
+        """Once the signature's copies differ, the probes of two come again, then a near miss."""
+        coherent, size = self.coherent, self.plan.settings.samples_per_dwell
+        first, (short, middle, _) = first_copy_frames(coherent), life_frames(coherent)
+        renewed = middle + short + first
+        longer = self.longer_by((renewed + 3 * first) / coherent.update_frames + CHECK_UPDATES)
+        stream = self.digitised(longer.in_noise(longer._at(BEACON_SHARE), STRONG_DB))
+        probes = stream[size - 1 :: size].reshape(-1, coherent.frame_dwells)
+        probes[renewed:][:first] = probes[:first]
+        probes[renewed + first :][:first] = probes[middle:][:first]
+        probes[renewed + 2 * first :][:first] = probes[:first]
+        end = (renewed + 3 * first) * self.plan.frame_samples
+        as_rows(stream)[[end - size - 1, end - 1], 0] += [-1, 2]  # only the high word tells
+        return stream
 
     def deep_fade(self) -> WordArray:
         """A beacon that has shown modulation fades, until a search barely sees it."""
@@ -202,7 +210,7 @@ RADIO_FAULTS: dict[str, Callable[[RadioFault], WordArray]] = {
     "a strong spur": RadioFault.strong_spur,
     "a known spur": RadioFault.known_spur,
     "a stale buffer": RadioFault.stale,
-    "a long stale buffer": RadioFault.stale_from_the_start,
+    "echoes of a long stale buffer": RadioFault.echoes,
     "a deep fade": RadioFault.deep_fade,
     "a step onto a sideband": RadioFault.onto_sideband,
     "a step onto an alias": RadioFault.onto_alias,

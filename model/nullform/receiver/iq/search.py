@@ -32,26 +32,38 @@ class Found(NamedTuple):
     bin: int | None
     excess_centidb: int
     """Its power over that of the locked carrier."""
-    is_jammed: bool
-    """Whether excluded bins hold so much power that the next capture needs dither."""
     peaks: list[Peak]
     locked_power: int
+    is_jammed: bool = False
+    """Whether excluded bins hold so much power that the next capture needs dither."""
     is_spur: bool = False
     """Whether the carrier is a line that has been seen beside the beacon."""
     evidence: int = 0
     """That some line but the locked one is modulated."""
+    total_weight: int = 0
 
 
 def find_carrier(
     plan: CoherentPlan, quadrants: IntArray, locked_bin: int, shunned: Container[int]
 ) -> Found:
+    lines = strong_bins(plan, fft_powers(plan, quadrants))
+    is_jammed = sum(line.power for line in lines if plan.is_excluded(line.bin)) > JAMMED_POWER
+    peaks = strongest_peaks([line for line in lines if not plan.is_excluded(line.bin)])
+    locked = sum(
+        line.power
+        for line in lines
+        if (line.bin - locked_bin + LOCKED_BINS) % plan.capture_samples <= 2 * LOCKED_BINS
+    )
+    return carrier_among(plan, peaks, locked, shunned)._replace(is_jammed=is_jammed)
+
+
+def carrier_among(
+    plan: CoherentPlan, peaks: list[Peak], locked_power: int, shunned: Container[int]
+) -> Found:
     """Find the strongest peak in the search's range that is no other peak's sideband.
 
     A shunned one comes after any other that is surely there.
     """
-    lines = strong_bins(plan, fft_powers(plan, quadrants))
-    is_jammed = sum(line.power for line in lines if plan.is_excluded(line.bin)) > JAMMED_POWER
-    peaks = strongest_peaks([line for line in lines if not plan.is_excluded(line.bin)])
     carriers = [
         peak
         for peak in peaks
@@ -62,17 +74,12 @@ def find_carrier(
             if other != peak
         )
     ]
-    locked = sum(
-        line.power
-        for line in lines
-        if (line.bin - locked_bin + LOCKED_BINS) % plan.capture_samples <= 2 * LOCKED_BINS
-    )
     if not carriers:
-        return Found(None, 0, is_jammed, peaks, locked)
+        return Found(None, 0, peaks, locked_power)
     sure = plan.sure_peak_power
     best = max(carriers, key=lambda it: min(it.power, sure) if it.bin in shunned else it.power)
-    excess_centidb = centidb(best.total) - centidb(max(locked, sure))
-    return Found(best.bin, excess_centidb, is_jammed, peaks, locked)
+    excess_centidb = centidb(best.total) - centidb(max(locked_power, sure))
+    return Found(best.bin, excess_centidb, peaks, locked_power)
 
 
 def is_in_range(plan: CoherentPlan, index: int) -> bool:

@@ -45,7 +45,7 @@ class Spurs:
     """What the task keeps from search to search."""
 
     def __init__(self, plan: CoherentPlan) -> None:
-        self._plan, self.evidence, self._suspect_bin = plan, 0, 0
+        self._plan, self.evidence, self.suspect_bin = plan, 0, 0
         self.bins = [0] * MAX_SPURS
         """The one last seen is first."""
 
@@ -79,7 +79,9 @@ class Spurs:
             # The signs mirror a beacon about a strong spur, so a line of like power may be it.
             stronger = [line.bin for line in others if line.power // 2 > beacon.power]
             self._learn([*stronger, locked_bin], beacon.bin)
-        return found._replace(is_spur=found.bin in self, evidence=evidence)
+        return found._replace(
+            is_spur=found.bin in self, evidence=evidence, total_weight=sum(weights)
+        )
 
     def _add_evidence(self, lines: list[Peak], weights: list[int]) -> int:
         """Data on the carrier gives peaks that may weigh much, but they never stay."""
@@ -87,9 +89,9 @@ class Spurs:
         if lines:
             by_luck = (len(lines) + 1) * (noise // 2)  # the best of several is larger by chance
             index = lines[int(np.argmax(weights))].bin
-            kept = before if abs(index - self._suspect_bin) <= PEAK_BINS else 0
+            kept = before if abs(index - self.suspect_bin) <= PEAK_BINS else 0
             self.evidence = max(kept + min(max(weights) - by_luck, MAX_GAIN * noise), 0)
-            self._suspect_bin = index
+            self.suspect_bin = index
         return self.evidence
 
     def _others(self, found: Found, locked_bin: int) -> list[Peak]:

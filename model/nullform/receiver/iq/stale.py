@@ -27,6 +27,7 @@ class Repeats:
     def __init__(self, plan: CoherentPlan) -> None:
         self._lives, self._first = life_frames(plan), first_copy_frames(plan)
         self._margin = plan.settings.frames_per_output + 2
+        self.longest_hold = self._lives[-1] + self._margin
         self.signature, self.frames, self.hold_frames = (0, 0), 0, 0
         self.copies, self.seen_at = [(0, 0)] * len(self._lives), [0] * len(self._lives)
 

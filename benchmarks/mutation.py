@@ -75,7 +75,7 @@ DESIGNS["iq"] = {
 TUNED = {
     "plain": {"receiver": RECEIVER | {"sequence": "rotating"}},
     "shifted": {"receiver": {"sequence": "rotating"}, "adc": {"coding": "signed", "shift_bits": 2}},
-    "iq": DESIGNS["iq"],
+    "iq": DESIGNS["iq"] | {"receiver": DESIGNS["iq"]["receiver"] | {"samples_per_dwell": 23}},
 }
 for (name, design), core in itertools.product(TUNED.items(), ("m0", "m3", "m4")):
     DESIGNS[f"{name}-{core}"] = design | {"codegen": {"cpu": f"cortex-{core}"}}

@@ -65,6 +65,7 @@ def nothing_is_done_twice(tmp_path_factory):
     reuse.analyse_each_file_once(store)
     reuse.ask_z3_each_question_once(store)
     reuse.radiate_each_reflector_once()
+    reuse.interpolate_each_grid_once()
     reuse.make_iq_cases_once()
     gc.freeze()  # or each collection would go through every test and module again
     gc.set_threshold(20_000)

@@ -9,6 +9,7 @@ import re
 from pathlib import Path
 
 from nullform import tracker
+from nullform.antenna.patterns import HornPattern
 from nullform.antenna.reflector import Reflector
 from nullform.design.loading import Design
 from nullform.studies import scan_map
@@ -97,18 +98,40 @@ def analyse_each_file_once(store):
 
 
 def ask_z3_each_question_once(store):
-    """Designs share most of their monitor, and so the questions on its bits."""
-    ask = solver.Z3.answers
+    """Designs share most of their code, and so most of the questions on it."""
+    ask, known = solver.Z3.answers, {}
 
     def reusing(self, query, sort, *rest):
         make = functools.partial(ask, self, query, sort, *rest)
-        return stored(store, (query, solver._OPTIONS, rest), make) if sort == "Bits" else make()
+        if sort == "Bits":
+            return stored(store, (query, solver._OPTIONS, rest), make)
+        key = hashlib.sha1(repr((query, sort, rest)).encode()).digest()
+        if known.get(key) is None:  # None may be only a time that ran out
+            known[key] = make()
+        return known[key]
 
     solver.Z3.answers = reusing
 
 
 def radiate_each_reflector_once():
     Reflector.patterns = functools.lru_cache(8)(Reflector.patterns)
+
+
+def interpolate_each_grid_once():
+    """Most designs share their horns, and look for false nulls on the same wide grid."""
+    interpolate, fields = HornPattern.__call__, {}
+
+    def reusing(self, vectors):
+        if vectors.size < 10_000:
+            return interpolate(self, vectors)
+        arrays = self.first, self.second, self.smooth, self.ramp, vectors
+        key = self.grid, vectors.shape, *(hashlib.sha1(each.tobytes()).digest() for each in arrays)
+        fields[key] = fields.pop(key) if key in fields else interpolate(self, vectors)
+        if len(fields) > 100:
+            del fields[next(iter(fields))]
+        return fields[key].copy()
+
+    HornPattern.__call__ = reusing
 
 
 def make_iq_cases_once():
@@ -144,7 +167,15 @@ def do_each_job_once(monkeypatch):
     for name, modules in _JOBS.items():
         for module in modules:
             monkeypatch.setattr(module, name, functools.partial(_once, getattr(module, name)))
+    monkeypatch.setattr(run, "check", functools.partial(_coverage_apart, run.check))
     monkeypatch.setattr(proving, "wrongly_lifted", _newly_wrongly_lifted)
+
+
+def _coverage_apart(check, code, runners, *rest):
+    """A run for coverage is a plain one, and one more build."""
+    counting = [each for each in runners if "--coverage" in each.compiler]
+    plain = check(code, runners[: len(runners) - len(counting)], *rest)
+    return plain + (check(code, counting, *rest) if counting else [])
 
 
 def _newly_wrongly_lifted(program, emulator):

@@ -98,7 +98,7 @@ def test_an_edit_to_the_station_is_caught(edit):
 
 
 HANDOVER = "    live->found.sequence_number = rx->search.sequence_number;\n"
-BIN, EXCESS = "    live->found.bin = 0;\n", "        live->found.excess_centidb = to_short("
+BIN, EXCESS = "    live->found.bin = 0;\n", "        live->found.excess_centidb =\n"
 
 
 def race(code):
@@ -132,6 +132,10 @@ def test_the_last_threshold_of_the_agc_is_met_with_long_outputs():
     for side in (-1, 1):
         assert is_caught(edited(code, f"{last}u", f"{last + side}u"))
     assert api.verify(design, samples=1).checks[0].shortened == []
+
+
+def test_the_monitors_flag_does_not_hide_the_demodulators_test_for_clipping():
+    assert is_caught(edited(api.generate({}), "(a2 >= CLIPPED_SUM)", "(a2 > CLIPPED_SUM)"))
 
 
 def test_a_test_case_that_is_cut_short_is_named():

@@ -148,3 +148,12 @@ def test_vectors_with_a_stored_floor_come_with_its_record():
     expected = nullform.run_model(nullform.Tracker(design).plan, samples[:, 2:], record)
     assert np.array_equal(expected.table(), rows[:, 1:5]) and rows[:, 1].any()
     assert int(Path("level.hex").read_text().split()[0], 16) == rows[0, 3] > 2**16
+
+
+@pytest.mark.slow
+def test_a_full_calibration_is_verified_over_a_stored_floor():
+    """With no floor every output is 0, whatever the correction does."""
+    code = api.generate(terminal(4, SHORT | {"calibration": "full"}, noise_floor="stored"))
+    code = edited(code, "size + HALF_LSB", "size + HALF_LSB + 1u")
+    with on_host(code) as runner:
+        assert "a full calibration" in first_mismatch(code, runner).message

@@ -315,14 +315,10 @@ def last_bits(kit: Kit) -> Case:
     """Frames that show the last bit of cos ψ and sin ψ, and of the 64-bit products."""
     plan, case = kit.plan, kit.case("the last bits of the rotation", is_lenient=True)
     built_in = kit.calibration
-    sums = kit.source(0, built_in).unflagged_sums(_CANDIDATES)
-    nudged = [
-        replace(built_in, cos_psi=built_in.cos_psi + 1, sin_psi=built_in.sin_psi + sign)
-        for sign in (1, -1)
-    ]
-    one, two = (outputs_of_sums(plan, sums, each).as_complex() for each in nudged)
-    usual = outputs_of_sums(plan, sums, built_in).as_complex()
-    case.stream_sums(sums[np.argsort((one == usual) & (two == usual), kind="stable")[:16]])
+    case.stream_sums(_sensitive_sums(kit, built_in, 1))
+    # A ψ on an axis leaves the products' lower bits at 0.
+    case.calibrate((oblique := Calibration.from_psi(-57.3, built_in.dark_level)).record())
+    case.stream_sums(_sensitive_sums(kit, oblique, 16))
 
     # With sin ψ = 2^-30, each count of A3 − A1 moves a product one unit off an exact tie.
     case.calibrate(Calibration(2**ROTATION_FRAC_BITS, 1, 0).record())
@@ -335,6 +331,17 @@ def last_bits(kit: Kit) -> Case:
     return case
 
 
+def _sensitive_sums(kit: Kit, calibration: Calibration, nudge: int) -> IntArray:
+    """Those whose outputs change when cos ψ and sin ψ move by so many units."""
+    sums = kit.source(0, calibration).unflagged_sums(_CANDIDATES // nudge)
+    cosine, sine = calibration.cos_psi + nudge, calibration.sin_psi
+    nudged = (replace(calibration, cos_psi=cosine, sin_psi=sine + n) for n in (nudge, -nudge))
+    one, two, usual = (
+        outputs_of_sums(kit.plan, sums, each).as_complex() for each in (*nudged, calibration)
+    )
+    return np.asarray(sums[np.argsort((one == usual) & (two == usual), kind="stable")[:16]])
+
+
 def flag_thresholds(kit: Kit) -> Iterator[Case]:
     """Each flag's threshold from both sides, with no other flag to take tuned code off its way."""
     plan = kit.plan
@@ -344,7 +351,6 @@ def flag_thresholds(kit: Kit) -> Iterator[Case]:
         source = kit.source(0, calibration)
         sums = np.vstack([_clipping(plan), _no_beacon(source), _limiting(source), _zeros(source)])
         case.stream_sums(sums[: case.affordable(len(sums))].clip(0, plan.largest_sum))
-        case.demodulate(_clipping(plan), np.zeros(8, np.int64))  # the monitor would flag them first
         yield case
 
 

@@ -27,7 +27,7 @@ from nullform_codegen.runners.harness import ANY, OUTPUT_WORDS, UNTOUCHED, Op
 _MAX_FOLLOWED_SETTINGS = 1024
 """If an SEU can leave the AGC with more settings than this, only their range is checked."""
 _LENIENT = {"wait": 1, "looks": 1, "limit": 2**29}
-_LENIENT |= dict.fromkeys(["allowance", "headroom", "hold", "state_misfit", "bank_misfit"], 0)
+_LENIENT |= dict.fromkeys(["allowance", "hold", "state_misfit", "bank_misfit"], 0)
 
 
 class MonitorOp(IntEnum):
@@ -118,8 +118,9 @@ class DetectorCase(StreamCase):
         if not self._is_lenient:
             return self.monitor.flags_of(slots), []
         flags, calls = [], []
+        lenient = _LENIENT | {"headroom": self.plan.clipped_sum + 1}  # its ceiling wraps to the top
         for sums, before in zip(as_sums(slots), [None, *pieces.tolist()], strict=False):
-            members = _LENIENT | {"lowest": self.monitor.watch(sums).level}
+            members = lenient | {"lowest": self.monitor.watch(sums).level}
             if before is None:
                 self.set_monitor(members)
             else:

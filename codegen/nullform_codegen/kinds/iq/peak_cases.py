@@ -46,6 +46,11 @@ def _distances(plan: CoherentPlan, beacon: int) -> Iterator[Scene]:
         spur = beacon - centre - step
         pair = [(beacon, 4 * sure), (2 * spur - beacon, 4 * sure)]
         yield Scene(Purpose.NEW_LINE, [(spur, 64 * sure), *pair], spur_bin=spur)
+    for step in range(-3, 4):
+        spur, half = beacon - teeth[0] - step, teeth[0] // 2
+        yield Scene(Purpose.NEW_LINE, [(spur, 64 * sure), (beacon, 4 * sure)], spur_bin=spur)
+        pair = [(beacon + half, 8 * sure), (beacon - half + step, 8 * sure)]
+        yield Scene(Purpose.ANY_LINE, [(beacon, 4 * sure), *pair])
 
 
 def _levels(plan: CoherentPlan, beacon: int) -> Iterator[Scene]:

@@ -155,22 +155,26 @@ def _peak_bins(model: IqModel) -> list[int]:
 _THRESHOLDS: dict[str, Callable[[Edges], Iterator[WordArray]]] = {
     "the search range": Edges.search_range,
     "a peak's power": Edges.weakest,
-    "the stronger carrier": Edges.strongest,
     "two searches' agreement": Edges.agreement,
-    "a modulator's sideband": Edges.harmonic,
-    "data's sidebands": Edges.mirrors,
     "the DC offset's sideband": Edges.dc_sideband,
     "a spur that jams the search": Edges.jamming,
 }
+_AMONG_PEAKS = {
+    "the stronger carrier": Edges.strongest,
+    "a modulator's sideband": Edges.harmonic,
+    "data's sidebands": Edges.mirrors,
+}
+"""With a monitor the search can be entered after its FFT, and peak_case meets these exactly."""
 
 
 def search_cases(plan: IqPlan, new: NewCase, rng: np.random.Generator) -> Iterator[Case]:
     """The first has no samples, and says whether any of the rest are left out."""
     edges = Edges(plan, rng).longer_by(plan.output_samples / plan.coherent.update_samples)
     first = new("the thresholds of the search")
-    count = first.affordable(len(_THRESHOLDS), 4 * edges.size // plan.output_samples, least=0)
+    thresholds = _THRESHOLDS | ({} if plan.monitor else _AMONG_PEAKS)
+    count = first.affordable(len(thresholds), 4 * edges.size // plan.output_samples, least=0)
     yield first
-    for name, streams in list(_THRESHOLDS.items())[:count]:
+    for name, streams in list(thresholds.items())[:count]:
         for stream in streams(edges):
             case = new(f"the threshold of {name}")
             case.stream(stream)

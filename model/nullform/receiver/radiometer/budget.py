@@ -180,7 +180,7 @@ class RadiometerBudget(Budget):
 
     def _variances(self) -> dict[str, FloatArray]:
         """A fifth column has that of the mirror's sum. The noises share theirs by power."""
-        own, crossed, of_noise = self._plan.variances(self._plan.spectrum)
+        own, crossed, of_noise = self._plan.variances
         per_noise = crossed * self._signal + of_noise * self._noise
         found = {name: each * per_noise for name, each in self._noises.items()}
         in_mirror = {
@@ -197,7 +197,7 @@ class RadiometerBudget(Budget):
         gradients = (pulls - of_total) / (4 * self._total(1)[..., None])
         return np.asarray(np.moveaxis(gradients * np.sqrt(variances), -1, 0))
 
-    @property
+    @cached_property
     def _ripple(self) -> ComplexArray:
         """The RMS of the false E1 and E2, over the symbols' timing."""
         plan, variances = self._plan, np.zeros(2)

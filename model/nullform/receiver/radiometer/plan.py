@@ -223,9 +223,13 @@ class RadiometerPlan(DetectorPlan):
     @property
     def _independent_windows(self) -> float:
         """An output's noise scatters as the sum of so many would."""
-        return 4 * self.spectrum.noise_gain**2 / float(self.variances(self.spectrum)[2])
+        return 4 * self.spectrum.noise_gain**2 / float(self.variances[2])
 
-    def variances(self, spectrum: Spectrum) -> FloatArray:
+    @cached_property
+    def variances(self) -> FloatArray:
+        return self._variances_of(self.spectrum)
+
+    def _variances_of(self, spectrum: Spectrum) -> FloatArray:
         """Each of the spectrum's three covariances, as the variance of a state's mean power."""
         size = spectrum.covariances.shape[1]
         lags = np.rint(scipy.fft.fftfreq(size) * size).astype(int) % self.frame_samples
@@ -267,7 +271,7 @@ class RadiometerPlan(DetectorPlan):
         if not (limits := super().monitor):
             return None
         gaussian = spectrum_of("noise", self.samples_per_symbol, self.band_filter)
-        share = math.sqrt(self.variances(gaussian)[0]) / gaussian.gains[0] / 4
+        share = math.sqrt(self._variances_of(gaussian)[0]) / gaussian.gains[0] / 4
         share = max(share, 1 / math.sqrt(4 * self._independent_windows))
         return replace(
             limits,

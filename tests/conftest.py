@@ -30,8 +30,15 @@ def pytest_addoption(parser):
     parser.addoption("--no-skips", action="store_true", help="Treat a skipped test as a failure.")
 
 
+def pytest_xdist_auto_num_workers():
+    """The one more keeps the cores busy while a test waits for a board or a tool."""
+    return os.cpu_count() + 1
+
+
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
+    # The longest tests go first, so that no core is left idle at the end.
+    items.sort(key=lambda item: item.path.stem != "test_commands")
     for item in items:
         quick = item.get_closest_marker("quick_cases")
         is_other_case = quick and item.callspec.id not in quick.args

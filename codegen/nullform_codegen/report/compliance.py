@@ -60,9 +60,8 @@ def table(rows: Iterable[ComplianceRow], accuracy: Accuracy) -> Block:
     if limits.level_range_db and assumes_a_limit(limits):
         assumed = f"output_error = {DEFAULT_OUTPUT_ERROR:g}"
         notes.append(f"No error limit is stated, so the fade is for {assumed}.")
-    unmeasured = (each for each in accuracy.verdicts if not (each.met or each.margin < 0))
-    if causes := "; ".join(dict.fromkeys(str(each.cause) for each in unmeasured)):
-        notes.append(f"A miss with no margin has another cause: {causes}.")
+    if any(each.margin >= 0 and not each.met for each in accuracy.verdicts):
+        notes.append("A receiver that cannot track, or cannot keep up, misses every requirement.")
     cells = [
         [*row[:-1], "met" if row.is_met else "MISSED"]
         for row in sorted(rows, key=lambda row: row.is_met)

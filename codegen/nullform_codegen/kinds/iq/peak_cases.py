@@ -38,7 +38,8 @@ def _distances(plan: CoherentPlan, beacon: int) -> Iterator[Scene]:
     """The locked line, or a known spur, lies near each edge of the skirt and of the combs."""
     sure, dwell_rate = plan.sure_peak_power, plan.capture_samples / plan.settings.samples_per_dwell
     teeth = [_tooth(plan, share * dwell_rate) for share in (1.4, 1.999, 2.4)]
-    for centre, step in itertools.product((SKIRT_BINS + 2, *teeth), range(-3, 4)):
+    on_a_bin = plan.capture_samples // math.gcd(plan.capture_samples, plan.frame_samples)
+    for centre, step in itertools.product((SKIRT_BINS + 2, on_a_bin, *teeth), range(-3, 4)):
         other = beacon - centre - step
         yield Scene(Purpose.MODULATED_BEACON, [(beacon, 16 * sure - 1)], other, 64 * sure)
         yield Scene(Purpose.SILENT_LOCK, [(beacon, 4 * sure)], other, 4 * sure)

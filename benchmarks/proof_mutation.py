@@ -36,6 +36,7 @@ RECEIVER |= {"dark_level": 20, "beacon_threshold": 9, "integrity_monitor": False
 DESIGNS = {"portable": {"receiver": RECEIVER}}
 for core in ("cortex-m0", "cortex-m3", "cortex-m4"):
     DESIGNS[core] = {"receiver": RECEIVER, "codegen": {"cpu": core}}
+DESIGNS["monitor"] = {"receiver": RECEIVER | {"sequence": "staggered", "integrity_monitor": True}}
 mutation.DESIGNS |= DESIGNS
 FUNCTIONS_OF = {
     "trx_step": "dwell_in_range offset_in_range clear_sums drop_output count_frame end_frame "
@@ -45,6 +46,11 @@ FUNCTIONS_OF = {
     "trx_read": "restore_calibration scale demodulate mark_taken plain_output trx_read",
 }
 """These functions of the C serve only calls that the proof covers, or serve those first."""
+OF_MONITOR = {
+    "trx_read": "read_sums is_within has_same_level has_headroom size_of lesser greater "
+    "size_of_all has_lone_residual harmless unlearnt_limit headroom_for first_headroom is_misfit "
+    "averaged weigh_states learn_noise repeats keep_copy look passes_quick_tests monitor"
+}
 OTHER_TYPES = {
     "int32_t": ("int16_t", "uint32_t"),
     "uint32_t": ("uint16_t", "int32_t"),
@@ -54,11 +60,11 @@ OTHER_TYPES = {
 DEFINITION = re.compile(r"^\w.*?(\w+)\([^;{}()]*\)\n\{", re.MULTILINE)
 
 
-def call_that_covers(original, changed):
+def call_that_covers(original, changed, functions_of):
     place = next(n for n, (a, b) in enumerate(zip(original, changed, strict=False)) if a != b)
     names = DEFINITION.findall(original, 0, place)
     is_inside = names and original.rfind("\n}", 0, place) < original.rfind("\n{", 0, place)
-    calls = (call for call, own in FUNCTIONS_OF.items() if is_inside and names[-1] in own.split())
+    calls = (call for call, own in functions_of.items() if is_inside and names[-1] in own.split())
     return next(calls, None)
 
 
@@ -99,10 +105,11 @@ def verdict(name, source, call):
 def proved_faults(name):
     code = mutation.original(name)
     proved_calls = DetectorClaims(code, code.settings.cpu).functions
+    functions_of = OF_MONITOR if name == "monitor" else FUNCTIONS_OF
     mutants = [
         (line, source, call)
         for line, source in mutation.mutants(name)
-        if (call := call_that_covers(code.files["trx.c"], source)) in proved_calls
+        if (call := call_that_covers(code.files["trx.c"], source, functions_of)) in proved_calls
     ]
     lines, sources, calls = zip(*mutants, strict=True)
     assert {verdict(name, code.files["trx.c"], call) for call in set(calls)} == {"proved"}

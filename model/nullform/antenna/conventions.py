@@ -86,7 +86,7 @@ class Convention:
     def components(self) -> str:
         """The components in words."""
         if not self.is_pair:
-            return "one component"
+            return "only one"
         if self.parts is Parts.CIRCULAR:
             return "right and left circular"
         if self.parts is Parts.CARTESIAN:

@@ -79,6 +79,9 @@ TUNED = {
 }
 for (name, design), core in itertools.product(TUNED.items(), ("m0", "m3", "m4")):
     DESIGNS[f"{name}-{core}"] = design | {"codegen": {"cpu": f"cortex-{core}"}}
+for samples in ("complex", "real"):
+    signal, tuned = {"symbol_rate_hz": 12e3, "samples": samples}, {"cpu": "cortex-m4"}
+    DESIGNS[f"{samples}-m4"] = DESIGNS["mirror"] | {"signal": signal, "codegen": tuned}
 SWAPS = {
     "+": "-", "-": "+", "*": "+", "/": "*", "%": "/", "<<": ">>", ">>": "<<", "&": "|", "|": "&",
     "^": "|", "<": "<=", "<=": "<", ">": ">=", ">=": ">", "==": "!=", "!=": "==", "&&": "||",

@@ -110,10 +110,10 @@ class Obligations:
             )
 
     def read(self) -> Iterator[Obligation]:
+        if self._plan.monitor:  # it is first, since it shows most faults in the monitor soonest
+            yield self._monitors_members(self._plan.monitor)
         for is_damaged, is_clipped in product((False, True), repeat=2):
             yield self._read(is_damaged, is_clipped)
-        if self._plan.monitor:
-            yield self._monitors_members(self._plan.monitor)
 
     def demodulate(self) -> Iterator[Obligation]:
         for is_damaged, is_clipped in product((False, True), repeat=2):

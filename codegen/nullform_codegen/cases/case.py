@@ -193,6 +193,11 @@ class Case:
         result = self.result_names.get(op, "the harness's own record")
         return result, *self.word_names.get(op, ()), *["a spare word"] * len(OUTPUT_WORDS)
 
+    @property
+    def long_calls(self) -> dict[int, int]:
+        """These calls feed no samples, but do about so many samples' work."""
+        return {Op.SEU: 2 * self.plan.output_samples}
+
     def run_on(self, runner: Runner) -> Transcript:
         return run_calls(runner, self.calls, self.samples, self._spare_samples)
 

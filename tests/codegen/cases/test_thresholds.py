@@ -3,11 +3,15 @@
 import re
 from dataclasses import replace
 
+import numpy as np
 import pytest
 
 import nullform_codegen as api
 from beacons import SMALL, station
+from nullform_codegen.cases.case import run_case
+from nullform_codegen.kinds.iq.case import IqCase
 from nullform_codegen.kinds.iq.emulated import interrupt_searches
+from nullform_codegen.kinds.iq.peak_cases import peak_case
 from nullform_codegen.runners.emulation.emulator import load
 from nullform_codegen.runners.harness import Crash
 from nullform_codegen.runners.host.process import ProcessRunner
@@ -95,6 +99,14 @@ IQ_EDITS = {
 def test_an_edit_to_the_station_is_caught(edit):
     code = api.generate(station())
     assert is_caught(changed(code, *IQ_EDITS[edit]))
+
+
+def test_no_peak_is_set_past_the_fft_when_the_dwell_rate_is_half_its_span():
+    receiver = {"detector": "iq", "sample_rate_hz": 4e6, "frames_per_output": 1024}
+    code = api.generate({"receiver": receiver | {"samples_per_dwell": 2, "blanked_samples": 0}})
+    rng = np.random.default_rng(0)
+    with ProcessRunner.for_code(code, host_compiler(cflags="-O0")) as runner:
+        assert run_case(runner, peak_case(IqCase(code.plan, "", rng), rng)) is None
 
 
 HANDOVER = "    live->found.sequence_number = rx->search.sequence_number;\n"

@@ -184,7 +184,7 @@ def script(case: Case, recipes_of: Callable[[WordArray], Recipes]) -> Iterator[C
     plan, (calls, outputs, phases, _) = case.plan, case.expected
     rows, stored = iter(outputs.tolist()), case.samples
     lowest_bytes = stored.view(np.uint8)[:: stored.itemsize]
-    maker = _Maker(case, recipes_of)
+    maker, long_calls = _Maker(case, recipes_of), case.long_calls
     selftest_samples = (plan.acquisition_outputs + 24) * plan.output_samples
     for op, start, count, result, frame in calls.tolist():
         if op in _SAMPLE_OPS:
@@ -195,7 +195,7 @@ def script(case: Case, recipes_of: Callable[[WordArray], Recipes]) -> Iterator[C
             yield Command(BoardOp.BYTES, numbers(0, len(data)) + data)
         start = 0 if op in _START_AT_A_PLACE else start
         count = min(count, longest_feed(case.plan)) if op == Op.USE_ANOTHER else count
-        samples = {Op.SEU: 2 * plan.output_samples, Op.USE_ANOTHER: count}.get(op, 0)
+        samples = count if op == Op.USE_ANOTHER else long_calls.get(op, 0)
         expected = (result, *next(rows)) if op in OPS_WITH_OUTPUT else (result,)
         samples = selftest_samples if op in SELFTEST_OPS else samples
         samples = _AUTOTRACK_SELFTEST_SAMPLES if op == AutotrackOp.AUTOTRACK_SELFTEST else samples

@@ -320,10 +320,8 @@ def _guarded_words(case: IqCase, rng: np.random.Generator) -> Case:
 
 
 def _stale_holds(case: IqCase, rng: np.random.Generator) -> Case:
-    stream, longest = (
-        Stimulus(case.plan, rng, 1).periodic(),
-        Repeats(case.plan.coherent).longest_hold,
-    )
+    stream = Stimulus(case.plan, rng, 1).periodic()
+    longest = Repeats(case.plan.coherent).longest_hold
     case.stream(stream)
     for frames, is_damaged in (longest, False), (longest + 1, False), (longest, True):
         case.hold_stale_flag(frames, is_damaged)

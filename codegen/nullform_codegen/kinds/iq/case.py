@@ -81,6 +81,10 @@ class IqCase(StreamCase):
         self._taken, self._taken_steps, self._carrier = 0, 0, [0, 0, 0]
         self.director: Director | None = None
 
+    @property
+    def long_calls(self) -> dict[int, int]:
+        return super().long_calls | {IqOp.END_SEARCH: self.plan.coherent.capture_samples}
+
     def inject_seu(self, state: bytes, stepped: bool, may_slip: bool = False) -> None:
         super().inject_seu(state, stepped, may_slip)
         self._model = None

@@ -24,8 +24,16 @@ def peak_case(case: IqCase, rng: np.random.Generator) -> Case:
     split = whole_frames(plan, len(stream), rng)
     case.stream(stream, replace(split, read=split.ends < 0))
     for scene in (*_distances(coherent, beacon), *_levels(coherent, beacon)):
-        case.end_search(scene)
+        if _could_be(coherent, scene):
+            case.end_search(scene)
     return case
+
+
+def _could_be(plan: CoherentPlan, scene: Scene) -> bool:
+    """No search gives a bin that its FFT lacks, or one bin twice."""
+    peaks = [index for index, _ in scene.peaks]
+    bins = *peaks, scene.locked_bin, scene.spur_bin, scene.suspect_bin
+    return len({*peaks}) == len(peaks) and max(map(abs, bins)) <= plan.capture_samples // 2
 
 
 def _tooth(plan: CoherentPlan, past_bins: float) -> int:

@@ -174,6 +174,16 @@ def test_a_monitor_with_two_banks_is_proved(compiler, tables):
     assert built(code, compiler=compiler).proofs(["trx_read"])[0].status == "proved"
 
 
+def test_calls_that_clang_joins_are_proved_and_a_fault_in_one_of_them_is_not():
+    """The tuned trx_read demodulates after a look, and after an overrun, by one piece of code."""
+    code = api.generate(M4 | {"receiver": RECEIVER | {"dark_level": 20, "beacon_threshold": 9}})
+    assert built(code, compiler="zig").proofs(["trx_read"])[0].status == "proved"
+    late = "flags |= monitor(&rx->monitor, rx->finished);"
+    faulty = edited(code, late, f"{late} flags |= rx->monitor.age[0] == 77u ? 32u : 0u;")
+    build = built(faulty, compiler="zig")
+    assert build.proofs(["trx_read"])[0].status != "proved"
+
+
 FEED = "    size_t taken;\n"
 FED = "taken = take_frame(rx, samples);"
 PAIR = 'uint32_t pair; __builtin_memcpy(&pair, samples, 4); __asm__ volatile("" :: "r"(pair));'

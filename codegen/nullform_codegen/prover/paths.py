@@ -163,10 +163,7 @@ def _successors(path: SymbolicPath, orders: dict[Word, int]) -> list[SymbolicPat
     branch = path.step()
     if branch is None:
         return [path]
-    condition: Word = branch[0]
-    is_taken_if = True
-    while isinstance(condition, Term) and condition.operation.name == "BOOL_NEGATE":
-        condition, is_taken_if = condition.operands[0], not is_taken_if
+    condition, is_taken_if = _bare(branch[0])
     order, taken = orders.setdefault(condition, len(orders)), path.copy()
     taken.go_to(branch[1])
     for each, outcome in ((taken, is_taken_if), (path, not is_taken_if)):
@@ -176,6 +173,16 @@ def _successors(path: SymbolicPath, orders: dict[Word, int]) -> list[SymbolicPat
                 if outcome == (name == "EQUAL"):
                     each.note_zero(word)
     return [each for each in (path, taken) if each.guard]
+
+
+def _bare(condition: Word) -> tuple[Word, bool]:
+    """The comparison that set a flag, and its value if the condition on that flag is true."""
+    match condition:
+        case Term(("BOOL_NEGATE" | "EQUAL" | "NOTEQUAL" as name, _, 8), (flag, *others)):
+            if terms.is_condition(flag) and others in ([], [0]):
+                bare, value = _bare(flag)
+                return bare, value == (name == "NOTEQUAL")
+    return condition, True
 
 
 def _merge(path: SymbolicPath, other: SymbolicPath) -> SymbolicPath:

@@ -203,11 +203,7 @@ class WordAlgebra:
             values = [self._settled(word, bits) for word in (a, b)]
         for value, mask in (values, values[::-1]):
             if mask.constant is not None:
-                both = self._masked(value, mask.constant % 2**bits, bits)
-                # A compiler may take a flag that it has found clear as its zero.
-                is_flag = self.case.long_divisor is not None and mask.constant.bit_count() == 1
-                is_clear = is_flag and self.case.holds(at_least(0, both))
-                return polynomial(0) if is_clear else both
+                return self._masked(value, mask.constant % 2**bits, bits)
         raise Unsupported("it mixes the bits of two words")
 
     def _settled(self, word: Word, bits: int) -> Polynomial:

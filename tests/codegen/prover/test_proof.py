@@ -75,6 +75,21 @@ def test_each_kind_of_word_is_proved(adc, cpu, compiler):
     assert [each.status for each in build.proofs(["trx_step", "trx_feed"])] == ["proved"] * 2
 
 
+@pytest.mark.parametrize(
+    ("design", "function"),
+    [
+        ({"receiver": RECEIVER | {"beacon_threshold": 9}, "agc": {}}, "trx_feed"),
+        (
+            {"receiver": {"detector": "envelope", "adc_bits": 16, "output_bits": 24}},
+            "trx_demodulate",
+        ),
+    ],
+    ids=["to count a loop", "to start a quotient"],
+)
+def test_a_register_that_gcc_has_found_to_be_0_is_taken_for_0(design, function):
+    assert built(api.generate(design), "cortex-m3").proofs([function])[0].status == "proved"
+
+
 HALVED = "((total / 2u) + (KEPT_PER_OUTPUT / 4u)) / (KEPT_PER_OUTPUT / 2u)"
 
 
@@ -144,7 +159,8 @@ def test_a_fault_that_shows_on_few_inputs_is_never_proved(name):
     else:
         assert proof.status == "counterexample", proof.reason
     if name == "one value of a sum":
-        assert proof.counterexample["sums->sum[1]"] == 123457
+        sum_bits = api.generate(M4).plan.sum_bits  # the C masks a clipped sum before the fault
+        assert proof.counterexample["sums->sum[1]"] % 2**sum_bits == 123457
 
 
 OF_THE_MONITOR = {

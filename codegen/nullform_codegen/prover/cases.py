@@ -6,7 +6,7 @@ from collections import defaultdict
 from collections.abc import Callable, Generator, Hashable, Iterator
 from contextlib import contextmanager
 from itertools import count, product
-from typing import Any, TypeVar
+from typing import TypeVar, cast
 
 from nullform_codegen.prover import polynomials
 from nullform_codegen.prover.formulas import (
@@ -50,7 +50,7 @@ class ProofCase:
         # A set of facts is an integer, with a bit for each.
         self._bits: dict[Formula, int] = {}
         self._given, self._used = 0, 0
-        self._results: dict[Hashable, list[tuple[int, Any]]] = defaultdict(list)
+        self._results: dict[Hashable, dict[int, object]] = defaultdict(dict)
 
     @contextmanager
     def assuming(self, fact: Formula) -> Iterator[None]:
@@ -65,15 +65,16 @@ class ProofCase:
 
     def once(self, key: Hashable, work: Callable[[], Result]) -> Result:
         """Keep the result, for any case that has the facts that it used."""
-        result: Result
-        for used, result in reversed(self._results[key]):
-            if used & self._given == used:
+        results, lacking = self._results[key], ~self._given
+        for used in reversed(results):
+            if not used & lacking:
                 self._used |= used
-                return result
+                results[used] = results.pop(used)  # the next case is likely to want it too
+                return cast(Result, results[used])
         used_before, self._used = self._used, 0
         try:
             result = work()
-            self._results[key].append((self._used & self._given, result))
+            self._results[key][self._used & self._given] = result
         finally:
             self._used |= used_before
         return result

@@ -46,7 +46,8 @@ def prove(
     obligation: Obligation, emulator: Emulator, program: Program, solver: Solver, deadline_s: float
 ) -> Finding:
     """The deadline is in this process's CPU time."""
-    check_time = ProofCase(solver, deadline_s).check_time
+    words = WordAlgebra(ProofCase(solver, deadline_s))  # the regimes share most of their algebra
+    check_time = words.case.check_time
 
     def counterexample(candidates: _Inputs, regime: Regime | None = None) -> Finding | None:
         for inputs in map(regime.completed, candidates) if regime else candidates:
@@ -60,12 +61,12 @@ def prove(
         if outcome.end:
             logic.prove_exact(outcome.end)
         if not obligation.regimes:
-            return _by_algebra(obligation, outcome, ProofCase(solver, deadline_s), counterexample)
+            return _by_algebra(obligation, outcome, words, counterexample)
         total = Finding("proved")
         for regime, own in logic.regimes(outcome):
             part = replace(obligation, expected=regime.expectation(obligation.expected))
-            case, refute = ProofCase(solver, deadline_s), partial(counterexample, regime=regime)
-            if (found := _by_algebra(part, own, case, refute)).status != "proved":
+            refute = partial(counterexample, regime=regime)
+            if (found := _by_algebra(part, own, words, refute)).status != "proved":
                 return found
             cases = total.cases + found.cases, total.cases_evaluated + found.cases_evaluated
             total = Finding("proved", "", None, *cases)
@@ -82,10 +83,10 @@ def prove(
 def _by_algebra(
     obligation: Obligation,
     outcome: Outcome,
-    case: ProofCase,
+    words: WordAlgebra,
     counterexample: Callable[[_Inputs], Finding | None],
 ) -> Finding:
-    words, doubt = WordAlgebra(case), None
+    case, doubt = words.case, None
     witnesses: dict[frozenset[Formula], Point | None] = {}
 
     def failures(outcome: Outcome) -> Iterator[tuple[str, Formula]]:
@@ -101,9 +102,8 @@ def _by_algebra(
             for reason, claim in islice(failures(outcome), _MAX_FAILURES):
                 found = None if doubt else counterexample(drawn_inputs(obligation))
                 doubt = doubt or reason
-                if found := found or counterexample(
-                    Search(obligation, case, claim).counterexamples()
-                ):
+                search = Search(obligation, case.solver, case.facts, claim)
+                if found := found or counterexample(search.counterexamples()):
                     return found
     except Unsupported as error:
         return counterexample(drawn_inputs(obligation)) or Finding("undecided", str(error))

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from itertools import chain, product
 
 from nullform_codegen.prover.cases import ProofCase
-from nullform_codegen.prover.formulas import All, Formula, NotNegative
+from nullform_codegen.prover.formulas import All, Formula, NotNegative, Some
 from nullform_codegen.prover.obligation import Obligation
 from nullform_codegen.prover.polynomials import (
     Atom,
@@ -18,7 +18,7 @@ from nullform_codegen.prover.polynomials import (
     Variable,
     polynomial,
 )
-from nullform_codegen.prover.solver import name_of, number_text
+from nullform_codegen.prover.solver import Solver, name_of, number_text
 from nullform_codegen.prover.terms import Input
 from nullform_codegen.prover.workspace import cached
 
@@ -65,27 +65,71 @@ class Point:
 
 
 @cached
-def _found_points() -> list[Point]:
-    """Obligations share most of their inputs and cases."""
-    return []
+def _searches() -> dict[frozenset[Formula], Point | None]:
+    """Obligations share most of their inputs and facts."""
+    return {}
 
 
 def witness_of(obligation: Obligation, case: ProofCase) -> Point | None:
-    """Inputs that lie in the present case, if any are found. Raises EmptyCase."""
+    """Inputs that lie in the present case, if any are found. Raises EmptyCase.
 
+    Facts that share no input are met apart, so that many cases share each search.
+    """
+    groups, searches = _unrelated_groups(case.facts), _searches()
+    for facts in groups.values():
+        if frozenset(facts) not in searches:
+            searches[frozenset(facts)] = _meeting(obligation, case.solver, facts)
+    points = [searches[frozenset(facts)] for facts in groups.values()]
+    return None if None in points else _joined(*zip(groups, points, strict=True))
+
+
+def _unrelated_groups(facts: list[Formula]) -> dict[frozenset[Input], list[Formula]]:
+    groups: dict[frozenset[Input], list[Formula]] = {}
+    for fact in facts:
+        own = _inputs_in(fact)
+        related = [inputs for inputs in groups if inputs & own]
+        earlier = [each for inputs in related for each in groups.pop(inputs)]
+        groups[own.union(*related)] = [*earlier, fact]
+    return groups
+
+
+@cached
+def _inputs_in(part: Formula | Polynomial | Atom | int) -> frozenset[Input]:
+    match part:
+        case Variable(source=source):
+            return frozenset([source])
+        case Floor(numerator=numerator, denominator=denominator):
+            return _inputs_in(numerator) | _inputs_in(denominator)
+        case NotNegative(value=value) | Divisor(value=value) | Clamped(value=value):
+            return _inputs_in(value)
+        case All(parts=parts) | Some(parts=parts):
+            return frozenset[Input]().union(*map(_inputs_in, parts))
+        case Polynomial():
+            return frozenset[Input]().union(*map(_inputs_in, chain(*part.terms)))
+    return frozenset()
+
+
+def _meeting(obligation: Obligation, solver: Solver, facts: list[Formula]) -> Point | None:
     def first_inside(points: Iterable[Point]) -> Point | None:
-        return next((each for each in points if all(map(each.is_true, case.facts[::-1]))), None)
+        return next((each for each in points if all(map(each.is_true, facts[::-1]))), None)
 
-    known = _found_points()
+    known = dict.fromkeys(filter(None, _searches().values()))
     if point := first_inside(reversed(known)):
         return point
-    if case.solver.implies(case.facts, False):
+    if solver.implies(facts, False):
         raise EmptyCase
     others = _varied(obligation, random.Random(len(known)))
-    solved = (Point(others | each) for each in Search(obligation, case, False).inside())
-    if point := first_inside(chain(_varied_points(obligation), solved)):
-        known.append(point)
-    return point
+    solved = (Point(others | each) for each in Search(obligation, solver, facts, False).inside())
+    return first_inside(chain(_varied_points(obligation), solved))
+
+
+@cached
+def _joined(*parts: tuple[frozenset[Input], Point]) -> Point:
+    """Each point gives its own inputs, and the last gives those that no fact names."""
+    inputs = dict(parts[-1][1].inputs)
+    for own, point in parts:
+        inputs |= {each: point.inputs.get(each, each.values[0]) for each in own}
+    return Point(inputs)
 
 
 @cached
@@ -118,9 +162,11 @@ def drawn_inputs(obligation: Obligation) -> Iterator[dict[Input, int]]:
 class Search:
     """With one factor of each product fixed, the search for a failed claim is a linear one."""
 
-    def __init__(self, obligation: Obligation, case: ProofCase, claim: Formula) -> None:
-        self._obligation, self._z3 = obligation, case.solver.z3
-        self._query = query = case.solver.query(case.facts, claim)
+    def __init__(
+        self, obligation: Obligation, solver: Solver, facts: list[Formula], claim: Formula
+    ) -> None:
+        self._obligation, self._z3 = obligation, solver.z3
+        self._query = query = solver.query(facts, claim)
         atoms = [monomial[0] for monomial in query.monomials if len(monomial) == 1]
         self._sources = {atom: atom.source for atom in atoms if isinstance(atom, Variable)}
         self._divisors: list[Atom] = [atom for atom in atoms if isinstance(atom, Divisor)]

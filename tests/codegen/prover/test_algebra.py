@@ -1,7 +1,7 @@
 """The prover's algebra, against Python's own integers."""
 
 import math
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from functools import partial
 
 import pytest
@@ -13,15 +13,16 @@ from nullform_codegen.prover import terms
 from nullform_codegen.prover.bit_vectors import BitQuery
 from nullform_codegen.prover.cases import ProofCase
 from nullform_codegen.prover.diagrams import Diagrams
-from nullform_codegen.prover.formulas import at_least, negation
+from nullform_codegen.prover.formulas import at_least, equal, negation
 from nullform_codegen.prover.lifter import Unsupported
 from nullform_codegen.prover.numbers import Number
+from nullform_codegen.prover.obligation import Obligation
 from nullform_codegen.prover.operations import Operation
 from nullform_codegen.prover.polynomials import floor, polynomial, variable
 from nullform_codegen.prover.solver import Z3, Solver
 from nullform_codegen.prover.terms import Input
 from nullform_codegen.prover.unsigned import Unsigned
-from nullform_codegen.prover.witnesses import Point
+from nullform_codegen.prover.witnesses import Point, witness_of
 from nullform_codegen.prover.words import WordAlgebra
 from nullform_codegen.prover.workspace import workspace
 
@@ -171,6 +172,18 @@ def test_a_result_is_reused_only_where_the_facts_that_it_used_hold():
         assert case.once("inner", lambda: case.holds(at_least(99, a))) and outer()
     with case.assuming(negation(is_small)):
         assert not outer()
+
+
+@settings(max_examples=60)
+@given(st.lists(st.tuples(st.sets(st.sampled_from(INPUTS)), FACTORS), min_size=1), VALUES)
+def test_a_witness_meets_every_fact_though_unrelated_ones_are_met_apart(parts, values):
+    case = ProofCase(Solver(), math.inf)
+    obligation = Obligation("", "", INPUTS, {}, [], dict)
+    with workspace(), ExitStack() as facts:
+        for sources, factor in parts:
+            own = floor(sum(map(variable, sources), polynomial(0)) * factor, 3)
+            facts.enter_context(case.assuming(equal(own, Point(values).value_of(own))))
+        assert all(map(witness_of(obligation, case).is_true, case.facts))
 
 
 @given(st.integers(3, 10**6), st.integers(0, 2**32 - 1), st.booleans())

@@ -172,6 +172,9 @@ class _Sums:
                 return self._summed(plain, (a, -1), (1, -(name == "NEGATE")))
             case "LEFT", _, int(shift):
                 return self._summed(plain, (a, 1 << min(shift, 32)))
+            case "RIGHT", Term(("MULT", _, _), (word, factor)), int(shift) if factor == 1 << shift:
+                masking, mask = operation._replace(name="AND"), (_WORD - 1) >> shift
+                return self.of(masking, terms.apply(masking, word, mask), word, mask)
             case "RIGHT", _, int(shift):
                 return self._right(a, shift)
             case ("MULT", word, int(factor)) | ("MULT", int(factor), word):

@@ -227,6 +227,15 @@ def test_a_diagram_has_its_words_value(words, points):
             assert terms.evaluated(found, values) == terms.evaluated(words, values)
 
 
+@given(st.integers(1, 30), WIDE_VALUES)
+def test_a_word_scaled_up_and_down_has_the_diagram_of_its_mask(bits, values):
+    x = Unsigned(WIDE[0])
+    scaled = (x * 2**bits % 2**32 // 2**bits).word
+    diagrams = Diagrams(Solver(), lambda: None, scaled)
+    assert diagrams.of(scaled) is diagrams.of(terms.binary("AND", 32, x.word, 2 ** (32 - bits) - 1))
+    assert terms.evaluated([diagrams.of(scaled)], values) == [values[x.word] % 2 ** (32 - bits)]
+
+
 @settings(max_examples=60)
 @given(LOGIC, WIDE_VALUES)
 def test_the_solver_never_rules_out_a_value_that_a_word_can_have(word, values):

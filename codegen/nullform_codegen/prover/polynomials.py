@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TypeAlias
@@ -10,7 +10,11 @@ from typing import TypeAlias
 from nullform_codegen.prover.terms import Input
 from nullform_codegen.prover.workspace import cached
 
-_SERIALS = itertools.count()
+
+@cached
+def _serials() -> Iterator[int]:
+    """Each workspace numbers its own atoms, so a proof does not depend on those before it."""
+    return itertools.count()
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,7 +23,7 @@ class Atom:
 
     low: int
     high: int
-    serial: int = field(default_factory=lambda: next(_SERIALS), kw_only=True)
+    serial: int = field(default_factory=lambda: next(_serials()), kw_only=True)
 
 
 @dataclass(frozen=True, eq=False)

@@ -117,6 +117,13 @@ def test_a_second_solver_agrees_on_a_log_detector_built_by_zig():
     assert answer_of_cvc5(queries[-1].rpartition("(assert")[0].partition("(assert (!")[0]) == "sat"
 
 
+def test_a_proof_asks_the_same_questions_whatever_was_proved_before_it():
+    build, first, second = built(api.generate({"receiver": RECEIVER | BARE})), [], []
+    for queries in (first, second):
+        build.proofs(["trx_demodulate"], solver=Solver(queries.append))
+    assert first and sorted(first) == sorted(second)
+
+
 def answer_of_cvc5(query):
     terms = cvc5.TermManager()
     solver, symbols = cvc5.Solver(terms), cvc5.SymbolManager(terms)

@@ -60,8 +60,9 @@ def table(rows: Iterable[ComplianceRow], accuracy: Accuracy) -> Block:
     if limits.level_range_db and assumes_a_limit(limits):
         assumed = f"output_error = {DEFAULT_OUTPUT_ERROR:g}"
         notes.append(f"No error limit is stated, so the fade is for {assumed}.")
-    if any(each.margin >= 0 and not each.met for each in accuracy.verdicts):
-        notes.append("A receiver that cannot track, or cannot keep up, misses every requirement.")
+    overruled = [str(each.cause) for each in accuracy.verdicts if each.margin >= 0 and not each.met]
+    if causes := "; ".join(dict.fromkeys(overruled)):
+        notes.append(f"A requirement is missed with its value in bounds. The cause: {causes}.")
     cells = [
         [*row[:-1], "met" if row.is_met else "MISSED"]
         for row in sorted(rows, key=lambda row: row.is_met)

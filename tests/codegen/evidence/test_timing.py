@@ -46,7 +46,8 @@ def test_build_fails_and_says_what_to_change(design, cpu, words, each_job_once):
     printed = " ".join(run("build", on(design, cpu, 8e6), "-o", "out", status=1).stdout.split())
     assert words in printed and "Raise clock_hz to over" in printed
     assert f"FAILED. At 8 MHz, {cpu}" in printed and " met " not in printed
-    assert "cannot keep up, misses every requirement" in Path("out/report.html").read_text()
+    cause = f"its value in bounds. The cause: {cpu} cannot run the receiver at this clock."
+    assert cause in Path("out/report.html").read_text()
     assert re.search(f"load on {cpu}|time for a search", open_report("MISSED"))
 
     assert words in " ".join(run_json("verify", "design.toml")["warnings"])

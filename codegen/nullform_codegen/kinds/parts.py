@@ -37,6 +37,8 @@ class Campaign(ABC):
     """The test cases, and what they cover."""
 
     case: type[StreamCase]
+    beyond_recipes: tuple[str, ...] = ()
+    """A board cannot make the streams that would examine these."""
     usual_case_count: int
     """The shortest verification has about this many, which a progress bar needs to know."""
     default_samples: int = DEFAULT_SAMPLES

@@ -58,6 +58,8 @@ def test_right_code_passes_within_three_minutes_of_the_line(name):
     assert (result.board.left_out != []) == (name == "longest")
     assert any("self-test" in text for text in result.not_examined) == (name == "longest")
     assert any("timing" in text for text in result.not_examined)
+    is_iq = code.plan.settings.detector == "iq"
+    assert any("a stale block" in text for text in result.not_examined) == is_iq
     assert not result.timing
 
 

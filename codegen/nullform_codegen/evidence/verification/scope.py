@@ -44,7 +44,8 @@ def describe_scope(
 
 
 def board_scope(code: Code, check: Check, board: Board) -> tuple[list[str], list[str]]:
-    own, own_rest = kind_of(code.plan).verification.scope({})
+    campaign = kind_of(code.plan).verification
+    own, own_rest = campaign.scope({})
     examined = [
         f"design 0x{board.design_id:08X} as the board holds it, by the {check.path} path",
         "calibration records, SEUs, writes beside the state, and two receivers at once",
@@ -55,6 +56,7 @@ def board_scope(code: Code, check: Check, board: Board) -> tuple[list[str], list
         "which source files the board was built from",
         "interrupts, saved registers, and reads past a buffer's end",
         *own_rest,
+        *(f"{signal}, which the board cannot make" for signal in campaign.beyond_recipes),
         *_rest_of(check),
     ]
     if board.left_out:

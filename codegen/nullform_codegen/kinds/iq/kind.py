@@ -78,6 +78,7 @@ def iq_kind(plan: IqPlan) -> Kind:
 
 class _IqCampaign(Campaign):
     case, usual_case_count = IqCase, 100
+    beyond_recipes = "a stale block", "data sidebands"
 
     def __init__(self, plan: IqPlan) -> None:
         self.plan = plan

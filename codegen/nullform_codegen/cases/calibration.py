@@ -46,8 +46,8 @@ class KnownCorrection(NamedTuple):
     e2: int
 
 
-def sample_calibration(plan: ReceiverPlan) -> Calibration:
-    return replace(plan.calibration, correction=_SAMPLE)
+def with_sample_correction(calibration: Calibration) -> Calibration:
+    return replace(calibration, correction=_SAMPLE)
 
 
 def with_any_correction(
@@ -64,7 +64,7 @@ def corrections(case: StreamCase, sums: IntArray, psi_words: int, rng: np.random
     """`psi_words` of the stored calibration come before the correction."""
     plan, no_flags = case.plan, np.zeros(len(sums), np.int64)
     usual = case.calibration  # it has any noise floor, without which every output would be 0
-    sample = replace(usual, correction=_SAMPLE)
+    sample = with_sample_correction(usual)
 
     def show(count: int) -> None:
         case.read_calibration()

@@ -184,8 +184,10 @@ def script(case: Case, recipes_of: Callable[[WordArray], Recipes]) -> Iterator[C
     plan, (calls, outputs, phases, _) = case.plan, case.expected
     rows, stored = iter(outputs.tolist()), case.samples
     lowest_bytes = stored.view(np.uint8)[:: stored.itemsize]
-    maker, long_calls = _Maker(case, recipes_of), case.long_calls
+    maker = _Maker(case, recipes_of)
     selftest_samples = (plan.acquisition_outputs + 24) * plan.output_samples
+    long_calls = case.long_calls | dict.fromkeys(SELFTEST_OPS, selftest_samples)
+    long_calls[AutotrackOp.AUTOTRACK_SELFTEST] = _AUTOTRACK_SELFTEST_SAMPLES
     for op, start, count, result, frame in calls.tolist():
         if op in _SAMPLE_OPS:
             yield from maker.feeds(op, start, count, result, frame, phases)
@@ -197,8 +199,6 @@ def script(case: Case, recipes_of: Callable[[WordArray], Recipes]) -> Iterator[C
         count = min(count, longest_feed(case.plan)) if op == Op.USE_ANOTHER else count
         samples = count if op == Op.USE_ANOTHER else long_calls.get(op, 0)
         expected = (result, *next(rows)) if op in OPS_WITH_OUTPUT else (result,)
-        samples = selftest_samples if op in SELFTEST_OPS else samples
-        samples = _AUTOTRACK_SELFTEST_SAMPLES if op == AutotrackOp.AUTOTRACK_SELFTEST else samples
         yield Command(op, numbers(start, count), expected, case.names_of(op), frame, samples)
 
 

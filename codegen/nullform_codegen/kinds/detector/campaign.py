@@ -332,7 +332,7 @@ def last_bits(kit: Kit) -> Case:
 
 
 def _sensitive_sums(kit: Kit, calibration: Calibration, nudge: int) -> IntArray:
-    """Those whose outputs change when cos ψ and sin ψ move by so many units."""
+    """Return rows of sums whose outputs change if cos ψ and sin ψ move by `nudge` in Q30."""
     sums = kit.source(0, calibration).unflagged_sums(_CANDIDATES // nudge)
     cosine, sine = calibration.cos_psi + nudge, calibration.sin_psi
     nudged = (replace(calibration, cos_psi=cosine, sin_psi=sine + n) for n in (nudge, -nudge))

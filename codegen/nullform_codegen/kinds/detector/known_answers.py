@@ -1,6 +1,6 @@
 """The self-test's vectors, with the integer model's answers."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import ClassVar, NamedTuple
 
@@ -12,7 +12,7 @@ from nullform.receiver.detector.integer import DetectorModel, gain_words, of_sta
 from nullform.receiver.detector.plan import DetectorPlan
 from nullform.receiver.gain_control import Setting
 from nullform_codegen.cases.agc import KnownGain
-from nullform_codegen.cases.calibration import KnownCorrection, sample_calibration
+from nullform_codegen.cases.calibration import KnownCorrection, with_sample_correction
 from nullform_codegen.emit.c_syntax import initialiser
 
 WAYS = 3
@@ -62,7 +62,7 @@ class SelfTest:
     @property
     def correction(self) -> KnownCorrection:
         plan, last = self.plan, self.answers[-1].ways[-1].gain
-        calibration = replace(self.calibration, correction=sample_calibration(plan).correction)
+        calibration = with_sample_correction(self.calibration)
         sums = of_states(plan.slot_sums(self._samples(self._bases(640, 560, 360, 440), 0)))
         gains = gain_words([Setting(*last[1:]) if last else Setting()])
         e1, e2, _, _ = outputs_of_sums(plan, sums, calibration, 0, gains).table()[0].tolist()

@@ -12,7 +12,7 @@ from nullform.receiver.iq.estimator import Sums, output_of_sums
 from nullform.receiver.iq.integer import IqModel
 from nullform.receiver.iq.plan import IqPlan
 from nullform_codegen.cases.agc import KnownGain
-from nullform_codegen.cases.calibration import KnownCorrection, sample_calibration
+from nullform_codegen.cases.calibration import KnownCorrection, with_sample_correction
 
 _DIRECTIONS = {
     "a beacon near the crossover": 0.03 + 0.02j,
@@ -119,7 +119,7 @@ def _output(plan: IqPlan, step: int, number: int, direction: complex) -> WordArr
 
 def known_correction(plan: IqPlan) -> KnownCorrection:
     i, q = (tuple(part << 24 for part in parts) for parts in ((9, 8, 5, 6), (1, -2, -1, 2)))
-    calibration = sample_calibration(plan)
+    calibration = with_sample_correction(plan.calibration)
     steps = known_beacon(plan).answers[-1].gain.steps_before
     e1, e2, _, _ = output_of_sums(plan, Sums(i, q, 0, 0, 0), calibration, steps)
     rows = ("{" + ", ".join(map(str, parts)) + "}," for parts in (i, q))

@@ -18,7 +18,7 @@ from nullform_codegen.kinds.iq.stimuli import BEACON_SHARE, STRONG_DB, Synthesis
 def peak_case(case: IqCase, rng: np.random.Generator) -> Case:
     """The capture has a modulated beacon, which gives the peaks their weights."""
     plan, coherent, source = case.plan, case.plan.coherent, Synthesis(case.plan, rng, 1)
-    beacon = round(coherent.within_range_hz(BEACON_SHARE) / coherent.bin_hz)
+    beacon = source.bin_at(BEACON_SHARE)
     signal = source.carrier(beacon * coherent.bin_hz) * source.held(0.5 - 0.4j)
     stream = source.digitised(source.in_noise(signal, STRONG_DB))
     split = whole_frames(plan, len(stream), rng)

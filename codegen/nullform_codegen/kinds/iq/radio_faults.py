@@ -140,7 +140,7 @@ class RadioFault(Synthesis):
             self._lasting(_CROWDED_SEARCHES * (self.search_checks + 1)),
             self.coherent,
         )
-        nco_bin = self._bin_at(BEACON_SHARE)
+        nco_bin = self.bin_at(BEACON_SHARE)
         signal = longer.carrier((nco_bin - 0.36) * coherent.bin_hz) * longer.held(0.2)
         for side in (-1, 1):
             signal += 0.15 * longer.carrier((nco_bin + side * (LOCKED_BINS + 1)) * coherent.bin_hz)
@@ -155,7 +155,7 @@ class RadioFault(Synthesis):
         longer = self._lasting(3 + self.search_checks)
         checks, check_samples = longer.checks, CHECK_UPDATES * self.coherent.update_samples
         surge = 1 + np.float32(2) * ((checks >= 1) & (checks < 2))  # its fall starts a search
-        bins = [self._bin_at(_SPUR_SHARE * 0.97 ** (n * n)) for n in range(lines)]
+        bins = [self.bin_at(_SPUR_SHARE * 0.97 ** (n * n)) for n in range(lines)]
         spurs = reduce(np.add, (longer.carrier(index * self.coherent.bin_hz) for index in bins))
         signal = longer._at(BEACON_SHARE) * surge + 3 / lines * spurs * (checks >= 3)
         captured = self.lock_samples + 3 * check_samples
@@ -195,9 +195,6 @@ class RadioFault(Synthesis):
 
     def _lasting(self, checks: int) -> Self:
         return self.longer_by(checks * CHECK_UPDATES)
-
-    def _bin_at(self, share: float) -> int:
-        return round(self.coherent.within_range_hz(share) / self.coherent.bin_hz)
 
     def _at(self, share: float) -> ComplexArray:
         return self.carrier(self.coherent.within_range_hz(share))

@@ -127,7 +127,7 @@ class Edges(Synthesis):
 
     @property
     def _beacon_bin(self) -> int:
-        return round(self.coherent.within_range_hz(BEACON_SHARE) / self.coherent.bin_hz)
+        return self.bin_at(BEACON_SHARE)
 
     @cached_property
     def _beacon(self) -> ComplexArray:

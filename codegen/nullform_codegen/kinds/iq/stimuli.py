@@ -57,6 +57,10 @@ class Synthesis:
     def clear_carrier(self) -> ComplexArray:
         return self.carrier(self.coherent.within_range_hz(self.rng.uniform(0.3, 0.9)))
 
+    def bin_at(self, share: float) -> int:
+        """The FFT's bin that lies this far across the search range."""
+        return round(self.coherent.within_range_hz(share) / self.coherent.bin_hz)
+
     def longer_by(self, updates: float) -> Self:
         """A stimulus that lasts for this many updates after the shortest acquisition."""
         coherent = self.coherent

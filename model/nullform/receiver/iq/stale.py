@@ -10,7 +10,8 @@ from nullform.arrays import IntArray
 from nullform.receiver.iq.constants import TURN, CoherentPlan
 
 _LIFE_DWELLS = (2**10, 2**13, 2**17)
-_SIGNATURE_DWELLS = 64
+_FIRST_COPY_DWELLS = 64
+"""The signature covers 32 dwells, so by then it has forgotten its initial value."""
 
 
 def life_frames(plan: CoherentPlan) -> list[int]:
@@ -20,7 +21,7 @@ def life_frames(plan: CoherentPlan) -> list[int]:
 
 
 def first_copy_frames(plan: CoherentPlan) -> int:
-    return math.ceil(_SIGNATURE_DWELLS / plan.frame_dwells)
+    return math.ceil(_FIRST_COPY_DWELLS / plan.frame_dwells)
 
 
 class Repeats:

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 from nullform.autotrack.arithmetic import TURN, limited, quotient
 from nullform.autotrack.constants import FADE_DB, FLAT_DB, MAX_PROBES, POINTS, Constants
 from nullform.autotrack.integer import Autotrack
-from nullform.autotrack.plan import PITCH_BEAMWIDTHS, AutotrackPlan
+from nullform.autotrack.plan import MEMORY_S, PITCH_BEAMWIDTHS, AutotrackPlan
 from nullform.autotrack.state import AXIS_MEMBERS, MEMBERS, Stage
 from nullform.receiver.calibration import Calibration
 from nullform.receiver.plan import Flag
@@ -59,6 +59,7 @@ def autotrack_context(plan: AutotrackPlan) -> dict[str, Any]:
         "max_probes": MAX_PROBES,
         "fade_db": FADE_DB,
         "flat_db": FLAT_DB,
+        "memory_s": MEMORY_S,
         "pitch_beamwidths": PITCH_BEAMWIDTHS,
         "selftest": _known_run(plan),
     }

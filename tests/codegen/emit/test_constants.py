@@ -83,6 +83,18 @@ def test_no_statement_holds_an_unexplained_number(design):
     assert bare_numbers(api.generate(design)) == set()
 
 
+def test_the_autotracks_gains_are_what_their_comments_say():
+    code = api.generate(DESIGNS["M0"])
+    text = code.files["trx_autotrack.c"]
+    found = re.findall(r"struct gain (\w+) = \{(\d+), (\d+)u", text)
+    gains = {name: int(factor) / 2 ** int(bits) for name, factor, bits in found}
+    window = int(re.search(r"#define WINDOW_OUTPUTS +INT32_C\((\d+)", text)[1])
+    memory_s = float(re.search(r"time constant of (\d+) s", text)[1])
+    assert gains["to_mean"] == pytest.approx(1 / window)
+    assert gains["over_noise"] == pytest.approx(2 * math.sqrt(math.pi / window))
+    assert gains["learning"] == pytest.approx(1 / (memory_s * code.plan.update_rate_hz))
+
+
 @pytest.mark.parametrize(
     ("name", "value"),
     [("TWO_PI_Q6", 402), ("PI_Q6", 201), ("PARABOLA_Q8", 89), ("CENTIDB_PER_BIT", 301)],

@@ -39,7 +39,6 @@ IN_WORDS = {
 _METHODS = dict.fromkeys(ERROR_LIMITS, "analysis, and simulation of the C") | {
     TOTAL: "analysis, and Monte Carlo trials",
     "update_rate_hz": "by design",
-    "cpu_share": "emulation",
 }
 
 
@@ -91,8 +90,9 @@ def of_build(results: Results, accuracy: Accuracy) -> Iterator[ComplianceRow]:
 
 
 def of_accuracy(result: Accuracy) -> Iterator[ComplianceRow]:
-    yield from (_of_verdict(each) for each in result.verdicts)
-    yield from (_of_verdict(each, ", built in") for each in result.built_in)
+    methods = _METHODS | {"cpu_share": _load_method(result.timing[0]) if result.timing else "–"}
+    yield from (_of_verdict(each, methods) for each in result.verdicts)
+    yield from (_of_verdict(each, methods, ", built in") for each in result.built_in)
     yield _holds("the receiver can track", "analysis", not result.tracker.system.fault)
     for timing in result.timing:
         if timing.is_required and (timing.fault or not timing.is_lower_bound):
@@ -102,7 +102,7 @@ def of_accuracy(result: Accuracy) -> Iterator[ComplianceRow]:
     yield ComplianceRow("rounding error (LSB)", *cells, found <= bound)
 
 
-def _of_verdict(verdict: Verdict, suffix: str = "") -> ComplianceRow:
+def _of_verdict(verdict: Verdict, methods: dict[str, str], suffix: str = "") -> ComplianceRow:
     name, limit, value = verdict.name, verdict.limit, verdict.value
     shown = f"{value:.1f}" if name.endswith("_db") else beside(value, max(value, limit), 3)
     shown = "not measured" if math.isnan(value) else shown
@@ -112,15 +112,20 @@ def _of_verdict(verdict: Verdict, suffix: str = "") -> ComplianceRow:
         f"{'≥' if name in MINIMUMS else '≤'} {number(limit, 6)}",
         within(value, verdict.uncertainty, 1) if verdict.uncertainty else shown,
         margin if verdict.met or verdict.margin < 0 else "–",  # a lost receiver has none
-        _METHODS.get(name, "analysis"),
+        methods.get(name, "analysis"),
         verdict.met,
     )
 
 
+def _load_method(timing: Timing) -> str:
+    if timing.is_lower_bound:
+        return "instructions alone, which give the least"
+    return "a bound over all paths" if timing.is_upper_bound else "the worst that was emulated"
+
+
 def _of_timing(timing: Timing) -> Iterator[ComplianceRow]:
-    method = "a bound over all paths" if timing.is_upper_bound else "the worst that was emulated"
     name, load = f"load on {timing.cpu} at {timing.clock_hz / 1e6:g} MHz (%)", 100 * timing.load
-    yield _at_most(name, 100, load, method)
+    yield _at_most(name, 100, load, _load_method(timing))
     if deadline := timing.deadline:
         yield _at_most(f"time for {deadline.job} (s)", deadline.limit_s, timing.job_s, "emulation")
 

@@ -13,6 +13,7 @@ from nullform_codegen.evidence.analysis.findings import Analysis, MachineProof
 from nullform_codegen.evidence.timing.load import first_failure
 from nullform_codegen.evidence.verification.run import Verification
 from nullform_codegen.kinds import kind_of
+from nullform_codegen.runners.toolchain.tools import how_to_install
 
 _STRONGER = "Use a stronger beacon, or slower outputs."
 _BETTER_PATTERNS = "Measure the patterns with less noise, or on a better range, and state stray_db."
@@ -47,6 +48,9 @@ _CURES = {
     "the frame's length": "Lower samples_per_dwell, or raise sample_rate_hz.",
     "the output's length": "Lower frames_per_output, or raise sample_rate_hz.",
     "the sample rate": "Raise clock_hz, or lower sample_rate_hz.",
+    "the lack of a cycle estimate": "Leave out cpu_share, and time a board with verify --board.",
+    "the lack of an emulator": how_to_install("targets"),
+    "what the closed forms leave out": "Give the design more margin, and report it.",
 }
 _FOR_STEPS = "Try another method in [sensor], or finer steps in [weights]."
 _OTHERWISE = "Lessen that, or change the limit in [requirements]."
@@ -91,6 +95,8 @@ def of_accuracy(result: Accuracy) -> Iterator[str]:
 def _missed(verdict: Verdict, is_built_in: bool) -> str:
     spread = f" ± {number(verdict.uncertainty, 2)}" if verdict.uncertainty else ""
     limit = f"{'the built-in' if is_built_in else 'a'} limit of {number(verdict.limit, 6)}"
+    if not verdict.margin < 0:  # the value is in bounds, or was not measured
+        return f"{verdict.name} is not shown to meet {limit}, because of {verdict.cause}."
     joint = "since" if str(verdict.cause).startswith("the receiver cannot") else "because of"
     value = number(verdict.value) + spread
     return f"{verdict.name} is {value} against {limit}, {joint} {verdict.cause}."

@@ -124,6 +124,9 @@ def test_without_cycles_a_cpu_can_fail_but_no_share_is_met():
     assert "not shown" in run("accuracy", on({}, "leon3", 50e6)).stdout
     result = run_json("accuracy", on({}, "leon3", 50e6, cpu_share=0.9), status=1)
     assert "cycle estimate" in result["requirements"][0]["cause"]
+    printed = " ".join(run("accuracy", "design.toml", status=1).stdout.split())
+    assert "cpu_share is not shown to meet a limit of 0.9" in printed and "--board" in printed
+    assert "instructions alone" in printed
 
 
 def test_without_an_emulator_nothing_is_met_and_it_says_so(monkeypatch):
@@ -131,7 +134,9 @@ def test_without_an_emulator_nothing_is_met_and_it_says_so(monkeypatch):
     result = run_json("accuracy", on({}, "cortex-m4", 50e6, cpu_share=0.9), status=1)
     assert result["requirements"][0]["value"] is None
     assert "not examined" in result["warnings"][-1]
-    assert "not measured" in run("accuracy", "design.toml", status=1).stdout
+    printed = " ".join(run("accuracy", "design.toml", status=1).stdout.split())
+    assert "not measured" in printed and "nan" not in printed
+    assert 'to measure it. In the nullform folder: pip install ".[targets]"' in printed
 
 
 @pytest.mark.slow

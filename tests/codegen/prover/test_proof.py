@@ -166,8 +166,7 @@ def test_a_fault_that_shows_on_few_inputs_is_never_proved(name):
     else:
         assert proof.status == "counterexample", proof.reason
     if name == "one value of a sum":
-        sum_bits = api.generate(M4).plan.sum_bits  # the C masks a clipped sum before the fault
-        assert proof.counterexample["sums->sum[1]"] % 2**sum_bits == 123457
+        assert proof.counterexample["sums->sum[1]"] == 123457
 
 
 OF_THE_MONITOR = {
